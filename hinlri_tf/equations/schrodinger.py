@@ -1,0 +1,36 @@
+"""What the Schroedinger equations i u_t + u_xx + b F(u) = 0 share."""
+
+import abc
+import dataclasses
+
+import numpy as np
+
+from hinlri_tf.equations.base import Equation
+from hinlri_tf.spectral import Grid, Operator, Tensor
+
+
+@dataclasses.dataclass(frozen=True)
+class Schrodinger(Equation):
+    """A Schroedinger equation whose nonlinearity acts point by point."""
+
+    real = False
+    default_dispersion = 1.0
+
+    @abc.abstractmethod
+    def pointwise(self, u: Tensor) -> Tensor:
+        """F(u)."""
+
+    @abc.abstractmethod
+    def pointwise_flow(self, u: Tensor, tau: Tensor) -> Tensor:
+        """The exact flow of u_t = i b F(u)."""
+
+    def frequency(self, k: np.ndarray) -> np.ndarray:
+        return k**2
+
+    def nonlinear(self, grid: Grid, c: Tensor) -> Tensor:
+        u = grid.to_physical(c, grid.padded(self.degree))
+        return 1j * self.nonlinearity * grid.to_spectral(self.pointwise(u))
+
+    def nonlinear_flow(self, grid: Grid, tau: Tensor) -> Operator:
+        points = grid.padded(self.degree)
+        return lambda c: grid.to_spectral(self.pointwise_flow(grid.to_physical(c, points), tau))

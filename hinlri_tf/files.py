@@ -1,0 +1,67 @@
+"""Writing files so that a reader never sees half of one."""
+
+import contextlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+import tensorflow as tf
+
+from hinlri_tf.errors import StorageError
+
+PathLike = str | os.PathLike[str]
+PARTIAL = ".partial-"  # The start of every temporary name.
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[str]:
+    """Yields a temporary path beside `path`, which replaces it if the block ends normally.
+
+    It may be a file or a folder, on any file system that `tf.io.gfile` knows.
+    """
+    target = os.fspath(path).rstrip("/")
+    folder, name = os.path.split(target)
+    temporary, old = (os.path.join(folder, f"{PARTIAL}{uuid.uuid4().hex[:12]}-{name}") for _ in "ab")
+    try:
+        if folder:
+            tf.io.gfile.makedirs(folder)
+        yield temporary
+        if tf.io.gfile.isdir(temporary) and tf.io.gfile.isdir(target):
+            tf.io.gfile.rename(target, old)
+        tf.io.gfile.rename(temporary, target, overwrite=True)
+        remove(old)
+    except tf.errors.OpError as error:
+        raise OSError(f"cannot write {target}: {error.message}") from error
+    finally:
+        remove(temporary)
+
+
+def remove(path: str) -> None:
+    """Removes a file or a folder, if it is there."""
+    with contextlib.suppress(tf.errors.NotFoundError, tf.errors.FailedPreconditionError):
+        if tf.io.gfile.isdir(path):
+            tf.io.gfile.rmtree(path)
+        else:
+            tf.io.gfile.remove(path)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Writes a text file."""
+    with replacing(path) as temporary, tf.io.gfile.GFile(temporary, "w") as file:
+        file.write(text)
+
+
+def write_json(path: PathLike, value: Any) -> None:
+    """Writes a JSON file."""
+    write_text(path, json.dumps(value, indent=2) + "\n")
+
+
+def read_json(path: PathLike) -> Any:
+    """Reads a JSON file that the package wrote."""
+    try:
+        with tf.io.gfile.GFile(os.fspath(path)) as file:
+            return json.load(file)
+    except (tf.errors.OpError, ValueError) as error:
+        raise StorageError(f"cannot read {path}: {error}") from error

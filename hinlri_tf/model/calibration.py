@@ -1,0 +1,58 @@
+"""The gain that switches the corrector off wherever it has not been seen to help."""
+
+import numpy as np
+import tensorflow as tf
+
+from hinlri_tf.model.layers import Float64Layer
+from hinlri_tf.model.trunk import octave
+from hinlri_tf.spectral import Grid, Tensor, abs2
+
+OCTAVES = np.arange(17.0)  # Tables over the step hold one value for each tau = 2^-octave.
+FEATURES = ("log_norm", "log_wavenumber", "log_spread")
+_FADE = np.array([0.25, 0.5, 0.5])  # How far past its range each feature turns the gain to 0.
+_UNBOUNDED = np.array([[-1e3], [1e3]]) * np.ones(len(FEATURES))
+
+
+def interpolate(table: Tensor, tau: Tensor) -> Tensor:
+    """Reads a table over `OCTAVES` at steps tau, (batch, 1), linearly. It is 0 far outside."""
+    return tf.reduce_sum(tf.nn.relu(1 - tf.abs(octave(tau) - OCTAVES)) * table, -1, keepdims=True)
+
+
+def describe(grid: Grid, c: Tensor) -> Tensor:
+    """The `FEATURES` of each field, (batch, 3).
+
+    They are the log of the L2 norm; the mean of log(1 + |k|) over the spectrum; and the log of
+    that quantity's spread over its mean, which is very negative for a narrow wave packet.
+    """
+    power, level = abs2(c), np.log1p(np.abs(grid.k))
+    mass = grid.total(power) + np.float64(1e-200)
+    centre = grid.total(power * level) / mass
+    variance = grid.total(power * level**2) / mass - centre * centre
+    spread = tf.math.log((tf.nn.relu(variance) + 1e-12) / (centre * centre + 1e-2)) / 2
+    return tf.concat([tf.math.log(2 * np.pi * mass) / 2, centre, spread], -1)
+
+
+class Calibration(Float64Layer):
+    """A gain in [0, 1] for each step size, and the ranges of the fields that were trained on."""
+
+    def __init__(self) -> None:
+        super().__init__("calibration")
+        self.gains = self.vector("gains", np.ones(OCTAVES.size), trainable=False)
+        self.ranges = self.vector("ranges", _UNBOUNDED, trainable=False)
+
+    def reset(self) -> None:
+        """Lets the corrector act in full on every field."""
+        self.gains.assign(np.ones(OCTAVES.size))
+        self.ranges.assign(_UNBOUNDED)
+
+    def step_gain(self, tau: Tensor) -> Tensor:
+        """The gain at steps tau, (batch, 1)."""
+        # Round-off in the octave must not wake the heads at a step whose gain is 0.
+        gain = interpolate(self.gains.value, tau)
+        return tf.where(gain > 1e-9, gain, tf.zeros_like(gain))
+
+    def fade(self, features: Tensor) -> Tensor:
+        """1 for a field within the trained ranges, falling to 0 outside them."""
+        low, high = tf.unstack(self.ranges.value)
+        outside = tf.nn.relu(tf.maximum(low - features, features - high) / _FADE)
+        return tf.nn.relu(1 - tf.reduce_max(outside, -1, keepdims=True))

@@ -1,0 +1,65 @@
+"""The settings that define a model's architecture."""
+
+import dataclasses
+
+HEADS = ("latent", "grid", "dense", "phase")
+BASES = ("midpoint", "res1")
+BASES_OF_DENSE_HEAD = ("fourier", "learned")
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelConfig:
+    """A model's architecture.
+
+    Attributes:
+      equation: The canonical equation: kdv, cnls, cnls_focusing or qnls.
+      base: The analytic step under the corrector.
+      heads: The corrector's heads, whose outputs add.
+      iterations: M, the Picard iterations of the `midpoint` base.
+      period: kappa; the corrector acts on every iteration that it divides.
+      shift: Whether the `midpoint` base applies the analytic resonant phase.
+      latent_modes: K. The latent band is |k| <= K / 2.
+      nodes: The number of times within a step at which the latent head forms products.
+      sweeps: The number of its product layers.
+      width: The width of the trunk networks.
+      norm_bound: W_max, the largest spectral norm of any matrix.
+      scale_net: Whether the scale lambda is learned, rather than fixed at 1.
+      basis: The dense head's restriction: Fourier modes, or a learned matrix.
+      seed: Seeds the initial weights.
+    """
+
+    equation: str
+    base: str = "midpoint"
+    heads: tuple[str, ...] = ("latent", "grid")
+    iterations: int = 1
+    period: int = 1
+    shift: bool = True
+    latent_modes: int = 64
+    nodes: int = 12
+    sweeps: int = 2
+    width: int = 32
+    norm_bound: float = 2.1
+    scale_net: bool = True
+    basis: str = "fourier"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not self.heads or set(self.heads) - set(HEADS) or len(set(self.heads)) < len(self.heads):
+            raise ValueError(f"heads must be distinct names among {', '.join(HEADS)}")
+        for name, choices in (("base", BASES), ("basis", BASES_OF_DENSE_HEAD)):
+            if getattr(self, name) not in choices:
+                raise ValueError(f"{name} must be one of {', '.join(choices)}")
+        ranges = {
+            "iterations": (0, 16),
+            "period": (1, max(1, self.iterations)),
+            "latent_modes": (2, 1024),
+            "nodes": (2, 128),
+            "sweeps": (1, 8),
+            "width": (1, 1024),
+            "norm_bound": (1e-3, 1e3),
+        }
+        for name, (low, high) in ranges.items():
+            if not low <= getattr(self, name) <= high:
+                raise ValueError(f"{name} must be from {low} to {high}, not {getattr(self, name)}")
+        if "grid" in self.heads and (self.base != "midpoint" or not self.shift):
+            raise ValueError("the grid head corrects the midpoint base with its shift; drop it from heads")

@@ -1,0 +1,64 @@
+"""The paper's head: a perceptron on the latent coefficients of the state and the residual."""
+
+import numpy as np
+import tensorflow as tf
+
+from hinlri_tf.equations import Equation, Stage
+from hinlri_tf.model.calibration import OCTAVES, interpolate
+from hinlri_tf.model.config import ModelConfig
+from hinlri_tf.model.layers import Float64Layer, Perceptron, gelu
+from hinlri_tf.model.product_heads import HeadFunction
+from hinlri_tf.model.trunk import octave
+from hinlri_tf.spectral import Grid, Tensor, scale
+
+_HIDDEN = [128, 128, 128]
+_BASIS_TOP = 63  # A learned basis spans the modes up to here, so that it serves every grid.
+
+
+class DenseHead(Float64Layer):
+    """An encoder, a mixing layer on the latent modes, and a decoder.
+
+    It reads the state at the middle of the step, where the defect is symmetric in time. Its
+    output is scaled by `base_error`, the base step's error at t = 1 for each octave of tau, so
+    that a bias in the network shrinks as fast as the error it is there to remove.
+    """
+
+    def __init__(self, config: ModelConfig, equation: Equation, rng: np.random.Generator) -> None:
+        super().__init__("dense")
+        bound, mixed = config.norm_bound, 2 * config.latent_modes
+        self.band = Grid(config.latent_modes // 2, equation.real)
+        size = 2 * self.band.size
+        self.basis = None
+        if config.basis == "learned":
+            self.band = self.band.with_top(max(_BASIS_TOP, self.band.top))
+            columns = np.linalg.qr(rng.standard_normal((2 * self.band.size, size)))[0]
+            self.basis = self.matrix("basis", columns, bound)
+        self.encoder = Perceptron("encoder", [2 * size + 1, *_HIDDEN, mixed], bound, rng, False)
+        self.mixing = self.matrix("mixing", np.eye(mixed), bound)
+        self.decoder = Perceptron("decoder", [mixed, *_HIDDEN, size], bound, rng)
+        self.base_error = self.vector("base_error", np.ones(OCTAVES.size), trainable=False)
+
+    def bind(self, equation: Equation, grid: Grid, tau: Tensor) -> HeadFunction:
+        """Evaluates what depends on the step alone."""
+        band = self.band
+        half = equation.flow(band, tau / 2).forward
+        size = tau * interpolate(self.base_error.value, tau)
+        step = tf.tanh((octave(tau) - 6.5) / 4)
+        moving = band.nonzero if equation.galilean else np.ones(band.size)
+
+        def restrict(c: Tensor, factor: Tensor) -> Tensor:
+            x = band.to_real_vector(scale(factor, half * grid.resize(c, band)))
+            return x if self.basis is None else tf.matmul(x, self.basis.value)
+
+        def head(stage: Stage, strength: Tensor) -> Tensor:
+            residual = grid.mass(stage.residual) + np.float64(1e-60)
+            state = restrict(stage.middle, 8 * strength)
+            inputs = [state, restrict(stage.residual, tf.math.rsqrt(residual))]
+            x = self.encoder.apply(tf.concat([*inputs, step * tf.ones_like(strength)], -1))
+            x = self.decoder.apply(gelu(tf.matmul(x, self.mixing.value)))
+            if self.basis is not None:
+                x = tf.matmul(x, self.basis.value, transpose_b=True)
+            output = tf.math.conj(half) * band.from_real_vector(x)
+            return band.resize(scale(size * moving / strength, output), grid)
+
+        return head

@@ -1,0 +1,38 @@
+"""The head that learns the resonant phase theta, for an equation that has no formula for it."""
+
+import numpy as np
+import tensorflow as tf
+
+from hinlri_tf.equations import Equation
+from hinlri_tf.model.config import ModelConfig
+from hinlri_tf.model.layers import Float64Layer
+from hinlri_tf.model.trunk import Trunk
+from hinlri_tf.spectral import Grid, Operator, Tensor, abs2
+
+
+class PhaseHead(Float64Layer):
+    """Restricts |c_k|^2 to a few numbers and prolongs them to a real phase for each mode."""
+
+    def __init__(self, config: ModelConfig, rng: np.random.Generator) -> None:
+        super().__init__("phase")
+        self.channels = min(config.latent_modes, 16)
+        arguments = (config.width, config.norm_bound, rng)
+        self.inlet = Trunk("inlet", self.channels, *arguments, zero_output=False)
+        self.outlet = Trunk("outlet", self.channels + 1, *arguments)
+
+    def bind(self, equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+        """Evaluates the filters, once for a grid and a step."""
+        # Half the channels of a complex field are odd, so that the phase can tell k from -k.
+        parity = np.sign(grid.k) ** (np.arange(self.channels) % 2)[:, None, None]
+        # A real field's phase is odd in k, and resonances shift its high modes less.
+        size = tau * (grid.inverse_k if grid.real else 1.0) / self.channels
+        inlet = tf.stack(self.inlet.filters(equation, grid, tau)) * parity
+        own, *outlets = self.outlet.filters(equation, grid, tau)
+        outlet = tf.stack(outlets) * parity
+
+        def phase(c: Tensor) -> Tensor:
+            power = abs2(c)
+            shared = tf.reduce_sum(outlet * grid.total(inlet * power), axis=0)
+            return size * (shared + self.channels * own * power)
+
+        return phase

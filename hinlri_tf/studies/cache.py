@@ -1,0 +1,54 @@
+"""Long runs of analytic schemes, kept on disk field by field so that studies can share them."""
+
+import concurrent.futures
+import dataclasses
+import hashlib
+import pathlib
+
+import numpy as np
+
+from hinlri_tf import files, schemes
+from hinlri_tf.equations import Equation
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.solver.rollout import rollout
+from hinlri_tf.spectral import Grid
+
+_GROUP = 4  # Fields per call: one batch shape compiles once, and stays in the processor's cache.
+_WORTH_KEEPING = 1024  # Steps.
+
+
+@dataclasses.dataclass(frozen=True)
+class Runs:
+    """Solves batches of fields to t = 1. Delete `folder` after changing a scheme."""
+
+    folder: pathlib.Path
+    threads: int = 1
+
+    def final(
+        self, equation: Equation, grid: Grid, scheme: Scheme, fields: np.ndarray, steps: int
+    ) -> np.ndarray:
+        """The coefficients at t = 1, or NaN for a field that fails."""
+        keep = steps >= _WORTH_KEEPING and schemes.SCHEMES.get(scheme.name) is scheme
+        paths = [
+            self.folder / f"{equation.key}-{scheme.name}-{steps}-{_digest(c)}.npy" for c in fields
+        ]
+        results = {i: np.load(path) for i, path in enumerate(paths) if keep and path.exists()}
+        missing = [i for i in range(len(fields)) if i not in results]
+        advance = rollout(equation, grid, scheme)
+        size = _GROUP if len(fields) >= 2 * _GROUP else len(fields)
+
+        def solve(group: list[int]) -> None:
+            batch = fields[np.resize(group, size)]
+            for index, c in zip(group, advance(batch, 1 / steps, steps), strict=False):
+                results[index] = c
+                if keep:
+                    with files.replacing(paths[index]) as temporary:
+                        np.save(temporary, c)
+
+        with concurrent.futures.ThreadPoolExecutor(self.threads) as pool:
+            list(pool.map(solve, [missing[i : i + size] for i in range(0, len(missing), size)]))
+        return np.stack([results[i] for i in range(len(fields))])
+
+
+def _digest(c: np.ndarray) -> str:
+    return hashlib.sha256(c.tobytes()).hexdigest()[:16]

@@ -1,0 +1,94 @@
+"""The settings of a training run, and the presets."""
+
+import dataclasses
+import math
+
+from hinlri_tf.data.config import DataConfig, SplitConfig
+from hinlri_tf.data.fields import Distribution
+from hinlri_tf.equations import Equation
+from hinlri_tf.model.config import ModelConfig
+
+LOSSES = ("bourgain", "l2")
+
+
+@dataclasses.dataclass(frozen=True)
+class TrainConfig:
+    """The optimization.
+
+    Attributes:
+      steps: The number of updates.
+      batch_size: Windows per update, over all devices.
+      unroll: Solver steps per window, at most the dataset's `window`.
+      learning_rate: AdamW's first rate, which decays to zero along a cosine.
+      weight_decay: AdamW's.
+      clip_norm: The largest global norm of a gradient.
+      loss: bourgain or l2.
+      sobolev: The exponent s of the loss's weight <k>^(2s).
+      validations: How often in the run the error at t = 1 is measured.
+      checkpoint_every: Updates between checkpoints.
+      seed: Seeds the order of the windows.
+    """
+
+    steps: int
+    batch_size: int = 8
+    unroll: int = 16
+    learning_rate: float = 1e-2
+    weight_decay: float = 1e-4
+    clip_norm: float = 1.0
+    loss: str = "bourgain"
+    sobolev: float = 0.0
+    validations: int = 4
+    checkpoint_every: int = 50
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        positive = ("steps", "batch_size", "unroll", "learning_rate", "clip_norm")
+        for name in (*positive, "validations", "checkpoint_every"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise ValueError(f"{name} must be positive, not {getattr(self, name)}")
+        if self.loss not in LOSSES:
+            raise ValueError(f"loss must be one of {', '.join(LOSSES)}")
+
+
+@dataclasses.dataclass(frozen=True)
+class RunConfig:
+    """Everything that determines a run's weights."""
+
+    data: DataConfig
+    model: ModelConfig
+    training: TrainConfig
+
+    def __post_init__(self) -> None:
+        if self.training.unroll > self.data.window:
+            raise ValueError(f"unroll must be at most the window of {self.data.window} steps")
+
+
+def preset(name: str, equation: Equation) -> RunConfig:
+    """The settings of smoke, default, shipped or paper."""
+    wide, benchmark = Distribution.wide(equation), Distribution()
+    model = ModelConfig(equation.key)
+    grids = (128, 256, 512)
+    if name == "smoke":
+        train = SplitConfig(16, (32,), (3, 5), benchmark)
+        validation = test = SplitConfig(8, (32,), (3, 5), benchmark)
+        model = ModelConfig(equation.key, heads=("latent",), latent_modes=16, nodes=6, sweeps=1)
+        training = TrainConfig(40, validations=2, checkpoint_every=10)
+    elif name == "default":
+        train = SplitConfig(128, grids[:2], (3, 8), wide)
+        validation = SplitConfig(16, (256,), (3, 8), wide)
+        test = SplitConfig(8, (1024,), (4, 6), benchmark)
+        training = TrainConfig(300, validations=3)
+    elif name == "shipped":
+        train = SplitConfig(384, grids, (3, 10), wide)
+        validation = SplitConfig(24, (512,), (3, 10), wide)
+        test = SplitConfig(8, (1024,), (4, 6), benchmark)
+        training = TrainConfig(1200)
+    elif name == "paper":
+        train = SplitConfig(500, grids, (3, 10), wide)
+        validation = SplitConfig(100, (256,), (3, 10), wide)
+        test = SplitConfig(16, (1024,), (4, 8), benchmark)
+        steps = 250 * math.ceil(500 / 8)
+        training = TrainConfig(steps, learning_rate=1e-3, sobolev=-0.5, validations=10, checkpoint_every=250)
+    else:
+        raise ValueError(f"preset must be smoke, default, shipped or paper, not {name!r}")
+    return RunConfig(DataConfig(equation.key, train, validation, test), model, training)

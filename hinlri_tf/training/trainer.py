@@ -1,0 +1,101 @@
+"""One solver-in-the-loop update: unroll, differentiate, clip, apply, project."""
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from hinlri_tf.model.network import HinLri
+from hinlri_tf.spectral import Grid, Tensor
+from hinlri_tf.training.config import TrainConfig
+from hinlri_tf.training.loss import window_norm
+
+_FLOOR = 1e-26  # Of the squared relative error: round-off.
+
+
+def choose_strategy() -> tf.distribute.Strategy:
+    """All the GPUs if there are several, and otherwise TensorFlow's default device."""
+    many = len(tf.config.list_logical_devices("GPU")) > 1
+    return tf.distribute.MirroredStrategy() if many else tf.distribute.get_strategy()
+
+
+class Trainer:
+    """Updates a model, which must have been made within the strategy's scope."""
+
+    def __init__(
+        self, model: HinLri, config: TrainConfig, strategy: tf.distribute.Strategy | None = None
+    ) -> None:
+        self.model, self.config = model, config
+        self.strategy = strategy or tf.distribute.get_strategy()
+        self.replicas = self.strategy.num_replicas_in_sync
+        if config.batch_size % self.replicas:
+            raise ValueError(f"batch_size must be a multiple of the {self.replicas} devices")
+        # Keras rounds Python floats to float32, so every number is given as np.float64.
+        self.schedule = keras.optimizers.schedules.CosineDecay(
+            np.float64(config.learning_rate), config.steps, alpha=np.float64(0)
+        )
+        with self.strategy.scope():
+            self.optimizer = keras.optimizers.AdamW(
+                self.schedule,
+                weight_decay=np.float64(config.weight_decay),
+                beta_1=np.float64(0.9),
+                beta_2=np.float64(0.99),
+                epsilon=np.float64(1e-10),
+            )
+            self.optimizer.build(model.trainable_variables)
+        self.replica_gradients = tf.function(self._replica_gradients, jit_compile=True, autograph=False)
+        self.gradients = tf.function(self._gradients, autograph=False)
+        self.apply = tf.function(self._apply, autograph=False)
+
+    def update(self, states: Tensor, tau: Tensor) -> float:
+        """Trains on windows (batch, times, modes) of steps (batch,), and returns the loss.
+
+        If the loss or its gradient is not finite, nothing changes and the result is NaN.
+        """
+        loss, gradients = self.gradients(states, tau)
+        if not (np.isfinite(loss) and all(np.isfinite(g).all() for g in gradients)):
+            return float("nan")
+        self.apply(gradients)
+        return float(loss)
+
+    def loss(self, states: Tensor, tau: Tensor) -> Tensor:
+        """The mean log of the windows' relative errors. The log makes every step size count."""
+        model, length = self.model, self.config.unroll
+        grid = Grid.holding(states.shape[-1], model.equation.real)
+        tau = tau[:, None]
+        truth = tf.transpose(states[:, : length + 1], [1, 0, 2])
+        step = model.step(model.equation, grid, tau, calibrated=False)
+
+        def advance(index: Tensor, c: Tensor, path: tf.TensorArray) -> tuple[Tensor, ...]:
+            new = tf.ensure_shape(step(c), c.shape)
+            return index + 1, new, path.write(index, new)
+
+        path = tf.TensorArray(tf.complex128, length, element_shape=truth.shape[1:])
+        path = tf.while_loop(
+            lambda index, *_: index < length, advance, (0, truth[0], path), maximum_iterations=length
+        )[2]
+        error = tf.concat([truth[:1], tf.ensure_shape(path.stack(), truth[1:].shape)], 0) - truth
+        exponent = 0.5 if self.config.loss == "bourgain" else 0.0
+        norm = window_norm(model.equation, grid, error, tau, self.config.sobolev, exponent)
+        return tf.reduce_mean(tf.math.log(norm / grid.mass(truth[0])[:, 0] + _FLOOR)) / 2
+
+    def _replica_gradients(self, states: Tensor, tau: Tensor) -> list[Tensor]:
+        with tf.GradientTape() as tape:
+            loss = self.loss(states, tau)
+        variables = [variable.value for variable in self.model.trainable_variables]
+        return [loss, *tape.gradient(loss, variables, unconnected_gradients="zero")]
+
+    def _gradients(self, states: Tensor, tau: Tensor) -> tuple[Tensor, list[Tensor]]:
+        shares = list(zip(tf.split(states, self.replicas), tf.split(tau, self.replicas), strict=True))
+        share = self.strategy.experimental_distribute_values_from_function(
+            lambda context: shares[context.replica_id_in_sync_group]
+        )
+        results = self.strategy.run(self.replica_gradients, share)
+        loss, *gradients = (self.strategy.reduce("MEAN", value, axis=None) for value in results)
+        return loss, gradients
+
+    def _apply(self, gradients: list[Tensor]) -> None:
+        clipped, _ = tf.clip_by_global_norm(gradients, np.float64(self.config.clip_norm))
+        # The optimizer sums over the replicas, each of which is handed the same gradient.
+        shares = [gradient / self.replicas for gradient in clipped]
+        variables = self.model.trainable_variables
+        self.strategy.run(tf.autograph.experimental.do_not_convert(lambda: self.optimizer.apply(shares, variables)))

@@ -1,0 +1,116 @@
+"""Errors at t = 1 on held-out fields, and the calibration of the gain from them."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from hinlri_tf.data.dataset import Dataset
+from hinlri_tf.data.shards import BLOCK
+from hinlri_tf.equations import CANONICAL, Equation
+from hinlri_tf.model.calibration import OCTAVES, describe
+from hinlri_tf.model.network import HinLri
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.solver.rollout import distance, rollout
+from hinlri_tf.spectral import Grid
+
+_LEAST_BENEFIT = 1.05  # A step that gains less than this does not run the heads.
+_WORST_LOSS = 1.1  # No validation field may lose more than this.
+_USEFUL = 0.1  # A field with a larger error is not being solved, and says nothing of the gain.
+_FAILED = 1e3  # Stands in for the error ratio of a rollout that blew up.
+
+
+@dataclasses.dataclass
+class HeldOut:
+    """Fields with their solutions at t = 1."""
+
+    equation: Equation
+    grid: Grid
+    initial: np.ndarray
+    final: np.ndarray
+    octaves: Sequence[int]
+    _analytic: dict[tuple[Scheme, int], np.ndarray] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def of(cls, dataset: Dataset, split: str) -> "HeldOut":
+        """The validation or test split of a dataset."""
+        equation, config = CANONICAL[dataset.config.equation], dataset.config.split(split)
+        states = dataset.arrays(split)["states"]
+        octaves = range(config.octaves[0], config.octaves[1] + 1)
+        return cls(equation, equation.grid(config.grids[0]), states[:, 0], states[:, -1], octaves)
+
+    def solve(self, scheme: Scheme, octave: int) -> np.ndarray:
+        """The coefficients at t = 1 after steps of 2^-octave, in batches of one shape."""
+        advance, count = rollout(self.equation, self.grid, scheme), len(self.initial)
+        groups = np.resize(np.arange(count), (-(-count // BLOCK), BLOCK))
+        ends = [advance(self.initial[group], np.full(BLOCK, 2.0**-octave), 2**octave) for group in groups]
+        return np.concatenate(ends)[:count]
+
+    def baseline(self, scheme: Scheme, octave: int) -> np.ndarray:
+        """`solve` for a scheme that training does not change, remembered."""
+        if (scheme, octave) not in self._analytic:
+            self._analytic[scheme, octave] = self.solve(scheme, octave)
+        return self._analytic[scheme, octave]
+
+    def errors(self, ends: np.ndarray) -> np.ndarray:
+        """The relative error of each field; NaN where it blew up."""
+        return distance(self.grid, ends, self.final)
+
+    def ratios(self, ends: np.ndarray, base: np.ndarray) -> np.ndarray:
+        """Errors over the base step's errors, on the fields that the base step solves."""
+        baseline = self.errors(base)
+        solved = baseline < max(_USEFUL, np.nanmedian(np.append(baseline, 0)))
+        ratios = (self.errors(ends)[solved] + 1e-14) / (baseline[solved] + 1e-14)
+        return np.nan_to_num(ratios, nan=_FAILED) if solved.any() else np.ones(1)
+
+    def benefit(self, model: HinLri) -> float:
+        """By what factor the corrector cuts the error: a geometric mean over fields and steps."""
+        octaves = self.octaves[1:7:2] or self.octaves
+        ratios = [
+            self.ratios(self.solve(model.scheme, p), self.baseline(model.base_scheme, p)) for p in octaves
+        ]
+        return float(np.exp(-np.mean([np.log(r).mean() for r in ratios])))
+
+
+def scale_dense_head(model: HinLri, held_out: HeldOut) -> None:
+    """Tells a dense head the base step's error at each step size."""
+    if model.dense is not None:
+        ends = [held_out.baseline(model.base_scheme, p) for p in held_out.octaves]
+        errors = [np.median(np.nan_to_num(held_out.errors(end), nan=1.0)) for end in ends]
+        model.dense.base_error.assign(np.interp(OCTAVES, held_out.octaves, errors))
+
+
+def calibrate(model: HinLri, held_out: HeldOut, features: np.ndarray) -> None:
+    """Sets the gain at each step size, and the ranges outside which it fades.
+
+    To first order the solution is linear in the gain, so the runs at 0 and 1 give the error at
+    every gain between. Steps that were not validated get a gain of 0.
+
+    Args:
+      model: The model to calibrate.
+      held_out: Validation fields.
+      features: Rows of `describe` that span the training fields.
+    """
+    model.calibration.reset()
+    gains = np.zeros(OCTAVES.size)
+    for octave in held_out.octaves:
+        base, full = held_out.baseline(model.base_scheme, octave), held_out.solve(model.scheme, octave)
+        best = -np.log(_LEAST_BENEFIT)
+        for gain in np.linspace(0.1, 1, 10):
+            ratios = held_out.ratios(base + gain * (full - base), base)
+            if ratios.max() <= _WORST_LOSS and np.log(ratios).mean() < best:
+                gains[octave], best = gain, np.log(ratios).mean()
+    model.calibration.gains.assign(gains)
+    model.calibration.ranges.assign(np.stack([features.min(axis=0), features.max(axis=0)]))
+
+
+def training_features(dataset: Dataset) -> np.ndarray:
+    """The features of the first state of every training window."""
+    equation = CANONICAL[dataset.config.equation]
+    return np.concatenate(
+        [
+            describe(equation.grid(num_points), batch["states"][:, 0])
+            for num_points in dataset.grids("train")
+            for batch in dataset.stream("train", num_points).batch(64)
+        ]
+    )
