@@ -23,7 +23,9 @@ def replacing(path: PathLike) -> Iterator[str]:
     """
     target = os.fspath(path).rstrip("/")
     folder, name = os.path.split(target)
-    temporary, old = (os.path.join(folder, f"{PARTIAL}{uuid.uuid4().hex[:12]}-{name}") for _ in "ab")
+    temporary, old = (
+        os.path.join(folder, f"{PARTIAL}{uuid.uuid4().hex[:12]}-{name}") for _ in "ab"
+    )
     try:
         if folder:
             tf.io.gfile.makedirs(folder)
@@ -65,3 +67,9 @@ def read_json(path: PathLike) -> Any:
             return json.load(file)
     except (tf.errors.OpError, ValueError) as error:
         raise StorageError(f"cannot read {path}: {error}") from error
+
+
+def absolute(path: PathLike) -> str:
+    """A path that means the same in another process. A URL is left as it is."""
+    text = os.fspath(path)
+    return text if "://" in text else os.path.abspath(text)

@@ -15,7 +15,9 @@ def from_dict(cls: type[T], values: Any) -> T:
     try:
         return cls(**{name: _restore(hints[name], value) for name, value in values.items()})
     except (KeyError, TypeError, AttributeError) as error:
-        raise StorageError(f"stored settings are damaged or from a later release: {error}") from error
+        raise StorageError(
+            f"stored settings are damaged or from a later release: {error}"
+        ) from error
 
 
 def _restore(hint: Any, value: Any) -> Any:

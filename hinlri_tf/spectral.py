@@ -28,7 +28,7 @@ def as_complex(x: Tensor) -> Tensor:
     """Converts a real or complex value to complex128."""
     if not tf.is_tensor(x):
         return tf.constant(np.asarray(x, np.complex128))
-    return tf.cast(x, tf.complex128)
+    return x if x.dtype.is_complex else tf.complex(x, np.float64(0))
 
 
 def scale(factor: Tensor, z: Tensor) -> Tensor:
@@ -170,6 +170,10 @@ class Grid:
         """The coefficients on this grid of samples at any sufficient number of points."""
         transform = tf.signal.rfft(u) if self.real else tf.signal.fft(u)
         return scale(1 / u.shape[-1], self._fit(transform, self.top, self.size))
+
+    def nyquist(self, num_points: int) -> np.ndarray:
+        """Samples of the mode k = N / 2, which no grid holds; zeros if N is odd."""
+        return (1.0 - 2 * (np.arange(num_points) % 2)) * (1 - num_points % 2)
 
     def convolution(self, kernels: Tensor) -> Callable[[Tensor, Operator], Tensor]:
         """Builds sums over m of a_m g_(k - m) for real sequences a on this complex grid.

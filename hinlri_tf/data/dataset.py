@@ -39,7 +39,9 @@ class Dataset:
         """The numbers of points on which a split has usable records."""
         found = {s["num_points"] for s in self.shards if s["split"] == split and s["usable"]}
         if not found:
-            raise ValueError(f"no {split} field of {self.folder} is usable: draw more, or smaller ones")
+            raise ValueError(
+                f"no {split} field of {self.folder} is usable: draw more, or smaller ones"
+            )
         return sorted(found)
 
     def stream(self, split: str, num_points: int) -> tf.data.Dataset:
@@ -53,7 +55,13 @@ class Dataset:
     def arrays(self, split: str) -> dict[str, np.ndarray]:
         """The validation or test split, whole and in memory."""
         (num_points,) = self.grids(split)
-        return dict(next(self.stream(split, num_points).batch(self.counts(split)["usable"]).as_numpy_iterator()))
+        return dict(
+            next(
+                self.stream(split, num_points)
+                .batch(self.counts(split)["usable"])
+                .as_numpy_iterator()
+            )
+        )
 
 
 _traced = tf.autograph.experimental.do_not_convert
@@ -77,13 +85,19 @@ def ensure(
         raise ValueError("blocks_per_shard must be at least 1")
     header = _claim(config, folder, blocks_per_shard)
     planned = shards.plan(config, header["blocks_per_shard"])
-    missing = [shard for shard in planned if not tf.io.gfile.exists(os.path.join(folder, shard.name))]
+    missing = [
+        shard for shard in planned if not tf.io.gfile.exists(os.path.join(folder, shard.name))
+    ]
     manifest = os.path.join(folder, MANIFEST)
     expected = _read(manifest)["shards"] if tf.io.gfile.exists(manifest) else []
-    entries = {shard.name: _inspect(folder, shard) for shard in planned if shard not in set(missing)}
+    entries = {
+        shard.name: _inspect(folder, shard) for shard in planned if shard not in set(missing)
+    }
     for entry in expected:
         if entries.get(entry["name"], entry) != entry:
-            raise records.damaged(os.path.join(folder, entry["name"]), "it differs from the manifest")
+            raise records.damaged(
+                os.path.join(folder, entry["name"]), "it differs from the manifest"
+            )
     if missing or not expected:
         files.remove(manifest)
         if missing:
@@ -100,7 +114,9 @@ def load(location: files.PathLike) -> Dataset:
     """Opens a finished dataset, and checks every shard."""
 
     def refuse(config: DataConfig, missing: list[shards.Shard], folder: str) -> None:
-        raise StorageError(f"shard {os.path.join(folder, missing[0].name)} is missing: generate the data again")
+        raise StorageError(
+            f"shard {os.path.join(folder, missing[0].name)} is missing: generate the data again"
+        )
 
     manifest = _read(os.path.join(location, MANIFEST))
     config = settings.from_dict(DataConfig, manifest["config"])
@@ -132,7 +148,9 @@ def _read(path: str) -> dict[str, Any]:
     content = files.read_json(path)
     version = content.get("format_version") if isinstance(content, dict) else None
     if version != FORMAT_VERSION:
-        raise StorageError(f"{path} has format version {version}; this release reads {FORMAT_VERSION}")
+        raise StorageError(
+            f"{path} has format version {version}; this release reads {FORMAT_VERSION}"
+        )
     return dict(content)
 
 

@@ -72,7 +72,12 @@ def read(path: str) -> Iterator[bytes]:
 
 def status(serialized: bytes) -> str:
     """The status of a serialized record."""
-    return str(tf.train.Example.FromString(serialized).features.feature["status"].bytes_list.value[0].decode())
+    return str(
+        tf.train.Example.FromString(serialized)
+        .features.feature["status"]
+        .bytes_list.value[0]
+        .decode()
+    )
 
 
 def damaged(path: str, cause: str) -> StorageError:

@@ -69,13 +69,17 @@ def windows(
     meets.
     """
     c = rollout(equation, grid, MIDPOINT)(c, start / _LEAD_IN_STEPS, _LEAD_IN_STEPS)
-    return references.solve(equation, grid, c, tau, stride=1, saves=length, refinement=_WINDOW_REFINEMENT)
+    return references.solve(
+        equation, grid, c, tau, stride=1, saves=length, refinement=_WINDOW_REFINEMENT
+    )
 
 
 def finals(equation: Equation, grid: Grid, c: np.ndarray, octave: int) -> references.Reference:
     """Solutions at t = 1, good enough to measure the error of steps down to 2^-octave."""
     tau = np.full(len(c), 2.0**-octave)
-    return references.solve(equation, grid, c, tau, stride=2**octave, saves=1, refinement=_FINAL_REFINEMENT)
+    return references.solve(
+        equation, grid, c, tau, stride=2**octave, saves=1, refinement=_FINAL_REFINEMENT
+    )
 
 
 def _block(config: DataConfig, shard: Shard, block: int) -> list[records.Record]:
@@ -94,7 +98,9 @@ def _block(config: DataConfig, shard: Shard, block: int) -> list[records.Record]
     else:
         tau = np.full(len(c), 2.0**-high)
         reference = finals(equation, grid, c, high)
-    statuses = np.select([reference.blown_up, reference.usable], ["blown_up", "usable"], "inaccurate")
+    statuses = np.select(
+        [reference.blown_up, reference.usable], ["blown_up", "usable"], "inaccurate"
+    )
     return [
         records.Record(
             index=index,

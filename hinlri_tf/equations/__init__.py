@@ -1,11 +1,11 @@
 """The equations, by name."""
 
-from hinlri_tf.equations.base import Equation, Stage
+from hinlri_tf.equations.base import Equation, Scaling, Stage
 from hinlri_tf.equations.cnls import CubicNLS
 from hinlri_tf.equations.kdv import KdV
 from hinlri_tf.equations.qnls import QuadraticNLS
 
-__all__ = ["CANONICAL", "EQUATIONS", "Equation", "Stage", "get"]
+__all__ = ["CANONICAL", "EQUATIONS", "Equation", "Scaling", "Stage", "get"]
 
 EQUATIONS: dict[str, Equation] = {e.name: e for e in (KdV(), CubicNLS(), QuadraticNLS())}
 CANONICAL: dict[str, Equation] = {e.key: e for e in (*EQUATIONS.values(), CubicNLS(1.0))}

@@ -66,6 +66,11 @@ class Equation(abc.ABC):
         """The modes that take part in products when the field has `num_points` samples."""
         return Grid.of(num_points, self.real)
 
+    @property
+    def dtype(self) -> tf.DType:
+        """The type of a field's samples."""
+        return tf.float64 if self.real else tf.complex128
+
     def flow(self, grid: Grid, tau: Tensor, points: int | None = None) -> Flow:
         """The linear flow over a step, with products on `points` or on an alias-free grid."""
         return Flow(grid, self.frequency(grid.k), tau, points or grid.padded(self.degree))
@@ -102,6 +107,14 @@ class Equation(abc.ABC):
         """Builds the increment of the first-order resonance scheme `res1`."""
         return self.increment(grid, tau)
 
+    def constant_flow(self, value: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """The exact solution from a constant field."""
+        return value * np.ones_like(t)
+
+    def constant_lifetime(self, value: np.ndarray) -> np.ndarray:
+        """When a constant field blows up."""
+        return np.full(value.shape, np.inf)
+
     def nonlinear_flow(self, grid: Grid, tau: Tensor) -> Operator:
         """Builds the flow of c_t = N(c) over a step, for splitting methods."""
         raise NotImplementedError(f"{self.name} has no splitting method")
@@ -112,7 +125,9 @@ class Equation(abc.ABC):
 
     def energies(self, grid: Grid, c: Tensor) -> tuple[Tensor, Tensor]:
         """The kinetic and potential parts of the Hamiltonian. Keeps the axis."""
-        weights, density = self.energy_densities(grid, grid.to_physical(c, grid.padded(self.degree)))
+        weights, density = self.energy_densities(
+            grid, grid.to_physical(c, grid.padded(self.degree))
+        )
         power = tf.math.real(c * tf.math.conj(c))
         return grid.total(weights * power), tf.reduce_mean(density, axis=-1, keepdims=True)
 

@@ -8,8 +8,18 @@ import tensorflow as tf
 
 from hinlri_tf.equations.base import SLOW_TOP, Products, Scaling, Stage
 from hinlri_tf.equations.schrodinger import Schrodinger
-from hinlri_tf.spectral import Grid, Operator, Tensor, abs2, as_complex, cis, fast_size, phi1, scale, sinc
-
+from hinlri_tf.spectral import (
+    Grid,
+    Operator,
+    Tensor,
+    abs2,
+    as_complex,
+    cis,
+    fast_size,
+    phi1,
+    scale,
+    sinc,
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,7 +98,9 @@ class CubicNLS(Schrodinger):
 
         def mix(terms: Tensor) -> Tensor:
             (oo, ov, os), (vo, vv, vs), (so, sv, ss) = terms
-            return tf.stack([oo, vo + ov + ss - scale(square, vv), so + os - scale(square, sv + vs)])
+            return tf.stack(
+                [oo, vo + ov + ss - scale(square, vv), so + os - scale(square, sv + vs)]
+            )
 
         def shift(c: Tensor) -> Tensor:
             power = abs2(c) * grid.nonzero

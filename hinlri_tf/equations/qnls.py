@@ -31,6 +31,11 @@ class QuadraticNLS(Schrodinger):
     def pointwise_flow(self, u: Tensor, tau: Tensor) -> Tensor:
         return u / (1 - 1j * scale(tau, u))
 
+    def constant_lifetime(self, value: np.ndarray) -> np.ndarray:
+        # Within round-off of the negative imaginary axis, the solution runs into its pole.
+        doomed = np.abs(value.real) < -1e-12 * value.imag
+        return np.divide(-1, value.imag, out=np.full(value.shape, np.inf), where=doomed)
+
     def nonlinear_rate(self, grid: Grid, c: Tensor) -> Tensor:
         return 2 * tf.sqrt(grid.mass(c))
 

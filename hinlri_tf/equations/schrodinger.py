@@ -6,7 +6,7 @@ import dataclasses
 import numpy as np
 
 from hinlri_tf.equations.base import Equation
-from hinlri_tf.spectral import Grid, Operator, Tensor
+from hinlri_tf.spectral import Grid, Operator, Tensor, as_complex, as_real
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +30,9 @@ class Schrodinger(Equation):
     def nonlinear(self, grid: Grid, c: Tensor) -> Tensor:
         u = grid.to_physical(c, grid.padded(self.degree))
         return 1j * self.nonlinearity * grid.to_spectral(self.pointwise(u))
+
+    def constant_flow(self, value: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return np.asarray(self.pointwise_flow(as_complex(value), as_real(t)))
 
     def nonlinear_flow(self, grid: Grid, tau: Tensor) -> Operator:
         points = grid.padded(self.degree)

@@ -62,4 +62,6 @@ class ModelConfig:
             if not low <= getattr(self, name) <= high:
                 raise ValueError(f"{name} must be from {low} to {high}, not {getattr(self, name)}")
         if "grid" in self.heads and (self.base != "midpoint" or not self.shift):
-            raise ValueError("the grid head corrects the midpoint base with its shift; drop it from heads")
+            raise ValueError(
+                "the grid head corrects the midpoint base with its shift; drop it from heads"
+            )

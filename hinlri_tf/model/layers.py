@@ -79,7 +79,9 @@ class Perceptron(Float64Layer):
         self.kernels, self.biases = [], []
         for index, shape in enumerate(zip(sizes[:-1], sizes[1:], strict=True)):
             spread = 0.0 if zero_output and index == len(sizes) - 2 else math.sqrt(2 / shape[0])
-            self.kernels.append(self.matrix(f"kernel_{index}", spread * rng.standard_normal(shape), bound))
+            self.kernels.append(
+                self.matrix(f"kernel_{index}", spread * rng.standard_normal(shape), bound)
+            )
             self.biases.append(self.vector(f"bias_{index}", np.zeros(shape[1])))
 
     def apply(self, x: Tensor) -> Tensor:

@@ -72,9 +72,13 @@ class HinLri(keras.Model):
             return MIDPOINT
         if self.iteration == EXPLICIT:
             return schemes.SCHEMES["res1"]
-        return schemes.Scheme("base", self.iteration.build, order=min(2, 1 + self.iteration.iterations))
+        return schemes.Scheme(
+            "base", self.iteration.build, order=min(2, 1 + self.iteration.iterations)
+        )
 
-    def step(self, equation: Equation, grid: Grid, tau: Tensor, calibrated: bool = True) -> Operator:
+    def step(
+        self, equation: Equation, grid: Grid, tau: Tensor, calibrated: bool = True
+    ) -> Operator:
         """Builds the step that training, solving and export all run.
 
         Args:

@@ -13,7 +13,11 @@ from hinlri_tf.errors import StorageError
 from hinlri_tf.model.network import HinLri
 
 FILE_NAME = "model.keras"
-SHIPPED = pathlib.Path(__file__).parent.parent / "weights"
+
+
+def shipped(equation: Equation) -> pathlib.Path:
+    """The file of the trained model that comes with the package."""
+    return pathlib.Path(__file__).parent.parent / "weights" / f"{equation.key}.keras"
 
 
 def save(model: HinLri, folder: files.PathLike) -> None:
@@ -27,7 +31,9 @@ def locate(location: files.PathLike) -> pathlib.Path:
     path = pathlib.Path(location).expanduser()
     path = path / FILE_NAME if path.is_dir() else path
     if not path.is_file():
-        raise StorageError(f"no model at {path}: model must be the folder of a finished training run")
+        raise StorageError(
+            f"no model at {path}: model must be the folder of a finished training run"
+        )
     return path.resolve()
 
 
@@ -54,7 +60,7 @@ def _shared(path: pathlib.Path, *signature: int) -> HinLri:
 
 def for_equation(equation: Equation, location: files.PathLike | None = None) -> HinLri:
     """The model at `location`, or the shipped one. It is shared between callers: do not train it."""
-    path = locate(SHIPPED / f"{equation.key}.keras" if location is None else location)
+    path = locate(shipped(equation) if location is None else location)
     status = path.stat()
     model = _shared(path, status.st_mtime_ns, status.st_size, status.st_ino)
     if model.equation != equation:

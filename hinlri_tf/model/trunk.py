@@ -26,7 +26,13 @@ class Trunk(Perceptron):
     """Real filters that are even in k. They exist for any grid and step."""
 
     def __init__(
-        self, name: str, count: int, width: int, bound: float, rng: np.random.Generator, zero_output: bool = True
+        self,
+        name: str,
+        count: int,
+        width: int,
+        bound: float,
+        rng: np.random.Generator,
+        zero_output: bool = True,
     ) -> None:
         super().__init__(name, [_FEATURES, width, width, count], bound, rng, zero_output)
         self.count = count
@@ -35,7 +41,10 @@ class Trunk(Perceptron):
         """`count` filters of shape (len(tau), modes), for steps tau of shape (batch or 1, 1)."""
         k = np.arange(grid.top + 1.0)
         frequency, slope = phase_rates(equation, k)
-        rates = np.stack([frequency * s for s in (1, 1 / 8, 1 / 64)] + [slope * s for s in (8, 2, 1 / 2, 1 / 8)], -1)
+        rates = np.stack(
+            [frequency * s for s in (1, 1 / 8, 1 / 64)] + [slope * s for s in (8, 2, 1 / 2, 1 / 8)],
+            -1,
+        )
         fixed = np.stack([1 / (1 + k), k / (8 + k), k / (48 + k), 4 / (4 + grid.top - k)], -1)
         angles = tau[..., None] * rates
         ones = tf.ones_like(angles[..., :1])

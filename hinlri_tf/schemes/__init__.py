@@ -34,5 +34,7 @@ def get(name: str, equation: Equation) -> Scheme:
     names = [key for key, scheme in SCHEMES.items() if scheme.supports(equation)]
     if name not in names:
         choices = ", ".join([LEARNED, *names])
-        raise ValueError(f"method {name!r} does not exist for {equation.name}; use one of {choices}")
+        raise ValueError(
+            f"method {name!r} does not exist for {equation.name}; use one of {choices}"
+        )
     return SCHEMES[name]

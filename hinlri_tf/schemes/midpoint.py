@@ -56,7 +56,9 @@ class Iteration:
         phase: Operator | None = None,
     ) -> Operator:
         """Makes the step without its final linear flow."""
-        increment = (equation.explicit_increment if self.explicit else equation.increment)(grid, tau)
+        increment = (equation.explicit_increment if self.explicit else equation.increment)(
+            grid, tau
+        )
         shift = equation.shift(grid, tau) if self.shift else None
         phases = [part for part in (shift, phase) if part is not None]
 

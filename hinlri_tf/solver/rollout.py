@@ -71,7 +71,9 @@ class Rollout:
 
     def __call__(self, c: np.ndarray, tau: float | np.ndarray, steps: int) -> np.ndarray:
         """Advances a batch of coefficients. A field that fails comes back as NaN."""
-        result = self.compiled(c, c, np.reshape(tau, (-1, 1)), tf.constant(steps), tf.constant(False))
+        result = self.compiled(
+            c, c, np.reshape(tau, (-1, 1)), tf.constant(steps), tf.constant(False)
+        )
         return np.where(result.steps.numpy()[:, None] == steps, result.state.numpy(), np.nan)
 
 

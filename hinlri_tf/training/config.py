@@ -88,7 +88,9 @@ def preset(name: str, equation: Equation) -> RunConfig:
         validation = SplitConfig(100, (256,), (3, 10), wide)
         test = SplitConfig(16, (1024,), (4, 8), benchmark)
         steps = 250 * math.ceil(500 / 8)
-        training = TrainConfig(steps, learning_rate=1e-3, sobolev=-0.5, validations=10, checkpoint_every=250)
+        training = TrainConfig(
+            steps, learning_rate=1e-3, sobolev=-0.5, validations=10, checkpoint_every=250
+        )
     else:
         raise ValueError(f"preset must be smoke, default, shipped or paper, not {name!r}")
     return RunConfig(DataConfig(equation.key, train, validation, test), model, training)

@@ -42,7 +42,9 @@ class Trainer:
                 epsilon=np.float64(1e-10),
             )
             self.optimizer.build(model.trainable_variables)
-        self.replica_gradients = tf.function(self._replica_gradients, jit_compile=True, autograph=False)
+        self.replica_gradients = tf.function(
+            self._replica_gradients, jit_compile=True, autograph=False
+        )
         self.gradients = tf.function(self._gradients, autograph=False)
         self.apply = tf.function(self._apply, autograph=False)
 
@@ -71,7 +73,10 @@ class Trainer:
 
         path = tf.TensorArray(tf.complex128, length, element_shape=truth.shape[1:])
         path = tf.while_loop(
-            lambda index, *_: index < length, advance, (0, truth[0], path), maximum_iterations=length
+            lambda index, *_: index < length,
+            advance,
+            (0, truth[0], path),
+            maximum_iterations=length,
         )[2]
         error = tf.concat([truth[:1], tf.ensure_shape(path.stack(), truth[1:].shape)], 0) - truth
         exponent = 0.5 if self.config.loss == "bourgain" else 0.0
@@ -85,7 +90,9 @@ class Trainer:
         return [loss, *tape.gradient(loss, variables, unconnected_gradients="zero")]
 
     def _gradients(self, states: Tensor, tau: Tensor) -> tuple[Tensor, list[Tensor]]:
-        shares = list(zip(tf.split(states, self.replicas), tf.split(tau, self.replicas), strict=True))
+        shares = list(
+            zip(tf.split(states, self.replicas), tf.split(tau, self.replicas), strict=True)
+        )
         share = self.strategy.experimental_distribute_values_from_function(
             lambda context: shares[context.replica_id_in_sync_group]
         )
@@ -98,4 +105,8 @@ class Trainer:
         # The optimizer sums over the replicas, each of which is handed the same gradient.
         shares = [gradient / self.replicas for gradient in clipped]
         variables = self.model.trainable_variables
-        self.strategy.run(tf.autograph.experimental.do_not_convert(lambda: self.optimizer.apply(shares, variables)))
+        self.strategy.run(
+            tf.autograph.experimental.do_not_convert(
+                lambda: self.optimizer.apply(shares, variables)
+            )
+        )

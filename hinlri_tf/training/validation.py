@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hinlri_tf.data.dataset import Dataset
-from hinlri_tf.data.shards import BLOCK
+from hinlri_tf.data.shards import BLOCK, finals
 from hinlri_tf.equations import CANONICAL, Equation
+from hinlri_tf.errors import SolverError
 from hinlri_tf.model.calibration import OCTAVES, describe
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
@@ -39,11 +40,27 @@ class HeldOut:
         octaves = range(config.octaves[0], config.octaves[1] + 1)
         return cls(equation, equation.grid(config.grids[0]), states[:, 0], states[:, -1], octaves)
 
+    @classmethod
+    def solved(
+        cls, equation: Equation, grid: Grid, c: np.ndarray, octaves: Sequence[int]
+    ) -> "HeldOut":
+        """Those of the fields `c` for which an accurate reference can be made."""
+        reference = finals(equation, grid, c, max(octaves))
+        if not reference.usable.any():
+            raise SolverError(
+                "the held-out fields blow up or have no accurate reference: scale them down"
+            )
+        states = reference.states[reference.usable]
+        return cls(equation, grid, states[:, 0], states[:, 1], octaves)
+
     def solve(self, scheme: Scheme, octave: int) -> np.ndarray:
         """The coefficients at t = 1 after steps of 2^-octave, in batches of one shape."""
         advance, count = rollout(self.equation, self.grid, scheme), len(self.initial)
         groups = np.resize(np.arange(count), (-(-count // BLOCK), BLOCK))
-        ends = [advance(self.initial[group], np.full(BLOCK, 2.0**-octave), 2**octave) for group in groups]
+        ends = [
+            advance(self.initial[group], np.full(BLOCK, 2.0**-octave), 2**octave)
+            for group in groups
+        ]
         return np.concatenate(ends)[:count]
 
     def baseline(self, scheme: Scheme, octave: int) -> np.ndarray:
@@ -67,7 +84,8 @@ class HeldOut:
         """By what factor the corrector cuts the error: a geometric mean over fields and steps."""
         octaves = self.octaves[1:7:2] or self.octaves
         ratios = [
-            self.ratios(self.solve(model.scheme, p), self.baseline(model.base_scheme, p)) for p in octaves
+            self.ratios(self.solve(model.scheme, p), self.baseline(model.base_scheme, p))
+            for p in octaves
         ]
         return float(np.exp(-np.mean([np.log(r).mean() for r in ratios])))
 
@@ -94,7 +112,10 @@ def calibrate(model: HinLri, held_out: HeldOut, features: np.ndarray) -> None:
     model.calibration.reset()
     gains = np.zeros(OCTAVES.size)
     for octave in held_out.octaves:
-        base, full = held_out.baseline(model.base_scheme, octave), held_out.solve(model.scheme, octave)
+        base, full = (
+            held_out.baseline(model.base_scheme, octave),
+            held_out.solve(model.scheme, octave),
+        )
         best = -np.log(_LEAST_BENEFIT)
         for gain in np.linspace(0.1, 1, 10):
             ratios = held_out.ratios(base + gain * (full - base), base)

@@ -1,0 +1,234 @@
+"""Reads a table of numbers from text, as people and spreadsheets write it."""
+
+import codecs
+import csv
+import dataclasses
+import re
+import unicodedata
+
+import numpy as np
+
+_BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_CLEAN = str.maketrans({"\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": "", "\x1a": ""})
+# What programs write in place of a number. A spreadsheet's errors look like comments.
+_MISSING = re.compile(r"#(n/a|div/0!|value!|num!|ref!|name\?|null!|nv)|n/?a|null|none|[-?]*", re.I)
+_COMMENT = re.compile(r"(#(?!n/a|div/0!|value!|num!|ref!|name\?|null!|nv\b)|%|//|!)+", re.I)
+_STARTS_AS_NUMBER = re.compile(r"[-+(.]*\d")
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ?([-+]) (?=[\d.]+([ed][-+]?\d+)?\*?(im|i|j)\b)", re.I)
+_FORTRAN_PAIR = re.compile(r"\(\s*([-+.\ded]+)\s*,\s*([-+]?)([.\d][-+.\ded]*)\s*\)", re.I)
+
+
+@dataclasses.dataclass(frozen=True)
+class TextTable:
+    """Values of shape (rows, columns), the header's names if it has one, and each row's line."""
+
+    values: np.ndarray
+    names: list[str] | None
+    lines: list[int]
+
+
+def decode(raw: bytes) -> str:
+    """Text from bytes. Numbers are the same in every code page, so a guess cannot harm them."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
+    if encoding is None and b"\0" in raw[:64]:
+        encoding = "utf-16-be" if raw[:64:2].count(0) > raw[1:64:2].count(0) else "utf-16-le"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise ValueError("it is not a text file") from error
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise ValueError("it is not a text file")
+    # Superscripts must not turn into digits, so only widths and spaces are folded.
+    if not text.isascii():
+        wide = {
+            c for c in set(text) if unicodedata.decomposition(c).startswith(("<wide", "<noBreak"))
+        }
+        text = text.translate({ord(c): unicodedata.normalize("NFKC", c) for c in wide})
+    return text.translate(_CLEAN)
+
+
+def number(cell: str) -> complex | None:
+    """The value of `1.5`, `1.5D-3`, `1+2j`, `1 + 2i` or `(1-2j)`, or None for anything else."""
+    if "_" in cell:
+        return None
+    try:
+        return complex(cell)
+    except ValueError:
+        text = re.sub(r"\s*([-+])\s*", r"\1", cell.lower()).replace("+-", "-")
+    text = re.sub(r"\*?(im|i)(?=\)?$)", "j", re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", text))
+    try:
+        return complex(text)
+    except ValueError:
+        return None
+
+
+def parse(text: str, single_column: bool = False) -> TextTable:
+    """Finds the delimiter, the header and the numbers.
+
+    Args:
+      text: The file's content.
+      single_column: Whether the caller knows that there is one value to a row, so that a comma
+        is a decimal mark.
+    """
+    lines, comments = _content_lines(text)
+    if not lines:
+        raise ValueError("it holds no numbers")
+    delimiter = _delimiter([line for _, line in lines], single_column)
+    rows = [(place, _split(line, delimiter)) for place, line in lines]
+    filled = [(place, cells) for place, cells in rows if any(cells)]
+    if delimiter != ",":
+        _check_decimal_marks(filled)
+    start = next((i for i, (_, cells) in enumerate(filled) if _is_data(cells)), None)
+    if start is None:
+        raise ValueError(
+            f"it holds no row of numbers (line {lines[-1][0]} is {lines[-1][1][:40]!r})"
+        )
+    body = filled[start:]
+    width = len(body[0][1])
+    above = [(place, _split(line, delimiter)) for place, line in comments if place < body[0][0]]
+    names = _header(filled[:start], above, width)
+    if (
+        delimiter == ","
+        and width == 2
+        and names is None
+        and start
+        and _is_lone_name(filled[start - 1][1])
+    ):
+        raise ValueError(
+            f"line {filled[start - 1][0]} names one column, but the rows have two: if the commas "
+            "are decimal marks, give columns=u; otherwise name both columns"
+        )
+    if width > 1 and not (names and any(name.lower().startswith("x") for name in names)):
+        # With no x to show a gap, a row of empty cells may be a lost sample.
+        for place, cells in rows:
+            if not any(cells) and body[0][0] < place < body[-1][0]:
+                raise ValueError(f"row {place} has empty cells: fill them in, or delete the row")
+    used = _columns_in_use(body, names)
+    values = np.array([_row(place, cells, used) for place, cells in body])
+    names = names and [names[j] if j < len(names) else "" for j in used]
+    return TextTable(
+        values if values.imag.any() else values.real, names, [place for place, _ in body]
+    )
+
+
+_Lines = list[tuple[int, str]]
+_Rows = list[tuple[int, list[str]]]
+
+
+def _content_lines(text: str) -> tuple[_Lines, _Lines]:
+    """The numbered lines that have content, and those that are comments."""
+    lines, comments = [], []
+    for place, line in enumerate(text.splitlines(), 1):
+        content, *comment = _COMMENT.split(line, maxsplit=1)
+        if content.strip() and line.strip().startswith(content.strip() + "%"):
+            content = line  # A percentage, which must not pass for a number.
+        if content.strip():
+            content = _FORTRAN_PAIR.sub(lambda m: f"{m[1]}{m[2] or '+'}{m[3]}j", content)
+            lines.append((place, _SPACED_COMPLEX.sub(r"\1", content).strip(" ")))
+        elif comment:
+            comments.append((place, comment[-1].strip()))
+    return lines, comments
+
+
+def _delimiter(lines: list[str], single_column: bool) -> str | None:
+    """The delimiter of the rows that begin as numbers; None for spaces."""
+    sample = [line for line in lines[-200:] if _STARTS_AS_NUMBER.match(line.lstrip("\"' \t,;|"))]
+    sample = [re.sub(r'"[^"]*"', "0", line).strip() for line in sample]
+
+    def common(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in sample) > len(sample)
+
+    for candidate in ";|":
+        if common(re.escape(candidate)):
+            return candidate
+    if common("\t") and not common(r",\s*\t|\t\s*,"):
+        return "\t"
+    one_row = len(sample) == 1
+    if common(r"\d +[-+]?\d") or (single_column and not one_row):
+        return None
+    return "," if any("," in line for line in sample) else None
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True), [])
+    except csv.Error as error:
+        raise ValueError(f"it is not a table of numbers ({error})") from error
+    cells = [cell.strip().strip("'") for cell in cells]
+    return cells if any(cells) or delimiter else ["?"]
+
+
+def _value(cell: str) -> complex | None:
+    return number(cell.replace(",", "."))
+
+
+def _is_data(cells: list[str]) -> bool:
+    return all(_value(cell) is not None and cell.lower() != "j" for cell in cells if cell)
+
+
+def _is_lone_name(cells: list[str]) -> bool:
+    return len(cells) == 1 and cells[0].lower() in ("u", "u0", "psi", "value", "field")
+
+
+def _check_decimal_marks(rows: _Rows) -> None:
+    """Refuses a table in which a comma or a point might group thousands."""
+    numbers = [(place, cell) for place, cells in rows if _is_data(cells) for cell in cells]
+    comma = next((item for item in numbers if "," in item[1]), None)
+    point = next((item for item in numbers if "." in item[1]), None)
+    if comma and point:
+        raise ValueError(
+            f"row {comma[0]} has {comma[1]!r} and row {point[0]} has {point[1]!r}: "
+            "use one decimal mark, and no thousands separator"
+        )
+
+
+def _header(titles: _Rows, comments: _Rows, width: int) -> list[str] | None:
+    """The names in the last line of words above the numbers that has one for each column."""
+    if titles:
+        place, cells = titles[-1]
+        # A damaged first row must not pass for a title, or a sample would be lost in silence.
+        damaged = _STARTS_AS_NUMBER.match(cells[0]) or (cells[0] and _MISSING.fullmatch(cells[0]))
+        if len(cells) == width and (damaged or any(_value(cell) is not None for cell in cells[1:])):
+            _row(place, cells, range(width))
+    for _, cells in [*reversed(titles), *reversed(comments[-1:])]:
+        # A row of units, such as (m) or [s], is passed over. Units beside names are dropped.
+        names = [c for c in cells if not re.fullmatch(r"\(.*\)|\[.*\]", c)]
+        if any(names) and (len(names) == width or (len(names) == width - 1 > 1)):
+            return names
+    return None
+
+
+def _columns_in_use(body: _Rows, names: list[str] | None) -> range:
+    """The columns of the table, less those at its sides that have no name and no content."""
+    width = len(body[0][1])
+    used = [j for j, name in enumerate(names or []) if name]
+    used += [j for _, cells in body for j, cell in enumerate(cells[:width]) if cell]
+    return range(min(used), max(used) + 1)
+
+
+def _row(place: int, cells: list[str], used: range) -> list[complex]:
+    if len(cells) <= used[-1] or any(cell for j, cell in enumerate(cells) if j > used[-1]):
+        raise ValueError(
+            f"the rows are ragged: row {place} has {len(cells)} cells, not {used[-1] + 1}"
+        )
+    values = []
+    for column in used:
+        cell, where = cells[column], f"row {place}, column {column + 1}"
+        value = _value(cell)
+        if not cell:
+            raise ValueError(f"{where} is an empty cell: every sample needs a value")
+        if value is None:
+            raise ValueError(f"{where} holds {cell[:40]!r}, which is not a number")
+        if not np.isfinite(value):
+            raise ValueError(f"{where} holds {cell[:40]!r}: NaN and infinite samples are refused")
+        values.append(value)
+    return values

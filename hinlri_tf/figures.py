@@ -1,0 +1,30 @@
+"""Figures drawn without pyplot, so that no window opens and a caller's backend is left alone."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hinlri_tf import files
+
+
+def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, list[Any]]:
+    """A figure and its axes, row by row."""
+    figure = Figure(figsize=(4.6 * columns, 3.6 * rows + 0.3), layout="constrained")
+    if title:
+        figure.suptitle(title)
+    return figure, list(np.ravel(figure.subplots(rows, columns, squeeze=False)))
+
+
+def label(axes: Any, title: str, x: str, y: str, legend: bool = True) -> None:
+    """Titles a panel, and gives it a grid and a legend."""
+    axes.set(title=title, xlabel=x, ylabel=y)
+    axes.grid(alpha=0.25)
+    if legend:
+        axes.legend(fontsize="small")
+
+
+def save(figure: Figure, path: files.PathLike) -> None:
+    """Writes a figure in the format that its suffix names."""
+    with files.replacing(path) as temporary:
+        figure.savefig(temporary, dpi=100)

@@ -1,0 +1,12 @@
+"""The sizes past which a request is refused before anything is allocated."""
+
+MIN_POINTS = 4
+MAX_POINTS = 2**22
+MAX_BATCH_SAMPLES = 2**24  # Fields times points.
+MAX_OUTPUT_SAMPLES = 2**27  # Fields times snapshots times points: 2 GiB if complex.
+MAX_SNAPSHOTS = 10**6
+MAX_STEPS = 10**9
+MAX_FILE_BYTES = 2**29
+MIN_TOLERANCE = 1e-13
+# With a tolerance, a search stops before a run that needs more steps times samples than this.
+MAX_SEARCH_WORK = 2**33

@@ -1,0 +1,36 @@
+"""Turns a caller's `method` and `model` into a scheme."""
+
+import os
+import warnings
+from typing import Any
+
+from hinlri_tf import schemes
+from hinlri_tf.equations import Equation
+from hinlri_tf.errors import AccuracyWarning
+from hinlri_tf.model import store
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.schemes.midpoint import MIDPOINT
+
+
+def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
+    """The scheme that `method` names; with None, the learned one."""
+    if method not in (None, schemes.LEARNED):
+        scheme = schemes.get(method, equation)
+        if model is not None:
+            raise ValueError(
+                f"model is only used by method 'hinlri', not by {method!r}: leave one out"
+            )
+        return scheme
+    if model is not None and not isinstance(model, str | os.PathLike):
+        raise ValueError(f"model must be the path of a training run's folder, not {model!r}")
+    loaded = store.for_equation(equation, model)
+    if loaded.base_scheme is not MIDPOINT and not (
+        loaded.iteration.shift and loaded.iteration.iterations
+    ):
+        warnings.warn(
+            f"model {model} corrects a weaker step than midpoint and may be less accurate than it: "
+            "leave model out for the best accuracy",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return loaded.scheme

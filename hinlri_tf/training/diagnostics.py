@@ -1,0 +1,135 @@
+"""The paper's checks on a corrector: how much of the defect it removes, and how stable it is."""
+
+import math
+
+import numpy as np
+import tensorflow as tf
+
+from hinlri_tf import tables
+from hinlri_tf.data import references
+from hinlri_tf.model.network import HinLri
+from hinlri_tf.solver.rollout import distance, rollout
+from hinlri_tf.spectral import Grid, Tensor, scale
+from hinlri_tf.tables import Table
+
+_ASCENT_STEPS = 40
+_NUDGE = 1e-4  # The distance between the two fields of a quotient, relative to their norm.
+
+
+def defect_ratio(model: HinLri, grid: Grid, c: np.ndarray, octave: int) -> tuple[float, float]:
+    """Medians of epsilon_learn, and of the share of the defect outside the latent band.
+
+    The defect is the base step's error in one step. epsilon_learn is the share of it that the
+    corrector leaves.
+    """
+    equation, tau = model.equation, np.full(len(c), 2.0**-octave)
+    exact = references.solve(equation, grid, c, tau, stride=1, saves=1, refinement=256).states[:, 1]
+    base, learned = (
+        rollout(equation, grid, s)(c, tau, 1) for s in (model.base_scheme, model.scheme)
+    )
+    inside = np.abs(grid.k) <= model.architecture.latent_modes // 2
+    defect = exact - base
+    left, outside = distance(grid, learned - base, defect), distance(grid, defect * inside, defect)
+    return float(np.nanmedian(left)), float(np.nanmedian(outside))
+
+
+def norm_product(model: HinLri) -> float:
+    """L: the product of the spectral norms along a head's network, for the head with the largest."""
+    norms = model.spectral_norms()
+    return max(
+        math.prod(
+            value for name, value in norms.items() if name.startswith(head) and "basis" not in name
+        )
+        for head in model.architecture.heads
+    )
+
+
+def projection_constant(model: HinLri) -> float:
+    """C_proj: the norms of restriction and prolongation, multiplied. 1 for Fourier modes."""
+    return math.prod(value**2 for name, value in model.spectral_norms().items() if "basis" in name)
+
+
+class Lipschitz:
+    """Difference quotients of the correction, the corrected step less the base step."""
+
+    def __init__(self, model: HinLri, grid: Grid) -> None:
+        self.model, self.grid = model, grid
+        largest = min(
+            float(model.calibration.ranges.numpy()[1, 0]), math.log(model.equation.largest_norm) + 1
+        )
+        self.norm = math.exp(largest)  # The largest L2 norm that the model was trained on.
+        self._quotients = tf.function(self._quotients_and_gradients, autograph=False)
+
+    def _quotients_and_gradients(self, c: Tensor, direction: Tensor, tau: Tensor) -> list[Tensor]:
+        model, grid = self.model, self.grid
+        step = model.step(model.equation, grid, tau, calibrated=False)
+        base = model.base_scheme.build(model.equation, grid, tau)
+        with tf.GradientTape(watch_accessed_variables=False) as tape:
+            tape.watch([c, direction])
+            pair = tf.concat([c, c - _NUDGE * direction], 0)
+            first, second = tf.split(step(pair) - base(pair), 2)
+            squares = grid.mass(first - second) / grid.mass(_NUDGE * direction)
+        return [tf.sqrt(squares), *tape.gradient(squares, [c, direction])]
+
+    def _on_sphere(self, c: Tensor) -> Tensor:
+        c = scale(self.grid.nonzero, tf.convert_to_tensor(c)) if self.model.equation.galilean else c
+        return scale(
+            self.norm / tf.sqrt(2 * math.pi * self.grid.mass(c) + np.float64(1e-200)),
+            tf.convert_to_tensor(c),
+        )
+
+    def measured(self, c: np.ndarray, octave: int) -> float:
+        """The largest quotient at these fields, scaled to the largest norm, toward one another."""
+        tau, c = tf.constant([[2.0**-octave]], tf.float64), self._on_sphere(c)
+        others = (self._on_sphere(c - np.roll(c, shift, axis=0) + 1e-3 * c) for shift in (1, 2, 3))
+        return max(float(np.max(self._quotients(c, other, tau)[0])) for other in others)
+
+    def bound(self, c: np.ndarray, octave: int) -> float:
+        """The supremum of the quotient over the trained ball, by ascent in field and direction.
+
+        The heads are polynomials, so their slope is largest on the ball's surface. The search
+        starts from `c` and from fields with its spectra in phase. It is numerical, not a proof.
+        """
+        tau = tf.constant([[2.0**-octave]], tf.float64)
+        c = self._on_sphere(np.where(np.arange(len(c))[:, None] % 2, np.abs(c), c))
+        direction, best = self._on_sphere(np.roll(c, 1, axis=0)), 0.0
+        for _ in range(_ASCENT_STEPS):
+            quotients, *slopes = self._quotients(c, direction, tau)
+            best = max(best, float(np.max(quotients)))
+            c, direction = (
+                self._on_sphere(x + 0.4 * self._on_sphere(s))
+                for x, s in zip((c, direction), slopes, strict=True)
+            )
+        return best
+
+
+def report(model: HinLri, num_points: int, c: np.ndarray, octaves: list[int]) -> list[Table]:
+    """The diagnostics on fields `c` at each step, and the spectral norms."""
+    grid = model.equation.grid(num_points)
+    product, lipschitz = norm_product(model), Lipschitz(model, grid)
+    steps = Table(
+        f"Diagnostics at N = {num_points}; Lipschitz constants of one step's correction, for L2 norms up to {lipschitz.norm:.2f}",
+        [
+            "step",
+            "gain",
+            "epsilon_learn",
+            "defect outside latent band",
+            "tau C_proj L",
+            "Lipschitz bound",
+            "measured quotient",
+        ],
+    )
+    for octave in octaves:
+        steps.add(
+            tables.step_text(octave),
+            float(model.calibration.gains.numpy()[octave]),
+            *defect_ratio(model, grid, c, octave),
+            2.0**-octave * projection_constant(model) * product,
+            lipschitz.bound(c[:4], octave),
+            lipschitz.measured(c[-4:], octave),
+        )
+    norms = Table(
+        f"Spectral norms, each at most {model.architecture.norm_bound}", ["matrix", "norm"]
+    )
+    norms.rows += [*model.spectral_norms().items(), ("product L", product)]
+    return [steps, norms]

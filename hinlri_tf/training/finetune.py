@@ -1,0 +1,112 @@
+"""The paper's mini-retraining: a few updates on fields of another kind."""
+
+import dataclasses
+
+import numpy as np
+
+from hinlri_tf import tables
+from hinlri_tf.data import shards
+from hinlri_tf.data.initial import initial_field
+from hinlri_tf.equations import Equation
+from hinlri_tf.errors import SolverError
+from hinlri_tf.model.calibration import describe
+from hinlri_tf.model.network import HinLri
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.schemes.midpoint import MIDPOINT
+from hinlri_tf.solver.frame import Frame
+from hinlri_tf.solver.rollout import rollout
+from hinlri_tf.spectral import Grid
+from hinlri_tf.tables import Table
+from hinlri_tf.training import validation
+from hinlri_tf.training.config import TrainConfig
+from hinlri_tf.training.trainer import Trainer
+
+HELD_OUT = 8  # Fields for calibration, and as many again for the report.
+
+
+@dataclasses.dataclass(frozen=True)
+class FinetuneConfig:
+    """The settings of a fine-tuning.
+
+    Attributes:
+      steps: The number of updates.
+      fields: The number of training windows.
+      octaves: It tunes the steps from 2^-octaves[0] to 2^-octaves[1]. Others get a gain of 0.
+      learning_rate: AdamW's first rate.
+      seed: Seeds the windows.
+    """
+
+    steps: int = 10
+    fields: int = 50
+    octaves: tuple[int, int] = (3, 8)
+    learning_rate: float = 1e-3
+    seed: int = 0
+
+
+def family(kind: str, equation: Equation, num_points: int, config: FinetuneConfig) -> np.ndarray:
+    """Canonical coefficients of enough built-in fields to train, calibrate and report on."""
+    count = config.fields + 2 * HELD_OUT
+    seeds = np.random.default_rng(config.seed).integers(2**32, size=count)
+    u = np.stack([initial_field(kind, equation.name, num_points, seed=seed) for seed in seeds])
+    return np.asarray(Frame(equation, num_points).encode(u, 1.0)[0])
+
+
+def _split(equation: Equation, grid: Grid, c: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Training, calibration and report fields. Of fewer than three, later states stand in."""
+    if len(c) >= 3:
+        held = min(HELD_OUT, max(1, len(c) // 5))
+        return c[: -2 * held], c[-2 * held : -held], c[-held:]
+    advance = rollout(equation, grid, MIDPOINT)
+    later = advance(c, 2.0**-8, 2**8)
+    return c, later, advance(later, 2.0**-8, 2**8)
+
+
+def finetune(model: HinLri, grid: Grid, c: np.ndarray, config: FinetuneConfig) -> Table:
+    """Adapts `model` in place to canonical fields `c`, and returns held-out errors before and after.
+
+    If the updates do not help on the calibration fields, the old weights stay, and only the gain
+    is calibrated anew.
+    """
+    equation, rng = model.equation, np.random.default_rng(config.seed)
+    training = TrainConfig(config.steps, learning_rate=config.learning_rate)
+    sources, *rest = _split(equation, grid, c)
+    octaves = range(config.octaves[0], config.octaves[1] + 1)
+    tuning, testing = (validation.HeldOut.solved(equation, grid, part, octaves) for part in rest)
+    tau = 2.0 ** -rng.uniform(*config.octaves, config.fields)
+    start = rng.uniform(size=config.fields) * np.maximum(0, 1 - training.unroll * tau)
+    # A quarter of the windows begin at the field itself, whose shape dispersion soon destroys.
+    start[::4] = 0
+    fields = sources[np.arange(config.fields) % len(sources)]
+    windows = shards.windows(equation, grid, fields, tau, start, training.unroll)
+    usable = np.flatnonzero(windows.usable)
+    if not usable.size:
+        raise SolverError(
+            "the training fields blow up or have no accurate reference: scale them down"
+        )
+
+    def errors(scheme: Scheme) -> list[float]:
+        return [float(testing.errors(testing.solve(scheme, p)).mean()) for p in testing.octaves]
+
+    base, before = errors(model.base_scheme), errors(model.scheme)
+    model.calibration.reset()
+    weights, benefit = model.get_weights(), tuning.benefit(model)
+    trainer = Trainer(model, training)
+    for batch in np.resize(rng.permutation(usable), (config.steps, training.batch_size)):
+        trainer.update(windows.states[batch], tau[batch])
+    helped = tuning.benefit(model) > benefit
+    if not helped:
+        model.set_weights(weights)
+    seen = np.concatenate(
+        [windows.states[usable].reshape(-1, grid.size), tuning.initial, tuning.final]
+    )
+    validation.calibrate(model, tuning, np.asarray(describe(grid, seen)))
+    model.trained_on += f"; fine-tuned with {config}"
+    title = f"Relative L2 error at canonical T = 1, mean of {len(testing.initial)} held-out fields"
+    table = Table(
+        title + " (the updates did not help, so only the gain changed)" * (not helped),
+        ["step", model.base_scheme.name, "before", "after"],
+    )
+    table.rows += zip(
+        map(tables.step_text, testing.octaves), base, before, errors(model.scheme), strict=True
+    )
+    return table

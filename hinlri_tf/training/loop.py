@@ -1,0 +1,109 @@
+"""The training loop: batches in a fixed order, validation, checkpoints and logs."""
+
+import pathlib
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import tensorflow as tf
+
+from hinlri_tf.data.dataset import Dataset
+from hinlri_tf.errors import SolverError, StorageError
+from hinlri_tf.model.network import HinLri
+from hinlri_tf.spectral import Tensor
+from hinlri_tf.training import validation
+from hinlri_tf.training.config import TrainConfig
+from hinlri_tf.training.trainer import Trainer
+
+# Told the updates made, the updates in all, and a short status.
+Reporter = Callable[[int, int, str], None]
+
+_SHUFFLE = 256  # Windows held in memory for each grid.
+_MOST_SKIPPED = 50  # Non-finite updates in a row.
+
+
+def batches(dataset: Dataset, config: TrainConfig, start: int) -> Iterator[dict[str, Tensor]]:
+    """Batches from each grid in turn, from update `start` on. The order depends on the seed alone."""
+    streams = [
+        dataset.stream("train", num_points)
+        .repeat()
+        .shuffle(_SHUFFLE, seed=config.seed + 1)
+        .batch(config.batch_size, drop_remainder=True)
+        for num_points in dataset.grids("train")
+    ]
+    iterators = [
+        iter(s.skip(len(range(turn, start, len(streams))))) for turn, s in enumerate(streams)
+    ]
+    for step in range(start, config.steps):
+        yield next(iterators[step % len(iterators)])
+
+
+class _State:
+    """Everything that a resumed run needs, and its checkpoints."""
+
+    def __init__(self, trainer: Trainer, folder: pathlib.Path) -> None:
+        self.step = tf.Variable(0, dtype=tf.int64)
+        self.benefit = tf.Variable(1.0, dtype=tf.float64)  # That of the untrained model.
+        self.weights = [variable.value for variable in trainer.model.trainable_variables]
+        self.best = [tf.Variable(weight.numpy()) for weight in self.weights]
+        checkpoint = tf.train.Checkpoint(
+            step=self.step,
+            benefit=self.benefit,
+            weights=self.weights,
+            best=self.best,
+            optimizer=[variable.value for variable in trainer.optimizer.variables],
+        )
+        # The manager names a checkpoint in its index only once the checkpoint is whole.
+        self.manager = tf.train.CheckpointManager(checkpoint, str(folder), max_to_keep=2)
+        if latest := self.manager.latest_checkpoint:
+            try:
+                checkpoint.restore(latest).assert_consumed()
+            except (tf.errors.OpError, AssertionError, ValueError, IndexError) as error:
+                raise StorageError(
+                    f"checkpoint {latest} is damaged: delete {folder} to train afresh"
+                ) from error
+
+
+def fit(
+    trainer: Trainer,
+    dataset: Dataset,
+    held_out: validation.HeldOut,
+    workdir: pathlib.Path,
+    report: Reporter | None = None,
+) -> HinLri:
+    """Trains from the last checkpoint, and returns the best model by validation, calibrated."""
+    model, config = trainer.model, trainer.config
+    validation.scale_dense_head(model, held_out)
+    state = _State(trainer, workdir / "checkpoints")
+    writer = tf.summary.create_file_writer(str(workdir / "logs"))
+    validate_at = set(np.linspace(0, config.steps, config.validations + 1).round().astype(int))
+    start, skipped = int(state.step), 0
+    for step, batch in enumerate(batches(dataset, config, start), start + 1):
+        loss = trainer.update(batch["states"], batch["tau"])
+        skipped = skipped + 1 if np.isnan(loss) else 0
+        if skipped > _MOST_SKIPPED:
+            raise SolverError(f"the loss is not finite at update {step}: lower learning_rate")
+        scalars = {"loss": loss, "learning_rate": trainer.schedule(step - 1), "skipped": skipped}
+        if step in validate_at:
+            scalars["validation/benefit"] = benefit = held_out.benefit(model)
+            scalars["largest_spectral_norm"] = max(model.spectral_norms().values())
+            if benefit > state.benefit:
+                state.benefit.assign(benefit)
+                _copy(state.weights, state.best)
+        with writer.as_default(step):
+            for name, value in scalars.items():
+                tf.summary.scalar(name, value)
+        if step in validate_at or step % config.checkpoint_every == 0:
+            state.step.assign(step)
+            writer.flush()
+            state.manager.save(step)
+        if report:
+            report(step, config.steps, f"loss {loss:.2f}, best benefit {float(state.benefit):.2f}x")
+    writer.close()
+    _copy(state.best, state.weights)
+    validation.calibrate(model, held_out, validation.training_features(dataset))
+    return model
+
+
+def _copy(sources: list[tf.Variable], targets: list[tf.Variable]) -> None:
+    for source, target in zip(sources, targets, strict=True):
+        target.assign(source.numpy())

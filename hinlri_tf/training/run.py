@@ -1,0 +1,90 @@
+"""A training run's folder, from nothing to an exported model and a report."""
+
+import dataclasses
+import pathlib
+
+import tensorflow as tf
+
+from hinlri_tf import files, settings
+from hinlri_tf.data import dataset
+from hinlri_tf.errors import StorageError
+from hinlri_tf.model import store
+from hinlri_tf.model.network import HinLri
+from hinlri_tf.tables import Table
+from hinlri_tf.training import export, loop, report
+from hinlri_tf.training.config import RunConfig
+from hinlri_tf.training.trainer import Trainer, choose_strategy
+from hinlri_tf.training.validation import HeldOut
+
+FORMAT_VERSION = 1  # Of config.json and of the checkpoints beside it.
+CONFIG = "config.json"
+
+
+def read_config(workdir: pathlib.Path) -> RunConfig | None:
+    """The settings of the run in a folder, or None if it holds none."""
+    if not (workdir / CONFIG).is_file():
+        return None
+    stored = files.read_json(workdir / CONFIG)
+    version = stored.pop("format_version", None) if isinstance(stored, dict) else None
+    if version != FORMAT_VERSION:
+        raise StorageError(
+            f"{workdir / CONFIG} has format version {version}; this release reads {FORMAT_VERSION}"
+        )
+    return settings.from_dict(RunConfig, stored)
+
+
+def claim(config: RunConfig, workdir: pathlib.Path) -> None:
+    """Records the settings of a new run, or checks that a resumed one has the same."""
+    stored = read_config(workdir)
+    if stored is None:
+        if (workdir / store.FILE_NAME).exists() or (workdir / "checkpoints").exists():
+            raise StorageError(f"{workdir} already holds a model: choose another workdir")
+        files.write_json(
+            workdir / CONFIG, {"format_version": FORMAT_VERSION, **dataclasses.asdict(config)}
+        )
+    elif changes := settings.differences(stored, config):
+        raise StorageError(
+            f"the run in {workdir} has other settings ({'; '.join(changes[:3])}): "
+            "choose another workdir, or delete this one"
+        )
+
+
+def device_names() -> str:
+    """The devices that training will use."""
+    return (
+        ", ".join(d.name.removeprefix("/device:") for d in tf.config.list_logical_devices("GPU"))
+        or "CPU"
+    )
+
+
+def train_model(
+    config: RunConfig,
+    workdir: pathlib.Path,
+    data: dataset.Dataset,
+    progress: loop.Reporter | None = None,
+) -> HinLri:
+    """The run's model, trained and saved unless that is done already."""
+    claim(config, workdir)
+    if not (workdir / store.FILE_NAME).exists():
+        if tf.config.list_logical_devices("GPU"):
+            tf.config.experimental.enable_op_determinism()
+        split, strategy = config.data.train, choose_strategy()
+        trained_on = f"N = {split.grids}, steps 2^-{split.octaves[0]} to 2^-{split.octaves[1]}, {split.distribution}"
+        with strategy.scope():
+            model = HinLri(config.model, trained_on)
+        trainer = Trainer(model, config.training, strategy)
+        store.save(
+            loop.fit(trainer, data, HeldOut.of(data, "validation"), workdir, progress), workdir
+        )
+        if trainer.replicas == 1:
+            return model  # Its rollouts are compiled already.
+    return store.load(workdir)
+
+
+def finish(model: HinLri, workdir: pathlib.Path, data: dataset.Dataset) -> Table:
+    """Exports the model, writes its report, and returns the held-out errors."""
+    export.export(model, workdir / "saved_model")
+    held_out = HeldOut.of(data, "test")
+    table = report.error_table(model, held_out, data.config.test.grids[0])
+    report.write(table, held_out, workdir / "report")
+    return table

@@ -1,0 +1,1 @@
+"""The commands. Their names and flags are public; the modules' contents are not."""

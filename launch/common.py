@@ -1,0 +1,111 @@
+"""What every command shares: a quiet start, one-line errors and a progress bar.
+
+Commands import TensorFlow only inside `main`, so that --help and flag errors come at once.
+"""
+
+import contextlib
+import gc
+import logging
+import os
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn
+
+from absl import app, flags
+
+from hinlri_tf.errors import AccuracyWarning, SolverError
+
+EQUATIONS = ["kdv", "cnls", "qnls"]
+
+_LOG_SECONDS = 30  # Between progress lines, where there is no terminal to redraw.
+
+
+def run(main: Callable[[list[str]], None], takes_beam_options: bool = False) -> None:
+    """Runs a command. `main` gets the arguments after `--`."""
+
+    def parse(argv: list[str]) -> list[str]:
+        try:
+            rest = flags.FLAGS(argv)
+        except flags.Error as error:
+            _fail(f"{error} (see --help)", 2)
+        if len(rest) > 1 and not (takes_beam_options and "--" in argv):
+            _fail(
+                f"unexpected argument {rest[1]!r}: flags are written --name=value (see --help)", 2
+            )
+        return list(rest)
+
+    def guarded(argv: list[str]) -> None:
+        try:
+            _start_quietly()
+            main(argv[1:])
+        except (ValueError, SolverError, OSError) as error:
+            _fail(str(error), 1)
+        except MemoryError:
+            _fail("out of memory: take a smaller grid or batch, or fewer snapshots", 1)
+        except KeyboardInterrupt:
+            _fail("interrupted", 130)
+
+    app.run(guarded, flags_parser=parse)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print("error:", " ".join(message.split()), file=sys.stderr)
+    sys.exit(status)
+
+
+def _start_quietly() -> None:
+    """Imports TensorFlow without its banner, and sets Keras to double precision."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+    os.environ["KERAS_BACKEND"] = "tensorflow"
+    if (os.cpu_count() or 1) <= 2:
+        # A step's kernels are so short that handing them to a second thread costs time.
+        os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # The import makes millions of lasting objects, and collecting among them takes seconds.
+    gc.disable()
+    import keras
+
+    gc.freeze()
+    gc.enable()
+    keras.config.set_floatx("float64")
+    keras.config.set_dtype_policy("float64")
+    for name in (None, "absl", "tensorflow", "apache_beam"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    warnings.simplefilter("ignore")
+    warnings.simplefilter("default", AccuracyWarning)
+    warnings.showwarning = _show_warning
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Callable[[int, int, str], None]]:
+    """Yields a function of (done, total, status). Its bar appears once a job has taken a while."""
+    from rich import console, progress
+
+    terminal = console.Console(stderr=True)
+    columns = [progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()]
+    bar = progress.Progress(*columns, "{task.description}", console=terminal, transient=True)
+    task, last = bar.add_task(""), time.monotonic()
+
+    def update(done: int, total: int, status: str) -> None:
+        nonlocal last
+        bar.update(task, completed=done, total=total, description=status)
+        if terminal.is_terminal:
+            if time.monotonic() - last > 2:
+                bar.start()
+        elif time.monotonic() - last > _LOG_SECONDS:
+            print(f"{done}/{total} {status}", file=sys.stderr)
+            last = time.monotonic()
+
+    try:
+        yield update
+    finally:
+        if terminal.is_terminal:
+            bar.stop()

@@ -1,0 +1,74 @@
+"""Adapts a model to your own fields or to a built-in family, and writes a new model.
+
+hinlri finetune --model=DIR --input=fields.npy --output=NEW_DIR
+hinlri finetune --equation=kdv --family=pulse --output=NEW_DIR
+"""
+
+import math
+import os
+
+from absl import flags
+
+from launch import common, field_flags, model_flags
+
+flags.adopt_module_key_flags(model_flags)
+flags.adopt_module_key_flags(field_flags)
+_FAMILY = flags.DEFINE_enum(
+    "family", None, ["step", "pulse"], "Built-in fields, in place of --input."
+)
+_POINTS = flags.DEFINE_integer("num_points", 256, "N of the built-in fields.")
+_OUTPUT = flags.DEFINE_string("output", None, "The new model's folder.", required=True)
+_DT = flags.DEFINE_float("dt", None, "The shortest step to tune for; canonical 2^-8 by default.")
+_SETTINGS = [
+    flags.DEFINE_integer("steps", 10, "The number of updates.", lower_bound=1),
+    flags.DEFINE_integer("fields", 50, "Training windows.", lower_bound=1, upper_bound=4096),
+    flags.DEFINE_float("learning_rate", 1e-3, "AdamW's first learning rate."),
+    flags.DEFINE_integer("seed", 0, "Seeds the fields and the windows.", lower_bound=0),
+]
+flags.register_multi_flags_validator(
+    ["input", "family"],
+    lambda given: (given["input"] is None) != (given["family"] is None),
+    "give either --input=FILE or --family=KIND",
+)
+
+
+def main(_: list[str]) -> None:
+    from hinlri_tf import files, tables
+    from hinlri_tf.model import store
+    from hinlri_tf.solver import arguments
+    from hinlri_tf.solver.frame import Frame
+    from hinlri_tf.training import export, finetune
+
+    output = _OUTPUT.value
+    if os.path.exists(output) and (not os.path.isdir(output) or os.listdir(output)):
+        raise ValueError(f"{output} exists already: choose a new folder for --output")
+    a, b = field_flags.DISPERSION.value, model_flags.NONLINEARITY.value
+    model = model_flags.load(a)
+    equation, field = model.equation, None if _FAMILY.value else field_flags.read()
+    frame = Frame(equation, _POINTS.value)
+    if field is not None:
+        u = arguments.samples(field.u, equation)[0]
+        frame = Frame.of(equation, u.shape[-1], field.length, a, b)
+        if frame.equation != equation or frame.linear:
+            raise ValueError(
+                f"the model is for {equation.key}, which these coefficients do not give"
+            )
+    octave = 8
+    if _DT.value is not None:
+        tau = arguments.number("dt", _DT.value, positive=True) * abs(frame.time)
+        octave = min(12, max(3, math.ceil(-math.log2(tau))))
+    config = finetune.FinetuneConfig(octaves=(3, octave), **{f.name: f.value for f in _SETTINGS})
+    if _FAMILY.value:
+        c = finetune.family(_FAMILY.value, equation, frame.num_points, config)
+    else:
+        c = frame.encode(u, 1.0)[0].numpy()
+    table = finetune.finetune(model, frame.grid, c, config)
+    with files.replacing(output) as folder:
+        store.save(model, folder)
+        export.export(model, f"{folder}/saved_model", frame.num_points)
+        tables.save([table], f"{folder}/report/errors")
+    print(f"{table.markdown()}\nWrote the new model to {output}.")
+
+
+if __name__ == "__main__":
+    common.run(main)

@@ -1,0 +1,24 @@
+"""Writes a dataset with Apache Beam. Run it again to finish one that was interrupted.
+
+hinlri generate --equation=qnls --output=DIR [-- BEAM_OPTIONS]
+"""
+
+from absl import flags
+
+from launch import common, data_flags
+
+flags.adopt_module_key_flags(data_flags)
+_OUTPUT = flags.DEFINE_string("output", None, "The dataset's folder or URL.", required=True)
+
+
+def main(beam_arguments: list[str]) -> None:
+    from beam_pipelines.generate import generate
+
+    config = data_flags.run_config().data
+    data_flags.print_counts(
+        generate(config, _OUTPUT.value, beam_arguments, data_flags.BLOCKS.value)
+    )
+
+
+if __name__ == "__main__":
+    common.run(main, takes_beam_options=True)
