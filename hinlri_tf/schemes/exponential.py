@@ -13,20 +13,25 @@ def _lawson1(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
     return lambda c: forward * (c + scale(tau, equation.nonlinear(grid, c)))
 
 
-def _lawson4(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
-    """The classical Runge-Kutta method in the twisted frame (Lawson 1967)."""
-    half = equation.flow(grid, tau / 2).forward
+def lawson_step(equation: Equation, grid: Grid, tau: Tensor, half: Operator) -> Operator:
+    """The classical Runge-Kutta method, twisted by `half`, the linear flow over tau / 2."""
     nonlinear = functools.partial(equation.nonlinear, grid)
 
     def step(c: Tensor) -> Tensor:
-        middle = half * c
-        k1 = half * nonlinear(c)
+        middle = half(c)
+        k1 = half(nonlinear(c))
         k2 = nonlinear(middle + scale(tau / 2, k1))
         k3 = nonlinear(middle + scale(tau / 2, k2))
-        k4 = nonlinear(half * (middle + scale(tau, k3)))
-        return half * (middle + scale(tau / 6, k1) + scale(tau / 3, k2 + k3)) + scale(tau / 6, k4)
+        k4 = nonlinear(half(middle + scale(tau, k3)))
+        return half(middle + scale(tau / 6, k1) + scale(tau / 3, k2 + k3)) + scale(tau / 6, k4)
 
     return step
+
+
+def _lawson4(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+    """The fourth-order scheme of Lawson (1967)."""
+    half = equation.flow(grid, tau / 2).forward
+    return lawson_step(equation, grid, tau, lambda c: half * c)
 
 
 def _etd1(equation: Equation, grid: Grid, tau: Tensor) -> Operator:

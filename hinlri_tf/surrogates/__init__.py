@@ -1,0 +1,1 @@
+"""Neural PDE solvers, for comparison only. They work in float32 on (re, im) samples."""

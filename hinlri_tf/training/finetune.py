@@ -33,6 +33,7 @@ class FinetuneConfig:
       fields: The number of training windows.
       octaves: It tunes the steps from 2^-octaves[0] to 2^-octaves[1]. Others get a gain of 0.
       learning_rate: AdamW's first rate.
+      unroll: Solver steps per window.
       seed: Seeds the windows.
     """
 
@@ -40,6 +41,7 @@ class FinetuneConfig:
     fields: int = 50
     octaves: tuple[int, int] = (3, 8)
     learning_rate: float = 1e-3
+    unroll: int = 16
     seed: int = 0
 
 
@@ -68,7 +70,7 @@ def finetune(model: HinLri, grid: Grid, c: np.ndarray, config: FinetuneConfig) -
     is calibrated anew.
     """
     equation, rng = model.equation, np.random.default_rng(config.seed)
-    training = TrainConfig(config.steps, learning_rate=config.learning_rate)
+    training = TrainConfig(config.steps, unroll=config.unroll, learning_rate=config.learning_rate)
     sources, *rest = _split(equation, grid, c)
     octaves = range(config.octaves[0], config.octaves[1] + 1)
     tuning, testing = (validation.HeldOut.solved(equation, grid, part, octaves) for part in rest)

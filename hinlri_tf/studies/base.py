@@ -1,0 +1,140 @@
+"""What a study is given and what it returns, and the running of one."""
+
+import dataclasses
+import functools
+import importlib
+import pathlib
+import time
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+import tensorflow as tf
+from matplotlib.figure import Figure
+
+from hinlri_tf import figures, schemes, tables
+from hinlri_tf.data import references
+from hinlri_tf.equations import Equation
+from hinlri_tf.model import store
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.solver.rollout import distance, rollout
+from hinlri_tf.spectral import Grid
+from hinlri_tf.studies.cache import Runs
+from hinlri_tf.tables import Table
+
+T = TypeVar("T")
+
+
+@dataclasses.dataclass(frozen=True)
+class Result:
+    """A study's tables and its figure."""
+
+    tables: Sequence[Table]
+    figure: Figure
+
+
+@dataclasses.dataclass(frozen=True)
+class Context:
+    """Where results go, and whether to run the quick form, whose figures mean nothing."""
+
+    folder: pathlib.Path
+    quick: bool = False
+    threads: int = 1
+
+    def pick(self, full: T, quick: T) -> T:
+        """The setting for this form of the study."""
+        return quick if self.quick else full
+
+    @functools.cached_property
+    def runs(self) -> Runs:
+        """The solver of batches, whose long runs the studies share."""
+        return Runs(self.folder / "cache", self.threads)
+
+    def reference(self, equation: Equation, grid: Grid, c: np.ndarray, octave: int) -> np.ndarray:
+        """Solutions at t = 1, at least as accurate as `midpoint` at a step of 2^-octave."""
+        scheme, steps = references.choose(equation, grid, 1.0, 2**octave)
+        return self.runs.final(equation, grid, scheme, c, steps)
+
+    def errors(
+        self,
+        equation: Equation,
+        grid: Grid,
+        method: str | Scheme,
+        c: np.ndarray,
+        truth: np.ndarray,
+        steps: int,
+    ) -> np.ndarray:
+        """Each field's relative error at t = 1 after so many steps; NaN where it diverged."""
+        if method == schemes.LEARNED and not step_gain(equation, 1 / steps):
+            method = "midpoint"  # The very same computation, which may be cached.
+        scheme = method if isinstance(method, Scheme) else scheme_named(method, equation)
+        return distance(grid, self.runs.final(equation, grid, scheme, c, steps), truth)
+
+
+def scheme_named(method: str, equation: Equation) -> Scheme:
+    """An analytic scheme, or `hinlri` with the shipped weights."""
+    return (
+        store.for_equation(equation).scheme
+        if method == schemes.LEARNED
+        else schemes.get(method, equation)
+    )
+
+
+def step_gain(equation: Equation, tau: float) -> float:
+    """The shipped model's calibrated gain at a step."""
+    return float(
+        store.for_equation(equation).calibration.step_gain(tf.constant([[tau]], tf.float64))[0, 0]
+    )
+
+
+def fitted_order(octaves: Sequence[int], errors: Sequence[float]) -> float:
+    """The slope of log error against log step, over the runs that did not diverge."""
+    good = np.isfinite(errors) & (np.array(errors) > 0)
+    if good.sum() < 2:
+        return float("nan")
+    return round(
+        float(-np.polyfit(np.array(octaves)[good], np.log2(np.array(errors)[good]), 1)[0]), 2
+    )
+
+
+def mean_and_spread(errors: np.ndarray) -> str:
+    """The mean and the standard deviation, as one cell."""
+    if not np.isfinite(errors).all():
+        return "diverges"
+    return f"{errors.mean():.2e} ± {errors.std(ddof=min(1, errors.size - 1)):.0e}"
+
+
+def seconds(job: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest wall time of a few calls."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def step_seconds(
+    equation: Equation, grid: Grid, scheme: Scheme, c: np.ndarray, tau: float, steps: int
+) -> float:
+    """The warm time of one step of one field, without what a rollout spends once."""
+    advance = rollout(equation, grid, scheme)
+    advance(c, tau, 1)
+    setup = seconds(lambda: advance(c, tau, 0))
+    return (seconds(lambda: advance(c, tau, steps), 5) - setup) / steps / len(c)
+
+
+def execute(name: str, context: Context, force: bool = False) -> str:
+    """Runs a study unless it is finished, writes NAME.png, .csv and .md, and returns its tables."""
+    page = context.folder / f"{name}.md"
+    if force or not page.exists():
+        # The quick forms take so few steps that compiling would take longer than running.
+        eager = tf.config.functions_run_eagerly()
+        tf.config.run_functions_eagerly(context.quick)
+        try:
+            result = importlib.import_module(f"hinlri_tf.studies.{name}").run(context)
+        finally:
+            tf.config.run_functions_eagerly(eager)
+        figures.save(result.figure, context.folder / f"{name}.png")
+        tables.save(result.tables, context.folder / name)
+    return page.read_text(encoding="utf-8")

@@ -1,0 +1,61 @@
+"""KdV with dispersion c(x) = 1 + 0.1 sin x: u_t + c(x) u_xxx / 6 + u u_x = 0.
+
+The perturbation is as stiff as the main term, so the linear flow is a dense matrix exponential.
+"""
+
+import numpy as np
+import scipy.linalg
+import tensorflow as tf
+
+from hinlri_tf.equations import Equation
+from hinlri_tf.model.network import HinLri
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.schemes.exponential import lawson_step
+from hinlri_tf.spectral import Grid, Operator, Tensor, cis
+
+
+def propagator(grid: Grid, t: float, ripple: float = 0.1) -> Operator:
+    """The linear flow over a time t, as a real matrix on the parts of the coefficients."""
+    points = 2 * grid.top + 4
+    basis = grid.from_real_vector(np.eye(2 * grid.size))
+    third = grid.to_physical(basis * (1j * grid.k) ** 3, points)
+    speed = 1 + ripple * np.sin(2 * np.pi * np.arange(points) / points)
+    matrix = scipy.linalg.expm(
+        t * np.asarray(grid.to_real_vector(grid.to_spectral(-speed * third / 6)))
+    )
+    return lambda c: grid.from_real_vector(tf.matmul(grid.to_real_vector(c), matrix))
+
+
+def reference_scheme(grid: Grid, tau: float) -> Scheme:
+    """Lawson RK4 around the dense flow, for this one step size."""
+    half = propagator(grid, tau / 2)
+    return Scheme(
+        "dense_lawson4", lambda equation, grid, tau: lawson_step(equation, grid, tau, half), 4
+    )
+
+
+def adapt(step: Operator, equation: Equation, grid: Grid, tau: Tensor, half: Operator) -> Operator:
+    """Exchanges the linear flow of a constant-dispersion step for the dense one."""
+    undo = equation.flow(grid, tau / 2).backward
+
+    def adapted(c: Tensor) -> Tensor:
+        c = half(c)
+        # This equation moves the mean, which carries the field along.
+        carried = cis(-tau * tf.math.real(grid.mean(c)) * grid.k)
+        return half(undo * carried * step(undo * c))
+
+    return adapted
+
+
+class AdaptedModel(HinLri):
+    """A copy of a model whose steps, all of length `tau`, have the dense linear flow."""
+
+    def __init__(self, model: HinLri, grid: Grid, tau: float) -> None:
+        super().__init__(model.architecture)
+        self.set_weights(model.get_weights())
+        self.half = propagator(grid, tau / 2)
+
+    def step(
+        self, equation: Equation, grid: Grid, tau: Tensor, calibrated: bool = True
+    ) -> Operator:
+        return adapt(super().step(equation, grid, tau, calibrated), equation, grid, tau, self.half)
