@@ -73,3 +73,12 @@ def absolute(path: PathLike) -> str:
     """A path that means the same in another process. A URL is left as it is."""
     text = os.fspath(path)
     return text if "://" in text else os.path.abspath(text)
+
+
+def require_empty(folder: str) -> None:
+    """Refuses a path that holds anything but what an interrupted write left."""
+    names = tf.io.gfile.listdir(folder) if tf.io.gfile.isdir(folder) else None
+    if any(not name.startswith(PARTIAL) for name in names or []) or (
+        names is None and tf.io.gfile.exists(folder)
+    ):
+        raise StorageError(f"{folder} holds other files: choose a new or an empty folder")

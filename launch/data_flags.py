@@ -52,5 +52,6 @@ def print_counts(data: "Dataset") -> None:
     for split in SPLITS:
         usable, blown_up, inaccurate = data.counts(split).values()
         print(
-            f"{split}: {usable} fields ({blown_up} more blew up, {inaccurate} lacked an accurate reference)"
+            f"{split}: {usable} fields ({blown_up} more blew up, "
+            f"{inaccurate} lacked an accurate reference)"
         )

@@ -5,7 +5,6 @@ hinlri finetune --equation=kdv --family=pulse --output=NEW_DIR
 """
 
 import math
-import os
 
 from absl import flags
 
@@ -40,8 +39,7 @@ def main(_: list[str]) -> None:
     from hinlri_tf.training import export, finetune
 
     output = _OUTPUT.value
-    if os.path.exists(output) and (not os.path.isdir(output) or os.listdir(output)):
-        raise ValueError(f"{output} exists already: choose a new folder for --output")
+    files.require_empty(output)
     a, b = field_flags.DISPERSION.value, model_flags.NONLINEARITY.value
     model = model_flags.load(a)
     equation, field = model.equation, None if _FAMILY.value else field_flags.read()

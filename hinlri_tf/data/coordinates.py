@@ -48,7 +48,8 @@ def _spacing(x: np.ndarray) -> tuple[float, float]:
         gaps = np.diff(x)
         worst = int(np.argmax(np.abs(gaps - np.median(gaps))))
         raise ValueError(
-            f"x is uneven: it steps by {gaps[worst]:.6g} from {x[worst]:.6g} (data row {worst + 1}), "
+            "x is uneven: "
+            f"it steps by {gaps[worst]:.6g} from {x[worst]:.6g} (data row {worst + 1}), "
             f"but mostly by {np.median(gaps):.6g}; resample the field at equally spaced points"
         )
     return spacing, float(2 * misfit.max() + 32 * np.spacing(np.abs(x).max()))

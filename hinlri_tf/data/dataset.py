@@ -130,9 +130,7 @@ def _claim(config: DataConfig, folder: str, blocks_per_shard: int) -> dict[str, 
     """Writes the settings into an empty folder, or checks those that are there."""
     path = os.path.join(folder, SETTINGS)
     if not tf.io.gfile.exists(path):
-        names = tf.io.gfile.listdir(folder) if tf.io.gfile.isdir(folder) else []
-        if any(not name.startswith(files.PARTIAL) for name in names):
-            raise StorageError(f"{folder} holds files but no dataset: choose an empty folder")
+        files.require_empty(folder)
         header = {"format_version": FORMAT_VERSION, "blocks_per_shard": blocks_per_shard}
         files.write_json(path, {**header, "config": dataclasses.asdict(config)})
     stored = _read(path)

@@ -16,8 +16,9 @@ _BYTE_ORDER_MARKS = [
 ]
 _CLEAN = str.maketrans({"\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": "", "\x1a": ""})
 # What programs write in place of a number. A spreadsheet's errors look like comments.
-_MISSING = re.compile(r"#(n/a|div/0!|value!|num!|ref!|name\?|null!|nv)|n/?a|null|none|[-?]*", re.I)
-_COMMENT = re.compile(r"(#(?!n/a|div/0!|value!|num!|ref!|name\?|null!|nv\b)|%|//|!)+", re.I)
+_ERROR = r"#(?:n/a|nv\b|[a-z/0]+[!?]|#+(?=[,;\t]))"
+_MISSING = re.compile(rf"{_ERROR}|#+|n/?a|null|none|[-?]*", re.I)
+_COMMENT = re.compile(rf"((?<!#)(?!{_ERROR})#+|%|//|(?<!\w)!)+", re.I)
 _STARTS_AS_NUMBER = re.compile(r"[-+(.]*\d")
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ?([-+]) (?=[\d.]+([ed][-+]?\d+)?\*?(im|i|j)\b)", re.I)
 _FORTRAN_PAIR = re.compile(r"\(\s*([-+.\ded]+)\s*,\s*([-+]?)([.\d][-+.\ded]*)\s*\)", re.I)
@@ -56,7 +57,8 @@ def decode(raw: bytes) -> str:
 
 def number(cell: str) -> complex | None:
     """The value of `1.5`, `1.5D-3`, `1+2j`, `1 + 2i` or `(1-2j)`, or None for anything else."""
-    if "_" in cell:
+    # Python would read all of these, but (0.5) is how a ledger writes -0.5.
+    if "_" in cell or cell.lower() in ("i", "j", "im") or re.fullmatch(r"\([\d. ]+\)", cell):
         return None
     try:
         return complex(cell)
@@ -82,6 +84,7 @@ def parse(text: str, single_column: bool = False) -> TextTable:
         raise ValueError("it holds no numbers")
     delimiter = _delimiter([line for _, line in lines], single_column)
     rows = [(place, _split(line, delimiter)) for place, line in lines]
+    rows = _without_remarks(rows)
     filled = [(place, cells) for place, cells in rows if any(cells)]
     if delimiter != ",":
         _check_decimal_marks(filled)
@@ -167,12 +170,28 @@ def _split(line: str, delimiter: str | None) -> list[str]:
     return cells if any(cells) or delimiter else ["?"]
 
 
+def _without_remarks(rows: _Rows) -> _Rows:
+    """Drops the last columns if a header names them and they hold words only."""
+    body = [cells for _, cells in rows if cells and _STARTS_AS_NUMBER.match(cells[0])]
+    width = len(body[0]) if body else 0
+    named = any(len(cells) == width and cells[0][:1].isalpha() for _, cells in rows[:20] if cells)
+
+    def is_remark(column: int) -> bool:
+        cells = [row[column] if column < len(row) else "0" for row in body]
+        return any(cells) and not any(map(_STARTS_AS_NUMBER.match, cells))
+
+    keep = width
+    while named and keep > 1 and is_remark(keep - 1):
+        keep -= 1
+    return rows if keep == width else [(place, cells[:keep]) for place, cells in rows]
+
+
 def _value(cell: str) -> complex | None:
     return number(cell.replace(",", "."))
 
 
 def _is_data(cells: list[str]) -> bool:
-    return all(_value(cell) is not None and cell.lower() != "j" for cell in cells if cell)
+    return all(_value(cell) is not None for cell in cells if cell)
 
 
 def _is_lone_name(cells: list[str]) -> bool:

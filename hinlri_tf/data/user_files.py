@@ -124,7 +124,8 @@ def _from_table(
         found = [role for role in roles if role]
         if sorted(found) not in (["u"], ["u", "x"], ["im", "re"], ["im", "re", "x"]):
             raise ValueError(
-                f"the columns are named {', '.join(names or [])}: say which to take, as in {_LAYOUTS}"
+                f"the columns are named {', '.join(names or [])}: say which to take, "
+                f"as in {_LAYOUTS}"
             )
         if columns is None and "x" not in found:
             _check_unnamed(values, roles)
@@ -134,7 +135,8 @@ def _from_table(
     if width < limits.MIN_POINTS or (rows < limits.MIN_POINTS and _rises_evenly(values[0])):
         count, kind = (width, "columns") if width < limits.MIN_POINTS else (rows, "rows")
         raise ValueError(
-            f"which is meant by its {count} unnamed {kind}: x,u or re,im or x,re,im? Name them in a "
+            f"which is meant by its {count} unnamed {kind}: "
+            "x,u or re,im or x,re,im? Name them in a "
             f"header, or give {_LAYOUTS} (columns=u if the commas are decimal marks)"
         )
     return {"matrix": values}
@@ -170,7 +172,8 @@ def _from_arrays(
     choices = [key] if key else [name for name in others if _role(name) == "u"] or others
     if len(choices) != 1:
         raise ValueError(
-            f"it has {', '.join(choices) or 'no array of numbers'}: give key to say which is the field"
+            f"it has {', '.join(choices) or 'no array of numbers'}: "
+            "give key to say which is the field"
         )
     u, notices = arrays[choices[0]], []
     if (
@@ -192,7 +195,8 @@ def _assemble(named: dict[str, np.ndarray], length: float | None, notices: list[
         named["u"] = matrix = named.pop("matrix")
         if matrix.shape[0] > matrix.shape[1] != np.size(named.get("x", ())):
             raise ValueError(
-                f"it has {matrix.shape[0]} rows of {matrix.shape[1]}: give columns=rows if each row is "
+                f"it has {matrix.shape[0]} rows of {matrix.shape[1]}: "
+                "give columns=rows if each row is "
                 "a field, or columns=fields if each column is"
             )
     for role, array in named.items():

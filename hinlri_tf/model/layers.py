@@ -1,5 +1,6 @@
 """Float64 layers whose every matrix has a hard bound on its spectral norm."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -77,7 +78,7 @@ class Perceptron(Float64Layer):
         super().__init__(name)
         self.normalize = normalize
         self.kernels, self.biases = [], []
-        for index, shape in enumerate(zip(sizes[:-1], sizes[1:], strict=True)):
+        for index, shape in enumerate(itertools.pairwise(sizes)):
             spread = 0.0 if zero_output and index == len(sizes) - 2 else math.sqrt(2 / shape[0])
             self.kernels.append(
                 self.matrix(f"kernel_{index}", spread * rng.standard_normal(shape), bound)

@@ -59,7 +59,7 @@ def _shared(path: pathlib.Path, *signature: int) -> HinLri:
 
 
 def for_equation(equation: Equation, location: files.PathLike | None = None) -> HinLri:
-    """The model at `location`, or the shipped one. It is shared between callers: do not train it."""
+    """The model at `location`, or the shipped one. Callers share it, so do not train it."""
     path = locate(shipped(equation) if location is None else location)
     status = path.stat()
     model = _shared(path, status.st_mtime_ns, status.st_size, status.st_ino)

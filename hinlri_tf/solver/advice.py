@@ -46,7 +46,8 @@ def check_resolution(problem: Problem, run: Run) -> None:
     peak = share.max(axis=0)
     if np.any((peak > _STEEP) & ((share[0] < _SMOOTH) | (peak > 10 * share[0]))):
         warn(
-            f"the field becomes too steep for its {problem.frame.num_points} points ({peak.max():.0e} of "
+            f"the field becomes too steep for its {problem.frame.num_points} points "
+            f"({peak.max():.0e} of "
             "its norm reaches the top third of the modes): sample u0 on a finer grid"
         )
 

@@ -129,7 +129,8 @@ def _accuracy(
         raise ValueError(f"tolerance is a relative error and must be under 1, not {tolerance}")
     if tolerance < limits.MIN_TOLERANCE:
         raise SolverError(
-            f"tolerance {tolerance:g} is out of reach of double precision: take {limits.MIN_TOLERANCE:g} or more",
+            f"tolerance {tolerance:g} is out of reach of double precision: "
+            f"take {limits.MIN_TOLERANCE:g} or more",
             0.0,
         )
     return None, tolerance

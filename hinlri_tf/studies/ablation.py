@@ -2,7 +2,6 @@
 
 from typing import Any
 
-
 from hinlri_tf import figures, tables
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme

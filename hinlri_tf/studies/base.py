@@ -124,17 +124,23 @@ def step_seconds(
     return (seconds(lambda: advance(c, tau, steps), 5) - setup) / steps / len(c)
 
 
+def publish(result: Result, stem: pathlib.Path) -> str:
+    """Writes STEM.png, .csv and .md, and returns the tables."""
+    figures.save(result.figure, f"{stem}.png")
+    tables.save(result.tables, stem)
+    return tables.markdown(result.tables)
+
+
 def execute(name: str, context: Context, force: bool = False) -> str:
-    """Runs a study unless it is finished, writes NAME.png, .csv and .md, and returns its tables."""
+    """Runs and publishes a study unless it is finished, and returns its tables."""
     page = context.folder / f"{name}.md"
-    if force or not page.exists():
-        # The quick forms take so few steps that compiling would take longer than running.
-        eager = tf.config.functions_run_eagerly()
-        tf.config.run_functions_eagerly(context.quick)
-        try:
-            result = importlib.import_module(f"hinlri_tf.studies.{name}").run(context)
-        finally:
-            tf.config.run_functions_eagerly(eager)
-        figures.save(result.figure, context.folder / f"{name}.png")
-        tables.save(result.tables, context.folder / name)
-    return page.read_text(encoding="utf-8")
+    if page.exists() and not force:
+        return page.read_text(encoding="utf-8")
+    # The quick forms take so few steps that compiling would take longer than running.
+    eager = tf.config.functions_run_eagerly()
+    tf.config.run_functions_eagerly(context.quick)
+    try:
+        result = importlib.import_module(f"hinlri_tf.studies.{name}").run(context)
+    finally:
+        tf.config.run_functions_eagerly(eager)
+    return publish(result, context.folder / name)

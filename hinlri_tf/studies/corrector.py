@@ -30,7 +30,8 @@ _SET_UPS = {
 def run(context: Context) -> Result:
     num_points, count = context.pick((1024, 32), (16, 2))
     table = Table(
-        f"Relative L2 error at T = 1, N = {num_points}: mean ± standard deviation of {count} test fields",
+        f"Relative L2 error at T = 1, N = {num_points}: "
+        f"mean ± standard deviation of {count} test fields",
         [
             "equation",
             "step",
@@ -69,7 +70,7 @@ def run(context: Context) -> Result:
                 for m in errors
             ]
             cost = costs[1] / costs[0]
-            # Midpoint's error with as many more steps as the corrector costs, between measured ones.
+            # Midpoint's error with as many more steps as the corrector costs, interpolated.
             rival = np.exp(np.interp(octave + np.log2(max(1.0, cost)), octaves, np.log(plain)))
             comparable = (
                 step_gain(equation, 2.0**-octave) > 0

@@ -47,7 +47,8 @@ def run(context: Context) -> Result:
         return float(context.errors(equation, grid, methods[name], c, truth, steps).mean())
 
     payback = Table(
-        f"Solves to T = 1 at N = {middle} that repay {training:.0f} s of data and training ({bench.description})",
+        f"Solves to T = 1 at N = {middle} that repay {training:.0f} s of data and training "
+        f"({bench.description})",
         ["method", "steps", "error", "ms per solve", "solves to repay"],
     )
     steps = 2**octave

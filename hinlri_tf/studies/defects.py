@@ -23,11 +23,12 @@ _SMOOTH = 6.0  # The gamma that stands for smooth data.
 def _orders(
     context: Context, num_points: int, loss: Any, spectrum: Any, logarithm: Any, cap: Any
 ) -> list[Table]:
-    """Order loss, the error's spectrum, the ULRI logarithm and the filter's cap, from one set of runs."""
+    """Order loss, the error's spectrum, the ULRI logarithm and the filter's cap."""
     octaves, finest = context.pick(((5, 6, 7, 8, 9, 10), 14), ((2, 3), 5))
     steps = 2.0 ** -np.array(octaves)
     table = Table(
-        f"Fitted orders over steps 2^-{octaves[0]} to 2^-{octaves[-1]}, N = {num_points}, 4 fields, and "
+        f"Fitted orders over steps 2^-{octaves[0]} to 2^-{octaves[-1]}, N = {num_points}, "
+        "4 fields, and "
         f"the share of the rough error above |k| = 8 at 2^-{octaves[-1]}",
         ["equation", "method", "nominal", f"gamma = {_SMOOTH:g}", "gamma = 0.5", "share above 8"],
     )
@@ -94,7 +95,8 @@ def _rigidity(num_points: int, plot: Any) -> Table:
     """What a perturbed dispersion relation does to the resonance identity."""
     tau, sizes = 2.0**-8, (0.0, 1e-6, 1e-4, 1e-2, 1.0)
     table = Table(
-        "KdV's increment with omega = -k^3/6 + eps k|k|, step 2^-8: the error of the factorized form, "
+        "KdV's increment with omega = -k^3/6 + eps k|k|, step 2^-8: "
+        "the error of the factorized form, "
         "and the time of the direct sum that is then needed over that of the FFTs",
         ["N", *(f"eps = {size:g}" for size in sizes), "direct / FFT"],
     )

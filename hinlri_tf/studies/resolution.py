@@ -16,8 +16,10 @@ def run(context: Context) -> Result:
     sizes = context.pick((128, 256, 512, 1024, 2048, 4096), (8, 16))
     octave, finest = context.pick((6, 12), (2, 4))
     table = Table(
-        f"Relative L2 error at T = 1 and step 2^-{octave}, for one field cut off at each N. The grid's "
-        f"errors are distances from the solution at N = {sizes[-1]}: over all its modes, and over those kept",
+        f"Relative L2 error at T = 1 and step 2^-{octave}, for one field cut off at each N. "
+        "The grid's "
+        f"errors are distances from the solution at N = {sizes[-1]}: over all its modes, "
+        "and over those kept",
         ["equation", "N", *_METHODS, "grid, all modes", "grid, kept modes"],
     )
     figure, axes = figures.panels(1, len(EQUATIONS))

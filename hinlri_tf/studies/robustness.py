@@ -42,7 +42,7 @@ def _shapes(equation: Equation, num_points: int) -> dict[str, np.ndarray]:
 def _ratios(
     equation: Equation, num_points: int, c: np.ndarray, t_final: int, counts: list[int], fine: int
 ) -> np.ndarray:
-    """hinlri's error over midpoint's, (counts, fields). NaN where midpoint or the reference fails."""
+    """hinlri's error over midpoint's, (counts, fields). NaN where there is none to compare."""
     grid = equation.grid(num_points)
     scheme, steps = references.choose(equation, grid, t_final, t_final * fine)
     truth = rollout(equation, grid, scheme)(c, t_final / steps, steps)
@@ -74,11 +74,13 @@ def run(context: Context) -> Result:
     counts, fine = context.pick(([8, 16, 50, 200], 4096), ([8], 16))
     cases = context.pick([(32, 1), (255, 1), (32, 10)], [(16, 1)])
     odd = Table(
-        "hinlri's mean error over midpoint's on 4 benchmark fields, at steps 1/n that run the heads",
+        "hinlri's mean error over midpoint's on 4 benchmark fields, "
+        "at steps 1/n that run the heads",
         ["equation", "n", "worst ratio"],
     )
     unseen = Table(
-        f"hinlri's error over midpoint's on 12 unseen kinds of field, at steps 1/n for n in {counts}",
+        "hinlri's error over midpoint's on 12 unseen kinds of field, "
+        f"at steps 1/n for n in {counts}",
         ["equation", "N", "T", "median", "worst", "where"],
     )
     figure, (sweep, spread) = figures.panels(1, 2)

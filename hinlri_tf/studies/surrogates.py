@@ -76,7 +76,8 @@ def run(context: Context) -> Result:
     paths, tests = (np.asarray(grid.to_physical(c, num_points)) for c in (windows, ends))
     easy, finest = easy_paths(num_points, steps, count + 8), test.octaves[1]
     table = Table(
-        f"Cubic NLS, N = {num_points}, T = 1: {len(paths)} trajectories of step 2^-{octave} and {budget:.0f} s of "
+        f"Cubic NLS, N = {num_points}, T = 1: "
+        f"{len(paths)} trajectories of step 2^-{octave} and {budget:.0f} s of "
         "training each; a third of that time on the easy problem",
         [
             "method",

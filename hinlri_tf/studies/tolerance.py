@@ -73,7 +73,8 @@ def run(context: Context) -> Result:
     with warnings.catch_warnings(action="ignore"):
         outcomes = [case(seed, sizes, tightest) for seed in range(count)]
     table = Table(
-        f"The true error over the tolerance in {count} cases, N in {sizes}, tolerances {tightest:g} to 0.01",
+        f"The true error over the tolerance in {count} cases, N in {sizes}, "
+        f"tolerances {tightest:g} to 0.01",
         ["method taken", "cases", "within tolerance", "median", "worst", "worst case"],
     )
     figure, (plot,) = figures.panels(1, 1)

@@ -79,7 +79,8 @@ def run(context: Context) -> Result:
     rows = [_family(context, kind, config) for kind in ("step", "pulse")]
     variable, doubt = _variable_dispersion(context, config)
     table = Table(
-        f"KdV: mean relative L2 error of 4 fields at T = 1, step 2^-{config.octaves[1]}, tuned by {config.steps} "
+        f"KdV: mean relative L2 error of 4 fields at T = 1, step 2^-{config.octaves[1]}, "
+        f"tuned by {config.steps} "
         f"updates on {config.fields} fields. The last row's reference is good to {doubt:.0e}",
         ["case", "N", "ulri", "midpoint", "zero-shot", "fine-tuned"],
         [*rows, variable],

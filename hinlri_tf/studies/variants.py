@@ -46,10 +46,13 @@ class Workbench:
     def description(self) -> str:
         """The set-up, for a table's title."""
         train = self.data.config.train
-        return f"KdV, gamma = 0.5, N = {train.grids[0]}, {train.fields} windows, {len(self.test.initial)} test fields"
+        return (
+            f"KdV, gamma = 0.5, N = {train.grids[0]}, {train.fields} windows, "
+            f"{len(self.test.initial)} test fields"
+        )
 
     def updates(self, model: ModelConfig) -> int:
-        """The length of a training. Heads that start from no algebra get more, and cheaper, updates."""
+        """The length of a training. Heads that start from no algebra get more updates."""
         return self.context.pick(600 if {"dense", "phase"} & set(model.heads) else 150, 1)
 
     def train(self, model: dict[str, Any], **training: Any) -> tuple[HinLri, float]:

@@ -10,7 +10,7 @@ _HARMONICS = 16
 
 
 class DeepONet(Surrogate):
-    """A branch and a trunk network. At N = 128 the default has the paper's 2.1 million parameters."""
+    """A branch and a trunk. At N = 128 the default has the paper's 2.1 million parameters."""
 
     def __init__(self, steps: int, num_points: int, width: int = 512) -> None:
         super().__init__()

@@ -34,7 +34,7 @@ def defect_ratio(model: HinLri, grid: Grid, c: np.ndarray, octave: int) -> tuple
 
 
 def norm_product(model: HinLri) -> float:
-    """L: the product of the spectral norms along a head's network, for the head with the largest."""
+    """L: the largest product of the spectral norms along one head's network."""
     norms = model.spectral_norms()
     return max(
         math.prod(
@@ -108,7 +108,8 @@ def report(model: HinLri, num_points: int, c: np.ndarray, octaves: list[int]) ->
     grid = model.equation.grid(num_points)
     product, lipschitz = norm_product(model), Lipschitz(model, grid)
     steps = Table(
-        f"Diagnostics at N = {num_points}; Lipschitz constants of one step's correction, for L2 norms up to {lipschitz.norm:.2f}",
+        f"Diagnostics at N = {num_points}; Lipschitz constants of one step's correction, "
+        f"for L2 norms up to {lipschitz.norm:.2f}",
         [
             "step",
             "gain",

@@ -18,9 +18,8 @@ METADATA = "assets.extra/hinlri.json"
 def export(model: HinLri, folder: files.PathLike, num_points: int = DEFAULT_POINTS) -> None:
     """Writes a SavedModel with `rollout` and `trajectory`, each of (u0, dt, steps)."""
     num_points = arguments.count("num_points", num_points, limits.MIN_POINTS, limits.MAX_POINTS)
-    if tf.io.gfile.exists(folder) and not tf.io.gfile.exists(f"{folder}/saved_model.pb"):
-        if not tf.io.gfile.isdir(folder) or tf.io.gfile.listdir(folder):
-            raise ValueError(f"{folder} exists and is not a SavedModel: choose another output")
+    if not tf.io.gfile.exists(f"{folder}/saved_model.pb"):
+        files.require_empty(str(folder))
     frame = Frame(model.equation, num_points)
     advance = Rollout(model.equation, frame.grid, model.scheme, conserve=False).compiled
 

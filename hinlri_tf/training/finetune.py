@@ -64,7 +64,7 @@ def _split(equation: Equation, grid: Grid, c: np.ndarray) -> tuple[np.ndarray, .
 
 
 def finetune(model: HinLri, grid: Grid, c: np.ndarray, config: FinetuneConfig) -> Table:
-    """Adapts `model` in place to canonical fields `c`, and returns held-out errors before and after.
+    """Adapts `model` in place to canonical fields `c`, and returns the held-out errors.
 
     If the updates do not help on the calibration fields, the old weights stay, and only the gain
     is calibrated anew.

@@ -1,5 +1,8 @@
 """The training loop: batches in a fixed order, validation, checkpoints and logs."""
 
+import concurrent.futures
+import itertools
+import os
 import pathlib
 from collections.abc import Callable, Iterator
 
@@ -22,7 +25,7 @@ _MOST_SKIPPED = 50  # Non-finite updates in a row.
 
 
 def batches(dataset: Dataset, config: TrainConfig, start: int) -> Iterator[dict[str, Tensor]]:
-    """Batches from each grid in turn, from update `start` on. The order depends on the seed alone."""
+    """Batches from each grid in turn, from update `start` on. The seed alone fixes their order."""
     streams = [
         dataset.stream("train", num_points)
         .repeat()
@@ -77,6 +80,8 @@ def fit(
     writer = tf.summary.create_file_writer(str(workdir / "logs"))
     validate_at = set(np.linspace(0, config.steps, config.validations + 1).round().astype(int))
     start, skipped = int(state.step), 0
+    if start < config.steps:
+        _compile(trainer, dataset)
     for step, batch in enumerate(batches(dataset, config, start), start + 1):
         loss = trainer.update(batch["states"], batch["tau"])
         skipped = skipped + 1 if np.isnan(loss) else 0
@@ -102,6 +107,16 @@ def fit(
     _copy(state.best, state.weights)
     validation.calibrate(model, held_out, validation.training_features(dataset))
     return model
+
+
+def _compile(trainer: Trainer, dataset: Dataset) -> None:
+    """Compiles the gradient for all grids side by side, which can take as long as training."""
+    firsts = list(
+        itertools.islice(batches(dataset, trainer.config, 0), len(dataset.grids("train")))
+    )
+    if trainer.replicas == 1:
+        with concurrent.futures.ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+            list(pool.map(lambda batch: trainer.gradients(batch["states"], batch["tau"]), firsts))
 
 
 def _copy(sources: list[tf.Variable], targets: list[tf.Variable]) -> None:

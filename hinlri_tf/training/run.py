@@ -69,7 +69,10 @@ def train_model(
         if tf.config.list_logical_devices("GPU"):
             tf.config.experimental.enable_op_determinism()
         split, strategy = config.data.train, choose_strategy()
-        trained_on = f"N = {split.grids}, steps 2^-{split.octaves[0]} to 2^-{split.octaves[1]}, {split.distribution}"
+        trained_on = (
+            f"N = {split.grids}, steps 2^-{split.octaves[0]} to 2^-{split.octaves[1]}, "
+            f"{split.distribution}"
+        )
         with strategy.scope():
             model = HinLri(config.model, trained_on)
         trainer = Trainer(model, config.training, strategy)

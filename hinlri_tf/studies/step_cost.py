@@ -1,0 +1,126 @@
+"""What a step costs: against its transforms, with the corrector, over N, and from a cold start."""
+
+import functools
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+import scipy.fft
+import tensorflow as tf
+
+from hinlri_tf import figures
+from hinlri_tf.data import fields
+from hinlri_tf.equations import EQUATIONS, Equation
+from hinlri_tf.schemes.midpoint import MIDPOINT
+from hinlri_tf.spectral import Grid, as_real
+from hinlri_tf.studies.base import Context, Result, scheme_named, seconds, step_seconds
+from hinlri_tf.tables import Table
+
+
+def transform_seconds(equation: Equation, grid: Grid, batch: int) -> float:
+    """The time per field of a `midpoint` step's transforms in scipy.fft, stacked as in the step."""
+    step = tf.function(MIDPOINT.build(equation, grid, as_real([[0.1]])), autograph=False)
+    graph = step.get_concrete_function(tf.TensorSpec([batch, grid.size], tf.complex128)).graph
+    jobs = [
+        functools.partial(
+            getattr(scipy.fft, op.type.lower()),
+            np.ones(op.inputs[0].shape, op.inputs[0].dtype.as_numpy_dtype),
+        )
+        for op in graph.get_operations()
+        if op.type in ("FFT", "IFFT", "RFFT", "IRFFT")
+    ]
+    return seconds(lambda: [job() for _ in range(20) for job in jobs], 5) / 20 / batch
+
+
+def _overheads(names: list[str], num_points: int) -> Table:
+    table = Table(
+        f"A step of 2^-6 at N = {num_points}, per field",
+        [
+            "equation",
+            "batch",
+            "midpoint, µs",
+            "over its FFTs",
+            "hinlri over midpoint",
+            "the same at gain 0",
+        ],
+    )
+    for name in names:
+        equation = EQUATIONS[name]
+        grid, learned = equation.grid(num_points), scheme_named("hinlri", equation)
+        for batch, steps in ((1, 128), (16, 16)):
+            c = fields.sample(grid, batch)
+            runs = ((MIDPOINT, 2.0**-6), (learned, 2.0**-6), (learned, 2.0**-12))
+            plain, active, idle = (
+                step_seconds(equation, grid, scheme, c, tau, steps) for scheme, tau in runs
+            )
+            table.add(
+                name,
+                batch,
+                f"{1e6 * plain:.0f}",
+                plain / transform_seconds(equation, grid, batch),
+                active / plain,
+                idle / plain,
+            )
+    return table
+
+
+def _cold_start(names: list[str]) -> Table:
+    def time_of(*arguments: str) -> float:
+        return seconds(
+            lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True), 1
+        )
+
+    importing = min(time_of("-c", "import tensorflow") for _ in range(2))
+    table = Table(
+        "A cold `hinlri solve --initial=rough --dt=0.0625`, "
+        f"in seconds over the {importing:.1f} s of `import tensorflow`",
+        ["equation", "hinlri", "midpoint"],
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for name in names:
+            command = [
+                "-m",
+                "launch.solve",
+                f"--equation={name}",
+                "--initial=rough",
+                "--dt=0.0625",
+                f"--output={folder}/u.npz",
+            ]
+            table.add(
+                name,
+                *(
+                    f"{time_of(*command, f'--method={m}') - importing:.1f}"
+                    for m in ("hinlri", "midpoint")
+                ),
+            )
+    return table
+
+
+def run(context: Context, names: list[str]) -> Result:
+    """The tables of cost, and a figure of its growth with N."""
+    powers = context.pick((10, 12, 14, 16, 18), (4, 5))
+    growth = Table(
+        "Nanoseconds per `midpoint` step, over N log2 N",
+        ["equation", *(f"N = 2^{p}" for p in powers)],
+    )
+    figure, (plot,) = figures.panels(1, 1)
+    for name in names:
+        row = []
+        for power in powers:
+            grid = EQUATIONS[name].grid(2**power)
+            spent = step_seconds(
+                EQUATIONS[name],
+                grid,
+                MIDPOINT,
+                fields.sample(grid, 1),
+                2.0**-8,
+                min(128, 2 ** (19 - power)),
+            )
+            row.append(1e9 * spent / (power * 2**power))
+        growth.add(name, *row)
+        plot.semilogx(2.0 ** np.array(powers), row, "o-", label=name, base=2)
+    figures.label(plot, "Growth with N", "N", "ns per step / (N log2 N)")
+    return Result(
+        [growth] if context.quick else [_overheads(names, 1024), growth, _cold_start(names)], figure
+    )

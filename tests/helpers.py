@@ -1,0 +1,64 @@
+import os
+import pathlib
+import subprocess
+import sys
+
+import numpy as np
+
+from hinlri_tf.data import records
+from hinlri_tf.data.config import DataConfig, SplitConfig
+from hinlri_tf.data.fields import Distribution, shape_noise
+from hinlri_tf.model.config import ModelConfig
+from hinlri_tf.model.network import HinLri
+
+ROOT = pathlib.Path(__file__).parent.parent
+
+
+def points(n, length=2 * np.pi):
+    return np.arange(n) * length / n
+
+
+def relative(u, exact):
+    return np.linalg.norm(np.asarray(u) - exact) / np.linalg.norm(exact)
+
+
+def coefficients(grid, count=1, gamma=0.5, seed=0, mean=0.0):
+    noise = np.random.default_rng(seed).standard_normal((count, grid.top, 2, 2))
+    c = np.stack([shape_noise(grid, part, gamma, 1.0) for part in noise])
+    return c + (0 if grid.real else mean) * (grid.k == 0)
+
+
+def perturbed_model(equation, size=0.05, **changes):
+    """A model whose weights are all non-zero, as a trained one's are."""
+    model, rng = HinLri(ModelConfig(equation, **changes)), np.random.default_rng(1)
+    for weight in model.trainable_variables:
+        weight.assign_add(size * rng.standard_normal(weight.shape))
+    return model
+
+
+def tiny_data(equation="qnls", fields=20, **changes):
+    train, held = (SplitConfig(n, (16,), (3, 4), Distribution()) for n in (fields, 8))
+    return DataConfig(equation, train, held, held, **{"window": 4, **changes})
+
+
+def command(*arguments, cwd=None, **options):
+    """Starts `hinlri` as a user would, with none of the tests' environment."""
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("TF_")}
+    environment["PYTHONPATH"] = str(ROOT)
+    return subprocess.Popen(
+        [sys.executable, "-m", "launch", *map(str, arguments)],
+        cwd=cwd,
+        env=environment,
+        text=True,
+        **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options},
+    )
+
+
+def finish(process):
+    out, err = process.communicate(timeout=900)
+    return process.returncode, out, err
+
+
+def all_records(data):
+    paths = [os.path.join(data.folder, shard["name"]) for shard in data.shards]
+    return sorted(record for path in paths for record in records.read(path))

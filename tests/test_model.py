@@ -1,0 +1,147 @@
+"""The corrector: its start, its bounds, its gain, its storage and the shipped weights."""
+
+import json
+import zipfile
+
+import keras
+import numpy as np
+import pytest
+import tensorflow as tf
+
+from hinlri_tf import AccuracyWarning, solve
+from hinlri_tf.equations import CANONICAL, EQUATIONS
+from hinlri_tf.errors import StorageError
+from hinlri_tf.model import store
+from hinlri_tf.model.calibration import describe
+from hinlri_tf.model.config import ModelConfig
+from hinlri_tf.model.layers import SpectralBound
+from hinlri_tf.model.network import HinLri
+from hinlri_tf.schemes.midpoint import MIDPOINT, Iteration
+from hinlri_tf.solver.rollout import distance, rollout
+from hinlri_tf.spectral import as_real
+from hinlri_tf.training import diagnostics
+from tests.helpers import ROOT, coefficients, perturbed_model, relative
+
+ALL_HEADS = ("latent", "grid", "dense", "phase")
+TAU = as_real([[2.0**-4]])
+
+
+def one_step(scheme, equation, c, tau=TAU, n=48):
+    return scheme.build(equation, equation.grid(n), tau)(tf.constant(c)).numpy()
+
+
+@pytest.mark.parametrize("key", CANONICAL)
+def test_untrained_model_is_midpoint(key):
+    model, equation = HinLri(ModelConfig(key, heads=ALL_HEADS)), CANONICAL[key]
+    c = coefficients(equation.grid(48), 2, mean=0.1)
+    assert relative(model((c, TAU)), one_step(MIDPOINT, equation, c)) < 1e-16
+    assert max(model.spectral_norms().values()) <= 2.1 + 1e-12
+    assert {weight.dtype for weight in model.weights} == {"float64"}
+    assert keras.config.floatx() == "float32"
+
+
+@pytest.mark.parametrize("head", ALL_HEADS)
+def test_each_head_acts_unless_the_gain_is_zero(head):
+    model = perturbed_model("cnls", heads=(head,))
+    equation = model.equation
+    c = coefficients(equation.grid(48), 2) * [[1], [4]]
+    base = one_step(MIDPOINT, equation, c)
+    model.calibration.ranges.assign([[-1, -9, -9], [1, 9, 9]])
+    inside, outside = distance(equation.grid(48), one_step(model.scheme, equation, c), base)
+    assert inside > 1e-9 and outside == 0
+    model.calibration.gains.assign(np.zeros(17))
+    np.testing.assert_array_equal(one_step(model.scheme, equation, c), base)
+
+
+def test_corrector_acts_on_every_kappa_th_iteration():
+    equation, seen = EQUATIONS["qnls"], []
+
+    def correction(stage):
+        seen.append(np.linalg.norm(stage.residual))
+        return 0 * stage.residual
+
+    grid = equation.grid(16)
+    Iteration(iterations=5, period=2).build(equation, grid, TAU, correction)(
+        tf.constant(coefficients(grid))
+    )
+    assert len(seen) == 2 and seen[1] < seen[0] / 100
+
+
+def test_spectral_bound_clips_and_never_scales_up():
+    matrix = np.random.default_rng(0).standard_normal((9, 5))
+    values = np.linalg.svd(matrix, compute_uv=False)
+    clipped = np.linalg.svd(SpectralBound(2.5)(tf.constant(matrix)), compute_uv=False)
+    assert values.max() > 2.5 > values.min()
+    np.testing.assert_allclose(clipped, np.minimum(values, 2.5), rtol=1e-14)
+
+
+@pytest.mark.parametrize("key", EQUATIONS)
+def test_the_papers_model_has_the_papers_size(key):
+    model = HinLri(ModelConfig(key, base="res1", heads=("dense",), latent_modes=32))
+    assert model.count_params() == pytest.approx(1.2e5, rel=0.2)
+
+
+def test_a_weaker_base_warns(tmp_path, eagerly):
+    store.save(HinLri(ModelConfig("kdv", base="res1", heads=("dense",))), tmp_path)
+    with pytest.warns(AccuracyWarning, match="weaker step"):
+        solve(np.sin(np.arange(8) * np.pi / 4), "kdv", 0.01, 0.01, model=tmp_path)
+
+
+def test_model_survives_storage(tmp_path):
+    model = perturbed_model("kdv", heads=ALL_HEADS, basis="learned")
+    model.calibration.gains.assign(np.linspace(0, 1, 17))
+    store.save(model, tmp_path)
+    c = coefficients(model.equation.grid(48))
+    for loaded in (store.load(tmp_path), keras.saving.load_model(tmp_path / "model.keras")):
+        np.testing.assert_array_equal(loaded((c, TAU)), model((c, TAU)))
+
+
+def test_damaged_and_future_models_are_refused(tmp_path):
+    whole = store.shipped(EQUATIONS["kdv"])
+    (tmp_path / "model.keras").write_bytes(whole.read_bytes()[:5000])
+    with pytest.raises(StorageError, match="cannot load"):
+        store.load(tmp_path)
+    with zipfile.ZipFile(whole) as source, zipfile.ZipFile(tmp_path / "model.keras", "w") as copy:
+        config = json.loads(source.read("config.json"))
+        config["config"]["format_version"] = 99
+        copy.writestr("config.json", json.dumps(config))
+        copy.writestr("model.weights.h5", source.read("model.weights.h5"))
+    with pytest.raises(StorageError, match="version 99"):
+        store.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "floors"), [("kdv", [3.5, 1.5, 1]), ("cnls", [3, 1.8, 1]), ("qnls", [1.5, 1.25, 1.25])]
+)
+def test_shipped_weights_beat_midpoint(name, floors):
+    equation = EQUATIONS[name]
+    grid, stored = equation.grid(1024), np.load(ROOT / "tests" / "reference" / f"{name}.npz")
+    c0, c1 = (grid.to_spectral(stored[key]).numpy() for key in ("u0", "u1"))
+    loops = [rollout(equation, grid, s) for s in (MIDPOINT, store.for_equation(equation).scheme)]
+    for steps, floor in zip((16, 64, 256), floors, strict=True):
+        plain, learned = (distance(grid, loop(c0, 1 / steps, steps), c1).mean() for loop in loops)
+        assert plain / learned > floor
+    assert relative(loops[1](c0, 2.0**-12, 8), loops[0](c0, 2.0**-12, 8)) < 1e-15
+
+
+@pytest.mark.parametrize("key", CANONICAL)
+def test_shipped_weights_are_small_bounded_and_fade(key):
+    equation = CANONICAL[key]
+    model, grid = store.for_equation(equation), equation.grid(256)
+    assert store.shipped(equation).stat().st_size < 2e6
+    assert max(model.spectral_norms().values()) <= model.architecture.norm_bound + 1e-12
+    c = coefficients(grid)[0]
+    unseen = [c, 10 * c, 1e-3 * c, 0.3 * (grid.k == 40) + 0j]
+    np.testing.assert_array_equal(
+        model.calibration.fade(describe(grid, np.stack(unseen)))[:, 0], [1, 0, 0, 0]
+    )
+
+
+def test_diagnostics():
+    equation = EQUATIONS["qnls"]
+    model, grid = store.for_equation(equation), equation.grid(32)
+    c = coefficients(grid, 4)
+    left, outside = diagnostics.defect_ratio(model, grid, c, 4)
+    assert 0 < left < 0.5 and outside == 0
+    lipschitz = diagnostics.Lipschitz(model, grid)
+    assert 0 < lipschitz.measured(coefficients(grid, 4, seed=1), 4) < lipschitz.bound(c, 4) < 10

@@ -1,0 +1,75 @@
+"""Every scheme against its order, and against errors found by an independent implementation."""
+
+import functools
+
+import numpy as np
+import pytest
+import scipy.integrate
+
+from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.schemes import SCHEMES
+from hinlri_tf.solver.rollout import distance, rollout
+from hinlri_tf.studies.ablation import AS_PRINTED, NO_SHIFT
+from tests.helpers import ROOT
+
+# Mean errors on tests/reference at T = 1, for steps 2^-4, 2^-6, 2^-8 and so on.
+ROWS = {
+    ("kdv", "midpoint"): [1.9e-3, 3.8e-4, 6.9e-5, 2.6e-5, 3.9e-6],
+    ("kdv", "no_shift"): [6.3e-3, 2.3e-3, 9.6e-4],
+    ("kdv", "res1"): [3.8e-2, 2.9e-2, 2.3e-2, 1.6e-2],
+    ("kdv", "as_printed"): [9.3e-2, 4.4e-2, 3.0e-2],
+    ("kdv", "elri2"): [1.1e-3, 3.2e-4, 2.2e-4],
+    ("kdv", "ulri"): [6.2e-3, 3.5e-3, 1.8e-3],
+    ("cnls", "midpoint"): [3.7e-3, 9.3e-4, 3.3e-4, 5.6e-5],
+    ("cnls", "res1"): [1.1e-1, 6.2e-2, 3.3e-2, 1.6e-2],
+    ("cnls", "bs22"): [8.1e-2, 4.4e-2, 2.1e-2],
+    ("cnls", "strang"): [2.8e-2, 8.8e-3, 3.1e-3, 7.0e-4],
+    ("qnls", "midpoint"): [2.6e-4, 1.7e-5, 1.1e-6, 6.7e-8, 4.0e-9],
+    ("qnls", "res1"): [8.1e-3, 2.0e-3, 5.1e-4, 1.3e-4],
+    ("qnls", "strang"): [3.3e-2, 8.3e-3, 2.1e-3, 3.3e-4],
+}
+
+
+@pytest.mark.parametrize(("name", "method"), ROWS)
+def test_errors_on_the_reference_fields(name, method):
+    equation = EQUATIONS[name]
+    grid, stored = equation.grid(1024), np.load(ROOT / "tests" / "reference" / f"{name}.npz")
+    c0, c1 = (grid.to_spectral(stored[key]).numpy() for key in ("u0", "u1"))
+    advance = rollout(
+        equation, grid, {**SCHEMES, "no_shift": NO_SHIFT, "as_printed": AS_PRINTED}[method]
+    )
+    counts = [16 * 4**i for i in range(len(ROWS[name, method]))]
+    errors = [distance(grid, advance(c0, 1 / n, n), c1).mean() for n in counts]
+    np.testing.assert_allclose(errors, ROWS[name, method], rtol=0.1)
+
+
+@functools.cache
+def smooth_problem(name):
+    """A smooth field and its solution at t = 1/4, from SciPy on the equation as written."""
+    x, k = np.arange(32) * np.pi / 16, np.fft.fftfreq(32, 1 / 32)
+    u0 = 0.4 * np.cos(x) + (0.1 * np.sin(2 * x) if name == "kdv" else 0.3j + 0.2 * np.exp(2j * x))
+
+    def slope(t, u):
+        def derivative(order):
+            return np.fft.ifft((1j * k) ** order * np.fft.fft(u))
+
+        if name == "kdv":
+            return -(derivative(3) / 6 + u * derivative(1)).real
+        return 1j * (derivative(2) + (u * u if name == "qnls" else -(abs(u) ** 2) * u))
+
+    u1 = scipy.integrate.solve_ivp(slope, (0, 0.25), u0, "DOP853", rtol=1e-13, atol=1e-14).y[:, -1]
+    return [EQUATIONS[name].grid(32).to_spectral(u[None]).numpy() for u in (u0, u1)]
+
+
+CASES = [(name, s.name) for s in SCHEMES.values() for name, e in EQUATIONS.items() if s.supports(e)]
+
+
+@pytest.mark.parametrize(("name", "method"), CASES)
+def test_order_on_smooth_data(name, method, eagerly):
+    equation, scheme = EQUATIONS[name], SCHEMES[method]
+    grid, (c0, c1) = equation.grid(32), smooth_problem(name)
+    counts = (16, 32) if method == "filtered" else (8, 16)
+    errors = [
+        distance(grid, rollout(equation, grid, scheme)(c0, 0.25 / n, n), c1)[0] for n in counts
+    ]
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(scheme.order, abs=0.25)

@@ -1,0 +1,101 @@
+"""The step search against solutions known by other means."""
+
+import numpy as np
+import pytest
+import scipy.integrate
+
+from hinlri_tf import SolverError, initial_field, limits, solve
+from tests.helpers import ROOT, points, relative
+
+
+def kdv_by_scipy(u0, t, length, a):
+    """DOP853 in the twisted frame, on a grid fine enough that aliasing is round-off."""
+    k = 2 * np.pi * np.fft.rfftfreq(u0.size, length / u0.size)
+
+    def slope(s, v):
+        flow = np.exp(1j * a * k**3 * s)
+        return -0.5j * k * np.fft.rfft(np.fft.irfft(flow * v) ** 2) / flow
+
+    v = scipy.integrate.solve_ivp(slope, (0, t), np.fft.rfft(u0), "DOP853", rtol=1e-9, atol=1e-8).y[
+        :, -1
+    ]
+    return np.fft.irfft(np.exp(1j * a * k**3 * t) * v)
+
+
+def kdv_soliton():
+    x = points(256, 60)
+    u0, u1 = (-0.5 / np.cosh((x - 25 - t) / 2) ** 2 for t in (0, 5))
+    return (
+        u0,
+        u1,
+        {"equation": "kdv", "t_final": 5, "length": 60, "dispersion": 1, "nonlinearity": -6},
+    )
+
+
+def plane_wave():
+    k = 3 * 2 * np.pi / 10
+    u0 = 1.5 * np.exp(1j * k * points(256, 10))
+    return u0, u0 * np.exp(-2j * (k**2 + 2.25)), {"equation": "cnls", "t_final": 2, "length": 10}
+
+
+def bright_soliton():
+    x = points(256, 40) - 20
+    u0, u1 = (np.exp(1j * (x / 2 + 0.375 * t)) / np.cosh(x - t / 2) for t in (0, 2))
+    return (
+        u0,
+        u1,
+        {"equation": "cnls", "t_final": 2, "length": 40, "dispersion": 0.5, "nonlinearity": 1},
+    )
+
+
+def constant():
+    return np.full(16, 1 + 0.5j), np.full(16, (1 + 0.5j) / (1.5 - 1j)), {"equation": "qnls"}
+
+
+def kdv_with_mean():
+    u0 = 2 + np.cos(points(256))
+    return u0, kdv_by_scipy(u0, 1, 2 * np.pi, 1 / 6), {"equation": "kdv"}
+
+
+def zabusky_kruskal():
+    u0, t = np.cos(np.pi * points(256, 2)), 3.6 / np.pi
+    keywords = {"equation": "kdv", "t_final": t, "length": 2, "dispersion": 0.022**2}
+    return u0, kdv_by_scipy(u0, t, 2, 0.022**2), keywords
+
+
+@pytest.mark.parametrize(
+    "case", [kdv_soliton, plane_wave, bright_soliton, constant, kdv_with_mean, zabusky_kruskal]
+)
+def test_known_solutions(case):
+    u0, exact, keywords = case()
+    solution = solve(u0, tolerance=1e-5, **keywords)
+    assert relative(solution.u[-1], exact) < 1e-5 and solution.error_estimate <= 1e-5
+    if case is zabusky_kruskal:
+        assert solution.method == "lawson4"
+
+
+@pytest.mark.parametrize(("tolerance", "snapshots"), [(1e-2, 2), (None, 2), (1e-4, 33), (1e-5, 2)])
+def test_rough_field(tolerance, snapshots):
+    stored = np.load(ROOT / "tests" / "reference" / "kdv.npz")
+    solution = solve(stored["u0"][0], "kdv", tolerance=tolerance, snapshots=snapshots)
+    assert solution.method == "hinlri"
+    assert (
+        relative(solution.u[-1], stored["u1"][0]) <= solution.error_estimate <= (tolerance or 1e-4)
+    )
+
+
+def test_a_near_miss_of_the_pole_is_no_blow_up():
+    u0 = 0.02 - 1j + 1e-9 * np.cos(points(8))
+    solution = solve(u0, "qnls", 2.0, tolerance=1e-6, method="lawson4")
+    assert relative(solution.u[-1], u0 / (1 - 2j * u0)) < 1e-6
+
+
+def test_tolerance_out_of_reach(monkeypatch):
+    u0 = initial_field("rough", "kdv", 256)
+    with pytest.raises(SolverError, match="double precision"):
+        solve(u0, "kdv", tolerance=1e-16)
+    with pytest.raises(SolverError, match="out of reach"):
+        solve(u0, "kdv", tolerance=1e-9, method="res1")
+    monkeypatch.setattr(limits, "MAX_SEARCH_WORK", 10**5)
+    with pytest.raises(SolverError, match="out of reach"):
+        solve(1e3 * u0, "kdv", method="res1")

@@ -1,0 +1,168 @@
+"""The loss, the update, the precision of the traced graphs, and fine-tuning."""
+
+import numpy as np
+import pytest
+import tensorflow as tf
+from tensorflow.python.framework import kernels
+
+from hinlri_tf.data import shards
+from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.model.config import ModelConfig
+from hinlri_tf.model.network import HinLri
+from hinlri_tf.solver.rollout import Rollout
+from hinlri_tf.spectral import as_real
+from hinlri_tf.training import finetune
+from hinlri_tf.training.config import TrainConfig
+from hinlri_tf.training.loss import window_norm
+from hinlri_tf.training.trainer import Trainer
+from tests.helpers import coefficients, perturbed_model
+
+QNLS = EQUATIONS["qnls"]
+GRID = QNLS.grid(16)
+SMALL = {"heads": ("latent",), "latent_modes": 8, "nodes": 4, "sweeps": 1, "width": 8}
+
+
+@pytest.fixture(scope="module")
+def batch():
+    tau = 2.0 ** -np.linspace(3, 5, 8)
+    return shards.windows(QNLS, GRID, coefficients(GRID, 8), tau, 0 * tau, 2).states, tau
+
+
+@pytest.fixture(scope="module")
+def trainer():
+    return Trainer(
+        perturbed_model("qnls", 0.01, norm_bound=1.0, **SMALL),
+        TrainConfig(40, unroll=2, learning_rate=0.03),
+    )
+
+
+def test_bourgain_norm_is_its_definition():
+    error, tau = coefficients(GRID, 17)[:, None], 0.3
+    twisted = error[:, 0] * np.exp(1j * tau * np.arange(17)[:, None] * GRID.k**2)
+    spectrum = np.fft.fft(np.concatenate([twisted, twisted[-2:0:-1]]), axis=0) / 32
+    weights = np.sqrt(1 + np.fft.fftfreq(32, 1 / 32) ** 2)[:, None] / np.sqrt(1 + GRID.k**2)
+    norm = window_norm(QNLS, GRID, tf.constant(error), as_real([[tau]]), s=-0.5, b=0.5)
+    assert float(norm[0]) == pytest.approx(np.sum(weights * np.abs(spectrum) ** 2), rel=1e-13)
+
+
+def test_gradient_is_that_of_differences(trainer, batch):
+    weight = trainer.model.trainable_variables[0]
+    start, direction = weight.numpy(), np.random.default_rng(0).standard_normal(weight.shape)
+    slope, losses = np.sum(trainer.gradients(*batch)[1][0] * direction), []
+    for size in (1e-4, -1e-4, 0):
+        weight.assign(start + size * direction)
+        losses.append(float(trainer.gradients(*batch)[0]))
+    assert slope == pytest.approx((losses[0] - losses[1]) / 2e-4, rel=1e-4)
+
+
+def test_updates_lower_the_loss_within_the_norm_bound(trainer, batch):
+    losses = []
+    for _ in range(40):
+        losses.append(trainer.update(*batch))
+        assert max(trainer.model.spectral_norms().values()) <= 1 + 1e-12
+    assert losses[-1] < losses[0] - 0.3
+
+
+def test_a_non_finite_loss_changes_nothing(trainer, batch):
+    def state():
+        return [v.numpy() for v in (*trainer.model.weights, *trainer.optimizer.variables)]
+
+    before = state()
+    assert np.isnan(trainer.update(batch[0] * 1e200, batch[1]))
+    np.testing.assert_equal(state(), before)
+
+
+def test_two_devices_give_the_update_of_one(batch):
+    results = []
+    for strategy in (
+        tf.distribute.get_strategy(),
+        tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"]),
+    ):
+        with strategy.scope():
+            model = perturbed_model("qnls", norm_bound=1.0, **SMALL)
+        trainer = Trainer(model, TrainConfig(4, unroll=2), strategy)
+        gradients = trainer.gradients(*batch)[1]
+        trainer.apply(gradients)
+        results.append(
+            [
+                np.concatenate([np.ravel(x) for x in part])
+                for part in (gradients, model.get_weights())
+            ]
+        )
+    assert trainer.replicas == 2 and np.abs(results[0][0]).max() > 1e-3
+    np.testing.assert_allclose(results[1][0], results[0][0], rtol=0, atol=1e-10)
+    np.testing.assert_allclose(results[1][1], results[0][1], rtol=0, atol=1e-8)
+
+
+def operations(graph, seen):
+    yield from graph.get_operations()
+    for name, function in graph._functions.items():
+        if name not in seen and function.graph is not None:
+            seen.add(name)
+            yield from operations(function.graph, seen)
+
+
+@pytest.fixture(scope="module", params=EQUATIONS)
+def traced(request):
+    """Every operation of the training step, the update and the rollout, with all the heads."""
+    model = HinLri(ModelConfig(request.param, heads=("latent", "grid", "dense", "phase")))
+    equation, trainer = model.equation, Trainer(model, TrainConfig(4))
+    grid = equation.grid(16)
+    window = tf.TensorSpec([8, 17, grid.size], tf.complex128), tf.TensorSpec([8], tf.float64)
+    functions = [
+        trainer.replica_gradients.get_concrete_function(*window),
+        trainer.apply.get_concrete_function(
+            [tf.TensorSpec(v.shape, tf.float64) for v in model.trainable_variables]
+        ),
+        Rollout(
+            equation, grid, model.scheme, equation.conservative
+        ).compiled.get_concrete_function(),
+    ]
+    found = [operation for f in functions for operation in operations(f.graph, set())]
+    assert {"Svd", "Erf"} <= {o.type for o in found} and any("FFT" in o.type for o in found)
+    return found
+
+
+def test_no_single_precision(traced):
+    assert not [t.name for o in traced for t in o.outputs if t.dtype in (tf.float32, tf.complex64)]
+
+
+def test_double_precision_operations_have_gpu_kernels(traced):
+    if not tf.test.is_built_with_cuda():
+        pytest.skip("this build of TensorFlow has no GPU kernels")
+    double = {tf.float64.as_datatype_enum, tf.complex128.as_datatype_enum}
+    needs = {
+        (
+            o.type,
+            tuple(
+                sorted((name, value.type) for name, value in o.node_def.attr.items() if value.type)
+            ),
+        )
+        for o in traced
+        if any(t.dtype.as_datatype_enum in double for t in (*o.inputs, *o.outputs))
+    }
+
+    def accepts(kernel, types):
+        allowed = {c.name: c.allowed_values.list.type for c in kernel.constraint}
+        on_gpu = kernel.device_type in ("GPU", "DEFAULT")
+        return on_gpu and all(kind in allowed[name] for name, kind in types if name in allowed)
+
+    missing = [
+        (name, types)
+        for name, types in needs
+        if name != "Placeholder"
+        and not any(accepts(k, types) for k in kernels.get_registered_kernels_for_op(name).kernel)
+    ]
+    assert len(needs) > 30 and not missing
+
+
+@pytest.mark.parametrize("count", [1, 12])
+def test_finetuning_helps_on_held_out_fields(count):
+    model = HinLri(ModelConfig("qnls", **SMALL))
+    config = finetune.FinetuneConfig(
+        steps=20, fields=8, octaves=(4, 5), learning_rate=0.02, unroll=2
+    )
+    table = finetune.finetune(model, GRID, coefficients(GRID, count, gamma=2), config)
+    for _, base, before, after in table.rows:
+        assert before == pytest.approx(base) and after < 0.8 * before
+    assert np.flatnonzero(model.calibration.gains.numpy()).tolist() == [4, 5]

@@ -1,0 +1,168 @@
+"""Reading fields as people store them."""
+
+import pickle
+
+import numpy as np
+import pytest
+import scipy.io
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hinlri_tf import limits, read_field
+from tests.helpers import points
+
+U = np.array([0.5, -1.25, 0.0015, 2.0, 3.5])
+Z = U + 1j * U[::-1]
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+
+    def read(content, name="field.csv", **keywords):
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_field(folder / name, **keywords)
+
+    return read
+
+
+def test_binary_formats_agree(tmp_path):
+    x = points(5, 3.0)
+    np.save(tmp_path / "row.npy", Z[None])
+    np.save(tmp_path / "column.npy", Z[:, None])
+    np.savez(tmp_path / "only.npz", anything=Z)
+    np.savez(tmp_path / "parts.npz", re=Z.real, im=Z.imag, x=x)
+    np.savez(tmp_path / "solved.npz", u=[0 * Z, Z], t=[0, 1], x=x)
+    scipy.io.savemat(tmp_path / "named.mat", {"u0": Z, "x": x, "N": 5, "note": "a field"})
+    np.savetxt(tmp_path / "numpy.txt", Z)
+    np.savetxt(
+        tmp_path / "header.tsv", np.c_[x, Z.real, Z.imag], delimiter="\t", header="x\tre\tim"
+    )
+    for path in tmp_path.iterdir():
+        field = read_field(path)
+        np.testing.assert_array_equal(field.u, Z)
+        assert field.length == (
+            3.0 if path.stem in ("parts", "solved", "named", "header") else None
+        )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5,-1.25,1.5D-3,2,3.5",
+        "0.5 -1.25 1.5e-3 2 3.5\n",
+        "0,5;-1,25;0,0015;2;3,5",
+        "Run 7 at t = 0\n\n# made by hand\nu\n0.5\n\u22121.25\n\n.0015 # small\n+2.\n3.5\n",
+        '"x";"u (m)";\n0;"0,5";\n1;-1,25;\n2;0,0015;\n3;2;\n4;3,5;\n;;\n',
+        "x,u,note\n0,0.5,ok\n1,-1.25,\n2,0.0015,low\n3,2,ok\n4,3.5,ok\n",
+        ",u\n0,0.5\n1,-1.25\n2,0.0015\n3,2\n4,3.5\n",
+        "U, X\n3.5, 4\n2, 3\n0.0015, 2\n-1.25, 1\n0.5, 0\n",
+    ],
+)
+def test_real_text(read, text):
+    np.testing.assert_array_equal(read(text).u, U)
+
+
+def test_complex_text(read):
+    field = read("1+2j\n1+2i\n(1-2j)\n1.5D-3 - 2i\n(3.0,-4.0)\n-2i\n7\n")
+    np.testing.assert_array_equal(field.u, [1 + 2j, 1 + 2j, 1 - 2j, 0.0015 - 2j, 3 - 4j, -2j, 7])
+
+
+def test_columns_settle_what_is_ambiguous(read):
+    text = "0,5\n1,25\n2,75\n3,4\n"
+    with pytest.raises(ValueError, match="which is meant"):
+        read(text)
+    np.testing.assert_array_equal(read(text, columns="u").u, [0.5, 1.25, 2.75, 3.4])
+    np.testing.assert_array_equal(read(text, columns="x,u").u, [5, 25, 75, 4])
+    np.testing.assert_array_equal(read(text, columns="re,im").u, [5j, 1 + 25j, 2 + 75j, 3 + 4j])
+    assert read(text, columns="fields").u.shape == (2, 4)
+
+
+@given(
+    st.lists(st.tuples(*[st.floats(-1e12, 1e12)] * 2), min_size=4, max_size=12),
+    st.sampled_from([(",", "."), (", ", "."), (";", ","), ("\t", ","), ("\t", "."), ("  ", ".")]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
+    st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    st.sampled_from(["", "Mesure d'\u00e9t\u00e9", "% a comment"]),
+)
+def test_any_dialect_gives_the_same_numbers(read, rows, marks, encoding, newline, title):
+    delimiter, decimal = marks
+    lines = [delimiter.join(repr(v).replace(".", decimal) for v in row) for row in rows]
+    text = newline.join([title, delimiter.join(["re", "im"]), *lines])
+    np.testing.assert_array_equal(read(text.encode(encoding)).u, [complex(*row) for row in rows])
+
+
+@given(
+    st.one_of(st.binary(max_size=200), st.text('0123456789.,;-+eij()xu#"\t \n', max_size=80)),
+    st.sampled_from(["f.csv", "f.txt", "f.npy", "f.npz", "f.mat"]),
+)
+def test_any_content_is_read_or_refused(read, content, name):
+    try:
+        assert np.isfinite(read(content, name).u).all()
+    except ValueError as error:
+        assert name in str(error)
+
+
+@given(
+    st.integers(8, 600),
+    st.sampled_from([2 * np.pi, 1.0, 2.0, 60.0]),
+    st.sampled_from([0, -0.5]),
+    st.sampled_from(["%.17g", "%.6g", "%.5f"]),
+    st.booleans(),
+)
+def test_period_from_rounded_x(read, n, length, start, digits, endpoint):
+    x = length * (start + np.arange(n + endpoint) / n)
+    u = np.sin(2 * np.pi * x / length + 0.1)
+    field = read("x,u\n" + "".join(f"{digits % a},{b:.9f}\n" for a, b in zip(x, u, strict=True)))
+    assert field.length == length and field.u.size == n and bool(field.notices) == endpoint
+    assert field.origin == pytest.approx(start * length, abs=1e-5)
+
+
+@pytest.mark.parametrize("endpoint", [False, True])
+def test_flat_ends_are_judged_by_x(tmp_path, endpoint):
+    x = np.linspace(-30, 30, 256, endpoint=endpoint)
+    np.savez(tmp_path / "pulse.npz", x=x, u=np.exp(-(x**2)))
+    field = read_field(tmp_path / "pulse.npz")
+    assert (field.length, field.u.size) == (60, 256 - endpoint)
+    with pytest.raises(ValueError, match="disagrees"):
+        read_field(tmp_path / "pulse.npz", length=50)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("u\n1\nnan\n3\n4\n", "row 3"),
+        ("x,u\n0,1\n1,\n2,3\n3,4\n", "row 3, column 2 is an empty cell"),
+        ("x,u\n0,\n1,2\n2,3\n3,4\n4,1\n", "row 2, column 2 is an empty cell"),
+        ("re,im\n0,1\n,\n2,3\n3,4\n4,1\n", "row 3"),
+        ("x,u\n0,1\n1,2,3\n2,3\n3,4\n", "ragged: row 3"),
+        ("x,u\n0,1\n1\n2,3\n3,4\n", "ragged: row 3"),
+        ("1.2.3\n1\n2\n3\n4\n", "row 1"),
+        ("u\n1\n#N/A\n2\n3\n4\n", "row 3"),
+        ("x,u\n#VALUE!,1\n1,2\n2,3\n3,4\n4,1\n", "row 2"),
+        ("u\n1\n(2.5)\n3\n4\n", "row 3"),
+        ("1\n2%\n3\n4\n", "row 2"),
+        ("x,u\n0,1\n0.1,2\n0.21,3\n0.3,4\n0.4,0\n", "uneven"),
+        ("x;u\n0;1,234\n1;2.5\n2;3\n3;4\n", "one decimal mark"),
+        ("time,u\n0,1\n0.5,2\n1,3\n1.5,4\n", "looks like x"),
+        ("", "no numbers"),
+        (pickle.dumps([1.0, 2.0]), "pickle"),
+    ],
+)
+def test_refusals_name_the_cause(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+def test_pickles_and_huge_files_are_refused(tmp_path, read, monkeypatch):
+    np.save(tmp_path / "objects.npy", np.array([{}, 1, 2, 3], object))
+    np.savez(tmp_path / "objects.npz", u=np.array([{}, 1, 2, 3], object))
+    for path in tmp_path.iterdir():
+        with pytest.raises(ValueError, match="pickle"):
+            read_field(path)
+    with pytest.raises(ValueError, match="pickle"):
+        read(pickle.dumps(U), "field.npy")
+    np.savez_compressed(tmp_path / "bomb.npz", u=np.zeros(10**5))
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10**4)
+    with pytest.raises(ValueError, match="limit"):
+        read_field(tmp_path / "bomb.npz")
