@@ -20,7 +20,7 @@ from hinlri_tf.errors import AccuracyWarning, SolverError
 
 EQUATIONS = ["kdv", "cnls", "qnls"]
 
-_LOG_SECONDS = 30  # Between progress lines, where there is no terminal to redraw.
+_LOG_SECONDS = 10  # Between progress lines, where there is no terminal to redraw.
 
 
 def run(main: Callable[[list[str]], None], takes_beam_options: bool = False) -> None:

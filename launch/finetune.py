@@ -5,6 +5,7 @@ hinlri finetune --equation=kdv --family=pulse --output=NEW_DIR
 """
 
 import math
+from typing import Any
 
 from absl import flags
 
@@ -18,7 +19,7 @@ _FAMILY = flags.DEFINE_enum(
 _POINTS = flags.DEFINE_integer("num_points", 256, "N of the built-in fields.")
 _OUTPUT = flags.DEFINE_string("output", None, "The new model's folder.", required=True)
 _DT = flags.DEFINE_float("dt", None, "The shortest step to tune for; canonical 2^-8 by default.")
-_SETTINGS = [
+_SETTINGS: list[flags.FlagHolder[Any]] = [
     flags.DEFINE_integer("steps", 10, "The number of updates.", lower_bound=1),
     flags.DEFINE_integer("fields", 50, "Training windows.", lower_bound=1, upper_bound=4096),
     flags.DEFINE_float("learning_rate", 1e-3, "AdamW's first learning rate."),

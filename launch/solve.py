@@ -12,7 +12,7 @@ import dataclasses
 import math
 import os
 import pathlib
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
@@ -33,7 +33,7 @@ _GAMMA = flags.DEFINE_float("gamma", 0.5, "The roughness of --initial=rough.")
 _T_FINAL = flags.DEFINE_float("t_final", 1.0, "The last time; negative runs backwards.")
 _DT = flags.DEFINE_float("dt", None, "The longest step. Give this or --tolerance.")
 _SNAPSHOTS = flags.DEFINE_integer("snapshots", None, "Saved times, ends included; 2 by default.")
-_PASSED_ON = [
+_PASSED_ON: list[flags.FlagHolder[Any]] = [
     flags.DEFINE_float("tolerance", None, "The relative L2 error to reach; 1e-4 without --dt."),
     flags.DEFINE_string("method", None, "hinlri, midpoint, lawson4 or another scheme."),
     flags.DEFINE_string("model", None, "A training run's folder; the shipped weights by default."),
@@ -50,6 +50,7 @@ flags.register_multi_flags_validator(
 )
 
 _PICTURE_INTERVALS = 128
+_WORTH_COMPILING = 64  # Steps. A command runs its loop once, and fewer finish sooner op by op.
 
 
 def _check_outputs() -> None:
@@ -72,15 +73,19 @@ def _check_outputs() -> None:
             raise ValueError(f"--{flag.name} would overwrite the input: choose another name")
 
 
+def _steps() -> int | None:
+    """The number of steps that --dt asks for, if it is given and makes sense."""
+    ratio = abs(_T_FINAL.value / _DT.value) if _DT.value else 0.0
+    return math.ceil(ratio * (1 - 1e-12)) if 0 < ratio < math.inf else None
+
+
 def _snapshots(samples: int) -> int:
     """The user's count, or enough for a picture, if possible without changing the user's step."""
     if _SNAPSHOTS.value is not None or not (_PLOT.value or _ANIMATION.value):
         return 2 if _SNAPSHOTS.value is None else _SNAPSHOTS.value
     most = max(1, min(_PICTURE_INTERVALS, 2**24 // samples))
-    ratio = abs(_T_FINAL.value / _DT.value) if _DT.value else 0.0
-    if not 0 < ratio < math.inf:
+    if (steps := _steps()) is None:
         return most + 1
-    steps = math.ceil(ratio * (1 - 1e-12))
     divisor = max(n for n in range(1, most + 1) if steps % n == 0)
     return (divisor if divisor >= min(steps, most // 4) else most) + 1
 
@@ -105,9 +110,13 @@ def _write(solution: "Solution") -> None:
 
 
 def main(_: list[str]) -> None:
+    import tensorflow as tf
+
     import hinlri_tf
 
     _check_outputs()
+    steps = max(_steps() or math.inf, _SNAPSHOTS.value or 0)
+    tf.config.run_functions_eagerly(steps <= _WORTH_COMPILING)
     a, b, length = field_flags.DISPERSION.value, _NONLINEARITY.value, field_flags.LENGTH.value
     if _INITIAL.value:
         u0 = hinlri_tf.initial_field(

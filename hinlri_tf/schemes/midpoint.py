@@ -63,7 +63,7 @@ class Iteration:
         phases = [part for part in (shift, phase) if part is not None]
 
         def step(start: Tensor) -> Tensor:
-            theta = sum(part(start) for part in phases) if phases else None
+            theta: Tensor = sum(part(start) for part in phases) if phases else None
             half = rotation(theta / 2) if phases else None
             c = start * half if phases else start
             j = increment(c)

@@ -15,7 +15,7 @@ _METHODS = {
     "qnls": ("filtered", "ulri", "strang", "midpoint", "hinlri"),
 }
 # For each gamma: N, the octaves of the steps, and the octave of the reference.
-_SET_UPS = {
+_SET_UPS: dict[float, tuple[int, tuple[int, ...], int]] = {
     -0.5: (256, paper.OCTAVES[:4], 14),
     0.5: (1024, paper.OCTAVES, 16),
     1.5: (256, paper.OCTAVES[:4], 14),

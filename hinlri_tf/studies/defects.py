@@ -110,7 +110,7 @@ def _rigidity(num_points: int, plot: Any) -> Table:
                 for f in (_direct, _factorized)
             ]
             exact, fast = (job() for job in jobs)
-            errors.append(np.linalg.norm(fast - exact) / np.linalg.norm(exact))
+            errors.append(float(np.linalg.norm(fast - exact) / np.linalg.norm(exact)))
         table.add(points, *errors, seconds(jobs[0]) / seconds(jobs[1]))
         plot.loglog(sizes[1:], errors[1:], "o-", label=f"N = {points}")
     figures.label(plot, "A perturbed resonance identity", "eps", "relative error of the increment")

@@ -67,15 +67,15 @@ def _overheads(names: list[str], num_points: int) -> Table:
 
 def _cold_start(names: list[str]) -> Table:
     def time_of(*arguments: str) -> float:
-        return seconds(
-            lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True), 1
-        )
+        command = [sys.executable, *arguments]
+        return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
 
     importing = min(time_of("-c", "import tensorflow") for _ in range(2))
+    forms = ["--dt=0.0625", "--tolerance=1e-4"]
     table = Table(
-        "A cold `hinlri solve --initial=rough --dt=0.0625`, "
-        f"in seconds over the {importing:.1f} s of `import tensorflow`",
-        ["equation", "hinlri", "midpoint"],
+        "A cold `hinlri solve --initial=rough`: "
+        f"seconds over the {importing:.1f} s of `import tensorflow`",
+        ["equation", *forms],
     )
     with tempfile.TemporaryDirectory() as folder:
         for name in names:
@@ -84,16 +84,9 @@ def _cold_start(names: list[str]) -> Table:
                 "launch.solve",
                 f"--equation={name}",
                 "--initial=rough",
-                "--dt=0.0625",
                 f"--output={folder}/u.npz",
             ]
-            table.add(
-                name,
-                *(
-                    f"{time_of(*command, f'--method={m}') - importing:.1f}"
-                    for m in ("hinlri", "midpoint")
-                ),
-            )
+            table.add(name, *(f"{time_of(*command, form) - importing:.1f}" for form in forms))
     return table
 
 

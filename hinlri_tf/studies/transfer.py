@@ -4,10 +4,11 @@ import numpy as np
 
 from hinlri_tf import figures
 from hinlri_tf.data import fields
-from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.equations import EQUATIONS, Equation
 from hinlri_tf.model import store
 from hinlri_tf.schemes import SCHEMES, Scheme
 from hinlri_tf.solver.rollout import distance, rollout
+from hinlri_tf.spectral import Grid, Operator, Tensor
 from hinlri_tf.studies import variable_dispersion
 from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.tables import Cell, Table
@@ -52,12 +53,11 @@ def _variable_dispersion(
         return float(context.errors(_KDV, grid, scheme, test, truth, steps).mean())
 
     def adapted(name: str) -> Scheme:
-        build = SCHEMES[name].build
-        return Scheme(
-            f"adapted_{name}",
-            lambda *where: variable_dispersion.adapt(build(*where), *where, model.half),
-            1,
-        )
+        def build(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+            step = SCHEMES[name].build(equation, grid, tau)
+            return variable_dispersion.adapt(step, equation, grid, tau, model.half)
+
+        return Scheme(f"adapted_{name}", build, order=1)
 
     before = [error(adapted("ulri")), error(adapted("midpoint")), error(model.scheme)]
     states = [fields.sample(grid, config.fields, "train")]

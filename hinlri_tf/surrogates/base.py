@@ -51,8 +51,8 @@ class Surrogate(keras.Model, abc.ABC):
     def final(self, u0: np.ndarray) -> np.ndarray:
         """The prediction at the last time for fields u0, (batch, N)."""
 
-    def train_for(self, paths: np.ndarray, seconds: float, seed: int = 0) -> int:
-        """Runs Adam with a cosine decay that ends with the time, and returns the updates made."""
+    def train_for(self, paths: np.ndarray, budget: float, by_updates: bool = False) -> int:
+        """Runs Adam with a cosine decay over `budget` seconds or updates; returns the updates."""
         optimizer = keras.optimizers.Adam(self.learning_rate, global_clipnorm=1.0)
         optimizer.build(self.trainable_variables)
 
@@ -63,9 +63,11 @@ class Surrogate(keras.Model, abc.ABC):
             optimizer.apply(tape.gradient(loss, self.trainable_variables), self.trainable_variables)
             return loss
 
-        data, rng = to_channels(paths), np.random.default_rng(seed)
+        data, rng = to_channels(paths), np.random.default_rng(0)
         start, updates = time.perf_counter(), 0
-        while (spent := (time.perf_counter() - start) / seconds) < 1 or not updates:
+        while (
+            spent := (updates if by_updates else time.perf_counter() - start) / budget
+        ) < 1 or not updates:
             warm = min(1.0, (updates + 1) / 20)
             optimizer.learning_rate = (
                 warm * self.learning_rate * (1 + math.cos(math.pi * spent)) / 2

@@ -32,7 +32,7 @@ class TrainConfig:
     steps: int
     batch_size: int = 8
     unroll: int = 16
-    learning_rate: float = 1e-2
+    learning_rate: float = 2e-2
     weight_decay: float = 1e-4
     clip_norm: float = 1.0
     loss: str = "bourgain"
@@ -77,12 +77,13 @@ def preset(name: str, equation: Equation) -> RunConfig:
         train = SplitConfig(128, grids[:2], (3, 8), wide)
         validation = SplitConfig(16, (256,), (3, 8), wide)
         test = SplitConfig(8, (1024,), (4, 6), benchmark)
-        training = TrainConfig(300, validations=3)
+        training = TrainConfig(200, validations=2)
     elif name == "shipped":
         train = SplitConfig(384, grids, (3, 10), wide)
         validation = SplitConfig(24, (512,), (3, 10), wide)
         test = SplitConfig(8, (1024,), (4, 6), benchmark)
-        training = TrainConfig(1200)
+        model = ModelConfig(equation.key, latent_modes=96, nodes=16)
+        training = TrainConfig(600, validations=3)
     elif name == "paper":
         train = SplitConfig(500, grids, (3, 10), wide)
         validation = SplitConfig(100, (256,), (3, 10), wide)

@@ -1,0 +1,96 @@
+"""The commands, as a user meets them."""
+
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from hinlri_tf import solve
+from hinlri_tf.model import store
+from launch.__main__ import COMMANDS
+from tests.helpers import ROOT, command, finish, relative
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_comes_before_tensorflow(name):
+    process = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", f"launch.{name}", "--help"],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+    assert f"hinlri {name}" in process.stdout and "tensorflow" not in process.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["sovle"], "no command"),
+        (["solve", "--equation=heat"], "kdv"),
+        (["solve", "--equation=kdv", "--output=u.npz"], "--initial"),
+        (["train", "kdv"], "--equation"),
+        (["solve", "--equation=kdv", "--input=none.csv", "--output=u.npz"], "none.csv"),
+    ],
+)
+def test_a_mistake_is_one_line(arguments, message, tmp_path):
+    status, _, err = finish(command(*arguments, cwd=tmp_path))
+    assert status and message in err and len(err.splitlines()) == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_solve_a_file_with_pictures(tmp_path):
+    x = np.linspace(-5, 5, 65)
+    u = np.cos(np.pi * x / 5) + 0.2
+    np.savetxt(tmp_path / "u.csv", np.c_[x, u], delimiter=",", header="x,u", comments="")
+    flags = [
+        "--input=u.csv",
+        "--output=out/u.npz",
+        "--plot=u.png",
+        "--animation=u.gif",
+        "--dt=0.05",
+    ]
+    status, out, err = finish(
+        command("solve", "--equation=kdv", "--method=midpoint", *flags, cwd=tmp_path)
+    )
+    assert status == 0 and "20 steps" in out
+    assert err.startswith("notice: both ends") and len(err.splitlines()) == 1
+    stored = np.load(tmp_path / "out" / "u.npz")
+    assert (
+        relative(stored["u"], solve(u[:-1], "kdv", dt=0.05, length=10, method="midpoint").u) < 1e-13
+    )
+    np.testing.assert_allclose(stored["x"], x[:-1])
+    assert stored["t"].tolist() == [0, 1]
+    with Image.open(tmp_path / "u.gif") as frames, Image.open(tmp_path / "u.png") as page:
+        assert frames.n_frames == 21 and page.width > 600
+
+
+def test_interrupt_leaves_no_file(tmp_path):
+    flags = ["--equation=kdv", "--initial=rough", "--method=res1", "--dt=1e-8", "--output=u.npz"]
+    process = command(
+        "solve",
+        *flags,
+        cwd=tmp_path,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert "steps of res1" in process.stderr.readline()
+    process.send_signal(signal.SIGINT)
+    status, _, err = finish(process)
+    assert (status, err) == (130, "error: interrupted\n")
+    assert not list(tmp_path.iterdir())
+
+
+def test_finetune_then_evaluate(tmp_path):
+    old = ROOT / "tests" / "stored" / "version_1"
+    flags = ["--family=pulse", "--num_points=32", "--fields=8", "--steps=2", "--dt=0.125"]
+    status, out, err = finish(
+        command("finetune", f"--model={old}", "--output=new", *flags, cwd=tmp_path)
+    )
+    assert status == 0 and "before" in out and "after" in out, err
+    assert "fine-tuned" in store.load(tmp_path / "new").trained_on
+    flags = ["--num_points=32", "--fields=4", "--octaves=3", "--output=report"]
+    status, out, err = finish(command("evaluate", "--model=new", *flags, cwd=tmp_path))
+    assert status == 0 and "epsilon_learn" in out and "product L" in out, err
+    assert (tmp_path / "report" / "diagnostics.csv").exists()

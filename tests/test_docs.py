@@ -1,0 +1,54 @@
+"""The examples in the README and the docs run, and their links lead somewhere."""
+
+import re
+import shlex
+
+import pytest
+
+from tests.helpers import ROOT, command, finish
+
+PAGES = [ROOT / "README.md", ROOT / "WORKSPACE.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def quick_commands(code):
+    """The commands of a block that finish in seconds. Training has tests of its own."""
+    lines = [shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines()]
+    return [
+        line[1:]
+        for line in lines
+        if line[1:2] in (["solve"], ["export"]) and line[0].endswith("hinlri")
+    ]
+
+
+WITH_EXAMPLES = [
+    p for p in PAGES if any(kind == "python" or quick_commands(code) for kind, code in blocks(p))
+]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for number, (kind, code) in enumerate(blocks(page)):
+        if kind == "python":
+            script = tmp_path / f"example_{number}.py"
+            script.write_text(code, "utf-8")
+            exec(compile(code, script, "exec"), names)
+        else:
+            for arguments in quick_commands(code):
+                status, _, err = finish(command(*arguments, cwd=tmp_path))
+                assert status == 0 and not re.search("warning|error", err, re.I), err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -1,0 +1,123 @@
+"""`hinlri train` from nothing to a SavedModel, killed on the way, and the commands after it."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from beam_pipelines.rollout import roll_out
+from hinlri_tf import SolverError, initial_field, solve
+from hinlri_tf.data import dataset
+from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.errors import StorageError
+from hinlri_tf.model import store
+from hinlri_tf.settings import override
+from hinlri_tf.training import export, run
+from tests.helpers import command, finish, relative
+
+TRAIN = [
+    "train",
+    "--equation=kdv",
+    "--preset=smoke",
+    "--blocks_per_shard=1",
+    "--checkpoint_every=1",
+]
+
+# Runs with the project out of reach: importing it would fail.
+CONSUMER = """
+import sys
+sys.modules["hinlri_tf"] = None
+import numpy as np, tensorflow as tf
+model, u0 = tf.saved_model.load(sys.argv[1]), np.load("u0.npy")
+runs = [(1, 2**-4, 16), (1, 0.01, 7), (1, -2**-5, 3), (3, 2**-12, 5), (3, 0.1, 0)]
+cases = {f"{b} {dt} {n}": model.rollout(u0[:b], np.float64(dt), np.int32(n)) for b, dt, n in runs}
+np.savez("out.npz", path=model.trajectory(u0[:1], np.float64(-2**-4), np.int32(4)), **cases)
+"""
+
+
+def kill_at(workdir, pattern):
+    """Starts training, and sends SIGKILL the moment that a file of this pattern appears."""
+    process = command(*TRAIN, f"--workdir={workdir}")
+    while not any(workdir.glob(pattern)):
+        assert process.poll() is None, process.communicate()
+        time.sleep(0.001)
+    process.kill()
+    finish(process)
+
+
+@pytest.fixture(scope="module")
+def workdir(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    kill_at(folder, "data/train-*")
+    assert not (folder / "data" / "manifest.json").exists()
+    kill_at(folder, "checkpoints/ckpt-1[3-9]*")
+    assert not (folder / "model.keras").exists()
+    status, out, err = finish(command(*TRAIN, f"--workdir={folder}"))
+    assert status == 0, err
+    assert "on device" in out and all(name in out for name in ("res1", "midpoint", "hinlri"))
+    return folder
+
+
+def test_the_run_is_complete_and_beats_midpoint(workdir):
+    for name in (
+        "config.json",
+        "data/manifest.json",
+        "logs/events*",
+        "saved_model/*.pb",
+        "report/errors.png",
+    ):
+        assert any(workdir.glob(name)), name
+    ratios = np.loadtxt(workdir / "report" / "errors.csv", delimiter=",", skiprows=1, usecols=4)
+    assert ratios.min() > 1.1
+
+
+def test_a_killed_run_reaches_the_weights_of_an_unbroken_one(workdir, tmp_path):
+    config = run.read_config(workdir)
+    unbroken = run.train_model(config, tmp_path, dataset.ensure(config.data, tmp_path / "data"))
+    np.testing.assert_equal(store.load(workdir).get_weights(), unbroken.get_weights())
+
+
+def test_a_run_keeps_its_settings(workdir):
+    config = run.read_config(workdir)
+    with pytest.raises(StorageError, match=r"training\.steps is 40, not 7"):
+        run.claim(override(config, training=override(config.training, steps=7)), workdir)
+
+
+def test_saved_model_matches_solve_with_tensorflow_alone(workdir, tmp_path):
+    nyquist = 0.01 * (-1.0) ** np.arange(1024)
+    u0 = np.stack(
+        [initial_field("rough", "kdv", seed=seed) + 0.2 * seed + nyquist for seed in range(3)]
+    )
+    np.save(tmp_path / "u0.npy", u0)
+    subprocess.run(
+        [sys.executable, "-I", "-c", CONSUMER, workdir / "saved_model"], cwd=tmp_path, check=True
+    )
+    results = dict(np.load(tmp_path / "out.npz"))
+    path = solve(u0[:1], "kdv", -0.25, 2**-4, model=workdir, snapshots=5).u
+    assert relative(results.pop("path"), path) < 1e-12
+    assert (
+        relative(path, solve(u0[:1], "kdv", -0.25, 2**-4, method="midpoint", snapshots=5).u) > 1e-6
+    )
+    for case, u in results.items():
+        batch, dt, steps = map(float, case.split())
+        assert (
+            relative(u, solve(u0[: int(batch)], "kdv", dt * steps, abs(dt), model=workdir).u[:, -1])
+            < 1e-12
+        )
+
+
+def test_beam_rolls_files_through_a_saved_model(tmp_path):
+    model = store.load(store.shipped(EQUATIONS["qnls"]))
+    export.export(model, tmp_path / "saved", 16)
+    u0 = np.stack([initial_field("rough", "qnls", 16, seed=seed) for seed in range(32)])
+    np.save(tmp_path / "a.npy", u0)
+    arguments = [str(tmp_path / name) for name in ("saved", "*.npy", "out")]
+    (target,) = roll_out(*arguments, 0.125, 16)
+    assert relative(np.load(target)[16:], solve(u0[16:], "qnls", 2.0, 0.125).u[:, -1]) < 1e-12
+    with pytest.raises(StorageError, match="other settings"):
+        roll_out(*arguments, 0.125, 8)
+    np.save(tmp_path / "b.npy", np.full((16, 16), -1j))
+    with pytest.raises(SolverError, match=r"b\.npy"):
+        roll_out(*arguments, 0.125, 16)
