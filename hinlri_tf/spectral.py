@@ -168,7 +168,8 @@ class Grid:
 
     def to_spectral(self, u: Tensor) -> Tensor:
         """The coefficients on this grid of samples at any sufficient number of points."""
-        transform = tf.signal.rfft(u) if self.real else tf.signal.fft(u)
+        # Handed a NumPy array, tf.signal would compute in single precision.
+        transform = tf.signal.rfft(as_real(u)) if self.real else tf.signal.fft(as_complex(u))
         return scale(1 / u.shape[-1], self._fit(transform, self.top, self.size))
 
     def nyquist(self, num_points: int) -> np.ndarray:
@@ -212,6 +213,7 @@ class Grid:
 
     def _fit(self, c: Tensor, keep: int, size: int) -> Tensor:
         """Keeps the modes |k| <= keep of `c`, in an array of `size` entries."""
+        c = tf.convert_to_tensor(c)
         if size == c.shape[-1] == self.with_top(keep).size:
             return c
         gap = size - self.with_top(keep).size

@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
 
+import absl.logging
 from absl import app, flags
 
 from hinlri_tf.errors import AccuracyWarning, SolverError
@@ -73,8 +74,9 @@ def _start_quietly() -> None:
     gc.enable()
     keras.config.set_floatx("float64")
     keras.config.set_dtype_policy("float64")
-    for name in (None, "absl", "tensorflow", "apache_beam"):
+    for name in (None, "tensorflow", "apache_beam"):
         logging.getLogger(name).setLevel(logging.ERROR)
+    absl.logging.set_verbosity(absl.logging.ERROR)
     warnings.simplefilter("ignore")
     warnings.simplefilter("default", AccuracyWarning)
     warnings.showwarning = _show_warning

@@ -50,7 +50,7 @@ flags.register_multi_flags_validator(
 )
 
 _PICTURE_INTERVALS = 128
-_WORTH_COMPILING = 64  # Steps. A command runs its loop once, and fewer finish sooner op by op.
+_WORTH_COMPILING = 48  # Steps. A command runs its loop once, and fewer finish sooner op by op.
 
 
 def _check_outputs() -> None:

@@ -44,14 +44,17 @@ def main(beam_arguments: list[str]) -> None:
     from beam_pipelines.generate import generate
     from hinlri_tf.settings import override
     from hinlri_tf.training import run
+    from hinlri_tf.training.config import learning_rate_for
 
     config, seed = data_flags.run_config(), data_flags.SEED.value
     heads = None if _HEADS.value is None else tuple(_HEADS.value)
-    config = override(
-        config,
-        model=override(config.model, heads=heads, seed=seed, **{f.name: f.value for f in _MODEL}),
-        training=override(config.training, seed=seed, **{f.name: f.value for f in _TRAINING}),
+    model_config = override(
+        config.model, heads=heads, seed=seed, **{f.name: f.value for f in _MODEL}
     )
+    rate = learning_rate_for(model_config, config.training.learning_rate)
+    training = override(config.training, seed=seed, learning_rate=rate)
+    training = override(training, **{f.name: f.value for f in _TRAINING})
+    config = override(config, model=model_config, training=training)
     workdir = pathlib.Path(_WORKDIR.value or f"runs/{config.data.equation}")
     run.claim(config, workdir)
     print(

@@ -65,11 +65,13 @@ CASES = [(name, s.name) for s in SCHEMES.values() for name, e in EQUATIONS.items
 
 
 @pytest.mark.parametrize(("name", "method"), CASES)
-def test_order_on_smooth_data(name, method, eagerly):
+def test_order_on_smooth_data(name, method):
     equation, scheme = EQUATIONS[name], SCHEMES[method]
     grid, (c0, c1) = equation.grid(32), smooth_problem(name)
     counts = (16, 32) if method == "filtered" else (8, 16)
     errors = [
         distance(grid, rollout(equation, grid, scheme)(c0, 0.25 / n, n), c1)[0] for n in counts
     ]
-    assert np.log2(errors[0] / errors[1]) == pytest.approx(scheme.order, abs=0.25)
+    # ULRI declares the order of its quadratic NLS form. Its KdV form has one more.
+    order = scheme.order + ((name, method) == ("kdv", "ulri"))
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.25)

@@ -192,6 +192,7 @@ def test_another_step_or_count_does_not_compile_again():
     [
         (np.sin(np.linspace(0, 2 * np.pi, N)), {}, "endpoint=False"),
         (np.sin(X), {"dispersion": 1e-4, "t_final": 1.5, "dt": 1e-3}, "finer grid"),
+        (np.exp(-((X - 3) ** 2) / 0.03), {"t_final": 1e-4}, "finer grid"),
         (4 * np.sin(X), {"t_final": 0.2, "dt": 0.2}, "too long"),
     ],
 )

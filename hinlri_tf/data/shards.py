@@ -21,7 +21,6 @@ from hinlri_tf.spectral import Grid
 
 BLOCK = 8
 _WINDOW_REFINEMENT = 64
-_FINAL_REFINEMENT = 16  # Of the shortest step only, so far more for the others.
 _LEAD_IN_STEPS = 32
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -77,8 +76,10 @@ def windows(
 def finals(equation: Equation, grid: Grid, c: np.ndarray, octave: int) -> references.Reference:
     """Solutions at t = 1, good enough to measure the error of steps down to 2^-octave."""
     tau = np.full(len(c), 2.0**-octave)
+    # A corrector gains most at long steps, so their references need the wider margin.
+    refinement = 32 if octave <= 8 else 16
     return references.solve(
-        equation, grid, c, tau, stride=2**octave, saves=1, refinement=_FINAL_REFINEMENT
+        equation, grid, c, tau, stride=2**octave, saves=1, refinement=refinement
     )
 
 

@@ -16,7 +16,7 @@ class Scheme:
     Attributes:
       name: The value of `method` that selects it.
       build: Makes the step, from coefficients to coefficients, for an equation, grid and step.
-      order: Its order of convergence on smooth data.
+      order: Its order of convergence on smooth data, the lowest among its equations.
       equations: The names of the equations it exists for; None for all.
       failure: What it means when a step comes out non-finite.
     """

@@ -7,7 +7,8 @@ import numpy as np
 from hinlri_tf.errors import AccuracyWarning
 from hinlri_tf.solver.march import Problem, Run
 
-_SMOOTH, _STEEP = 1e-5, 1e-3  # Shares of the norm in the top third of the modes.
+_STEEP = 1e-3  # The share of the norm in the top third of the modes that counts as reaching it.
+_SMOOTH = 8.0  # A smooth field starts with this much less there than below it, or than later.
 _LONGEST_TURN = 0.5  # The nonlinear change that one step may take on.
 _LARGEST_DRIFT = 0.02  # Of the mass.
 
@@ -38,17 +39,19 @@ def check_input(u: np.ndarray) -> None:
 
 
 def check_resolution(problem: Problem, run: Run) -> None:
-    """Warns if a field that began smooth has spread to the top of its grid."""
+    """Warns if a smooth field reaches the top of its grid. A rough one always does."""
     grid = problem.frame.grid
-    top = (np.abs(grid.k) > 2 * grid.top / 3) * grid.multiplicity
-    power = np.abs(run.states) ** 2
-    share = np.sqrt((power @ top) / (power @ grid.multiplicity + 1e-300))
-    peak = share.max(axis=0)
-    if np.any((peak > _STEEP) & ((share[0] < _SMOOTH) | (peak > 10 * share[0]))):
+    power = np.abs(run.states) ** 2 * grid.multiplicity
+    middle, top = (
+        np.sqrt(power @ (np.abs(grid.k) > grid.top * start) / (power.sum(-1) + 1e-300))
+        for start in (1 / 3, 2 / 3)
+    )
+    peak = top.max(axis=0)
+    smooth = np.maximum(middle[0], peak) > _SMOOTH * top[0]
+    if np.any(smooth & (peak > _STEEP)):
         warn(
-            f"the field becomes too steep for its {problem.frame.num_points} points "
-            f"({peak.max():.0e} of "
-            "its norm reaches the top third of the modes): sample u0 on a finer grid"
+            f"the field is too steep for its {problem.frame.num_points} points ({peak.max():.0e} "
+            "of its norm reaches the top third of the modes): sample u0 on a finer grid"
         )
 
 

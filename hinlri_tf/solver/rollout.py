@@ -9,7 +9,7 @@ import tensorflow as tf
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.solver.conserve import projection
-from hinlri_tf.spectral import Grid, Tensor
+from hinlri_tf.spectral import Grid, Tensor, as_complex, as_real
 
 # A field has failed once its mass grows by this factor in one step, or at all if the equation
 # conserves it. No accurate step does that, and no step can cross a pole without doing it.
@@ -69,11 +69,12 @@ class Rollout:
         start = Progress(c, tf.zeros_like(initial, tf.int32), grid.mass(c)[:, 0])
         return tf.while_loop(running, advance, (0, start))[1]
 
-    def __call__(self, c: np.ndarray, tau: float | np.ndarray, steps: int) -> np.ndarray:
+    def __call__(self, c: Tensor, tau: Tensor, steps: int) -> np.ndarray:
         """Advances a batch of coefficients. A field that fails comes back as NaN."""
-        result = self.compiled(
-            c, c, np.reshape(tau, (-1, 1)), tf.constant(steps), tf.constant(False)
-        )
+        c, tau = as_complex(c), as_real(np.reshape(tau, (-1, 1)))
+        # A long run is worth compiling even while functions are set to run eagerly.
+        function = self.compiled.get_concrete_function() if steps >= 16 else self.compiled
+        result = function(c, c, tau, tf.constant(steps), tf.constant(False))
         return np.where(result.steps.numpy()[:, None] == steps, result.state.numpy(), np.nan)
 
 

@@ -14,7 +14,7 @@ from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.studies.base import Context
 from hinlri_tf.training import run
-from hinlri_tf.training.config import RunConfig, TrainConfig
+from hinlri_tf.training.config import RunConfig, TrainConfig, learning_rate_for
 from hinlri_tf.training.validation import HeldOut
 
 PAPER_MODEL = {"base": "res1", "heads": ("dense",), "latent_modes": 32}
@@ -53,12 +53,12 @@ class Workbench:
 
     def updates(self, model: ModelConfig) -> int:
         """The length of a training. Heads that start from no algebra get more updates."""
-        return self.context.pick(600 if {"dense", "phase"} & set(model.heads) else 150, 1)
+        return self.context.pick(600 if {"dense", "phase"} & set(model.heads) else 100, 1)
 
     def train(self, model: dict[str, Any], **training: Any) -> tuple[HinLri, float]:
         """The model with these changes from the defaults, and the seconds its training took."""
         architecture = ModelConfig("kdv", **model)
-        rate = 3e-3 if "dense" in architecture.heads else TrainConfig.learning_rate
+        rate = learning_rate_for(architecture, TrainConfig.learning_rate)
         settings = {"unroll": self.data.config.window, "learning_rate": rate, **training}
         config = RunConfig(
             self.data.config,

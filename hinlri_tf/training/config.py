@@ -63,6 +63,11 @@ class RunConfig:
             raise ValueError(f"unroll must be at most the window of {self.data.window} steps")
 
 
+def learning_rate_for(model: ModelConfig, rate: float) -> float:
+    """`rate`, or less for the dense head, which cannot take the steps that filters can."""
+    return min(rate, 3e-3) if "dense" in model.heads else rate
+
+
 def preset(name: str, equation: Equation) -> RunConfig:
     """The settings of smoke, default, shipped or paper."""
     wide, benchmark = Distribution.wide(equation), Distribution()

@@ -9,7 +9,7 @@ from hinlri_tf.data.dataset import Dataset
 from hinlri_tf.data.shards import BLOCK, finals
 from hinlri_tf.equations import CANONICAL, Equation
 from hinlri_tf.errors import SolverError
-from hinlri_tf.model.calibration import OCTAVES, describe
+from hinlri_tf.model.calibration import FEATURES, OCTAVES, describe
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.solver.rollout import distance, rollout
@@ -17,6 +17,7 @@ from hinlri_tf.spectral import Grid
 
 _LEAST_BENEFIT = 1.05  # A step that gains less than this does not run the heads.
 _WORST_LOSS = 1.1  # No validation field may lose more than this.
+_WORTH_NARROWING = 0.01  # The share by which a narrower range must lower the errors.
 _USEFUL = 0.1  # A field with a larger error is not being solved, and says nothing of the gain.
 _FAILED = 1e3  # Stands in for the error ratio of a rollout that blew up.
 
@@ -102,27 +103,50 @@ def calibrate(model: HinLri, held_out: HeldOut, features: np.ndarray) -> None:
     """Sets the gain at each step size, and the ranges outside which it fades.
 
     To first order the solution is linear in the gain, so the runs at 0 and 1 give the error at
-    every gain between. Steps that were not validated get a gain of 0.
+    every gain between. Steps that were not validated get a gain of 0. If the roughest fields
+    hold the gain down for all the rest, they are left out of the range instead.
 
     Args:
       model: The model to calibrate.
       held_out: Validation fields.
       features: Rows of `describe` that span the training fields.
     """
-    model.calibration.reset()
-    gains = np.zeros(OCTAVES.size)
-    for octave in held_out.octaves:
-        base, full = (
-            held_out.baseline(model.base_scheme, octave),
-            held_out.solve(model.scheme, octave),
-        )
-        best = -np.log(_LEAST_BENEFIT)
-        for gain in np.linspace(0.1, 1, 10):
-            ratios = held_out.ratios(base + gain * (full - base), base)
-            if ratios.max() <= _WORST_LOSS and np.log(ratios).mean() < best:
-                gains[octave], best = gain, np.log(ratios).mean()
-    model.calibration.gains.assign(gains)
-    model.calibration.ranges.assign(np.stack([features.min(axis=0), features.max(axis=0)]))
+    calibration = model.calibration
+    calibration.reset()
+    runs = {
+        octave: (held_out.baseline(model.base_scheme, octave), held_out.solve(model.scheme, octave))
+        for octave in held_out.octaves
+    }
+    seen = np.asarray(describe(held_out.grid, held_out.initial))
+    ranges = np.stack([features.min(axis=0), features.max(axis=0)])
+    roughness = FEATURES.index("log_wavenumber")
+    lowest, highest = ranges[:, roughness]
+    best = np.inf, np.zeros(OCTAVES.size), ranges
+    for ceiling in np.linspace(highest, (lowest + highest) / 2, 9):
+        ranges = ranges.copy()
+        ranges[1, roughness] = ceiling
+        calibration.ranges.assign(ranges)
+        fade = np.asarray(calibration.fade(seen))
+        gains, score = np.zeros(OCTAVES.size), 0.0
+        for octave, (base, full) in runs.items():
+            change = np.where(fade > 0, fade * (full - base), 0)
+            gains[octave], log_ratio = _best_gain(held_out, base, change)
+            score += log_ratio / len(runs)
+        if score < best[0] - _WORTH_NARROWING:
+            best = score, gains, ranges
+    calibration.gains.assign(best[1])
+    calibration.ranges.assign(best[2])
+
+
+def _best_gain(held_out: HeldOut, base: np.ndarray, change: np.ndarray) -> tuple[float, float]:
+    """The gain that helps most and harms no field, and the mean log of its error ratios."""
+    best = 0.0, 0.0
+    for gain in np.linspace(0.1, 1, 10):
+        ratios = held_out.ratios(base + gain * change, base)
+        score = np.log(ratios).mean()
+        if ratios.max() <= _WORST_LOSS and score < min(best[1], -np.log(_LEAST_BENEFIT)):
+            best = gain, score
+    return best
 
 
 def training_features(dataset: Dataset) -> np.ndarray:
