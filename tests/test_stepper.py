@@ -32,7 +32,7 @@ def test_value_is_that_of_solve_and_gradient_that_of_differences(equation, metho
 def test_inside_a_keras_model():
     stepper = Stepper("kdv", 16, 0.1, method="midpoint")
     gain = keras.layers.Dense(16, use_bias=False, kernel_initializer="identity", dtype="float64")
-    flow = keras.layers.Lambda(lambda u: stepper(u, 2), output_shape=[16], dtype="float64")
+    flow = keras.layers.Lambda(lambda u: stepper(u, 2), output_shape=(16,), dtype="float64")
     model = keras.Sequential([keras.Input([16], dtype="float64"), gain, flow])
     u0 = np.stack([initial_field("rough", "kdv", 16, seed=seed) for seed in range(4)])
     model.compile(keras.optimizers.Adam(0.01), "mse")

@@ -53,7 +53,7 @@ def constant():
 
 
 def kdv_with_mean():
-    u0 = 2 + np.cos(points(256))
+    u0 = 2 + np.cos(points(64))
     return u0, kdv_by_scipy(u0, 1, 2 * np.pi, 1 / 6), {"equation": "kdv"}
 
 

@@ -1,5 +1,6 @@
 """A differentiable time stepper on tensors."""
 
+import numpy as np
 import tensorflow as tf
 
 from hinlri_tf import equations, limits
@@ -54,7 +55,7 @@ class Stepper:
           tf.errors.InvalidArgumentError: The result is not finite. XLA drops this check.
         """
         frame = self._frame
-        u = tf.convert_to_tensor(u, dtype_hint=frame.equation.dtype)
+        u = tf.convert_to_tensor(u if tf.is_tensor(u) else np.asarray(u))
         if u.shape.rank not in (1, 2) or u.shape[-1] != frame.num_points:
             raise ValueError(
                 f"u must have shape (N,) or (batch, N) with N = {frame.num_points}, not {u.shape}"

@@ -57,10 +57,10 @@ class _Ladder:
             min(self.gaps[-2], _CONVERGING) * (coarse / middle) ** self.scheme.order / 2,
         )
         # The gap is the error of the middle run less that of the fine one. Trust a fall between
-        # them of at most half the observed order, and never more than first order.
+        # them of at most a quarter of the observed order, and never more than first order.
         ratio = fine / middle
         fall = min(1 / (ratio**self.order - 1), 2.0)
-        return _SAFETY * gap * max(fall, ratio ** -min(1.0, self.order / 2)) + _ROUND_OFF
+        return _SAFETY * gap * max(fall, ratio ** -min(1.0, self.order / 4)) + _ROUND_OFF
 
     @property
     def order(self) -> float:

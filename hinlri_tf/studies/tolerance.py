@@ -69,7 +69,7 @@ def case(seed: int, sizes: tuple[int, ...], tightest: float) -> Outcome:
 
 
 def run(context: Context) -> Result:
-    count, sizes, tightest = context.pick((200, (45, 128, 256), 1e-7), (1, (8,), 1e-3))
+    count, sizes, tightest = context.pick((200, (45, 160), 1e-7), (1, (8,), 1e-3))
     with warnings.catch_warnings(action="ignore"):
         outcomes = [case(seed, sizes, tightest) for seed in range(count)]
     table = Table(

@@ -17,7 +17,6 @@ from hinlri_tf.spectral import Grid
 
 _LEAST_BENEFIT = 1.05  # A step that gains less than this does not run the heads.
 _WORST_LOSS = 1.1  # No validation field may lose more than this.
-_WORTH_NARROWING = 0.01  # The share by which a narrower range must lower the errors.
 _USEFUL = 0.1  # A field with a larger error is not being solved, and says nothing of the gain.
 _FAILED = 1e3  # Stands in for the error ratio of a rollout that blew up.
 
@@ -121,32 +120,26 @@ def calibrate(model: HinLri, held_out: HeldOut, features: np.ndarray) -> None:
     ranges = np.stack([features.min(axis=0), features.max(axis=0)])
     roughness = FEATURES.index("log_wavenumber")
     lowest, highest = ranges[:, roughness]
-    best = np.inf, np.zeros(OCTAVES.size), ranges
+    gains = np.zeros(OCTAVES.size)
     for ceiling in np.linspace(highest, (lowest + highest) / 2, 9):
-        ranges = ranges.copy()
         ranges[1, roughness] = ceiling
         calibration.ranges.assign(ranges)
-        fade = np.asarray(calibration.fade(seen))
-        gains, score = np.zeros(OCTAVES.size), 0.0
+        fade, held_down = np.asarray(calibration.fade(seen)), False
         for octave, (base, full) in runs.items():
             change = np.where(fade > 0, fade * (full - base), 0)
-            gains[octave], log_ratio = _best_gain(held_out, base, change)
-            score += log_ratio / len(runs)
-        if score < best[0] - _WORTH_NARROWING:
-            best = score, gains, ranges
-    calibration.gains.assign(best[1])
-    calibration.ranges.assign(best[2])
+            gains[octave], best = _gains(held_out, base, change)
+            held_down |= gains[octave] != best
+        if not held_down:
+            break
+    calibration.gains.assign(gains)
 
 
-def _best_gain(held_out: HeldOut, base: np.ndarray, change: np.ndarray) -> tuple[float, float]:
-    """The gain that helps most and harms no field, and the mean log of its error ratios."""
-    best = 0.0, 0.0
-    for gain in np.linspace(0.1, 1, 10):
-        ratios = held_out.ratios(base + gain * change, base)
-        score = np.log(ratios).mean()
-        if ratios.max() <= _WORST_LOSS and score < min(best[1], -np.log(_LEAST_BENEFIT)):
-            best = gain, score
-    return best
+def _gains(held_out: HeldOut, base: np.ndarray, change: np.ndarray) -> tuple[float, float]:
+    """The gain that helps most among those that harm no field, and among all."""
+    ratios = {gain: held_out.ratios(base + gain * change, base) for gain in np.linspace(0.1, 1, 10)}
+    scores = {0.0: -np.log(_LEAST_BENEFIT)} | {gain: np.log(r).mean() for gain, r in ratios.items()}
+    ranked = sorted(scores, key=scores.__getitem__)
+    return next(gain for gain in ranked if not gain or ratios[gain].max() <= _WORST_LOSS), ranked[0]
 
 
 def training_features(dataset: Dataset) -> np.ndarray:
