@@ -12,7 +12,7 @@ from hinlri_tf import AccuracyWarning, solve
 from hinlri_tf.equations import CANONICAL, EQUATIONS
 from hinlri_tf.errors import StorageError
 from hinlri_tf.model import store
-from hinlri_tf.model.calibration import describe
+from hinlri_tf.model.calibration import describe, trust
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.layers import SpectralBound
 from hinlri_tf.model.network import HinLri
@@ -135,6 +135,14 @@ def test_shipped_weights_are_small_bounded_and_fade(key):
     np.testing.assert_array_equal(
         model.calibration.fade(describe(grid, np.stack(unseen)))[:, 0], [1, 0, 0, 0]
     )
+
+
+def test_no_trust_in_a_spectral_bump_or_a_long_step():
+    equation = EQUATIONS["cnls"]
+    grid = equation.grid(256)
+    c = coefficients(grid)[0]
+    fields = tf.constant(np.stack([c, c + 0.3 * (grid.k == 40), 3 * c, 0 * c]))
+    np.testing.assert_array_equal(trust(equation, grid, fields, TAU)[:, 0], [1, 0, 0, 1])
 
 
 def test_diagnostics():

@@ -24,7 +24,7 @@ def test_a_run_resumes_from_its_data_and_checkpoint(tmp_path):
     folder = shutil.copytree(VERSION_1, tmp_path / "run")
     (folder / "model.keras").unlink()
     data = dataset.load(folder / "data")
-    assert len(list(data.stream("train", 32))) == data.counts("train")["usable"] > 0
+    assert len(list(data.stream("train", 64))) == data.counts("train")["usable"] > 0
     resumed = run.train_model(run.read_config(folder), folder, data)
     for new, old in zip(resumed.get_weights(), store.load(VERSION_1).get_weights(), strict=True):
         np.testing.assert_allclose(new, old, rtol=1e-9)

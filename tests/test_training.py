@@ -25,7 +25,7 @@ SMALL = {"heads": ("latent",), "latent_modes": 8, "nodes": 4, "sweeps": 1, "widt
 @pytest.fixture(scope="module")
 def batch():
     tau = 2.0 ** -np.linspace(3, 5, 8)
-    return shards.windows(QNLS, GRID, coefficients(GRID, 8), tau, 0 * tau, 2).states, tau
+    return shards.windows(QNLS, GRID, coefficients(GRID, 8, gamma=2), tau, 0 * tau, 2).states, tau
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +110,7 @@ def traced(request):
     grid = equation.grid(16)
     window = tf.TensorSpec([8, 17, grid.size], tf.complex128), tf.TensorSpec([8], tf.float64)
     functions = [
-        trainer.replica_gradients.get_concrete_function(*window),
+        trainer.compiled[0].get_concrete_function(*window),
         trainer.apply.get_concrete_function(
             [tf.TensorSpec(v.shape, tf.float64) for v in model.trainable_variables]
         ),

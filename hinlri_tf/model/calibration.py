@@ -3,13 +3,16 @@
 import numpy as np
 import tensorflow as tf
 
+from hinlri_tf.equations import Equation
 from hinlri_tf.model.layers import Float64Layer
 from hinlri_tf.model.trunk import octave
 from hinlri_tf.spectral import Grid, Tensor, abs2
 
 OCTAVES = np.arange(17.0)  # Tables over the step hold one value for each tau = 2^-octave.
 FEATURES = ("log_norm", "log_wavenumber", "log_spread")
-_FADE = np.array([0.25, 0.5, 0.5])  # How far past its range each feature turns the gain to 0.
+_FADE = np.array([0.15, 0.5, 0.5])  # How far past its range each feature turns the gain to 0.
+_LARGEST_RISE = 1.5  # Of the log of the mean power, from one octave of modes to the next.
+_LONGEST_TURNS = 0.125, 0.155  # The nonlinear change in one step over which the gain fades.
 _UNBOUNDED = np.array([[-1e3], [1e3]]) * np.ones(len(FEATURES))
 
 
@@ -30,6 +33,33 @@ def describe(grid: Grid, c: Tensor) -> Tensor:
     variance = grid.total(power * level**2) / mass - centre * centre
     spread = tf.math.log((tf.nn.relu(variance) + 1e-12) / (centre * centre + 1e-2)) / 2
     return tf.concat([tf.math.log(2 * np.pi * mass) / 2, centre, spread], -1)
+
+
+def trust(equation: Equation, grid: Grid, c: Tensor, tau: Tensor) -> Tensor:
+    """A factor of the gain that is the same for every model, (batch, 1).
+
+    It is 0 where a step is long for the nonlinearity: errors then grow until a corrected run is
+    as likely to be the worse one.
+    """
+    low, high = _LONGEST_TURNS
+    excess = tf.nn.relu(tau * equation.nonlinear_rate(grid, tf.stop_gradient(c)) - low)
+    return tf.nn.relu(1 - excess / (high - low)) * _monotony(grid, c)
+
+
+def _monotony(grid: Grid, c: Tensor) -> Tensor:
+    """1 for a spectrum that falls or is flat, and 0 for one with a bump at high modes: (batch, 1).
+
+    No training field has such a bump, and the grid head mistakes one for a part of the slow field.
+    """
+    band = grid.with_top(min(grid.top, 511))
+    octaves = np.floor(np.log2(np.maximum(np.abs(band.k), 1)))
+    members = octaves[:, None] == np.arange(2, octaves.max() + 1)
+    if members.shape[1] < 2:
+        return tf.ones_like(grid.mass(c))
+    levels = tf.matmul(abs2(grid.resize(c, band)), members / members.sum(axis=0))
+    levels = tf.math.log(levels + 1e-12 * grid.mass(c) + np.float64(1e-200))
+    rise = tf.reduce_max(levels[:, 1:] - levels[:, :-1], -1, keepdims=True)
+    return tf.nn.relu(1 - tf.nn.relu(rise - _LARGEST_RISE))
 
 
 class Calibration(Float64Layer):

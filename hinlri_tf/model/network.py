@@ -11,7 +11,7 @@ import tensorflow as tf
 from hinlri_tf import equations, schemes, settings
 from hinlri_tf.equations import Equation, Stage
 from hinlri_tf.errors import StorageError
-from hinlri_tf.model.calibration import FEATURES, Calibration, describe
+from hinlri_tf.model.calibration import FEATURES, Calibration, describe, trust
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.dense_head import DenseHead
 from hinlri_tf.model.layers import Perceptron
@@ -91,6 +91,9 @@ class HinLri(keras.Model):
         shift = None if self.phase is None else self.phase.bind(equation, grid, tau)
         step_gain = self.calibration.step_gain(tau)
 
+        def gain_of(c: Tensor, features: Tensor) -> Tensor:
+            return step_gain * self.calibration.fade(features) * trust(equation, grid, c, tau)
+
         def raw(stage: Stage, features: Tensor) -> Tensor:
             strengths = self._strengths(features, tau)
             return tf.add_n([head(stage, s) for head, s in zip(heads, strengths, strict=True)])
@@ -99,7 +102,7 @@ class HinLri(keras.Model):
             features = describe(grid, stage.start)
             if not calibrated:
                 return raw(stage, tf.stop_gradient(features))
-            gain, nothing = step_gain * self.calibration.fade(features), tf.zeros_like(stage.start)
+            gain, nothing = gain_of(stage.start, features), tf.zeros_like(stage.start)
             return tf.cond(
                 tf.reduce_any(gain > 0),
                 lambda: tf.where(gain > 0, scale(gain, raw(stage, features)), nothing),
@@ -108,7 +111,7 @@ class HinLri(keras.Model):
 
         def phase(c: Tensor) -> Tensor:
             assert shift is not None
-            gain = step_gain * self.calibration.fade(describe(grid, c)) if calibrated else 1.0
+            gain = gain_of(c, describe(grid, c)) if calibrated else 1.0
             return gain * shift(c)
 
         return self.iteration.build(

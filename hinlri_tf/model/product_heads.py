@@ -59,11 +59,11 @@ class LatentProductHead(Float64Layer):
                 # J gives the first-order term exactly, so the nodes need only supply the rest.
                 middle = c + scale(0.5, coarse)
                 frozen = slopes(middle)
-                missed = increment(middle) - mix(weights, frozen)
+                missed = increment(middle) - mix(weights, frozen)[0]
                 path = mix(mixing, frozen) + ramp * missed
             for _ in range(self.settings.sweeps - 1):
                 path = mix(mixing, slopes(c + path)) + ramp * missed
-            fine = (mix(weights, slopes(c + path)) + missed)[0]
+            fine = mix(weights, slopes(c + path))[0] + missed
             return latent.resize(scale(strength * outlet, fine - coarse), grid)
 
         return head

@@ -74,9 +74,9 @@ def preset(name: str, equation: Equation) -> RunConfig:
     model = ModelConfig(equation.key)
     grids = (128, 256, 512)
     if name == "smoke":
-        train = SplitConfig(16, (32,), (3, 5), benchmark)
-        validation = test = SplitConfig(8, (32,), (3, 5), benchmark)
-        model = ModelConfig(equation.key, heads=("latent",), latent_modes=16, nodes=6, sweeps=1)
+        train = SplitConfig(32, (64,), (4, 5), benchmark)
+        validation = test = SplitConfig(8, (64,), (4, 5), benchmark)
+        model = ModelConfig(equation.key, heads=("grid",))
         training = TrainConfig(40, validations=2, checkpoint_every=10)
     elif name == "default":
         train = SplitConfig(128, grids[:2], (3, 8), wide)

@@ -1,6 +1,7 @@
 """The training loop: batches in a fixed order, validation, checkpoints and logs."""
 
 import concurrent.futures
+import functools
 import itertools
 import os
 import pathlib
@@ -80,8 +81,8 @@ def fit(
     writer = tf.summary.create_file_writer(str(workdir / "logs"))
     validate_at = set(np.linspace(0, config.steps, config.validations + 1).round().astype(int))
     start, skipped = int(state.step), 0
-    if start < config.steps:
-        _compile(trainer, dataset)
+    if start < config.steps and trainer.replicas == 1:
+        _compile(trainer, dataset, held_out)
     for step, batch in enumerate(batches(dataset, config, start), start + 1):
         loss = trainer.update(batch["states"], batch["tau"])
         skipped = skipped + 1 if np.isnan(loss) else 0
@@ -109,14 +110,13 @@ def fit(
     return model
 
 
-def _compile(trainer: Trainer, dataset: Dataset) -> None:
-    """Compiles the gradient for all grids side by side, which can take as long as training."""
-    firsts = list(
-        itertools.islice(batches(dataset, trainer.config, 0), len(dataset.grids("train")))
-    )
-    if trainer.replicas == 1:
-        with concurrent.futures.ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-            list(pool.map(lambda batch: trainer.gradients(batch["states"], batch["tau"]), firsts))
+def _compile(trainer: Trainer, dataset: Dataset, held_out: validation.HeldOut) -> None:
+    """Compiles each grid's gradient and the validation side by side, to use every core."""
+    firsts = itertools.islice(batches(dataset, trainer.config, 0), len(dataset.grids("train")))
+    jobs = [functools.partial(trainer.gradients, batch["states"], batch["tau"]) for batch in firsts]
+    jobs.append(functools.partial(held_out.solve, trainer.model.scheme, 0))
+    with concurrent.futures.ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+        list(pool.map(lambda job: job(), jobs))
 
 
 def _copy(sources: list[tf.Variable], targets: list[tf.Variable]) -> None:

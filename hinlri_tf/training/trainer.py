@@ -42,9 +42,11 @@ class Trainer:
                 epsilon=np.float64(1e-10),
             )
             self.optimizer.build(model.trainable_variables)
-        self.replica_gradients = tf.function(
-            self._replica_gradients, jit_compile=True, autograph=False
-        )
+        # A compiled function holds one device's variables, so each replica has its own.
+        self.compiled = [
+            tf.function(self._replica_gradients, jit_compile=True, autograph=False)
+            for _ in range(self.replicas)
+        ]
         self.gradients = tf.function(self._gradients, autograph=False)
         self.apply = tf.function(self._apply, autograph=False)
 
@@ -90,23 +92,25 @@ class Trainer:
         return [loss, *tape.gradient(loss, variables, unconnected_gradients="zero")]
 
     def _gradients(self, states: Tensor, tau: Tensor) -> tuple[Tensor, list[Tensor]]:
-        shares = list(
-            zip(tf.split(states, self.replicas), tf.split(tau, self.replicas), strict=True)
-        )
-        share = self.strategy.experimental_distribute_values_from_function(
-            lambda context: shares[context.replica_id_in_sync_group]
-        )
-        results = self.strategy.run(self.replica_gradients, share)
+        states, tau = (tf.split(x, self.replicas) for x in (states, tau))
+
+        @tf.autograph.experimental.do_not_convert
+        def share() -> list[Tensor]:
+            context = tf.distribute.get_replica_context()
+            index = int(tf.get_static_value(context.replica_id_in_sync_group))
+            return self.compiled[index](states[index], tau[index])
+
+        results = self.strategy.run(share)
         loss, *gradients = (self.strategy.reduce("MEAN", value, axis=None) for value in results)
         return loss, gradients
 
     def _apply(self, gradients: list[Tensor]) -> None:
         clipped, _ = tf.clip_by_global_norm(gradients, np.float64(self.config.clip_norm))
-        # The optimizer sums over the replicas, each of which is handed the same gradient.
-        shares = [gradient / self.replicas for gradient in clipped]
-        variables = self.model.trainable_variables
-        self.strategy.run(
-            tf.autograph.experimental.do_not_convert(
-                lambda: self.optimizer.apply(shares, variables)
-            )
-        )
+
+        @tf.autograph.experimental.do_not_convert
+        def apply() -> None:
+            # The optimizer sums over the replicas, each of which is handed the same gradient.
+            shares = [gradient / self.replicas for gradient in clipped]
+            self.optimizer.apply(shares, self.model.trainable_variables)
+
+        self.strategy.run(apply)
