@@ -11,8 +11,8 @@ from hinlri_tf.spectral import Grid, Tensor, abs2
 OCTAVES = np.arange(17.0)  # Tables over the step hold one value for each tau = 2^-octave.
 FEATURES = ("log_norm", "log_wavenumber", "log_spread")
 _FADE = np.array([0.15, 0.5, 0.5])  # How far past its range each feature turns the gain to 0.
-_LARGEST_RISE = 1.5  # Of the log of the mean power, from one octave of modes to the next.
 _LONGEST_TURNS = 0.125, 0.155  # The nonlinear change in one step over which the gain fades.
+_LARGEST_RISES = 0.8, 1.5  # The same for the rise of log power from one octave to the next.
 _UNBOUNDED = np.array([[-1e3], [1e3]]) * np.ones(len(FEATURES))
 
 
@@ -41,9 +41,13 @@ def trust(equation: Equation, grid: Grid, c: Tensor, tau: Tensor) -> Tensor:
     It is 0 where a step is long for the nonlinearity: errors then grow until a corrected run is
     as likely to be the worse one.
     """
-    low, high = _LONGEST_TURNS
-    excess = tf.nn.relu(tau * equation.nonlinear_rate(grid, tf.stop_gradient(c)) - low)
-    return tf.nn.relu(1 - excess / (high - low)) * _monotony(grid, c)
+    turn = tau * equation.nonlinear_rate(grid, tf.stop_gradient(c))
+    return _ramp_down(turn, *_LONGEST_TURNS) * _monotony(grid, c)
+
+
+def _ramp_down(x: Tensor, low: float, high: float) -> Tensor:
+    """1 up to `low`, and 0 from `high` on."""
+    return tf.nn.relu(1 - tf.nn.relu(x - low) / (high - low))
 
 
 def _monotony(grid: Grid, c: Tensor) -> Tensor:
@@ -59,7 +63,7 @@ def _monotony(grid: Grid, c: Tensor) -> Tensor:
     levels = tf.matmul(abs2(grid.resize(c, band)), members / members.sum(axis=0))
     levels = tf.math.log(levels + 1e-12 * grid.mass(c) + np.float64(1e-200))
     rise = tf.reduce_max(levels[:, 1:] - levels[:, :-1], -1, keepdims=True)
-    return tf.nn.relu(1 - tf.nn.relu(rise - _LARGEST_RISE))
+    return _ramp_down(rise, *_LARGEST_RISES)
 
 
 class Calibration(Float64Layer):

@@ -18,20 +18,21 @@ from hinlri_tf.studies.base import (
 )
 from hinlri_tf.tables import Table
 
-# The reference's scheme and octave, and the steps measured. The paper has no focusing table.
+# The number of fields, the reference's scheme and octave, and the steps measured. The paper has no
+# table for the focusing equation.
 _SET_UPS = {
-    "kdv": (MIDPOINT, 16, paper.OCTAVES),
-    "cnls": (LAWSON4, 16, paper.OCTAVES),
-    "cnls_focusing": (MIDPOINT, 13, paper.OCTAVES[:3]),
-    "qnls": (MIDPOINT, 16, paper.OCTAVES),
+    "kdv": (32, MIDPOINT, 16, paper.OCTAVES),
+    "cnls": (32, LAWSON4, 16, paper.OCTAVES),
+    "cnls_focusing": (8, MIDPOINT, 13, paper.OCTAVES[:3]),
+    "qnls": (32, MIDPOINT, 16, paper.OCTAVES),
 }
 
 
 def run(context: Context) -> Result:
-    num_points, count = context.pick((1024, 32), (16, 2))
+    num_points = context.pick(1024, 16)
     table = Table(
         f"Relative L2 error at T = 1, N = {num_points}: "
-        f"mean ± standard deviation of {count} test fields",
+        "mean ± standard deviation of 32 test fields (8 focusing)",
         [
             "equation",
             "step",
@@ -45,7 +46,7 @@ def run(context: Context) -> Result:
     )
     figure, axes = figures.panels(2, 2)
     for (key, set_up), plot in zip(_SET_UPS.items(), axes, strict=True):
-        scheme, finest, octaves = context.pick(set_up, (MIDPOINT, 6, (4,)))
+        count, scheme, finest, octaves = context.pick(set_up, (2, MIDPOINT, 5, (3,)))
         equation = CANONICAL[key]
         grid = equation.grid(num_points)
         c = fields.sample(grid, count)
