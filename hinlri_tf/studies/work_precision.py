@@ -86,7 +86,7 @@ def run(context: Context, names: list[str], budget: float) -> Result:
     everything = Table("Every run", ["equation", "method", "steps", "error", "seconds"])
     figure, axes = figures.panels(1, len(names))
     for name, plot in zip(names, axes, strict=True):
-        equation, target = EQUATIONS[name], context.pick(TARGETS[name], 1e-2)
+        equation, target = EQUATIONS[name], context.pick(TARGETS[name], 5e-2)
         grid = equation.grid(num_points)
         c = fields.sample(grid, 1)
         u0, truth = (

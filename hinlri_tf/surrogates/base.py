@@ -72,7 +72,7 @@ class Surrogate(keras.Model, abc.ABC):
             optimizer.learning_rate = (
                 warm * self.learning_rate * (1 + math.cos(math.pi * spent)) / 2
             )
-            if not np.isfinite(update(*self.draw(data, rng))):
+            if not np.isfinite(update(*map(tf.constant, self.draw(data, rng)))):
                 raise FloatingPointError(f"the loss of {type(self).__name__} is not finite")
             updates += 1
         return updates

@@ -28,7 +28,7 @@ class DeepONet(Surrogate):
     def call(self, inputs: tuple[Tensor, Tensor]) -> Tensor:
         """The field of each of u0, (batch, N, 2), at each query: (batch, queries, 2)."""
         u0, queries = inputs
-        weights = tf.reshape(self.branch(tf.reshape(u0, [len(u0), -1])), [len(u0), 2, -1])
+        weights = tf.reshape(self.branch(tf.reshape(u0, [u0.shape[0], -1])), [u0.shape[0], 2, -1])
         return tf.einsum("bcp,qp->bqc", weights, self.trunk(queries))
 
     def draw(self, paths: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
