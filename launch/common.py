@@ -6,6 +6,7 @@ Commands import TensorFlow only inside `main`, so that --help and flag errors co
 import contextlib
 import gc
 import logging
+import math
 import os
 import signal
 import sys
@@ -21,7 +22,7 @@ from hinlri_tf.errors import AccuracyWarning, SolverError
 
 EQUATIONS = ["kdv", "cnls", "qnls"]
 
-_LOG_SECONDS = 10  # Between progress lines, where there is no terminal to redraw.
+_LOG_SECONDS = 15  # Between progress lines, where there is no terminal to redraw.
 
 
 def run(main: Callable[[list[str]], None], takes_beam_options: bool = False) -> None:
@@ -94,10 +95,11 @@ def progress_bar() -> Iterator[Callable[[int, int, str], None]]:
     terminal = console.Console(stderr=True)
     columns = [progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()]
     bar = progress.Progress(*columns, "{task.description}", console=terminal, transient=True)
-    task, last = bar.add_task(""), time.monotonic()
+    task, last = bar.add_task(""), math.inf
 
     def update(done: int, total: int, status: str) -> None:
         nonlocal last
+        last = min(last, time.monotonic())  # The clock starts after compiling.
         bar.update(task, completed=done, total=total, description=status)
         if terminal.is_terminal:
             if time.monotonic() - last > 2:

@@ -55,10 +55,14 @@ _WORTH_COMPILING = 48  # Steps. A command runs its loop once, and fewer finish s
 
 def _check_outputs() -> None:
     """Refuses a path that cannot be written before the solve, not after it."""
-    suffixes = {_OUTPUT: (".npz",), _PLOT: (".png", ".pdf", ".svg", ".gif"), _ANIMATION: (".gif",)}
-    if not any(flag.value for flag in suffixes):
+    outputs = [
+        (_OUTPUT, [".npz"]),
+        (_PLOT, [".png", ".pdf", ".svg", ".gif"]),
+        (_ANIMATION, [".gif"]),
+    ]
+    if not any(flag.value for flag, _ in outputs):
         raise ValueError("give --output=FILE.npz, --plot=FILE.png or both")
-    for flag, allowed in suffixes.items():
+    for flag, allowed in outputs:
         if not flag.value:
             continue
         path = pathlib.Path(flag.value).resolve()
