@@ -23,7 +23,7 @@ _SET_UPS: dict[float, tuple[int, tuple[int, ...], int]] = {
 
 
 def run(context: Context) -> Result:
-    set_ups = context.pick(_SET_UPS, {0.5: (16, (2, 3), 5)})
+    set_ups = {0.5: (16, (2, 3), 5)} if context.quick else _SET_UPS
     figure, axes = figures.panels(len(_METHODS), len(set_ups))
     panel, results = iter(axes), []
     columns = [tables.step_text(p) for p in set_ups[0.5][1]]
