@@ -19,6 +19,7 @@ def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, list[Any]]
 def label(axes: Any, title: str, x: str, y: str, legend: bool = True) -> None:
     """Titles a panel, and gives it a grid and a legend."""
     axes.set(title=title, xlabel=x, ylabel=y)
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.grid(alpha=0.25)
     if legend:
         axes.legend(fontsize="small")
