@@ -90,9 +90,8 @@ def ensure(
     ]
     manifest = os.path.join(folder, MANIFEST)
     expected = _read(manifest)["shards"] if tf.io.gfile.exists(manifest) else []
-    entries = {
-        shard.name: _inspect(folder, shard) for shard in planned if shard not in set(missing)
-    }
+    absent = set(missing)
+    entries = {shard.name: _inspect(folder, shard) for shard in planned if shard not in absent}
     for entry in expected:
         if entries.get(entry["name"], entry) != entry:
             raise records.damaged(
