@@ -10,19 +10,19 @@ from hinlri_tf import files
 
 def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, list[Any]]:
     """A figure and its axes, row by row."""
-    figure = Figure(figsize=(4.6 * columns, 3.6 * rows + 0.3), layout="constrained")
+    figure = Figure(figsize=(5.4 * columns, 3.6 * rows + 0.3), layout="constrained")
     if title:
         figure.suptitle(title)
     return figure, list(np.ravel(figure.subplots(rows, columns, squeeze=False)))
 
 
 def label(axes: Any, title: str, x: str, y: str, legend: bool = True) -> None:
-    """Titles a panel, and gives it a grid and a legend."""
+    """Titles a panel, and gives it a grid, and a legend beside it."""
     axes.set(title=title, xlabel=x, ylabel=y)
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.grid(alpha=0.25)
     if legend:
-        axes.legend(fontsize="small")
+        axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
 def save(figure: Figure, path: files.PathLike) -> None:

@@ -9,43 +9,24 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.fft
-import tensorflow as tf
 
-Tensor = Any  # A tf.Tensor, or a NumPy array that converts to one.
+from hinlri_tf import ops
+from hinlri_tf.ops import Tensor, as_complex, as_real, scale
+
 Operator = Callable[[Tensor], Tensor]
-
-
-def as_real(x: Tensor) -> Tensor:
-    """Converts to float64 without the detour through float32 that `tf.cast` takes."""
-    return tf.convert_to_tensor(x, tf.float64)
-
-
-def as_complex(x: Tensor) -> Tensor:
-    """Converts a real or complex value to complex128."""
-    if not tf.is_tensor(x):
-        return tf.constant(np.asarray(x, np.complex128))
-    return x if x.dtype.is_complex else tf.complex(x, np.float64(0))
-
-
-def scale(factor: Tensor, z: Tensor) -> Tensor:
-    """A real factor times a real or complex tensor."""
-    if not z.dtype.is_complex:
-        return z * factor
-    return z * as_complex(factor)
 
 
 def abs2(z: Tensor) -> Tensor:
     """|z|^2, with a finite gradient at zero."""
-    return tf.square(tf.math.real(z)) + tf.square(tf.math.imag(z))
+    return ops.square(ops.real(z)) + ops.square(ops.imag(z))
 
 
 def cis(x: Tensor) -> Tensor:
     """exp(ix) for real x."""
-    return tf.complex(tf.cos(x), tf.sin(x))
+    return ops.make_complex(ops.cos(x), ops.sin(x))
 
 
 def rotation(x: Tensor) -> Tensor:
@@ -56,14 +37,14 @@ def rotation(x: Tensor) -> Tensor:
     square = x * x
     even, odd = 1 - square / 10, x * (0.5 - square / 120)
     norm = 1 / (even * even + odd * odd)
-    return tf.complex((even * even - odd * odd) * norm, 2 * even * odd * norm)
+    return ops.make_complex((even * even - odd * odd) * norm, 2 * even * odd * norm)
 
 
 def sinc(x: Tensor) -> Tensor:
     """sin(x) / x."""
-    zero = tf.equal(x, 0)
-    safe = tf.where(zero, tf.ones_like(x), x)
-    return tf.where(zero, tf.ones_like(x), tf.sin(safe) / safe)
+    zero = ops.equal(x, 0)
+    safe = ops.where(zero, ops.ones_like(x), x)
+    return ops.where(zero, ops.ones_like(x), ops.sin(safe) / safe)
 
 
 def phi1(x: Tensor) -> Tensor:
@@ -73,16 +54,16 @@ def phi1(x: Tensor) -> Tensor:
 
 def phi(order: int, x: Tensor) -> Tensor:
     """phi_order(ix) for real x: a Taylor series near zero, and the recurrence elsewhere."""
-    small = tf.abs(x) < 1
-    near = 1j * as_complex(tf.where(small, x, tf.zeros_like(x)))
-    series = tf.zeros_like(near)
+    small = ops.absolute(x) < 1
+    near = 1j * as_complex(ops.where(small, x, ops.zeros_like(x)))
+    series = ops.zeros_like(near)
     for power in reversed(range(18)):
         series = series * near + 1 / math.factorial(power + order)
-    far = tf.where(small, tf.ones_like(x), x)
+    far = ops.where(small, ops.ones_like(x), x)
     value = phi1(far)
     for lower in range(1, order):
         value = (value - 1 / math.factorial(lower)) / (1j * as_complex(far))
-    return tf.where(small, series, value)
+    return ops.where(small, series, value)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -130,7 +111,7 @@ class Grid:
 
     def with_top(self, top: int) -> "Grid":
         """The grid of the same kind that ends at `top`."""
-        return Grid(top, self.real)
+        return _grid(top, self.real)
 
     def padded(self, degree: int) -> int:
         """A fast number of points on which products of `degree` fields do not alias."""
@@ -138,7 +119,7 @@ class Grid:
 
     def total(self, density: Tensor) -> Tensor:
         """The sum over all modes of a real density that is even in k. Keeps the axis."""
-        return tf.reduce_sum(density * self.multiplicity, axis=-1, keepdims=True)
+        return ops.reduce_sum(density * self.multiplicity, axis=-1, keepdims=True)
 
     def mass(self, c: Tensor) -> Tensor:
         """The mean of |u|^2. Keeps the axis."""
@@ -154,7 +135,7 @@ class Grid:
 
     def spread(self, values: Tensor) -> Tensor:
         """Lays values given for |k| = 0 ... top over all the modes."""
-        return values if self.real else tf.concat([values, values[..., :0:-1]], axis=-1)
+        return values if self.real else ops.concat([values, values[..., :0:-1]], axis=-1)
 
     def resize(self, c: Tensor, other: "Grid") -> Tensor:
         """Moves coefficients to another grid, dropping modes or adding zeros."""
@@ -163,13 +144,12 @@ class Grid:
     def to_physical(self, c: Tensor, points: int) -> Tensor:
         """Samples the field at `points` equally spaced points."""
         if self.real:
-            return tf.signal.irfft(self._fit(c, self.top, points // 2 + 1), [points]) * points
-        return scale(float(points), tf.signal.ifft(self._fit(c, self.top, points)))
+            return ops.irfft(self._fit(c, self.top, points // 2 + 1), points) * points
+        return scale(float(points), ops.ifft(self._fit(c, self.top, points)))
 
     def to_spectral(self, u: Tensor) -> Tensor:
         """The coefficients on this grid of samples at any sufficient number of points."""
-        # Handed a NumPy array, tf.signal would compute in single precision.
-        transform = tf.signal.rfft(as_real(u)) if self.real else tf.signal.fft(as_complex(u))
+        transform = ops.rfft(as_real(u)) if self.real else ops.fft(as_complex(u))
         return scale(1 / u.shape[-1], self._fit(transform, self.top, self.size))
 
     def nyquist(self, num_points: int) -> np.ndarray:
@@ -188,39 +168,39 @@ class Grid:
         """
         points = self.padded(3)
         doubled = self.with_top(2 * self.top)
-        spectra = tf.unstack(
-            tf.math.real(tf.signal.rfft(doubled._fit(kernels, doubled.top, points)))
-        )
+        spectra = ops.unstack(ops.real(ops.rfft(doubled._fit(kernels, doubled.top, points))))
 
         def convolve(sequences: Tensor, mix: Operator) -> Tensor:
-            inputs = tf.unstack(tf.signal.rfft(self._fit(sequences, self.top, points)))
+            inputs = ops.unstack(ops.rfft(self._fit(sequences, self.top, points)))
             mixed = mix([[scale(g, a) for g in spectra] for a in inputs])
-            return self._fit(tf.signal.irfft(mixed, [points]), self.top, self.size)
+            return self._fit(ops.irfft(mixed, points), self.top, self.size)
 
         return convolve
 
     def to_real_vector(self, c: Tensor) -> Tensor:
         """The real and imaginary parts side by side, as the input of a network."""
-        return tf.concat([tf.math.real(c), tf.math.imag(c)], axis=-1)
+        return ops.concat([ops.real(c), ops.imag(c)], axis=-1)
 
     def from_real_vector(self, x: Tensor) -> Tensor:
         """The inverse of `to_real_vector`."""
-        return tf.complex(*tf.split(x, 2, axis=-1))
+        return ops.make_complex(*ops.split(x, 2, axis=-1))
 
     def top_sums(self, density: Tensor) -> Tensor:
         """For each k of a real grid, the sum of `density` over its k highest modes."""
-        return tf.cumsum(density[..., ::-1], axis=-1, exclusive=True)
+        return ops.cumsum(ops.pad_end(density[..., 1:], 1)[..., ::-1], -1)
 
     def _fit(self, c: Tensor, keep: int, size: int) -> Tensor:
         """Keeps the modes |k| <= keep of `c`, in an array of `size` entries."""
-        c = tf.convert_to_tensor(c)
         if size == c.shape[-1] == self.with_top(keep).size:
             return c
         gap = size - self.with_top(keep).size
         front = c[..., : keep + 1] if keep + 1 < c.shape[-1] else c
         if gap:
-            front = tf.pad(front, [[0, 0]] * (len(c.shape) - 1) + [[0, gap]])
-        return front if self.real or not keep else tf.concat([front, c[..., -keep:]], axis=-1)
+            front = ops.pad_end(front, gap)
+        return front if self.real or not keep else ops.concat([front, c[..., -keep:]], axis=-1)
+
+
+_grid = functools.lru_cache(maxsize=32)(Grid)  # So that a grid's arrays are not made at every step.
 
 
 def fast_size(least: int) -> int:
@@ -241,13 +221,13 @@ class Flow:
         self.tau = tau
         self.points = points
         self.forward = cis(-tau * frequency)
-        self.backward = tf.math.conj(self.forward)
+        self.backward = ops.conj(self.forward)
         self._slope = phi1(-tau * frequency) * as_complex(-1j * frequency)
 
     def pairs(self, *fields: Tensor) -> list[Tensor]:
         """The (value, slope) pair in space of each field, from one stacked transform."""
-        stacked = tf.stack([part for c in fields for part in (c, self._slope * c)])
-        parts = tf.unstack(self.grid.to_physical(stacked, self.points))
+        stacked = ops.stack([part for c in fields for part in (c, self._slope * c)])
+        parts = ops.unstack(self.grid.to_physical(stacked, self.points))
         return list(zip(parts[::2], parts[1::2], strict=True))
 
     def times(self, a: Tensor, b: Tensor) -> Tensor:
@@ -256,10 +236,10 @@ class Flow:
 
     def rate(self, pair: Tensor) -> Tensor:
         """The coefficients of (U(-tau) p(tau) - p(0)) / tau, for the pair of a product p."""
-        value, slope = tf.unstack(self.grid.to_spectral(tf.stack(pair)))
-        return self.backward * slope + tf.math.conj(self._slope) * value
+        value, slope = ops.unstack(self.grid.to_spectral(ops.stack(pair)))
+        return self.backward * slope + ops.conj(self._slope) * value
 
     def average(self, pair: Tensor) -> Tensor:
         """The coefficients of (U(-tau) p(tau) + p(0)) / 2, for the pair of a product p."""
-        value, slope = tf.unstack(self.grid.to_spectral(tf.stack(pair)))
+        value, slope = ops.unstack(self.grid.to_spectral(ops.stack(pair)))
         return scale(0.5, value + self.backward * (value + scale(self.tau, slope)))

@@ -63,9 +63,6 @@ def _start_quietly() -> None:
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
     os.environ["KERAS_BACKEND"] = "tensorflow"
-    if (os.cpu_count() or 1) <= 2:
-        # A step's kernels are so short that handing them to a second thread costs time.
-        os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # The import makes millions of lasting objects, and collecting among them takes seconds.
     gc.disable()

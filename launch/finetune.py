@@ -60,7 +60,7 @@ def main(_: list[str]) -> None:
     if _FAMILY.value:
         c = finetune.family(_FAMILY.value, equation, frame.num_points, config)
     else:
-        c = frame.encode(u, 1.0)[0].numpy()
+        c = frame.encode(u, 1.0)[0]
     table = finetune.finetune(model, frame.grid, c, config)
     with files.replacing(output) as folder:
         store.save(model, folder)

@@ -50,7 +50,6 @@ flags.register_multi_flags_validator(
 )
 
 _PICTURE_INTERVALS = 128
-_WORTH_COMPILING = 48  # Steps. A command runs its loop once, and fewer finish sooner op by op.
 
 
 def _check_outputs() -> None:
@@ -114,13 +113,9 @@ def _write(solution: "Solution") -> None:
 
 
 def main(_: list[str]) -> None:
-    import tensorflow as tf
-
     import hinlri_tf
 
     _check_outputs()
-    steps = max(_steps() or math.inf, _SNAPSHOTS.value or 0)
-    tf.config.run_functions_eagerly(steps <= _WORTH_COMPILING)
     a, b, length = field_flags.DISPERSION.value, _NONLINEARITY.value, field_flags.LENGTH.value
     if _INITIAL.value:
         u0 = hinlri_tf.initial_field(
@@ -147,6 +142,7 @@ def main(_: list[str]) -> None:
             nonlinearity=b,
             snapshots=_snapshots(field.u.size),
             progress=lambda method, done, total: progress(done, total, f"steps of {method}"),
+            one_off=True,
             **{flag.name: flag.value for flag in _PASSED_ON},
         )
     _write(dataclasses.replace(solution, x=solution.x + field.origin))

@@ -23,7 +23,7 @@ tf.config.set_logical_device_configuration(
 
 @pytest.fixture
 def eagerly():
-    """Runs compiled functions op by op, for tests that take too few steps to repay compiling."""
+    """Runs short rollouts with NumPy, for tests that take too few steps to repay compiling."""
     tf.config.run_functions_eagerly(True)
     yield
     tf.config.run_functions_eagerly(False)

@@ -12,6 +12,7 @@ from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 
 ROOT = pathlib.Path(__file__).parent.parent
+THREADS = "TF_NUM_INTRAOP_THREADS"
 
 
 def points(n, length=2 * np.pi):
@@ -42,9 +43,9 @@ def tiny_data(equation="qnls", fields=20, **changes):
 
 
 def command(*arguments, cwd=None, **options):
-    """Starts `hinlri` as a user would, with none of the tests' environment."""
+    """Starts `hinlri` as a user would, with none of the tests' settings but the thread count."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith("TF_")}
-    environment["PYTHONPATH"] = str(ROOT)
+    environment |= {"PYTHONPATH": str(ROOT), THREADS: os.environ[THREADS]}
     return subprocess.Popen(
         [sys.executable, "-m", "launch", *map(str, arguments)],
         cwd=cwd,

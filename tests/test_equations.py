@@ -14,6 +14,10 @@ from tests.helpers import coefficients, relative
 STEPS = [0.3, 2.0**-6, 2.0**-16, 2.0**-30]
 
 
+def tensor(x):
+    return tf.constant(x, tf.float64)
+
+
 def phi1(x):
     return np.exp(0.5j * x) * np.sinc(x / (2 * np.pi))
 
@@ -71,7 +75,7 @@ def test_increment_is_its_direct_sum(key, n, tau):
     equation = CANONICAL[key]
     grid = equation.grid(n)
     c = coefficients(grid, gamma=0, mean=0.2 - 0.1j)
-    fast = equation.increment(grid, spectral.as_real([[tau]]))(tf.constant(c))[0]
+    fast = equation.increment(grid, tensor([[tau]]))(tf.constant(c))[0]
     np.testing.assert_allclose(
         fast, direct_increment(equation, grid, c[0], tau), rtol=0, atol=1e-13 * tau
     )
@@ -85,7 +89,7 @@ def test_shift_is_its_direct_sum(key, n, tau):
     equation = CANONICAL[key]
     grid = equation.grid(n)
     c = coefficients(grid, gamma=0, mean=0.2 - 0.1j)
-    fast = equation.shift(grid, spectral.as_real([[tau]]))(tf.constant(c))[0]
+    fast = equation.shift(grid, tensor([[tau]]))(tf.constant(c))[0]
     np.testing.assert_allclose(
         fast, direct_shift(equation, grid, c[0], tau), rtol=0, atol=1e-12 * tau
     )
@@ -94,11 +98,11 @@ def test_shift_is_its_direct_sum(key, n, tau):
 @pytest.mark.parametrize("key", ["kdv", "cnls"])
 def test_defect_terms_hold_no_resonance(key):
     """Averaged over the modes' phases, only the resonant part of a cubic term survives."""
-    equation, tau = CANONICAL[key], spectral.as_real([[0.3]])
+    equation, tau = CANONICAL[key], tensor([[0.3]])
     grid = equation.grid(8 if equation.real else 6)
     phases = np.array(list(itertools.product(range(4), repeat=grid.size)))
     c = tf.constant(coefficients(grid, gamma=0, mean=0.2) * 1j**phases)
-    filters = [spectral.as_real(np.full((1, grid.size), 0.4))] * equation.num_filters
+    filters = [tensor(np.full((1, grid.size), 0.4))] * equation.num_filters
     j, theta = equation.increment(grid, tau)(c), equation.shift(grid, tau)(c)
     for term in equation.products(grid, tau, filters)(Stage(c, c, j, j, theta)):
         assert np.abs(term).max() > 1e-6
@@ -110,12 +114,10 @@ def test_phi_functions(order):
     x = np.array([1e-9, 1e-3, 0.99, 1.01, -7.0, 300.0])
     with mpmath.workdps(60):
         exact = [complex(mpmath.hyp1f1(1, order + 1, 1j * v) / mpmath.factorial(order)) for v in x]
-    np.testing.assert_allclose(spectral.phi(order, spectral.as_real(x)), exact, rtol=1e-13)
+    np.testing.assert_allclose(spectral.phi(order, tensor(x)), exact, rtol=1e-13)
 
 
 def test_rotation_is_unitary_and_accurate():
     x = np.array([-0.03, 0.0, 1e-4, 0.02])
-    assert relative(spectral.rotation(spectral.as_real(x)), np.exp(1j * x)) < 1e-15
-    np.testing.assert_allclose(
-        np.abs(spectral.rotation(spectral.as_real([3.0, 50.0]))), 1, rtol=1e-15
-    )
+    assert relative(spectral.rotation(tensor(x)), np.exp(1j * x)) < 1e-15
+    np.testing.assert_allclose(np.abs(spectral.rotation(tensor([3.0, 50.0]))), 1, rtol=1e-15)

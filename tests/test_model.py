@@ -18,12 +18,11 @@ from hinlri_tf.model.layers import SpectralBound
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes.midpoint import MIDPOINT, Iteration
 from hinlri_tf.solver.rollout import distance, rollout
-from hinlri_tf.spectral import as_real
 from hinlri_tf.training import diagnostics
 from tests.helpers import ROOT, coefficients, perturbed_model, relative
 
 ALL_HEADS = ("latent", "grid", "dense", "phase")
-TAU = as_real([[2.0**-4]])
+TAU = tf.constant([[2.0**-4]], tf.float64)
 
 
 def one_step(scheme, equation, c, tau=TAU, n=48):
@@ -116,7 +115,7 @@ def test_damaged_and_future_models_are_refused(tmp_path):
 def test_shipped_weights_beat_midpoint(name, floors):
     equation = EQUATIONS[name]
     grid, stored = equation.grid(1024), np.load(ROOT / "tests" / "reference" / f"{name}.npz")
-    c0, c1 = (grid.to_spectral(stored[key]).numpy() for key in ("u0", "u1"))
+    c0, c1 = (grid.to_spectral(stored[key]) for key in ("u0", "u1"))
     loops = [rollout(equation, grid, s) for s in (MIDPOINT, store.for_equation(equation).scheme)]
     for steps, floor in zip((16, 64, 256), floors, strict=True):
         plain, learned = (distance(grid, loop(c0, 1 / steps, steps), c1).mean() for loop in loops)

@@ -5,12 +5,15 @@ import functools
 import numpy as np
 import pytest
 import scipy.integrate
+import tensorflow as tf
 
 from hinlri_tf.equations import EQUATIONS
-from hinlri_tf.schemes import SCHEMES
+from hinlri_tf.model.config import HEADS
+from hinlri_tf.schemes import SCHEMES, Scheme
+from hinlri_tf.schemes.midpoint import Iteration
 from hinlri_tf.solver.rollout import distance, rollout
 from hinlri_tf.studies.ablation import AS_PRINTED, NO_SHIFT
-from tests.helpers import ROOT
+from tests.helpers import ROOT, coefficients, perturbed_model, relative
 
 # Mean errors on tests/reference at T = 1, for steps 2^-4, 2^-6, 2^-8 and so on.
 ROWS = {
@@ -21,6 +24,8 @@ ROWS = {
     ("kdv", "elri2"): [1.1e-3, 3.2e-4, 2.2e-4],
     ("kdv", "ulri"): [6.2e-3, 3.5e-3, 1.8e-3],
     ("cnls", "midpoint"): [3.7e-3, 9.3e-4, 3.3e-4, 5.6e-5],
+    ("cnls", "no_iteration"): [4.4e-3, 1.2e-3, 3.9e-4],
+    ("cnls", "no_shift"): [5.7e-2, 3.1e-2, 1.5e-2],
     ("cnls", "res1"): [1.1e-1, 6.2e-2, 3.3e-2, 1.6e-2],
     ("cnls", "bs22"): [8.1e-2, 4.4e-2, 2.1e-2],
     ("cnls", "strang"): [2.8e-2, 8.8e-3, 3.1e-3, 7.0e-4],
@@ -28,19 +33,35 @@ ROWS = {
     ("qnls", "res1"): [8.1e-3, 2.0e-3, 5.1e-4, 1.3e-4],
     ("qnls", "strang"): [3.3e-2, 8.3e-3, 2.1e-3, 3.3e-4],
 }
+VARIANTS = {
+    "no_shift": NO_SHIFT,
+    "as_printed": AS_PRINTED,
+    "no_iteration": Scheme("no_iteration", Iteration(iterations=0).build, order=1),
+}
 
 
 @pytest.mark.parametrize(("name", "method"), ROWS)
 def test_errors_on_the_reference_fields(name, method):
     equation = EQUATIONS[name]
     grid, stored = equation.grid(1024), np.load(ROOT / "tests" / "reference" / f"{name}.npz")
-    c0, c1 = (grid.to_spectral(stored[key]).numpy() for key in ("u0", "u1"))
-    advance = rollout(
-        equation, grid, {**SCHEMES, "no_shift": NO_SHIFT, "as_printed": AS_PRINTED}[method]
-    )
+    c0, c1 = (grid.to_spectral(stored[key]) for key in ("u0", "u1"))
+    advance = rollout(equation, grid, {**SCHEMES, **VARIANTS}[method])
     counts = [16 * 4**i for i in range(len(ROWS[name, method]))]
     errors = [distance(grid, advance(c0, 1 / n, n), c1).mean() for n in counts]
     np.testing.assert_allclose(errors, ROWS[name, method], rtol=0.1)
+
+
+@pytest.mark.parametrize("name", EQUATIONS)
+def test_numpy_and_tensorflow_take_the_same_step(name):
+    equation = EQUATIONS[name]
+    grid, tau = equation.grid(45), np.array([[0.03], [0.01]])
+    c = coefficients(grid, 2, mean=0.2)
+    model = perturbed_model(name, heads=HEADS, basis="learned", latent_modes=16)
+    for scheme in (model.scheme, *(s for s in SCHEMES.values() if s.supports(equation))):
+        plain = scheme.build(equation, grid, tau)(c)
+        tensor = scheme.build(equation, grid, tf.constant(tau))(tf.constant(c))
+        assert isinstance(plain, np.ndarray) and tf.is_tensor(tensor), scheme.name
+        assert relative(tensor, plain) < 1e-13, scheme.name
 
 
 @functools.cache
@@ -58,7 +79,7 @@ def smooth_problem(name):
         return 1j * (derivative(2) + (u * u if name == "qnls" else -(abs(u) ** 2) * u))
 
     u1 = scipy.integrate.solve_ivp(slope, (0, 0.25), u0, "DOP853", rtol=1e-13, atol=1e-14).y[:, -1]
-    return [EQUATIONS[name].grid(32).to_spectral(u[None]).numpy() for u in (u0, u1)]
+    return [EQUATIONS[name].grid(32).to_spectral(u[None]) for u in (u0, u1)]
 
 
 CASES = [(name, s.name) for s in SCHEMES.values() for name, e in EQUATIONS.items() if s.supports(e)]

@@ -5,17 +5,17 @@ import pytest
 import tensorflow as tf
 from tensorflow.python.framework import kernels
 
-from hinlri_tf.data import shards
+from hinlri_tf.data import dataset, shards
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
+from hinlri_tf.ops import as_real
 from hinlri_tf.solver.rollout import Rollout
-from hinlri_tf.spectral import as_real
-from hinlri_tf.training import finetune
+from hinlri_tf.training import finetune, loop
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.loss import window_norm
 from hinlri_tf.training.trainer import Trainer
-from tests.helpers import coefficients, perturbed_model
+from tests.helpers import coefficients, perturbed_model, tiny_data
 
 QNLS = EQUATIONS["qnls"]
 GRID = QNLS.grid(16)
@@ -72,6 +72,21 @@ def test_a_non_finite_loss_changes_nothing(trainer, batch):
     np.testing.assert_equal(state(), before)
 
 
+def test_the_order_of_batches_ignores_the_global_seed_and_survives_a_restart(tmp_path):
+    data = dataset.ensure(tiny_data(), tmp_path)
+
+    def steps(start=0, seed=0):
+        return np.stack([b["tau"] for b in loop.batches(data, TrainConfig(40, seed=seed), start)])
+
+    first = steps()
+    tf.random.set_seed(7)
+    try:
+        np.testing.assert_equal(steps(start=3), first[3:])
+    finally:
+        tf.random.set_seed(None)
+    assert not np.array_equal(steps(seed=1), first)
+
+
 def test_two_devices_give_the_update_of_one(batch):
     results = []
     for strategy in (
@@ -110,7 +125,9 @@ def traced(request):
     grid = equation.grid(16)
     window = tf.TensorSpec([8, 17, grid.size], tf.complex128), tf.TensorSpec([8], tf.float64)
     functions = [
-        trainer.compiled[0].get_concrete_function(*window),
+        trainer.compiled.get_concrete_function(
+            [tf.TensorSpec(v.shape, tf.float64) for v in model.variables], *window
+        ),
         trainer.apply.get_concrete_function(
             [tf.TensorSpec(v.shape, tf.float64) for v in model.trainable_variables]
         ),
@@ -119,7 +136,9 @@ def traced(request):
         ).compiled.get_concrete_function(),
     ]
     found = [operation for f in functions for operation in operations(f.graph, set())]
-    assert {"Svd", "Erf"} <= {o.type for o in found} and any("FFT" in o.type for o in found)
+    assert {"SelfAdjointEigV2", "Erf"} <= {o.type for o in found} and any(
+        "FFT" in o.type for o in found
+    )
     return found
 
 

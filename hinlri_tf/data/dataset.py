@@ -111,18 +111,13 @@ def ensure(
 
 def load(location: files.PathLike) -> Dataset:
     """Opens a finished dataset, and checks every shard."""
-
-    def refuse(config: DataConfig, missing: list[shards.Shard], folder: str) -> None:
-        raise StorageError(
-            f"shard {os.path.join(folder, missing[0].name)} is missing: generate the data again"
-        )
-
     manifest = _read(os.path.join(location, MANIFEST))
     config = settings.from_dict(DataConfig, manifest["config"])
+    # `ensure` withdraws the manifest of a dataset with a gap, and reading must change nothing.
     for shard in shards.plan(config, manifest["blocks_per_shard"]):
-        if not tf.io.gfile.exists(os.path.join(location, shard.name)):
-            refuse(config, [shard], os.fspath(location))
-    return ensure(config, location, refuse)
+        if not tf.io.gfile.exists(path := os.path.join(location, shard.name)):
+            raise StorageError(f"shard {path} is missing: generate the data again")
+    return ensure(config, location)
 
 
 def _claim(config: DataConfig, folder: str, blocks_per_shard: int) -> dict[str, Any]:

@@ -8,7 +8,8 @@ import tensorflow as tf
 
 from hinlri_tf import files
 from hinlri_tf.errors import StorageError
-from hinlri_tf.spectral import Grid, Tensor
+from hinlri_tf.ops import Tensor
+from hinlri_tf.spectral import Grid
 
 STATUSES = ("usable", "blown_up", "inaccurate")
 # tf.train.Example has float32 only, so float64 values are stored as little-endian bytes.

@@ -8,7 +8,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.spectral import Flow, Grid, Operator, Tensor
+from hinlri_tf import ops
+from hinlri_tf.ops import Tensor
+from hinlri_tf.spectral import Flow, Grid, Operator
 
 
 class Stage(NamedTuple):
@@ -128,8 +130,8 @@ class Equation(abc.ABC):
         weights, density = self.energy_densities(
             grid, grid.to_physical(c, grid.padded(self.degree))
         )
-        power = tf.math.real(c * tf.math.conj(c))
-        return grid.total(weights * power), tf.reduce_mean(density, axis=-1, keepdims=True)
+        power = ops.real(c * ops.conj(c))
+        return grid.total(weights * power), ops.reduce_mean(density, axis=-1, keepdims=True)
 
     def products(self, grid: Grid, tau: Tensor, filters: list[Tensor]) -> Products:
         """Builds the terms from which the full-grid head assembles the step's defect.

@@ -4,22 +4,12 @@ import dataclasses
 import math
 
 import numpy as np
-import tensorflow as tf
 
+from hinlri_tf import ops
 from hinlri_tf.equations.base import SLOW_TOP, Products, Scaling, Stage
 from hinlri_tf.equations.schrodinger import Schrodinger
-from hinlri_tf.spectral import (
-    Grid,
-    Operator,
-    Tensor,
-    abs2,
-    as_complex,
-    cis,
-    fast_size,
-    phi1,
-    scale,
-    sinc,
-)
+from hinlri_tf.ops import Tensor, as_complex, scale
+from hinlri_tf.spectral import Grid, Operator, abs2, cis, fast_size, phi1, sinc
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,7 +44,7 @@ class CubicNLS(Schrodinger):
         return 2 * grid.mass(c)
 
     def energy_densities(self, grid: Grid, u: Tensor) -> tuple[np.ndarray, Tensor]:
-        return grid.k**2, -self.nonlinearity / 2 * tf.square(abs2(u))
+        return grid.k**2, -self.nonlinearity / 2 * ops.square(abs2(u))
 
     def soliton(self, x: np.ndarray) -> np.ndarray:
         """The bright soliton, or for the defocusing sign a pair of dark ones."""
@@ -74,9 +64,9 @@ class CubicNLS(Schrodinger):
         def increment(w: Tensor) -> Tensor:
             mean = grid.mean(w)
             u, f = flow.pairs(w, scale(grid.inverse_k, w))
-            conjugate = [tf.math.conj(part) for part in f]
+            conjugate = [ops.conj(part) for part in f]
             potential = scale(-0.5, doubled.antiderivative(wide.rate(wide.times(conjugate, u))))
-            potential += grid.resize(tf.math.conj(mean) * scale(grid.nonzero, w), doubled)
+            potential += grid.resize(ops.conj(mean) * scale(grid.nonzero, w), doubled)
             (v,) = wide.pairs(scale(doubled.inverse_k, potential))
             means = scale(grid.mass(w), w) + mean * doubled.resize(potential, grid)
             total = 1j * means + scale(0.5, flow.rate(flow.times(v, f)))
@@ -92,20 +82,20 @@ class CubicNLS(Schrodinger):
         """
         doubled = grid.with_top(2 * grid.top)
         one, versine, sine = _angle_terms(grid, tau)
-        kernels = tf.stack(_angle_terms(doubled, tau)) * doubled.inverse_k**2
+        kernels = ops.stack(_angle_terms(doubled, tau)) * doubled.inverse_k**2
         convolve = grid.convolution(kernels)
         square = tau * tau
 
         def mix(terms: Tensor) -> Tensor:
             (oo, ov, os), (vo, vv, vs), (so, sv, ss) = terms
-            return tf.stack(
+            return ops.stack(
                 [oo, vo + ov + ss - scale(square, vv), so + os - scale(square, sv + vs)]
             )
 
         def shift(c: Tensor) -> Tensor:
             power = abs2(c) * grid.nonzero
             density = power * grid.inverse_k**2
-            sums = convolve(tf.stack([density * one, density * versine, density * sine]), mix)
+            sums = convolve(ops.stack([density * one, density * versine, density * sine]), mix)
             overlap = versine * sums[0] + (1 - square * versine) * sums[1] - sine * sums[2]
             return self.nonlinearity * tau * (grid.total(power) - power - overlap / 2)
 
@@ -116,8 +106,8 @@ class CubicNLS(Schrodinger):
         weight = phi1(-2 * tau * grid.k**2)
 
         def increment(c: Tensor) -> Tensor:
-            u, averaged = tf.unstack(grid.to_physical(tf.stack([c, weight * c]), grid.padded(3)))
-            product = grid.to_spectral(u * u * tf.math.conj(averaged))
+            u, averaged = ops.unstack(grid.to_physical(ops.stack([c, weight * c]), grid.padded(3)))
+            product = grid.to_spectral(u * u * ops.conj(averaged))
             return 1j * scale(self.nonlinearity * tau, product)
 
         return increment
@@ -132,8 +122,8 @@ class CubicNLS(Schrodinger):
         points = fast_size(2 * grid.top + slow.top + 1)
         forward = self.flow(grid, tau).forward
         low, density, current = (grid.resize(2 * f, slow) for f in filters[:3])
-        slow_in = tf.stack([low, low * slow.k])[:, None]
-        slow_out = tf.stack([density, current])[:, None] * slow.inverse_k
+        slow_in = ops.stack([low, low * slow.k])[:, None]
+        slow_out = ops.stack([density, current])[:, None] * slow.inverse_k
         # Together the weights make 1 / (n - m), expanded in the slow wavenumber m.
         root = np.sqrt(np.abs(grid.inverse_k))
         fast_in = (2 * filters[3] * np.stack([root * np.sign(grid.k), root**2])[:, None])[:, None]
@@ -142,13 +132,14 @@ class CubicNLS(Schrodinger):
         def products(stage: Stage) -> list[Tensor]:
             w = stage.middle
             resonant = stage.shift - self.nonlinearity * tau * (2 * grid.mass(w) - abs2(w))
-            ends = tf.stack([w, forward * w])
+            ends = ops.stack([w, forward * w])
             u = slow.to_physical(scale(slow_in, grid.resize(ends, slow)), slow.padded(2))
-            moments = as_complex(tf.math.real(u * tf.math.conj(u[:1])))
+            moments = as_complex(ops.real(u * ops.conj(u[:1])))
             potentials = slow.resize(scale(slow_out, slow.to_spectral(moments)), grid)
-            fields = grid.to_physical(tf.stack([scale(fast_in, ends), potentials]), points)
-            early, late = tf.unstack(grid.to_spectral(fields[0] * fields[1]), axis=1)
-            changes = tf.unstack(scale(fast_out, tf.math.conj(forward) * late - early))
+            fields = grid.to_physical(ops.stack([scale(fast_in, ends), potentials]), points)
+            waves = grid.to_spectral(fields[0] * fields[1])
+            early, late = waves[:, 0], waves[:, 1]
+            changes = ops.unstack(scale(fast_out, ops.conj(forward) * late - early))
             return [-stage.increment - 1j * scale(resonant, w), *changes]
 
         return products
@@ -158,4 +149,4 @@ def _angle_terms(grid: Grid, tau: Tensor) -> list[Tensor]:
     """1, (1 - cos(tau k^2)) / tau^2 and sin(tau k^2) / tau."""
     square = grid.k**2
     sine = square * sinc(tau * square)
-    return [tf.ones_like(sine), tf.square(square * sinc(tau * square / 2)) / 2, sine]
+    return [ops.ones_like(sine), ops.square(square * sinc(tau * square / 2)) / 2, sine]

@@ -3,10 +3,11 @@
 import dataclasses
 
 import numpy as np
-import tensorflow as tf
 
+from hinlri_tf import ops
 from hinlri_tf.equations.base import SLOW_TOP, Equation, Products, Scaling, Stage
-from hinlri_tf.spectral import Grid, Operator, Tensor, abs2, as_complex, scale
+from hinlri_tf.ops import Tensor, as_complex, scale
+from hinlri_tf.spectral import Grid, Operator, abs2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,13 +31,13 @@ class KdV(Equation):
         return Scaling(KdV(), time, nonlinearity * wavenumber / time)
 
     def nonlinear(self, grid: Grid, c: Tensor) -> Tensor:
-        return grid.to_spectral(tf.square(grid.to_physical(c, grid.padded(2)))) * (-0.5j * grid.k)
+        return grid.to_spectral(ops.square(grid.to_physical(c, grid.padded(2)))) * (-0.5j * grid.k)
 
     def nonlinear_rate(self, grid: Grid, c: Tensor) -> Tensor:
         # Mode k is carried at the speed of the field until dispersion outruns it.
-        speed = tf.sqrt(grid.mass(c))
-        reach = tf.minimum(tf.constant(grid.k), 1 + tf.sqrt(2 * speed))
-        return tf.sqrt(grid.total(abs2(c) * reach**2))
+        speed = ops.sqrt(grid.mass(c))
+        reach = ops.minimum(grid.k, 1 + ops.sqrt(2 * speed))
+        return ops.sqrt(grid.total(abs2(c) * reach**2))
 
     def energy_densities(self, grid: Grid, u: Tensor) -> tuple[np.ndarray, Tensor]:
         return grid.k**2 / 12, -u * u * u / 6
@@ -64,12 +65,12 @@ class KdV(Equation):
         inverse = grid.inverse_k
         (kernel,) = flow.pairs(as_complex(-1j * inverse) + 0 * flow.forward)
         factor = 4 * tau * inverse
-        half_weight = (2 * grid.k <= grid.top) * inverse**4 * tf.sin(tau * grid.k**3)
+        half_weight = (2 * grid.k <= grid.top) * inverse**4 * ops.sin(tau * grid.k**3)
 
         def shift(c: Tensor) -> Tensor:
             power = abs2(c)
             (density,) = flow.pairs(as_complex(power * inverse**2))
-            sines = tf.math.real(flow.rate(flow.times(density, kernel)))
+            sines = ops.real(flow.rate(flow.times(density, kernel)))
             return _secular_shift(grid, tau, power) + factor * sines - half_weight * power
 
         return shift
@@ -92,8 +93,8 @@ class KdV(Equation):
             resonant = stage.shift - _secular_shift(grid, tau, abs2(stage.start))
             cube = grid.antiderivative(flow.rate(flow.times(flow.times(f, f), f)))
             (u,) = slow_flow.pairs(scale(low, grid.resize(w, slow)))
-            square = slow.antiderivative(slow.to_spectral(tf.stack(slow_flow.times(u, u))))
-            square = tf.unstack(slow.to_physical(scale(potential, square), flow.points))
+            square = slow.antiderivative(slow.to_spectral(ops.stack(slow_flow.times(u, u))))
+            square = ops.unstack(slow.to_physical(scale(potential, square), flow.points))
             return [
                 ends - 1j * scale(resonant, w),
                 scale(-2 / 3 * tau, cube),

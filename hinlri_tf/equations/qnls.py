@@ -3,11 +3,12 @@
 import dataclasses
 
 import numpy as np
-import tensorflow as tf
 
+from hinlri_tf import ops
 from hinlri_tf.equations.base import Products, Scaling, Stage
 from hinlri_tf.equations.schrodinger import Schrodinger
-from hinlri_tf.spectral import Flow, Grid, Operator, Tensor, scale
+from hinlri_tf.ops import Tensor, scale
+from hinlri_tf.spectral import Flow, Grid, Operator
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,7 +38,7 @@ class QuadraticNLS(Schrodinger):
         return np.divide(-1, value.imag, out=np.full(value.shape, np.inf), where=doomed)
 
     def nonlinear_rate(self, grid: Grid, c: Tensor) -> Tensor:
-        return 2 * tf.sqrt(grid.mass(c))
+        return 2 * ops.sqrt(grid.mass(c))
 
     def soliton(self, x: np.ndarray) -> np.ndarray:
         return 24 / np.cosh(2 * (x - np.pi)) ** 2 + 0j

@@ -6,7 +6,8 @@ import dataclasses
 import numpy as np
 
 from hinlri_tf.equations.base import Equation
-from hinlri_tf.spectral import Grid, Operator, Tensor, as_complex, as_real
+from hinlri_tf.ops import Tensor, as_complex, as_real
+from hinlri_tf.spectral import Grid, Operator
 
 
 @dataclasses.dataclass(frozen=True)

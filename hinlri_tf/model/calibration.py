@@ -1,12 +1,13 @@
 """The gain that switches the corrector off wherever it has not been seen to help."""
 
 import numpy as np
-import tensorflow as tf
 
+from hinlri_tf import ops
 from hinlri_tf.equations import Equation
 from hinlri_tf.model.layers import Float64Layer
 from hinlri_tf.model.trunk import octave
-from hinlri_tf.spectral import Grid, Tensor, abs2
+from hinlri_tf.ops import Tensor
+from hinlri_tf.spectral import Grid, abs2
 
 OCTAVES = np.arange(17.0)  # Tables over the step hold one value for each tau = 2^-octave.
 FEATURES = ("log_norm", "log_wavenumber", "log_spread")
@@ -18,7 +19,9 @@ _UNBOUNDED = np.array([[-1e3], [1e3]]) * np.ones(len(FEATURES))
 
 def interpolate(table: Tensor, tau: Tensor) -> Tensor:
     """Reads a table over `OCTAVES` at steps tau, (batch, 1), linearly. It is 0 far outside."""
-    return tf.reduce_sum(tf.nn.relu(1 - tf.abs(octave(tau) - OCTAVES)) * table, -1, keepdims=True)
+    return ops.reduce_sum(
+        ops.relu(1 - ops.absolute(octave(tau) - OCTAVES)) * table, -1, keepdims=True
+    )
 
 
 def describe(grid: Grid, c: Tensor) -> Tensor:
@@ -31,8 +34,8 @@ def describe(grid: Grid, c: Tensor) -> Tensor:
     mass = grid.total(power) + np.float64(1e-200)
     centre = grid.total(power * level) / mass
     variance = grid.total(power * level**2) / mass - centre * centre
-    spread = tf.math.log((tf.nn.relu(variance) + 1e-12) / (centre * centre + 1e-2)) / 2
-    return tf.concat([tf.math.log(2 * np.pi * mass) / 2, centre, spread], -1)
+    spread = ops.log((ops.relu(variance) + 1e-12) / (centre * centre + 1e-2)) / 2
+    return ops.concat([ops.log(2 * np.pi * mass) / 2, centre, spread], -1)
 
 
 def trust(equation: Equation, grid: Grid, c: Tensor, tau: Tensor) -> Tensor:
@@ -41,13 +44,13 @@ def trust(equation: Equation, grid: Grid, c: Tensor, tau: Tensor) -> Tensor:
     It is 0 where a step is long for the nonlinearity: errors then grow until a corrected run is
     as likely to be the worse one.
     """
-    turn = tau * equation.nonlinear_rate(grid, tf.stop_gradient(c))
+    turn = tau * equation.nonlinear_rate(grid, ops.stop_gradient(c))
     return _ramp_down(turn, *_LONGEST_TURNS) * _monotony(grid, c)
 
 
 def _ramp_down(x: Tensor, low: float, high: float) -> Tensor:
     """1 up to `low`, and 0 from `high` on."""
-    return tf.nn.relu(1 - tf.nn.relu(x - low) / (high - low))
+    return ops.relu(1 - ops.relu(x - low) / (high - low))
 
 
 def _monotony(grid: Grid, c: Tensor) -> Tensor:
@@ -59,10 +62,10 @@ def _monotony(grid: Grid, c: Tensor) -> Tensor:
     octaves = np.floor(np.log2(np.maximum(np.abs(band.k), 1)))
     members = octaves[:, None] == np.arange(2, octaves.max() + 1)
     if members.shape[1] < 2:
-        return tf.ones_like(grid.mass(c))
-    levels = tf.matmul(abs2(grid.resize(c, band)), members / members.sum(axis=0))
-    levels = tf.math.log(levels + 1e-12 * grid.mass(c) + np.float64(1e-200))
-    rise = tf.reduce_max(levels[:, 1:] - levels[:, :-1], -1, keepdims=True)
+        return ops.ones_like(grid.mass(c))
+    levels = ops.matmul(abs2(grid.resize(c, band)), members / members.sum(axis=0))
+    levels = ops.log(levels + 1e-12 * grid.mass(c) + np.float64(1e-200))
+    rise = ops.reduce_max(levels[:, 1:] - levels[:, :-1], -1, keepdims=True)
     return _ramp_down(rise, *_LARGEST_RISES)
 
 
@@ -82,11 +85,11 @@ class Calibration(Float64Layer):
     def step_gain(self, tau: Tensor) -> Tensor:
         """The gain at steps tau, (batch, 1)."""
         # Round-off in the octave must not wake the heads at a step whose gain is 0.
-        gain = interpolate(self.gains.value, tau)
-        return tf.where(gain > 1e-9, gain, tf.zeros_like(gain))
+        gain = interpolate(ops.read(self.gains, tau), tau)
+        return ops.where(gain > 1e-9, gain, ops.zeros_like(gain))
 
     def fade(self, features: Tensor) -> Tensor:
         """1 for a field within the trained ranges, falling to 0 outside them."""
-        low, high = tf.unstack(self.ranges.value)
-        outside = tf.nn.relu(tf.maximum(low - features, features - high) / _FADE)
-        return tf.nn.relu(1 - tf.reduce_max(outside, -1, keepdims=True))
+        low, high = ops.unstack(ops.read(self.ranges, features))
+        outside = ops.relu(ops.maximum(low - features, features - high) / _FADE)
+        return ops.relu(1 - ops.reduce_max(outside, -1, keepdims=True))

@@ -1,15 +1,16 @@
 """The paper's head: a perceptron on the latent coefficients of the state and the residual."""
 
 import numpy as np
-import tensorflow as tf
 
+from hinlri_tf import ops
 from hinlri_tf.equations import Equation, Stage
 from hinlri_tf.model.calibration import OCTAVES, interpolate
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.layers import Float64Layer, Perceptron, gelu
 from hinlri_tf.model.product_heads import HeadFunction
 from hinlri_tf.model.trunk import octave
-from hinlri_tf.spectral import Grid, Tensor, scale
+from hinlri_tf.ops import Tensor, scale
+from hinlri_tf.spectral import Grid
 
 _HIDDEN = [128, 128, 128]
 _BASIS_TOP = 63  # A learned basis spans the modes up to here, so that it serves every grid.
@@ -42,23 +43,24 @@ class DenseHead(Float64Layer):
         """Evaluates what depends on the step alone."""
         band = self.band
         half = equation.flow(band, tau / 2).forward
-        size = tau * interpolate(self.base_error.value, tau)
-        step = tf.tanh((octave(tau) - 6.5) / 4)
+        size = tau * interpolate(ops.read(self.base_error, tau), tau)
+        step = ops.tanh((octave(tau) - 6.5) / 4)
+        encoder, decoder = self.encoder.bind(tau), self.decoder.bind(tau)
         moving = band.nonzero if equation.galilean else np.ones(band.size)
 
         def restrict(c: Tensor, factor: Tensor) -> Tensor:
             x = band.to_real_vector(scale(factor, half * grid.resize(c, band)))
-            return x if self.basis is None else tf.matmul(x, self.basis.value)
+            return x if self.basis is None else ops.matmul(x, ops.read(self.basis, x))
 
         def head(stage: Stage, strength: Tensor) -> Tensor:
             residual = grid.mass(stage.residual) + np.float64(1e-60)
             state = restrict(stage.middle, 8 * strength)
-            inputs = [state, restrict(stage.residual, tf.math.rsqrt(residual))]
-            x = self.encoder.apply(tf.concat([*inputs, step * tf.ones_like(strength)], -1))
-            x = self.decoder.apply(gelu(tf.matmul(x, self.mixing.value)))
+            inputs = [state, restrict(stage.residual, ops.rsqrt(residual))]
+            x = encoder(ops.concat([*inputs, step * ops.ones_like(strength)], -1))
+            x = decoder(gelu(ops.matmul(x, ops.read(self.mixing, x))))
             if self.basis is not None:
-                x = tf.matmul(x, self.basis.value, transpose_b=True)
-            output = tf.math.conj(half) * band.from_real_vector(x)
+                x = ops.matmul(x, ops.transpose(ops.read(self.basis, x)))
+            output = ops.conj(half) * band.from_real_vector(x)
             return band.resize(scale(size * moving / strength, output), grid)
 
         return head

@@ -7,14 +7,15 @@ from typing import Any
 
 import keras
 import numpy as np
-import tensorflow as tf
 
-from hinlri_tf.spectral import Tensor
+from hinlri_tf import ops
+from hinlri_tf.ops import Tensor
+from hinlri_tf.spectral import Operator
 
 
 def gelu(x: Tensor) -> Tensor:
     """The exact GELU. The library versions hold a float32 constant."""
-    return x * (1 + tf.math.erf(x / math.sqrt(2))) / 2
+    return x * (1 + ops.erf(x / math.sqrt(2))) / 2
 
 
 class SpectralBound(keras.constraints.Constraint):
@@ -24,9 +25,13 @@ class SpectralBound(keras.constraints.Constraint):
         self.bound = bound
 
     def __call__(self, matrix: Tensor) -> Tensor:
-        values, left, right = tf.linalg.svd(matrix)
-        excess = tf.nn.relu(values - self.bound)
-        return matrix - tf.matmul(left * excess[..., None, :], right, transpose_b=True)
+        matrix = matrix.value if isinstance(matrix, keras.Variable) else matrix
+        # The eigenvectors of the smaller Gram matrix give the SVD's result in two thirds the time.
+        tall = matrix if matrix.shape[0] >= matrix.shape[1] else ops.transpose(matrix)
+        squares, right = ops.eigh(ops.matmul(ops.transpose(tall), tall))
+        excess = 1 - ops.rsqrt(ops.maximum(squares / self.bound**2, np.float64(1)))
+        change = ops.matmul(ops.matmul(tall, right * excess), ops.transpose(right))
+        return matrix - (change if tall is matrix else ops.transpose(change))
 
     def get_config(self) -> dict[str, Any]:
         return {"bound": self.bound}
@@ -48,7 +53,7 @@ class Float64Layer(keras.layers.Layer):
     def matrix(self, name: str, value: np.ndarray, bound: float) -> keras.Variable:
         """Adds a bounded matrix. Keras constrains only after updates, so it starts projected."""
         constraint = SpectralBound(bound)
-        start = constraint(tf.constant(value))
+        start = constraint(value)
         return self.add_weight(
             shape=value.shape, initializer=lambda *_, **__: start, constraint=constraint, name=name
         )
@@ -85,12 +90,20 @@ class Perceptron(Float64Layer):
             )
             self.biases.append(self.vector(f"bias_{index}", np.zeros(shape[1])))
 
-    def apply(self, x: Tensor) -> Tensor:
-        """Evaluates the network on rows x, (count, inputs)."""
-        for kernel, bias in zip(self.kernels[:-1], self.biases[:-1], strict=True):
-            x = tf.matmul(x, kernel.value) + bias.value
-            if self.normalize:
-                x -= tf.reduce_mean(x, axis=-1, keepdims=True)
-                x *= tf.math.rsqrt(tf.reduce_mean(x * x, axis=-1, keepdims=True) + 1e-6)
-            x = gelu(x)
-        return tf.matmul(x, self.kernels[-1].value) + self.biases[-1].value
+    def bind(self, like: Tensor) -> Operator:
+        """The network as a function of rows (count, inputs) that are tensors if `like` is one."""
+        *hidden, last = (
+            (ops.read(kernel, like), ops.read(bias, like))
+            for kernel, bias in zip(self.kernels, self.biases, strict=True)
+        )
+
+        def network(x: Tensor) -> Tensor:
+            for kernel, bias in hidden:
+                x = ops.matmul(x, kernel) + bias
+                if self.normalize:
+                    x -= ops.reduce_mean(x, axis=-1, keepdims=True)
+                    x *= ops.rsqrt(ops.reduce_mean(x * x, axis=-1, keepdims=True) + 1e-6)
+                x = gelu(x)
+            return ops.matmul(x, last[0]) + last[1]
+
+        return network

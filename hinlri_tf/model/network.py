@@ -2,13 +2,13 @@
 
 import dataclasses
 import functools
+import operator
 from typing import Any
 
 import keras
 import numpy as np
-import tensorflow as tf
 
-from hinlri_tf import equations, schemes, settings
+from hinlri_tf import equations, ops, schemes, settings
 from hinlri_tf.equations import Equation, Stage
 from hinlri_tf.errors import StorageError
 from hinlri_tf.model.calibration import FEATURES, Calibration, describe, trust
@@ -18,8 +18,9 @@ from hinlri_tf.model.layers import Perceptron
 from hinlri_tf.model.phase_head import PhaseHead
 from hinlri_tf.model.product_heads import GridProductHead, LatentProductHead
 from hinlri_tf.model.trunk import octave
+from hinlri_tf.ops import Tensor, scale
 from hinlri_tf.schemes.midpoint import EXPLICIT, MIDPOINT, Iteration
-from hinlri_tf.spectral import Grid, Operator, Tensor, scale
+from hinlri_tf.spectral import Grid, Operator
 
 FORMAT_VERSION = 1
 
@@ -89,23 +90,26 @@ class HinLri(keras.Model):
         """
         heads = [head.bind(equation, grid, tau) for head in self._additive_heads]
         shift = None if self.phase is None else self.phase.bind(equation, grid, tau)
+        strengths_of = self._strengths(tau)
         step_gain = self.calibration.step_gain(tau)
 
         def gain_of(c: Tensor, features: Tensor) -> Tensor:
             return step_gain * self.calibration.fade(features) * trust(equation, grid, c, tau)
 
         def raw(stage: Stage, features: Tensor) -> Tensor:
-            strengths = self._strengths(features, tau)
-            return tf.add_n([head(stage, s) for head, s in zip(heads, strengths, strict=True)])
+            strengths = strengths_of(features)
+            return functools.reduce(
+                operator.add, (head(stage, s) for head, s in zip(heads, strengths, strict=True))
+            )
 
         def correction(stage: Stage) -> Tensor:
             features = describe(grid, stage.start)
             if not calibrated:
-                return raw(stage, tf.stop_gradient(features))
-            gain, nothing = gain_of(stage.start, features), tf.zeros_like(stage.start)
-            return tf.cond(
-                tf.reduce_any(gain > 0),
-                lambda: tf.where(gain > 0, scale(gain, raw(stage, features)), nothing),
+                return raw(stage, ops.stop_gradient(features))
+            gain, nothing = gain_of(stage.start, features), ops.zeros_like(stage.start)
+            return ops.cond(
+                ops.reduce_any(gain > 0),
+                lambda: ops.where(gain > 0, scale(gain, raw(stage, features)), nothing),
                 lambda: nothing,
             )
 
@@ -118,15 +122,20 @@ class HinLri(keras.Model):
             equation, grid, tau, correction if heads else None, phase if shift else None
         )
 
-    def _strengths(self, features: Tensor, tau: Tensor) -> list[Tensor]:
-        """The positive scale lambda of each head for each field. It starts at 1."""
-        ones = tf.ones_like(features[:, :1])
+    def _strengths(self, tau: Tensor) -> Operator:
+        """Builds each head's positive scale lambda, from a field's features. It starts at 1."""
         count = len(self._additive_heads)
         if self.scale_net is None:
-            return [ones] * count
-        x = tf.concat([features - np.array([0.0, 1.5, -0.7]), (octave(tau) - 6.5) / 2 * ones], -1)
-        raw = self.scale_net.apply(3 * tf.tanh(x / 3))
-        return tf.split(tf.nn.softplus(raw + np.log(np.e - 1)), count, axis=-1)
+            return lambda features: [ops.ones_like(features[:, :1])] * count
+        network, step = self.scale_net.bind(tau), (octave(tau) - 6.5) / 2
+
+        def strengths(features: Tensor) -> list[Tensor]:
+            ones = ops.ones_like(features[:, :1])
+            x = ops.concat([features - np.array([0.0, 1.5, -0.7]), step * ones], -1)
+            raw = network(3 * ops.tanh(x / 3))
+            return ops.split(ops.softplus(raw + np.log(np.e - 1)), count, axis=-1)
+
+        return strengths
 
     def call(self, inputs: tuple[Tensor, Tensor]) -> Tensor:
         """Takes one step from (coefficients, tau), of shapes (batch, modes) and (batch, 1)."""

@@ -1,13 +1,14 @@
 """The head that learns the resonant phase theta, for an equation that has no formula for it."""
 
 import numpy as np
-import tensorflow as tf
 
+from hinlri_tf import ops
 from hinlri_tf.equations import Equation
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.layers import Float64Layer
 from hinlri_tf.model.trunk import Trunk
-from hinlri_tf.spectral import Grid, Operator, Tensor, abs2
+from hinlri_tf.ops import Tensor
+from hinlri_tf.spectral import Grid, Operator, abs2
 
 
 class PhaseHead(Float64Layer):
@@ -26,13 +27,13 @@ class PhaseHead(Float64Layer):
         parity = np.sign(grid.k) ** (np.arange(self.channels) % 2)[:, None, None]
         # A real field's phase is odd in k, and resonances shift its high modes less.
         size = tau * (grid.inverse_k if grid.real else 1.0) / self.channels
-        inlet = tf.stack(self.inlet.filters(equation, grid, tau)) * parity
+        inlet = ops.stack(self.inlet.filters(equation, grid, tau)) * parity
         own, *outlets = self.outlet.filters(equation, grid, tau)
-        outlet = tf.stack(outlets) * parity
+        outlet = ops.stack(outlets) * parity
 
         def phase(c: Tensor) -> Tensor:
             power = abs2(c)
-            shared = tf.reduce_sum(outlet * grid.total(inlet * power), axis=0)
+            shared = ops.reduce_sum(outlet * grid.total(inlet * power), axis=0)
             return size * (shared + self.channels * own * power)
 
         return phase

@@ -3,14 +3,15 @@
 from collections.abc import Callable
 
 import numpy as np
-import tensorflow as tf
 
+from hinlri_tf import ops
 from hinlri_tf.equations import Equation, Stage
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.layers import Float64Layer
 from hinlri_tf.model.trunk import Trunk, phase_rates
+from hinlri_tf.ops import Tensor, as_complex, scale
 from hinlri_tf.schemes.midpoint import Iteration
-from hinlri_tf.spectral import Grid, Tensor, as_complex, cis, scale
+from hinlri_tf.spectral import Grid, cis
 
 # From a stage and the scale lambda, (batch, 1), to what is added to the increment.
 HeadFunction = Callable[[Stage, Tensor], Tensor]
@@ -37,9 +38,9 @@ class LatentProductHead(Float64Layer):
         inlet, outlet = self.trunk.filters(equation, latent, tau)
         # The inlet starts by passing the modes whose phases the nodes can resolve.
         load = tau * phase_rates(equation, latent.k)[0] / self.settings.nodes
-        inlet = 1 / (1 + tf.square(load / 2) * tf.exp(2 * inlet))
+        inlet = 1 / (1 + ops.square(load / 2) * ops.exp(2 * inlet))
         forward = cis(-times[:, None, None] * tau * equation.frequency(latent.k))
-        backward = scale(tau, tf.math.conj(forward))
+        backward = scale(tau, ops.conj(forward))
         ramp = as_complex(times[:, None, None])
         base = self.base.twisted(equation, latent, tau)
         increment = equation.increment(latent, tau) if equation.exact_increment else None
@@ -48,8 +49,8 @@ class LatentProductHead(Float64Layer):
             return backward * equation.nonlinear(latent, forward * states)
 
         def mix(matrix: np.ndarray, values: Tensor) -> Tensor:
-            mixed = tf.matmul(as_complex(matrix), tf.reshape(values, [len(times), -1]))
-            return tf.reshape(mixed, [len(matrix), -1, latent.size])
+            mixed = ops.matmul(as_complex(matrix), ops.reshape(values, [len(times), -1]))
+            return ops.reshape(mixed, [len(matrix), -1, latent.size])
 
         def head(stage: Stage, strength: Tensor) -> Tensor:
             c = scale(inlet, grid.resize(stage.start, latent))
@@ -83,9 +84,9 @@ class GridProductHead(Float64Layer):
         # The terms largely cancel, so they share one gate and differ from it by a factor.
         others = equation.num_products - 1
         factors = [1 + value / 4 for value in rest[:others]]
-        products = equation.products(grid, tau, [tf.sigmoid(value) for value in rest[others:]])
+        products = equation.products(grid, tau, [ops.sigmoid(value) for value in rest[others:]])
         turn = tau * phase_rates(equation, grid.k)[1] / equation.products_onset
-        odds = turn * turn * turn * tf.exp(3 * onset)
+        odds = turn * turn * turn * ops.exp(3 * onset)
         gate *= odds / (1 + odds)
 
         def head(stage: Stage, strength: Tensor) -> Tensor:

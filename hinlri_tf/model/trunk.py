@@ -1,11 +1,12 @@
 """The trunk network, which gives learned filters as functions of wavenumber and step."""
 
 import numpy as np
-import tensorflow as tf
 
+from hinlri_tf import ops
 from hinlri_tf.equations import Equation
 from hinlri_tf.model.layers import Perceptron
-from hinlri_tf.spectral import Grid, Tensor
+from hinlri_tf.ops import Tensor
+from hinlri_tf.spectral import Grid
 
 _FEATURES = 12
 _GAIN = 3.0  # Makes up for the norm bound, so that a filter can still switch sharply.
@@ -13,7 +14,7 @@ _GAIN = 3.0  # Makes up for the norm bound, so that a filter can still switch sh
 
 def octave(tau: Tensor) -> Tensor:
     """log2(1 / tau). The clip lies far outside any trained range, and keeps tau = 0 finite."""
-    return -tf.math.log(tf.maximum(tau, np.float64(2.0**-60))) / np.log(2)
+    return -ops.log(ops.maximum(tau, np.float64(2.0**-60))) / np.log(2)
 
 
 def phase_rates(equation: Equation, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,9 +48,9 @@ class Trunk(Perceptron):
         )
         fixed = np.stack([1 / (1 + k), k / (8 + k), k / (48 + k), 4 / (4 + grid.top - k)], -1)
         angles = tau[..., None] * rates
-        ones = tf.ones_like(angles[..., :1])
-        step = tf.tanh((octave(tau)[..., None] - 6.5) / 4) * ones
+        ones = ops.ones_like(angles[..., :1])
+        step = ops.tanh((octave(tau)[..., None] - 6.5) / 4) * ones
         features = [2 * angles / (1 + angles) - 1, (2 * fixed - 1) * ones, step]
-        values = self.apply(_GAIN * tf.reshape(tf.concat(features, -1), [-1, _FEATURES]))
-        values = tf.transpose(tf.reshape(values, [-1, k.size, self.count]), [2, 0, 1])
-        return tf.unstack(grid.spread(values), self.count)
+        values = self.bind(tau)(_GAIN * ops.reshape(ops.concat(features, -1), [-1, _FEATURES]))
+        values = ops.transpose(ops.reshape(values, [-1, k.size, self.count]), [2, 0, 1])
+        return ops.unstack(grid.spread(values))

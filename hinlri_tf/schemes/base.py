@@ -4,7 +4,8 @@ import dataclasses
 from collections.abc import Callable
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.spectral import Grid, Operator, Tensor
+from hinlri_tf.ops import Tensor
+from hinlri_tf.spectral import Grid, Operator
 
 Builder = Callable[[Equation, Grid, Tensor], Operator]
 

@@ -7,12 +7,12 @@ own error from the Galerkin solution until tau N^3 is small.
 
 import functools
 
-import tensorflow as tf
-
+from hinlri_tf import ops
 from hinlri_tf.equations import Equation
+from hinlri_tf.ops import Tensor, scale
 from hinlri_tf.schemes.base import Scheme
 from hinlri_tf.schemes.midpoint import RES1
-from hinlri_tf.spectral import Grid, Operator, Tensor, scale
+from hinlri_tf.spectral import Grid, Operator
 
 
 def _embedded(variant: str, equation: Equation, grid: Grid, tau: Tensor) -> Operator:
@@ -23,10 +23,10 @@ def _embedded(variant: str, equation: Equation, grid: Grid, tau: Tensor) -> Oper
     h = tau / 6
 
     def physical(band: Grid, *fields: Tensor) -> list[Tensor]:
-        return tf.unstack(band.to_physical(tf.stack(fields), points))
+        return ops.unstack(band.to_physical(ops.stack(fields), points))
 
     def spectral(band: Grid, *fields: Tensor) -> list[Tensor]:
-        return tf.unstack(band.to_spectral(tf.stack(fields)))
+        return ops.unstack(band.to_spectral(ops.stack(fields)))
 
     def step(c: Tensor) -> Tensor:
         w = scale(-6.0, c)
@@ -41,7 +41,7 @@ def _embedded(variant: str, equation: Equation, grid: Grid, tau: Tensor) -> Oper
         drift = scale(h * grid.mass(w), moved)
         if variant == "ulri":
             twice = scale(-(wide.inverse_k**2), first)
-            late, early = physical(wide, twice, tf.math.conj(wide_flow) * twice)
+            late, early = physical(wide, twice, ops.conj(wide_flow) * twice)
             late, early = spectral(grid, late * g, early * f)
             total += scale(1 / 9, drift) + scale(grid.inverse_k**2 / (27 * h), late - flow * early)
         else:

@@ -3,8 +3,9 @@
 import functools
 
 from hinlri_tf.equations import Equation
+from hinlri_tf.ops import Tensor, scale
 from hinlri_tf.schemes.base import Scheme
-from hinlri_tf.spectral import Grid, Operator, Tensor, phi, phi1, scale
+from hinlri_tf.spectral import Grid, Operator, phi, phi1
 
 
 def _lawson1(equation: Equation, grid: Grid, tau: Tensor) -> Operator:

@@ -4,11 +4,12 @@ import dataclasses
 from collections.abc import Callable
 
 import numpy as np
-import tensorflow as tf
 
+from hinlri_tf import ops
 from hinlri_tf.equations import Equation, Stage
+from hinlri_tf.ops import Tensor, as_complex, scale
 from hinlri_tf.schemes.base import Scheme
-from hinlri_tf.spectral import Grid, Operator, Tensor, as_complex, rotation, scale
+from hinlri_tf.spectral import Grid, Operator, rotation
 
 Correction = Callable[[Stage], Tensor]
 
@@ -98,13 +99,13 @@ def _implicit(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
             new_change = grid.mass(new - j)
             return [new, new_change, done | settled(new_change, change)]
 
-        j, _, done = tf.while_loop(
-            lambda j, change, done: ~tf.reduce_all(done),
+        j, _, done = ops.while_loop(
+            lambda j, change, done: ~ops.reduce_all(done),
             iterate,
             [increment(c), mass + np.inf, mass < 0],
             maximum_iterations=_MAX_ITERATIONS,
         )
-        return tf.where(done, forward * half * (c + j), as_complex(np.nan))
+        return ops.where(done, forward * half * (c + j), as_complex(np.nan))
 
     return step
 

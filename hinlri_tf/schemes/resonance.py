@@ -1,16 +1,18 @@
 """Two published variations on the first-order resonance scheme."""
 
-import tensorflow as tf
+import numpy as np
 
+from hinlri_tf import ops
 from hinlri_tf.equations import Equation
+from hinlri_tf.ops import Tensor, scale
 from hinlri_tf.schemes.base import Scheme
 from hinlri_tf.schemes.midpoint import RES1
-from hinlri_tf.spectral import Grid, Operator, Tensor, abs2, phi, phi1, scale
+from hinlri_tf.spectral import Grid, Operator, abs2, phi, phi1
 
 
 def _filtered(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
     """`res1` with the modes above tau^(-1/2) removed."""
-    keep = tf.cast(tau * grid.k**2 <= 1, tf.float64)
+    keep = ops.cast(tau * grid.k**2 <= 1, np.float64)
     step = RES1.build(equation, grid, tau)
     return lambda c: scale(keep, step(scale(keep, c)))
 
@@ -21,15 +23,15 @@ def _bs22(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
     # The multipliers act on conj(u), so their conjugates act on u. psi = phi_1 - phi_2.
     angle = -2 * tau * grid.k**2
     early = phi(2, angle)
-    late = (phi1(angle) - early) * tf.math.conj(forward)
+    late = (phi1(angle) - early) * ops.conj(forward)
     strength = equation.nonlinearity * tau
 
     def step(c: Tensor) -> Tensor:
-        fields = tf.stack([c, early * c, forward * c, late * c])
-        u, a, moved, b = tf.unstack(grid.to_physical(fields, grid.padded(5)))
-        first = 1j * u * u * tf.math.conj(a) - scale(strength / 2 * tf.square(abs2(u)), u)
-        second = 1j * moved * moved * tf.math.conj(b)
-        first, second = tf.unstack(scale(strength, grid.to_spectral(tf.stack([first, second]))))
+        fields = ops.stack([c, early * c, forward * c, late * c])
+        u, a, moved, b = ops.unstack(grid.to_physical(fields, grid.padded(5)))
+        first = 1j * u * u * ops.conj(a) - scale(strength / 2 * ops.square(abs2(u)), u)
+        second = 1j * moved * moved * ops.conj(b)
+        first, second = ops.unstack(scale(strength, grid.to_spectral(ops.stack([first, second]))))
         return forward * (c + first) + second
 
     return step

@@ -1,8 +1,9 @@
 """Splitting methods, for equations whose nonlinear flow is known point by point."""
 
 from hinlri_tf.equations import Equation
+from hinlri_tf.ops import Tensor
 from hinlri_tf.schemes.base import Scheme
-from hinlri_tf.spectral import Grid, Operator, Tensor
+from hinlri_tf.spectral import Grid, Operator
 
 
 def _lie(equation: Equation, grid: Grid, tau: Tensor) -> Operator:

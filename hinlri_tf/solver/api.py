@@ -34,6 +34,7 @@ def solve(
     snapshots: int | Sequence[float] = 2,
     conserve: bool = False,
     progress: Reporter | None = None,
+    one_off: bool = False,
 ) -> Solution:
     """Solves a dispersive equation on the periodic interval [0, length).
 
@@ -58,6 +59,8 @@ def solve(
       conserve: Whether to restore mass and Hamiltonian after every step.
       progress: Called about once a second with the method, the steps taken and the steps in
         all. With a tolerance there are several runs, and each counts from zero.
+      one_off: Whether this is the only solve of its kind in the program. Compiling takes seconds,
+        so runs of up to a few thousand steps are then made with NumPy instead.
 
     Raises:
       ValueError: An argument is wrong, or past the limits.
@@ -69,8 +72,9 @@ def solve(
     t_final = arguments.number("t_final", t_final)
     times = arguments.times(t_final, snapshots, u.size)
     dt, tolerance = _accuracy(dt, tolerance, times)
-    if not isinstance(conserve, bool | np.bool_):
-        raise ValueError(f"conserve must be True or False, not {conserve!r}")
+    for name, switch in (("conserve", conserve), ("one_off", one_off)):
+        if not isinstance(switch, bool | np.bool_):
+            raise ValueError(f"{name} must be True or False, not {switch!r}")
     if conserve and not named.conservative:
         raise ValueError(
             f"conserve has no meaning for {equation}, which has no invariants: leave it out"
@@ -81,7 +85,7 @@ def solve(
     advice.check_input(u)
 
     c, passive = frame.encode(u, t_final)
-    problem = Problem(frame, c.numpy(), times, batched, bool(conserve), progress)
+    problem = Problem(frame, c, times, batched, bool(conserve), progress, one_off)
     estimate = None if dt else 0.0
     run = _closed_form(problem, scheme)
     if run is None:
@@ -98,7 +102,7 @@ def solve(
             run, estimate = search(problem, [scheme, LAWSON4] if free else [scheme], tolerance)
         advice.check_resolution(problem, run)
 
-    result = np.moveaxis(frame.decode(run.states, passive, times[:, None, None]).numpy(), 0, 1)
+    result = np.moveaxis(frame.decode(run.states, passive, times[:, None, None]), 0, 1)
     result[:, times == 0] = u[:, None]
     if not np.isfinite(result).all():
         raise problem.error("the phases overflow", "shorten t_final", 0.0, 0)

@@ -5,12 +5,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import tensorflow as tf
 
-from hinlri_tf import equations
+from hinlri_tf import equations, ops
 from hinlri_tf.equations import Equation
+from hinlri_tf.ops import Tensor, as_complex, as_real, scale
 from hinlri_tf.solver import arguments
-from hinlri_tf.spectral import Grid, Tensor, as_complex, as_real, cis, scale
+from hinlri_tf.spectral import Grid, cis
 
 
 class Passive(NamedTuple):
@@ -91,10 +91,12 @@ class Frame:
         Conjugating the coefficients reverses time, so canonical steps are always positive.
         """
         grid = self.grid
-        u = tf.convert_to_tensor(u) * (self.amplitude or 1.0)
+        u = u * (self.amplitude or 1.0)
         c = grid.to_spectral(u)
-        nyquist = tf.reduce_sum(u * (grid.nyquist(self.num_points) / self.num_points), -1, True)
-        mean = tf.math.real(grid.mean(c)) * float(self.equation.galilean)
+        nyquist = ops.reduce_sum(
+            u * (grid.nyquist(self.num_points) / self.num_points), -1, keepdims=True
+        )
+        mean = ops.real(grid.mean(c)) * float(self.equation.galilean)
         if self.equation.galilean:
             c = scale(grid.nonzero, c)
         return self._orient(c, dt), Passive(mean, nyquist)
@@ -105,15 +107,15 @@ class Frame:
         `t` broadcasts against (..., batch, 1), and has one sign.
         """
         grid, elapsed = self.grid, as_real(t) * self.time
-        c = self._orient(c, tf.reduce_sum(as_real(t)))
+        c = self._orient(c, ops.reduce_sum(as_real(t)))
         top = np.float64(self.num_points / 2)
         carried = passive.mean * elapsed * float(not self.linear)
         if self.equation.galilean:
             c = c * cis(-carried * grid.k) + as_complex(passive.mean * (1 - grid.nonzero))
         turn = cis(-elapsed * self.equation.frequency(np.asarray(top)) - carried * top)
-        nyquist = passive.nyquist * (tf.math.real(turn) if grid.real else turn)
+        nyquist = passive.nyquist * (ops.real(turn) if grid.real else turn)
         u = grid.to_physical(c, self.num_points) + nyquist * grid.nyquist(self.num_points)
         return u * (1 / (self.amplitude or 1.0))
 
     def _orient(self, c: Tensor, t: Tensor) -> Tensor:
-        return tf.where(as_real(t) * self.time < 0, tf.math.conj(c), c)
+        return ops.where(as_real(t) * self.time < 0, ops.conj(c), c)

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import tensorflow as tf
 
 from hinlri_tf.errors import SolverError
 from hinlri_tf.schemes import Scheme
@@ -49,6 +48,7 @@ class Problem:
     batched: bool
     conserve: bool = False
     report: Reporter | None = None
+    one_off: bool = False
 
     @property
     def duration(self) -> float:
@@ -59,18 +59,20 @@ class Problem:
         """Takes steps of at most `dt`, in the caller's time."""
         counts, lengths = arguments.schedule(self.times, dt)
         total, done = int(counts.sum()), 0
-        advance = rollout(self.frame.equation, self.frame.grid, scheme, self.conserve).compiled
+        loop = rollout(self.frame.equation, self.frame.grid, scheme, self.conserve)
+        # Each saved time builds the step anew, which costs about as much as taking two.
+        advance = loop.runner(total + 2 * counts.size, self.initial.size, self.one_off)
         piece = max(1, _PIECE // self.initial.size)
         states = np.empty((self.times.size, *self.initial.shape), complex)
-        states[0] = c = origin = tf.constant(self.initial)
+        states[0] = c = origin = self.initial
         run = Run(scheme, total, float(lengths.max()), states)
         for index, (count, length) in enumerate(zip(counts, lengths, strict=True)):
-            tau = tf.constant([[length * abs(self.frame.time)]], tf.float64)
+            tau = np.array([[length * abs(self.frame.time)]])
             for start in range(0, count, piece):
                 steps = min(piece, int(count - start))
-                c, taken, mass = advance(c, origin, tau, tf.constant(steps), tf.constant(True))
+                c, taken, mass = advance(c, origin, tau, steps, True)
                 field = int(np.argmin(taken))
-                if (good := int(taken.numpy()[field])) < steps:
+                if (good := int(taken[field])) < steps:
                     time = self.times[index] + math.copysign(
                         (start + good) * length, self.times[-1]
                     )

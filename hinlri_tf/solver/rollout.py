@@ -1,19 +1,24 @@
 """The compiled loop that applies a scheme's step many times."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import tensorflow as tf
 
+from hinlri_tf import ops
 from hinlri_tf.equations import Equation
+from hinlri_tf.ops import Tensor
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.solver.conserve import projection
-from hinlri_tf.spectral import Grid, Tensor, as_complex, as_real
+from hinlri_tf.spectral import Grid
 
 # A field has failed once its mass grows by this factor in one step, or at all if the equation
 # conserves it. No accurate step does that, and no step can cross a pole without doing it.
 _GROWTH = 3.0
+# In steps times modes, where NumPy's calls cost as much as _OVERHEAD_MODES more modes would.
+_WORTH_COMPILING, _OVERHEAD_MODES = 2**21, 512
 
 
 class Progress(NamedTuple):
@@ -54,28 +59,50 @@ class Rollout:
         initial = grid.mass(origin)[:, 0]
 
         def running(index: Tensor, state: Progress) -> Tensor:
-            alive = tf.equal(state.steps, index)
-            return (index < steps) & (tf.reduce_all(alive) | (tf.reduce_any(alive) & ~halt))
+            alive = ops.equal(state.steps, index)
+            return (index < steps) & (ops.reduce_all(alive) | (ops.reduce_any(alive) & ~halt))
 
         def advance(index: Tensor, state: Progress) -> tuple[Tensor, Progress]:
             new = step(state.state)
             mass = grid.mass(new)[:, 0]
             before = initial if self.equation.conservative else state.mass
-            good = tf.equal(state.steps, index) & (mass <= _GROWTH * before)
-            new = tf.ensure_shape(project(new) if project else new, c.shape)
-            taken = state.steps + tf.cast(good, tf.int32)
-            return index + 1, Progress(new, taken, tf.where(good, mass, state.mass))
+            good = ops.equal(state.steps, index) & (mass <= _GROWTH * before)
+            new = ops.ensure_shape(project(new) if project else new, c.shape)
+            taken = state.steps + ops.cast(good, np.int32)
+            return index + 1, Progress(new, taken, ops.where(good, mass, state.mass))
 
-        start = Progress(c, tf.zeros_like(initial, tf.int32), grid.mass(c)[:, 0])
-        return tf.while_loop(running, advance, (0, start))[1]
+        start = Progress(c, ops.zeros_like(initial, np.int32), grid.mass(c)[:, 0])
+        return ops.while_loop(running, advance, (0, start))[1]
 
-    def __call__(self, c: Tensor, tau: Tensor, steps: int) -> np.ndarray:
+    def runner(self, steps: int, size: int, one_off: bool = False) -> Callable[..., Progress]:
+        """`loop` from arrays to arrays, for a job of so many steps on `size` coefficients.
+
+        It is compiled, unless the job is small and is either made once or set to run eagerly.
+        """
+        small = steps * (size + _OVERHEAD_MODES) <= _WORTH_COMPILING
+        if small and (one_off or tf.config.functions_run_eagerly()):
+            return self._uncompiled
+        return self._run_compiled
+
+    def _uncompiled(
+        self, c: Tensor, origin: Tensor, tau: Tensor, steps: int, halt: bool
+    ) -> Progress:
+        with np.errstate(all="ignore"):  # A field that overflows is counted as failed.
+            return self.loop(c, origin, tau, steps, np.bool_(halt))
+
+    def _run_compiled(self, *arguments: Any) -> Progress:
+        tensors = map(tf.constant, arguments)
+        return Progress(*(part.numpy() for part in self._concrete(*tensors)))
+
+    @functools.cached_property
+    def _concrete(self) -> Callable[..., Progress]:
+        return self.compiled.get_concrete_function()
+
+    def __call__(self, c: Tensor, tau: Tensor, steps: int, one_off: bool = False) -> np.ndarray:
         """Advances a batch of coefficients. A field that fails comes back as NaN."""
-        c, tau = as_complex(c), as_real(np.reshape(tau, (-1, 1)))
-        # A long run is worth compiling even while functions are set to run eagerly.
-        function = self.compiled.get_concrete_function() if steps >= 16 else self.compiled
-        result = function(c, c, tau, tf.constant(steps), tf.constant(False))
-        return np.where(result.steps.numpy()[:, None] == steps, result.state.numpy(), np.nan)
+        c, tau = np.asarray(c, complex), np.asarray(tau, float).reshape(-1, 1)
+        result = self.runner(steps, c.size, one_off)(c, c, tau, int(steps), False)
+        return np.where(result.steps[:, None] == steps, result.state, np.nan)
 
 
 @functools.lru_cache(maxsize=64)

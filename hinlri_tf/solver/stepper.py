@@ -5,9 +5,10 @@ import tensorflow as tf
 
 from hinlri_tf import equations, limits
 from hinlri_tf.files import PathLike
+from hinlri_tf.ops import Tensor, as_complex
 from hinlri_tf.solver import arguments, methods
 from hinlri_tf.solver.frame import Frame
-from hinlri_tf.spectral import Tensor, as_complex, as_real, cis
+from hinlri_tf.spectral import cis
 
 
 class Stepper:
@@ -69,7 +70,7 @@ class Stepper:
     def _advance(self, u: Tensor, steps: int) -> Tensor:
         frame = self._frame
         start, passive = frame.encode(tf.reshape(u, [-1, frame.num_points]), self._dt)
-        tau = as_real([[abs(self._dt * frame.time)]])
+        tau = tf.constant([[abs(self._dt * frame.time)]], tf.float64)
         if frame.linear:
             c = start * cis(-steps * tau * frame.equation.frequency(frame.grid.k))
         else:

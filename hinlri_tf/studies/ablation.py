@@ -4,9 +4,10 @@ from typing import Any
 
 from hinlri_tf import figures, tables
 from hinlri_tf.equations import Equation
+from hinlri_tf.ops import Tensor
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.midpoint import MIDPOINT, RES1, Iteration
-from hinlri_tf.spectral import Grid, Operator, Tensor
+from hinlri_tf.spectral import Grid, Operator
 from hinlri_tf.studies.base import Context, Result, fitted_order
 from hinlri_tf.studies.variants import PAPER_MODEL, Workbench
 from hinlri_tf.tables import Table

@@ -82,19 +82,15 @@ def scheme_named(method: str, equation: Equation) -> Scheme:
 
 def step_gain(equation: Equation, tau: float) -> float:
     """The shipped model's calibrated gain at a step."""
-    return float(
-        store.for_equation(equation).calibration.step_gain(tf.constant([[tau]], tf.float64))[0, 0]
-    )
+    return float(store.for_equation(equation).calibration.step_gain(np.array([[tau]]))[0, 0])
 
 
-def fitted_order(octaves: Sequence[int], errors: Sequence[float]) -> float:
-    """The slope of log error against log step, over the runs that did not diverge."""
+def fitted_order(octaves: Sequence[int], errors: Sequence[float]) -> str:
+    """The slope of log error against log step, over the runs that did not diverge, as a cell."""
     good = np.isfinite(errors) & (np.array(errors) > 0)
     if good.sum() < 2:
-        return float("nan")
-    return round(
-        float(-np.polyfit(np.array(octaves)[good], np.log2(np.array(errors)[good]), 1)[0]), 2
-    )
+        return "diverges"
+    return f"{-np.polyfit(np.array(octaves)[good], np.log2(np.array(errors)[good]), 1)[0]:.2f}"
 
 
 def mean_and_spread(errors: np.ndarray) -> str:
@@ -121,7 +117,7 @@ def step_seconds(
     advance = rollout(equation, grid, scheme)
     advance(c, tau, 1)
     setup = seconds(lambda: advance(c, tau, 0))
-    return (seconds(lambda: advance(c, tau, steps), 5) - setup) / steps / len(c)
+    return (seconds(lambda: advance(c, tau, steps), 10) - setup) / steps / len(c)
 
 
 def publish(result: Result, stem: pathlib.Path) -> str:

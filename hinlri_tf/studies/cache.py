@@ -38,8 +38,8 @@ class Runs:
         size = _GROUP if len(fields) >= 2 * _GROUP else len(fields)
 
         def solve(group: list[int]) -> None:
-            batch = fields[np.resize(group, size)]
-            for index, c in zip(group, advance(batch, 1 / steps, steps), strict=False):
+            ends = advance(fields[np.resize(group, size)], 1 / steps, steps, one_off=True)
+            for index, c in zip(group, ends, strict=False):
                 results[index] = c
                 if keep:
                     with files.replacing(paths[index]) as temporary:

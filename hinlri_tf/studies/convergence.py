@@ -16,7 +16,7 @@ _METHODS = {
 }
 # For each gamma: N, the octaves of the steps, and the octave of the reference.
 _SET_UPS: dict[float, tuple[int, tuple[int, ...], int]] = {
-    -0.5: (256, paper.OCTAVES[:4], 14),
+    -0.5: (256, paper.OCTAVES[:4], 17),
     0.5: (1024, paper.OCTAVES, 16),
     1.5: (256, paper.OCTAVES[:4], 14),
 }

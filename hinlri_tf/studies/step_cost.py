@@ -4,6 +4,7 @@ import functools
 import subprocess
 import sys
 import tempfile
+import timeit
 
 import numpy as np
 import scipy.fft
@@ -13,14 +14,14 @@ from hinlri_tf import figures
 from hinlri_tf.data import fields
 from hinlri_tf.equations import EQUATIONS, Equation
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.spectral import Grid, as_real
+from hinlri_tf.spectral import Grid
 from hinlri_tf.studies.base import Context, Result, scheme_named, seconds, step_seconds
 from hinlri_tf.tables import Table
 
 
 def transform_seconds(equation: Equation, grid: Grid, batch: int) -> float:
     """The time per field of a `midpoint` step's transforms in scipy.fft, stacked as in the step."""
-    step = tf.function(MIDPOINT.build(equation, grid, as_real([[0.1]])), autograph=False)
+    step = tf.function(MIDPOINT.build(equation, grid, np.array([[0.1]])), autograph=False)
     graph = step.get_concrete_function(tf.TensorSpec([batch, grid.size], tf.complex128)).graph
     jobs = [
         functools.partial(
@@ -30,12 +31,13 @@ def transform_seconds(equation: Equation, grid: Grid, batch: int) -> float:
         for op in graph.get_operations()
         if op.type in ("FFT", "IFFT", "RFFT", "IRFFT")
     ]
-    return seconds(lambda: [job() for _ in range(20) for job in jobs], 5) / 20 / batch
+    return min(timeit.repeat(lambda: [job() for job in jobs], number=5, repeat=20)) / 5 / batch
 
 
 def _overheads(names: list[str], num_points: int) -> Table:
     table = Table(
-        f"A step of 2^-6 at N = {num_points}, per field",
+        f"A step of 2^-6 at N = {num_points}, per field. "
+        "SciPy takes a batch whole or field by field, whichever is faster",
         [
             "equation",
             "batch",
@@ -58,7 +60,7 @@ def _overheads(names: list[str], num_points: int) -> Table:
                 name,
                 batch,
                 f"{1e6 * plain:.0f}",
-                plain / transform_seconds(equation, grid, batch),
+                plain / min(transform_seconds(equation, grid, size) for size in {1, batch}),
                 active / plain,
                 idle / plain,
             )

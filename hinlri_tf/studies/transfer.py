@@ -6,9 +6,10 @@ from hinlri_tf import figures
 from hinlri_tf.data import fields
 from hinlri_tf.equations import EQUATIONS, Equation
 from hinlri_tf.model import store
+from hinlri_tf.ops import Tensor
 from hinlri_tf.schemes import SCHEMES, Scheme
 from hinlri_tf.solver.rollout import distance, rollout
-from hinlri_tf.spectral import Grid, Operator, Tensor
+from hinlri_tf.spectral import Grid, Operator
 from hinlri_tf.studies import variable_dispersion
 from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.tables import Cell, Table

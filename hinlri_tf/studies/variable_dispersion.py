@@ -5,13 +5,14 @@ The perturbation is as stiff as the main term, so the linear flow is a dense mat
 
 import numpy as np
 import scipy.linalg
-import tensorflow as tf
 
+from hinlri_tf import ops
 from hinlri_tf.equations import Equation
 from hinlri_tf.model.network import HinLri
+from hinlri_tf.ops import Tensor
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.exponential import lawson_step
-from hinlri_tf.spectral import Grid, Operator, Tensor, cis
+from hinlri_tf.spectral import Grid, Operator, cis
 
 
 def propagator(grid: Grid, t: float, ripple: float = 0.1) -> Operator:
@@ -23,7 +24,7 @@ def propagator(grid: Grid, t: float, ripple: float = 0.1) -> Operator:
     matrix = scipy.linalg.expm(
         t * np.asarray(grid.to_real_vector(grid.to_spectral(-speed * third / 6)))
     )
-    return lambda c: grid.from_real_vector(tf.matmul(grid.to_real_vector(c), matrix))
+    return lambda c: grid.from_real_vector(ops.matmul(grid.to_real_vector(c), matrix))
 
 
 def reference_scheme(grid: Grid, tau: float) -> Scheme:
@@ -41,7 +42,7 @@ def adapt(step: Operator, equation: Equation, grid: Grid, tau: Tensor, half: Ope
     def adapted(c: Tensor) -> Tensor:
         c = half(c)
         # This equation moves the mean, which carries the field along.
-        carried = cis(-tau * tf.math.real(grid.mean(c)) * grid.k)
+        carried = cis(-tau * ops.real(grid.mean(c)) * grid.k)
         return half(undo * carried * step(undo * c))
 
     return adapted

@@ -3,7 +3,7 @@
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.spectral import Tensor
+from hinlri_tf.ops import Tensor
 from hinlri_tf.surrogates.base import Surrogate, from_channels, perceptron, to_channels
 
 _HARMONICS = 16

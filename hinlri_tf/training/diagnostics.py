@@ -8,8 +8,9 @@ import tensorflow as tf
 from hinlri_tf import tables
 from hinlri_tf.data import references
 from hinlri_tf.model.network import HinLri
+from hinlri_tf.ops import Tensor, scale
 from hinlri_tf.solver.rollout import distance, rollout
-from hinlri_tf.spectral import Grid, Tensor, scale
+from hinlri_tf.spectral import Grid
 from hinlri_tf.tables import Table
 
 _ASCENT_STEPS = 40

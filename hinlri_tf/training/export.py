@@ -5,10 +5,10 @@ import tensorflow as tf
 
 from hinlri_tf import files, limits
 from hinlri_tf.model.network import HinLri
+from hinlri_tf.ops import Tensor
 from hinlri_tf.solver import arguments
 from hinlri_tf.solver.frame import Frame
 from hinlri_tf.solver.rollout import Rollout
-from hinlri_tf.spectral import Tensor
 
 FORMAT_VERSION = 1
 DEFAULT_POINTS = 1024

@@ -13,7 +13,7 @@ import tensorflow as tf
 from hinlri_tf.data.dataset import Dataset
 from hinlri_tf.errors import SolverError, StorageError
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.spectral import Tensor
+from hinlri_tf.ops import Tensor
 from hinlri_tf.training import validation
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.trainer import Trainer
@@ -25,13 +25,23 @@ _SHUFFLE = 256  # Windows held in memory for each grid.
 _MOST_SKIPPED = 50  # Non-finite updates in a row.
 
 
+def _shuffled(stream: tf.data.Dataset, seed: int) -> tf.data.Dataset:
+    """Shuffles an endless stream in blocks. `Dataset.shuffle` would mix in the global seed."""
+
+    @tf.autograph.experimental.do_not_convert
+    def shuffle(index: Tensor, block: dict[str, Tensor]) -> dict[str, Tensor]:
+        order = tf.random.experimental.stateless_shuffle(tf.range(_SHUFFLE), [seed, index])
+        return {name: tf.gather(values, order) for name, values in block.items()}
+
+    return stream.batch(_SHUFFLE, drop_remainder=True).enumerate().map(shuffle).unbatch()
+
+
 def batches(dataset: Dataset, config: TrainConfig, start: int) -> Iterator[dict[str, Tensor]]:
     """Batches from each grid in turn, from update `start` on. The seed alone fixes their order."""
     streams = [
-        dataset.stream("train", num_points)
-        .repeat()
-        .shuffle(_SHUFFLE, seed=config.seed + 1)
-        .batch(config.batch_size, drop_remainder=True)
+        _shuffled(dataset.stream("train", num_points).repeat(), config.seed).batch(
+            config.batch_size, drop_remainder=True
+        )
         for num_points in dataset.grids("train")
     ]
     iterators = [

@@ -4,7 +4,8 @@ import numpy as np
 import tensorflow as tf
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.spectral import Grid, Tensor, abs2, as_complex, cis
+from hinlri_tf.ops import Tensor, as_complex
+from hinlri_tf.spectral import Grid, abs2, cis
 
 
 def window_norm(

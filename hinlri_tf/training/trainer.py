@@ -5,7 +5,8 @@ import numpy as np
 import tensorflow as tf
 
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.spectral import Grid, Tensor
+from hinlri_tf.ops import Tensor
+from hinlri_tf.spectral import Grid
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.loss import window_norm
 
@@ -27,6 +28,7 @@ class Trainer:
         self.model, self.config = model, config
         self.strategy = strategy or tf.distribute.get_strategy()
         self.replicas = self.strategy.num_replicas_in_sync
+        self.on_cpu = not tf.config.list_logical_devices("GPU")
         if config.batch_size % self.replicas:
             raise ValueError(f"batch_size must be a multiple of the {self.replicas} devices")
         # Keras rounds Python floats to float32, so every number is given as np.float64.
@@ -42,11 +44,7 @@ class Trainer:
                 epsilon=np.float64(1e-10),
             )
             self.optimizer.build(model.trainable_variables)
-        # A compiled function holds one device's variables, so each replica has its own.
-        self.compiled = [
-            tf.function(self._replica_gradients, jit_compile=True, autograph=False)
-            for _ in range(self.replicas)
-        ]
+        self.compiled = tf.function(self._part_gradients, jit_compile=True, autograph=False)
         self.gradients = tf.function(self._gradients, autograph=False)
         self.apply = tf.function(self._apply, autograph=False)
 
@@ -85,20 +83,30 @@ class Trainer:
         norm = window_norm(model.equation, grid, error, tau, self.config.sobolev, exponent)
         return tf.reduce_mean(tf.math.log(norm / grid.mass(truth[0])[:, 0] + _FLOOR)) / 2
 
-    def _replica_gradients(self, states: Tensor, tau: Tensor) -> list[Tensor]:
-        with tf.GradientTape() as tape:
+    def _part_gradients(self, weights: list[Tensor], states: Tensor, tau: Tensor) -> list[Tensor]:
+        # The weights come as values: a compiled call locks its variables against all others.
+        variables = self.model.variables
+        trainable = [w for w, v in zip(weights, variables, strict=True) if v.trainable]
+        scope = keras.StatelessScope(list(zip(variables, weights, strict=True)))
+        with scope, tf.GradientTape() as tape:
+            tape.watch(trainable)
             loss = self.loss(states, tau)
-        variables = [variable.value for variable in self.model.trainable_variables]
-        return [loss, *tape.gradient(loss, variables, unconnected_gradients="zero")]
+        return [loss, *tape.gradient(loss, trainable, unconnected_gradients="zero")]
 
     def _gradients(self, states: Tensor, tau: Tensor) -> tuple[Tensor, list[Tensor]]:
-        states, tau = (tf.split(x, self.replicas) for x in (states, tau))
+        # One compiled call keeps one core busy, so a CPU takes two that run side by side.
+        parts = 2 if self.on_cpu and states.shape[0] % (2 * self.replicas) == 0 else 1
+        pieces = list(
+            zip(*(tf.split(x, parts * self.replicas) for x in (states, tau)), strict=True)
+        )
 
         @tf.autograph.experimental.do_not_convert
         def share() -> list[Tensor]:
             context = tf.distribute.get_replica_context()
             index = int(tf.get_static_value(context.replica_id_in_sync_group))
-            return self.compiled[index](states[index], tau[index])
+            weights = [tf.convert_to_tensor(variable.value) for variable in self.model.variables]
+            results = [self.compiled(weights, *piece) for piece in pieces[index :: self.replicas]]
+            return [tf.add_n(values) / parts for values in zip(*results, strict=True)]
 
         results = self.strategy.run(share)
         loss, *gradients = (self.strategy.reduce("MEAN", value, axis=None) for value in results)
