@@ -30,7 +30,10 @@ def has_tensor(value: Any) -> bool:
 
 def _either(on_tensors: Callable[..., Any], on_arrays: Callable[..., Any]) -> Callable[..., Any]:
     def operation(*arguments: Any, **keywords: Any) -> Any:
-        return (on_tensors if has_tensor(arguments) else on_arrays)(*arguments, **keywords)
+        for argument in arguments:
+            if type(argument) is not np.ndarray and has_tensor(argument):
+                return on_tensors(*arguments, **keywords)
+        return on_arrays(*arguments, **keywords)
 
     return operation
 
@@ -49,6 +52,8 @@ def as_complex(x: Tensor) -> Tensor:
 
 def scale(factor: Tensor, z: Tensor) -> Tensor:
     """A real factor times a real or complex value."""
+    if type(factor) is type(z) is np.ndarray:
+        return factor * z
     if has_tensor(z):
         return z * (as_complex(factor) if z.dtype.is_complex else factor)
     return (as_complex(factor) if has_tensor(factor) and np.iscomplexobj(z) else factor) * z

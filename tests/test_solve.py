@@ -1,5 +1,7 @@
 """`solve` against exact solutions, symmetries and invariants."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -177,6 +179,21 @@ def test_blow_up_names_the_field():
     with pytest.raises(SolverError, match="field 1") as caught:
         solve([rough("qnls"), np.full(N, 1j)], "qnls", -2.0, 2**-8, method="midpoint")
     assert caught.value.field == 1 and caught.value.time == pytest.approx(-1, abs=0.02)
+
+
+@pytest.mark.parametrize("keywords", [{"dt": 2**-4, "conserve": True}, {"tolerance": 1e-3}])
+def test_a_one_off_solve_agrees_and_compiles_nothing(keywords):
+    kdv, u0 = EQUATIONS["kdv"], 0.3 + rough("kdv", n=52)
+    quick = solve(u0, "kdv", -0.5, method="hinlri", one_off=True, **keywords)
+    scheme = store.for_equation(kdv).scheme
+    loop = rollout(kdv, kdv.grid(52), scheme, keywords.get("conserve", False))
+    assert loop.compiled.experimental_get_tracing_count() == 0
+    assert relative(quick.u, solve(u0, "kdv", -0.5, method="hinlri", **keywords).u) < 1e-12
+
+
+def test_a_one_off_solve_reports_a_blow_up_and_no_overflow():
+    with warnings.catch_warnings(action="error"), pytest.raises(SolverError, match="field 1"):
+        solve([rough("qnls"), 1e40 * rough("qnls")], "qnls", dt=2**-4, one_off=True)
 
 
 def test_another_step_or_count_does_not_compile_again():

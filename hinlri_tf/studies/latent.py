@@ -22,6 +22,7 @@ def run(context: Context) -> Result:
         ["model", "K", "epsilon_learn", "defect outside latent band", "L", "error at T = 1"],
     )
     figure, (plot,) = figures.panels(1, 1)
+    figure.set_size_inches(7, 4)
     for name, changes in _MODELS.items():
         for size in sizes:
             model = bench.train({**changes, "latent_modes": size})[0]

@@ -1,9 +1,11 @@
 """What a step costs: against its transforms, with the corrector, over N, and from a cold start."""
 
 import functools
+import os
 import subprocess
 import sys
 import tempfile
+import time
 import timeit
 
 import numpy as np
@@ -15,7 +17,7 @@ from hinlri_tf.data import fields
 from hinlri_tf.equations import EQUATIONS, Equation
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Grid
-from hinlri_tf.studies.base import Context, Result, scheme_named, seconds, step_seconds
+from hinlri_tf.studies.base import Context, Result, scheme_named, step_seconds
 from hinlri_tf.tables import Table
 
 
@@ -67,28 +69,39 @@ def _overheads(names: list[str], num_points: int) -> Table:
     return table
 
 
-def _cold_start(names: list[str]) -> Table:
-    def time_of(*arguments: str) -> float:
-        command = [sys.executable, *arguments]
-        return seconds(lambda: subprocess.run(command, check=True, capture_output=True), 1)
+def _cold(*arguments: str) -> tuple[float, int]:
+    """The seconds and the peak memory of a fresh Python process, in getrusage's unit."""
+    start = time.perf_counter()
+    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise ChildProcessError(f"python {' '.join(arguments)} failed")
+    return time.perf_counter() - start, usage.ru_maxrss
 
-    importing = min(time_of("-c", "import tensorflow") for _ in range(2))
-    forms = ["--dt=0.0625", "--tolerance=1e-4"]
+
+def _cold_solve(name: str, *flags: str) -> tuple[float, int]:
+    with tempfile.TemporaryDirectory() as folder:
+        problem = f"--equation={name}", "--initial=rough", f"--output={folder}/u.npz"
+        return _cold("-m", "launch.solve", *problem, *flags)
+
+
+def _cold_start(names: list[str]) -> Table:
+    importing = min(_cold("-c", "import tensorflow")[0] for _ in range(3))
+    forms = ["--dt=0.0625", "--dt=0.00390625", "--tolerance=1e-4"]
     table = Table(
         "A cold `hinlri solve --initial=rough`: "
         f"seconds over the {importing:.1f} s of `import tensorflow`",
         ["equation", *forms],
     )
-    with tempfile.TemporaryDirectory() as folder:
-        for name in names:
-            command = [
-                "-m",
-                "launch.solve",
-                f"--equation={name}",
-                "--initial=rough",
-                f"--output={folder}/u.npz",
-            ]
-            table.add(name, *(f"{time_of(*command, form) - importing:.1f}" for form in forms))
+    for name in names:
+        table.add(name, *(f"{_cold_solve(name, form)[0] - importing:.1f}" for form in forms))
+    return table
+
+
+def _memory(name: str) -> Table:
+    table = Table(f"Peak memory of a compiled `midpoint` solve of {name}", ["steps", "relative"])
+    peaks = {p: _cold_solve(name, "--method=midpoint", f"--dt={2.0**-p}")[1] for p in (12, 17)}
+    table.rows += [(2**p, f"{peak / peaks[12]:.3f}") for p, peak in peaks.items()]
     return table
 
 
@@ -115,7 +128,8 @@ def run(context: Context, names: list[str]) -> Result:
             row.append(1e9 * spent / (power * 2**power))
         growth.add(name, *row)
         plot.semilogx(2.0 ** np.array(powers), row, "o-", label=name, base=2)
+    plot.set_ylim(bottom=0)
     figures.label(plot, "Growth with N", "N", "ns per step / (N log2 N)")
-    return Result(
-        [growth] if context.quick else [_overheads(names, 1024), growth, _cold_start(names)], figure
-    )
+    if context.quick:
+        return Result([growth], figure)
+    return Result([_overheads(names, 1024), growth, _cold_start(names), _memory(names[0])], figure)

@@ -14,7 +14,7 @@ from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.schemes.exponential import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.solver.rollout import rollout
+from hinlri_tf.solver.rollout import distance, rollout
 from hinlri_tf.studies.base import Context, Result, seconds
 from hinlri_tf.surrogates.base import Surrogate
 from hinlri_tf.surrogates.deeponet import DeepONet
@@ -78,7 +78,7 @@ def run(context: Context) -> Result:
     table = Table(
         f"Cubic NLS, N = {num_points}, T = 1: "
         f"{len(paths)} trajectories of step 2^-{octave} and {budget:.0f} s of "
-        "training each; a third of that time on the easy problem",
+        "training each, on each problem",
         [
             "method",
             "parameters",
@@ -99,9 +99,14 @@ def run(context: Context) -> Result:
     for name, make in makers.items():
         model = make()
         error, made = trial(model, paths, tests, budget)
-        smooth = trial(make(), easy[8:], easy[:8], budget / 3)[0]
+        smooth = trial(make(), easy[8:], easy[:8], budget)[0]
         solve = functools.partial(model.final, tests[:1, 0])
         table.add(name, model.count_params(), made, smooth, error, "", 1e3 * seconds(solve))
+    flow = np.exp(-1j * _CNLS.frequency(grid.k))
+    linear = (
+        distance(grid, flow * c[:, 0], c[:, -1]).mean() for c in (grid.to_spectral(easy[:8]), ends)
+    )
+    table.add("linear flow", 0, 0, *linear, "", "")
     parameters = sum(int(np.prod(weight.shape)) for weight in ours.trainable_variables)
     for scheme, size, made in ((MIDPOINT, 0, 0), (ours.scheme, parameters, updates)):
         errors = (held_out.errors(held_out.solve(scheme, p)).mean() for p in (octave, finest))
@@ -110,9 +115,10 @@ def run(context: Context) -> Result:
         )
         table.add(scheme.name, size, made, "", *errors, 1e3 * seconds(advance))
     figure, (plot,) = figures.panels(1, 1)
+    figure.set_size_inches(8, 4)
     plot.bar(
         [row[0] for row in table.rows], [row[4] for row in table.rows], log=True, label="rough"
     )
-    plot.plot([row[3] for row in table.rows[: len(makers)]], "ko", label="easy problem")
+    plot.plot([row[3] for row in table.rows[: len(makers) + 1]], "ko", label="easy problem")
     figures.label(plot, f"Cubic NLS, step 2^-{octave}", "", "relative L2 error at T = 1")
     return Result([table], figure)

@@ -39,7 +39,7 @@ def _ours(name: str, method: str, u0: np.ndarray, steps: int) -> np.ndarray:
 def ladder(
     solver: peers.Solver, u0: np.ndarray, truth: np.ndarray, target: float, budget: float
 ) -> list[Point]:
-    """Warm runs with ever more steps, until one meets the target or would overrun the budget.
+    """Warm runs with ever more steps, until they meet the target, level off or overrun the budget.
 
     Counts double. Far above the target they grow fourfold, and once it is met a run halfway
     back is tried, so that no method pays for a coarse ladder.
@@ -57,7 +57,8 @@ def ladder(
     while not points[-1].error <= target:
         last = points[-1]
         growth = 2 if last.error < 16 * target or 4 * last.seconds > budget else 4
-        if growth * last.seconds > budget:
+        level = len(points) > 1 and 0.9 * points[-2].error < last.error < 1e-3
+        if growth * last.seconds > budget or (level and last.seconds > budget / 50):
             return points
         points.append(measure(growth * last.steps))
     if len(points) > 1 and points[-1].seconds < budget / 8:
@@ -80,6 +81,7 @@ def run(context: Context, names: list[str], budget: float) -> Result:
             "error",
             "seconds",
             "times ours",
+            "µs a step",
             "first call, s",
         ],
     )
@@ -100,6 +102,7 @@ def run(context: Context, names: list[str], budget: float) -> Result:
         ]
         solvers: dict[str, peers.Solver] = {m: functools.partial(_ours, name, m) for m in methods}
         best = math.inf
+        measured = {}
         for label, solver in (solvers | peers.available(name)).items():
             with warnings.catch_warnings(action="ignore"):
                 first = seconds(functools.partial(solver, u0, 1), 1)
@@ -110,7 +113,7 @@ def run(context: Context, names: list[str], budget: float) -> Result:
             met = [point for point in points if point.error <= target]
             shown = min(met, key=lambda point: point.seconds) if met else points[-1]
             best = min(best, shown.seconds) if met and label in _OURS[:2] else best
-            summary.rows.append([name, target, label, *shown, "" if met else "over ", first])
+            measured[label] = shown, first
             everything.rows += [(name, label, *point) for point in points]
             finite = [point for point in points if point.error < 1]
             plot.loglog(
@@ -120,10 +123,12 @@ def run(context: Context, names: list[str], budget: float) -> Result:
                 label=label,
                 markersize=3,
             )
-        summary.rows = [
-            [*row[:6], f"{row[6]}{float(row[5]) / best:.3g}", row[7]] if row[0] == name else row
-            for row in summary.rows
-        ]
+        for label, (shown, first) in measured.items():
+            ratio = shown.seconds / best
+            text = f"{'' if shown.error <= target else 'over '}{ratio:.{int(ratio < 100)}f}"
+            summary.add(
+                name, target, label, *shown, text, round(1e6 * shown.seconds / shown.steps), first
+            )
         plot.axhline(target, color="k", linewidth=0.8)
         figures.label(plot, name, "seconds", "relative L2 error at T = 1")
     return Result([summary, everything], figure)

@@ -38,6 +38,7 @@ class Surrogate(keras.Model, abc.ABC):
     def __init__(self) -> None:
         super().__init__(dtype="float32")
         self.built = True
+        self.compiled_call = tf.function(self.call, jit_compile=True, autograph=False)
 
     @abc.abstractmethod
     def draw(self, paths: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:

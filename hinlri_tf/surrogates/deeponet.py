@@ -45,4 +45,4 @@ class DeepONet(Surrogate):
 
     def final(self, u0: np.ndarray) -> np.ndarray:
         queries = self._queries(np.arange(self.num_points), np.full(self.num_points, self.steps))
-        return from_channels(self.call((to_channels(u0), queries)))
+        return from_channels(self.compiled_call((to_channels(u0), queries)))

@@ -55,5 +55,5 @@ class FNO(Surrogate):
     def final(self, u0: np.ndarray) -> np.ndarray:
         x = tf.constant(to_channels(u0))
         for _ in range(self.steps):
-            x = self.call(x)
+            x = self.compiled_call(x)
         return from_channels(x)

@@ -59,4 +59,4 @@ class PINN(Surrogate):
 
     def final(self, u0: np.ndarray) -> np.ndarray:
         x = np.linspace(0, 2 * np.pi, u0.shape[-1], endpoint=False, dtype=np.float32)[:, None]
-        return from_channels(self.call((x, np.full_like(x, self.t_final))))[None]
+        return from_channels(self.compiled_call((x, np.full_like(x, self.t_final))))[None]

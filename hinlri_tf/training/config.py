@@ -93,6 +93,7 @@ def preset(name: str, equation: Equation) -> RunConfig:
         train = SplitConfig(500, grids, (3, 10), wide)
         validation = SplitConfig(100, (256,), (3, 10), wide)
         test = SplitConfig(16, (1024,), (4, 8), benchmark)
+        model = ModelConfig(equation.key, latent_modes=32, nodes=8)
         steps = 250 * math.ceil(500 / 8)
         training = TrainConfig(
             steps, learning_rate=1e-3, sobolev=-0.5, validations=10, checkpoint_every=250
