@@ -4,7 +4,6 @@ Fields are solved in fixed blocks, and shards hold whole blocks. So no record de
 its last bit, on how the dataset is sharded.
 """
 
-import concurrent.futures
 import dataclasses
 import math
 import os
@@ -18,6 +17,7 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.solver.rollout import rollout
 from hinlri_tf.spectral import Grid
+from hinlri_tf.threads import side_by_side
 
 BLOCK = 8
 _WINDOW_REFINEMENT = 64
@@ -53,10 +53,9 @@ def plan(config: DataConfig, blocks_per_shard: int) -> list[Shard]:
 
 def write(config: DataConfig, shard: Shard, folder: str) -> None:
     """Draws and solves a shard's fields, and writes its file."""
-    with concurrent.futures.ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-        blocks = pool.map(lambda block: _block(config, shard, block), shard.blocks)
-        serialized = (record.serialize() for block in blocks for record in block)
-        records.write(os.path.join(folder, shard.name), serialized)
+    blocks = side_by_side(lambda block: _block(config, shard, block), shard.blocks)
+    serialized = (record.serialize() for block in blocks for record in block)
+    records.write(os.path.join(folder, shard.name), serialized)
 
 
 def windows(

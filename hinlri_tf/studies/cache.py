@@ -1,6 +1,5 @@
 """Long runs of analytic schemes, kept on disk field by field so that studies can share them."""
 
-import concurrent.futures
 import dataclasses
 import hashlib
 import pathlib
@@ -12,6 +11,7 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.solver.rollout import rollout
 from hinlri_tf.spectral import Grid
+from hinlri_tf.threads import side_by_side
 
 _GROUP = 4  # Fields per call: one batch shape compiles once, and stays in the processor's cache.
 _WORTH_KEEPING = 1024  # Steps.
@@ -45,8 +45,8 @@ class Runs:
                     with files.replacing(paths[index]) as temporary:
                         np.save(temporary, c)
 
-        with concurrent.futures.ThreadPoolExecutor(self.threads) as pool:
-            list(pool.map(solve, [missing[i : i + size] for i in range(0, len(missing), size)]))
+        groups = [missing[i : i + size] for i in range(0, len(missing), size)]
+        side_by_side(solve, groups, self.threads)
         return np.stack([results[i] for i in range(len(fields))])
 
 

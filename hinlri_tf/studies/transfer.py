@@ -87,7 +87,6 @@ def run(context: Context) -> Result:
         [*rows, variable],
     )
     figure, (plot,) = figures.panels(1, 1)
-    figure.set_size_inches(7, 4)
     for column, name in enumerate(table.columns[2:]):
         plot.bar(
             np.arange(3) + 0.2 * column - 0.3,

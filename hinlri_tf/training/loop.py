@@ -1,9 +1,8 @@
 """The training loop: batches in a fixed order, validation, checkpoints and logs."""
 
-import concurrent.futures
 import functools
 import itertools
-import os
+import operator
 import pathlib
 from collections.abc import Callable, Iterator
 
@@ -14,6 +13,7 @@ from hinlri_tf.data.dataset import Dataset
 from hinlri_tf.errors import SolverError, StorageError
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.ops import Tensor
+from hinlri_tf.threads import side_by_side
 from hinlri_tf.training import validation
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.trainer import Trainer
@@ -125,8 +125,7 @@ def _compile(trainer: Trainer, dataset: Dataset, held_out: validation.HeldOut) -
     firsts = itertools.islice(batches(dataset, trainer.config, 0), len(dataset.grids("train")))
     jobs = [functools.partial(trainer.gradients, batch["states"], batch["tau"]) for batch in firsts]
     jobs.append(functools.partial(held_out.solve, trainer.model.scheme, 0))
-    with concurrent.futures.ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-        list(pool.map(lambda job: job(), jobs))
+    side_by_side(operator.call, jobs)
 
 
 def _copy(sources: list[tf.Variable], targets: list[tf.Variable]) -> None:

@@ -84,7 +84,7 @@ class Trainer:
         return tf.reduce_mean(tf.math.log(norm / grid.mass(truth[0])[:, 0] + _FLOOR)) / 2
 
     def _part_gradients(self, weights: list[Tensor], states: Tensor, tau: Tensor) -> list[Tensor]:
-        # The weights come as values: a compiled call locks its variables against all others.
+        # The weights come as values: a function that held variables would serve one device only.
         variables = self.model.variables
         trainable = [w for w, v in zip(weights, variables, strict=True) if v.trainable]
         scope = keras.StatelessScope(list(zip(variables, weights, strict=True)))

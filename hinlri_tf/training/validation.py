@@ -14,6 +14,7 @@ from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.solver.rollout import distance, rollout
 from hinlri_tf.spectral import Grid
+from hinlri_tf.threads import side_by_side
 
 _LEAST_BENEFIT = 1.05  # A step that gains less than this does not run the heads.
 _WORST_LOSS = 1.1  # No validation field may lose more than this.
@@ -57,10 +58,8 @@ class HeldOut:
         """The coefficients at t = 1 after steps of 2^-octave, in batches of one shape."""
         advance, count = rollout(self.equation, self.grid, scheme), len(self.initial)
         groups = np.resize(np.arange(count), (-(-count // BLOCK), BLOCK))
-        ends = [
-            advance(self.initial[group], np.full(BLOCK, 2.0**-octave), 2**octave)
-            for group in groups
-        ]
+        tau = np.full(BLOCK, 2.0**-octave)
+        ends = side_by_side(lambda group: advance(self.initial[group], tau, 2**octave), groups)
         return np.concatenate(ends)[:count]
 
     def baseline(self, scheme: Scheme, octave: int) -> np.ndarray:
