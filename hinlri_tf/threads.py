@@ -5,7 +5,8 @@ import os
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 def side_by_side(job: Callable[[T], R], items: Iterable[T], threads: int | None = None) -> list[R]:
