@@ -1,5 +1,8 @@
 """`solve` against exact solutions, symmetries and invariants."""
 
+import os
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -11,7 +14,7 @@ from hinlri_tf import AccuracyWarning, SolverError, initial_field, solve
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model import store
 from hinlri_tf.solver.rollout import rollout
-from tests.helpers import points, relative
+from tests.helpers import ROOT, THREADS, points, relative
 
 N = 64
 X = points(N)
@@ -194,6 +197,18 @@ def test_a_one_off_solve_agrees_and_compiles_nothing(keywords):
 def test_a_one_off_solve_reports_a_blow_up_and_no_overflow():
     with warnings.catch_warnings(action="error"), pytest.raises(SolverError, match="field 1"):
         solve([rough("qnls"), 1e40 * rough("qnls")], "qnls", dt=2**-4, one_off=True)
+
+
+def test_a_batch_does_not_deadlock_a_pool_of_two_threads():
+    script = (
+        "import hinlri_tf as h\n"
+        "u0 = [h.initial_field('rough', 'qnls', seed=seed) for seed in range(16)]\n"
+        "for _ in range(20): h.solve(u0, 'qnls', dt=2**-4)"
+    )
+    environment = {**os.environ, THREADS: "2", "XLA_FLAGS": ""}
+    subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, env=environment, check=True, timeout=600
+    )
 
 
 def test_another_step_or_count_does_not_compile_again():

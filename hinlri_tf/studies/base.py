@@ -117,7 +117,7 @@ def step_seconds(
     advance = rollout(equation, grid, scheme)
     advance(c, tau, 1)
     setup = seconds(lambda: advance(c, tau, 0))
-    return (seconds(lambda: advance(c, tau, steps), 10) - setup) / steps / len(c)
+    return (seconds(lambda: advance(c, tau, steps), 7) - setup) / steps / len(c)
 
 
 def publish(result: Result, stem: pathlib.Path) -> str:

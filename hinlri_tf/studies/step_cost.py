@@ -123,7 +123,7 @@ def run(context: Context, names: list[str]) -> Result:
                 MIDPOINT,
                 fields.sample(grid, 1),
                 2.0**-8,
-                min(128, 2 ** (19 - power)),
+                min(128, max(2, 2 ** (18 - power))),
             )
             row.append(1e9 * spent / (power * 2**power))
         growth.add(name, *row)

@@ -21,10 +21,11 @@ def export(model: HinLri, folder: files.PathLike, num_points: int = DEFAULT_POIN
     if not tf.io.gfile.exists(f"{folder}/saved_model.pb"):
         files.require_empty(str(folder))
     frame = Frame(model.equation, num_points)
-    advance = Rollout(model.equation, frame.grid, model.scheme, conserve=False).compiled
+    # A plain graph: XLA is safe on a CPU only with the flag that this package sets on import.
+    loop = Rollout(model.equation, frame.grid, model.scheme, conserve=False)
+    advance = tf.function(loop.loop, input_signature=loop.compiled.input_signature, autograph=False)
 
     def checked(c: Tensor, origin: Tensor, dt: Tensor, steps: Tensor) -> Tensor:
-        # The check stays outside the compiled loop, because XLA drops assertions.
         end = advance(c, origin, tf.reshape(tf.abs(dt), [1, 1]), steps, tf.constant(True))
         message = ["steps must be >= 0 and the solution must stay finite; steps taken:", end.steps]
         with tf.control_dependencies(
