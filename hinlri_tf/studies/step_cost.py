@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-import timeit
+from collections.abc import Callable
 
 import numpy as np
 import scipy.fft
@@ -16,13 +16,14 @@ from hinlri_tf import figures
 from hinlri_tf.data import fields
 from hinlri_tf.equations import EQUATIONS, Equation
 from hinlri_tf.schemes.midpoint import MIDPOINT
+from hinlri_tf.solver.rollout import rollout
 from hinlri_tf.spectral import Grid
-from hinlri_tf.studies.base import Context, Result, scheme_named, step_seconds
+from hinlri_tf.studies.base import Context, Result, scheme_named, seconds, step_seconds
 from hinlri_tf.tables import Table
 
 
-def transform_seconds(equation: Equation, grid: Grid, batch: int) -> float:
-    """The time per field of a `midpoint` step's transforms in scipy.fft, stacked as in the step."""
+def _transforms(equation: Equation, grid: Grid, batch: int, steps: int) -> Callable[[], None]:
+    """A job that makes the transforms of `midpoint` steps in scipy.fft, stacked as in the step."""
     step = tf.function(MIDPOINT.build(equation, grid, np.array([[0.1]])), autograph=False)
     graph = step.get_concrete_function(tf.TensorSpec([batch, grid.size], tf.complex128)).graph
     jobs = [
@@ -33,7 +34,12 @@ def transform_seconds(equation: Equation, grid: Grid, batch: int) -> float:
         for op in graph.get_operations()
         if op.type in ("FFT", "IFFT", "RFFT", "IRFFT")
     ]
-    return min(timeit.repeat(lambda: [job() for job in jobs], number=5, repeat=20)) / 5 / batch
+
+    def transform() -> None:
+        for job in jobs * steps:
+            job()
+
+    return transform
 
 
 def _overheads(names: list[str], num_points: int) -> Table:
@@ -52,20 +58,20 @@ def _overheads(names: list[str], num_points: int) -> Table:
     for name in names:
         equation = EQUATIONS[name]
         grid, learned = equation.grid(num_points), scheme_named("hinlri", equation)
-        for batch, steps in ((1, 128), (16, 16)):
+        for batch, steps in ((1, 64), (16, 8)):
             c = fields.sample(grid, batch)
             runs = ((MIDPOINT, 2.0**-6), (learned, 2.0**-6), (learned, 2.0**-12))
-            plain, active, idle = (
-                step_seconds(equation, grid, scheme, c, tau, steps) for scheme, tau in runs
-            )
-            table.add(
-                name,
-                batch,
-                f"{1e6 * plain:.0f}",
-                plain / min(transform_seconds(equation, grid, size) for size in {1, batch}),
-                active / plain,
-                idle / plain,
-            )
+            jobs: list[Callable[[], object]] = [
+                functools.partial(rollout(equation, grid, scheme), c, tau, count)
+                for count in (steps, 0)
+                for scheme, tau in runs
+            ]
+            jobs += [_transforms(equation, grid, n, steps * batch // n) for n in {1, batch}]
+            # In turns, so that a slow spell of the machine hits them all. The first turn compiles.
+            times = np.min([[seconds(job, 1) for job in jobs] for _ in range(8)], axis=0)
+            plain, active, idle = times[:3] - times[3:6]
+            ratios = plain / times[6:].min(), active / plain, idle / plain
+            table.add(name, batch, f"{1e6 * plain / steps / batch:.0f}", *ratios)
     return table
 
 
