@@ -60,7 +60,7 @@ def solve(
       progress: Called about once a second with the method, the steps taken and the steps in
         all. With a tolerance there are several runs, and each counts from zero.
       one_off: Whether this is the only solve of its kind in the program. Compiling takes seconds,
-        so runs of up to a few thousand steps are then made with NumPy instead.
+        so runs of up to about a thousand steps are then made with NumPy instead.
 
     Raises:
       ValueError: An argument is wrong, or past the limits.

@@ -39,7 +39,8 @@ def page(solution: Solution, path: files.PathLike) -> None:
         size = np.hypot(c[k], c[-k]) / np.sqrt(2)
         spectrum.loglog(k, np.maximum(size, 1e-18), linewidth=0.9, label=f"t = {t[index]:.4g}")
     figures.label(ends, "First and last field", "x", name)
-    figures.label(spectrum, "Spectrum", "mode number |k|", "|c_k|")
+    figures.label(spectrum, "Spectrum", "mode number |k|", "|c_k|", legend=False)
+    spectrum.legend(fontsize="small")  # A legend beside it would push the colour bar away.
     _draw_invariants(drift, solution, u)
     figures.save(figure, path)
 

@@ -18,7 +18,7 @@ from hinlri_tf.spectral import Grid
 # conserves it. No accurate step does that, and no step can cross a pole without doing it.
 _GROWTH = 3.0
 # In steps times modes, where NumPy's calls cost as much as _OVERHEAD_MODES more modes would.
-_WORTH_COMPILING, _OVERHEAD_MODES = 2**21, 512
+_WORTH_COMPILING, _OVERHEAD_MODES = 2**20, 512
 
 
 class Progress(NamedTuple):
