@@ -5,6 +5,7 @@
 A flag that is left out takes its value from the preset.
 """
 
+import os
 import pathlib
 
 from absl import flags
@@ -73,4 +74,6 @@ def main(beam_arguments: list[str]) -> None:
 
 
 if __name__ == "__main__":
+    # This allocator keeps the unroll's large buffers. The default one maps them anew each update.
+    os.environ.setdefault("TF_CPU_ALLOCATOR_USE_BFC", "true")
     common.run(main, takes_beam_options=True)

@@ -89,6 +89,13 @@ def fit(
     validation.scale_dense_head(model, held_out)
     state = _State(trainer, workdir / "checkpoints")
     writer = tf.summary.create_file_writer(str(workdir / "logs"))
+
+    @tf.function(autograph=False)  # Run eagerly, this takes a tenth as long as an update.
+    def log(step: Tensor, scalars: dict[str, Tensor]) -> None:
+        with writer.as_default():
+            for name, value in {**scalars, "learning_rate": trainer.schedule(step - 1)}.items():
+                tf.summary.scalar(name, value, step)
+
     validate_at = set(np.linspace(0, config.steps, config.validations + 1).round().astype(int))
     start, skipped = int(state.step), 0
     if start < config.steps and trainer.replicas == 1:
@@ -98,16 +105,14 @@ def fit(
         skipped = skipped + 1 if np.isnan(loss) else 0
         if skipped > _MOST_SKIPPED:
             raise SolverError(f"the loss is not finite at update {step}: lower learning_rate")
-        scalars = {"loss": loss, "learning_rate": trainer.schedule(step - 1), "skipped": skipped}
+        scalars = {"loss": loss, "skipped": skipped}
         if step in validate_at:
             scalars["validation/benefit"] = benefit = held_out.benefit(model)
             scalars["largest_spectral_norm"] = max(model.spectral_norms().values())
             if benefit > state.benefit:
                 state.benefit.assign(benefit)
                 _copy(state.weights, state.best)
-        with writer.as_default(step):
-            for name, value in scalars.items():
-                tf.summary.scalar(name, value)
+        log(np.int64(step), {name: np.float64(value) for name, value in scalars.items()})
         if step in validate_at or step % config.checkpoint_every == 0:
             state.step.assign(step)
             writer.flush()
