@@ -27,5 +27,5 @@ def label(axes: Any, title: str, x: str, y: str, legend: bool = True) -> None:
 
 def save(figure: Figure, path: files.PathLike) -> None:
     """Writes a figure in the format that its suffix names."""
-    with files.replacing(path) as temporary:
+    with files.replacing_local(path) as temporary:
         figure.savefig(temporary, dpi=100)

@@ -3,16 +3,36 @@
 import contextlib
 import json
 import os
+import pathlib
 import uuid
 from collections.abc import Iterator
 from typing import Any
 
-import tensorflow as tf
-
 from hinlri_tf.errors import StorageError
+from hinlri_tf.lazy import tf
 
 PathLike = str | os.PathLike[str]
 PARTIAL = ".partial-"  # The start of every temporary name.
+
+
+def _temporary(target: str) -> str:
+    folder, name = os.path.split(target)
+    return os.path.join(folder, f"{PARTIAL}{uuid.uuid4().hex[:12]}-{name}")
+
+
+@contextlib.contextmanager
+def replacing_local(path: PathLike) -> Iterator[str]:
+    """`replacing` for a file on this machine, which needs no TensorFlow."""
+    temporary = pathlib.Path(_temporary(os.fspath(path)))
+    try:
+        temporary.parent.mkdir(parents=True, exist_ok=True)
+        yield str(temporary)
+        temporary.replace(path)
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
 
 
 @contextlib.contextmanager
@@ -22,12 +42,9 @@ def replacing(path: PathLike) -> Iterator[str]:
     It may be a file or a folder, on any file system that `tf.io.gfile` knows.
     """
     target = os.fspath(path).rstrip("/")
-    folder, name = os.path.split(target)
-    temporary, old = (
-        os.path.join(folder, f"{PARTIAL}{uuid.uuid4().hex[:12]}-{name}") for _ in "ab"
-    )
+    temporary, old = _temporary(target), _temporary(target)
     try:
-        if folder:
+        if folder := os.path.dirname(target):
             tf.io.gfile.makedirs(folder)
         yield temporary
         if tf.io.gfile.isdir(temporary) and tf.io.gfile.isdir(target):

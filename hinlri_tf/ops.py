@@ -6,20 +6,23 @@ argument is a tensor.
 """
 
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.fft
 import scipy.special
-import tensorflow as tf
+
+from hinlri_tf.lazy import tensorflow_imported, tf
 
 Tensor = Any  # A tf.Tensor or a NumPy array.
+Operation = Callable[..., Any]
 
 
 @functools.cache  # The check itself takes longer than most of NumPy's operations.
 def _is_tensor(kind: type) -> bool:
-    return issubclass(kind, tf.Tensor | tf.Variable)
+    return tensorflow_imported() and issubclass(kind, tf.Tensor | tf.Variable)
 
 
 def has_tensor(value: Any) -> bool:
@@ -28,10 +31,14 @@ def has_tensor(value: Any) -> bool:
     return any(map(has_tensor, value)) if issubclass(kind, (list, tuple)) else _is_tensor(kind)
 
 
-def _either(on_tensors: Callable[..., Any], on_arrays: Callable[..., Any]) -> Callable[..., Any]:
+def _either(on_tensors: str | Operation, on_arrays: Operation) -> Operation:
+    """An operation from its two sides. TensorFlow's may be a name, which defers the import."""
+
     def operation(*arguments: Any, **keywords: Any) -> Any:
         for argument in arguments:
             if type(argument) is not np.ndarray and has_tensor(argument):
+                if isinstance(on_tensors, str):
+                    return operator.attrgetter(on_tensors)(tf)(*arguments, **keywords)
                 return on_tensors(*arguments, **keywords)
         return on_arrays(*arguments, **keywords)
 
@@ -60,7 +67,9 @@ def scale(factor: Tensor, z: Tensor) -> Tensor:
 
 
 def read(weight: Any, like: Tensor) -> Tensor:
-    """A Keras weight: the variable beside a tensor, and its present value beside an array."""
+    """A weight. One of Keras is its variable beside a tensor, and its value beside an array."""
+    if isinstance(weight, np.ndarray):
+        return weight
     return weight.value if has_tensor(like) else weight.value.numpy()
 
 
@@ -86,56 +95,56 @@ def _while_loop(
     return state
 
 
-absolute = _either(tf.abs, np.abs)
-square = _either(tf.square, np.square)
-sqrt = _either(tf.sqrt, np.sqrt)
-rsqrt = _either(tf.math.rsqrt, lambda x: 1 / np.sqrt(x))
-exp = _either(tf.exp, np.exp)
-log = _either(tf.math.log, np.log)
-sin = _either(tf.sin, np.sin)
-cos = _either(tf.cos, np.cos)
-tanh = _either(tf.tanh, np.tanh)
-erf = _either(tf.math.erf, scipy.special.erf)
-sigmoid = _either(tf.sigmoid, scipy.special.expit)
-softplus = _either(tf.nn.softplus, functools.partial(np.logaddexp, 0))
-relu = _either(tf.nn.relu, functools.partial(np.maximum, 0))
-minimum = _either(tf.minimum, np.minimum)
-maximum = _either(tf.maximum, np.maximum)
-equal = _either(tf.equal, np.equal)
-where = _either(tf.where, np.where)
-cast = _either(tf.cast, lambda x, dtype: x.astype(dtype))
+absolute = _either("abs", np.abs)
+square = _either("square", np.square)
+sqrt = _either("sqrt", np.sqrt)
+rsqrt = _either("math.rsqrt", lambda x: 1 / np.sqrt(x))
+exp = _either("exp", np.exp)
+log = _either("math.log", np.log)
+sin = _either("sin", np.sin)
+cos = _either("cos", np.cos)
+tanh = _either("tanh", np.tanh)
+erf = _either("math.erf", scipy.special.erf)
+sigmoid = _either("sigmoid", scipy.special.expit)
+softplus = _either("nn.softplus", functools.partial(np.logaddexp, 0))
+relu = _either("nn.relu", functools.partial(np.maximum, 0))
+minimum = _either("minimum", np.minimum)
+maximum = _either("maximum", np.maximum)
+equal = _either("equal", np.equal)
+where = _either("where", np.where)
+cast = _either("cast", lambda x, dtype: x.astype(dtype))
 
-real = _either(tf.math.real, np.real)
-imag = _either(tf.math.imag, np.imag)
-conj = _either(tf.math.conj, np.conj)
-make_complex = _either(tf.complex, _complex)
+real = _either("math.real", np.real)
+imag = _either("math.imag", np.imag)
+conj = _either("math.conj", np.conj)
+make_complex = _either("complex", _complex)
 
 # Give `keepdims` by name.
-reduce_sum = _either(tf.reduce_sum, np.sum)
-reduce_mean = _either(tf.reduce_mean, np.mean)
-reduce_max = _either(tf.reduce_max, np.max)
-reduce_any = _either(tf.reduce_any, np.any)
-reduce_all = _either(tf.reduce_all, np.all)
-cumsum = _either(tf.cumsum, np.cumsum)
-matmul = _either(tf.matmul, np.matmul)
-eigh = _either(tf.linalg.eigh, np.linalg.eigh)
+reduce_sum = _either("reduce_sum", np.sum)
+reduce_mean = _either("reduce_mean", np.mean)
+reduce_max = _either("reduce_max", np.max)
+reduce_any = _either("reduce_any", np.any)
+reduce_all = _either("reduce_all", np.all)
+cumsum = _either("cumsum", np.cumsum)
+matmul = _either("matmul", np.matmul)
+eigh = _either("linalg.eigh", np.linalg.eigh)
 
-zeros_like = _either(tf.zeros_like, np.zeros_like)
-ones_like = _either(tf.ones_like, np.ones_like)
-reshape = _either(tf.reshape, np.reshape)
-transpose = _either(tf.transpose, np.transpose)
-stack = _either(tf.stack, np.array)
-unstack = _either(tf.unstack, list)
-concat = _either(tf.concat, np.concatenate)
-split = _either(tf.split, np.split)
+zeros_like = _either("zeros_like", np.zeros_like)
+ones_like = _either("ones_like", np.ones_like)
+reshape = _either("reshape", np.reshape)
+transpose = _either("transpose", np.transpose)
+stack = _either("stack", np.array)
+unstack = _either("unstack", list)
+concat = _either("concat", np.concatenate)
+split = _either("split", np.split)
 pad_end = _either(lambda x, n: tf.pad(x, [[0, 0]] * (len(x.shape) - 1) + [[0, n]]), _pad_end)
 
-fft = _either(tf.signal.fft, scipy.fft.fft)
-ifft = _either(tf.signal.ifft, scipy.fft.ifft)
-rfft = _either(tf.signal.rfft, scipy.fft.rfft)
+fft = _either("signal.fft", scipy.fft.fft)
+ifft = _either("signal.ifft", scipy.fft.ifft)
+rfft = _either("signal.rfft", scipy.fft.rfft)
 irfft = _either(lambda c, points: tf.signal.irfft(c, [points]), scipy.fft.irfft)
 
-cond = _either(tf.cond, lambda test, then, otherwise: then() if test else otherwise())
-while_loop = _either(tf.while_loop, _while_loop)
-stop_gradient = _either(tf.stop_gradient, lambda x: x)
-ensure_shape = _either(tf.ensure_shape, lambda x, shape: x)
+cond = _either("cond", lambda test, then, otherwise: then() if test else otherwise())
+while_loop = _either("while_loop", _while_loop)
+stop_gradient = _either("stop_gradient", lambda x: x)
+ensure_shape = _either("ensure_shape", lambda x, shape: x)

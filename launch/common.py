@@ -25,8 +25,13 @@ EQUATIONS = ["kdv", "cnls", "qnls"]
 _LOG_SECONDS = 15  # Between progress lines, where there is no terminal to redraw.
 
 
-def run(main: Callable[[list[str]], None], takes_beam_options: bool = False) -> None:
-    """Runs a command. `main` gets the arguments after `--`."""
+def run(
+    main: Callable[[list[str]], None], takes_beam_options: bool = False, uses_keras: bool = True
+) -> None:
+    """Runs a command. `main` gets the arguments after `--`.
+
+    Unless it `uses_keras`, TensorFlow is not imported for it.
+    """
 
     def parse(argv: list[str]) -> list[str]:
         try:
@@ -41,7 +46,7 @@ def run(main: Callable[[list[str]], None], takes_beam_options: bool = False) -> 
 
     def guarded(argv: list[str]) -> None:
         try:
-            _start_quietly()
+            _start_quietly(uses_keras)
             main(argv[1:])
         except (ValueError, SolverError, OSError) as error:
             _fail(str(error), 1)
@@ -58,20 +63,19 @@ def _fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
-def _start_quietly() -> None:
-    """Imports TensorFlow without its banner, and sets Keras to double precision."""
+def _start_quietly(uses_keras: bool) -> None:
+    """Prepares for an import of TensorFlow without its banner, with Keras in double precision."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
     os.environ["KERAS_BACKEND"] = "tensorflow"
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # The import makes millions of lasting objects, and collecting among them takes seconds.
-    gc.disable()
-    import keras
+    # Imports and tracing make millions of lasting objects, and collecting among them takes seconds.
+    gc.set_threshold(200_000)
+    if uses_keras:
+        import keras
 
-    gc.freeze()
-    gc.enable()
-    keras.config.set_floatx("float64")
-    keras.config.set_dtype_policy("float64")
+        keras.config.set_floatx("float64")
+        keras.config.set_dtype_policy("float64")
     for name in (None, "tensorflow", "apache_beam"):
         logging.getLogger(name).setLevel(logging.ERROR)
     absl.logging.set_verbosity(absl.logging.ERROR)

@@ -104,7 +104,7 @@ def _write(solution: "Solution") -> None:
         for name in ("method", "dt", "steps", "error_estimate", "mass_drift", "hamiltonian_drift"):
             if (value := getattr(solution, name)) is not None:
                 arrays[name] = value[..., kept] if name.endswith("drift") else value
-        with files.replacing(_OUTPUT.value) as temporary, open(temporary, "wb") as file:
+        with files.replacing_local(_OUTPUT.value) as temporary, open(temporary, "wb") as file:
             np.savez(file, allow_pickle=False, **arrays)
     for path in filter(None, (_PLOT.value, _ANIMATION.value)):
         from hinlri_tf.solver import pictures
@@ -150,4 +150,4 @@ def main(_: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    common.run(main)
+    common.run(main, uses_keras=False)

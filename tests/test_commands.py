@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from hinlri_tf import solve
+from hinlri_tf import initial_field, solve
 from hinlri_tf.model import store
 from launch.__main__ import COMMANDS
 from tests.helpers import ROOT, command, finish, relative
@@ -65,6 +65,21 @@ def test_solve_a_file_with_pictures(tmp_path):
     assert stored["t"].tolist() == [0, 1]
     with Image.open(tmp_path / "u.gif") as frames, Image.open(tmp_path / "u.png") as page:
         assert frames.n_frames == 21 and page.width > 600
+
+
+@pytest.mark.parametrize("name", ["kdv", "cnls", "qnls"])
+def test_a_short_solve_needs_no_tensorflow(name, tmp_path):
+    flags = [f"--equation={name}", "--initial=rough", "--num_points=48", "--tolerance=1e-3"]
+    files = [f"--output={tmp_path}/u.npz", f"--plot={tmp_path}/u.png", "--snapshots=3"]
+    process = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "launch.solve", *flags, *files],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+    assert process.returncode == 0 and "tensorflow" not in process.stderr
+    here = solve(initial_field("rough", name, 48), name, tolerance=1e-3, snapshots=3, one_off=True)
+    assert relative(np.load(tmp_path / "u.npz")["u"], here.u) < 1e-13
 
 
 def test_interrupt_leaves_no_file(tmp_path):

@@ -1,8 +1,10 @@
 """The corrector: its start, its bounds, its gain, its storage and the shipped weights."""
 
+import io
 import json
 import zipfile
 
+import h5py
 import keras
 import numpy as np
 import pytest
@@ -14,8 +16,7 @@ from hinlri_tf.errors import StorageError
 from hinlri_tf.model import store
 from hinlri_tf.model.calibration import describe, trust
 from hinlri_tf.model.config import ModelConfig
-from hinlri_tf.model.layers import SpectralBound
-from hinlri_tf.model.network import HinLri
+from hinlri_tf.model.network import HinLri, SpectralBound
 from hinlri_tf.schemes.midpoint import MIDPOINT, Iteration
 from hinlri_tf.solver.rollout import distance, rollout
 from hinlri_tf.training import diagnostics
@@ -110,6 +111,29 @@ def test_damaged_and_future_models_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("replacement", "message"),
+    [
+        (None, "no weight calibration.gains"),
+        (np.ones(3), "no weight calibration.gains"),
+        (np.full(17, np.nan), "non-finite"),
+        (h5py.ExternalLink("other.h5", "gains"), "no weight calibration.gains"),
+    ],
+)
+def test_a_missing_or_damaged_weight_is_refused(replacement, message, tmp_path):
+    with zipfile.ZipFile(store.shipped(EQUATIONS["kdv"])) as source:
+        config, weights = source.read("config.json"), io.BytesIO(source.read("model.weights.h5"))
+    with h5py.File(weights, "r+") as stored:
+        del stored["vars/calibration.gains"]
+        if replacement is not None:
+            stored["vars/calibration.gains"] = replacement
+    with zipfile.ZipFile(tmp_path / "model.keras", "w") as copy:
+        copy.writestr("config.json", config)
+        copy.writestr("model.weights.h5", weights.getvalue())
+    with pytest.raises(StorageError, match=message):
+        store.for_equation(EQUATIONS["kdv"], tmp_path)
+
+
+@pytest.mark.parametrize(
     ("name", "floors"), [("kdv", [3.5, 1.5, 1]), ("cnls", [3, 1.8, 1]), ("qnls", [1.5, 1.25, 1.25])]
 )
 def test_shipped_weights_beat_midpoint(name, floors):
@@ -126,7 +150,7 @@ def test_shipped_weights_beat_midpoint(name, floors):
 @pytest.mark.parametrize("key", CANONICAL)
 def test_shipped_weights_are_small_bounded_and_fade(key):
     equation = CANONICAL[key]
-    model, grid = store.for_equation(equation), equation.grid(256)
+    model, grid = store.load(store.shipped(equation)), equation.grid(256)
     assert store.shipped(equation).stat().st_size < 2e6
     assert max(model.spectral_norms().values()) <= model.architecture.norm_bound + 1e-12
     c = coefficients(grid)[0]
@@ -146,7 +170,7 @@ def test_no_trust_in_a_spectral_bump_or_a_long_step():
 
 def test_diagnostics():
     equation = EQUATIONS["qnls"]
-    model, grid = store.for_equation(equation), equation.grid(32)
+    model, grid = store.load(store.shipped(equation)), equation.grid(32)
     c = coefficients(grid, 4)
     left, outside = diagnostics.defect_ratio(model, grid, c, 4)
     assert 0 < left < 0.5 and outside == 0

@@ -194,6 +194,15 @@ def test_a_one_off_solve_agrees_and_compiles_nothing(keywords):
     assert relative(quick.u, solve(u0, "kdv", -0.5, method="hinlri", **keywords).u) < 1e-12
 
 
+def test_a_one_off_solve_compiles_when_numpy_would_take_longer():
+    kdv = EQUATIONS["kdv"]
+    loop = rollout(kdv, kdv.grid(1024), store.for_equation(kdv).scheme)
+    heads_run, heads_skipped = 2.0**-6, 2.0**-12
+    assert loop.compiles(2000, heads_run, 512, one_off=True)
+    assert not loop.compiles(2000, heads_skipped, 512, one_off=True)
+    assert loop.compiles(20000, heads_skipped, 512, one_off=True)
+
+
 def test_a_one_off_solve_reports_a_blow_up_and_no_overflow():
     with warnings.catch_warnings(action="error"), pytest.raises(SolverError, match="field 1"):
         solve([rough("qnls"), 1e40 * rough("qnls")], "qnls", dt=2**-4, one_off=True)

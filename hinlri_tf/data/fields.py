@@ -4,9 +4,9 @@ import dataclasses
 import math
 
 import numpy as np
-import tensorflow as tf
 
 from hinlri_tf.equations import Equation
+from hinlri_tf.lazy import tf
 from hinlri_tf.spectral import Grid
 
 # The paper's three disjoint seed ranges: these, and the four that follow each.

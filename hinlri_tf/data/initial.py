@@ -56,4 +56,4 @@ def initial_field(
         u = (np.abs(offset) < rng.uniform(0.35, 0.65) * math.pi).astype(float)
     else:
         u = np.exp(-((offset / max(rng.uniform(0.05, 0.15), x[1] / 2)) ** 2) / 2)
-    return (u / math.sqrt(2 * math.pi * np.mean(u**2))).astype(frame.equation.dtype.as_numpy_dtype)
+    return (u / math.sqrt(2 * math.pi * np.mean(u**2))).astype(frame.equation.dtype)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-import tensorflow as tf
 
 from hinlri_tf import ops
 from hinlri_tf.ops import Tensor
@@ -69,9 +68,9 @@ class Equation(abc.ABC):
         return Grid.of(num_points, self.real)
 
     @property
-    def dtype(self) -> tf.DType:
+    def dtype(self) -> type:
         """The type of a field's samples."""
-        return tf.float64 if self.real else tf.complex128
+        return np.float64 if self.real else np.complex128
 
     def flow(self, grid: Grid, tau: Tensor, points: int | None = None) -> Flow:
         """The linear flow over a step, with products on `points` or on an alias-free grid."""

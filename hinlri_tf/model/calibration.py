@@ -4,7 +4,7 @@ import numpy as np
 
 from hinlri_tf import ops
 from hinlri_tf.equations import Equation
-from hinlri_tf.model.layers import Float64Layer
+from hinlri_tf.model.layers import Scope
 from hinlri_tf.model.trunk import octave
 from hinlri_tf.ops import Tensor
 from hinlri_tf.spectral import Grid, abs2
@@ -69,16 +69,15 @@ def _monotony(grid: Grid, c: Tensor) -> Tensor:
     return _ramp_down(rise, *_LARGEST_RISES)
 
 
-class Calibration(Float64Layer):
+class Calibration:
     """A gain in [0, 1] for each step size, and the ranges of the fields that were trained on."""
 
-    def __init__(self) -> None:
-        super().__init__("calibration")
-        self.gains = self.vector("gains", np.ones(OCTAVES.size), trainable=False)
-        self.ranges = self.vector("ranges", _UNBOUNDED, trainable=False)
+    def __init__(self, scope: Scope) -> None:
+        self.gains = scope.weight("gains", np.ones(OCTAVES.size), trainable=False)
+        self.ranges = scope.weight("ranges", _UNBOUNDED, trainable=False)
 
     def reset(self) -> None:
-        """Lets the corrector act in full on every field."""
+        """Lets the corrector of a Keras model act in full on every field."""
         self.gains.assign(np.ones(OCTAVES.size))
         self.ranges.assign(_UNBOUNDED)
 

@@ -1,7 +1,12 @@
 """The settings that define a model's architecture."""
 
 import dataclasses
+from typing import Any
 
+from hinlri_tf import settings
+from hinlri_tf.errors import StorageError
+
+FORMAT_VERSION = 1
 HEADS = ("latent", "grid", "dense", "phase")
 BASES = ("midpoint", "res1")
 BASES_OF_DENSE_HEAD = ("fourier", "learned")
@@ -65,3 +70,13 @@ class ModelConfig:
             raise ValueError(
                 "the grid head corrects the midpoint base with its shift; drop it from heads"
             )
+
+
+def from_stored(config: dict[str, Any]) -> ModelConfig:
+    """The architecture in a stored model's Keras config."""
+    if config.get("format_version") != FORMAT_VERSION:
+        raise StorageError(
+            f"the model has format version {config.get('format_version')}, and this release "
+            f"reads version {FORMAT_VERSION}: upgrade hinlri-tf"
+        )
+    return settings.from_dict(ModelConfig, config["architecture"])

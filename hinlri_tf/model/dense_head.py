@@ -6,7 +6,7 @@ from hinlri_tf import ops
 from hinlri_tf.equations import Equation, Stage
 from hinlri_tf.model.calibration import OCTAVES, interpolate
 from hinlri_tf.model.config import ModelConfig
-from hinlri_tf.model.layers import Float64Layer, Perceptron, gelu
+from hinlri_tf.model.layers import Perceptron, Scope, gelu
 from hinlri_tf.model.product_heads import HeadFunction
 from hinlri_tf.model.trunk import octave
 from hinlri_tf.ops import Tensor, scale
@@ -16,7 +16,7 @@ _HIDDEN = [128, 128, 128]
 _BASIS_TOP = 63  # A learned basis spans the modes up to here, so that it serves every grid.
 
 
-class DenseHead(Float64Layer):
+class DenseHead:
     """An encoder, a mixing layer on the latent modes, and a decoder.
 
     It reads the state at the middle of the step, where the defect is symmetric in time. Its
@@ -24,20 +24,19 @@ class DenseHead(Float64Layer):
     that a bias in the network shrinks as fast as the error it is there to remove.
     """
 
-    def __init__(self, config: ModelConfig, equation: Equation, rng: np.random.Generator) -> None:
-        super().__init__("dense")
-        bound, mixed = config.norm_bound, 2 * config.latent_modes
+    def __init__(self, scope: Scope, config: ModelConfig, equation: Equation) -> None:
+        mixed = 2 * config.latent_modes
         self.band = Grid(config.latent_modes // 2, equation.real)
         size = 2 * self.band.size
         self.basis = None
         if config.basis == "learned":
             self.band = self.band.with_top(max(_BASIS_TOP, self.band.top))
-            columns = np.linalg.qr(rng.standard_normal((2 * self.band.size, size)))[0]
-            self.basis = self.matrix("basis", columns, bound)
-        self.encoder = Perceptron("encoder", [2 * size + 1, *_HIDDEN, mixed], bound, rng, False)
-        self.mixing = self.matrix("mixing", np.eye(mixed), bound)
-        self.decoder = Perceptron("decoder", [mixed, *_HIDDEN, size], bound, rng)
-        self.base_error = self.vector("base_error", np.ones(OCTAVES.size), trainable=False)
+            columns = np.linalg.qr(scope.rng.standard_normal((2 * self.band.size, size)))[0]
+            self.basis = scope.weight("basis", columns)
+        self.encoder = Perceptron(scope.within("encoder"), [2 * size + 1, *_HIDDEN, mixed], False)
+        self.mixing = scope.weight("mixing", np.eye(mixed))
+        self.decoder = Perceptron(scope.within("decoder"), [mixed, *_HIDDEN, size])
+        self.base_error = scope.weight("base_error", np.ones(OCTAVES.size), trainable=False)
 
     def bind(self, equation: Equation, grid: Grid, tau: Tensor) -> HeadFunction:
         """Evaluates what depends on the step alone."""

@@ -1,16 +1,43 @@
-"""Float64 layers whose every matrix has a hard bound on its spectral norm."""
+"""Named weights, and the perceptron that every learned part is made of."""
 
+import dataclasses
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import keras
 import numpy as np
 
 from hinlri_tf import ops
 from hinlri_tf.ops import Tensor
 from hinlri_tf.spectral import Operator
+
+Weight = Any  # A Keras variable in a model that can be trained, and otherwise a NumPy array.
+# Makes a weight from its name, its first value, and whether it is trained.
+Maker = Callable[[str, np.ndarray, bool], Weight]
+
+
+@dataclasses.dataclass(frozen=True)
+class Scope:
+    """Where a part of the model gets its weights. Their names are the stored format.
+
+    Attributes:
+      make: Makes a new weight, or finds a stored one.
+      rng: The source of the first values.
+      prefix: The start of every name.
+    """
+
+    make: Maker
+    rng: np.random.Generator
+    prefix: str = ""
+
+    def within(self, name: str) -> "Scope":
+        """The scope of an inner part."""
+        return dataclasses.replace(self, prefix=f"{self.prefix}{name}.")
+
+    def weight(self, name: str, start: np.ndarray, trainable: bool = True) -> Weight:
+        """Adds a weight. Training bounds the spectral norm of every trainable matrix."""
+        return self.make(self.prefix + name, start, trainable)
 
 
 def gelu(x: Tensor) -> Tensor:
@@ -18,84 +45,29 @@ def gelu(x: Tensor) -> Tensor:
     return x * (1 + ops.erf(x / math.sqrt(2))) / 2
 
 
-class SpectralBound(keras.constraints.Constraint):
-    """Projects a matrix onto those with no singular value over `bound`."""
-
-    def __init__(self, bound: float) -> None:
-        self.bound = bound
-
-    def __call__(self, matrix: Tensor) -> Tensor:
-        matrix = matrix.value if isinstance(matrix, keras.Variable) else matrix
-        # The eigenvectors of the smaller Gram matrix give the SVD's result in two thirds the time.
-        tall = matrix if matrix.shape[0] >= matrix.shape[1] else ops.transpose(matrix)
-        squares, right = ops.eigh(ops.matmul(ops.transpose(tall), tall))
-        excess = 1 - ops.rsqrt(ops.maximum(squares / self.bound**2, np.float64(1)))
-        change = ops.matmul(ops.matmul(tall, right * excess), ops.transpose(right))
-        return matrix - (change if tall is matrix else ops.transpose(change))
-
-    def get_config(self) -> dict[str, Any]:
-        return {"bound": self.bound}
-
-
-class Float64Layer(keras.layers.Layer):
-    """A float64 layer that makes its weights at once, from NumPy arrays."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(name=name, dtype="float64")
-        self.built = True
-
-    def vector(self, name: str, value: np.ndarray, trainable: bool = True) -> keras.Variable:
-        """Adds an unconstrained weight."""
-        return self.add_weight(
-            shape=value.shape, initializer=lambda *_, **__: value, trainable=trainable, name=name
-        )
-
-    def matrix(self, name: str, value: np.ndarray, bound: float) -> keras.Variable:
-        """Adds a bounded matrix. Keras constrains only after updates, so it starts projected."""
-        constraint = SpectralBound(bound)
-        start = constraint(value)
-        return self.add_weight(
-            shape=value.shape, initializer=lambda *_, **__: start, constraint=constraint, name=name
-        )
-
-
-class Perceptron(Float64Layer):
+class Perceptron:
     """A multilayer perceptron with GELU activations and a linear last layer.
 
     Args:
-      name: The layer's name.
+      scope: The source of its weights.
       sizes: The widths, from the input to the output.
-      bound: The largest spectral norm of each matrix.
-      rng: The source of the initial weights.
       zero_output: Whether the last matrix starts at zero.
       normalize: Whether to normalize each hidden layer.
     """
 
     def __init__(
-        self,
-        name: str,
-        sizes: Sequence[int],
-        bound: float,
-        rng: np.random.Generator,
-        zero_output: bool = True,
-        normalize: bool = False,
+        self, scope: Scope, sizes: Sequence[int], zero_output: bool = True, normalize: bool = False
     ) -> None:
-        super().__init__(name)
         self.normalize = normalize
-        self.kernels, self.biases = [], []
+        self.layers = []
         for index, shape in enumerate(itertools.pairwise(sizes)):
             spread = 0.0 if zero_output and index == len(sizes) - 2 else math.sqrt(2 / shape[0])
-            self.kernels.append(
-                self.matrix(f"kernel_{index}", spread * rng.standard_normal(shape), bound)
-            )
-            self.biases.append(self.vector(f"bias_{index}", np.zeros(shape[1])))
+            kernel = scope.weight(f"kernel_{index}", spread * scope.rng.standard_normal(shape))
+            self.layers.append((kernel, scope.weight(f"bias_{index}", np.zeros(shape[1]))))
 
     def bind(self, like: Tensor) -> Operator:
         """The network as a function of rows (count, inputs) that are tensors if `like` is one."""
-        *hidden, last = (
-            (ops.read(kernel, like), ops.read(bias, like))
-            for kernel, bias in zip(self.kernels, self.biases, strict=True)
-        )
+        *hidden, last = ([ops.read(weight, like) for weight in layer] for layer in self.layers)
 
         def network(x: Tensor) -> Tensor:
             for kernel, bias in hidden:

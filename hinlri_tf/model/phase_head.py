@@ -5,21 +5,19 @@ import numpy as np
 from hinlri_tf import ops
 from hinlri_tf.equations import Equation
 from hinlri_tf.model.config import ModelConfig
-from hinlri_tf.model.layers import Float64Layer
+from hinlri_tf.model.layers import Scope
 from hinlri_tf.model.trunk import Trunk
 from hinlri_tf.ops import Tensor
 from hinlri_tf.spectral import Grid, Operator, abs2
 
 
-class PhaseHead(Float64Layer):
+class PhaseHead:
     """Restricts |c_k|^2 to a few numbers and prolongs them to a real phase for each mode."""
 
-    def __init__(self, config: ModelConfig, rng: np.random.Generator) -> None:
-        super().__init__("phase")
+    def __init__(self, scope: Scope, config: ModelConfig) -> None:
         self.channels = min(config.latent_modes, 16)
-        arguments = (config.width, config.norm_bound, rng)
-        self.inlet = Trunk("inlet", self.channels, *arguments, zero_output=False)
-        self.outlet = Trunk("outlet", self.channels + 1, *arguments)
+        self.inlet = Trunk(scope.within("inlet"), self.channels, config.width, zero_output=False)
+        self.outlet = Trunk(scope.within("outlet"), self.channels + 1, config.width)
 
     def bind(self, equation: Equation, grid: Grid, tau: Tensor) -> Operator:
         """Evaluates the filters, once for a grid and a step."""

@@ -7,7 +7,7 @@ import numpy as np
 from hinlri_tf import ops
 from hinlri_tf.equations import Equation, Stage
 from hinlri_tf.model.config import ModelConfig
-from hinlri_tf.model.layers import Float64Layer
+from hinlri_tf.model.layers import Scope
 from hinlri_tf.model.trunk import Trunk, phase_rates
 from hinlri_tf.ops import Tensor, as_complex, scale
 from hinlri_tf.schemes.midpoint import Iteration
@@ -17,7 +17,7 @@ from hinlri_tf.spectral import Grid, cis
 HeadFunction = Callable[[Stage, Tensor], Tensor]
 
 
-class LatentProductHead(Float64Layer):
+class LatentProductHead:
     """Estimates the defect on the latent band, where resolving the step in time is cheap.
 
     The filtered latent state is propagated to several times within the step. Layers of
@@ -26,10 +26,9 @@ class LatentProductHead(Float64Layer):
     the base's error does, whatever the filters are.
     """
 
-    def __init__(self, config: ModelConfig, base: Iteration, rng: np.random.Generator) -> None:
-        super().__init__("latent")
+    def __init__(self, scope: Scope, config: ModelConfig, base: Iteration) -> None:
         self.settings, self.base = config, base
-        self.trunk = Trunk("trunk", 2, config.width, config.norm_bound, rng)
+        self.trunk = Trunk(scope, 2, config.width)
 
     def bind(self, equation: Equation, grid: Grid, tau: Tensor) -> HeadFunction:
         """Evaluates the filters, once for a grid and a step."""
@@ -70,13 +69,12 @@ class LatentProductHead(Float64Layer):
         return head
 
 
-class GridProductHead(Float64Layer):
+class GridProductHead:
     """Weighs the equation's own defect terms mode by mode, on the whole grid."""
 
-    def __init__(self, config: ModelConfig, equation: Equation, rng: np.random.Generator) -> None:
-        super().__init__("grid")
+    def __init__(self, scope: Scope, config: ModelConfig, equation: Equation) -> None:
         count = 1 + equation.num_products + equation.num_filters
-        self.trunk = Trunk("trunk", count, config.width, config.norm_bound, rng)
+        self.trunk = Trunk(scope, count, config.width)
 
     def bind(self, equation: Equation, grid: Grid, tau: Tensor) -> HeadFunction:
         """Evaluates the filters, once for a grid and a step."""

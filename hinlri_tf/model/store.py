@@ -1,16 +1,24 @@
 """Saving and loading models, and the trained ones that ship with the package."""
 
 import functools
+import io
 import json
 import pathlib
 import zipfile
+import zlib
+from typing import TYPE_CHECKING, Any
 
+import h5py
 import numpy as np
 
 from hinlri_tf import files
 from hinlri_tf.equations import Equation
 from hinlri_tf.errors import StorageError
-from hinlri_tf.model.network import HinLri
+from hinlri_tf.model.config import from_stored
+from hinlri_tf.model.hybrid import Hybrid
+
+if TYPE_CHECKING:
+    from hinlri_tf.model.network import HinLri
 
 FILE_NAME = "model.keras"
 
@@ -20,7 +28,7 @@ def shipped(equation: Equation) -> pathlib.Path:
     return pathlib.Path(__file__).parent.parent / "weights" / f"{equation.key}.keras"
 
 
-def save(model: HinLri, folder: files.PathLike) -> None:
+def save(model: "HinLri", folder: files.PathLike) -> None:
     """Writes `folder`/model.keras."""
     with files.replacing(pathlib.Path(folder) / FILE_NAME) as temporary:
         model.save(temporary)
@@ -37,29 +45,50 @@ def locate(location: files.PathLike) -> pathlib.Path:
     return path.resolve()
 
 
-def load(location: files.PathLike) -> HinLri:
-    """Reads a model. It builds no class but ours, and runs nothing from the file."""
-    path = locate(location)
+def _read(path: pathlib.Path) -> tuple[Hybrid, dict[str, np.ndarray], dict[str, Any]]:
+    """A file's step, its weights by name, and its Keras config. It runs nothing from the file."""
+    entries: dict[str, Any] = {}
+    arrays = {}
+
+    def find(name: str, start: np.ndarray, trainable: bool) -> np.ndarray:
+        entry = entries.get(f"vars/{name}")
+        if not isinstance(entry, h5py.Dataset) or entry.shape != start.shape:
+            raise ValueError(f"it has no weight {name} of shape {start.shape}")
+        if entry.is_virtual or entry.external:
+            raise ValueError(f"its weight {name} lies in another file")
+        arrays[name] = np.asarray(entry, np.float64)
+        if not np.isfinite(arrays[name]).all():
+            raise ValueError("it holds non-finite weights")
+        return arrays[name]
+
     try:
         with zipfile.ZipFile(path) as archive:
-            if archive.testzip() or "model.weights.h5" not in archive.namelist():
-                raise ValueError("its weights are missing or corrupt")
-            model = HinLri.from_config(json.loads(archive.read("config.json"))["config"])
-        model.load_weights(str(path))
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError) as error:
+            config = json.loads(archive.read("config.json"))["config"]
+            architecture = from_stored(config)
+            with h5py.File(io.BytesIO(archive.read("model.weights.h5"))) as stored:
+                stored.visititems(entries.__setitem__)  # This follows no link out of the file.
+                return Hybrid(architecture, find), arrays, config
+    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, OSError) as error:
         raise StorageError(f"cannot load the model {path}: {error}") from error
-    if not all(np.isfinite(weight).all() for weight in model.get_weights()):
-        raise StorageError(f"cannot load the model {path}: it holds non-finite weights")
+
+
+def load(location: files.PathLike) -> "HinLri":
+    """Reads a model as a Keras model, to train or export."""
+    from hinlri_tf.model.network import HinLri
+
+    _, arrays, config = _read(locate(location))
+    model = HinLri.from_config(config)
+    model.load_own_variables(arrays)
     return model
 
 
 @functools.lru_cache(maxsize=16)
-def _shared(path: pathlib.Path, *signature: int) -> HinLri:
-    return load(path)
+def _shared(path: pathlib.Path, *signature: int) -> Hybrid:
+    return _read(path)[0]
 
 
-def for_equation(equation: Equation, location: files.PathLike | None = None) -> HinLri:
-    """The model at `location`, or the shipped one. Callers share it, so do not train it."""
+def for_equation(equation: Equation, location: files.PathLike | None = None) -> Hybrid:
+    """The model at `location`, or the shipped one. It holds arrays, and needs no TensorFlow."""
     path = locate(shipped(equation) if location is None else location)
     status = path.stat()
     model = _shared(path, status.st_mtime_ns, status.st_size, status.st_ino)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hinlri_tf import ops
 from hinlri_tf.equations import Equation
-from hinlri_tf.model.layers import Perceptron
+from hinlri_tf.model.layers import Perceptron, Scope
 from hinlri_tf.ops import Tensor
 from hinlri_tf.spectral import Grid
 
@@ -26,16 +26,8 @@ def phase_rates(equation: Equation, k: np.ndarray) -> tuple[np.ndarray, np.ndarr
 class Trunk(Perceptron):
     """Real filters that are even in k. They exist for any grid and step."""
 
-    def __init__(
-        self,
-        name: str,
-        count: int,
-        width: int,
-        bound: float,
-        rng: np.random.Generator,
-        zero_output: bool = True,
-    ) -> None:
-        super().__init__(name, [_FEATURES, width, width, count], bound, rng, zero_output)
+    def __init__(self, scope: Scope, count: int, width: int, zero_output: bool = True) -> None:
+        super().__init__(scope, [_FEATURES, width, width, count], zero_output)
         self.count = count
 
     def filters(self, equation: Equation, grid: Grid, tau: Tensor) -> list[Tensor]:

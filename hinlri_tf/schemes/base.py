@@ -20,6 +20,7 @@ class Scheme:
       order: Its order of convergence on smooth data, the lowest among its equations.
       equations: The names of the equations it exists for; None for all.
       failure: What it means when a step comes out non-finite.
+      effort: Roughly how many `midpoint` steps one step of a given size costs in NumPy.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Scheme:
     order: int
     equations: tuple[str, ...] | None = None
     failure: str = "the solution blew up or the step is unstable"
+    effort: Callable[[float], float] = lambda tau: 1.0
 
     def supports(self, equation: Equation) -> bool:
         """Whether the scheme exists for this equation."""

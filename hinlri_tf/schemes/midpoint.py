@@ -113,6 +113,12 @@ def _implicit(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
 EXPLICIT = Iteration(iterations=0, shift=False, explicit=True)
 
 MIDPOINT = Scheme("midpoint", Iteration().build, order=2)
-IMPLICIT = Scheme("implicit", _implicit, order=2, failure="the implicit step did not converge")
+IMPLICIT = Scheme(
+    "implicit",
+    _implicit,
+    order=2,
+    failure="the implicit step did not converge",
+    effort=lambda tau: 4.0,
+)
 # Hofmanova and Schratz (2017) for KdV; Ostermann and Schratz (2018) for Schroedinger equations.
 RES1 = Scheme("res1", EXPLICIT.build, order=1)

@@ -59,8 +59,8 @@ def solve(
       conserve: Whether to restore mass and Hamiltonian after every step.
       progress: Called about once a second with the method, the steps taken and the steps in
         all. With a tolerance there are several runs, and each counts from zero.
-      one_off: Whether this is the only solve of its kind in the program. Compiling takes seconds,
-        so runs of up to about a thousand steps are then made with NumPy instead.
+      one_off: Whether this is the only solve of its kind in the program. Importing TensorFlow and
+        compiling take seconds, so a run that NumPy would finish sooner is then made with NumPy.
 
     Raises:
       ValueError: An argument is wrong, or past the limits.

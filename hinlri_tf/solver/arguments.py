@@ -72,7 +72,7 @@ def samples(u0: Any, equation: Equation) -> tuple[np.ndarray, bool]:
                 f"u0 is complex, but {equation.name} needs a real field: pass its real part"
             )
         u = u.real
-    return np.atleast_2d(u).astype(equation.dtype.as_numpy_dtype), u.ndim == 2
+    return np.atleast_2d(u).astype(equation.dtype), u.ndim == 2
 
 
 def times(t_final: float, snapshots: Any, samples_per_time: int) -> np.ndarray:

@@ -16,6 +16,7 @@ from hinlri_tf.solver.rollout import rollout
 Reporter = Callable[[str, int, int], None]
 
 _PIECE = 2**21  # Steps times modes in one call: about a second.
+_NUMPY_PIECE = 256  # Steps.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,8 +62,9 @@ class Problem:
         total, done = int(counts.sum()), 0
         loop = rollout(self.frame.equation, self.frame.grid, scheme, self.conserve)
         # Each saved time builds the step anew, which costs about as much as taking two.
-        advance = loop.runner(total + 2 * counts.size, self.initial.size, self.one_off)
-        piece = max(1, _PIECE // self.initial.size)
+        size, longest = self.initial.size, lengths.max() * abs(self.frame.time)
+        compiled = loop.compiles(total + 2 * counts.size, longest, size, self.one_off)
+        piece = max(1, _PIECE // size) if compiled else min(_NUMPY_PIECE, max(8, _PIECE // size))
         states = np.empty((self.times.size, *self.initial.shape), complex)
         states[0] = c = origin = self.initial
         run = Run(scheme, total, float(lengths.max()), states)
@@ -70,7 +72,7 @@ class Problem:
             tau = np.array([[length * abs(self.frame.time)]])
             for start in range(0, count, piece):
                 steps = min(piece, int(count - start))
-                c, taken, mass = advance(c, origin, tau, steps, True)
+                c, taken, mass = loop.run(c, origin, tau, steps, True, compiled)
                 field = int(np.argmin(taken))
                 if (good := int(taken[field])) < steps:
                     time = self.times[index] + math.copysign(

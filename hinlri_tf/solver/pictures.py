@@ -76,7 +76,7 @@ def animation(solution: Solution, path: files.PathLike) -> None:
     clock = axes.text(0.02, 0.93, "", transform=axes.transAxes)
     frames = np.unique(np.linspace(0, solution.t.size - 1, _MOST_FRAMES).round().astype(int))
     writer = PillowWriter(fps=15)
-    with files.replacing(path) as temporary, writer.saving(figure, temporary, dpi=80):
+    with files.replacing_local(path) as temporary, writer.saving(figure, temporary, dpi=80):
         for index in frames:
             line.set_ydata(shown[index])
             clock.set_text(f"t = {solution.t[index]:.4g}")

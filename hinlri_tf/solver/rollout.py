@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import tensorflow as tf
 
 from hinlri_tf import ops
 from hinlri_tf.equations import Equation
+from hinlri_tf.lazy import tensorflow_imported, tf
 from hinlri_tf.ops import Tensor
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.solver.conserve import projection
@@ -17,8 +17,10 @@ from hinlri_tf.spectral import Grid
 # A field has failed once its mass grows by this factor in one step, or at all if the equation
 # conserves it. No accurate step does that, and no step can cross a pole without doing it.
 _GROWTH = 3.0
-# In steps times modes, where NumPy's calls cost as much as _OVERHEAD_MODES more modes would.
-_WORTH_COMPILING, _OVERHEAD_MODES = 2**20, 512
+# NumPy's work is counted in `midpoint` steps times modes.
+_OVERHEAD_MODES = 512  # Its calls cost as much as this many more modes would.
+_WORTH_COMPILING = 2**22
+_WORTH_IMPORTING = 2**24  # For a program that has not imported TensorFlow yet.
 
 
 class Progress(NamedTuple):
@@ -34,9 +36,13 @@ class Rollout:
 
     def __init__(self, equation: Equation, grid: Grid, scheme: Scheme, conserve: bool) -> None:
         self.equation, self.grid, self.scheme, self.conserve = equation, grid, scheme, conserve
-        state = tf.TensorSpec([None, grid.size], tf.complex128)
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        """`loop` as a `tf.function`."""
+        state = tf.TensorSpec([None, self.grid.size], tf.complex128)
         scalars = [tf.TensorSpec([], tf.int32), tf.TensorSpec([], tf.bool)]
-        self.compiled = tf.function(
+        return tf.function(
             self.loop,
             input_signature=[state, state, tf.TensorSpec([None, 1], tf.float64), *scalars],
             jit_compile=True,
@@ -74,25 +80,26 @@ class Rollout:
         start = Progress(c, ops.zeros_like(initial, np.int32), grid.mass(c)[:, 0])
         return ops.while_loop(running, advance, (0, start))[1]
 
-    def runner(self, steps: int, size: int, one_off: bool = False) -> Callable[..., Progress]:
-        """`loop` from arrays to arrays, for a job of so many steps on `size` coefficients.
+    def compiles(self, steps: int, tau: float, size: int, one_off: bool) -> bool:
+        """Whether to compile a job of so many steps on `size` coefficients.
 
-        It is compiled, unless the job is small and is either made once or set to run eagerly.
+        It is compiled, unless it is small and is either made once or set to run eagerly.
         """
-        small = steps * (size + _OVERHEAD_MODES) <= _WORTH_COMPILING
-        if small and (one_off or tf.config.functions_run_eagerly()):
-            return self._uncompiled
-        return self._run_compiled
+        imported = tensorflow_imported()
+        if not one_off and not (imported and tf.config.functions_run_eagerly()):
+            return True
+        work = steps * self.scheme.effort(tau) * (size + _OVERHEAD_MODES)
+        return work > (_WORTH_COMPILING if imported else _WORTH_IMPORTING)
 
-    def _uncompiled(
-        self, c: Tensor, origin: Tensor, tau: Tensor, steps: int, halt: bool
+    def run(
+        self, c: Tensor, origin: Tensor, tau: Tensor, steps: int, halt: bool, compiled: bool
     ) -> Progress:
+        """`loop` from arrays to arrays, by XLA or by NumPy."""
+        if compiled:
+            tensors = map(tf.constant, (c, origin, tau, steps, halt))
+            return Progress(*(part.numpy() for part in self._concrete(*tensors)))
         with np.errstate(all="ignore"):  # A field that overflows is counted as failed.
             return self.loop(c, origin, tau, steps, np.bool_(halt))
-
-    def _run_compiled(self, *arguments: Any) -> Progress:
-        tensors = map(tf.constant, arguments)
-        return Progress(*(part.numpy() for part in self._concrete(*tensors)))
 
     @functools.cached_property
     def _concrete(self) -> Callable[..., Progress]:
@@ -101,7 +108,8 @@ class Rollout:
     def __call__(self, c: Tensor, tau: Tensor, steps: int, one_off: bool = False) -> np.ndarray:
         """Advances a batch of coefficients. A field that fails comes back as NaN."""
         c, tau = np.asarray(c, complex), np.asarray(tau, float).reshape(-1, 1)
-        result = self.runner(steps, c.size, one_off)(c, c, tau, int(steps), False)
+        compiled = self.compiles(steps, tau.max(), c.size, one_off)
+        result = self.run(c, c, tau, int(steps), False, compiled)
         return np.where(result.steps[:, None] == steps, result.state, np.nan)
 
 

@@ -93,21 +93,21 @@ def _cold_solve(name: str, *flags: str) -> tuple[float, int]:
 
 def _cold_start(names: list[str]) -> Table:
     importing = min(_cold("-c", "import tensorflow")[0] for _ in range(3))
-    forms = ["--dt=0.0625", "--dt=0.00390625", "--tolerance=1e-4"]
+    forms = ["--dt=0.0625", "--dt=0.00390625", "--tolerance=1e-3", "--tolerance=1e-4"]
     table = Table(
-        "A cold `hinlri solve --initial=rough`: "
-        f"seconds over the {importing:.1f} s of `import tensorflow`",
+        "Seconds for a cold `hinlri solve --initial=rough`. "
+        f"A bare `import tensorflow` took {importing:.1f}",
         ["equation", *forms],
     )
     for name in names:
-        table.add(name, *(f"{_cold_solve(name, form)[0] - importing:.1f}" for form in forms))
+        table.add(name, *(f"{_cold_solve(name, form)[0]:.1f}" for form in forms))
     return table
 
 
 def _memory(name: str) -> Table:
     table = Table(f"Peak memory of a compiled `midpoint` solve of {name}", ["steps", "relative"])
-    peaks = {p: _cold_solve(name, "--method=midpoint", f"--dt={2.0**-p}")[1] for p in (12, 17)}
-    table.rows += [(2**p, f"{peak / peaks[12]:.3f}") for p, peak in peaks.items()]
+    peaks = {p: _cold_solve(name, "--method=midpoint", f"--dt={2.0**-p}")[1] for p in (15, 17)}
+    table.rows += [(2**p, f"{peak / peaks[15]:.3f}") for p, peak in peaks.items()]
     return table
 
 

@@ -48,7 +48,7 @@ def _variable_dispersion(
     )
     truth = fine(test, tau / refinement, steps * refinement)
     doubt = distance(grid, coarse(test, 2 * tau / refinement, steps * refinement // 2), truth).max()
-    model = variable_dispersion.AdaptedModel(store.for_equation(_KDV), grid, tau)
+    model = variable_dispersion.AdaptedModel(store.load(store.shipped(_KDV)), grid, tau)
 
     def error(scheme: Scheme) -> float:
         return float(context.errors(_KDV, grid, scheme, test, truth, steps).mean())
