@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import apache_beam as beam
 
 from beam_pipelines import runners
-from hinlri_tf import files
-from hinlri_tf.data import dataset, shards
-from hinlri_tf.data.config import DataConfig
+from hinlri_tf.datasets import dataset, shards
+from hinlri_tf.datasets.config import DataConfig
+from hinlri_tf.support import files
 
 
 class WriteShard(beam.DoFn):

@@ -11,9 +11,10 @@ import numpy as np
 import tensorflow as tf
 
 from beam_pipelines import runners
-from hinlri_tf import equations, files
-from hinlri_tf.errors import SolverError, StorageError
+from hinlri_tf import equations
 from hinlri_tf.solver import arguments
+from hinlri_tf.support import files
+from hinlri_tf.support.errors import SolverError, StorageError
 from hinlri_tf.training import export
 
 SETTINGS, MANIFEST = "settings.json", "manifest.json"

@@ -8,12 +8,12 @@ import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
-from hinlri_tf.errors import AccuracyWarning, SolverError
+from hinlri_tf.support.errors import AccuracyWarning, SolverError
 
 if TYPE_CHECKING:
-    from hinlri_tf.data.initial import initial_field
-    from hinlri_tf.data.user_files import Field, read_field
-    from hinlri_tf.solver.api import solve
+    from hinlri_tf.io.initial import initial_field
+    from hinlri_tf.io.user_files import Field, read_field
+    from hinlri_tf.solver.api import demo, solve
     from hinlri_tf.solver.solution import Solution
     from hinlri_tf.solver.stepper import Stepper
 
@@ -24,6 +24,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "Stepper",
+    "demo",
     "initial_field",
     "read_field",
     "solve",
@@ -31,16 +32,19 @@ __all__ = [
 
 # On a CPU, XLA's threaded FFT waits for helpers from the pool that it is itself running in. A step
 # has independent transforms, which can fill a small pool and then wait for ever.
-if "xla_cpu_multi_thread_eigen" not in (_flags := os.environ.get("XLA_FLAGS", "")):
+# XLA_FLAGS may instead name a file of flags, which is the user's to keep.
+_flags = os.environ.get("XLA_FLAGS", "").strip()
+if _flags[:1] in ("", "-") and "xla_cpu_multi_thread_eigen" not in _flags:
     os.environ["XLA_FLAGS"] = f"{_flags} --xla_cpu_multi_thread_eigen=false".strip()
 
 # Imported on first use, so that a command can answer --help before TensorFlow loads.
 _MODULES = {
-    "Field": "data.user_files",
+    "Field": "io.user_files",
     "Solution": "solver.solution",
     "Stepper": "solver.stepper",
-    "initial_field": "data.initial",
-    "read_field": "data.user_files",
+    "initial_field": "io.initial",
+    "read_field": "io.user_files",
+    "demo": "solver.api",
     "solve": "solver.api",
 }
 

@@ -24,8 +24,8 @@ flags.register_validator(
 
 
 def main(_: list[str]) -> None:
-    from hinlri_tf.studies import step_cost, work_precision
     from hinlri_tf.studies.base import Context, publish
+    from hinlri_tf.studies.benchmark import step_cost, work_precision
 
     folder = pathlib.Path(_OUTPUT.value, "quick" if _QUICK.value else "")
     context = Context(folder, _QUICK.value)

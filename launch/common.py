@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 import absl.logging
 from absl import app, flags
 
-from hinlri_tf.errors import AccuracyWarning, SolverError
+from hinlri_tf.support.errors import AccuracyWarning, SolverError
 
 EQUATIONS = ["kdv", "cnls", "qnls"]
 

@@ -7,7 +7,7 @@ from absl import flags
 from launch import common
 
 if TYPE_CHECKING:
-    from hinlri_tf.data.dataset import Dataset
+    from hinlri_tf.datasets.dataset import Dataset
     from hinlri_tf.training.config import RunConfig
 
 _EQUATION = flags.DEFINE_enum("equation", None, common.EQUATIONS, "The equation.", required=True)
@@ -28,7 +28,7 @@ BLOCKS = flags.DEFINE_integer(
 def run_config() -> "RunConfig":
     """The preset, with the data flags applied."""
     from hinlri_tf import equations
-    from hinlri_tf.settings import override
+    from hinlri_tf.support.settings import override
     from hinlri_tf.training.config import preset
 
     config = preset(_PRESET.value, equations.get(_EQUATION.value, _NONLINEARITY.value))
@@ -47,7 +47,7 @@ def run_config() -> "RunConfig":
 
 def print_counts(data: "Dataset") -> None:
     """Says what became of each split's fields."""
-    from hinlri_tf.data.config import SPLITS
+    from hinlri_tf.datasets.config import SPLITS
 
     for split in SPLITS:
         usable, blown_up, inaccurate = data.counts(split).values()

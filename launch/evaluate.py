@@ -24,8 +24,8 @@ flags.register_validator(
 
 
 def main(_: list[str]) -> None:
-    from hinlri_tf import tables
-    from hinlri_tf.data import fields
+    from hinlri_tf.datasets import fields
+    from hinlri_tf.support import tables
     from hinlri_tf.training import diagnostics, report
     from hinlri_tf.training.validation import HeldOut
 

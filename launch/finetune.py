@@ -33,10 +33,10 @@ flags.register_multi_flags_validator(
 
 
 def main(_: list[str]) -> None:
-    from hinlri_tf import files, tables
     from hinlri_tf.model import store
     from hinlri_tf.solver import arguments
     from hinlri_tf.solver.frame import Frame
+    from hinlri_tf.support import files, tables
     from hinlri_tf.training import export, finetune
 
     output = _OUTPUT.value

@@ -96,7 +96,7 @@ def _snapshots(samples: int) -> int:
 def _write(solution: "Solution") -> None:
     import numpy as np
 
-    from hinlri_tf import files
+    from hinlri_tf.support import files
 
     if _OUTPUT.value:
         kept = slice(None, None, 1 if _SNAPSHOTS.value else solution.t.size - 1)
@@ -107,7 +107,7 @@ def _write(solution: "Solution") -> None:
         with files.replacing_local(_OUTPUT.value) as temporary, open(temporary, "wb") as file:
             np.savez(file, allow_pickle=False, **arrays)
     for path in filter(None, (_PLOT.value, _ANIMATION.value)):
-        from hinlri_tf.solver import pictures
+        from hinlri_tf.io import pictures
 
         (pictures.animation if path.lower().endswith(".gif") else pictures.page)(solution, path)
 

@@ -43,7 +43,7 @@ _TRAINING = [
 
 def main(beam_arguments: list[str]) -> None:
     from beam_pipelines.generate import generate
-    from hinlri_tf.settings import override
+    from hinlri_tf.support.settings import override
     from hinlri_tf.training import run
     from hinlri_tf.training.config import learning_rate_for
 

@@ -5,9 +5,9 @@ import sys
 
 import numpy as np
 
-from hinlri_tf.data import records
-from hinlri_tf.data.config import DataConfig, SplitConfig
-from hinlri_tf.data.fields import Distribution, shape_noise
+from hinlri_tf.datasets import records
+from hinlri_tf.datasets.config import DataConfig, SplitConfig
+from hinlri_tf.datasets.fields import Distribution, shape_noise
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from beam_pipelines.generate import generate
-from hinlri_tf.data import dataset, fields, records, references, shards
-from hinlri_tf.data.config import SplitConfig
+from hinlri_tf.datasets import dataset, fields, records, references, shards
+from hinlri_tf.datasets.config import SplitConfig
+from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import EQUATIONS
-from hinlri_tf.errors import StorageError
 from hinlri_tf.schemes import SCHEMES
-from hinlri_tf.solver.rollout import distance, rollout
+from hinlri_tf.support.errors import StorageError
 from tests.helpers import all_records, coefficients, tiny_data
 
 

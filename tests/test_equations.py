@@ -8,7 +8,10 @@ import pytest
 import tensorflow as tf
 
 from hinlri_tf import spectral
-from hinlri_tf.equations import CANONICAL, Stage
+from hinlri_tf.equations import CANONICAL
+from hinlri_tf.model.defects import DEFECTS
+from hinlri_tf.schemes import forms
+from hinlri_tf.schemes.forms import Stage
 from tests.helpers import coefficients, relative
 
 STEPS = [0.3, 2.0**-6, 2.0**-16, 2.0**-30]
@@ -75,7 +78,7 @@ def test_increment_is_its_direct_sum(key, n, tau):
     equation = CANONICAL[key]
     grid = equation.grid(n)
     c = coefficients(grid, gamma=0, mean=0.2 - 0.1j)
-    fast = equation.increment(grid, tensor([[tau]]))(tf.constant(c))[0]
+    fast = forms.of(equation).increment(grid, tensor([[tau]]))(tf.constant(c))[0]
     np.testing.assert_allclose(
         fast, direct_increment(equation, grid, c[0], tau), rtol=0, atol=1e-13 * tau
     )
@@ -89,7 +92,7 @@ def test_shift_is_its_direct_sum(key, n, tau):
     equation = CANONICAL[key]
     grid = equation.grid(n)
     c = coefficients(grid, gamma=0, mean=0.2 - 0.1j)
-    fast = equation.shift(grid, tensor([[tau]]))(tf.constant(c))[0]
+    fast = forms.of(equation).shift(grid, tensor([[tau]]))(tf.constant(c))[0]
     np.testing.assert_allclose(
         fast, direct_shift(equation, grid, c[0], tau), rtol=0, atol=1e-12 * tau
     )
@@ -102,19 +105,19 @@ def test_defect_terms_hold_no_resonance(key):
     grid = equation.grid(8 if equation.real else 6)
     phases = np.array(list(itertools.product(range(4), repeat=grid.size)))
     c = tf.constant(coefficients(grid, gamma=0, mean=0.2) * 1j**phases)
-    filters = [tensor(np.full((1, grid.size), 0.4))] * equation.num_filters
-    j, theta = equation.increment(grid, tau)(c), equation.shift(grid, tau)(c)
-    for term in equation.products(grid, tau, filters)(Stage(c, c, j, j, theta)):
+    filters = [tensor(np.full((1, grid.size), 0.4))] * DEFECTS[key].filters
+    j, theta = forms.of(equation).increment(grid, tau)(c), forms.of(equation).shift(grid, tau)(c)
+    for term in DEFECTS[key].build(equation, grid, tau, filters)(Stage(c, c, j, j, theta)):
         assert np.abs(term).max() > 1e-6
         assert np.abs(np.mean(term * np.conj(c), axis=0)).max() < 1e-15
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_phi_functions(order):
-    x = np.array([1e-9, 1e-3, 0.99, 1.01, -7.0, 300.0])
+    z = np.array([1e-9j, 1e-3j, 0.99j, 1.01j, -7j, 300j, -0.5 + 0.2j, -40 + 3j, 2.0])
     with mpmath.workdps(60):
-        exact = [complex(mpmath.hyp1f1(1, order + 1, 1j * v) / mpmath.factorial(order)) for v in x]
-    np.testing.assert_allclose(spectral.phi(order, tensor(x)), exact, rtol=1e-13)
+        exact = [complex(mpmath.hyp1f1(1, order + 1, v) / mpmath.factorial(order)) for v in z]
+    np.testing.assert_allclose(spectral.phis(tf.constant(z), 3)[order], exact, rtol=1e-13)
 
 
 def test_rotation_is_unitary_and_accurate():

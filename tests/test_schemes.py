@@ -7,12 +7,12 @@ import pytest
 import scipy.integrate
 import tensorflow as tf
 
+from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model.config import HEADS
 from hinlri_tf.schemes import SCHEMES, Scheme
 from hinlri_tf.schemes.midpoint import Iteration
-from hinlri_tf.solver.rollout import distance, rollout
-from hinlri_tf.studies.ablation import AS_PRINTED, NO_SHIFT
+from hinlri_tf.studies.paper.ablation import AS_PRINTED, NO_SHIFT
 from tests.helpers import ROOT, coefficients, perturbed_model, relative
 
 # Mean errors on tests/reference at T = 1, for steps 2^-4, 2^-6, 2^-8 and so on.

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hinlri_tf import AccuracyWarning, SolverError, initial_field, solve
+from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model import store
-from hinlri_tf.solver.rollout import rollout
 from tests.helpers import ROOT, THREADS, points, relative
 
 N = 64

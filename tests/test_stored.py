@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from hinlri_tf.data import dataset
+from hinlri_tf.datasets import dataset
 from hinlri_tf.model import store
 from hinlri_tf.training import run
 from tests.helpers import ROOT, relative

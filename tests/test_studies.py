@@ -8,12 +8,13 @@ import pytest
 
 from hinlri_tf import studies
 from hinlri_tf.equations import EQUATIONS
-from hinlri_tf.studies import peers, step_cost, variable_dispersion, work_precision
 from hinlri_tf.studies.base import Context, execute
-from hinlri_tf.studies.surrogates import easy_paths
-from hinlri_tf.surrogates.deeponet import DeepONet
-from hinlri_tf.surrogates.fno import FNO
-from hinlri_tf.surrogates.pinn import PINN
+from hinlri_tf.studies.benchmark import peers, step_cost, work_precision
+from hinlri_tf.studies.paper import variable_dispersion
+from hinlri_tf.studies.paper.surrogates import easy_paths
+from hinlri_tf.studies.surrogates.deeponet import DeepONet
+from hinlri_tf.studies.surrogates.fno import FNO
+from hinlri_tf.studies.surrogates.pinn import PINN
 from tests.helpers import coefficients, relative
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import scipy.integrate
 
-from hinlri_tf import SolverError, initial_field, limits, solve
+from hinlri_tf import SolverError, initial_field, solve
+from hinlri_tf.support import limits
 from tests.helpers import ROOT, points, relative
 
 

@@ -9,11 +9,11 @@ import pytest
 
 from beam_pipelines.rollout import roll_out
 from hinlri_tf import SolverError, initial_field, solve
-from hinlri_tf.data import dataset
+from hinlri_tf.datasets import dataset
 from hinlri_tf.equations import EQUATIONS
-from hinlri_tf.errors import StorageError
 from hinlri_tf.model import store
-from hinlri_tf.settings import override
+from hinlri_tf.support.errors import StorageError
+from hinlri_tf.support.settings import override
 from hinlri_tf.training import export, run
 from tests.helpers import command, finish, relative
 

@@ -5,12 +5,12 @@ import pytest
 import tensorflow as tf
 from tensorflow.python.framework import kernels
 
-from hinlri_tf.data import dataset, shards
+from hinlri_tf.datasets import dataset, shards
+from hinlri_tf.engines.rollout import Rollout
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.ops import as_real
-from hinlri_tf.solver.rollout import Rollout
+from hinlri_tf.spectral.ops import as_real
 from hinlri_tf.training import finetune, loop
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.loss import window_norm

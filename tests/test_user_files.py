@@ -8,7 +8,8 @@ import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hinlri_tf import limits, read_field
+from hinlri_tf import read_field
+from hinlri_tf.support import limits
 from tests.helpers import points
 
 U = np.array([0.5, -1.25, 0.0015, 2.0, 3.5])

@@ -5,16 +5,17 @@ import dataclasses
 
 import numpy as np
 
-from hinlri_tf.equations.base import Equation
-from hinlri_tf.ops import Tensor, as_complex, as_real
+from hinlri_tf.equations.builtin import Builtin
 from hinlri_tf.spectral import Grid, Operator
+from hinlri_tf.spectral.ops import Tensor, as_complex, as_real
 
 
 @dataclasses.dataclass(frozen=True)
-class Schrodinger(Equation):
+class Schrodinger(Builtin):
     """A Schroedinger equation whose nonlinearity acts point by point."""
 
     real = False
+    splits = True
     default_dispersion = 1.0
 
     @abc.abstractmethod
@@ -36,5 +37,6 @@ class Schrodinger(Equation):
         return np.asarray(self.pointwise_flow(as_complex(value), as_real(t)))
 
     def nonlinear_flow(self, grid: Grid, tau: Tensor) -> Operator:
-        points = grid.padded(self.degree)
+        # This flow is no polynomial, so its aliasing, and the result, depend on the exact size.
+        points = grid.most_points or grid.padded(self.degree, multiple=2)
         return lambda c: grid.to_spectral(self.pointwise_flow(grid.to_physical(c, points), tau))

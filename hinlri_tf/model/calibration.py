@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from hinlri_tf import ops
-from hinlri_tf.equations import Equation
+from hinlri_tf.equations import Builtin
 from hinlri_tf.model.layers import Scope
 from hinlri_tf.model.trunk import octave
-from hinlri_tf.ops import Tensor
-from hinlri_tf.spectral import Grid, abs2
+from hinlri_tf.spectral import Grid, abs2, ops
+from hinlri_tf.spectral.ops import Tensor
 
 OCTAVES = np.arange(17.0)  # Tables over the step hold one value for each tau = 2^-octave.
 FEATURES = ("log_norm", "log_wavenumber", "log_spread")
@@ -38,7 +37,7 @@ def describe(grid: Grid, c: Tensor) -> Tensor:
     return ops.concat([ops.log(2 * np.pi * mass) / 2, centre, spread], -1)
 
 
-def trust(equation: Equation, grid: Grid, c: Tensor, tau: Tensor) -> Tensor:
+def trust(equation: Builtin, grid: Grid, c: Tensor, tau: Tensor) -> Tensor:
     """A factor of the gain that is the same for every model, (batch, 1).
 
     It is 0 where a step is long for the nonlinearity: errors then grow until a corrected run is

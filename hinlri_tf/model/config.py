@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
-from hinlri_tf import settings
-from hinlri_tf.errors import StorageError
+from hinlri_tf.support import settings
+from hinlri_tf.support.errors import StorageError
 
 FORMAT_VERSION = 1
 HEADS = ("latent", "grid", "dense", "phase")

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from hinlri_tf import ops
-from hinlri_tf.equations import Equation, Stage
+from hinlri_tf.equations import Builtin
 from hinlri_tf.model.calibration import OCTAVES, interpolate
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.layers import Perceptron, Scope, gelu
 from hinlri_tf.model.product_heads import HeadFunction
 from hinlri_tf.model.trunk import octave
-from hinlri_tf.ops import Tensor, scale
-from hinlri_tf.spectral import Grid
+from hinlri_tf.schemes.forms import Stage
+from hinlri_tf.spectral import Grid, ops
+from hinlri_tf.spectral.ops import Tensor, scale
 
 _HIDDEN = [128, 128, 128]
 _BASIS_TOP = 63  # A learned basis spans the modes up to here, so that it serves every grid.
@@ -24,7 +24,7 @@ class DenseHead:
     that a bias in the network shrinks as fast as the error it is there to remove.
     """
 
-    def __init__(self, scope: Scope, config: ModelConfig, equation: Equation) -> None:
+    def __init__(self, scope: Scope, config: ModelConfig, equation: Builtin) -> None:
         mixed = 2 * config.latent_modes
         self.band = Grid(config.latent_modes // 2, equation.real)
         size = 2 * self.band.size
@@ -38,7 +38,7 @@ class DenseHead:
         self.decoder = Perceptron(scope.within("decoder"), [mixed, *_HIDDEN, size])
         self.base_error = scope.weight("base_error", np.ones(OCTAVES.size), trainable=False)
 
-    def bind(self, equation: Equation, grid: Grid, tau: Tensor) -> HeadFunction:
+    def bind(self, equation: Builtin, grid: Grid, tau: Tensor) -> HeadFunction:
         """Evaluates what depends on the step alone."""
         band = self.band
         half = equation.flow(band, tau / 2).forward

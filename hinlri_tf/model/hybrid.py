@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf import equations, ops, schemes
-from hinlri_tf.equations import Equation, Stage
-from hinlri_tf.model.calibration import FEATURES, Calibration, describe, trust
+from hinlri_tf import equations, schemes
+from hinlri_tf.equations import Builtin
+from hinlri_tf.model.calibration import FEATURES, OCTAVES, Calibration, describe, trust
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.dense_head import DenseHead
 from hinlri_tf.model.layers import Maker, Perceptron, Scope
 from hinlri_tf.model.phase_head import PhaseHead
 from hinlri_tf.model.product_heads import GridProductHead, LatentProductHead
 from hinlri_tf.model.trunk import octave
-from hinlri_tf.ops import Tensor, scale
+from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import EXPLICIT, MIDPOINT, Iteration
-from hinlri_tf.spectral import Grid, Operator
-
-_EFFORT = 4.0  # Of a step that runs the heads, over one that does not.
+from hinlri_tf.spectral import Grid, Operator, ops
+from hinlri_tf.spectral.ops import Tensor, scale
 
 
 class Hybrid:
@@ -56,11 +55,10 @@ class Hybrid:
     @functools.cached_property
     def scheme(self) -> schemes.Scheme:
         """The calibrated step, as a scheme like any other."""
-        order = self.base_scheme.order
-        return schemes.Scheme(schemes.LEARNED, self.step, order, effort=self._effort)
-
-    def _effort(self, tau: float) -> float:
-        return _EFFORT if self.calibration.step_gain(np.array([[tau]])).any() else 1.0
+        order, live = self.base_scheme.order, not isinstance(self.calibration.gains, np.ndarray)
+        return schemes.Scheme(
+            schemes.LEARNED, self.step, order, cost=14.0, overhead=250.0, live=live
+        )
 
     @functools.cached_property
     def base_scheme(self) -> schemes.Scheme:
@@ -73,9 +71,14 @@ class Hybrid:
             "base", self.iteration.build, order=min(2, 1 + self.iteration.iterations)
         )
 
-    def step(
-        self, equation: Equation, grid: Grid, tau: Tensor, calibrated: bool = True
-    ) -> Operator:
+    def useful_steps(self, grid: Grid, c: np.ndarray) -> tuple[float, float]:
+        """The shortest and the longest step at which the corrector acts well on all these fields."""
+        tau = 2.0 ** -OCTAVES[:, None, None]
+        gains = self.calibration.step_gain(tau) * self.calibration.fade(describe(grid, c))
+        useful = tau[(gains * trust(self.equation, grid, c, tau)).min(axis=1)[:, 0] >= 0.5]
+        return (float(useful.min()), float(useful.max())) if useful.size else (0.0, 0.0)
+
+    def step(self, equation: Builtin, grid: Grid, tau: Tensor, calibrated: bool = True) -> Operator:
         """Builds the step that training, solving and export all run.
 
         Args:
@@ -84,8 +87,8 @@ class Hybrid:
           tau: The step, (1, 1) or (batch, 1).
           calibrated: Whether to apply the gain, and skip the heads where it is 0.
         """
-        step_gain = self.calibration.step_gain(tau)
-        if calibrated and not ops.has_tensor(step_gain) and not step_gain.any():
+        step_gain = ops.prepared(self.calibration.step_gain, tau)
+        if calibrated and ops.is_known(step_gain) and not step_gain.any():
             return self.iteration.build(equation, grid, tau)
         heads = [head.bind(equation, grid, tau) for head in self._additive_heads]
         shift = None if self.phase is None else self.phase.bind(equation, grid, tau)

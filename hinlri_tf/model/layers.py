@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf import ops
-from hinlri_tf.ops import Tensor
-from hinlri_tf.spectral import Operator
+from hinlri_tf.spectral import Operator, ops
+from hinlri_tf.spectral.ops import Tensor
 
 Weight = Any  # A Keras variable in a model that can be trained, and otherwise a NumPy array.
 # Makes a weight from its name, its first value, and whether it is trained.

@@ -6,11 +6,10 @@ from typing import Any
 import keras
 import numpy as np
 
-from hinlri_tf import ops
 from hinlri_tf.model.config import FORMAT_VERSION, ModelConfig, from_stored
 from hinlri_tf.model.hybrid import Hybrid
-from hinlri_tf.ops import Tensor
-from hinlri_tf.spectral import Grid
+from hinlri_tf.spectral import Grid, ops
+from hinlri_tf.spectral.ops import Tensor
 
 
 class SpectralBound(keras.constraints.Constraint):

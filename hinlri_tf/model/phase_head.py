@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from hinlri_tf import ops
-from hinlri_tf.equations import Equation
+from hinlri_tf.equations import Builtin
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.layers import Scope
 from hinlri_tf.model.trunk import Trunk
-from hinlri_tf.ops import Tensor
-from hinlri_tf.spectral import Grid, Operator, abs2
+from hinlri_tf.spectral import Grid, Operator, abs2, ops
+from hinlri_tf.spectral.ops import Tensor
 
 
 class PhaseHead:
@@ -19,7 +18,7 @@ class PhaseHead:
         self.inlet = Trunk(scope.within("inlet"), self.channels, config.width, zero_output=False)
         self.outlet = Trunk(scope.within("outlet"), self.channels + 1, config.width)
 
-    def bind(self, equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+    def bind(self, equation: Builtin, grid: Grid, tau: Tensor) -> Operator:
         """Evaluates the filters, once for a grid and a step."""
         # Half the channels of a complex field are odd, so that the phase can tell k from -k.
         parity = np.sign(grid.k) ** (np.arange(self.channels) % 2)[:, None, None]

@@ -4,14 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hinlri_tf import ops
-from hinlri_tf.equations import Equation, Stage
+from hinlri_tf.equations import Builtin
 from hinlri_tf.model.config import ModelConfig
+from hinlri_tf.model.defects import DEFECTS
 from hinlri_tf.model.layers import Scope
 from hinlri_tf.model.trunk import Trunk, phase_rates
-from hinlri_tf.ops import Tensor, as_complex, scale
+from hinlri_tf.schemes import forms
+from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import Iteration
-from hinlri_tf.spectral import Grid, cis
+from hinlri_tf.spectral import Grid, cis, ops
+from hinlri_tf.spectral.ops import Tensor, as_complex, scale
 
 # From a stage and the scale lambda, (batch, 1), to what is added to the increment.
 HeadFunction = Callable[[Stage, Tensor], Tensor]
@@ -30,7 +32,7 @@ class LatentProductHead:
         self.settings, self.base = config, base
         self.trunk = Trunk(scope, 2, config.width)
 
-    def bind(self, equation: Equation, grid: Grid, tau: Tensor) -> HeadFunction:
+    def bind(self, equation: Builtin, grid: Grid, tau: Tensor) -> HeadFunction:
         """Evaluates the filters, once for a grid and a step."""
         latent = grid.with_top(min(grid.top, self.settings.latent_modes // 2))
         times, weights, mixing = _collocation(self.settings.nodes)
@@ -42,7 +44,7 @@ class LatentProductHead:
         backward = scale(tau, ops.conj(forward))
         ramp = as_complex(times[:, None, None])
         base = self.base.twisted(equation, latent, tau)
-        increment = equation.increment(latent, tau) if equation.exact_increment else None
+        increment = forms.of(equation).increment(latent, tau) if forms.of(equation).exact else None
 
         def slopes(states: Tensor) -> Tensor:
             return backward * equation.nonlinear(latent, forward * states)
@@ -72,18 +74,20 @@ class LatentProductHead:
 class GridProductHead:
     """Weighs the equation's own defect terms mode by mode, on the whole grid."""
 
-    def __init__(self, scope: Scope, config: ModelConfig, equation: Equation) -> None:
-        count = 1 + equation.num_products + equation.num_filters
+    def __init__(self, scope: Scope, config: ModelConfig, equation: Builtin) -> None:
+        self.defect = DEFECTS[equation.name]
+        count = 1 + self.defect.terms + self.defect.filters
         self.trunk = Trunk(scope, count, config.width)
 
-    def bind(self, equation: Equation, grid: Grid, tau: Tensor) -> HeadFunction:
+    def bind(self, equation: Builtin, grid: Grid, tau: Tensor) -> HeadFunction:
         """Evaluates the filters, once for a grid and a step."""
         gate, onset, *rest = self.trunk.filters(equation, grid, tau)
         # The terms largely cancel, so they share one gate and differ from it by a factor.
-        others = equation.num_products - 1
+        others = self.defect.terms - 1
         factors = [1 + value / 4 for value in rest[:others]]
-        products = equation.products(grid, tau, [ops.sigmoid(value) for value in rest[others:]])
-        turn = tau * phase_rates(equation, grid.k)[1] / equation.products_onset
+        filters = [ops.sigmoid(value) for value in rest[others:]]
+        products = self.defect.build(equation, grid, tau, filters)
+        turn = tau * phase_rates(equation, grid.k)[1] / self.defect.onset
         odds = turn * turn * turn * ops.exp(3 * onset)
         gate *= odds / (1 + odds)
 

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from hinlri_tf import files
-from hinlri_tf.equations import Equation
-from hinlri_tf.errors import StorageError
+from hinlri_tf.equations import Builtin
 from hinlri_tf.model.config import from_stored
 from hinlri_tf.model.hybrid import Hybrid
+from hinlri_tf.support import files
+from hinlri_tf.support.errors import StorageError
 
 if TYPE_CHECKING:
     from hinlri_tf.model.network import HinLri
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 FILE_NAME = "model.keras"
 
 
-def shipped(equation: Equation) -> pathlib.Path:
+def shipped(equation: Builtin) -> pathlib.Path:
     """The file of the trained model that comes with the package."""
     return pathlib.Path(__file__).parent.parent / "weights" / f"{equation.key}.keras"
 
@@ -87,7 +87,7 @@ def _shared(path: pathlib.Path, *signature: int) -> Hybrid:
     return _read(path)[0]
 
 
-def for_equation(equation: Equation, location: files.PathLike | None = None) -> Hybrid:
+def for_equation(equation: Builtin, location: files.PathLike | None = None) -> Hybrid:
     """The model at `location`, or the shipped one. It holds arrays, and needs no TensorFlow."""
     path = locate(shipped(equation) if location is None else location)
     status = path.stat()

@@ -1,12 +1,13 @@
 """The trunk network, which gives learned filters as functions of wavenumber and step."""
 
+import functools
+
 import numpy as np
 
-from hinlri_tf import ops
-from hinlri_tf.equations import Equation
+from hinlri_tf.equations import Builtin
 from hinlri_tf.model.layers import Perceptron, Scope
-from hinlri_tf.ops import Tensor
-from hinlri_tf.spectral import Grid
+from hinlri_tf.spectral import Grid, ops
+from hinlri_tf.spectral.ops import Tensor
 
 _FEATURES = 12
 _GAIN = 3.0  # Makes up for the norm bound, so that a filter can still switch sharply.
@@ -17,7 +18,7 @@ def octave(tau: Tensor) -> Tensor:
     return -ops.log(ops.maximum(tau, np.float64(2.0**-60))) / np.log(2)
 
 
-def phase_rates(equation: Equation, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def phase_rates(equation: Builtin, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """|omega| and |omega'|: how fast a mode turns, and how fast against its neighbours."""
     slope = equation.frequency(k + 0.5) - equation.frequency(k - 0.5)
     return np.abs(equation.frequency(k)), np.abs(slope)
@@ -30,8 +31,12 @@ class Trunk(Perceptron):
         super().__init__(scope, [_FEATURES, width, width, count], zero_output)
         self.count = count
 
-    def filters(self, equation: Equation, grid: Grid, tau: Tensor) -> list[Tensor]:
+    def filters(self, equation: Builtin, grid: Grid, tau: Tensor) -> list[Tensor]:
         """`count` filters of shape (len(tau), modes), for steps tau of shape (batch or 1, 1)."""
+        values = ops.prepared(functools.partial(self._evaluate, equation, grid), tau)
+        return ops.unstack(grid.spread(values))
+
+    def _evaluate(self, equation: Builtin, grid: Grid, tau: Tensor) -> Tensor:
         k = np.arange(grid.top + 1.0)
         frequency, slope = phase_rates(equation, k)
         rates = np.stack(
@@ -44,5 +49,4 @@ class Trunk(Perceptron):
         step = ops.tanh((octave(tau)[..., None] - 6.5) / 4) * ones
         features = [2 * angles / (1 + angles) - 1, (2 * fixed - 1) * ones, step]
         values = self.bind(tau)(_GAIN * ops.reshape(ops.concat(features, -1), [-1, _FEATURES]))
-        values = ops.transpose(ops.reshape(values, [-1, k.size, self.count]), [2, 0, 1])
-        return ops.unstack(grid.spread(values))
+        return ops.transpose(ops.reshape(values, [-1, k.size, self.count]), [2, 0, 1])

@@ -1,7 +1,7 @@
 """The analytic schemes, by name."""
 
-from hinlri_tf.equations import Equation
-from hinlri_tf.schemes import embedded, exponential, midpoint, resonance, splitting
+from hinlri_tf.equations import Builtin, Equation
+from hinlri_tf.schemes import embedded, exponential, lawson, midpoint, resonance, splitting
 from hinlri_tf.schemes.base import Scheme
 
 __all__ = ["LEARNED", "SCHEMES", "Scheme", "get"]
@@ -21,10 +21,13 @@ SCHEMES: dict[str, Scheme] = {
         resonance.FILTERED,
         splitting.LIE,
         splitting.STRANG,
+        splitting.BLANES_MOAN,
         exponential.ETD1,
-        exponential.LAWSON1,
-        exponential.LAWSON4,
         exponential.ETDRK4,
+        exponential.KROGSTAD,
+        lawson.LAWSON1,
+        lawson.LAWSON4,
+        lawson.LAWSON5,
     )
 }
 
@@ -33,8 +36,7 @@ def get(name: str, equation: Equation) -> Scheme:
     """The scheme of this name, which must exist for the equation."""
     names = [key for key, scheme in SCHEMES.items() if scheme.supports(equation)]
     if name not in names:
-        choices = ", ".join([LEARNED, *names])
-        raise ValueError(
-            f"method {name!r} does not exist for {equation.name}; use one of {choices}"
-        )
+        what = equation.name if isinstance(equation, Builtin) else "this formula"
+        choices = ", ".join([LEARNED] * isinstance(equation, Builtin) + names)
+        raise ValueError(f"method {name!r} does not exist for {what}; use one of {choices}")
     return SCHEMES[name]

@@ -2,15 +2,18 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.ops import Tensor
-from hinlri_tf.spectral import Grid, Operator
+from hinlri_tf.spectral import Operator
+from hinlri_tf.spectral.ops import Tensor
 
-Builder = Callable[[Equation, Grid, Tensor], Operator]
+Builder = Callable[[Any, Any, Tensor], Operator]  # Of an equation, its grid and a step.
+# From a state, its nonlinear term and a step: the new state, its term, and the step's error.
+Attempt = Callable[[Any, Any, Tensor, Tensor, Tensor], tuple[Tensor, Tensor, Tensor]]
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Scheme:
     """A one-step method.
 
@@ -18,18 +21,32 @@ class Scheme:
       name: The value of `method` that selects it.
       build: Makes the step, from coefficients to coefficients, for an equation, grid and step.
       order: Its order of convergence on smooth data, the lowest among its equations.
-      equations: The names of the equations it exists for; None for all.
+      supports: Whether it exists for an equation.
       failure: What it means when a step comes out non-finite.
-      effort: Roughly how many `midpoint` steps one step of a given size costs in NumPy.
+      cost: Roughly how many evaluations of the nonlinear term a step is worth.
+      overhead: The counted work of a step that does not grow with the grid.
+      family: "lri", "lawson", "etd" or "splitting". Each has its own kind of error.
+      live: Whether its weights can change, as in training.
+      attempt: The step with an estimate of its own error, if the scheme has one.
     """
 
     name: str
     build: Builder
     order: int
-    equations: tuple[str, ...] | None = None
+    supports: Callable[[Equation], bool] = lambda equation: True
     failure: str = "the solution blew up or the step is unstable"
-    effort: Callable[[float], float] = lambda tau: 1.0
+    cost: float = 7.5
+    overhead: float = 0.0
+    family: str = "lri"
+    live: bool = False
+    attempt: Attempt | None = None
 
-    def supports(self, equation: Equation) -> bool:
-        """Whether the scheme exists for this equation."""
-        return self.equations is None or equation.name in self.equations
+    @property
+    def classical(self) -> bool:
+        """Whether it only samples the nonlinear term, and so runs on any grid, padded or not."""
+        return self.family != "lri"
+
+
+def only(*names: str) -> Callable[[Equation], bool]:
+    """`supports` for a scheme that was derived for these equations."""
+    return lambda equation: equation.name in names

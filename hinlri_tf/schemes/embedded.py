@@ -7,15 +7,14 @@ own error from the Galerkin solution until tau N^3 is small.
 
 import functools
 
-from hinlri_tf import ops
-from hinlri_tf.equations import Equation
-from hinlri_tf.ops import Tensor, scale
-from hinlri_tf.schemes.base import Scheme
+from hinlri_tf.equations import Builtin
+from hinlri_tf.schemes.base import Scheme, only
 from hinlri_tf.schemes.midpoint import RES1
-from hinlri_tf.spectral import Grid, Operator
+from hinlri_tf.spectral import Grid, Operator, ops
+from hinlri_tf.spectral.ops import Tensor, scale
 
 
-def _embedded(variant: str, equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+def _embedded(variant: str, equation: Builtin, grid: Grid, tau: Tensor) -> Operator:
     """The step that the three share, followed by the variant's rule for the last cubic term."""
     wide = grid.with_top(2 * grid.top)
     points = grid.padded(3)
@@ -54,7 +53,7 @@ def _embedded(variant: str, equation: Equation, grid: Grid, tau: Tensor) -> Oper
     return step
 
 
-def _unfiltered(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+def _unfiltered(equation: Builtin, grid: Grid, tau: Tensor) -> Operator:
     """Li and Wu's scheme for KdV. Quadratic NLS has none, and takes the unfiltered `res1`."""
     if equation.name == "kdv":
         return _embedded("ulri", equation, grid, tau)
@@ -62,7 +61,7 @@ def _unfiltered(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
 
 
 # Wu and Zhao (2022).
-ELRI1 = Scheme("elri1", functools.partial(_embedded, "elri1"), order=1, equations=("kdv",))
-ELRI2 = Scheme("elri2", functools.partial(_embedded, "elri2"), order=2, equations=("kdv",))
+ELRI1 = Scheme("elri1", functools.partial(_embedded, "elri1"), order=1, supports=only("kdv"))
+ELRI2 = Scheme("elri2", functools.partial(_embedded, "elri2"), order=2, supports=only("kdv"))
 # Li and Wu (2025).
-ULRI = Scheme("ulri", _unfiltered, order=1, equations=("kdv", "qnls"))
+ULRI = Scheme("ulri", _unfiltered, order=1, supports=only("kdv", "qnls"))

@@ -1,68 +1,68 @@
-"""Classical exponential integrators, which treat the nonlinear term as smooth in time."""
+"""Exponential time differencing, as tables of phi functions."""
 
-import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.ops import Tensor, scale
 from hinlri_tf.schemes.base import Scheme
-from hinlri_tf.spectral import Grid, Operator, phi, phi1
+from hinlri_tf.spectral import Grid, Operator, phis
+from hinlri_tf.spectral.ops import Tensor, scale
+
+Phis = list[Tensor]  # phi_0 to phi_3.
 
 
-def _lawson1(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
-    """Euler's method in the twisted frame (Lawson 1967)."""
-    forward = equation.flow(grid, tau).forward
-    return lambda c: forward * (c + scale(tau, equation.nonlinear(grid, c)))
+class Table(NamedTuple):
+    """Its rows give each stage after the first, and then the step.
+
+    A row holds the flow of the state, and then a weight or None for each earlier stage's
+    nonlinear term. They are made of the phi functions of half a step and of a whole one.
+    """
+
+    rows: Callable[[Phis, Phis], list[list[Tensor]]]
+
+    def build(self, equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+        """The step."""
+        z = scale(tau, equation.symbol(grid))
+        rows = [
+            (flow, [(i, scale(tau, w)) for i, w in enumerate(weights) if w is not None])
+            for flow, *weights in self.rows(phis(scale(0.5, z), 3), phis(z, 3))
+        ]
+
+        def step(c: Tensor) -> Tensor:
+            stage, terms = c, []
+            for flow, weights in rows:
+                terms.append(equation.nonlinear(grid, stage))
+                stage = sum((weight * terms[i] for i, weight in weights), flow * c)
+            return stage
+
+        return step
 
 
-def lawson_step(equation: Equation, grid: Grid, tau: Tensor, half: Operator) -> Operator:
-    """The classical Runge-Kutta method, twisted by `half`, the linear flow over tau / 2."""
-    nonlinear = functools.partial(equation.nonlinear, grid)
-
-    def step(c: Tensor) -> Tensor:
-        middle = half(c)
-        k1 = half(nonlinear(c))
-        k2 = nonlinear(middle + scale(tau / 2, k1))
-        k3 = nonlinear(middle + scale(tau / 2, k2))
-        k4 = nonlinear(half(middle + scale(tau, k3)))
-        return half(middle + scale(tau / 6, k1) + scale(tau / 3, k2 + k3)) + scale(tau / 6, k4)
-
-    return step
+def _fourth_order(p: Phis) -> list[Tensor]:
+    inner = 2 * p[2] - 4 * p[3]
+    return [p[0], p[1] - 3 * p[2] + 4 * p[3], inner, inner, 4 * p[3] - p[2]]
 
 
-def _lawson4(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
-    """The fourth-order scheme of Lawson (1967)."""
-    half = equation.flow(grid, tau / 2).forward
-    return lawson_step(equation, grid, tau, lambda c: half * c)
+def _cox_matthews(h: Phis, p: Phis) -> list[list[Tensor]]:
+    """Cox and Matthews (2002)."""
+    return [
+        [h[0], h[1] / 2],
+        [h[0], None, h[1] / 2],
+        [p[0], h[1] / 2 * (h[0] - 1), None, h[1]],
+        _fourth_order(p),
+    ]
 
 
-def _etd1(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
-    """The exponential Euler method."""
-    forward = equation.flow(grid, tau).forward
-    weight = scale(tau, phi1(-tau * equation.frequency(grid.k)))
-    return lambda c: forward * c + weight * equation.nonlinear(grid, c)
+def _krogstad(h: Phis, p: Phis) -> list[list[Tensor]]:
+    """Krogstad (2005)."""
+    return [
+        [h[0], h[1] / 2],
+        [h[0], h[1] / 2 - h[2], h[2]],
+        [p[0], p[1] - 2 * p[2], None, 2 * p[2]],
+        _fourth_order(p),
+    ]
 
 
-def _etdrk4(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
-    """The fourth-order scheme of Cox and Matthews (2002)."""
-    angle = -tau * equation.frequency(grid.k)
-    forward, half = equation.flow(grid, tau).forward, equation.flow(grid, tau / 2).forward
-    stage = scale(tau / 2, phi1(angle / 2))
-    p1, p2, p3 = (scale(tau, phi(order, angle)) for order in (1, 2, 3))
-    first, inner, last = p1 - 3 * p2 + 4 * p3, 2 * p2 - 4 * p3, 4 * p3 - p2
-    nonlinear = functools.partial(equation.nonlinear, grid)
-
-    def step(c: Tensor) -> Tensor:
-        k1 = nonlinear(c)
-        a = half * c + stage * k1
-        k2 = nonlinear(a)
-        k3 = nonlinear(half * c + stage * k2)
-        k4 = nonlinear(half * a + stage * (2 * k3 - k1))
-        return forward * c + first * k1 + inner * (k2 + k3) + last * k4
-
-    return step
-
-
-LAWSON1 = Scheme("lawson1", _lawson1, order=1)
-LAWSON4 = Scheme("lawson4", _lawson4, order=4)
-ETD1 = Scheme("etd1", _etd1, order=1)
-ETDRK4 = Scheme("etdrk4", _etdrk4, order=4)
+ETD1 = Scheme("etd1", Table(lambda h, p: [p[:2]]).build, order=1, cost=1.2, family="etd")
+ETDRK4 = Scheme("etdrk4", Table(_cox_matthews).build, order=4, cost=4.8, family="etd")
+KROGSTAD = Scheme("krogstad", Table(_krogstad).build, order=4, cost=4.8, family="etd")

@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hinlri_tf import ops
-from hinlri_tf.equations import Equation, Stage
-from hinlri_tf.ops import Tensor, as_complex, scale
+from hinlri_tf.equations import Equation
+from hinlri_tf.schemes import forms
 from hinlri_tf.schemes.base import Scheme
-from hinlri_tf.spectral import Grid, Operator, rotation
+from hinlri_tf.schemes.forms import Stage
+from hinlri_tf.spectral import Grid, Operator, ops, rotation
+from hinlri_tf.spectral.ops import Tensor, as_complex, scale
 
 Correction = Callable[[Stage], Tensor]
 
@@ -44,7 +45,7 @@ class Iteration:
         phase: Operator | None = None,
     ) -> Operator:
         """Makes the step. `correction` is added to the increment, and `phase` to theta."""
-        forward = equation.flow(grid, tau).forward
+        forward = equation.propagator(grid, tau)
         twisted = self.twisted(equation, grid, tau, correction, phase)
         return lambda c: forward * twisted(c)
 
@@ -57,10 +58,9 @@ class Iteration:
         phase: Operator | None = None,
     ) -> Operator:
         """Makes the step without its final linear flow."""
-        increment = (equation.explicit_increment if self.explicit else equation.increment)(
-            grid, tau
-        )
-        shift = equation.shift(grid, tau) if self.shift else None
+        form = forms.of(equation)
+        increment = (form.explicit_increment if self.explicit else form.increment)(grid, tau)
+        shift = form.shift(grid, tau) if self.shift else None
         phases = [part for part in (shift, phase) if part is not None]
 
         def step(start: Tensor) -> Tensor:
@@ -82,8 +82,8 @@ class Iteration:
 
 def _implicit(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
     """The midpoint step iterated to convergence. A field that does not converge becomes NaN."""
-    forward = equation.flow(grid, tau).forward
-    increment, shift = equation.increment(grid, tau), equation.shift(grid, tau)
+    forward = equation.propagator(grid, tau)
+    increment, shift = forms.of(equation).increment(grid, tau), forms.of(equation).shift(grid, tau)
 
     def step(start: Tensor) -> Tensor:
         half = rotation(shift(start) / 2) if shift else 1.0
@@ -112,13 +112,14 @@ def _implicit(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
 
 EXPLICIT = Iteration(iterations=0, shift=False, explicit=True)
 
-MIDPOINT = Scheme("midpoint", Iteration().build, order=2)
+MIDPOINT = Scheme("midpoint", Iteration().build, order=2, supports=forms.exists)
 IMPLICIT = Scheme(
     "implicit",
     _implicit,
     order=2,
+    supports=forms.exists,
     failure="the implicit step did not converge",
-    effort=lambda tau: 4.0,
+    cost=25.0,
 )
 # Hofmanova and Schratz (2017) for KdV; Ostermann and Schratz (2018) for Schroedinger equations.
-RES1 = Scheme("res1", EXPLICIT.build, order=1)
+RES1 = Scheme("res1", EXPLICIT.build, order=1, supports=forms.exists)

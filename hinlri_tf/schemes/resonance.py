@@ -2,27 +2,26 @@
 
 import numpy as np
 
-from hinlri_tf import ops
-from hinlri_tf.equations import Equation
-from hinlri_tf.ops import Tensor, scale
-from hinlri_tf.schemes.base import Scheme
+from hinlri_tf.equations import Builtin
+from hinlri_tf.schemes.base import Scheme, only
 from hinlri_tf.schemes.midpoint import RES1
-from hinlri_tf.spectral import Grid, Operator, abs2, phi, phi1
+from hinlri_tf.spectral import Grid, Operator, abs2, ops, phi1, phis
+from hinlri_tf.spectral.ops import Tensor, as_complex, scale
 
 
-def _filtered(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+def _filtered(equation: Builtin, grid: Grid, tau: Tensor) -> Operator:
     """`res1` with the modes above tau^(-1/2) removed."""
     keep = ops.cast(tau * grid.k**2 <= 1, np.float64)
     step = RES1.build(equation, grid, tau)
     return lambda c: scale(keep, step(scale(keep, c)))
 
 
-def _bs22(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+def _bs22(equation: Builtin, grid: Grid, tau: Tensor) -> Operator:
     """The second-order scheme of Bruned and Schratz (2022) for cubic NLS."""
     forward = equation.flow(grid, tau).forward
     # The multipliers act on conj(u), so their conjugates act on u. psi = phi_1 - phi_2.
     angle = -2 * tau * grid.k**2
-    early = phi(2, angle)
+    early = phis(1j * as_complex(angle), 2)[2]
     late = (phi1(angle) - early) * ops.conj(forward)
     strength = equation.nonlinearity * tau
 
@@ -37,5 +36,5 @@ def _bs22(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
     return step
 
 
-FILTERED = Scheme("filtered", _filtered, order=1)
-BS22 = Scheme("bs22", _bs22, order=2, equations=("cnls",))
+FILTERED = Scheme("filtered", _filtered, order=1, supports=only("kdv", "cnls", "qnls"))
+BS22 = Scheme("bs22", _bs22, order=2, supports=only("cnls"))

@@ -1,22 +1,49 @@
 """Splitting methods, for equations whose nonlinear flow is known point by point."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from hinlri_tf.equations import Equation
-from hinlri_tf.ops import Tensor
 from hinlri_tf.schemes.base import Scheme
 from hinlri_tf.spectral import Grid, Operator
+from hinlri_tf.spectral.ops import Tensor
 
 
-def _lie(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
-    """The nonlinear flow, then the linear one."""
-    forward, nonlinear = equation.flow(grid, tau).forward, equation.nonlinear_flow(grid, tau)
-    return lambda c: forward * nonlinear(c)
+class Splitting(NamedTuple):
+    """The shares of a step that the two flows take in turn. The linear one starts and ends."""
+
+    linear: Sequence[float]
+    nonlinear: Sequence[float]
+
+    def build(self, equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+        """The step."""
+        flows = {a: equation.propagator(grid, tau, a) for a in sorted(set(self.linear) - {0})}
+        kicks = [equation.nonlinear_flow(grid, b * tau) for b in self.nonlinear]
+
+        def step(c: Tensor) -> Tensor:
+            c = flows[self.linear[0]] * c if self.linear[0] else c
+            for kick, share in zip(kicks, self.linear[1:], strict=True):
+                c = flows[share] * kick(c)
+            return c
+
+        return step
+
+    def scheme(self, name: str, order: int) -> Scheme:
+        """The method, for the equations that split. Backward steps would undo damping."""
+        return Scheme(
+            name,
+            self.build,
+            order,
+            lambda equation: equation.splits and not (equation.damped and min(self.linear) < 0),
+            cost=1.3 * len(self.nonlinear),
+            family="splitting",
+        )
 
 
-def _strang(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
-    """The nonlinear flow between two halves of the linear one (Strang 1968)."""
-    half, nonlinear = equation.flow(grid, tau / 2).forward, equation.nonlinear_flow(grid, tau)
-    return lambda c: half * nonlinear(half * c)
+# The six-stage method S6 of Blanes and Moan (2002), up to its middle.
+_A = (0.0792036964311957, 0.353172906049774, -0.0420650803577195)
+_B = (0.209515106613362, -0.143851773179818, 0.5 - 0.209515106613362 + 0.143851773179818)
 
-
-LIE = Scheme("lie", _lie, order=1, equations=("cnls", "qnls"))
-STRANG = Scheme("strang", _strang, order=2, equations=("cnls", "qnls"))
+LIE = Splitting([0, 1], [1]).scheme("lie", 1)
+STRANG = Splitting([1 / 2, 1 / 2], [1]).scheme("strang", 2)  # Strang (1968).
+BLANES_MOAN = Splitting([*_A, 1 - 2 * sum(_A), *_A[::-1]], [*_B, *_B[::-1]]).scheme("split4", 4)

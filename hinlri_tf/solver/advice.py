@@ -1,21 +1,42 @@
 """Warnings about problems that the solver can run but whose results may mislead."""
 
-import warnings
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from hinlri_tf.errors import AccuracyWarning
-from hinlri_tf.solver.march import Problem, Run
+from hinlri_tf.engines import EDGE
+from hinlri_tf.solver.frame import Frame
+from hinlri_tf.solver.request import Answer, Request
 
-_STEEP = 1e-3  # The share of the norm in the top third of the modes that counts as reaching it.
-_SMOOTH = 8.0  # A smooth field starts with this much less there than below it, or than later.
+_NOTICEABLE = 1e-3  # A smaller error draws no warning.
 _LONGEST_TURN = 0.5  # The nonlinear change that one step may take on.
 _LARGEST_DRIFT = 0.02  # Of the mass.
+_MOST_MODES = 2**20  # On more, the nonlinear term is not formed again for the sake of advice.
+_PERIODIC = "or pass periodic=True if the period is meant"
 
 
-def warn(message: str) -> None:
-    """Warns at the line that called `solve`."""
-    warnings.warn(message, AccuracyWarning, stacklevel=4)
+def warnings_for(
+    request: Request, answer: Answer, grid_guess: float, periodic: bool
+) -> Iterator[str]:
+    """Each warning, with its remedy."""
+    threshold = max(_NOTICEABLE, 0 if request.dt else 10 * request.tolerance)
+    shape = answer.frame.shape
+    if not shape[1:] and repeats_endpoint(answer.initial[:, : shape[0]]):
+        yield (
+            "the last sample of u0 equals the first: if both ends of the period are present, "
+            "drop the last (np.linspace(..., endpoint=False))"
+        )
+    elif not periodic:
+        yield from _about_the_box(answer, threshold)
+    if request.dt and answer.run.steps:
+        yield from _about_the_step(answer)
+    if grid_guess > threshold:
+        yield (
+            f"the grid of {' x '.join(map(str, shape))} points is too coarse for this solution: its "
+            f"error is roughly {min(grid_guess, 1):.0e}, beyond that of time stepping. Take a finer "
+            'grid with num_points (a number, or "auto"); grid_error measures it'
+        )
 
 
 def repeats_endpoint(u: np.ndarray) -> bool:
@@ -23,48 +44,120 @@ def repeats_endpoint(u: np.ndarray) -> bool:
 
     A field that is flat there, as a pulse is, loses nothing by the copy.
     """
-    size = np.abs(u - u[:, :1]).max(axis=-1)
-    neighbours = np.minimum(np.abs(u[:, 1] - u[:, 0]), np.abs(u[:, -2] - u[:, -1]))
     gap = np.abs(u[:, -1] - u[:, 0])
-    return bool(np.any((neighbours > 1e-9 * size) & (gap <= 1e-6 * neighbours)))
+    neighbours = np.minimum(np.abs(u[:, 1] - u[:, 0]), np.abs(u[:, -2] - u[:, -1]))
+    if not (close := gap <= 1e-6 * neighbours).any():
+        return False
+    return bool(np.any(close & (neighbours > 1e-9 * np.abs(u - u[:, :1]).max(axis=-1))))
 
 
-def check_input(u: np.ndarray) -> None:
-    """Warns if both ends of the period seem to be present."""
-    if repeats_endpoint(u):
-        warn(
-            "the last sample of u0 equals the first: if both ends of the period are present, "
-            "drop the last (np.linspace(..., endpoint=False))"
-        )
+def _about_the_box(answer: Answer, threshold: float) -> Iterator[str]:
+    """Warns of a field that looks as if it was meant for the whole line."""
+    for name, u in answer.fields.items():
+        for axis in range(2, u.ndim):
+            lines = np.moveaxis(u, axis, -1)
+            if (size := lines.shape[-1]) < 16:
+                continue
+            start, across = lines[:, 0], tuple(range(1, u.ndim - 1))
+            peak = np.abs(start).max(across) + 1e-300
+            # Second differences round the period: the first two span the wrap.
+            bends = np.abs(np.diff(np.concatenate([start[..., -2:], start], -1), 2))
+            wrap = bends[..., :2].max(across)
+            if np.any(wrap > threshold * peak):
+                inside = np.abs(np.diff(start, 4)).max(across)
+                if np.any((wrap > threshold * peak) & (wrap > 10 * inside)):
+                    yield (
+                        f"the initial {name} is smooth but for a jump or a kink where the box wraps "
+                        f"round: take a longer box or a periodic field, {_PERIODIC}"
+                    )
+                    return
+            ends = np.arange(-max(2, size // 32), max(2, size // 32))
+            rim = np.abs(lines[..., ends]).max(tuple(range(2, u.ndim)))
+            later = rim.max(1)
+            if np.any(
+                (rim[:, 0] < 1e-3 * peak)
+                & (later > np.maximum(3 * threshold * peak, 10 * rim[:, 0]))
+            ):
+                yield (
+                    f"the pulse in {name} has spread to the ends of its box, and wraps round: "
+                    f"take a longer box, {_PERIODIC}"
+                )
+                return
 
 
-def check_resolution(problem: Problem, run: Run) -> None:
-    """Warns if a smooth field reaches the top of its grid. A rough one always does."""
-    grid = problem.frame.grid
-    power = np.abs(run.states) ** 2 * grid.multiplicity
-    middle, top = (
-        np.sqrt(power @ (np.abs(grid.k) > grid.top * start) / (power.sum(-1) + 1e-300))
-        for start in (1 / 3, 2 / 3)
-    )
-    peak = top.max(axis=0)
-    smooth = np.maximum(middle[0], peak) > _SMOOTH * top[0]
-    if np.any(smooth & (peak > _STEEP)):
-        warn(
-            f"the field is too steep for its {problem.frame.num_points} points ({peak.max():.0e} "
-            "of its norm reaches the top third of the modes): sample u0 on a finer grid"
-        )
-
-
-def check_step(problem: Problem, run: Run) -> None:
+def _about_the_step(answer: Answer) -> Iterator[str]:
     """Warns if the caller's step is too long for the field's amplitude."""
-    frame = problem.frame
-    rate = float(np.max(frame.equation.nonlinear_rate(frame.grid, run.states))) * abs(frame.time)
-    mass = np.abs(run.states[[0, -1]]) ** 2 @ frame.grid.multiplicity
+    problem, run = answer.problem, answer.run
+    some = run.states[:, np.unique(np.linspace(0, problem.times.size - 1, 9).astype(int))]
+    rates = problem.equation.nonlinear_rate(problem.grid, some.reshape(-1, some.shape[-1]))
+    rate, mass = float(np.max(rates)) * abs(problem.pace), problem.grid.mass(some[:, [0, -1]])
     # The filtered scheme sheds mass by design, so only a gain counts.
-    gained = frame.equation.conservative and np.any(mass[1] > (1 + _LARGEST_DRIFT) * mass[0])
+    gained = problem.equation.conservative and np.any(
+        mass[:, 1] > (1 + _LARGEST_DRIFT) * mass[:, 0]
+    )
     if run.dt * rate > _LONGEST_TURN or gained:
-        shorter = min(run.dt / 4, 0.1 / rate)
-        warn(
+        yield (
             f"dt={run.dt:.3g} is too long for a field of this amplitude: "
-            f"take dt={shorter:.1g} or less, or give tolerance instead"
+            f"take dt={min(run.dt / 4, 0.1 / rate):.1g} or less, or give tolerance instead"
         )
+
+
+def grid_guess(answer: Answer) -> float:
+    """A cheap guess at the grid's error, from what the nonlinear term drives beyond the grid.
+
+    Those modes would answer in proportion to their drive over their detuning, and would in turn
+    shift the phases of the outermost modes inside. Neither effect can much exceed the norm in
+    those, whose peak over the run the loop has kept. The weights were fitted to finer solves.
+    """
+    problem, run, grid = answer.problem, answer.run, answer.problem.grid
+    lost = _nyquist(answer)
+    if not run.steps or (run.edge < _NOTICEABLE / 30 and not problem.sparse):
+        return lost
+    if problem.initial.size > _MOST_MODES:
+        return lost + run.edge / 8
+    wide, c = (
+        grid.widened(2 if problem.sparse else 1.5),
+        run.states[:, [0, -1]].reshape(-1, grid.size),
+    )
+    past = wide.reach / grid.share(wide) + 0.5 / grid.size
+    outside = wide.multiplicity * (past > 1)
+    detuning = (
+        np.abs(problem.equation.symbol(wide)) * (1 - np.maximum(past, 1) ** -2.5)
+        + 1 / problem.duration
+    )
+    mass = grid.mass(c)[:, 0] + 1e-300
+    with np.errstate(all="ignore"):
+        drive = np.abs(problem.equation.nonlinear(wide, grid.resize(c, wide))) ** 2 / detuning
+    ends = (
+        math.sqrt(np.max(np.abs(c) ** 2 @ (grid.multiplicity * (grid.reach > EDGE)) / mass))
+        + 1e-300
+    )
+    peak = max(run.edge, ends)
+    growth = 1.0 if problem.sparse else (peak / ends) ** 2
+    answered = math.sqrt(growth * np.max(drive / detuning @ outside / mass))
+    shifted = growth * problem.duration * np.max(drive @ outside / mass)
+    most = max(peak, min(answered, 1.0) * problem.sparse)
+    return lost + 0.28 * (min(answered, most) + min(shifted / (most + 1e-300), most) / 3)
+
+
+def _nyquist(answer: Answer) -> float:
+    """The error from the modes N / 2, which take no part in products."""
+    u, frame, problem = answer.initial, answer.frame, answer.problem
+    if not problem.span or (isinstance(frame, Frame) and frame.linear):
+        return 0.0
+    fields, size = (
+        u.reshape(len(u), -1, *frame.shape),
+        np.sqrt(np.mean(np.abs(u) ** 2, -1)) + 1e-300,
+    )
+    share = 0.0
+    for axis, count in enumerate(frame.shape, 2):
+        if count % 2 == 0:
+            top = np.moveaxis(fields, axis, -1) @ (np.resize([1.0, -1.0], count) / count)
+            share = max(share, float(np.max(np.abs(top).reshape(len(u), -1).max(-1) / size)))
+    if not isinstance(frame, Frame) or share < _NOTICEABLE / 10:
+        return share
+    # In a built-in equation the mode still flows linearly.
+    c = problem.initial + share * size[:, None] * abs(frame.amplitude) * (frame.grid.k == 1)
+    return share * min(
+        1.0, problem.duration * float(np.max(frame.equation.nonlinear_rate(frame.grid, c))) / 4
+    )

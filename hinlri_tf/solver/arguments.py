@@ -2,13 +2,17 @@
 
 import math
 import numbers
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from hinlri_tf import limits
-from hinlri_tf.equations import Equation
+from hinlri_tf.support import limits
+from hinlri_tf.support.errors import Notice, SolverError
 
+_DEFAULT_TOLERANCE = 1e-4
+_STRAY = 2e-5  # The largest imaginary part, over the real one, that is taken for noise.
 _SNUG = 1e-12  # A step that fits its interval this closely counts as dividing it.
 
 
@@ -38,62 +42,178 @@ def count(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def samples(u0: Any, equation: Equation) -> tuple[np.ndarray, bool]:
-    """The fields as (batch, N) in double precision, and whether the caller gave a batch."""
-    if np.ma.is_masked(u0):
-        raise ValueError("u0 has masked samples: fill them in")
-    try:
-        u = np.asarray(u0)
-    except ValueError as error:
-        raise ValueError("u0 is ragged: give every field the same number of samples") from error
-    if u.dtype.kind not in "biufc":
-        raise ValueError(
-            f"u0 must be an array of numbers, not of {u.dtype}; read_field reads a file"
+def mapping(name: str, value: Any) -> dict[str, Any]:
+    """A dict by name; None is an empty one."""
+    if value is not None and not isinstance(value, Mapping):
+        raise ValueError(f"{name} must be a dict by name, not {value!r}")
+    return dict(value or {})
+
+
+def parameters(given: Any, dimension: int) -> dict[str, np.ndarray]:
+    """Finite numbers and arrays on a grid, in double precision."""
+    checked = {}
+    for name, value in mapping("parameters", given).items():
+        x = np.array(value)
+        if (
+            x.dtype.kind not in "biufc"
+            or x.ndim not in (0, dimension)
+            or not x.size
+            or not np.isfinite(x).all()
+        ):
+            raise ValueError(
+                f"parameter {name} must be a finite number, or an array of them on the grid"
+            )
+        checked[name] = x.astype(complex) if x.imag.any() else x.real.astype(float)
+    return checked
+
+
+def box(
+    length: Any, origin: Any, dimension: int | None
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The period and the origin of each axis. A single number stands for every axis."""
+    given = {
+        "length": 2 * math.pi if length is None else length,
+        "origin": 0.0 if origin is None else origin,
+    }
+    sizes = {len(x) for x in given.values() if np.ndim(x)} | ({dimension} if dimension else set())
+    if len(sizes) > 1 or not sizes <= {1, 2, 3}:
+        wanted = f"{dimension} for this equation" if dimension else "1, 2 or 3"
+        raise ValueError(f"length and origin must each have one number for each axis: {wanted}")
+    size = max(sizes, default=1)
+    lengths, origins = (
+        tuple(
+            number(name, x, positive=name == "length") for x in (xs if np.ndim(xs) else [xs] * size)
         )
-    if u.ndim == 2 and u.shape[1] == 1:
-        u = u[:, 0]
-    if u.ndim not in (1, 2) or not u.size:
-        raise ValueError(f"u0 must have shape (N,) or (batch, N), not {u.shape}")
-    if not limits.MIN_POINTS <= u.shape[-1] <= limits.MAX_POINTS:
+        for name, xs in given.items()
+    )
+    return lengths, origins
+
+
+def shape(num_points: Any, dimension: int) -> tuple[int, ...]:
+    """The points on each axis."""
+    counts = list(num_points) if np.ndim(num_points) else [num_points] * dimension
+    if len(counts) != dimension:
         raise ValueError(
-            f"u0 must have from {limits.MIN_POINTS} to {limits.MAX_POINTS} samples on its last "
-            f"axis, but its shape is {u.shape}"
+            f"num_points must have one number for each of {dimension} axes, not {num_points!r}"
         )
-    if u.size > limits.MAX_BATCH_SAMPLES:
+    checked = tuple(count("num_points", n, limits.MIN_POINTS, limits.MAX_POINTS) for n in counts)
+    check_size(1, checked)
+    return checked
+
+
+def check_size(fields: int, points: tuple[int, ...]) -> None:
+    """Refuses a grid or a batch that is past the limits."""
+    if math.prod(points) > limits.MAX_POINTS:
+        raise ValueError(f"a grid of {points} is over the limit of {limits.MAX_POINTS} points")
+    if fields * math.prod(points) > limits.MAX_BATCH_SAMPLES:
         raise ValueError(
             f"u0 is over the limit of {limits.MAX_BATCH_SAMPLES} samples: split the batch"
         )
-    if not np.isfinite(u).all():
-        place = ", ".join(map(str, np.argwhere(~np.isfinite(u))[0]))
-        raise ValueError(f"u0[{place}] is NaN or infinite: every sample must be finite")
-    if equation.real and u.dtype.kind == "c":
-        if np.abs(u.imag).max() > 100 * np.finfo(u.dtype).eps * np.abs(u.real).max():
-            raise ValueError(
-                f"u0 is complex, but {equation.name} needs a real field: pass its real part"
-            )
-        u = u.real
-    return np.atleast_2d(u).astype(equation.dtype), u.ndim == 2
 
 
-def times(t_final: float, snapshots: Any, samples_per_time: int) -> np.ndarray:
-    """The saved times, from their number or from a list of them. The ends are always included."""
-    if np.ndim(snapshots) == 0:
-        saved = np.linspace(0.0, t_final, count("snapshots", snapshots, 2, limits.MAX_SNAPSHOTS))
-    else:
-        count("the number of snapshots", len(snapshots), 0, limits.MAX_SNAPSHOTS)
-        listed = np.array([number("each of snapshots", t) for t in snapshots])
-        gaps = np.diff([0.0, *listed, t_final]) * math.copysign(1, t_final)
-        if (gaps < 0).any() or (gaps[1:-1] == 0).any():
-            raise ValueError(
-                "snapshots must be a count, or distinct times in order from 0 to t_final"
-            )
-        saved = np.array([0.0, *listed[(listed != 0) & (listed != t_final)], t_final])
-    if saved.size * samples_per_time > limits.MAX_OUTPUT_SAMPLES:
+def check_output(size: int) -> None:
+    """Refuses a result of too many samples."""
+    if size > limits.MAX_OUTPUT_SAMPLES:
         raise ValueError(
             f"the output would be over the limit of {limits.MAX_OUTPUT_SAMPLES} samples: "
             "ask for fewer snapshots, or split the batch"
         )
-    return saved
+
+
+def samples(u0: Any, label: str = "u0", dimension: int = 1) -> tuple[np.ndarray, bool]:
+    """A copy of the fields as (batch, *grid) in double precision, and whether they were a batch."""
+    if np.ma.is_masked(u0):
+        raise ValueError(f"{label} has masked samples: fill them in")
+    try:
+        u = np.asarray(u0)
+    except ValueError as error:
+        raise ValueError(
+            f"{label} is ragged: give every field the same number of samples"
+        ) from error
+    if u.dtype.kind not in "biufc":
+        raise ValueError(
+            f"{label} must be an array of numbers, not of {u.dtype}; read_field reads a file"
+        )
+    if dimension == 1 and u.ndim == 2 and u.shape[1] == 1:
+        u = u[:, 0]
+    if u.ndim not in (dimension, dimension + 1) or not u.size:
+        axes = ", ".join(["N", "Nx, Ny", "Nx, Ny, Nz"][dimension - 1 : dimension])
+        raise ValueError(
+            f"{label} must have shape ({axes}{',' * (dimension == 1)}) or (batch, {axes}), not "
+            f"{u.shape}; length has one number for each axis"
+        )
+    points = u.shape[-dimension:]
+    if not limits.MIN_POINTS <= min(points) <= max(points) <= limits.MAX_POINTS:
+        raise ValueError(
+            f"{label} must have from {limits.MIN_POINTS} to {limits.MAX_POINTS} samples on each "
+            f"axis of space, but its shape is {u.shape}"
+        )
+    check_size(u.size // math.prod(points), points)
+    if not np.isfinite(u).all():
+        place = ", ".join(map(str, np.argwhere(~np.isfinite(u))[0]))
+        raise ValueError(f"{label}[{place}] is NaN or infinite: every sample must be finite")
+    return u.reshape(-1, *points).astype(
+        complex if u.dtype.kind == "c" else float
+    ), u.ndim > dimension
+
+
+def real_part(u: np.ndarray, equation: str) -> np.ndarray:
+    """Samples for a real equation. A small imaginary part, as other solvers leave, is dropped."""
+    if np.iscomplexobj(u):
+        share = np.abs(u.imag).max() / (np.abs(u.real).max() + 1e-300)
+        if share > _STRAY:
+            raise ValueError(
+                f"u0 is complex, but {equation} needs a real field: pass its real part"
+            )
+        if share > 1e-13:
+            message = f"took the real part of u0, whose imaginary part is {share:.0e} of it"
+            warnings.warn(message, Notice, stacklevel=5)
+    return np.ascontiguousarray(u.real)
+
+
+def times(t_final: float, snapshots: Any) -> np.ndarray:
+    """The saved times, from their number or from a list of them. The ends are always included.
+
+    Times that differ by round-off are one time.
+    """
+    if np.ndim(snapshots) == 0:
+        size = count("snapshots", snapshots, 2, limits.MAX_SNAPSHOTS)
+        return np.linspace(0.0, t_final, size) if size > 2 else np.array([0.0, t_final])
+    count("the number of snapshots", len(snapshots), 0, limits.MAX_SNAPSHOTS)
+    listed = np.array([number("each of snapshots", t) for t in snapshots])
+    single = np.asarray(snapshots).dtype == np.float32
+    sign, same = math.copysign(1, t_final), abs(t_final) * (2e-7 if single else 1e-12)
+    gaps = np.diff([0.0, *listed, t_final]) * sign
+    if (gaps < -same).any():
+        raise ValueError("snapshots must be a count, or times in order from 0 to t_final")
+    return np.array(
+        [0.0, *listed[(gaps[:-1] > same) & ((t_final - listed) * sign > same)], t_final]
+    )
+
+
+def accuracy(dt: Any, tolerance: Any, saved: np.ndarray) -> tuple[float | None, float]:
+    """The checked step, or None and the checked tolerance."""
+    if dt is not None and tolerance is not None:
+        raise ValueError("give dt or tolerance, not both")
+    if dt is not None:
+        dt = number("dt", dt)
+        if dt == 0 or (dt < 0 <= saved[-1]):
+            raise ValueError(
+                f"dt must be positive, not {dt}; to run backwards, make t_final negative"
+            )
+        schedule(saved, abs(dt))
+        return abs(dt), _DEFAULT_TOLERANCE
+    tolerance = number(
+        "tolerance", _DEFAULT_TOLERANCE if tolerance is None else tolerance, positive=True
+    )
+    if tolerance >= 1:
+        raise ValueError(f"tolerance is a relative error and must be under 1, not {tolerance}")
+    if tolerance < limits.MIN_TOLERANCE:
+        raise SolverError(
+            f"tolerance {tolerance:g} is out of reach of double precision: take {limits.MIN_TOLERANCE:g} or more",
+            0.0,
+        )
+    return None, tolerance
 
 
 def schedule(saved: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:

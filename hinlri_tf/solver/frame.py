@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinlri_tf import equations, ops
-from hinlri_tf.equations import Equation
-from hinlri_tf.ops import Tensor, as_complex, as_real, scale
+from hinlri_tf import equations
+from hinlri_tf.equations import Builtin
 from hinlri_tf.solver import arguments
-from hinlri_tf.spectral import Grid, cis
+from hinlri_tf.spectral import Grid, cis, ops
+from hinlri_tf.spectral.ops import Tensor, as_complex, as_real, scale
 
 
 class Passive(NamedTuple):
@@ -32,7 +32,7 @@ class Frame:
       amplitude: Canonical amplitude per unit of the caller's; 0 for a linear problem.
     """
 
-    equation: Equation
+    equation: Builtin
     num_points: int
     length: float = 2 * math.pi
     time: float = 1.0
@@ -40,7 +40,7 @@ class Frame:
 
     @classmethod
     def of(
-        cls, equation: Equation, num_points: int, length: Any, dispersion: Any, nonlinearity: Any
+        cls, equation: Builtin, num_points: int, length: Any, dispersion: Any, nonlinearity: Any
     ) -> "Frame":
         """Checks a caller's coefficients, where None is the default, and reduces them."""
         length = (
@@ -81,9 +81,13 @@ class Frame:
         return self.amplitude == 0
 
     @property
-    def x(self) -> np.ndarray:
-        """The caller's sample points."""
-        return np.arange(self.num_points) * (self.length / self.num_points)
+    def shape(self) -> tuple[int]:
+        """That of a field's samples."""
+        return (self.num_points,)
+
+    def pace(self, t_final: float) -> float:
+        """Canonical time per unit of the caller's, in size."""
+        return abs(self.time)
 
     def encode(self, u: Tensor, dt: Tensor) -> tuple[Tensor, Passive]:
         """Canonical coefficients of samples (batch, N), for a run in the direction of `dt`.
@@ -104,10 +108,10 @@ class Frame:
     def decode(self, c: Tensor, passive: Passive, t: Tensor) -> Tensor:
         """The caller's samples at times t, from coefficients (..., batch, modes).
 
-        `t` broadcasts against (..., batch, 1), and has one sign.
+        `t` broadcasts against (..., batch, 1).
         """
         grid, elapsed = self.grid, as_real(t) * self.time
-        c = self._orient(c, ops.reduce_sum(as_real(t)))
+        c = self._orient(c, t)
         top = np.float64(self.num_points / 2)
         carried = passive.mean * elapsed * float(not self.linear)
         if self.equation.galilean:

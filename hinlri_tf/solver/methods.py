@@ -5,15 +5,25 @@ import warnings
 from typing import Any
 
 from hinlri_tf import schemes
-from hinlri_tf.equations import Equation
-from hinlri_tf.errors import AccuracyWarning
+from hinlri_tf.equations import Builtin, Equation
 from hinlri_tf.model import store
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.midpoint import MIDPOINT
+from hinlri_tf.support.errors import AccuracyWarning
 
 
 def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
-    """The scheme that `method` names; with None, the learned one."""
+    """The scheme that `method` names; with None, the one for a fixed step."""
+    if not isinstance(equation, Builtin):
+        if model is not None or method == schemes.LEARNED:
+            raise ValueError(
+                "hinlri and its models exist only for kdv, cnls and qnls: "
+                "for another formula take midpoint or a classical method"
+            )
+        slaved = equation.real or equation.damped
+        return schemes.get(
+            ("krogstad" if slaved else "lawson4") if method is None else method, equation
+        )
     if method not in (None, schemes.LEARNED):
         scheme = schemes.get(method, equation)
         if model is not None:
@@ -31,6 +41,6 @@ def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
             f"model {model} corrects a weaker step than midpoint and may be less accurate than it: "
             "leave model out for the best accuracy",
             AccuracyWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
     return loaded.scheme

@@ -1,21 +1,30 @@
 """A differentiable time stepper on tensors."""
 
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf import equations, limits
-from hinlri_tf.files import PathLike
-from hinlri_tf.ops import Tensor, as_complex
+from hinlri_tf.equations.formula import Formula
 from hinlri_tf.solver import arguments, methods
+from hinlri_tf.solver.formula_frame import FormulaFrame
 from hinlri_tf.solver.frame import Frame
+from hinlri_tf.solver.statement import Physics
 from hinlri_tf.spectral import cis
+from hinlri_tf.spectral.ops import Tensor, as_complex
+from hinlri_tf.support import limits
+from hinlri_tf.support.files import PathLike
 
 
 class Stepper:
     """Advances fields by steps of `dt`, inside a `tf.GradientTape`, a `tf.function` or a layer.
 
-    It runs the same step as `solve`, and gradients flow to the field. Its keywords are those of
-    `solve`. The gradient of n steps keeps n states in memory.
+    It runs the same step as `solve`, whose keywords it takes. Gradients flow to the field, and to
+    those `parameters` that are scalar variables or tensors; they need a classical method. The
+    gradient of n steps keeps n states in memory.
 
         stepper = Stepper("kdv", num_points=256, dt=2**-6)
         with tf.GradientTape() as tape:
@@ -24,65 +33,165 @@ class Stepper:
 
     def __init__(
         self,
-        equation: str,
-        num_points: int,
+        equation: str | Sequence[str],
+        num_points: int | Sequence[int],
         dt: float,
         *,
-        length: float | None = None,
+        length: float | Sequence[float] | None = None,
+        origin: float | Sequence[float] | None = None,
         dispersion: float | None = None,
         nonlinearity: float | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        operators: Mapping[str, Any] | None = None,
         method: str | None = None,
         model: PathLike | None = None,
     ) -> None:
-        num_points = arguments.count("num_points", num_points, limits.MIN_POINTS, limits.MAX_POINTS)
-        self._frame = Frame.of(
-            equations.get(equation), num_points, length, dispersion, nonlinearity
+        given = arguments.mapping("parameters", parameters)
+        self._tensors = {name: x for name, x in given.items() if tf.is_tensor(_unwrapped(x))}
+        for name, x in self._tensors.items():
+            if x.shape != () or (tf.is_symbolic_tensor(x) and not isinstance(x, tf.Variable)):
+                raise ValueError(
+                    f"parameter {name} must be a number, or a scalar variable or eager tensor"
+                )
+        with tf.init_scope():
+            values = {**given, **{name: x.numpy() for name, x in self._tensors.items()}}
+        physics = Physics.of(equation, length, origin, dispersion, nonlinearity, values, operators)
+        self._physics = (
+            dataclasses.replace(physics, builtin=None)
+            if self._tensors and physics.system
+            else physics
         )
-        self._dt = arguments.number("dt", dt)
+        self._shape = arguments.shape(num_points, len(physics.lengths))
+        self._dt, self._method = arguments.number("dt", dt), (method, model)
         if self._dt == 0:
             raise ValueError("dt must not be 0; a negative one runs backwards")
-        self._scheme = methods.resolve(self._frame.equation, method, model)
+        frame = self._physics.frame(self._shape, [True] * len(physics.names))
+        if self._tensors and not methods.resolve(frame.equation, method, model).classical:
+            raise ValueError(
+                f"method {method!r} has no gradient in the parameters: take a classical one"
+            )
+        methods.resolve(frame.equation, method, model)
         # Not compiled by XLA here: a caller's tape could not reach into a compiled loop.
         self._traced = tf.function(self._advance, autograph=False)
 
-    def __call__(self, u: Tensor, steps: int = 1) -> Tensor:
-        """The samples after `steps` steps, float64 for kdv and complex128 otherwise.
+    def __call__(self, u: Tensor, steps: int = 1, start: float = 0.0) -> Tensor:
+        """The samples after `steps` steps: float64 if they stay real, and complex128 otherwise.
 
         Args:
-          u: Samples of shape (N,) or (batch, N).
+          u: Samples, with or without a leading axis for a batch; for several fields, a dict.
           steps: A Python integer. Each new value is traced once.
+          start: The time at which `u` is given, for a formula that holds t.
 
         Raises:
           tf.errors.InvalidArgumentError: The result is not finite. XLA drops this check.
         """
-        frame = self._frame
-        u = tf.convert_to_tensor(u if tf.is_tensor(u) else np.asarray(u))
-        if u.shape.rank not in (1, 2) or u.shape[-1] != frame.num_points:
-            raise ValueError(
-                f"u must have shape (N,) or (batch, N) with N = {frame.num_points}, not {u.shape}"
-            )
-        if frame.equation.real and u.dtype.is_complex:
-            raise ValueError(f"u is complex, but {frame.equation.name} needs a real field")
-        u = tf.cast(u, tf.complex128 if u.dtype.is_complex else tf.float64)
+        fields = self._checked(u)
         steps = arguments.count("steps", steps, 1, limits.MAX_STEPS)
-        return self._traced(u if frame.equation.real else as_complex(u), steps)
+        live = {name: _double(_unwrapped(x)) for name, x in self._tensors.items()}
+        ends = self._traced(fields, live, steps, _double(start))
+        return (
+            dict(zip(self._physics.names, ends, strict=True)) if isinstance(u, Mapping) else ends[0]
+        )
 
-    def _advance(self, u: Tensor, steps: int) -> Tensor:
-        frame = self._frame
-        start, passive = frame.encode(tf.reshape(u, [-1, frame.num_points]), self._dt)
-        tau = tf.constant([[abs(self._dt * frame.time)]], tf.float64)
-        if frame.linear:
-            c = start * cis(-steps * tau * frame.equation.frequency(frame.grid.k))
-        else:
-            step = self._scheme.build(frame.equation, frame.grid, tau)
-            c = tf.while_loop(
-                lambda index, c: index < steps,
-                lambda index, c: (index + 1, tf.ensure_shape(step(c), start.shape)),
-                (0, start),
-                maximum_iterations=steps,
-            )[1]
+    def export(self, folder: PathLike, *, real: bool | None = None) -> None:
+        """Writes a SavedModel whose `rollout` and `trajectory` take (u0, dt, steps).
+
+        Args:
+          folder: A new or empty folder, or one that holds a SavedModel.
+          real: Whether u0 is real. By default it is if the equation keeps it so.
+        """
+        from hinlri_tf.solver import saved_model
+
+        physics = self._physics
+        if physics.system and self._tensors:
+            values = {
+                **physics.system.parameters,
+                **{name: x.numpy() for name, x in self._tensors.items()},
+            }
+            physics = dataclasses.replace(
+                physics, system=dataclasses.replace(physics.system, parameters=values)
+            )
+        frame = physics.frame(self._shape, [real is not False] * len(physics.names))
+        if not frame.equation.real:
+            frame = physics.frame(self._shape, [False] * len(physics.names))
+        scheme = methods.resolve(frame.equation, *self._method)
+        saved_model.write(
+            frame, scheme, folder, {"equation": physics.label, "fields": physics.names}
+        )
+
+    def _checked(self, u: Tensor) -> list[Tensor]:
+        names, shape = self._physics.names, self._shape
+        named = u if isinstance(u, Mapping) else {names[0]: u}
+        if set(named) != set(names):
+            raise ValueError(f"u must be a dict with the fields {', '.join(names)}")
+        fields = [_double(named[name]) for name in names]
+        for x in fields:
+            if x.shape.rank not in (len(shape), len(shape) + 1) or x.shape[-len(shape) :] != shape:
+                size = shape if shape[1:] else shape[0]
+                raise ValueError(
+                    f"u must have shape (N,) or (batch, N) with N = {size}, not {x.shape}"
+                )
+            if x.dtype.is_complex and self._physics.label == "kdv":
+                raise ValueError("u is complex, but kdv needs a real field")
+        return fields
+
+    def _advance(
+        self, fields: list[Tensor], live: dict[str, Tensor], steps: int, start: Tensor
+    ) -> list[Tensor]:
+        real, size = [not x.dtype.is_complex for x in fields], math.prod(self._shape)
+        frame = self._physics.frame(self._shape, real)
+        u = tf.concat(
+            [tf.reshape(x if frame.equation.real else as_complex(x), [-1, size]) for x in fields],
+            -1,
+        )
+        if isinstance(frame, Frame):
+            c, passive = frame.encode(u, self._dt)
+            u = frame.decode(self._steps(frame, c, steps), passive, steps * self._dt)
+            return [tf.reshape(u, tf.shape(fields[0]))]
+        if live:
+            system, names = frame.equation.system, self._physics.names
+            moved = dataclasses.replace(system, parameters={**system.parameters, **live})
+            starts_real = [name for name, is_real in zip(names, real, strict=True) if is_real]
+            frame = FormulaFrame(Formula(system, self._shape, starts_real, moved), self._shape)
+        ends = tf.split(
+            frame.decode(self._steps(frame, frame.encode(u, start), steps)), len(fields), -1
+        )
+        return [
+            tf.reshape(tf.math.real(x) if name in frame.equation.stays_real else x, tf.shape(like))
+            for name, x, like in zip(self._physics.names, ends, fields, strict=True)
+        ]
+
+    def _steps(self, frame: Frame | FormulaFrame, start: Tensor, steps: int) -> Tensor:
+        scheme = methods.resolve(frame.equation, *self._method)
+        tau = tf.constant([[abs(self._dt) * frame.pace(self._dt)]], tf.float64)
+        if isinstance(frame, Frame) and frame.linear:
+            return start * cis(-steps * tau * frame.equation.frequency(frame.grid.k))
+        step = scheme.build(frame.equation, frame.grid, tau)
+        c = tf.while_loop(
+            lambda index, c: index < steps,
+            lambda index, c: (index + 1, tf.ensure_shape(step(c), start.shape)),
+            (0, start),
+            maximum_iterations=steps,
+        )[1]
         finite = tf.reduce_all(tf.math.is_finite(frame.grid.mass(c)))
         with tf.control_dependencies(
-            [tf.debugging.Assert(finite, [f"{self._scheme.failure}: shorten dt"])]
+            [tf.debugging.Assert(finite, [f"{scheme.failure}: shorten dt"])]
         ):
-            return tf.reshape(frame.decode(c, passive, steps * self._dt), tf.shape(u))
+            return tf.identity(c)
+
+
+def _unwrapped(x: Any) -> Any:
+    """The TensorFlow variable behind one of Keras."""
+    return x.value if type(x).__module__.startswith("keras") else x
+
+
+def _double(x: Any) -> Tensor:
+    """A tensor in double precision. A list of variables or tensors keeps its gradient."""
+    if isinstance(x, list | tuple) and any(tf.is_tensor(_unwrapped(y)) for y in tf.nest.flatten(x)):
+        parts = [_double(item) for item in x]
+        return tf.stack(
+            list(map(as_complex, parts)) if any(p.dtype.is_complex for p in parts) else parts
+        )
+    x = _unwrapped(x)
+    x = tf.convert_to_tensor(x if tf.is_tensor(x) else np.asarray(x))
+    return tf.cast(x, tf.complex128 if x.dtype.is_complex else tf.float64)

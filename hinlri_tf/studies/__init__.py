@@ -1,16 +1,17 @@
 """The paper's experiments, this package's own checks, and the benchmark. One file each."""
 
-# Each is a module with a function `run(context) -> Result`.
-PAPER = (
-    "convergence",
-    "resolution",
-    "defects",
-    "ablation",
-    "latent",
-    "surrogates",
-    "transfer",
-    "long_time",
-    "cost",
-)
-OWN = ("corrector", "robustness", "tolerance")
-NAMES = (*PAPER, *OWN)
+# The folder of each study, which is a module with a function `run(context) -> Result`.
+NAMES = {
+    "convergence": "paper",
+    "resolution": "paper",
+    "defects": "paper",
+    "ablation": "paper",
+    "latent": "paper",
+    "surrogates": "paper",
+    "transfer": "paper",
+    "long_time": "paper",
+    "cost": "paper",
+    "corrector": "checks",
+    "robustness": "checks",
+    "tolerance": "checks",
+}

@@ -9,18 +9,19 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
-import tensorflow as tf
 from matplotlib.figure import Figure
 
-from hinlri_tf import figures, schemes, tables
-from hinlri_tf.data import references
-from hinlri_tf.equations import Equation
+from hinlri_tf import schemes
+from hinlri_tf.datasets import references
+from hinlri_tf.engines.rollout import distance, rollout
+from hinlri_tf.equations import Builtin
 from hinlri_tf.model import store
 from hinlri_tf.schemes import Scheme
-from hinlri_tf.solver.rollout import distance, rollout
 from hinlri_tf.spectral import Grid
+from hinlri_tf.studies import NAMES
 from hinlri_tf.studies.cache import Runs
-from hinlri_tf.tables import Table
+from hinlri_tf.support import figures, tables
+from hinlri_tf.support.tables import Table
 
 T = TypeVar("T")
 
@@ -50,14 +51,14 @@ class Context:
         """The solver of batches, whose long runs the studies share."""
         return Runs(self.folder / "cache", self.threads)
 
-    def reference(self, equation: Equation, grid: Grid, c: np.ndarray, octave: int) -> np.ndarray:
+    def reference(self, equation: Builtin, grid: Grid, c: np.ndarray, octave: int) -> np.ndarray:
         """Solutions at t = 1, at least as accurate as `midpoint` at a step of 2^-octave."""
         scheme, steps = references.choose(equation, grid, 1.0, 2**octave)
         return self.runs.final(equation, grid, scheme, c, steps)
 
     def errors(
         self,
-        equation: Equation,
+        equation: Builtin,
         grid: Grid,
         method: str | Scheme,
         c: np.ndarray,
@@ -71,7 +72,7 @@ class Context:
         return distance(grid, self.runs.final(equation, grid, scheme, c, steps), truth)
 
 
-def scheme_named(method: str, equation: Equation) -> Scheme:
+def scheme_named(method: str, equation: Builtin) -> Scheme:
     """An analytic scheme, or `hinlri` with the shipped weights."""
     return (
         store.for_equation(equation).scheme
@@ -80,7 +81,7 @@ def scheme_named(method: str, equation: Equation) -> Scheme:
     )
 
 
-def step_gain(equation: Equation, tau: float) -> float:
+def step_gain(equation: Builtin, tau: float) -> float:
     """The shipped model's calibrated gain at a step."""
     return float(store.for_equation(equation).calibration.step_gain(np.array([[tau]]))[0, 0])
 
@@ -111,7 +112,7 @@ def seconds(job: Callable[[], object], repeats: int = 3) -> float:
 
 
 def step_seconds(
-    equation: Equation, grid: Grid, scheme: Scheme, c: np.ndarray, tau: float, steps: int
+    equation: Builtin, grid: Grid, scheme: Scheme, c: np.ndarray, tau: float, steps: int
 ) -> float:
     """The warm time of one step of one field, without what a rollout spends once."""
     advance = rollout(equation, grid, scheme)
@@ -132,11 +133,5 @@ def execute(name: str, context: Context, force: bool = False) -> str:
     page = context.folder / f"{name}.md"
     if page.exists() and not force:
         return page.read_text(encoding="utf-8")
-    # The quick forms take so few steps that compiling would take longer than running.
-    eager = tf.config.functions_run_eagerly()
-    tf.config.run_functions_eagerly(context.quick)
-    try:
-        result = importlib.import_module(f"hinlri_tf.studies.{name}").run(context)
-    finally:
-        tf.config.run_functions_eagerly(eager)
+    result = importlib.import_module(f"hinlri_tf.studies.{NAMES[name]}.{name}").run(context)
     return publish(result, context.folder / name)

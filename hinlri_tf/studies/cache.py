@@ -6,14 +6,14 @@ import pathlib
 
 import numpy as np
 
-from hinlri_tf import files, schemes
-from hinlri_tf.equations import Equation
+from hinlri_tf import schemes
+from hinlri_tf.engines.cores import side_by_side
+from hinlri_tf.engines.rollout import rollout
+from hinlri_tf.equations import Builtin
 from hinlri_tf.schemes import Scheme
-from hinlri_tf.solver.rollout import rollout
 from hinlri_tf.spectral import Grid
-from hinlri_tf.threads import side_by_side
+from hinlri_tf.support import files
 
-_GROUP = 4  # Fields per call: one batch shape compiles once, and stays in the processor's cache.
 _WORTH_KEEPING = 1024  # Steps.
 
 
@@ -25,7 +25,7 @@ class Runs:
     threads: int = 1
 
     def final(
-        self, equation: Equation, grid: Grid, scheme: Scheme, fields: np.ndarray, steps: int
+        self, equation: Builtin, grid: Grid, scheme: Scheme, fields: np.ndarray, steps: int
     ) -> np.ndarray:
         """The coefficients at t = 1, or NaN for a field that fails."""
         keep = steps >= _WORTH_KEEPING and schemes.SCHEMES.get(scheme.name) is scheme
@@ -35,18 +35,14 @@ class Runs:
         results = {i: np.load(path) for i, path in enumerate(paths) if keep and path.exists()}
         missing = [i for i in range(len(fields)) if i not in results]
         advance = rollout(equation, grid, scheme)
-        size = _GROUP if len(fields) >= 2 * _GROUP else len(fields)
 
-        def solve(group: list[int]) -> None:
-            ends = advance(fields[np.resize(group, size)], 1 / steps, steps, one_off=True)
-            for index, c in zip(group, ends, strict=False):
-                results[index] = c
-                if keep:
-                    with files.replacing(paths[index]) as temporary:
-                        np.save(temporary, c)
+        def solve(index: int) -> None:
+            (results[index],) = advance(fields[[index]], 1 / steps, steps)
+            if keep:
+                with files.replacing_local(paths[index]) as temporary:
+                    np.save(temporary, results[index])
 
-        groups = [missing[i : i + size] for i in range(0, len(missing), size)]
-        side_by_side(solve, groups, self.threads)
+        side_by_side(solve, missing, self.threads)
         return np.stack([results[i] for i in range(len(fields))])
 
 

@@ -3,9 +3,9 @@
 import dataclasses
 import math
 
-from hinlri_tf.data.config import DataConfig, SplitConfig
-from hinlri_tf.data.fields import Distribution
-from hinlri_tf.equations import Equation
+from hinlri_tf.datasets.config import DataConfig, SplitConfig
+from hinlri_tf.datasets.fields import Distribution
+from hinlri_tf.equations import Builtin
 from hinlri_tf.model.config import ModelConfig
 
 LOSSES = ("bourgain", "l2")
@@ -68,7 +68,7 @@ def learning_rate_for(model: ModelConfig, rate: float) -> float:
     return min(rate, 3e-3) if "dense" in model.heads else rate
 
 
-def preset(name: str, equation: Equation) -> RunConfig:
+def preset(name: str, equation: Builtin) -> RunConfig:
     """The settings of smoke, default, shipped or paper."""
     wide, benchmark = Distribution.wide(equation), Distribution()
     model = ModelConfig(equation.key)

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf import tables
-from hinlri_tf.data import references
+from hinlri_tf.datasets import references
+from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.ops import Tensor, scale
-from hinlri_tf.solver.rollout import distance, rollout
 from hinlri_tf.spectral import Grid
-from hinlri_tf.tables import Table
+from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.support import tables
+from hinlri_tf.support.tables import Table
 
 _ASCENT_STEPS = 40
 _NUDGE = 1e-4  # The distance between the two fields of a quotient, relative to their norm.

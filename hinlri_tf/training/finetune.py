@@ -4,19 +4,19 @@ import dataclasses
 
 import numpy as np
 
-from hinlri_tf import tables
-from hinlri_tf.data import shards
-from hinlri_tf.data.initial import initial_field
-from hinlri_tf.equations import Equation
-from hinlri_tf.errors import SolverError
+from hinlri_tf.datasets import shards
+from hinlri_tf.engines.rollout import rollout
+from hinlri_tf.equations import Builtin
+from hinlri_tf.io.initial import initial_field
 from hinlri_tf.model.calibration import describe
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.solver.frame import Frame
-from hinlri_tf.solver.rollout import rollout
 from hinlri_tf.spectral import Grid
-from hinlri_tf.tables import Table
+from hinlri_tf.support import tables
+from hinlri_tf.support.errors import SolverError
+from hinlri_tf.support.tables import Table
 from hinlri_tf.training import validation
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.trainer import Trainer
@@ -45,7 +45,7 @@ class FinetuneConfig:
     seed: int = 0
 
 
-def family(kind: str, equation: Equation, num_points: int, config: FinetuneConfig) -> np.ndarray:
+def family(kind: str, equation: Builtin, num_points: int, config: FinetuneConfig) -> np.ndarray:
     """Canonical coefficients of enough built-in fields to train, calibrate and report on."""
     count = config.fields + 2 * HELD_OUT
     seeds = np.random.default_rng(config.seed).integers(2**32, size=count)
@@ -53,7 +53,7 @@ def family(kind: str, equation: Equation, num_points: int, config: FinetuneConfi
     return np.asarray(Frame(equation, num_points).encode(u, 1.0)[0])
 
 
-def _split(equation: Equation, grid: Grid, c: np.ndarray) -> tuple[np.ndarray, ...]:
+def _split(equation: Builtin, grid: Grid, c: np.ndarray) -> tuple[np.ndarray, ...]:
     """Training, calibration and report fields. Of fewer than three, later states stand in."""
     if len(c) >= 3:
         held = min(HELD_OUT, max(1, len(c) // 5))

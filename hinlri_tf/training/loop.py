@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.data.dataset import Dataset
-from hinlri_tf.errors import SolverError, StorageError
+from hinlri_tf.datasets.dataset import Dataset
+from hinlri_tf.engines.cores import side_by_side
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.ops import Tensor
-from hinlri_tf.threads import side_by_side
+from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.support.errors import SolverError, StorageError
 from hinlri_tf.training import validation
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.trainer import Trainer
@@ -99,7 +99,7 @@ def fit(
     validate_at = set(np.linspace(0, config.steps, config.validations + 1).round().astype(int))
     start, skipped = int(state.step), 0
     if start < config.steps and trainer.replicas == 1:
-        _compile(trainer, dataset, held_out)
+        _compile(trainer, dataset)
     for step, batch in enumerate(batches(dataset, config, start), start + 1):
         loss = trainer.update(batch["states"], batch["tau"])
         skipped = skipped + 1 if np.isnan(loss) else 0
@@ -125,11 +125,10 @@ def fit(
     return model
 
 
-def _compile(trainer: Trainer, dataset: Dataset, held_out: validation.HeldOut) -> None:
-    """Compiles each grid's gradient and the validation side by side, to use every core."""
+def _compile(trainer: Trainer, dataset: Dataset) -> None:
+    """Compiles each grid's gradient side by side, to use every core."""
     firsts = itertools.islice(batches(dataset, trainer.config, 0), len(dataset.grids("train")))
     jobs = [functools.partial(trainer.gradients, batch["states"], batch["tau"]) for batch in firsts]
-    jobs.append(functools.partial(held_out.solve, trainer.model.scheme, 0))
     side_by_side(operator.call, jobs)
 
 

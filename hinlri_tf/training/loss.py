@@ -3,13 +3,13 @@
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.equations import Equation
-from hinlri_tf.ops import Tensor, as_complex
+from hinlri_tf.equations import Builtin
 from hinlri_tf.spectral import Grid, abs2, cis
+from hinlri_tf.spectral.ops import Tensor, as_complex
 
 
 def window_norm(
-    equation: Equation, grid: Grid, error: Tensor, tau: Tensor, s: float, b: float
+    equation: Builtin, grid: Grid, error: Tensor, tau: Tensor, s: float, b: float
 ) -> Tensor:
     """The squared Bourgain norm X^(s, b) of each field's error. b = 0 is L2 in time.
 

@@ -4,10 +4,10 @@ import pathlib
 
 import numpy as np
 
-from hinlri_tf import figures, tables
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes.midpoint import MIDPOINT, RES1
-from hinlri_tf.tables import Table
+from hinlri_tf.support import figures, tables
+from hinlri_tf.support.tables import Table
 from hinlri_tf.training.validation import HeldOut
 
 

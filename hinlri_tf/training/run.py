@@ -5,12 +5,12 @@ import pathlib
 
 import tensorflow as tf
 
-from hinlri_tf import files, settings
-from hinlri_tf.data import dataset
-from hinlri_tf.errors import StorageError
+from hinlri_tf.datasets import dataset
 from hinlri_tf.model import store
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.tables import Table
+from hinlri_tf.support import files, settings
+from hinlri_tf.support.errors import StorageError
+from hinlri_tf.support.tables import Table
 from hinlri_tf.training import export, loop, report
 from hinlri_tf.training.config import RunConfig
 from hinlri_tf.training.trainer import Trainer, choose_strategy

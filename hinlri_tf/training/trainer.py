@@ -5,8 +5,8 @@ import numpy as np
 import tensorflow as tf
 
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.ops import Tensor
 from hinlri_tf.spectral import Grid
+from hinlri_tf.spectral.ops import Tensor
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.loss import window_norm
 

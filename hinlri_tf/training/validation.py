@@ -5,16 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hinlri_tf.data.dataset import Dataset
-from hinlri_tf.data.shards import BLOCK, finals
-from hinlri_tf.equations import CANONICAL, Equation
-from hinlri_tf.errors import SolverError
+from hinlri_tf.datasets.dataset import Dataset
+from hinlri_tf.datasets.shards import finals
+from hinlri_tf.engines.rollout import distance, rollout
+from hinlri_tf.equations import CANONICAL, Builtin
 from hinlri_tf.model.calibration import FEATURES, OCTAVES, describe
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
-from hinlri_tf.solver.rollout import distance, rollout
 from hinlri_tf.spectral import Grid
-from hinlri_tf.threads import side_by_side
+from hinlri_tf.support.errors import SolverError
 
 _LEAST_BENEFIT = 1.05  # A step that gains less than this does not run the heads.
 _WORST_LOSS = 1.1  # No validation field may lose more than this.
@@ -26,7 +25,7 @@ _FAILED = 1e3  # Stands in for the error ratio of a rollout that blew up.
 class HeldOut:
     """Fields with their solutions at t = 1."""
 
-    equation: Equation
+    equation: Builtin
     grid: Grid
     initial: np.ndarray
     final: np.ndarray
@@ -43,7 +42,7 @@ class HeldOut:
 
     @classmethod
     def solved(
-        cls, equation: Equation, grid: Grid, c: np.ndarray, octaves: Sequence[int]
+        cls, equation: Builtin, grid: Grid, c: np.ndarray, octaves: Sequence[int]
     ) -> "HeldOut":
         """Those of the fields `c` for which an accurate reference can be made."""
         reference = finals(equation, grid, c, max(octaves))
@@ -55,12 +54,8 @@ class HeldOut:
         return cls(equation, grid, states[:, 0], states[:, 1], octaves)
 
     def solve(self, scheme: Scheme, octave: int) -> np.ndarray:
-        """The coefficients at t = 1 after steps of 2^-octave, in batches of one shape."""
-        advance, count = rollout(self.equation, self.grid, scheme), len(self.initial)
-        groups = np.resize(np.arange(count), (-(-count // BLOCK), BLOCK))
-        tau = np.full(BLOCK, 2.0**-octave)
-        ends = side_by_side(lambda group: advance(self.initial[group], tau, 2**octave), groups)
-        return np.concatenate(ends)[:count]
+        """The coefficients at t = 1 after steps of 2^-octave."""
+        return rollout(self.equation, self.grid, scheme)(self.initial, 2.0**-octave, 2**octave)
 
     def baseline(self, scheme: Scheme, octave: int) -> np.ndarray:
         """`solve` for a scheme that training does not change, remembered."""

@@ -1,0 +1,1 @@
+"""Training data: random fields, references, records and shards."""

@@ -1,0 +1,63 @@
+"""The settings that determine a dataset's records."""
+
+import dataclasses
+
+from hinlri_tf import equations
+from hinlri_tf.datasets.fields import Distribution
+
+SPLITS = ("train", "validation", "test")
+
+
+@dataclasses.dataclass(frozen=True)
+class SplitConfig:
+    """One split of a dataset.
+
+    Attributes:
+      fields: The number of fields drawn.
+      grids: The numbers of points N, taken in turn.
+      octaves: The steps it serves run from 2^-octaves[0] to 2^-octaves[1].
+      distribution: Where its fields come from.
+    """
+
+    fields: int
+    grids: tuple[int, ...]
+    octaves: tuple[int, int]
+    distribution: Distribution
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.fields <= 10**7:
+            raise ValueError(f"a split needs from 1 to 10^7 fields, not {self.fields}")
+        if not self.grids or not all(8 <= n <= 2**16 for n in self.grids):
+            raise ValueError(f"grids must have from 8 to 65536 points, not {self.grids}")
+        if len(self.octaves) != 2 or not 1 <= self.octaves[0] <= self.octaves[1] <= 15:
+            raise ValueError(f"octaves must be two rising numbers from 1 to 15, not {self.octaves}")
+
+
+@dataclasses.dataclass(frozen=True)
+class DataConfig:
+    """A dataset: training windows, and validation and test fields solved to t = 1.
+
+    Attributes:
+      equation: The canonical equation: kdv, cnls, cnls_focusing or qnls.
+      window: The number of steps in a training window.
+      seed: 0 takes the paper's seed ranges; any other value takes disjoint ones.
+    """
+
+    equation: str
+    train: SplitConfig
+    validation: SplitConfig
+    test: SplitConfig
+    window: int = 16
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.equation not in equations.CANONICAL:
+            raise ValueError(f"equation must be one of {', '.join(equations.CANONICAL)}")
+        if not 0 <= self.seed < 200_000:
+            raise ValueError(f"seed must be from 0 to 199999, not {self.seed}")
+        if len(self.validation.grids) > 1 or len(self.test.grids) > 1:
+            raise ValueError("validation and test fields each have a single grid")
+
+    def split(self, name: str) -> SplitConfig:
+        """The split of this name."""
+        return {"train": self.train, "validation": self.validation, "test": self.test}[name]

@@ -1,0 +1,161 @@
+"""A dataset on disk: its settings, written first, its shards, and its manifest, written last."""
+
+import collections
+import dataclasses
+import hashlib
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from hinlri_tf import equations
+from hinlri_tf.datasets import records, shards
+from hinlri_tf.datasets.config import DataConfig
+from hinlri_tf.support import files, settings
+from hinlri_tf.support.errors import StorageError
+
+FORMAT_VERSION = 1
+SETTINGS, MANIFEST = "settings.json", "manifest.json"
+
+# Writes the given shards into a folder, for example with a Beam pipeline.
+Executor = Callable[[DataConfig, list[shards.Shard], str], None]
+
+
+@dataclasses.dataclass(frozen=True)
+class Dataset:
+    """A finished dataset whose shards have been checked against its manifest."""
+
+    folder: str
+    config: DataConfig
+    shards: tuple[dict[str, Any], ...]
+
+    def counts(self, split: str) -> dict[str, int]:
+        """How many of a split's fields have each status."""
+        mine = [shard for shard in self.shards if shard["split"] == split]
+        return {status: sum(shard[status] for shard in mine) for status in records.STATUSES}
+
+    def grids(self, split: str) -> list[int]:
+        """The numbers of points on which a split has usable records."""
+        found = {s["num_points"] for s in self.shards if s["split"] == split and s["usable"]}
+        if not found:
+            raise ValueError(
+                f"no {split} field of {self.folder} is usable: draw more, or smaller ones"
+            )
+        return sorted(found)
+
+    def stream(self, split: str, num_points: int) -> tf.data.Dataset:
+        """The usable records of a split on one grid, in order."""
+        grid = equations.CANONICAL[self.config.equation].grid(num_points)
+        mine = [s for s in self.shards if (s["split"], s["num_points"]) == (split, num_points)]
+        stream = tf.data.TFRecordDataset([os.path.join(self.folder, s["name"]) for s in mine])
+        stream = stream.map(_traced(lambda serialized: records.parse(serialized, grid)))
+        return stream.filter(_traced(lambda record: tf.equal(record["status"], "usable")))
+
+    def arrays(self, split: str) -> dict[str, np.ndarray]:
+        """The validation or test split, whole and in memory."""
+        (num_points,) = self.grids(split)
+        return dict(
+            next(
+                self.stream(split, num_points)
+                .batch(self.counts(split)["usable"])
+                .as_numpy_iterator()
+            )
+        )
+
+
+_traced = tf.autograph.experimental.do_not_convert
+
+
+def write_serially(config: DataConfig, missing: list[shards.Shard], folder: str) -> None:
+    """The executor that needs no Beam."""
+    for shard in missing:
+        shards.write(config, shard, folder)
+
+
+def ensure(
+    config: DataConfig,
+    location: files.PathLike,
+    execute: Executor = write_serially,
+    blocks_per_shard: int = 4,
+) -> Dataset:
+    """Makes whatever is missing of a dataset. One that was begun keeps its sharding."""
+    folder = os.fspath(location)
+    if blocks_per_shard < 1:
+        raise ValueError("blocks_per_shard must be at least 1")
+    header = _claim(config, folder, blocks_per_shard)
+    planned = shards.plan(config, header["blocks_per_shard"])
+    missing = [
+        shard for shard in planned if not tf.io.gfile.exists(os.path.join(folder, shard.name))
+    ]
+    manifest = os.path.join(folder, MANIFEST)
+    expected = _read(manifest)["shards"] if tf.io.gfile.exists(manifest) else []
+    absent = set(missing)
+    entries = {shard.name: _inspect(folder, shard) for shard in planned if shard not in absent}
+    for entry in expected:
+        if entries.get(entry["name"], entry) != entry:
+            raise records.damaged(
+                os.path.join(folder, entry["name"]), "it differs from the manifest"
+            )
+    if missing or not expected:
+        files.remove(manifest)
+        if missing:
+            execute(config, missing, folder)
+        entries.update({shard.name: _inspect(folder, shard) for shard in missing})
+        for name in tf.io.gfile.listdir(folder):
+            if name.startswith(files.PARTIAL):
+                files.remove(os.path.join(folder, name))
+        files.write_json(manifest, {**header, "shards": [entries[shard.name] for shard in planned]})
+    return Dataset(folder, config, tuple(entries[shard.name] for shard in planned))
+
+
+def load(location: files.PathLike) -> Dataset:
+    """Opens a finished dataset, and checks every shard."""
+    manifest = _read(os.path.join(location, MANIFEST))
+    config = settings.from_dict(DataConfig, manifest["config"])
+    # `ensure` withdraws the manifest of a dataset with a gap, and reading must change nothing.
+    for shard in shards.plan(config, manifest["blocks_per_shard"]):
+        if not tf.io.gfile.exists(path := os.path.join(location, shard.name)):
+            raise StorageError(f"shard {path} is missing: generate the data again")
+    return ensure(config, location)
+
+
+def _claim(config: DataConfig, folder: str, blocks_per_shard: int) -> dict[str, Any]:
+    """Writes the settings into an empty folder, or checks those that are there."""
+    path = os.path.join(folder, SETTINGS)
+    if not tf.io.gfile.exists(path):
+        files.require_empty(folder)
+        header = {"format_version": FORMAT_VERSION, "blocks_per_shard": blocks_per_shard}
+        files.write_json(path, {**header, "config": dataclasses.asdict(config)})
+    stored = _read(path)
+    if changes := settings.differences(settings.from_dict(DataConfig, stored["config"]), config):
+        raise StorageError(
+            f"the dataset in {folder} was made with other settings ({'; '.join(changes[:3])}): "
+            "choose another folder, or delete this one"
+        )
+    return stored
+
+
+def _read(path: str) -> dict[str, Any]:
+    content = files.read_json(path)
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if version != FORMAT_VERSION:
+        raise StorageError(
+            f"{path} has format version {version}; this release reads {FORMAT_VERSION}"
+        )
+    return dict(content)
+
+
+def _inspect(folder: str, shard: shards.Shard) -> dict[str, Any]:
+    """Reads a whole shard, and returns its entry in the manifest."""
+    path = os.path.join(folder, shard.name)
+    digest, statuses = hashlib.sha256(), collections.Counter[str]()
+    for serialized in records.read(path):
+        digest.update(serialized)
+        statuses[records.status(serialized)] += 1
+    if statuses.total() != shard.size:
+        raise records.damaged(path, f"it holds {statuses.total()} of {shard.size} records")
+    counts = {status: statuses[status] for status in records.STATUSES}
+    place = {"name": shard.name, "split": shard.split, "num_points": shard.num_points}
+    return {**place, **counts, "sha256": digest.hexdigest()}

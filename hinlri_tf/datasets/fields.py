@@ -1,0 +1,81 @@
+"""Fractional Gaussian random fields."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from hinlri_tf.equations import Builtin
+from hinlri_tf.spectral import Grid
+from hinlri_tf.support.lazy import tf
+
+# The paper's three disjoint seed ranges: these, and the four that follow each.
+FIRST_SEEDS = {"train": 2026, "validation": 3026, "test": 4026}
+SEEDS_PER_SPLIT = 5
+
+
+@dataclasses.dataclass(frozen=True)
+class Distribution:
+    """The ranges from which a field's parameters are drawn. The default is the benchmark.
+
+    Attributes:
+      gamma: The roughness, uniform: c_k falls like |k|^-(gamma + 1/2).
+      norm: The L2 norm on [0, 2 pi), log-uniform.
+      mean_share: The largest share of the norm held by the mean; half the fields have none.
+    """
+
+    gamma: tuple[float, float] = (0.5, 0.5)
+    norm: tuple[float, float] = (1.0, 1.0)
+    mean_share: float = 0.0
+
+    @classmethod
+    def wide(cls, equation: Builtin) -> "Distribution":
+        """The distribution that correctors are trained on."""
+        return cls((-0.5, 1.5), (0.25, equation.largest_norm), 0.0 if equation.galilean else 0.7)
+
+
+def shape_noise(grid: Grid, noise: np.ndarray, gamma: float, norm: float) -> np.ndarray:
+    """The field c_k = |k|^-(gamma + 1/2) xi_k of zero mean, scaled to an L2 norm.
+
+    `noise` is standard normal, of shape (top, 2, 2): mode, sign of k, real and imaginary part.
+    So a finer grid extends the same field.
+    """
+    xi = noise[..., 0] + 1j * noise[..., 1]
+    c = xi[np.abs(grid.k).astype(int) - 1, (grid.k < 0).astype(int)]
+    c *= np.abs(grid.inverse_k) ** (gamma + 1.5) * np.abs(grid.k)
+    return c * (norm / math.sqrt(2 * math.pi * (np.abs(c) ** 2 @ grid.multiplicity)))
+
+
+@dataclasses.dataclass(frozen=True)
+class Draw:
+    """One field, its parameters, and spare uniform numbers for the caller."""
+
+    coefficients: np.ndarray
+    gamma: float
+    norm: float
+    spare: np.ndarray
+
+
+def draw(grid: Grid, distribution: Distribution, split: str, index: int, seed: int = 0) -> Draw:
+    """Field number `index` of a split. It depends on nothing but the arguments."""
+    import tensorflow_probability as tfp  # Slow to import, and solving does not need it.
+
+    stream, position = FIRST_SEEDS[split] + index % SEEDS_PER_SPLIT, index // SEEDS_PER_SPLIT
+    zero, one = np.float64(0), np.float64(1)
+    with tf.device("CPU"):
+        key = tf.constant([stream + 10_000 * seed, position], tf.int32)
+        noise_key, parameter_key = tfp.random.split_seed(key)
+        noise = tfp.distributions.Normal(zero, one).sample([grid.top, 2, 2], noise_key).numpy()
+        uniform = tfp.distributions.Uniform(zero, one).sample([8], parameter_key).numpy()
+    gamma = float(np.interp(uniform[0], [0, 1], distribution.gamma))
+    norm = float(np.exp(np.interp(uniform[1], [0, 1], np.log(distribution.norm))))
+    share = distribution.mean_share * max(0.0, 2 * uniform[2] - 1)
+    c = shape_noise(grid, noise, gamma, norm * math.sqrt(1 - share**2))
+    c += (grid.k == 0) * share * norm / math.sqrt(2 * math.pi) * np.exp(2j * np.pi * uniform[3])
+    return Draw(c, gamma, norm, uniform[4:])
+
+
+def sample(grid: Grid, count: int, split: str = "test", gamma: float = 0.5) -> np.ndarray:
+    """The first `count` benchmark fields of a split, at this roughness."""
+    distribution = Distribution(gamma=(gamma, gamma))
+    return np.stack([draw(grid, distribution, split, i).coefficients for i in range(count)])

@@ -1,0 +1,81 @@
+"""Jobs side by side. Threads last for one call only, so a forked process has none to miss."""
+
+import collections
+import os
+import threading
+from collections.abc import Callable, Generator, Iterable, Sequence
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+Job = Generator[None, None, R]
+
+_PATIENCE = 0.2  # Seconds between two ticks while the caller waits.
+
+
+def available() -> int:
+    """The number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def finish(
+    jobs: Sequence[Job[R]],
+    workers: int | None = None,
+    tick: Callable[[], None] = lambda: None,
+) -> list[R]:
+    """Runs generators to their ends, and returns what they return. Earlier ones start first.
+
+    A job yields wherever it can be abandoned, as all are once one fails or Ctrl-C is pressed.
+    `tick` is called in the caller's thread, at least as often as a job yields.
+    """
+    waiting, stop = collections.deque(enumerate(jobs)), threading.Event()
+    results: list[Any] = [None] * len(jobs)
+    errors: list[BaseException] = []
+
+    def work(pause: Callable[[], None]) -> None:
+        while not stop.is_set():
+            try:
+                index, job = waiting.popleft()
+            except IndexError:
+                return
+            while not stop.is_set():
+                try:
+                    next(job)
+                except StopIteration as end:
+                    results[index] = end.value
+                    break
+                pause()
+
+    def help_out() -> None:
+        try:
+            work(lambda: None)
+        except BaseException as error:
+            errors.append(error)
+            stop.set()
+
+    count = min(workers or available(), len(jobs))
+    helpers = [threading.Thread(target=help_out, daemon=True) for _ in range(count - 1)]
+    try:
+        for helper in helpers:
+            helper.start()
+        work(tick)
+        for helper in helpers:
+            while helper.join(_PATIENCE) or helper.is_alive():
+                tick()
+    finally:
+        stop.set()
+        for helper in filter(threading.Thread.is_alive, helpers):
+            helper.join()
+    if errors:
+        raise errors[0]
+    return results
+
+
+def side_by_side(job: Callable[[T], R], items: Iterable[T], workers: int | None = None) -> list[R]:
+    """The job's result for each item, in order."""
+
+    def whole(item: T) -> Job[R]:
+        yield
+        return job(item)
+
+    return finish([whole(item) for item in items], workers)

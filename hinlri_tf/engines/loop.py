@@ -1,0 +1,124 @@
+"""The loop that applies a scheme's step many times, written once for every engine."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hinlri_tf.equations import Builtin, Equation
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.schemes.conserve import projection
+from hinlri_tf.spectral import abs2, ops
+from hinlri_tf.spectral.ops import Tensor
+
+EDGE = 0.8  # The modes whose reach is past this are watched.
+_GROWTH = 3.0  # A field has failed if its mass, which should be kept, has grown by this factor.
+_SHORTEST = 1e-13  # Of tau. A varying step that shrinks past this has failed.
+_OVERFLOW = np.float64(1e120)
+_TINY = np.float64(1e-280)
+
+
+class Progress(NamedTuple):
+    """How far each field has got. All but the state, (batch, modes), are (batch, 1)."""
+
+    state: Tensor  # After the last good step.
+    clock: Tensor = 0.0  # The time, in units of tau.
+    steps: Tensor = 0.0  # Those that were tried.
+    edge: Tensor = 0.0  # The largest share of the mass that has been in the outermost modes.
+    crowded: Tensor = 0.0  # 1 once a step would take that share past the limit.
+    failed: Tensor = 0.0  # 1 once a step has failed.
+    step: Tensor = 1.0  # The next of a varying step, in units of tau...
+    shortest: Tensor = 1.0  # ...and the shortest so far.
+
+
+class Course(NamedTuple):
+    """What stays the same during a run."""
+
+    origin: Tensor  # The state at time zero, whose invariants are the reference.
+    tau: Tensor
+    budget: Tensor = np.inf  # The count of steps at which to pause.
+    limit: Tensor = np.inf  # Of `Progress.edge`.
+    tolerance: Tensor = 0.0  # Of one varying step.
+
+
+class Loop(NamedTuple):
+    """A scheme on a grid.
+
+    Attributes:
+      conserve: Whether to restore the invariants after every step.
+      varying: Whether the scheme's own error estimate sets each step.
+    """
+
+    equation: Equation
+    grid: Any
+    scheme: Scheme
+    conserve: bool = False
+    varying: bool = False
+
+    def __call__(self, start: Progress, course: Course, goal: Tensor) -> Progress:
+        """Advances each field until its clock is at `goal`, unless it has to stop."""
+        equation, grid = self.equation, self.grid
+        step = None if self.varying else self.scheme.build(equation, grid, course.tau)
+        project = projection(equation, grid, course.origin) if self.conserve else None
+        outer = grid.multiplicity * (grid.reach > EDGE)
+        initial = grid.mass(course.origin)
+
+        def active(now: Progress) -> Tensor:
+            return (now.clock < goal) & (now.steps < course.budget) & (now.failed + now.crowded < 1)
+
+        def advance(now: Progress, before: Tensor, term: Tensor) -> tuple[Tensor, ...]:
+            going = active(now)
+            if step:
+                span, new = 1.0, step(now.state)
+            else:
+                assert self.scheme.attempt
+                span = ops.minimum(now.step, goal - now.clock)
+                new, new_term, error = self.scheme.attempt(
+                    equation, grid, span * course.tau, now.state, term
+                )
+            power = abs2(new)
+            mass = grid.total(power)
+            edge = ops.reduce_sum(power * outer, -1, keepdims=True) / (mass + _TINY)
+            ceiling = _GROWTH * initial if equation.conservative else equation.leap * before
+            good = mass <= (_OVERFLOW if equation.leap == np.inf else ops.minimum(ceiling, _OVERFLOW))
+            failed = ~good
+            if not step:
+                excess = grid.mass(error) / (course.tolerance**2 * (mass + _TINY))
+                now = _controlled(now, span, ops.where(good, excess, np.float64(1e10)))
+                good, failed = good & (excess <= 1), now.step < _SHORTEST
+            crowded = good & (edge > course.limit)
+            taken = going & good & ~crowded
+            now = now._replace(
+                state=ops.where(taken, project(new) if project else new, now.state),
+                clock=ops.where(taken, ops.minimum(now.clock + span, goal), now.clock),
+                steps=now.steps + ops.cast(going, np.float64),
+                edge=ops.where(taken, ops.maximum(edge, now.edge), now.edge),
+                crowded=now.crowded + ops.cast(going & crowded, np.float64),
+                failed=now.failed + ops.cast(going & failed, np.float64),
+            )
+            now = now._replace(state=ops.ensure_shape(now.state, start.state.shape))
+            return (
+                now,
+                ops.where(taken, mass, before),
+                term if step else ops.where(taken, new_term, term),
+            )
+
+        term = initial if step else equation.nonlinear(grid, start.state)
+        return ops.while_loop(
+            lambda now, *_: ops.reduce_any(active(now)),
+            advance,
+            (start, grid.mass(start.state), term),
+        )[0]
+
+
+def _controlled(now: Progress, span: Tensor, excess: Tensor) -> Progress:
+    """Sets the next step from the squared error over its tolerance, of a fifth-order pair."""
+    factor = 0.9 * ops.exp(-0.1 * ops.log(excess + _TINY))
+    wanted = span * ops.minimum(ops.maximum(factor, np.float64(0.2)), np.float64(3))
+    # A step that was cut short to land on a saved time says little about the next.
+    whole, met = span >= now.step, excess <= 1
+    return now._replace(
+        step=ops.where(met & ~whole, ops.maximum(now.step, wanted), wanted),
+        shortest=ops.where(
+            met & whole & (factor < 1.2), ops.minimum(now.shortest, span), now.shortest
+        ),
+    )

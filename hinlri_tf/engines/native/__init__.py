@@ -1,0 +1,1 @@
+"""The native CPU engine: a step is recorded once, and replayed by compiled kernels."""

@@ -1,0 +1,169 @@
+"""A thin layer over llvmlite, so that a kernel reads like its formula.
+
+A kernel is a machine function that is given the address of an instruction. It reads its operands
+from the 64-bit words that follow, and returns the address of the next instruction.
+"""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from llvmlite import ir
+
+from hinlri_tf.engines.native.machine import LANES
+
+INTEGER, REAL, ADDRESS = ir.IntType(64), ir.DoubleType(), ir.PointerType()
+VECTOR, _LANE = ir.VectorType(REAL, LANES), ir.IntType(32)
+KERNEL = ir.FunctionType(ADDRESS, [ADDRESS])
+
+
+def _arithmetic(on_integers: str, on_reals: str, swap: bool = False) -> Any:
+    def operation(self: "Value", other: Any) -> "Value":
+        pair = (self.ir, self.like(other))[:: -1 if swap else 1]
+        if self.ir.type == INTEGER:
+            return Value(self.code, getattr(self.code, on_integers)(*pair))
+        return Value(self.code, getattr(self.code, on_reals)(*pair, flags=["contract"]))
+
+    return operation
+
+
+class Value:
+    """An integer, a real number or a vector of `LANES` of them, in a register."""
+
+    def __init__(self, code: ir.IRBuilder, value: Any) -> None:
+        self.code, self.ir = code, value
+
+    __add__ = __radd__ = _arithmetic("add", "fadd")
+    __mul__ = __rmul__ = _arithmetic("mul", "fmul")
+    __sub__, __rsub__ = _arithmetic("sub", "fsub"), _arithmetic("sub", "fsub", swap=True)
+    __truediv__ = _arithmetic("sdiv", "fdiv")
+
+    def __neg__(self) -> "Value":
+        return Value(self.code, self.code.fneg(self.ir))
+
+    def like(self, other: Any) -> Any:
+        """Another value, or a Python number as a constant of this one's type."""
+        return other.ir if isinstance(other, Value) else ir.Constant(self.ir.type, other)
+
+    def test(self, relation: str, other: Any) -> Any:
+        """A comparison. It is false for NaN."""
+        compare = self.code.icmp_signed if self.ir.type == INTEGER else self.code.fcmp_ordered
+        return compare(relation, self.ir, self.like(other))
+
+    def pick(self, condition: Any, then: Any, otherwise: Any) -> "Value":
+        """One of two values of this type."""
+        return Value(self.code, self.code.select(condition, self.like(then), self.like(otherwise)))
+
+    def call(self, name: str, *others: Any) -> "Value":
+        """An intrinsic of LLVM, or on a single number a function of the C library."""
+        kind, module = self.ir.type, self.code.module
+        name += ("." + f"v{LANES}" * (kind == VECTOR) + "f64") * name.startswith("llvm")
+        function = module.globals.get(name) or ir.Function(
+            module, ir.FunctionType(kind, [kind] * (1 + len(others))), name
+        )
+        return Value(self.code, self.code.call(function, [self.ir, *map(self.like, others)]))
+
+    def shuffle(self, lanes: Sequence[int], other: "Value | None" = None) -> "Value":
+        """The chosen lanes of this vector and, numbered after them, of another."""
+        mask = ir.Constant(ir.VectorType(_LANE, LANES), list(lanes))
+        return Value(self.code, self.code.shuffle_vector(self.ir, (other or self).ir, mask))
+
+    def splat(self) -> "Value":
+        """A number in every lane."""
+        vector = self.code.insert_element(ir.Constant(VECTOR, None), self.ir, _LANE(0))
+        return Value(self.code, vector).shuffle([0] * LANES)
+
+    def lane(self, index: int) -> "Value":
+        """One number of a vector."""
+        return Value(self.code, self.code.extract_element(self.ir, _LANE(index)))
+
+    def real(self) -> "Value":
+        """An integer as a real number."""
+        return Value(self.code, self.code.sitofp(self.ir, REAL))
+
+    def integer(self) -> "Value":
+        """A real number as an integer."""
+        return Value(self.code, self.code.fptosi(self.ir, INTEGER))
+
+
+class Array:
+    """Memory, indexed in words. Each access takes a `kind`: a whole vector by default."""
+
+    def __init__(self, code: ir.IRBuilder, address: Any, kind: Any = VECTOR) -> None:
+        self.code, self.address, self.kind = code, address, kind
+
+    @property
+    def numbers(self) -> "Array":
+        """The same memory, a number at a time."""
+        return Array(self.code, self.address, REAL)
+
+    def __add__(self, index: Value | int) -> "Array":
+        offset = index.ir if isinstance(index, Value) else INTEGER(index)
+        return Array(self.code, self.code.gep(self.address, [offset], source_etype=REAL), self.kind)
+
+    def __getitem__(self, index: Value | int) -> Value:
+        return Value(self.code, self.code.load((self + index).address, align=8, typ=self.kind))
+
+    def __setitem__(self, index: Value | int, value: Value) -> None:
+        self.code.store(value.ir, (self + index).address, align=8)
+
+
+class Kernel:
+    """A kernel being written. Its methods take the operands in the order of the calls."""
+
+    def __init__(self, module: ir.Module, name: str) -> None:
+        function = ir.Function(module, KERNEL, name)
+        self.code = ir.IRBuilder(function.append_basic_block())
+        self.start, self._words = function.args[0], 1
+
+    def _next(self, kind: Any) -> Value:
+        self._words += 1
+        return Array(self.code, self.start, kind)[self._words - 1]
+
+    def integer(self) -> Value:
+        """The next operand, a count."""
+        return self._next(INTEGER)
+
+    def number(self) -> Value:
+        """The next operand, a real number."""
+        return self._next(REAL)
+
+    def arrays(self, count: int, kind: Any = VECTOR) -> list[Array]:
+        """The next operands, which are addresses."""
+        return [Array(self.code, self._next(ADDRESS).ir, kind) for _ in range(count)]
+
+    def constant(self, value: float | list[float], kind: Any = VECTOR) -> Value:
+        """A constant."""
+        return Value(self.code, ir.Constant(kind, value))
+
+    def variable(self, first: Value) -> Array:
+        """A value that a loop may change, at index 0."""
+        cell = Array(self.code, self.code.alloca(first.ir.type), first.ir.type)
+        cell.address.type = ADDRESS
+        cell[0] = first
+        return cell
+
+    @contextlib.contextmanager
+    def loop(self, stop: Value, step: int = LANES) -> Iterator[Value]:
+        """Counts from 0 to below `stop`. It runs at least once."""
+        code = self.code
+        before, body = code.block, code.append_basic_block()
+        code.branch(body)
+        code.position_at_end(body)
+        index = Value(code, code.phi(INTEGER))
+        index.ir.add_incoming(INTEGER(0), before)
+        yield index
+        following, after = index + step, code.append_basic_block()
+        index.ir.add_incoming(following.ir, code.block)
+        code.cbranch(following.test("<", stop), body, after)
+        code.position_at_end(after)
+
+    @property
+    def following(self) -> Any:
+        """The address of the next instruction, once every operand has been taken."""
+        return (Array(self.code, self.start) + self._words).address
+
+    def finish(self) -> None:
+        """Goes on to the next instruction, unless the kernel has chosen another."""
+        if not self.code.block.is_terminated:
+            self.code.ret(self.following)

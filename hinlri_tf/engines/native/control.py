@@ -1,0 +1,148 @@
+"""Recorded loops and branches, and the streams that carry rows to and from the caller."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.engines.native.machine import LANES
+from hinlri_tf.engines.native.recorded import Recorded, each, lift, pointwise
+from hinlri_tf.engines.native.tape import Node, Tape, Value
+
+
+def leaves(nest: Any) -> list[Any]:
+    """What a nest of tuples and lists holds."""
+    return [x for item in nest for x in leaves(item)] if isinstance(nest, tuple | list) else [nest]
+
+
+def rebuilt(nest: Any, function: Callable[[Any], Any]) -> Any:
+    """A nest of the same shape, with a function of each leaf."""
+    if not isinstance(nest, tuple | list):
+        return function(nest)
+    return getattr(nest, "_make", type(nest))(rebuilt(item, function) for item in nest)
+
+
+def _variables(tape: Tape, first: Any) -> Any:
+    def like(x: Any) -> Recorded:
+        x = lift(tape, x)
+        return x.mapped(lambda _: Value(1.0, tape.new("variable", x.size)))
+
+    variables = rebuilt(first, like)
+    _store(tape, variables, first)
+    return variables
+
+
+def _store(tape: Tape, variables: Any, values: Any) -> None:
+    """Assigns all at once: a value may be another of the variables."""
+    moves: list[tuple[Node, Node]] = []
+
+    def move(variable: Value, value: Value) -> None:
+        target, source = variable.node, value.row(variable.node.size)
+        if source is not target:
+            if source.kind in ("variable", "view"):
+                source = tape.sum(source.size, (1.0, source))
+            moves.append((target, source))
+
+    for variable, value in zip(leaves(variables), leaves(values), strict=True):
+        value = lift(tape, value).as_complex() if variable.is_complex else lift(tape, value)
+        for parts in zip(variable.parts, value.parts, strict=True):
+            each(move, *parts)
+    for target, source in moves:
+        tape.new("store", 0, None, target, source)
+
+
+def _jump(tape: Tape, label: object, unless: Any) -> None:
+    tape.new("jump", 0, label, lift(tape, unless).re.item().row(1))
+
+
+def while_loop(
+    condition: Callable[..., Any],
+    body: Callable[..., Any],
+    state: Sequence[Any],
+    maximum_iterations: float = math.inf,
+) -> Any:
+    """As `tf.while_loop`."""
+    tape = next(x.tape for x in leaves(state) if isinstance(x, Recorded))
+    limited, start, end = maximum_iterations < math.inf, object(), object()
+    variables, count = both = _variables(tape, [state, [0.0] * limited])
+    with tape.inner():
+        tape.new("label", 0, start)
+        running = condition(*variables)
+        _jump(tape, end, running & (count[0] < maximum_iterations) if limited else running)
+        _store(tape, both, [body(*variables), [n + 1 for n in count]])
+        _jump(tape, start, 0.0)
+    tape.new("label", 0, end)
+    return variables
+
+
+def cond(test: Recorded, then: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
+    """As `tf.cond`, but `otherwise` is always evaluated."""
+    tape, end = test.tape, object()
+    result = _variables(tape, otherwise())
+    _jump(tape, end, test)
+    with tape.inner():
+        _store(tape, result, then())
+    tape.new("label", 0, end)
+    return result
+
+
+def along(
+    x: Recorded, shape: tuple[int, ...], axis: int, function: Callable[..., Recorded]
+) -> Recorded:
+    """As `ops.along`: a loop that copies out a few lines at a time, so that they stay in cache."""
+    tape, size, inner = x.tape, shape[axis], math.prod(shape[axis + 1 :])
+    outer, count = math.prod(shape[:axis]), LANES if inner >= LANES else 1
+    sources = [part.item() for part in x.parts]
+    whole = [Value(1.0, s.node).row(x.size) for s in sources]
+    made: list[Node] = []
+
+    def copy(name: str, array: Node, rows: Sequence[Node], first: Recorded, line: Recorded) -> None:
+        offset = (first * rows[0].size * inner + line).re.item().row(1)
+        words = (f"{name}_{count}", rows[0].size, inner, offset, array, *rows)
+        tape.new("effect", 0, words, offset, array, *rows)
+
+    def block(first: Recorded, start: Recorded) -> list[Recorded]:
+        line = pointwise("minimum", start, inner - count)  # The last block may overlap another.
+        parts = []
+        for source, array in zip(sources, whole, strict=True):
+            copy(
+                "gather",
+                array,
+                rows := [tape.new("variable", size) for _ in range(count)],
+                first,
+                line,
+            )
+            parts.append([Value(source.factor, row) for row in rows])
+        lines = function(Recorded(tape, size, *parts))
+        for part in lines.parts:
+            made.append(Node(tape, "variable", outer * lines.size * inner, None, (), before))
+            copy("scatter", made[-1], [value.row(lines.size) for value in part], first, line)
+        wraps = start + count >= inner
+        return [first + wraps, ~wraps * (start + count)]
+
+    before, place = tape.block, len(tape.block)
+    while_loop(lambda first, _: first < outer, block, [lift(tape, 0.0)] * 2)
+    before[place:place] = made  # They are filled in the loop, and must exist before it.
+    return Recorded(tape, made[0].size, *(np.full(x.re.shape, Value(1.0, node)) for node in made))
+
+
+class Stream:
+    """The rows of a caller's array, to read or to write in order."""
+
+    def __init__(self, tape: Tape, size: int, parts: int) -> None:
+        self.tape, self.size, self.parts = tape, size, parts
+        self.cursor = tape.new("input", 1)
+
+    def read(self) -> Recorded:
+        """The next row, of shape (1, size)."""
+        tape, size = self.tape, self.size
+        rows = [tape.new("variable", size) for _ in range(self.parts)]
+        tape.new("effect", 0, (f"read_{self.parts}", size, self.cursor, *rows), self.cursor, *rows)
+        return Recorded(tape, size, *([Value(1.0, row)] for row in rows))
+
+    def write(self, x: Recorded) -> None:
+        """Fills the next row."""
+        rows = [part.item().row(self.size) for part in x.as_complex().parts[: self.parts]]
+        words = (f"write_{self.parts}", self.size, self.cursor, *rows)
+        self.tape.new("effect", 0, words, self.cursor, *rows)

@@ -1,0 +1,144 @@
+"""The kernels of Stockham's self-sorting FFT, on separate rows of real and imaginary parts."""
+
+import cmath
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hinlri_tf.engines.native.builder import Array, Kernel, Value
+from hinlri_tf.engines.native.machine import LANES, RADICES
+
+_LOW, _HIGH = (
+    [lane // 2 + half + LANES * (lane % 2) for lane in range(LANES)] for half in (0, LANES // 2)
+)
+
+
+class Complex(NamedTuple):
+    """A vector of complex numbers."""
+
+    re: Value
+    im: Value
+
+    def plus(self, other: "Complex", sign: float = 1.0) -> "Complex":
+        """self + sign * other."""
+        return Complex(self.re + other.re * sign, self.im + other.im * sign)
+
+    def times(self, re: Value | float, im: Value | float) -> "Complex":
+        """The product with re + i im."""
+        return Complex(self.re * re - self.im * im, self.re * im + self.im * re)
+
+
+def _quarter_turn(z: Complex) -> Complex:
+    return Complex(z.im, -z.re)
+
+
+def _dft(x: list[Complex]) -> list[Complex]:
+    """The transform of a few points: by symmetry if their number is prime, else Cooley-Tukey."""
+    n = len(x)
+    if n == 2:
+        return [x[0].plus(x[1]), x[0].plus(x[1], -1.0)]
+    if p := next((p for p in (4, 2, 3) if n % p == 0 and p < n), None):
+        inner = [_dft(x[j::p]) for j in range(p)]
+        outer = [_dft([_turn(inner[j][i], j * i, n) for j in range(p)]) for i in range(n // p)]
+        return [outer[i % (n // p)][i // (n // p)] for i in range(n)]
+    pairs = range(1, (n + 1) // 2)
+    sums, differences = ([x[j].plus(x[n - j], sign) for j in pairs] for sign in (1.0, -1.0))
+    y = [functools.reduce(Complex.plus, sums, x[0])] * n
+    for i in pairs:
+        angles = [2 * math.pi * (i * j % n) / n for j in pairs]
+        even, odd = x[0], Complex(*(part * math.sin(angles[0]) for part in differences[0]))
+        for j, angle in enumerate(angles):
+            even = even.plus(sums[j], math.cos(angle))
+            odd = odd.plus(differences[j], math.sin(angle)) if j else odd
+        y[i], y[n - i] = even.plus(_quarter_turn(odd)), even.plus(_quarter_turn(odd), -1.0)
+    return y
+
+
+def _turn(z: Complex, part: int, whole: int) -> Complex:
+    """The product with exp(-2 pi i part / whole)."""
+    if 4 * part % whole:
+        root = cmath.exp(-2j * math.pi * part / whole)
+        return z.times(root.real, root.imag)
+    for _ in range(4 * part // whole % 4):
+        z = _quarter_turn(z)
+    return z
+
+
+def _load(pair: list[Array], index: Value | int) -> Complex:
+    return Complex(pair[0][index], pair[1][index])
+
+
+def _pass(radix: int, last: bool, k: Kernel) -> None:
+    """y[q + s (radix p + j)] = w^(pj) DFT_j of x[q + s (p + m l)] over l, for q < s and p < m."""
+    m, s, y, x, (roots,) = k.integer(), k.integer(), k.arrays(2), k.arrays(2), k.arrays(1)
+    vectors, gap, zero = (s + (LANES - 1)) / LANES, s * m, s * 0
+    highest = (vectors - 1) * LANES
+    ps, qs = k.variable(zero), k.variable(highest)
+    # One loop over both: of two, LLVM would keep a running address for each of the rows.
+    with k.loop(m * vectors, 1):
+        # q falls, so that what the last vector writes past its end is then written over.
+        p, q = ps[0], qs[0]
+        wraps = q.test("==", 0)
+        ps[0], qs[0] = p.pick(wraps, p + 1, p), q.pick(wraps, highest, q - LANES)
+        row = (roots + p * (2 * radix - 2)).numbers
+        source, target = [a + (q + s * p) for a in x], [a + (q + s * p * radix) for a in y]
+        for j, z in enumerate(_dft([_load(source, gap * i) for i in range(radix)])):
+            if j and not last:
+                z = z.times(row[2 * j - 2].splat(), row[2 * j - 1].splat())
+            target[0][s * j], target[1][s * j] = z
+
+
+def _first_pass(k: Kernel) -> None:
+    """A pass of radix `LANES` for s = 1. Its vectors run over p, and are transposed to store."""
+    m, _, y, x, (roots,) = k.integer(), k.integer(), k.arrays(2), k.arrays(2), k.arrays(1)
+    with k.loop(m) as p:
+        row = roots + p * (2 * LANES - 2)
+        first, *rest = _dft([_load(x, p + m * i) for i in range(LANES)])
+        rest = [z.times(row[2 * j * LANES], row[(2 * j + 1) * LANES]) for j, z in enumerate(rest)]
+        for out, vectors in zip(y, zip(first, *rest, strict=True), strict=True):
+            for _ in range(LANES.bit_length() - 1):
+                halves = zip(vectors, vectors[LANES // 2 :], strict=False)
+                vectors = tuple(a.shuffle(lanes, b) for a, b in halves for lanes in (_LOW, _HIGH))
+            for j, vector in enumerate(vectors):
+                out[(p + j) * LANES] = vector
+
+
+def _untangle(forward: bool, k: Kernel) -> None:
+    """Between a real row's transform and that of its even samples plus i times its odd ones."""
+    half, y, x, roots = k.integer(), k.arrays(2), k.arrays(2), k.arrays(2)
+    if forward:
+        for part in x:
+            part.numbers[half] = part.numbers[0]
+    with k.loop(half + 1) as i:
+        a, mirror = _load(x, i), _load(x, half - i - (LANES - 1))
+        b = Complex(*(part.shuffle(range(LANES)[::-1]) for part in (mirror.re, -mirror.im)))
+        y[0][i], y[1][i] = a.plus(b).plus(a.plus(b, -1.0).times(*_load(roots, i)))
+    if not forward:  # The imaginary parts of the first and last coefficients are ignored.
+        first, last = x[0].numbers[0], x[0].numbers[half]
+        y[0].numbers[0], y[1].numbers[0] = first + last, first - last
+
+
+def _interleave(k: Kernel) -> None:
+    half, (out, even, odd) = k.integer(), k.arrays(3)
+    with k.loop(half) as i:
+        a, b = even[i], odd[i]
+        out[2 * i], out[2 * i + LANES] = a.shuffle(_LOW, b), a.shuffle(_HIGH, b)
+
+
+def _deinterleave(k: Kernel) -> None:
+    half, (even, odd, row) = k.integer(), k.arrays(3)
+    with k.loop(half) as i:
+        a, b = row[2 * i], row[2 * i + LANES]
+        even[i], odd[i] = (a.shuffle(range(start, 2 * LANES, 2), b) for start in (0, 1))
+
+
+KERNELS: dict[str, Callable[[Kernel], None]] = {
+    **{f"pass_{radix}": functools.partial(_pass, radix, False) for radix in RADICES},
+    **{f"last_{radix}": functools.partial(_pass, radix, True) for radix in RADICES},
+    "first": _first_pass,
+    "untangle": functools.partial(_untangle, True),
+    "tangle": functools.partial(_untangle, False),
+    "interleave": _interleave,
+    "deinterleave": _deinterleave,
+}

@@ -1,0 +1,213 @@
+"""The native engine's instructions, but for the transforms.
+
+They act on rows of real numbers, a vector at a time, and run on past the end of a row into its
+slack. A condition is a row of zeros and ones.
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Callable
+
+from llvmlite import ir
+
+from hinlri_tf.engines.native import fourier
+from hinlri_tf.engines.native.builder import ADDRESS, INTEGER, KERNEL, REAL, Kernel, Value
+from hinlri_tf.engines.native.machine import LANES, MOST_TERMS
+
+# pi / 2 as a sum of three numbers.
+_QUARTER = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
+
+_POINTWISE: dict[str, tuple[int, Callable[..., Value]]] = {
+    "abs": (1, lambda a: a.call("llvm.fabs")),
+    "sqrt": (1, lambda a: a.call("llvm.sqrt")),
+    "divide": (2, operator.truediv),
+    # NaN passes through these two, as in NumPy.
+    "minimum": (2, lambda a, b: a.call("llvm.minimum", b)),
+    "maximum": (2, lambda a, b: a.call("llvm.maximum", b)),
+    "less": (2, lambda a, b: a.pick(a.test("<", b), 1.0, 0.0)),
+    "less_equal": (2, lambda a, b: a.pick(a.test("<=", b), 1.0, 0.0)),
+    "equal": (2, lambda a, b: a.pick(a.test("==", b), 1.0, 0.0)),
+    "where": (3, lambda c, a, b: a.pick(c.test("!=", 0.0), a, b)),
+}
+_LIBRARY = {"exp": 1, "log": 1, "tanh": 1, "erf": 1, "log1p": 1, "atan2": 2}
+
+
+def _pointwise(count: int, function: Callable[..., Value], k: Kernel) -> None:
+    size, (out, *rows) = k.integer(), k.arrays(1 + count)
+    with k.loop(size) as i:
+        out[i] = function(*(row[i] for row in rows))
+
+
+def _library(name: str, k: Kernel) -> None:
+    size, (out, row, *more) = k.integer(), k.arrays(1 + _LIBRARY[name], REAL)
+    with k.loop(size, 1) as i:
+        out[i] = row[i].call(name, *(other[i] for other in more))
+
+
+def _weight(k: Kernel) -> Value:
+    return (k.number() * k.arrays(1, REAL)[0][0]).splat()
+
+
+def _sum(products: int, singles: int, k: Kernel) -> None:
+    """A weight, plus weighted products of two rows, plus weighted rows."""
+    size, (out,), bias = k.integer(), k.arrays(1), _weight(k)
+    terms = [(_weight(k), k.arrays(count)) for count in [2] * products + [1] * singles]
+    with k.loop(size) as i:
+        total = bias
+        for factor, rows in terms:
+            total = total + factor * functools.reduce(operator.mul, (row[i] for row in rows))
+        out[i] = total
+
+
+def _product(k: Kernel) -> None:
+    """Two weighted sums with the pattern of a complex product, from one reading of its rows."""
+    size, (re, im, a, b, c, d) = k.integer(), k.arrays(6)
+    weights = [_weight(k) for _ in range(4)]
+    with k.loop(size) as i:
+        w, x, y, z = a[i], b[i], c[i], d[i]
+        re[i], im[i] = (
+            weights[0] * (w * y) + weights[1] * (x * z),
+            weights[2] * (w * z) + weights[3] * (x * y),
+        )
+
+
+def _choose(k: Kernel) -> None:
+    """One of two rows, by a single condition."""
+    size, (out, condition, then, otherwise) = k.integer(), k.arrays(4)
+    then.address = k.code.select(
+        condition.numbers[0].test("!=", 0.0), then.address, otherwise.address
+    )
+    with k.loop(size) as i:
+        out[i] = then[i]
+
+
+def _cis(k: Kernel) -> None:
+    """Cosine and sine, by an exact reduction to a quarter turn and Taylor's series."""
+    size, (cosines, sines, angles) = k.integer(), k.arrays(3)
+    with k.loop(size) as i:
+        x = angles[i]
+        for turn in (4.0, 1.0):  # Whole turns first, so that no angle is too large.
+            count = (x * (2 / math.pi / turn)).call("llvm.rint")
+            for part in _QUARTER:
+                x = count.call("llvm.fma", -turn * part, x)
+        square, odd, even = x * x, k.constant(0.0), k.constant(0.0)
+        for power in range(16, 0, -2):
+            sign = (-1) ** (power // 2)
+            odd = (odd + sign / math.factorial(power + 1)) * square
+            even = (even + sign / math.factorial(power)) * square
+        sine, cosine, far = x + x * odd, even + 1.0, count.call("llvm.fabs")
+        swap, sign = far.test("==", 1.0), x.pick(far.test("==", 2.0), -1.0, 1.0)
+        cosines[i] = x.pick(swap, -count * sine, sign * cosine)
+        sines[i] = x.pick(swap, count * cosine, sign * sine)
+
+
+def _reduce(count: int, start: float, join: Callable[[Value, Value], Value], k: Kernel) -> None:
+    """Joins the entries of a row, or of the product of two."""
+    size, (out, *rows) = k.integer(), k.arrays(1 + count)
+    totals, lanes = [k.variable(k.constant(start)) for _ in range(4)], k.constant([*range(LANES)])
+    with k.loop(size, 4 * LANES) as i:
+        left = (size - i).real().splat()
+        for part, total in enumerate(totals):
+            x = functools.reduce(operator.mul, (row[i + part * LANES] for row in rows))
+            total[0] = join(total[0], x.pick(left.test(">", lanes + part * LANES), x, start))
+    x = functools.reduce(join, (total[0] for total in totals))
+    for shift in (4, 2, 1):
+        x = join(x, x.shuffle([lane ^ shift for lane in range(LANES)]))
+    out[0] = x
+
+
+def _cumsum(k: Kernel) -> None:
+    size, (out, row) = k.integer(), k.arrays(2, REAL)
+    total = k.variable(k.constant(0.0, REAL))
+    with k.loop(size, 1) as i:
+        out[i] = total[0] = total[0] + row[i]
+
+
+def _reverse(k: Kernel) -> None:
+    size, (out, row) = k.integer(), k.arrays(2)
+    with k.loop(size) as i:
+        out[i] = row[size - i - LANES].shuffle(range(LANES)[::-1])
+
+
+def _matvec(k: Kernel) -> None:
+    """A row times a matrix that is stored row by row."""
+    size, (out, row, matrix), length = k.integer(), k.arrays(3), k.integer()
+    total = k.variable(k.constant(0.0))
+    with k.loop(size) as i:
+        total[0] = k.constant(0.0)
+        with k.loop(length, 1) as j:
+            total[0] = total[0] + row.numbers[j].splat() * matrix[j * size + i]
+        out[i] = total[0]
+
+
+def _stream(parts: int, writes: bool, k: Kernel) -> None:
+    """Copies a real or complex row to or from the caller's array, and moves its cursor on."""
+    size, (cursor,), rows = k.integer(), k.arrays(1, ADDRESS), k.arrays(parts, REAL)
+    outside = type(cursor)(k.code, cursor[0].ir, REAL)
+    with k.loop(size, 1) as i:
+        for part, row in enumerate(rows):
+            if writes:
+                outside[i * parts + part] = row[i]
+            else:
+                row[i] = outside[i * parts + part]
+    cursor[0] = Value(k.code, (outside + size * parts).address)
+
+
+def _lines(count: int, writes: bool, k: Kernel) -> None:
+    """Copies rows to or from neighbouring lines of a flat array, which start at an offset."""
+    size, stride, (offset, array, *rows) = k.integer(), k.integer(), k.arrays(2 + count, REAL)
+    array += offset[0].integer()
+    with k.loop(size, 1) as i:
+        for line, row in enumerate(rows):
+            if writes:
+                array[i * stride + line] = row[i]
+            else:
+                row[i] = array[i * stride + line]
+
+
+def _jump(k: Kernel) -> None:
+    """Moves by so many words unless a condition holds."""
+    distance, (condition,) = k.integer(), k.arrays(1, REAL)
+    target = type(condition)(k.code, k.start) + distance
+    k.code.ret(k.code.select(condition[0].test("!=", 0.0), k.following, target.address))
+
+
+def _run(k: Kernel) -> None:
+    """Executes instructions until one is zero. This is what Python calls."""
+    here, more = k.variable(Value(k.code, k.start)), k.code.append_basic_block()
+    k.code.branch(more)
+    k.code.position_at_end(more)
+    address = here[0].ir
+    word = k.code.load(address, typ=INTEGER)
+    with k.code.if_then(k.code.icmp_signed("==", word, INTEGER(0))):
+        k.code.ret(address)
+    here[0] = Value(k.code, k.code.call(k.code.inttoptr(word, KERNEL.as_pointer()), [address]))
+    k.code.branch(more)
+
+
+def module() -> ir.Module:
+    """Every kernel, by the name that instructions use."""
+    partial, counts = functools.partial, range(MOST_TERMS + 1)
+    kernels: dict[str, Callable[[Kernel], None]] = {
+        **{name: partial(_pointwise, *entry) for name, entry in _POINTWISE.items()},
+        **{name: partial(_library, name) for name in _LIBRARY},
+        **{f"sum_{p}_{s}": partial(_sum, p, s) for p in counts for s in counts},
+        **{f"read_{parts}": partial(_stream, parts, False) for parts in (1, 2)},
+        **{f"write_{parts}": partial(_stream, parts, True) for parts in (1, 2)},
+        **{f"total_{count}": partial(_reduce, count, 0.0, operator.add) for count in (1, 2)},
+        **{f"gather_{n}": partial(_lines, n, False) for n in (1, LANES)},
+        **{f"scatter_{n}": partial(_lines, n, True) for n in (1, LANES)},
+        "largest": partial(_reduce, 1, -math.inf, _POINTWISE["maximum"][1]),
+        **{
+            f.__name__[1:]: f
+            for f in (_product, _choose, _cis, _cumsum, _reverse, _matvec, _jump, _run)
+        },
+        **fourier.KERNELS,
+    }
+    result = ir.Module("hinlri")
+    for name, write in kernels.items():
+        kernel = Kernel(result, f"hinlri_{name}")
+        write(kernel)
+        kernel.finish()
+    return result

@@ -1,0 +1,116 @@
+"""The kernels as machine code, compiled once for this processor and kept in the user's cache."""
+
+import contextlib
+import ctypes
+import functools
+import hashlib
+import os
+import pathlib
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+import platformdirs
+
+from hinlri_tf.support import files
+
+LANES = 8  # Numbers in a vector. LLVM splits it to fit the processor's registers.
+MOST_TERMS = 4  # Products, and single rows, in one sum.
+RADICES = (2, 3, 4, 5, 6, 8, 9, 10, 12)
+
+_SOURCES = ("builder.py", "fourier.py", "kernels.py", "machine.py")
+_DIGEST = hashlib.sha256().digest_size
+_lock = threading.Lock()
+
+
+def _unlock() -> None:
+    global _lock
+    _lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):  # A child has none of the threads that may hold the lock.
+    os.register_at_fork(after_in_child=_unlock)
+
+
+class Machine:
+    """The loaded kernels.
+
+    Attributes:
+      run: Executes the instructions at an address. It releases Python's lock.
+    """
+
+    def __init__(self) -> None:
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        processor, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+        target = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+            processor, features, jit=True
+        )
+        key = hashlib.sha256(f"{llvmlite.__version__} {target.triple} {features}".encode())
+        for name in _SOURCES:
+            key.update(pathlib.Path(__file__).with_name(name).read_bytes())
+        code = _cached(f"kernels-{key.hexdigest()[:20]}.bin", target)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        self.address = functools.cache(lambda n: self._engine.get_function_address(f"hinlri_{n}"))
+        self.run = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p)(self.address("run"))
+
+
+def _folders() -> Iterator[pathlib.Path]:
+    """Folders that only this user can write to, since what they hold is executed."""
+    user = os.getuid() if hasattr(os, "getuid") else None
+    for find in (
+        lambda: os.environ.get("HINLRI_CACHE") or platformdirs.user_cache_dir("hinlri"),
+        lambda: os.path.join(tempfile.gettempdir(), f"hinlri-{user}"),
+    ):
+        with contextlib.suppress(OSError, RuntimeError):
+            folder = pathlib.Path(find())
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            status = folder.stat()
+            if user is None or (status.st_uid == user and not status.st_mode & 0o022):
+                yield folder
+
+
+def _cached(name: str, target: Any) -> bytes:
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            stored = (folder / name).read_bytes()
+            if hashlib.sha256(stored[_DIGEST:]).digest() == stored[:_DIGEST]:
+                return stored[_DIGEST:]
+    print("notice: compiling HIN-LRI's kernels for this processor, once", file=sys.stderr)
+    code = _compile(target)
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            with files.replacing_local(folder / name) as temporary:
+                pathlib.Path(temporary).write_bytes(hashlib.sha256(code).digest() + code)
+            return code
+    print("notice: they could not be kept: set HINLRI_CACHE to a folder", file=sys.stderr)
+    return code
+
+
+def _compile(target: Any) -> bytes:
+    from hinlri_tf.engines.native import kernels
+
+    source = kernels.module()
+    source.triple, source.data_layout = target.triple, str(target.target_data)
+    module = llvm.parse_assembly(str(source))
+    module.verify()
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_unrolling = False
+    passes = llvm.create_pass_builder(target, options)
+    passes.getModulePassManager().run(module, passes)
+    return bytes(target.emit_object(module))
+
+
+_load = functools.cache(Machine)
+
+
+def load() -> Machine:
+    """The one machine of this process."""
+    with _lock:
+        return _load()

@@ -1,0 +1,236 @@
+"""The recorded side of each operation in `ops`, as far as steps use it."""
+
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.engines.native import control, transforms
+from hinlri_tf.engines.native.recorded import (
+    Recorded,
+    apply,
+    common_size,
+    each,
+    lift,
+    lift_all,
+    pointwise,
+)
+from hinlri_tf.engines.native.tape import Node, Out, Value
+
+
+def _alike(*arrays: Any) -> list[Recorded]:
+    """Recorded arrays that are all real or all complex."""
+    lifted = lift_all(*arrays)
+    return [x.as_complex() for x in lifted] if any(x.is_complex for x in lifted) else lifted
+
+
+def _joined(function: Callable[..., Any], size: int, arrays: list[Recorded]) -> Recorded:
+    parts = zip(*(x.parts for x in arrays), strict=True)
+    return Recorded(arrays[0].tape, size, *(function(*part) for part in parts))
+
+
+def _stack(arrays: Sequence[Any]) -> Recorded:
+    lifted = _alike(*arrays)
+    return _joined(lambda *part: np.stack(part), common_size(*lifted), lifted)
+
+
+def _concat(arrays: Sequence[Any], axis: int) -> Recorded:
+    assert axis == -1
+    lifted = _alike(*arrays)
+    tape, size = lifted[0].tape, sum(x.size for x in lifted)
+    if len(lifted) == 1:
+        return lifted[0]
+
+    def join(*values: Value) -> Value:
+        if not any(value.factor for value in values):
+            return values[0]
+        pieces = []
+        for value, x in zip(values, lifted, strict=True):
+            inner = tape.pieces.get(value.node, [(1.0, value.node, x.size)])
+            pieces += [(value.factor * factor, node, count) for factor, node, count in inner]
+        words: list[Any] = []
+        start = 0
+        for factor, node, count in pieces:
+            copy = (0.0, tape.one, factor, tape.one, node) if node.size > 1 else (factor, node)
+            words += [f"sum_0_{int(node.size > 1)}", count, Out(start), *copy]
+            start += count
+        tape.pieces[node := tape.call(size, *words)] = pieces
+        return Value(1.0, node)
+
+    return _joined(functools.partial(each, join), size, lifted)
+
+
+def _pad_end(x: Recorded, count: int) -> Recorded:
+    return _concat([x, Recorded(x.tape, count, *x.filled(0).parts)], -1)
+
+
+def _split(x: Recorded, count: int, axis: int) -> list[Recorded]:
+    assert axis == -1
+    size = x.size // count
+    return [x[..., i * size : (i + 1) * size] for i in range(count)]
+
+
+def _reshape(x: Recorded, shape: Sequence[int]) -> Recorded:
+    lead = np.empty(x.shape, bool).reshape(shape).shape[:-1]
+    return x.across(lambda part: part.reshape(lead))
+
+
+def _transpose(x: Recorded) -> Recorded:
+    return _stack([_concat([r[..., i : i + 1] for r in _unstack(x)], -1) for i in range(x.size)])
+
+
+def _unstack(x: Recorded) -> list[Recorded]:
+    return [x[i] for i in range(x.shape[0])]
+
+
+def _where(condition: Any, then: Any, otherwise: Any) -> Recorded:
+    condition, *pair = lift_all(condition, then, otherwise)
+
+    def choose(test: Value, a: Value, b: Value) -> Value:
+        size = max(a.node.size, b.node.size)
+        if a.factor == b.factor and a.node is b.node:
+            return a
+        if test.node.size > 1:
+            return apply("where", test, a, b)
+        rows = test.row(1), a.row(size), b.row(size)
+        return Value(1.0, condition.tape.call(size, "choose", size, Out(), *rows, kind="map"))
+
+    size = common_size(condition, *pair)
+    return _joined(functools.partial(each, choose, condition.re), size, _alike(*pair))
+
+
+def _total(size: int, x: Value) -> Value:
+    node, rows = x.node, (x.node,)
+    if node.size == 1:
+        return Value(x.factor * size, node)
+    if node.kind == "sum" and len(node.content) == 1:
+        factor, scalar, factors = node.content[0]
+        rows = factors if factor == 1 and scalar is node.tape.one else rows
+    return Value(x.factor, node.tape.call(1, f"total_{len(rows)}", size, Out(), *rows))
+
+
+def _largest(size: int, x: Value) -> Value:
+    return Value(1.0, x.node.tape.call(1, "largest", size, Out(), x.row(size))) if size > 1 else x
+
+
+def _reduce(
+    along: Callable[[int, Value], Value],
+    join: Callable[[Value, Value], Value],
+    x: Recorded,
+    axis: int | None = None,
+    keepdims: bool = False,
+) -> Recorded:
+    assert keepdims == (axis == -1)
+    if axis in (None, -1):
+        x = x.mapped(functools.partial(along, x.size), 1)
+    joined = np.frompyfunc(join, 2, 1).reduce
+    return (
+        x if keepdims else x.across(lambda p: joined(p.ravel() if axis is None else p, axis or 0))
+    )
+
+
+_sum = functools.partial(_reduce, _total, operator.add)
+_max = functools.partial(_reduce, _largest, functools.partial(apply, "maximum"))
+
+
+def _by_row(kernel: str, x: Recorded, size: int, *words: Any) -> Recorded:
+    return x.mapped(
+        lambda v: Value(1.0, x.tape.call(size, kernel, size, Out(), v.row(x.size), *words)), size
+    )
+
+
+def _matmul(a: Any, b: Any) -> Recorded:
+    if not isinstance(a, Recorded):  # Constants that mix the rows of b.
+        mixed = lift(b.tape, a[..., None]) * b
+        return _sum(mixed, 1)
+    flat = _concat(_unstack(b), -1) if isinstance(b, Recorded) else lift(a.tape, b.ravel())
+    return _by_row("matvec", a, b.shape[-1], flat.re.item().row(flat.size), a.size)
+
+
+def _circular(index: int, x: Recorded) -> Recorded:
+    def part(value: Value) -> Value:
+        size = value.node.size
+        angle = Value(abs(value.factor), value.node).row(size)
+        node = x.tape.pair(size, lambda *out: ("cis", size, *out, angle))[index]
+        return Value(-1.0 if index and value.factor < 0 else 1.0, node)
+
+    return x.mapped(part)
+
+
+def _transform(function: Callable[..., Any], x: Recorded, factor: float, size: int) -> Recorded:
+    """Applies a linear function of one or two nodes, which gives one or two."""
+
+    def rows(*values: Value) -> Any:
+        shared = values[0].factor if values[0].factor == values[-1].factor != 0 else 1.0
+        nodes = tuple(Value(v.factor / shared, v.node).row(x.size) for v in values)
+        result = function(nodes if x.is_complex else nodes[0])
+        if isinstance(result, Node):
+            return Value(factor * shared, result)
+        return tuple(Value(factor * shared, node) for node in result)
+
+    if function is transforms.irfft:
+        return Recorded(x.tape, size, each(rows, *x.parts))
+    return Recorded(x.tape, size, *each(rows, *x.parts, results=2))
+
+
+def _prepared(function: Callable[[np.ndarray], np.ndarray], like: Recorded) -> Recorded:
+    tape = like.tape
+    *lead, size = shape = function(tape.tau).shape
+    node = tape.new("input", int(np.prod(shape)))
+    tape.prepared.append((node, function))
+    rows = [Value(1.0, tape.view(node, start, size)) for start in range(0, node.size, size)]
+    return Recorded(tape, size, np.array(rows).reshape(lead))
+
+
+def _make_complex(re: Any, im: Any) -> Recorded:
+    re, im = lift_all(re, im)
+    return Recorded(re.tape, common_size(re, im), *np.broadcast_arrays(re.re, im.re))
+
+
+_KERNELS = ("abs", "sqrt", "exp", "log", "tanh", "erf", "minimum", "maximum", "equal", "atan2")
+_relu = functools.partial(pointwise, "maximum", 0.0)
+
+Recorded.operations.update(
+    {name: functools.partial(pointwise, name) for name in _KERNELS},
+    identity=lambda x, *_: x,
+    cast=lambda x, dtype: x,
+    as_complex=Recorded.as_complex,
+    complex=_make_complex,
+    real=lambda x: x.real,
+    imag=lambda x: x.imag,
+    conj=Recorded.conj,
+    square=lambda x: x * x,
+    rsqrt=lambda x: 1 / pointwise("sqrt", x),
+    cos=functools.partial(_circular, 0),
+    sin=functools.partial(_circular, 1),
+    sigmoid=lambda x: 1 / (1 + pointwise("exp", -x)),
+    relu=_relu,
+    softplus=lambda x: _relu(x) + pointwise("log1p", pointwise("exp", -pointwise("abs", x))),
+    where=_where,
+    reduce_sum=_sum,
+    reduce_mean=lambda x, axis, keepdims: _sum(x, axis, keepdims) / x.size,
+    reduce_max=_max,
+    reduce_any=_max,
+    reduce_all=lambda x: ~_max(~x),
+    cumsum=lambda x, axis: _by_row("cumsum", x, x.size),
+    matmul=_matmul,
+    zeros_like=lambda x: x.filled(0),
+    ones_like=lambda x: x.filled(1),
+    reshape=_reshape,
+    transpose=_transpose,
+    stack=_stack,
+    unstack=_unstack,
+    concat=_concat,
+    split=_split,
+    pad_end=_pad_end,
+    fft=lambda x: _transform(transforms.fft, x, 1.0, x.size),
+    ifft=lambda x: _transform(transforms.ifft, x.as_complex(), 1 / x.size, x.size),
+    rfft=lambda x: _transform(transforms.twice_rfft, x, 0.5, x.size // 2 + 1),
+    irfft=lambda x, points: _transform(transforms.irfft, x.as_complex(), 1 / points, points),
+    along=control.along,
+    cond=control.cond,
+    while_loop=control.while_loop,
+    prepared=_prepared,
+)

@@ -1,0 +1,106 @@
+"""A function of arrays, recorded once and then run natively from any thread."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hinlri_tf.engines.native import assembly, machine, operations  # noqa: F401
+from hinlri_tf.engines.native.control import Stream, leaves
+from hinlri_tf.engines.native.recorded import Recorded, lift
+from hinlri_tf.engines.native.tape import Node, Tape, Value
+
+_KEPT_WORDS = 2**20  # A larger workspace is given back after each call.
+
+
+class Row(NamedTuple):
+    """An argument or result of shape (1, size). A real one of size 1 is passed as a number."""
+
+    size: int = 1
+    is_complex: bool = False
+    streamed: bool = False  # Whether it is a contiguous array of such rows, seen as a `Stream`.
+
+
+@dataclasses.dataclass
+class _Workspace:
+    memory: np.ndarray
+    words: np.ndarray
+    entry: int
+    prepared: Any = None
+
+
+class Program:
+    """Records `function` for arguments described by `rows`. It returns a flat list of results."""
+
+    def __init__(self, function: Callable[..., Any], rows: Sequence[Row]) -> None:
+        tape, self._machine = Tape(), machine.load()
+        arguments = [_argument(tape, row) for row in rows]
+        with np.errstate(all="ignore"):
+            results = [lift(tape, x) for x in leaves(function(*arguments))]
+        outputs = [[_whole(part.item(), x.size) for part in x.parts] for x in results]
+        built = assembly.assemble(tape, leaves(outputs), self._machine)
+
+        def span(node: Node) -> slice:
+            return slice(built.places[node], built.places[node] + node.size)
+
+        self._inputs = [
+            (row, [span(x.cursor)] if row.streamed else [span(p.item().node) for p in x.parts])
+            for row, x in zip(rows, arguments, strict=True)
+        ]
+        self._outputs = [[span(node) for node in nodes] for nodes in outputs]
+        self._prepared = [(span(node), function) for node, function in tape.prepared]
+        self._assembly, self._idle = built._replace(places={}), list[_Workspace]()
+
+    def prepare(self, tau: float) -> list[np.ndarray]:
+        """What the function asked for with `ops.prepared`, for calls with this step."""
+        return [function(np.array([[tau]])).ravel() for _, function in self._prepared]
+
+    def __call__(self, *arguments: Any, prepared: Sequence[np.ndarray] = ()) -> list[Any]:
+        try:
+            space = self._idle.pop()
+        except IndexError:
+            space = self._workspace()
+        memory = space.memory
+        if space.prepared is not prepared:
+            for (span, _), values in zip(self._prepared, prepared, strict=True):
+                memory[span] = values
+            space.prepared = prepared
+        for (row, spans), value in zip(self._inputs, arguments, strict=True):
+            if row.streamed:
+                assert value.flags.c_contiguous and value.itemsize == 8 + 8 * row.is_complex
+                memory.view(np.int64)[spans[0]] = value.ctypes.data
+            elif row.is_complex:
+                memory[spans[0]], memory[spans[1]] = value.real, value.imag
+            else:
+                memory[spans[0]] = value
+        self._machine.run(space.entry)
+        results = [_result(memory, *spans) for spans in self._outputs]
+        if memory.size <= _KEPT_WORDS:
+            self._idle.append(space)
+        return results
+
+    def _workspace(self) -> _Workspace:
+        memory, words = assembly.aligned(self._assembly.workspace), self._assembly.words.copy()
+        words[self._assembly.movable] += memory.ctypes.data
+        return _Workspace(memory, words, words.ctypes.data)
+
+
+def _argument(tape: Tape, row: Row) -> Any:
+    if row.streamed:
+        return Stream(tape, row.size, 1 + row.is_complex)
+    parts = ([Value(1.0, tape.new("input", row.size))] for _ in range(1 + row.is_complex))
+    return Recorded(tape, row.size, *parts)
+
+
+def _whole(value: Value, size: int) -> Node:
+    node = value.row(size)
+    return node.tape.sum(size, (1.0, node)) if node.kind in ("view", "constant") else node
+
+
+def _result(memory: np.ndarray, re: slice, im: slice | None = None) -> Any:
+    if im is None:
+        return memory.item(re.start) if re.stop == re.start + 1 else memory[re].copy()
+    z = np.empty(re.stop - re.start, complex)
+    z.real, z.imag = memory[re], memory[im]
+    return z

@@ -1,0 +1,171 @@
+"""The record of a computation on rows of real numbers.
+
+Equal operations are recorded once. One that depends on nothing in a loop is placed before all
+loops, so a step's multipliers are made once for a run.
+"""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hinlri_tf.engines.native.machine import LANES
+
+
+def pitch(size: int) -> int:
+    """The words that a row takes, with the slack that kernels run on into."""
+    return -(-size // LANES) * LANES + (LANES + 1) * LANES
+
+
+class Out(NamedTuple):
+    """In an instruction, the address so many words into the node's own row."""
+
+    offset: int = 0
+
+
+class Term(NamedTuple):
+    """factor * scalar * the product of up to two rows."""
+
+    factor: float
+    scalar: "Node"
+    rows: tuple["Node", ...]
+
+
+@dataclasses.dataclass(eq=False, slots=True)
+class Node:
+    """A row, or a mark of the control flow. A row of size 1 is a scalar.
+
+    Attributes:
+      kind: "call" and "map" hold instructions, of which a map may overwrite its inputs; "sum"
+        holds terms; "view" a node and an offset; "constant" an array. An "input" is filled by the
+        caller, and a "variable" by a "store". "effect", "label" and "jump" give no row.
+      block: The list that it is recorded in: the tape's root, or the body of a loop or branch.
+    """
+
+    tape: "Tape"
+    kind: str
+    size: int
+    content: Any
+    inputs: tuple["Node", ...]
+    block: list["Node"]
+
+
+class Value:
+    """A number times a node. Constant factors and signs therefore cost nothing."""
+
+    __slots__ = ("factor", "node")
+
+    def __init__(self, factor: float, node: Node) -> None:
+        self.factor, self.node = factor, node if factor else node.tape.one
+
+    def __neg__(self) -> "Value":
+        return Value(-self.factor, self.node)
+
+    def __sub__(self, other: "Value") -> "Value":
+        return self + -other
+
+    def __add__(self, other: "Value") -> "Value":
+        if not self.factor or not other.factor:
+            return self if self.factor else other
+        if self.node is other.node:
+            return Value(self.factor + other.factor, self.node)
+        tape, size = self.node.tape, max(self.node.size, other.node.size)
+        return Value(1.0, tape.sum(size, (self.factor, self.node), (other.factor, other.node)))
+
+    def __mul__(self, other: "Value") -> "Value":
+        a, b, factor = self.node, other.node, self.factor * other.factor
+        if a is a.tape.one or b is a.tape.one:
+            return Value(
+                factor if self.factor and other.factor else 0.0, b if a is a.tape.one else a
+            )
+        return Value(factor, a.tape.sum(max(a.size, b.size), (1.0, a, b)))
+
+    def row(self, size: int) -> Node:
+        """The value written out as a row of this size."""
+        if self.factor == 1 and self.node.size == size:
+            return self.node
+        return self.node.tape.sum(size, (self.factor, self.node))
+
+
+class Tape:
+    """Nodes in the order of execution.
+
+    Attributes:
+      tau: The step that `prepared` functions are tried on, to learn their shapes.
+      pieces: What each joined row was made of, as factors, nodes and sizes.
+      prepared: Inputs, each with the function of the step that fills it.
+    """
+
+    def __init__(self) -> None:
+        self.root: list[Node] = []
+        self.block = self.root
+        self.tau = np.full((1, 1), 2.0**-6)
+        self.prepared: list[tuple[Node, Callable[[np.ndarray], np.ndarray]]] = []
+        self.pieces: dict[Node, list[tuple[float, Node, int]]] = {}
+        self._known: dict[Any, Node] = {}
+        self.one = self.new("constant", 1, np.ones(1))
+
+    def new(self, kind: str, size: int = 0, content: Any = None, *inputs: Node) -> Node:
+        """Records a node here, whatever has been recorded before."""
+        block = self.root if kind in ("constant", "input") else self.block
+        block.append(node := Node(self, kind, size, content, inputs, block))
+        return node
+
+    def _pure(self, kind: str, size: int, content: Any, inputs: tuple[Node, ...]) -> Node:
+        if (node := self._known.get(key := (kind, size, content))) is None:
+            block = self.root
+            for given in inputs:
+                if given.block is not block or given.kind == "variable":
+                    block = self.block
+                    break
+            block.append(node := Node(self, kind, size, content, inputs, block))
+            self._known[key] = node
+        return node
+
+    def constant(self, row: np.ndarray) -> Node:
+        """A row of known numbers."""
+        if (node := self._known.get(key := row.tobytes())) is None:
+            node = self._known[key] = self.new("constant", row.size, np.frombuffer(key))
+        return node
+
+    def sum(self, size: int, *products: tuple[Any, ...]) -> Node:
+        """A sum of products, each a number and one or two nodes."""
+        terms, inputs = [], []
+        for factor, *nodes in products:
+            scalar, rows = self.one, []
+            for node in nodes:
+                if node.size == size and node is not self.one:
+                    rows.append(node)
+                else:
+                    scalar = node
+            terms.append(Term(factor, scalar, tuple(rows)))
+            inputs += nodes
+        return self._pure("sum", size, tuple(terms), tuple(inputs))
+
+    def call(self, size: int, *words: Any, kind: str = "call") -> Node:
+        """The row that instructions make. A word is a kernel's name, a number, a node or `Out`."""
+        return self._pure(kind, size, words, tuple(w for w in words if type(w) is Node))
+
+    def view(self, node: Node, start: int, size: int) -> Node:
+        """Part of a row."""
+        if node.kind == "view":
+            node, start = node.content[0], node.content[1] + start
+        return node if size == node.size else self._pure("view", size, (node, start), (node,))
+
+    def pair(self, size: int, words: Callable[[Out, Out], tuple[Any, ...]]) -> tuple[Node, Node]:
+        """The two rows that an instruction makes, given its words for their addresses."""
+        both = self.call(pitch(size) + size, *words(Out(), Out(pitch(size))))
+        return self.view(both, 0, size), self.view(both, pitch(size), size)
+
+    @contextlib.contextmanager
+    def inner(self) -> Iterator[None]:
+        """Records a part that may run many times, or not at all."""
+        outer, known, self.block = self.block, len(self._known), []
+        yield
+        for key in list(self._known)[known:]:
+            if self._known[key].block is not self.root:
+                del self._known[key]
+        outer += self.block
+        self.block = outer

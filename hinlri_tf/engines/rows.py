@@ -1,0 +1,40 @@
+"""A function applied natively to many rows, such as the saved states of a run."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from hinlri_tf.engines import cores
+from hinlri_tf.engines.native.control import Stream
+from hinlri_tf.engines.native.program import Program, Row
+from hinlri_tf.spectral import ops
+from hinlri_tf.spectral.ops import Tensor
+
+_PIECE = 2**17  # Numbers in one job.
+
+
+@functools.lru_cache(maxsize=8)
+def _program(function: Callable[..., Tensor], rows: tuple[Row, ...]) -> Program:
+    def each(count: Tensor, out: Stream, *sources: Stream) -> list[Tensor]:
+        def one(left: Tensor) -> list[Tensor]:
+            out.write(function(*(source.read() for source in sources)))
+            return [left - 1]
+
+        return list(ops.while_loop(lambda left: left > 0, one, [count]))
+
+    return Program(each, [Row(), *rows])
+
+
+def fill(
+    out: np.ndarray, function: Callable[..., Tensor], *arrays: np.ndarray, workers: int | None
+) -> None:
+    """Sets each row of `out` to the function of that row of the arrays. All are contiguous."""
+    rows = tuple(Row(x.shape[-1], np.iscomplexobj(x), streamed=True) for x in (out, *arrays))
+    program, count = _program(function, rows), max(1, _PIECE // out.shape[-1])
+
+    def job(start: int) -> None:
+        part = [x[start : start + count] for x in (out, *arrays)]
+        program(len(part[0]), *part)
+
+    cores.side_by_side(job, range(0, len(out), count), workers)

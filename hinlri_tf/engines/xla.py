@@ -1,0 +1,52 @@
+"""The TensorFlow engine, which takes a whole batch at once, on a GPU where there is one."""
+
+import numpy as np
+
+from hinlri_tf.engines.base import Engine
+from hinlri_tf.engines.loop import Course, Loop, Progress
+from hinlri_tf.spectral import ops
+from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.support.lazy import tf
+
+
+def fixed_steps(loop: Loop, c: Tensor, origin: Tensor, tau: Tensor, steps: Tensor) -> Progress:
+    """So many steps of `tau` on tensors, for use inside a traced function."""
+    zeros = ops.zeros_like(ops.real(c[:, :1]))
+    return loop(Progress(c, *[zeros] * (len(Progress._fields) - 1)), Course(origin, tau), steps)
+
+
+def signature(loop: Loop) -> list[Tensor]:
+    """The arguments of `fixed_steps` after the loop."""
+    state = tf.TensorSpec([None, loop.grid.size], tf.complex128)
+    return [state, state, tf.TensorSpec([1, 1], tf.float64), tf.TensorSpec([], tf.float64)]
+
+
+class XlaEngine(Engine):
+    """The loop under XLA. The step and the count are tensors, so they never recompile it."""
+
+    def __init__(self, loop: Loop) -> None:
+        super().__init__(loop)
+        self.compiled = tf.function(
+            lambda *arguments: fixed_steps(loop, *arguments),
+            input_signature=signature(loop),
+            jit_compile=True,
+            autograph=False,
+        )
+
+    def advance(
+        self, start: Progress, course: Course, goal: float, stride: float, out: np.ndarray
+    ) -> Progress:
+        now, tau = start, np.full((1, 1), course.tau)
+        for index in range(len(out)):
+            steps = min(goal + index * stride - now.clock, course.budget - now.steps)
+            end = self.compiled(now.state, course.origin, tau, np.float64(steps))
+            taken, edge = float(np.min(end.clock)), max(now.edge, float(np.max(end.edge)))
+            # The field that failed first is the one to report.
+            failed = end.failed.numpy() * (end.clock.numpy() == taken)
+            now = Progress(
+                end.state.numpy(), now.clock + taken, now.steps + taken, edge, 0.0, failed
+            )
+            out[index] = now.state
+            if now.clock < goal + index * stride:
+                break
+        return now

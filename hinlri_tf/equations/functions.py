@@ -1,0 +1,88 @@
+"""The functions of the formula language, for real or complex values on any engine."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hinlri_tf.spectral import abs2, cexp, ops
+from hinlri_tf.spectral.ops import Tensor, as_complex, is_complex, scale
+
+_TINY = np.float64(1e-300)  # Keeps gradients finite at zero.
+
+
+def times(a: Tensor, b: Tensor) -> Tensor:
+    """A product, of which either factor may be real."""
+    if is_complex(a) == is_complex(b):
+        return a * b
+    return scale(b, a) if is_complex(a) else scale(a, b)
+
+
+def plus(a: Tensor, b: Tensor) -> Tensor:
+    """A sum, of which either term may be real."""
+    return a + b if is_complex(a) == is_complex(b) else as_complex(a) + as_complex(b)
+
+
+def inverse(z: Tensor) -> Tensor:
+    """1 / z."""
+    return scale(1 / abs2(z), ops.conj(z)) if is_complex(z) and not ops.is_known(z) else 1 / z
+
+
+def power(z: Tensor, exponent: Tensor) -> Tensor:
+    """z to a power: by products if that is a small whole number."""
+    if ops.is_known(exponent) and np.ndim(exponent) == 0 and exponent in range(-64, 65):
+        count = round(abs(exponent))
+        if count < 2:
+            result = z if count else np.float64(1)
+        else:
+            half = power(z, count // 2)
+            result = half * half * z if count % 2 else half * half
+        return inverse(result) if np.real(exponent) < 0 else result
+    if ops.is_known([z, exponent]):
+        return np.power(z, exponent)
+    return FUNCTIONS["exp"](times(exponent, FUNCTIONS["log"](z + _TINY)))
+
+
+def _either(
+    known: Callable[[Tensor], Tensor],
+    on_reals: Callable[[Tensor], Tensor] | None,
+    general: Callable[[Tensor], Tensor],
+) -> Callable[[Tensor], Tensor]:
+    def function(z: Tensor) -> Tensor:
+        if ops.is_known(z):
+            return known(z)
+        return on_reals(z) if on_reals and not is_complex(z) else general(z)
+
+    return function
+
+
+def _modulus(z: Tensor) -> Tensor:
+    return ops.sqrt(abs2(z) + _TINY)
+
+
+def _log(z: Tensor) -> Tensor:
+    return ops.make_complex(ops.log(abs2(z) + _TINY) / 2, ops.atan2(ops.imag(z), ops.real(z)))
+
+
+_exp = _either(np.exp, ops.exp, cexp)
+_sinh = _either(np.sinh, None, lambda z: (_exp(z) - _exp(-z)) * 0.5)
+_cosh = _either(np.cosh, None, lambda z: (_exp(z) + _exp(-z)) * 0.5)
+_sin = _either(np.sin, ops.sin, lambda z: _sinh(z * 1j) * -1j)
+_cos = _either(np.cos, ops.cos, lambda z: _cosh(z * 1j))
+
+FUNCTIONS: dict[str, Callable[[Tensor], Tensor]] = {
+    "abs": _either(np.abs, ops.absolute, _modulus),
+    "conj": ops.conj,
+    "real": ops.real,
+    "imag": ops.imag,
+    "sqrt": _either(np.sqrt, ops.sqrt, lambda z: cexp(_log(z) * 0.5)),
+    "exp": _exp,
+    "log": _either(np.log, ops.log, _log),
+    "sin": _sin,
+    "cos": _cos,
+    "tan": _either(np.tan, None, lambda z: _sin(z) * inverse(_cos(z))),
+    "sinh": _sinh,
+    "cosh": _cosh,
+    "tanh": _either(np.tanh, ops.tanh, lambda z: _sinh(z) * inverse(_cosh(z))),
+    "sech": lambda z: inverse(_cosh(z)),
+    "sign": _either(np.sign, None, lambda z: times(1 / _modulus(z), z)),
+}

@@ -1,0 +1,159 @@
+"""The linear part of formulas, mode by mode, in coordinates that make it diagonal."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from hinlri_tf.equations import functions
+from hinlri_tf.equations.system import System
+from hinlri_tf.spectral import Box, ops
+from hinlri_tf.spectral.ops import Tensor
+
+Matrix = list[list[Tensor]]  # Each entry is a number, a row over the modes, or None for zero.
+
+_DEGENERATE = 1e6  # The condition number of eigenvectors that are not to be used.
+
+
+def apply(matrix: Matrix | None, vector: Sequence[Tensor]) -> list[Tensor]:
+    """A product, in which None is zero. A matrix of None is the identity."""
+    if matrix is None:
+        return list(vector)
+    products = [
+        [
+            functions.times(a, x)
+            for a, x in zip(row, vector, strict=True)
+            if a is not None and x is not None
+        ]
+        for row in matrix
+    ]
+    return [functools.reduce(functions.plus, row) if row else None for row in products]
+
+
+@dataclasses.dataclass(frozen=True)
+class Linear:
+    """With unknowns y = basis a, a_t = symbols a + leftover y + forcing (the formulas' rests).
+
+    Attributes:
+      leftover: What is not diagonal: at a mode with too few eigenvectors, or once a `Stepper`'s
+        parameters have left the values that the basis was made for.
+    """
+
+    symbols: list[Tensor]
+    forcing: Matrix
+    basis: Matrix | None = None
+    inverse: Matrix | None = None
+    leftover: Matrix | None = None
+
+    @classmethod
+    def of(cls, system: System, nominal: System, box: Box) -> "Linear":
+        """The linear part. `nominal` is the system with numbers in place of any tensors."""
+        rates, forcing = _first_order(nominal, box)
+        size, modes = len(rates), box.flat(0).size
+        if all(x is None for i, row in enumerate(rates) for x in row[:i] + row[i + 1 :]):
+            rates, forcing = (
+                _first_order(system, box) if system is not nominal else (rates, forcing)
+            )
+            zero = np.zeros(modes, complex)
+            return cls(
+                [
+                    zero if row[i] is None else functions.plus(zero, row[i])
+                    for i, row in enumerate(rates)
+                ],
+                forcing,
+            )
+        matrix = _dense(rates, modes)
+        values, vectors = np.linalg.eig(matrix)
+        # A mode's size is that of the fields themselves, whatever the units of their derivatives.
+        fields = [order == 0 for _, order in system.unknowns]
+        weights = np.linalg.norm(vectors[:, fields], axis=1, keepdims=True)
+        vectors = vectors / np.where(weights > 1e-100, weights, 1)
+        balanced = vectors / (np.abs(vectors).max(axis=2, keepdims=True) + 1e-300)
+        apart = np.abs(values[:, :, None] - values[:, None]) > np.abs(values[:, None]) / _DEGENERATE
+        repeated = ~(apart | np.eye(size, dtype=bool)).all((1, 2))
+        bad = ~(np.linalg.cond(np.where(repeated[:, None, None], vectors, balanced)) < _DEGENERATE)
+        vectors[bad], values[bad] = np.eye(size), np.einsum("mii->mi", matrix[bad])
+        values.real[np.abs(values.real) < 1e-12 * np.abs(values)] = 0
+        inverse, left = (
+            np.linalg.inv(vectors),
+            _entries(matrix * (1 - np.eye(size)) * bad[:, None, None]),
+        )
+        if system is not nominal:
+            moved, forcing = _first_order(system, box)
+            left = [
+                [
+                    rest
+                    if old is None
+                    else functions.plus(
+                        functions.plus(new, -old), np.float64(0) if rest is None else rest
+                    )
+                    for rest, old, new in zip(*rows, strict=True)
+                ]
+                for rows in zip(left, rates, moved, strict=True)
+            ]
+        back = _entries(inverse)
+        return cls(
+            list(values.T), _product(back, forcing), _entries(vectors), back, _product(back, left)
+        )
+
+
+def _product(a: Matrix, b: Matrix) -> Matrix:
+    return [
+        list(row)
+        for row in zip(*(apply(a, column) for column in zip(*b, strict=True)), strict=True)
+    ]
+
+
+def _dense(matrix: Matrix, modes: int) -> np.ndarray:
+    rows = [[np.broadcast_to(0 if x is None else x, modes) for x in row] for row in matrix]
+    return np.array(rows, complex).transpose(2, 0, 1)
+
+
+def _entries(matrix: np.ndarray) -> Matrix:
+    return [[x.copy() if x.any() else None for x in row] for row in matrix.transpose(1, 2, 0)]
+
+
+def _first_order(system: System, box: Box) -> tuple[Matrix, Matrix]:
+    """y_t = rates y + forcing (the rests), from the formulas solved for their time derivatives."""
+    tops, unknowns = list(system.orders.items()), system.unknowns
+
+    def symbols(columns: Sequence[tuple[str, int]]) -> Matrix:
+        return [
+            [system.symbol(p.linear[c], box) if c in p.linear else None for c in columns]
+            for p in system.parts
+        ]
+
+    solved = [[x if x is None else -x for x in row] for row in _inverse(system, symbols(tops), box)]
+    highest = dict(
+        zip(
+            system.orders,
+            zip(_product(solved, symbols(unknowns)), solved, strict=True),
+            strict=True,
+        )
+    )
+    rows = [
+        highest[name]
+        if (name, order + 1) in tops
+        else ([np.float64(1) if y == (name, 1) else None for y in unknowns], [None] * len(tops))
+        for name, order in unknowns
+    ]
+    return [row[0] for row in rows], [row[1] for row in rows]
+
+
+def _inverse(system: System, matrix: Matrix, box: Box) -> Matrix:
+    size = len(matrix)
+    columns = [[j for j, x in enumerate(row) if x is not None] for row in matrix]
+    if ops.is_known(matrix):
+        dense = _dense(matrix, box.flat(0).size)
+        determinants = np.abs(dense[:, 0, 0] if size == 1 else np.linalg.det(dense))
+        if not determinants.min() > 1e-13 * determinants[0]:
+            system.trees[0].fail("the operator on the time derivative is zero for some wavenumber")
+    if sorted(columns) == [[j] for j in range(size)]:
+        return [
+            [functions.inverse(row[j]) if row[j] is not None else None for row in matrix]
+            for j in range(size)
+        ]
+    if not ops.is_known(matrix):
+        raise ValueError("a parameter that couples two time derivatives cannot be a tensor")
+    return _entries(np.linalg.inv(dense))

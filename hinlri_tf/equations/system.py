@@ -1,0 +1,179 @@
+"""A user's formulas, checked and taken apart, with the values of their names."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.equations import algebra, functions
+from hinlri_tf.equations.algebra import Parts, Unknown
+from hinlri_tf.equations.parser import Node, parse
+from hinlri_tf.equations.values import Evaluator
+from hinlri_tf.spectral import Box, ops
+from hinlri_tf.spectral.ops import Tensor
+
+MAX_FIELDS = 8
+
+
+@functools.lru_cache(maxsize=64)
+def _structure(
+    texts: tuple[str, ...], dimension: int, *names: frozenset[str]
+) -> tuple[dict[str, int], list[Node]]:
+    if not 0 < len(texts) <= MAX_FIELDS:
+        raise ValueError(f"a system must have from 1 to {MAX_FIELDS} formulas, not {len(texts)}")
+    trees = [parse(text, equation=True) for text in texts]
+    orders = algebra.fields_of(trees, frozenset().union(*names))
+    resolve = algebra.Resolver(orders, dimension, *names)
+    return orders, [resolve(tree) for tree in trees]
+
+
+def _tabulated(name: str, table: Any) -> Callable[..., np.ndarray]:
+    try:
+        k, values = (np.asarray(part) for part in table)
+        good = k.ndim == 1 and k.shape == values.shape and k.dtype.kind in "iuf" and k.size > 1
+    except (TypeError, ValueError):
+        good = False
+    if not good or values.dtype.kind not in "iufc" or np.unique(k).size < k.size:
+        raise ValueError(
+            f"operator {name} must be a function of k, or a table (k, values) with distinct k"
+        )
+    order = np.argsort(k)
+    return functools.partial(np.interp, xp=k[order], fp=values[order])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class System:
+    """Formulas on a periodic box.
+
+    Attributes:
+      parameters: Numbers, or in a `Stepper` tensors.
+      arrays: Parameters that are sampled on a grid.
+      orders: Each field's order in time.
+      trees: Each formula, as left side minus right side.
+    """
+
+    texts: tuple[str, ...]
+    lengths: tuple[float, ...]
+    origins: tuple[float, ...]
+    parameters: Mapping[str, Any]
+    arrays: Mapping[str, np.ndarray]
+    operators: dict[str, Callable[..., Any]]
+    orders: dict[str, int]
+    trees: list[Node]
+
+    @classmethod
+    def of(
+        cls,
+        texts: Sequence[str],
+        lengths: tuple[float, ...],
+        origins: tuple[float, ...],
+        parameters: Mapping[str, Any],
+        operators: Mapping[str, Any],
+    ) -> "System":
+        """Parses and checks. `parameters` holds NumPy numbers and arrays."""
+        for name in (*parameters, *operators):
+            if (
+                not isinstance(name, str)
+                or name in algebra.RESERVED
+                or (name in parameters and name in operators)
+            ):
+                raise ValueError(f"{name!r} cannot be the name of a parameter or an operator")
+        arrays = {name: value for name, value in parameters.items() if value.ndim}
+        numbers = {name: value[()] for name, value in parameters.items() if not value.ndim}
+        made = {name: f if callable(f) else _tabulated(name, f) for name, f in operators.items()}
+        if len(lengths) > 1 and not all(map(callable, operators.values())):
+            raise ValueError("an operator can be a table only in one dimension: give a function")
+        structure = _structure(tuple(texts), len(lengths), *map(frozenset, (numbers, arrays, made)))
+        system = cls(tuple(texts), lengths, origins, numbers, arrays, made, *structure)
+        system._check()
+        return system
+
+    def _check(self) -> None:
+        constants = Evaluator(lambda node: self.parameters[node.value])
+        for tree, rest in zip(self.trees, self.rests, strict=True):
+            pending = [tree]
+            while pending:
+                node = pending.pop()
+                if not algebra.has(node, "field", "name"):
+                    constants.finite(node)
+                    continue
+                pending += node.parts
+                if node.kind == "/" and not algebra.has(node.parts[1], "field", "name"):
+                    if not constants.finite(node.parts[1]):
+                        node.fail("it divides by zero")
+            algebra.degree(tree)
+            while rest and (
+                tops := algebra.leaves(rest) & {("field", x) for x in self.orders.items()}
+            ):
+                inner = next((part for part in rest.parts if algebra.leaves(part) & tops), None)
+                rest = inner or rest.fail(
+                    "the highest time derivative must enter linearly, with constant coefficients"
+                )
+
+    @functools.cached_property
+    def parts(self) -> list[Parts]:
+        """Each formula's linear part and the rest."""
+        return [algebra.separate(tree) for tree in self.trees]
+
+    @functools.cached_property
+    def rests(self) -> list[Node | None]:
+        """Each formula's terms outside its linear part."""
+        return [algebra.add(parts.rest, parts.constant) for parts in self.parts]
+
+    @functools.cached_property
+    def unknowns(self) -> list[Unknown]:
+        """What a state holds: each field, and its time derivative if it is of second order."""
+        return [(name, order) for name, top in self.orders.items() for order in range(top)]
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the unknowns, as users write them."""
+        return [name + "_t" * order for name, order in self.unknowns]
+
+    def uses(self, kind: str) -> set[Any]:
+        """The values of the nodes of a kind."""
+        return {value for tree in self.trees for k, value in algebra.leaves(tree) if k == kind}
+
+    def multiplier(self, operator: Any, box: Box) -> np.ndarray:
+        """What an operator multiplies each mode by, shaped to broadcast."""
+        k = [
+            2 * math.pi / length * n
+            for length, n in zip(self.lengths, box.wavenumbers, strict=True)
+        ]
+        if isinstance(operator, tuple):
+            axis, order = operator
+            return (-1) ** (order // 2) * k[axis] ** order * (1j if order % 2 else 1)
+        if operator == "laplacian":
+            return -sum(part**2 for part in k)
+        if operator == "hilbert":
+            return -1j * np.sign(k[0])
+        try:
+            with np.errstate(all="ignore"):
+                values = np.asarray(self.operators[operator](*np.broadcast_arrays(*k)))
+            values = np.broadcast_to(values, box.shape).astype(complex)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"operator {operator} must take {len(k)} array(s) of wavenumbers, and give an array "
+                f"of numbers of their shape: {error}"
+            ) from error
+        if not np.isfinite(values).all():
+            place = np.argwhere(~np.isfinite(values))[0]
+            at = ", ".join(f"{part.ravel()[i]:g}" for part, i in zip(k, place, strict=True))
+            raise ValueError(f"operator {operator} is NaN or infinite at k = {at}")
+        return values if values.imag.any() else values.real
+
+    def symbol(self, node: Node | None, box: Box) -> Tensor:
+        """A symbol's value: a number, or a row over one field's modes."""
+
+        def leaf(node: Node) -> Tensor:
+            if node.kind == "parameter":
+                return self.parameters[node.value]
+            return functions.times(box.flat(self.multiplier(node.value, box)), value(node.parts[0]))
+
+        value = Evaluator(leaf)
+        if node is None:
+            return np.float64(0)
+        return value.finite(node) if ops.is_known(list(self.parameters.values())) else value(node)

@@ -1,0 +1,146 @@
+"""The nonlinear terms of formulas, evaluated between modes and points."""
+
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from hinlri_tf.equations import algebra, functions
+from hinlri_tf.equations.algebra import Unknown
+from hinlri_tf.equations.parser import Node
+from hinlri_tf.equations.system import System
+from hinlri_tf.equations.values import AXES, Evaluator
+from hinlri_tf.spectral import Box, ops, resample
+from hinlri_tf.spectral.ops import Tensor
+
+
+class Terms(Evaluator):
+    """Called with a tree, it gives its samples at the points where products are formed.
+
+    Args:
+      system: The formulas.
+      box: The modes of each field.
+      points: The shape of those points.
+      modes: Each unknown's coefficients.
+      time: The time, (batch, 1), if the formulas need it.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        box: Box,
+        points: tuple[int, ...],
+        modes: Mapping[Unknown, Tensor],
+        time: Tensor,
+    ) -> None:
+        super().__init__(self._sample)
+        self.system, self.box, self.points, self.modes, self.time = system, box, points, modes, time
+
+    def _evaluate(self, node: Node) -> Tensor:
+        found = algebra.leaves(node)
+        if algebra.has(node, "name") and all(self._is_fixed(*leaf) for leaf in found):
+            return _coefficient(self.system, node, self.points)
+        return super()._evaluate(node)
+
+    def _is_fixed(self, kind: str, name: str) -> bool:
+        if kind == "parameter":
+            return ops.is_known(self.system.parameters[name])
+        return kind == "name" and name != "t"
+
+    def _sample(self, node: Node) -> Tensor:
+        if node.kind in ("parameter", "name"):
+            return self.time if node.kind == "name" else self.system.parameters[node.value]
+        parts = algebra.separate(node)
+        if not parts.rest:
+            return self.box.to_physical(self.spectrum(node), self.points)
+        # An operator inside a product needs every mode of its argument, not only the grid's.
+        inner = self._full(self(node.parts[0]))
+        real = not ops.is_complex(inner) and keeps_real(
+            self.system, node.value, Box.of(self.points, False)
+        )
+        wide = Box.of(self.points, real)
+        c = wide.to_spectral(inner if real else ops.as_complex(inner), self.points)
+        return wide.to_physical(self._multiplied(node, c, wide), self.points)
+
+    def _multiplied(self, node: Node, c: Tensor, box: Box) -> Tensor:
+        return functions.times(box.flat(self.system.multiplier(node.value, box)), c)
+
+    def _full(self, samples: Tensor) -> Tensor:
+        size = math.prod(self.points)
+        return (
+            samples
+            if tuple(samples.shape[-1:]) == (size,)
+            else functions.times(np.ones(size), samples)
+        )
+
+    def spectrum(self, node: Node) -> Tensor:
+        """The coefficients of a tree. Terms that are under no operator share one transform."""
+        c, samples = self._pieces(node)
+        if samples is None:
+            return c
+        samples = self._full(samples)
+        rest = self.box.to_spectral(
+            samples if self.box.real else ops.as_complex(samples), self.points
+        )
+        return rest if c is None else c + rest
+
+    def _pieces(self, node: Node) -> tuple[Tensor, Tensor]:
+        """A tree as coefficients plus samples. Either may be None."""
+        if node.kind == "field":
+            return self.modes[node.value], None
+        if node.kind == "operator":
+            return self._multiplied(node, self.spectrum(node.parts[0]), self.box), None
+        if node.kind == "+":
+            found = [
+                [x for x in kind if x is not None]
+                for kind in zip(*map(self._pieces, node.parts), strict=True)
+            ]
+            c, samples = (
+                functools.reduce(functions.plus, kind) if kind else None for kind in found
+            )
+            return c, samples
+        for index in {"*": (0, 1), "/": (1,)}.get(node.kind, ()):
+            if not algebra.has(node.parts[index], "field", "name"):
+                factor = self(node.parts[index])
+                factor = functions.inverse(factor) if node.kind == "/" else factor
+                c, samples = (
+                    x if x is None else functions.times(factor, x)
+                    for x in self._pieces(node.parts[1 - index])
+                )
+                return c, samples
+        return None, self(node)
+
+
+def keeps_real(system: System, operator: object, box: Box) -> bool:
+    """Whether an operator turns real fields into real ones, on the modes of a complex box."""
+    if operator not in system.operators:
+        return True
+    values = system.multiplier(operator, box)
+    mirrored = np.roll(np.flip(values), 1, tuple(range(values.ndim)))
+    return bool(np.abs(values - mirrored.conj()).max() <= 1e-13 * np.abs(values).max())
+
+
+def coordinates(
+    lengths: tuple[float, ...], origins: tuple[float, ...], shape: tuple[int, ...]
+) -> dict[str, np.ndarray]:
+    """x, y and z on a grid, shaped to broadcast."""
+    axes = (
+        o + np.arange(n) * (length / n)
+        for length, o, n in zip(lengths, origins, shape, strict=True)
+    )
+    return dict(zip(AXES, np.ix_(*axes), strict=False))
+
+
+def _coefficient(system: System, node: Node, points: tuple[int, ...]) -> np.ndarray:
+    """An expression in the coordinates is evaluated at the points. Only arrays are interpolated."""
+    names = {**system.parameters, **coordinates(system.lengths, system.origins, points)}
+
+    def leaf(node: Node) -> Tensor:
+        return (
+            names[node.value]
+            if node.value in names
+            else resample(system.arrays[node.value], points)
+        )
+
+    return np.broadcast_to(Evaluator(leaf).finite(node), points).ravel()

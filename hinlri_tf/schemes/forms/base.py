@@ -1,0 +1,39 @@
+"""What a low-regularity step needs to know of an equation."""
+
+import abc
+from typing import Any, NamedTuple
+
+from hinlri_tf.equations import Equation
+from hinlri_tf.spectral import Operator
+from hinlri_tf.spectral.ops import Tensor
+
+
+class Stage(NamedTuple):
+    """What a corrector sees of a step. All but `shift` are coefficients in the twisted frame."""
+
+    start: Tensor  # The state before the step.
+    middle: Tensor  # The state w at which the increment was taken.
+    increment: Tensor  # j = J(w).
+    residual: Tensor  # How much the last Picard iteration changed j.
+    shift: Tensor  # The resonant phase theta of the step, or None.
+
+
+class Form(abc.ABC):
+    """An equation's nonlinear term, integrated along the linear flow."""
+
+    exact = True  # Whether J is exact at first order in the field.
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation = equation
+
+    @abc.abstractmethod
+    def increment(self, grid: Any, tau: Tensor) -> Operator:
+        """Builds J(w): the twisted nonlinear term integrated over a step, with w frozen."""
+
+    def shift(self, grid: Any, tau: Tensor) -> Operator | None:
+        """Builds theta(c), the phase that exact resonances add and J misses; None if it is 0."""
+        return None
+
+    def explicit_increment(self, grid: Any, tau: Tensor) -> Operator:
+        """Builds the increment of the first-order resonance scheme `res1`."""
+        return self.increment(grid, tau)

@@ -1,0 +1,80 @@
+"""The low-regularity form of cubic NLS."""
+
+from hinlri_tf.equations import Builtin
+from hinlri_tf.schemes.forms.base import Form
+from hinlri_tf.spectral import Grid, Operator, abs2, ops, phi1, sinc
+from hinlri_tf.spectral.ops import Tensor, scale
+
+
+class CubicForm(Form):
+    """Its four-wave phase does not factorize, so J averages two products in turn."""
+
+    equation: Builtin
+    exact = False
+
+    def increment(self, grid: Grid, tau: Tensor) -> Operator:
+        """J_k = i b tau sum over p + n = k of phi_1(2i tau pn) V_p c_n.
+
+        V_p = sum over m of phi_1(-2i tau mp) conj(c_m) c_(m + p) is the averaged |u|^2.
+        """
+        doubled = grid.with_top(2 * grid.top)
+        flow = self.equation.flow(grid, tau)
+        wide = self.equation.flow(doubled, tau, flow.points)
+
+        def increment(w: Tensor) -> Tensor:
+            mean = grid.mean(w)
+            u, f = flow.pairs(w, scale(grid.inverse_k, w))
+            conjugate = [ops.conj(part) for part in f]
+            potential = scale(-0.5, doubled.antiderivative(wide.rate(wide.times(conjugate, u))))
+            potential += grid.resize(ops.conj(mean) * scale(grid.nonzero, w), doubled)
+            (v,) = wide.pairs(scale(doubled.inverse_k, potential))
+            means = scale(grid.mass(w), w) + mean * doubled.resize(potential, grid)
+            total = 1j * means + scale(0.5, flow.rate(flow.times(v, f)))
+            return scale(self.equation.nonlinearity * tau, total)
+
+        return increment
+
+    def shift(self, grid: Grid, tau: Tensor) -> Operator:
+        """theta_k = b tau sum over m of (1 - sinc^2(tau m (k - m))) |c_m|^2.
+
+        With n = k - m, sinc^2 holds 1 - cos(tau (k^2 - m^2 - n^2)). That is expanded in sines
+        and versines of the three angles, so that short steps cancel no digits.
+        """
+        doubled = grid.with_top(2 * grid.top)
+        one, versine, sine = _angle_terms(grid, tau)
+        kernels = ops.stack(_angle_terms(doubled, tau)) * doubled.inverse_k**2
+        convolve = grid.convolution(kernels)
+        square = tau * tau
+
+        def mix(terms: Tensor) -> Tensor:
+            (oo, ov, os), (vo, vv, vs), (so, sv, ss) = terms
+            return ops.stack(
+                [oo, vo + ov + ss - scale(square, vv), so + os - scale(square, sv + vs)]
+            )
+
+        def shift(c: Tensor) -> Tensor:
+            power = abs2(c) * grid.nonzero
+            density = power * grid.inverse_k**2
+            sums = convolve(ops.stack([density * one, density * versine, density * sine]), mix)
+            overlap = versine * sums[0] + (1 - square * versine) * sums[1] - sine * sums[2]
+            return self.equation.nonlinearity * tau * (grid.total(power) - power - overlap / 2)
+
+        return shift
+
+    def explicit_increment(self, grid: Grid, tau: Tensor) -> Operator:
+        """i b tau u^2 phi_1(2i tau k^2) conj(u), of Ostermann and Schratz (2018)."""
+        weight = phi1(-2 * tau * grid.k**2)
+
+        def increment(c: Tensor) -> Tensor:
+            u, averaged = ops.unstack(grid.to_physical(ops.stack([c, weight * c]), grid.padded(3)))
+            product = grid.to_spectral(u * u * ops.conj(averaged))
+            return 1j * scale(self.equation.nonlinearity * tau, product)
+
+        return increment
+
+
+def _angle_terms(grid: Grid, tau: Tensor) -> list[Tensor]:
+    """1, (1 - cos(tau k^2)) / tau^2 and sin(tau k^2) / tau."""
+    square = grid.k**2
+    sine = square * sinc(tau * square)
+    return [ops.ones_like(sine), ops.square(square * sinc(tau * square / 2)) / 2, sine]

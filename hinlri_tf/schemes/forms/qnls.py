@@ -1,0 +1,29 @@
+"""The low-regularity form of quadratic NLS."""
+
+from hinlri_tf.equations import Builtin
+from hinlri_tf.schemes.forms.base import Form
+from hinlri_tf.spectral import Flow, Grid, Operator
+from hinlri_tf.spectral.ops import Tensor, scale
+
+
+class QuadraticForm(Form):
+    """Its phase 2mn factorizes, and it has no resonant shift."""
+
+    equation: Builtin
+
+    def increment(self, grid: Grid, tau: Tensor) -> Operator:
+        """J_k = i tau sum over m + n = k of phi_1(2i tau mn) c_m c_n."""
+        flow = self.equation.flow(grid, tau)
+
+        def increment(w: Tensor) -> Tensor:
+            (f,) = flow.pairs(grid.antiderivative(w))
+            return averaged(flow, w, w, f, f)
+
+        return increment
+
+
+def averaged(flow: Flow, a: Tensor, b: Tensor, f: Tensor, g: Tensor) -> Tensor:
+    """The bilinear form of J at (a, b), given the pairs f and g of their antiderivatives."""
+    grid = flow.grid
+    means = grid.mean(a) * b + grid.mean(b) * scale(grid.nonzero, a)
+    return scale(flow.tau, 1j * means - scale(0.5, flow.rate(flow.times(f, g))))

@@ -1,0 +1,101 @@
+"""Runge-Kutta methods in the frame of the linear flow (Lawson 1967), as Butcher tableaux."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from hinlri_tf.equations import Equation
+from hinlri_tf.schemes.base import Scheme
+from hinlri_tf.spectral import Grid, Operator
+from hinlri_tf.spectral.ops import Tensor, scale
+
+
+class Tableau(NamedTuple):
+    """An explicit method. Times are in steps."""
+
+    nodes: Sequence[float]  # Of the stages after the first.
+    rows: Sequence[Sequence[float]]  # Each of those stages, and then the step, from earlier ones.
+    centre: float = 0.0  # The time at which the stages are summed.
+    error: Sequence[float] = ()  # Weights of the stages and of the new state's term.
+
+    def build(self, equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+        """The step."""
+        return self.around(self._flow(equation, grid, tau), equation, grid, tau)
+
+    def around(
+        self, flow: Callable[[float, Tensor], Tensor], equation: Equation, grid: Grid, tau: Tensor
+    ) -> Operator:
+        """The step, given the linear flow of coefficients over a share of it."""
+        term = functools.partial(equation.nonlinear, grid)
+        return lambda c: self._stages(flow, term, tau, c, term(c))[0]
+
+    def attempt(
+        self, equation: Equation, grid: Grid, tau: Tensor, c: Tensor, k: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The step from c, whose nonlinear term is k; the new term; and the step's error."""
+        flow = self._flow(equation, grid, tau)
+        term = functools.partial(equation.nonlinear, grid)
+        new, combine = self._stages(flow, term, tau, c, k)
+        k = term(new)
+        return new, k, combine(0.0, self.error[:-1], 1.0) + scale(self.error[-1] * tau, k)
+
+    def _flow(
+        self, equation: Equation, grid: Grid, tau: Tensor
+    ) -> Callable[[float, Tensor], Tensor]:
+        spans = {node - self.centre for node in (*self.nodes, 1.0)}
+        spans |= {self.centre - node for node in (0.0, *self.nodes) if node < 1}
+        flows = {span: equation.propagator(grid, tau, span) for span in sorted(spans - {0})}
+        return lambda span, c: flows[span] * c
+
+    def _stages(
+        self,
+        flow: Callable[[float, Tensor], Tensor],
+        term: Operator,
+        tau: Tensor,
+        c: Tensor,
+        k: Tensor,
+    ) -> tuple[Tensor, Callable[[Tensor, Sequence[float], float], Tensor]]:
+        def move(span: float, x: Tensor) -> Tensor:
+            return flow(span, x) if span else x
+
+        def weigh(total: Tensor, weights: Sequence[float], terms: list[Tensor]) -> Tensor:
+            pairs = zip(weights, terms, strict=False)
+            return sum((scale(weight * tau, x) for weight, x in pairs if weight), total)
+
+        def combine(start: Tensor, weights: Sequence[float], node: float) -> Tensor:
+            moved = move(node - self.centre, weigh(start, weights, early))
+            return weigh(moved, weights[len(early) :], late)
+
+        # Terms taken at the end of the step stay there, which saves moving them to and fro.
+        c, early = move(self.centre, c), [move(self.centre, k)]
+        late: list[Tensor] = []
+        for node, row in zip(self.nodes, self.rows, strict=False):
+            k = term(combine(c, row, node))
+            if node == 1:
+                late.append(k)
+            else:
+                early.append(move(self.centre - node, k))
+        return combine(c, self.rows[-1], 1.0), combine
+
+
+EULER = Tableau([], [[1]])
+RK4 = Tableau(
+    [1 / 2, 1 / 2, 1], [[1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6]], centre=1 / 2
+)
+# Dormand and Prince (1980).
+DP5 = Tableau(
+    [1 / 5, 3 / 10, 4 / 5, 8 / 9, 1],
+    [
+        [1 / 5],
+        [3 / 40, 9 / 40],
+        [44 / 45, -56 / 15, 32 / 9],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    ],
+    error=[71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
+)
+
+LAWSON1 = Scheme("lawson1", EULER.build, order=1, cost=1.2, family="lawson")
+LAWSON4 = Scheme("lawson4", RK4.build, order=4, cost=4.4, family="lawson")
+LAWSON5 = Scheme("lawson5", DP5.build, order=5, cost=7.5, family="lawson", attempt=DP5.attempt)

@@ -1,0 +1,45 @@
+"""The linear flow, and the algebra of products that move with it."""
+
+import numpy as np
+
+from hinlri_tf.spectral import ops
+from hinlri_tf.spectral.functions import cis, phi1
+from hinlri_tf.spectral.grid import Grid
+from hinlri_tf.spectral.ops import Tensor, as_complex, scale
+
+
+class Flow:
+    """The linear flow U(tau) on a grid, and the change of a twisted product along it.
+
+    The low-regularity integrals all come to U(-tau)[(Ua)(Ub)] - ab. Taken as written, that
+    difference loses every digit as tau shrinks. So fields are carried here as pairs of a value
+    and a slope (Ua - a) / tau, with the slope from phi_1, which is accurate at every step.
+    """
+
+    def __init__(self, grid: Grid, frequency: np.ndarray, tau: Tensor, points: int) -> None:
+        self.grid = grid
+        self.tau = tau
+        self.points = points
+        self.forward = cis(-tau * frequency)
+        self.backward = ops.conj(self.forward)
+        self._slope = phi1(-tau * frequency) * as_complex(-1j * frequency)
+
+    def pairs(self, *fields: Tensor) -> list[Tensor]:
+        """The (value, slope) pair in space of each field, from one stacked transform."""
+        stacked = ops.stack([part for c in fields for part in (c, self._slope * c)])
+        parts = ops.unstack(self.grid.to_physical(stacked, self.points))
+        return list(zip(parts[::2], parts[1::2], strict=True))
+
+    def times(self, a: Tensor, b: Tensor) -> Tensor:
+        """The pair of a product, from the pairs of its factors."""
+        return a[0] * b[0], a[1] * b[0] + (a[0] + scale(self.tau, a[1])) * b[1]
+
+    def rate(self, pair: Tensor) -> Tensor:
+        """The coefficients of (U(-tau) p(tau) - p(0)) / tau, for the pair of a product p."""
+        value, slope = ops.unstack(self.grid.to_spectral(ops.stack(pair)))
+        return self.backward * slope + ops.conj(self._slope) * value
+
+    def average(self, pair: Tensor) -> Tensor:
+        """The coefficients of (U(-tau) p(tau) + p(0)) / 2, for the pair of a product p."""
+        value, slope = ops.unstack(self.grid.to_spectral(ops.stack(pair)))
+        return scale(0.5, value + self.backward * (value + scale(self.tau, slope)))

@@ -1,0 +1,59 @@
+"""Functions of phases and amplitudes, accurate at every argument."""
+
+import math
+
+from hinlri_tf.spectral import ops
+from hinlri_tf.spectral.ops import Tensor, scale
+
+
+def abs2(z: Tensor) -> Tensor:
+    """|z|^2, with a finite gradient at zero."""
+    return ops.square(ops.real(z)) + ops.square(ops.imag(z))
+
+
+def cis(x: Tensor) -> Tensor:
+    """exp(ix) for real x."""
+    return ops.make_complex(ops.cos(x), ops.sin(x))
+
+
+def rotation(x: Tensor) -> Tensor:
+    """exp(ix) for small real x, by the (3, 3) Pade form, which needs no sine.
+
+    Its modulus is exactly 1, and its angle is off by x^7 / 100800.
+    """
+    square = x * x
+    even, odd = 1 - square / 10, x * (0.5 - square / 120)
+    norm = 1 / (even * even + odd * odd)
+    return ops.make_complex((even * even - odd * odd) * norm, 2 * even * odd * norm)
+
+
+def sinc(x: Tensor) -> Tensor:
+    """sin(x) / x."""
+    zero = ops.equal(x, 0)
+    safe = ops.where(zero, ops.ones_like(x), x)
+    return ops.where(zero, ops.ones_like(x), ops.sin(safe) / safe)
+
+
+def phi1(x: Tensor) -> Tensor:
+    """phi_1(ix) = (exp(ix) - 1) / (ix) for real x."""
+    return scale(sinc(x / 2), cis(x / 2))
+
+
+def cexp(z: Tensor) -> Tensor:
+    """exp(z) for complex z."""
+    return scale(ops.exp(ops.real(z)), cis(ops.imag(z)))
+
+
+def phis(z: Tensor, count: int) -> list[Tensor]:
+    """phi_0(z) = exp(z) up to phi_count(z): a series near zero, and the recurrence elsewhere."""
+    small = abs2(z) < 1
+    near, far = ops.where(small, z, ops.zeros_like(z)), ops.where(small, ops.ones_like(z), z)
+    series = [ops.zeros_like(near)]
+    for power in range(count + 17, 0, -1):
+        series.append(series[-1] * near + 1 / math.factorial(power))
+    inverse = scale(1 / abs2(far), ops.conj(far))
+    values = [value := cexp(z)]
+    for order in range(1, count + 1):
+        value = (value - 1 / math.factorial(order - 1)) * inverse
+        values.append(ops.where(small, series[-order], value))
+    return values

@@ -1,0 +1,196 @@
+"""The array operations that a step is written in, so that one formula serves every engine.
+
+Each acts by NumPy on arrays, by TensorFlow as soon as one argument is a tensor, and is recorded
+for the native engine as soon as one argument is `Symbolic`.
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.fft
+import scipy.special
+
+from hinlri_tf.support.lazy import tensorflow_imported, tf
+
+Tensor = Any  # A NumPy array, a tf.Tensor or a `Symbolic`.
+Operation = Callable[..., Any]
+
+_TENSOR, _SYMBOLIC = 1, 2
+
+
+class Symbolic:
+    """An array whose values are not known yet. Its class holds the operations, by name."""
+
+    operations: ClassVar[dict[str, Operation]] = {}
+
+
+@functools.cache  # The check itself takes longer than most of NumPy's operations.
+def _side_of(kind: type) -> int:
+    if issubclass(kind, Symbolic):
+        return _SYMBOLIC
+    return _TENSOR * (tensorflow_imported() and issubclass(kind, tf.Tensor | tf.Variable))
+
+
+def _side(value: Any) -> int:
+    kind: Any = type(value)
+    return max(map(_side, value), default=0) if issubclass(kind, (list, tuple)) else _side_of(kind)
+
+
+def is_known(value: Any) -> bool:
+    """Whether a value, or a nest of lists and tuples, holds only numbers and arrays."""
+    return not _side(value)
+
+
+def _either(name: str, on_arrays: Operation, on_tensors: Operation | None = None) -> Operation:
+    """An operation from its sides. `name` finds the recorded one, and by default TensorFlow's."""
+
+    def operation(*arguments: Any, **keywords: Any) -> Any:
+        for argument in arguments:
+            if type(argument) is not np.ndarray and (side := _side(argument)):
+                if side == _SYMBOLIC:
+                    return Symbolic.operations[name.rpartition(".")[2]](*arguments, **keywords)
+                return (on_tensors or operator.attrgetter(name)(tf))(*arguments, **keywords)
+        return on_arrays(*arguments, **keywords)
+
+    return operation
+
+
+# These avoid the detour through float32 that `tf.cast` takes.
+as_real = _either(
+    "identity", lambda x: np.asarray(x, np.float64), lambda x: tf.convert_to_tensor(x, tf.float64)
+)
+as_complex = _either(
+    "as_complex",
+    lambda x: np.asarray(x, np.complex128),
+    lambda x: x if x.dtype.is_complex else tf.complex(x, np.float64(0)),
+)
+
+
+def scale(factor: Tensor, z: Tensor) -> Tensor:
+    """A real factor times a real or complex value."""
+    if _side_of(type(z)) == _TENSOR:
+        return z * (as_complex(factor) if z.dtype.is_complex else factor)
+    if _side_of(type(factor)) == _TENSOR and np.iscomplexobj(z):
+        return as_complex(factor) * z
+    return factor * z
+
+
+def is_complex(x: Tensor) -> bool:
+    """Whether a value is of a complex type."""
+    side = _side(x)
+    return bool(
+        x.is_complex if side == _SYMBOLIC else x.dtype.is_complex if side else np.iscomplexobj(x)
+    )
+
+
+def prepared(function: Callable[[Tensor], Tensor], tau: Tensor) -> Tensor:
+    """function(tau), which the native engine leaves to NumPy before each run.
+
+    It suits work that is done once for a step size, on whole matrices. `tau` must be the run's.
+    """
+    recorded = _side(tau) == _SYMBOLIC
+    return Symbolic.operations["prepared"](function, tau) if recorded else function(tau)
+
+
+def read(weight: Any, like: Tensor) -> Tensor:
+    """A weight. One of Keras is its variable beside a tensor, and otherwise its present value."""
+    if isinstance(weight, np.ndarray):
+        return weight
+    if _side(like) == _TENSOR:
+        return weight.value
+    return prepared(lambda _: weight.value.numpy(), like)
+
+
+def _complex(re: np.ndarray, im: np.ndarray) -> np.ndarray:
+    z = np.empty(np.broadcast(re, im).shape, np.complex128)
+    z.real, z.imag = re, im
+    return z
+
+
+def _pad_end(x: np.ndarray, count: int) -> np.ndarray:
+    return np.concatenate([x, np.zeros((*x.shape[:-1], count), x.dtype)], -1)
+
+
+def _along(x: Tensor, shape: tuple[int, ...], axis: int, function: Operation) -> Tensor:
+    """Applies a function of rows along one axis of arrays of `shape` that lie flat in rows."""
+    size, inner, lead = shape[axis], math.prod(shape[axis + 1 :]), x.shape[:-1]
+    y = transpose(function(transpose(reshape(x, [-1, size, inner]), [0, 2, 1])), [0, 2, 1])
+    # The size of a tensor's batch may be unknown.
+    return reshape(
+        y, [*(-1 if n is None else n for n in lead), math.prod(shape) // size * y.shape[1]]
+    )
+
+
+def _while_loop(
+    condition: Callable[..., Any],
+    body: Callable[..., Any],
+    state: Sequence[Any],
+    maximum_iterations: float = np.inf,
+) -> Sequence[Any]:
+    done = 0
+    while done < maximum_iterations and condition(*state):
+        state, done = body(*state), done + 1
+    return state
+
+
+absolute = _either("abs", np.abs)
+square = _either("square", np.square)
+sqrt = _either("sqrt", np.sqrt)
+rsqrt = _either("math.rsqrt", lambda x: 1 / np.sqrt(x))
+exp = _either("exp", np.exp)
+log = _either("math.log", np.log)
+sin = _either("sin", np.sin)
+cos = _either("cos", np.cos)
+tanh = _either("tanh", np.tanh)
+atan2 = _either("atan2", np.arctan2)
+erf = _either("math.erf", scipy.special.erf)
+sigmoid = _either("sigmoid", scipy.special.expit)
+softplus = _either("nn.softplus", functools.partial(np.logaddexp, 0))
+relu = _either("nn.relu", functools.partial(np.maximum, 0))
+minimum = _either("minimum", np.minimum)
+maximum = _either("maximum", np.maximum)
+equal = _either("equal", np.equal)
+where = _either("where", np.where)
+cast = _either("cast", lambda x, dtype: x.astype(dtype))
+
+real = _either("math.real", np.real)
+imag = _either("math.imag", np.imag)
+conj = _either("math.conj", np.conj)
+make_complex = _either("complex", _complex)
+
+# Give `keepdims` by name.
+reduce_sum = _either("reduce_sum", np.sum)
+reduce_mean = _either("reduce_mean", np.mean)
+reduce_max = _either("reduce_max", np.max)
+reduce_any = _either("reduce_any", np.any)
+reduce_all = _either("reduce_all", np.all)
+cumsum = _either("cumsum", np.cumsum)
+matmul = _either("matmul", np.matmul)
+eigh = _either("linalg.eigh", np.linalg.eigh)
+
+zeros_like = _either("zeros_like", np.zeros_like)
+ones_like = _either("ones_like", np.ones_like)
+reshape = _either("reshape", np.reshape)
+transpose = _either("transpose", np.transpose)
+stack = _either("stack", np.array)
+unstack = _either("unstack", list)
+concat = _either("concat", np.concatenate)
+split = _either("split", np.split)
+pad_end = _either(
+    "pad_end", _pad_end, lambda x, n: tf.pad(x, [[0, 0]] * (len(x.shape) - 1) + [[0, n]])
+)
+
+fft = _either("signal.fft", scipy.fft.fft)
+ifft = _either("signal.ifft", scipy.fft.ifft)
+rfft = _either("signal.rfft", scipy.fft.rfft)
+irfft = _either("irfft", scipy.fft.irfft, lambda c, points: tf.signal.irfft(c, [points]))
+
+along = _either("along", _along, _along)
+cond = _either("cond", lambda test, then, otherwise: then() if test else otherwise())
+while_loop = _either("while_loop", _while_loop)
+stop_gradient = _either("identity", lambda x: x, lambda x: tf.stop_gradient(x))
+ensure_shape = _either("identity", lambda x, shape: x, lambda x, s: tf.ensure_shape(x, s))

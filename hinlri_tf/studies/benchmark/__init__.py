@@ -1,0 +1,1 @@
+"""Time to accuracy beside other solvers, and the cost of a step."""

@@ -1,0 +1,135 @@
+"""Time to accuracy on one benchmark field: our methods through `solve`, and the peers."""
+
+import functools
+import math
+import time
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from hinlri_tf import schemes
+from hinlri_tf.datasets import fields
+from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.solver.api import solve
+from hinlri_tf.studies.base import Context, Result, seconds
+from hinlri_tf.studies.benchmark import peers
+from hinlri_tf.support import figures
+from hinlri_tf.support.errors import SolverError
+from hinlri_tf.support.tables import Table
+
+TARGETS = {"kdv": 1e-4, "cnls": 5e-4, "qnls": 1e-6}
+_OURS = ("hinlri", "midpoint", "strang", "lawson4", "etdrk4", "elri2")
+
+
+class Point(NamedTuple):
+    """One run."""
+
+    steps: int
+    error: float
+    seconds: float
+
+
+def _ours(name: str, method: str, u0: np.ndarray, steps: int) -> np.ndarray:
+    try:
+        return solve(u0, name, 1.0, 1 / steps, method=method).u[-1]
+    except SolverError:
+        return np.full_like(u0, np.nan)
+
+
+def ladder(
+    solver: peers.Solver, u0: np.ndarray, truth: np.ndarray, target: float, budget: float
+) -> list[Point]:
+    """Warm runs with ever more steps, until they meet the target, level off or overrun the budget.
+
+    Counts double. Far above the target they grow fourfold, and once it is met a run halfway
+    back is tried, so that no method pays for a coarse ladder.
+    """
+
+    def measure(steps: int) -> Point:
+        start = time.perf_counter()
+        error = float(np.linalg.norm(solver(u0, steps) - truth) / np.linalg.norm(truth))
+        spent = time.perf_counter() - start
+        if spent < 0.5 and error < 30 * target:
+            spent = min(spent, seconds(functools.partial(solver, u0, steps), 5))
+        return Point(steps, error, spent)
+
+    points = [measure(8)]
+    while not points[-1].error <= target:
+        last = points[-1]
+        growth = 2 if last.error < 16 * target or 4 * last.seconds > budget else 4
+        level = len(points) > 1 and 0.9 * points[-2].error < last.error < 1e-3
+        if growth * last.seconds > budget or (level and last.seconds > budget / 50):
+            return points
+        points.append(measure(growth * last.steps))
+    if len(points) > 1 and points[-1].seconds < budget / 8:
+        points.append(measure(round(points[-1].steps / math.sqrt(2))))
+    return sorted(points)
+
+
+def run(context: Context, names: list[str], budget: float) -> Result:
+    """The work-precision diagram. No run is begun that would take over `budget` seconds."""
+    num_points = context.pick(1024, 32)
+    summary = Table(
+        f"Time to accuracy, N = {num_points}, T = 1, one field, warm. "
+        "Where the target was not met within "
+        f"{budget:g} s a run, the last run is shown",
+        [
+            "equation",
+            "target",
+            "method",
+            "steps",
+            "error",
+            "seconds",
+            "times ours",
+            "µs a step",
+            "first call, s",
+        ],
+    )
+    everything = Table("Every run", ["equation", "method", "steps", "error", "seconds"])
+    figure, axes = figures.panels(1, len(names))
+    for name, plot in zip(names, axes, strict=True):
+        equation, target = EQUATIONS[name], context.pick(TARGETS[name], 5e-2)
+        grid = equation.grid(num_points)
+        c = fields.sample(grid, 1)
+        u0, truth = (
+            np.asarray(grid.to_physical(x[0], num_points))
+            for x in (c, context.reference(equation, grid, c, context.pick(14, 8)))
+        )
+        methods = [
+            m
+            for m in context.pick(_OURS, _OURS[1:2])
+            if m == schemes.LEARNED or schemes.SCHEMES[m].supports(equation)
+        ]
+        solvers: dict[str, peers.Solver] = {m: functools.partial(_ours, name, m) for m in methods}
+        best = math.inf
+        measured = {}
+        for label, solver in (solvers | peers.available(name)).items():
+            with warnings.catch_warnings(action="ignore"):
+                first = seconds(functools.partial(solver, u0, 1), 1)
+                # Our classical schemes only show the compiler's share, so they run less.
+                points = ladder(
+                    solver, u0, truth, target, budget / 8 if label in _OURS[2:] else budget
+                )
+            met = [point for point in points if point.error <= target]
+            shown = min(met, key=lambda point: point.seconds) if met else points[-1]
+            best = min(best, shown.seconds) if met and label in _OURS[:2] else best
+            measured[label] = shown, first
+            everything.rows += [(name, label, *point) for point in points]
+            finite = [point for point in points if point.error < 1]
+            plot.loglog(
+                [p.seconds for p in finite],
+                [p.error for p in finite],
+                "o-" if label in solvers else "s--",
+                label=label,
+                markersize=3,
+            )
+        for label, (shown, first) in measured.items():
+            ratio = shown.seconds / best
+            text = f"{'' if shown.error <= target else 'over '}{ratio:.{int(ratio < 100)}f}"
+            summary.add(
+                name, target, label, *shown, text, round(1e6 * shown.seconds / shown.steps), first
+            )
+        plot.axhline(target, color="k", linewidth=0.8)
+        figures.label(plot, name, "seconds", "relative L2 error at T = 1")
+    return Result([summary, everything], figure)

@@ -1,0 +1,1 @@
+"""This package's checks of itself."""

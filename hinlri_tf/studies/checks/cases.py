@@ -1,0 +1,115 @@
+"""Seeded problems of the kinds that people pose, small enough to solve far more finely."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hinlri_tf.equations import CANONICAL
+from hinlri_tf.io.initial import initial_field
+from hinlri_tf.studies.benchmark import problems
+from hinlri_tf.studies.benchmark.problems import Problem, points
+
+Draw = tuple[np.ndarray, str, float, float, float, float]
+Rng = np.random.Generator
+
+
+def _spread(rng: Rng, low: float, high: float) -> float:
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def _rough(rng: Rng, norms: tuple[float, float] = (0.25, 3.0), most: int = 256) -> Draw:
+    equation = list(CANONICAL.values())[rng.integers(4)]
+    kind = str(rng.choice(["rough", "step", "pulse"], p=[0.7, 0.2, 0.1]))
+    count, gamma = int(rng.choice([45, 96, 160, most])), rng.choice([-0.5, 0, 0.5, 0.5, 1, 1.5, 3])
+    norm = min(_spread(rng, *norms), math.inf if equation.conservative else 2.5)
+    u0 = norm * initial_field(
+        kind, equation.name, count, seed=int(rng.integers(2**32)), gamma=gamma
+    )
+    physics = 2 * np.pi, equation.default_dispersion, equation.nonlinearity
+    return u0, equation.name, rng.uniform(0.2, 1.0), *physics
+
+
+def _strong_rough(rng: Rng) -> Draw:
+    return _rough(rng, (3.0, 8.0), 128)
+
+
+def _steepening(rng: Rng) -> Draw:
+    x = np.pi * points(int(rng.choice([128, 256, 512])), 2)
+    u0 = np.cos(rng.integers(1, 3) * x) + rng.uniform(0, 0.4) * np.sin(3 * x)
+    return u0, "kdv", rng.uniform(0.3, 1.5), 2, _spread(rng, 5e-4, 5e-3), 1
+
+
+def _kdv_solitons(rng: Rng) -> Draw:
+    x, sizes = points(int(rng.choice([256, 384])), 50), rng.uniform(0.5, 1.4, 2)
+    u0 = sum(2 * s**2 / np.cosh(s * (x + p)) ** 2 for s, p in zip(sizes, (10, 2), strict=True))
+    return rng.uniform(1, 1.5) * u0, "kdv", rng.uniform(0.5, 4), 50, 1, 6
+
+
+def _bright_solitons(rng: Rng) -> Draw:
+    x = points(int(rng.choice([256, 512])), 40)
+    other = rng.integers(2) * np.exp(-1j * rng.uniform(1, 4) * x) / np.cosh(x - 6)
+    return rng.uniform(0.8, 3) / np.cosh(x) + other, "cnls", rng.uniform(1, 5), 40, 0.5, 1
+
+
+def _dark_solitons(rng: Rng) -> Draw:
+    x, depth = points(int(rng.choice([256, 512])), 60), rng.uniform(0.6, 1)
+    width, grey = rng.uniform(0.6, 1.3), 1j * math.sqrt(1 - depth**2)
+    u0 = (depth * np.tanh(width * (x + 12)) + grey) * (depth * np.tanh(width * (x - 12)) - grey)
+    return u0, "cnls", rng.uniform(5, 30), 60, 0.5, -1
+
+
+def _modulation(rng: Rng) -> Draw:
+    x = points(int(rng.choice([128, 256])), 2 * np.pi)
+    u0 = 1 + _spread(rng, 1e-4, 0.1) * np.cos(rng.integers(1, 5) * x + 1) + 0j
+    return u0, "cnls", rng.uniform(3, 9), rng.uniform(15, 25), 0.5, 1
+
+
+def _turbulence(rng: Rng) -> Draw:
+    u0 = problems.partially_coherent(512, 32, rng)
+    return u0, "cnls", rng.uniform(1, 5), 32, 0.5, rng.choice([1, 1, -1])
+
+
+def _fibre(rng: Rng) -> Draw:
+    u0 = problems.channels(64, 32e9, _spread(rng, 2e-3, 2e-2), rng)
+    return u0, "cnls", rng.uniform(2e4, 1e5), 64 / 32e9, 21.7e-27 / 2, 1.3e-3
+
+
+def _dam_break(rng: Rng) -> Draw:
+    box = rng.uniform(0.5, 1.3) * (abs(points(int(rng.choice([256, 512])), 60)) < rng.uniform(2, 8))
+    if rng.integers(2):
+        return box, "kdv", rng.uniform(0.5, 3), 60, 1, 6
+    return box + 0j, "cnls", rng.uniform(1, 5), 60, 0.5, rng.choice([1, -1])
+
+
+def _packet(rng: Rng) -> Draw:
+    x = points(256, 2 * np.pi)
+    wave = _spread(rng, 0.01, 1) * np.exp(1j * rng.integers(10, 40) * x - 3 * x**2)
+    u0, t_final = rng.uniform(0, 1) * np.cos(x) + wave, rng.uniform(0.2, 1)
+    if rng.integers(2):
+        return u0.real, "kdv", t_final, 2 * np.pi, 1 / 6, 1
+    return u0, "cnls", t_final, 2 * np.pi, 1, rng.choice([1, -1])
+
+
+KINDS: dict[str, Callable[[Rng], Draw]] = {
+    "rough": _rough,
+    "strong and rough": _strong_rough,
+    "steepening waves": _steepening,
+    "KdV solitons": _kdv_solitons,
+    "bright solitons": _bright_solitons,
+    "dark solitons": _dark_solitons,
+    "modulational instability": _modulation,
+    "turbulence": _turbulence,
+    "fibre links": _fibre,
+    "dam breaks": _dam_break,
+    "wave packets": _packet,
+}
+_TURNS = [*KINDS, *["rough"] * 4]  # Rough fields have the most irregular errors.
+
+
+def case(seed: int) -> tuple[str, Problem]:
+    """The kind of a case, and the case with its tolerance."""
+    rng, kind = np.random.default_rng([seed, 1]), _TURNS[seed % len(_TURNS)]
+    u0, *rest = KINDS[kind](rng)
+    tightest = 1e-6 if "rough" in kind or kind == "dam breaks" else 1e-8
+    return kind, Problem(problems.without_nyquist(u0), *rest, _spread(rng, tightest, 1e-2))

@@ -1,0 +1,78 @@
+"""What each part of the method contributes, in the paper's configuration and in ours."""
+
+from typing import Any
+
+from hinlri_tf.equations import Builtin
+from hinlri_tf.schemes import Scheme, forms
+from hinlri_tf.schemes.midpoint import MIDPOINT, RES1, Iteration
+from hinlri_tf.spectral import Grid, Operator
+from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.studies.base import Context, Result, fitted_order
+from hinlri_tf.studies.paper.variants import PAPER_MODEL, Workbench
+from hinlri_tf.support import figures, tables
+from hinlri_tf.support.tables import Table
+
+
+def _as_printed(equation: Builtin, grid: Grid, tau: Tensor) -> Operator:
+    """The paper's Algorithm 1 with M = 2 and no corrector. It propagates each iterate twice."""
+    forward, increment = (
+        equation.flow(grid, tau).forward,
+        forms.of(equation).explicit_increment(grid, tau),
+    )
+
+    def step(c: Tensor) -> Tensor:
+        iterate = c
+        for _ in range(3):
+            iterate = forward * (c + increment(iterate))
+        return iterate
+
+    return step
+
+
+AS_PRINTED = Scheme("as_printed", _as_printed, order=1)
+NO_SHIFT = Scheme("no_shift", Iteration(shift=False).build, order=2)
+
+# A scheme, or the changes to the default model and to its training.
+_VARIANTS: dict[str, Scheme | tuple[dict[str, Any], dict[str, Any]]] = {
+    "paper A: res1, no corrector": RES1,
+    "paper B: fixed scale": ({**PAPER_MODEL, "scale_net": False}, {}),
+    "paper C: learned dense basis": ({**PAPER_MODEL, "basis": "learned"}, {}),
+    "paper D: one-step training": (PAPER_MODEL, {"unroll": 1}),
+    "paper E: full (res1 + dense)": (PAPER_MODEL, {}),
+    "Algorithm 1 as printed": AS_PRINTED,
+    "midpoint without theta": NO_SHIFT,
+    "midpoint without theta + phase": ({"shift": False, "heads": ("phase",)}, {}),
+    "midpoint": MIDPOINT,
+    "midpoint + dense": ({"heads": ("dense",), "latent_modes": 32}, {}),
+    "midpoint + latent": ({"heads": ("latent",)}, {}),
+    "midpoint + grid": ({"heads": ("grid",)}, {}),
+    "midpoint + latent + grid": ({}, {}),
+    "the same, L2 loss": ({}, {"loss": "l2"}),
+    "the same, one-step training": ({}, {"unroll": 1}),
+}
+
+
+def run(context: Context) -> Result:
+    bench = Workbench.open(context)
+    octaves = context.pick((4, 6, 8), (2, 3))
+    table = Table(
+        f"Mean relative L2 error at T = 1: {bench.description}",
+        ["variant", "updates", *map(tables.step_text, octaves), "order"],
+    )
+    for name, variant in _VARIANTS.items():
+        if isinstance(variant, Scheme):
+            scheme, updates = variant, 0
+        else:
+            model = bench.train(variant[0], **variant[1])[0]
+            scheme, updates = model.scheme, bench.updates(model.architecture)
+        errors = [bench.test.errors(bench.test.solve(scheme, p)).mean() for p in octaves]
+        table.add(name, updates, *errors, fitted_order(octaves, errors))
+    figure, (plot,) = figures.panels(1, 1)
+    figure.set_size_inches(8, 5)
+    for column, octave in enumerate(octaves, 2):
+        plot.semilogx(
+            [row[column] for row in table.rows], list(_VARIANTS), "o", label=f"step 2^-{octave}"
+        )
+    plot.set_ylim(len(_VARIANTS) - 0.5, -0.5)
+    figures.label(plot, "Ablation on KdV", "relative L2 error at T = 1", "")
+    return Result([table], figure)

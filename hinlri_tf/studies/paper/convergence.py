@@ -1,0 +1,62 @@
+"""The paper's three error tables, at three roughnesses, with one field from each test seed."""
+
+import numpy as np
+
+from hinlri_tf.datasets import fields
+from hinlri_tf.engines.cores import side_by_side
+from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.studies.base import Context, Result, fitted_order, mean_and_spread
+from hinlri_tf.studies.paper import printed
+from hinlri_tf.support import figures, tables
+from hinlri_tf.support.tables import Table
+
+_METHODS = {
+    "kdv": ("res1", "elri1", "elri2", "ulri", "midpoint", "hinlri"),
+    "cnls": ("res1", "lie", "strang", "bs22", "midpoint", "hinlri"),
+    "qnls": ("filtered", "ulri", "strang", "midpoint", "hinlri"),
+}
+_SetUp = tuple[int, tuple[int, ...], int]  # N, the octaves of the steps, and the reference's.
+_SET_UPS: dict[float, _SetUp] = {
+    -0.5: (256, printed.OCTAVES[:4], 17),
+    0.5: (1024, printed.OCTAVES, 16),
+    1.5: (256, printed.OCTAVES[:4], 14),
+}
+
+
+def _errors(
+    context: Context, name: str, gamma: float, set_up: _SetUp
+) -> dict[str, list[np.ndarray]]:
+    """Each method's errors on the five fields, step by step."""
+    num_points, octaves, finest = set_up
+    equation = EQUATIONS[name]
+    grid = equation.grid(num_points)
+    c = fields.sample(grid, fields.SEEDS_PER_SPLIT, gamma=gamma)
+    truth = context.reference(equation, grid, c, finest)
+    return {
+        method: [context.errors(equation, grid, method, c, truth, 2**p) for p in octaves]
+        for method in _METHODS[name]
+    }
+
+
+def run(context: Context) -> Result:
+    set_ups = {0.5: (16, (2, 3), 5)} if context.quick else _SET_UPS
+    cases = [(name, *item) for name in _METHODS for item in set_ups.items()]
+    found = side_by_side(lambda case: _errors(context, *case), cases, context.threads)
+    figure, axes = figures.panels(len(_METHODS), len(set_ups))
+    columns = [tables.step_text(p) for p in set_ups[0.5][1]]
+    results = {
+        name: Table(
+            f"{name}: relative L2 error at T = 1, mean ± standard deviation over five seeds",
+            ["gamma", "N", "method", *columns, "order"],
+        )
+        for name in _METHODS
+    }
+    for (name, gamma, (num_points, octaves, _)), runs, plot in zip(cases, found, axes, strict=True):
+        for method, errors in runs.items():
+            means = [float(e.mean()) for e in errors]
+            cells = [*map(mean_and_spread, errors), *[""] * (len(columns) - len(octaves))]
+            results[name].add(gamma, num_points, method, *cells, fitted_order(octaves, means))
+            plot.loglog(2.0 ** -np.array(octaves), means, "o-", label=method, markersize=3)
+        title = f"{name}, gamma = {gamma}, N = {num_points}"
+        figures.label(plot, title, "step", "relative L2 error")
+    return Result(list(results.values()), figure)

@@ -1,0 +1,72 @@
+"""The time of a step, and the number of solves after which training has paid for itself."""
+
+import math
+
+import numpy as np
+
+from hinlri_tf.datasets import fields
+from hinlri_tf.schemes import SCHEMES
+from hinlri_tf.studies.base import Context, Result, step_seconds
+from hinlri_tf.studies.paper.variants import Workbench
+from hinlri_tf.support import figures
+from hinlri_tf.support.tables import Table
+
+
+def run(context: Context) -> Result:
+    bench = Workbench.open(context)
+    model, training = bench.train({})
+    training += bench.data_seconds
+    equation, octave = model.equation, context.pick(6, 2)
+    sizes, middle = context.pick(((512, 1024, 2048, 4096), 1024), ((16, 32), 16))
+    methods = {name: SCHEMES[name] for name in ("res1", "midpoint", "implicit")} | {
+        "hinlri": model.scheme
+    }
+    times = Table(
+        f"KdV: milliseconds per step of 2^-{octave}, one field, warm",
+        ["method", *(f"N = {n}" for n in sizes)],
+    )
+    figure, (plot,) = figures.panels(1, 1)
+    per_step = {}
+    for name, scheme in methods.items():
+        grids = [equation.grid(n) for n in sizes]
+        row = [
+            step_seconds(equation, g, scheme, fields.sample(g, 1), 2.0**-octave, 2**octave)
+            for g in grids
+        ]
+        per_step[name] = row[sizes.index(middle)]
+        times.add(name, *(1e3 * t for t in row))
+        plot.loglog(sizes, 1e3 * np.array(row), "o-", label=name)
+    plot.set_xscale("log", base=2)
+    figures.label(plot, "KdV: time per step", "N", "milliseconds")
+
+    grid = equation.grid(middle)
+    c = fields.sample(grid, 4)
+    truth = context.reference(equation, grid, c, context.pick(16, 5))
+
+    def error(name: str, steps: int) -> float:
+        return float(context.errors(equation, grid, methods[name], c, truth, steps).mean())
+
+    payback = Table(
+        f"Solves to T = 1 at N = {middle} that repay {training:.0f} s of data and training "
+        f"({bench.description})",
+        ["method", "steps", "error", "ms per solve", "solves to repay"],
+    )
+    steps = 2**octave
+    target, own = error("hinlri", steps), steps * per_step["hinlri"]
+    payback.add("hinlri", steps, target, 1e3 * own, "")
+    ladder = [round(steps * 2 ** (i / 4)) for i in range(context.pick(25, 2))]
+    rivals = [("implicit", steps)]
+    rivals += [
+        (name, next((n for n in ladder if error(name, n) <= target), ladder[-1]))
+        for name in ("implicit", "midpoint")
+    ]
+    for name, count in rivals:
+        saving = count * per_step[name] - own
+        payback.add(
+            name,
+            count,
+            error(name, count),
+            1e3 * (saving + own),
+            math.ceil(training / saving) if saving > 0 else "never",
+        )
+    return Result([times, payback], figure)

@@ -1,0 +1,42 @@
+"""How the size K of the latent band limits what a corrector can remove."""
+
+from typing import Any
+
+from hinlri_tf.studies.base import Context, Result
+from hinlri_tf.studies.paper.variants import PAPER_MODEL, Workbench
+from hinlri_tf.support import figures
+from hinlri_tf.support.tables import Table
+from hinlri_tf.training import diagnostics
+
+_MODELS: dict[str, dict[str, Any]] = {
+    "res1 + dense": PAPER_MODEL,
+    "midpoint + latent": {"heads": ("latent",)},
+}
+
+
+def run(context: Context) -> Result:
+    bench, octave = Workbench.open(context), context.pick(8, 3)
+    sizes, test = context.pick((8, 16, 32, 64, 128), (4, 8)), bench.test
+    table = Table(
+        f"Step 2^-{octave}: {bench.description}",
+        ["model", "K", "epsilon_learn", "defect outside latent band", "L", "error at T = 1"],
+    )
+    figure, (plot,) = figures.panels(1, 1)
+    figure.set_size_inches(7, 4)
+    for name, changes in _MODELS.items():
+        for size in sizes:
+            model = bench.train({**changes, "latent_modes": size})[0]
+            ratios = diagnostics.defect_ratio(model, test.grid, test.final, octave)
+            error = test.errors(test.solve(model.scheme, octave)).mean()
+            table.add(name, size, *ratios, diagnostics.norm_product(model), error)
+        rows = table.rows[-len(sizes) :]
+        (line,) = plot.plot(sizes, [row[2] for row in rows], "o-", label=name)
+        plot.plot(sizes, [row[3] for row in rows], "--", color=line.get_color())
+    plot.set_xscale("log", base=2)
+    figures.label(
+        plot,
+        "epsilon_learn (solid) and its floor (dashed)",
+        "K",
+        "share of the defect that is left",
+    )
+    return Result([table], figure)

@@ -1,0 +1,82 @@
+"""Small KdV models, trained alike and kept on disk, for the studies that compare designs."""
+
+import dataclasses
+import hashlib
+import os
+import time
+from typing import Any
+
+from hinlri_tf.datasets import dataset
+from hinlri_tf.datasets.config import DataConfig, SplitConfig
+from hinlri_tf.datasets.fields import Distribution
+from hinlri_tf.model.config import ModelConfig
+from hinlri_tf.model.network import HinLri
+from hinlri_tf.studies.base import Context
+from hinlri_tf.support import files
+from hinlri_tf.training import run
+from hinlri_tf.training.config import RunConfig, TrainConfig, learning_rate_for
+from hinlri_tf.training.validation import HeldOut
+
+PAPER_MODEL = {"base": "res1", "heads": ("dense",), "latent_modes": 32}
+
+
+@dataclasses.dataclass(frozen=True)
+class Workbench:
+    """A dataset of benchmark fields, and the models trained on it."""
+
+    context: Context
+    data: dataset.Dataset
+    test: HeldOut
+    data_seconds: float
+
+    @classmethod
+    def open(cls, context: Context) -> "Workbench":
+        """Makes the dataset if it is missing."""
+        points, octaves = context.pick((128, (4, 8)), (16, (2, 3)))
+        sizes = context.pick((256, 8, 8), (8, 2, 2))
+        train, validation, test = (
+            SplitConfig(n, (points,), octaves, Distribution()) for n in sizes
+        )
+        config = DataConfig("kdv", train, validation, test, window=context.pick(16, 2))
+        folder, start = context.folder / "cache" / "variants", time.perf_counter()
+        data = dataset.ensure(config, folder / "data")
+        return cls(context, data, HeldOut.of(data, "test"), _timed(folder / "data.json", start))
+
+    @property
+    def description(self) -> str:
+        """The set-up, for a table's title."""
+        train = self.data.config.train
+        return (
+            f"KdV, gamma = 0.5, N = {train.grids[0]}, {train.fields} windows, "
+            f"{len(self.test.initial)} test fields"
+        )
+
+    def updates(self, model: ModelConfig) -> int:
+        """The length of a training. Heads that start from no algebra get more updates."""
+        return self.context.pick(600 if {"dense", "phase"} & set(model.heads) else 100, 1)
+
+    def train(self, model: dict[str, Any], **training: Any) -> tuple[HinLri, float]:
+        """The model with these changes from the defaults, and the seconds its training took."""
+        architecture = ModelConfig("kdv", **model)
+        rate = learning_rate_for(architecture, TrainConfig.learning_rate)
+        settings = {"unroll": self.data.config.window, "learning_rate": rate, **training}
+        config = RunConfig(
+            self.data.config,
+            architecture,
+            TrainConfig(self.updates(architecture), validations=1, **settings),
+        )
+        folder = (
+            self.context.folder
+            / "cache"
+            / "variants"
+            / hashlib.sha256(repr(config).encode()).hexdigest()[:12]
+        )
+        start = time.perf_counter()
+        return run.train_model(config, folder, self.data), _timed(folder / "time.json", start)
+
+
+def _timed(path: files.PathLike, start: float) -> float:
+    """The seconds since `start` on the first visit, and the same figure ever after."""
+    if not os.path.exists(path):
+        files.write_json(path, time.perf_counter() - start)
+    return float(files.read_json(path))

@@ -1,0 +1,31 @@
+"""Figures drawn without pyplot, so that no window opens and a caller's backend is left alone."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hinlri_tf.support import files
+
+
+def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, list[Any]]:
+    """A figure and its axes, row by row."""
+    figure = Figure(figsize=(5.4 * columns, 3.6 * rows + 0.3), layout="constrained")
+    if title:
+        figure.suptitle(title)
+    return figure, list(np.ravel(figure.subplots(rows, columns, squeeze=False)))
+
+
+def label(axes: Any, title: str, x: str, y: str, legend: bool = True) -> None:
+    """Titles a panel, and gives it a grid, and a legend beside it."""
+    axes.set(title=title, xlabel=x, ylabel=y)
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
+    axes.grid(alpha=0.25)
+    if legend:
+        axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def save(figure: Figure, path: files.PathLike) -> None:
+    """Writes a figure in the format that its suffix names."""
+    with files.replacing_local(path) as temporary:
+        figure.savefig(temporary, dpi=100)

@@ -1,0 +1,132 @@
+"""Writing files so that a reader never sees half of one."""
+
+import contextlib
+import json
+import os
+import pathlib
+import re
+import tempfile
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+from hinlri_tf.support.errors import StorageError
+from hinlri_tf.support.lazy import tf
+
+PathLike = str | os.PathLike[str]
+PARTIAL = ".partial-"  # The start of every temporary name.
+
+
+def expanded(path: PathLike) -> str:
+    """A path as text, with ~ as the home folder."""
+    return os.path.expanduser(os.fspath(path))
+
+
+def local(path: PathLike, what: str) -> pathlib.Path:
+    """A path on this machine. A URL would otherwise become a folder with an odd name."""
+    if re.match(r"[A-Za-z][\w+.-]+://", text := expanded(path)):
+        raise ValueError(f"{what} must be a path on this machine, not the URL {text}")
+    return pathlib.Path(text)
+
+
+@contextlib.contextmanager
+def plain_name(folder: PathLike) -> Iterator[str]:
+    """A name for a folder in which TensorFlow finds no pattern, for the time of the block.
+
+    It takes the names of checkpoints as patterns, so `run[1]` would reach into `run1`.
+    """
+    path = absolute(folder)
+    if "://" in path or not re.search(r"[\[\]*?\\]", path.replace(os.sep, "/")):
+        yield os.fspath(folder)
+        return
+    os.makedirs(path, exist_ok=True)
+    with tempfile.TemporaryDirectory() as links:
+        os.symlink(path, link := os.path.join(links, "folder"), target_is_directory=True)
+        yield link
+
+
+def _temporary(target: str) -> str:
+    folder, name = os.path.split(target)
+    return os.path.join(folder, f"{PARTIAL}{uuid.uuid4().hex[:12]}-{name}")
+
+
+@contextlib.contextmanager
+def replacing_local(path: PathLike) -> Iterator[str]:
+    """`replacing` for a file on this machine, which needs no TensorFlow."""
+    path = expanded(path)
+    temporary = pathlib.Path(_temporary(path))
+    try:
+        temporary.parent.mkdir(parents=True, exist_ok=True)
+        yield str(temporary)
+        temporary.replace(path)
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[str]:
+    """Yields a temporary path beside `path`, which replaces it if the block ends normally.
+
+    It may be a file or a folder, on any file system that `tf.io.gfile` knows.
+    """
+    target = expanded(path).rstrip("/")
+    temporary, old = _temporary(target), _temporary(target)
+    try:
+        if folder := os.path.dirname(target):
+            tf.io.gfile.makedirs(folder)
+        yield temporary
+        if tf.io.gfile.isdir(temporary) and tf.io.gfile.isdir(target):
+            tf.io.gfile.rename(target, old)
+        tf.io.gfile.rename(temporary, target, overwrite=True)
+        remove(old)
+    except tf.errors.OpError as error:
+        raise OSError(f"cannot write {target}: {error.message}") from error
+    finally:
+        remove(temporary)
+
+
+def remove(path: str) -> None:
+    """Removes a file or a folder, if it is there."""
+    with contextlib.suppress(tf.errors.NotFoundError, tf.errors.FailedPreconditionError):
+        if tf.io.gfile.isdir(path):
+            tf.io.gfile.rmtree(path)
+        else:
+            tf.io.gfile.remove(path)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Writes a text file."""
+    with replacing(path) as temporary, tf.io.gfile.GFile(temporary, "w") as file:
+        file.write(text)
+
+
+def write_json(path: PathLike, value: Any) -> None:
+    """Writes a JSON file."""
+    write_text(path, json.dumps(value, indent=2) + "\n")
+
+
+def read_json(path: PathLike) -> Any:
+    """Reads a JSON file that the package wrote."""
+    try:
+        with tf.io.gfile.GFile(expanded(path)) as file:
+            return json.load(file)
+    except (tf.errors.OpError, ValueError) as error:
+        raise StorageError(f"cannot read {path}: {error}") from error
+
+
+def absolute(path: PathLike) -> str:
+    """A path that means the same in another process. A URL is left as it is."""
+    text = expanded(path)
+    return text if "://" in text else os.path.abspath(text)
+
+
+def require_empty(folder: str) -> None:
+    """Refuses a path that holds anything but what an interrupted write left."""
+    names = tf.io.gfile.listdir(folder) if tf.io.gfile.isdir(folder) else None
+    if any(not name.startswith(PARTIAL) for name in names or []) or (
+        names is None and tf.io.gfile.exists(folder)
+    ):
+        raise StorageError(f"{folder} holds other files: choose a new or an empty folder")
