@@ -30,6 +30,8 @@ def generate(
 ) -> dataset.Dataset:
     """Makes the shards that a dataset lacks, checks all of them, and writes the manifest."""
 
+    runners.configured(beam_arguments)
+
     def execute(config: DataConfig, missing: list[shards.Shard], folder: str) -> None:
         runners.map_over(missing, WriteShard(config, files.absolute(folder)), beam_arguments)
 

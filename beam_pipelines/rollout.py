@@ -1,8 +1,12 @@
 """The rollout pipeline: files of fields, through a SavedModel, into files of final fields."""
 
 import functools
+import glob
 import io
+import math
 import os
+import pathlib
+import tokenize
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,11 +15,10 @@ import numpy as np
 import tensorflow as tf
 
 from beam_pipelines import runners
-from hinlri_tf import equations
 from hinlri_tf.solver import arguments
+from hinlri_tf.solver.saved_model import METADATA
 from hinlri_tf.support import files
 from hinlri_tf.support.errors import SolverError, StorageError
-from hinlri_tf.training import export
 
 SETTINGS, MANIFEST = "settings.json", "manifest.json"
 _BATCH = 16
@@ -23,7 +26,39 @@ _BATCH = 16
 
 @functools.lru_cache(maxsize=2)
 def _load(folder: str, fingerprint: str) -> Any:
-    return tf.saved_model.load(folder)
+    try:
+        with files.plain_name(folder) as plain:
+            return tf.saved_model.load(plain)
+    except (tf.errors.OpError, OSError, ValueError, RuntimeError, IndexError) as error:
+        raise StorageError(f"the SavedModel {folder} is damaged: {str(error)[:200]}") from error
+
+
+def _read(path: str, settings: dict[str, Any]) -> tuple[np.ndarray, bool]:
+    """A file's fields as the model takes them, and whether they were a batch."""
+    spec = (
+        _load(settings["saved_model"], settings["fingerprint"])
+        .signatures["rollout"]
+        .structured_input_signature[1]["u0"]
+    )
+    shape = tuple(spec.shape[1:])
+    try:
+        with tf.io.gfile.GFile(path, "rb") as file:
+            u = np.load(io.BytesIO(file.read()), allow_pickle=False)
+        if shape[1:]:  # Checked as rows, since an axis of fields is shorter than a grid's may be.
+            if np.shape(u)[-len(shape) :] != shape:
+                raise ValueError(f"the model takes fields of shape {shape}, not {np.shape(u)}")
+            u = u.reshape(*u.shape[: -len(shape)], -1)
+        u, batched = arguments.samples(u)
+        if u.shape[-1] != math.prod(shape):
+            raise ValueError(f"the model takes {shape[0]} samples, not {u.shape[-1]}")
+        u = (
+            u.astype(complex)
+            if spec.dtype.is_complex
+            else arguments.real_part(u, settings["equation"])
+        )
+    except (ValueError, EOFError, tf.errors.OpError, SyntaxError, tokenize.TokenError) as error:
+        raise ValueError(f"cannot use {path}: {error}") from error
+    return u.reshape(-1, *shape), batched
 
 
 class RollFile(beam.DoFn):
@@ -35,16 +70,7 @@ class RollFile(beam.DoFn):
 
     def process(self, path: str) -> Iterator[str]:
         settings = self.settings
-        try:
-            with tf.io.gfile.GFile(path, "rb") as file:
-                fields = np.load(io.BytesIO(file.read()), allow_pickle=False)
-            u, batched = arguments.samples(fields, equations.CANONICAL[settings["equation"]])
-            if u.shape[-1] != settings["num_points"]:
-                raise ValueError(
-                    f"the model takes {settings['num_points']} samples, not {u.shape[-1]}"
-                )
-        except (ValueError, EOFError) as error:
-            raise ValueError(f"cannot use {path}: {error}") from error
+        u, batched = _read(path, settings)
         model = _load(settings["saved_model"], settings["fingerprint"])
         dt, steps = np.float64(settings["dt"]), np.int32(settings["steps"])
         for start in range(0, len(u), _BATCH):
@@ -64,6 +90,22 @@ class RollFile(beam.DoFn):
         yield path
 
 
+def _matches(pattern: str) -> list[str]:
+    """The files of a pattern. The part of it that exists as written is a name, not a pattern."""
+    if "://" in pattern:
+        return sorted(tf.io.gfile.glob(pattern))
+    path = pathlib.Path(pattern)
+    fixed = next(part for part in (path, *path.parents) if part.exists())
+    return sorted(glob.glob(glob.escape(str(fixed)) + pattern[len(str(fixed)) :]))
+
+
+def _fingerprint(folder: str) -> str:
+    try:
+        return str(tf.saved_model.experimental.read_fingerprint(folder).singleprint())
+    except (FileNotFoundError, RuntimeError, ValueError) as error:
+        raise StorageError(f"the SavedModel {folder} is damaged: {error}") from error
+
+
 def _target(path: str, output: str) -> str:
     return os.path.join(output, os.path.basename(path))
 
@@ -78,16 +120,17 @@ def roll_out(
 ) -> list[str]:
     """Advances every file that matches `pattern`, keeps finished ones, and returns the outputs."""
     saved_model, output = files.absolute(saved_model), files.absolute(output)
-    paths = sorted(tf.io.gfile.glob(files.absolute(pattern)))
+    runners.configured(beam_arguments)
+    paths = _matches(files.absolute(pattern))
     targets = [_target(path, output) for path in paths]
     if not paths or not all(path.endswith(".npy") for path in paths):
         raise ValueError(f"input {pattern} must match .npy files, and no others")
     if len(set(targets)) < len(paths):
         raise ValueError("two input files have the same name, and would have the same output")
     settings = {
-        **files.read_json(os.path.join(saved_model, export.METADATA)),
+        **files.read_json(os.path.join(saved_model, METADATA)),
         "saved_model": saved_model,
-        "fingerprint": tf.saved_model.experimental.read_fingerprint(saved_model).singleprint(),
+        "fingerprint": _fingerprint(saved_model),
         "input": files.absolute(pattern),
         "dt": arguments.number("dt", dt),
         "steps": arguments.count("steps", steps, 0, 2**31 - 1),

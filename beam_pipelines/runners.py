@@ -1,5 +1,7 @@
 """Running a linear pipeline on the runner that Beam's options name."""
 
+import argparse
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,27 +9,62 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
 
 
-def map_over(items: Sequence[Any], function: beam.DoFn, arguments: Sequence[str] = ()) -> None:
-    """Applies `function` to every item, and waits.
+def configured(arguments: Sequence[str]) -> tuple[str, Any, PipelineOptions]:
+    """The runner's name, the runner and its options. An option that Beam does not know is refused.
 
     With no `--runner` the pipeline runs in this process. Beam's own default would first try to
     download a runner, and its multi-process mode would listen on every interface.
     """
     options = PipelineOptions(list(arguments))
     name = (options.view_as(StandardOptions).runner or "FnApiRunner").lower().removesuffix("runner")
-    runner: Any = None
-    if name in ("fnapi", "direct"):
-        runner = "FnApiRunner"
-    elif name == "dask":
+    runner: Any = "FnApiRunner" if name in ("fnapi", "direct") else None
+    if name == "dask":
         runner, options = _dask(arguments)
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, conflict_handler="resolve")
+    for kind in PipelineOptions.__subclasses__():
+        kind._add_argparse_args(_Lenient(parser))
+    if unknown := parser.parse_known_args(arguments)[1]:
+        raise ValueError(f"Beam has no option {unknown[0].partition('=')[0]}")
+    return name, runner, options
+
+
+class _Lenient:
+    """Takes only the names of the options that Beam declares."""
+
+    def __init__(self, parser: argparse.ArgumentParser) -> None:
+        self.parser = parser
+
+    def add_argument(self, *names: str, **_: Any) -> None:
+        self.parser.add_argument(*names, nargs="*", dest="any")
+
+    add_value_provider_argument = add_argument
+
+    def add_mutually_exclusive_group(self, **_: Any) -> "_Lenient":
+        return self
+
+
+def map_over(items: Sequence[Any], function: beam.DoFn, arguments: Sequence[str] = ()) -> None:
+    """Applies `function` to every item, and waits."""
+    name, runner, options = configured(arguments)
     pipeline = beam.Pipeline(runner, options)
     # One branch only: the Dask runner runs no other.
     _ = pipeline | "Plan" >> beam.Create(items) | "Work" >> beam.ParDo(function)
-    result = pipeline.run()
+    result = None
     try:
+        result = pipeline.run()
         result.wait_until_finish()
+    except RuntimeError as error:
+        # A runner passes on a worker's error as the text of its traceback.
+        ours = re.findall(
+            r"^(?:[\w.]*\.)?(?:Value|Storage|Solver|OS)Error: (.*?)(?: \[while running.*)?$",
+            str(error),
+            re.M,
+        )
+        if not ours:
+            raise
+        raise ValueError(ours[-1]) from error
     finally:
-        if name == "dask":
+        if name == "dask" and result is not None:
             result.client.close()
 
 
@@ -37,11 +74,14 @@ def _dask(arguments: Sequence[str]) -> tuple[Any, PipelineOptions]:
         from apache_beam.runners.dask.dask_runner import DaskOptions, DaskRunner
     except ImportError as error:
         raise ValueError(
-            "the Dask runner needs the dask extra: pip install 'hinlri-tf[dask]'"
+            "the Dask runner needs the dask extra: in a clone, pip install '.[dask]'"
         ) from error
-    # Beam's default of 128 items to a partition would run most jobs on one worker.
-    options = PipelineOptions(["--dask_partition_size=1", *arguments])
-    if not options.view_as(DaskOptions).address:
+    given = PipelineOptions(list(arguments)).view_as(DaskOptions)
+    if not given.address and not given.scheduler_file:
         # Dask would start a cluster of its own that listens on every interface.
-        raise ValueError("the Dask runner needs a running cluster: give --dask_client_address")
-    return DaskRunner(), options
+        raise ValueError(
+            "the Dask runner needs a running cluster: give --dask_client_address or --dask_scheduler_file"
+        )
+    # Beam's default of 128 items to a partition would run most jobs on one worker.
+    sized = given.npartitions or given.partition_size
+    return DaskRunner(), PipelineOptions([*["--dask_partition_size=1"] * (not sized), *arguments])

@@ -18,7 +18,8 @@ from typing import Any, NoReturn
 import absl.logging
 from absl import app, flags
 
-from hinlri_tf.support.errors import AccuracyWarning, SolverError
+from hinlri_tf.support.errors import AccuracyWarning, Notice, SolverError
+from hinlri_tf.support.lazy import tensorflow_imported, tf
 
 EQUATIONS = ["kdv", "cnls", "qnls"]
 
@@ -54,6 +55,10 @@ def run(
             _fail("out of memory: take a smaller grid or batch, or fewer snapshots", 1)
         except KeyboardInterrupt:
             _fail("interrupted", 130)
+        except Exception as error:
+            if not (tensorflow_imported() and isinstance(error, tf.errors.OpError)):
+                raise
+            _fail(f"TensorFlow failed: {getattr(error, 'message', error)}"[:600], 1)
 
     app.run(guarded, flags_parser=parse)
 
@@ -67,6 +72,7 @@ def _start_quietly(uses_keras: bool) -> None:
     """Prepares for an import of TensorFlow without its banner, with Keras in double precision."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+    os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     os.environ["KERAS_BACKEND"] = "tensorflow"
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Imports and tracing make millions of lasting objects, and collecting among them takes seconds.
@@ -81,11 +87,12 @@ def _start_quietly(uses_keras: bool) -> None:
     absl.logging.set_verbosity(absl.logging.ERROR)
     warnings.simplefilter("ignore")
     warnings.simplefilter("default", AccuracyWarning)
+    warnings.simplefilter("default", Notice)
     warnings.showwarning = _show_warning
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(f"{'notice' if isinstance(message, Notice) else 'warning'}: {message}", file=sys.stderr)
 
 
 @contextlib.contextmanager

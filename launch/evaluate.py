@@ -4,8 +4,6 @@ hinlri evaluate --model=DIR
 hinlri evaluate --equation=kdv      # the shipped weights
 """
 
-import pathlib
-
 from absl import flags
 
 from launch import common, model_flags
@@ -25,7 +23,7 @@ flags.register_validator(
 
 def main(_: list[str]) -> None:
     from hinlri_tf.datasets import fields
-    from hinlri_tf.support import tables
+    from hinlri_tf.support import files, tables
     from hinlri_tf.training import diagnostics, report
     from hinlri_tf.training.validation import HeldOut
 
@@ -37,8 +35,8 @@ def main(_: list[str]) -> None:
     checks = diagnostics.report(model, _POINTS.value, c, octaves)
     print(f"Trained on {model.trained_on}.\n\n{tables.markdown([errors, *checks])}")
     if _OUTPUT.value:
-        report.write(errors, held_out, pathlib.Path(_OUTPUT.value))
-        tables.save(checks, pathlib.Path(_OUTPUT.value) / "diagnostics")
+        report.write(errors, held_out, files.local(_OUTPUT.value, "--output"))
+        tables.save(checks, files.local(_OUTPUT.value, "--output") / "diagnostics")
 
 
 if __name__ == "__main__":

@@ -39,14 +39,18 @@ def main(_: list[str]) -> None:
     from hinlri_tf.support import files, tables
     from hinlri_tf.training import export, finetune
 
-    output = _OUTPUT.value
+    output = str(files.local(_OUTPUT.value, "--output"))
     files.require_empty(output)
     a, b = field_flags.DISPERSION.value, model_flags.NONLINEARITY.value
     model = model_flags.load(a)
-    equation, field = model.equation, None if _FAMILY.value else field_flags.read()
+    equation, field = (
+        model.equation,
+        None if _FAMILY.value else field_flags.read(field_flags.INPUT.value[-1]),
+    )
     frame = Frame(equation, _POINTS.value)
     if field is not None:
-        u = arguments.samples(field.u, equation)[0]
+        u = arguments.samples(field.u)[0]
+        u = arguments.real_part(u, equation.name) if equation.real else u
         frame = Frame.of(equation, u.shape[-1], field.length, a, b)
         if frame.equation != equation or frame.linear:
             raise ValueError(

@@ -6,8 +6,6 @@
 A study that is finished is kept.
 """
 
-import pathlib
-
 from absl import flags
 
 from hinlri_tf import studies
@@ -22,8 +20,9 @@ _THREADS = flags.DEFINE_integer("threads", 2, "Batches of fields solved at once.
 
 def main(_: list[str]) -> None:
     from hinlri_tf.studies.base import Context, execute
+    from hinlri_tf.support import files
 
-    folder = pathlib.Path(_OUTPUT.value, "quick" if _QUICK.value else "")
+    folder = files.local(_OUTPUT.value, "--output") / ("quick" if _QUICK.value else "")
     context = Context(folder, _QUICK.value, _THREADS.value)
     for name in studies.NAMES if _STUDY.value == "all" else [_STUDY.value]:
         print(f"## {name}\n", flush=True)

@@ -6,7 +6,6 @@ A flag that is left out takes its value from the preset.
 """
 
 import os
-import pathlib
 
 from absl import flags
 
@@ -42,7 +41,9 @@ _TRAINING = [
 
 
 def main(beam_arguments: list[str]) -> None:
+    from beam_pipelines import runners
     from beam_pipelines.generate import generate
+    from hinlri_tf.support import files
     from hinlri_tf.support.settings import override
     from hinlri_tf.training import run
     from hinlri_tf.training.config import learning_rate_for
@@ -56,7 +57,8 @@ def main(beam_arguments: list[str]) -> None:
     training = override(config.training, seed=seed, learning_rate=rate)
     training = override(training, **{f.name: f.value for f in _TRAINING})
     config = override(config, model=model_config, training=training)
-    workdir = pathlib.Path(_WORKDIR.value or f"runs/{config.data.equation}")
+    workdir = files.local(_WORKDIR.value or f"runs/{config.data.equation}", "--workdir")
+    runners.configured(beam_arguments)  # A misspelt option is refused before anything is written.
     run.claim(config, workdir)
     print(
         f"Training {config.data.equation} in {workdir} on device {run.device_names()}.", flush=True

@@ -9,7 +9,6 @@ os.environ.setdefault(
 )
 
 import hypothesis
-import pytest
 import tensorflow as tf
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -19,11 +18,3 @@ hypothesis.settings.load_profile("seeded")
 tf.config.set_logical_device_configuration(
     tf.config.list_physical_devices("CPU")[0], [tf.config.LogicalDeviceConfiguration()] * 2
 )
-
-
-@pytest.fixture
-def eagerly():
-    """Runs short rollouts with NumPy, for tests that take too few steps to repay compiling."""
-    tf.config.run_functions_eagerly(True)
-    yield
-    tf.config.run_functions_eagerly(False)

@@ -1,5 +1,6 @@
 """The commands, as a user meets them."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -31,6 +32,9 @@ def test_help_comes_before_tensorflow(name):
         (["sovle"], "no command"),
         (["solve", "--equation=heat"], "kdv"),
         (["solve", "--equation=kdv", "--output=u.npz"], "--initial"),
+        (["solve", "--equation=u_t = 6uu_x", "--initial=1", "--output=u.npz"], "6*u*u_x"),
+        (["train", "--equation=kdv", "--workdir=gs://bucket/run"], "URL"),
+        (["train", "--equation=kdv", "--", "--runer=DaskRunner"], "--runer"),
         (["train", "kdv"], "--equation"),
         (["solve", "--equation=kdv", "--input=none.csv", "--output=u.npz"], "none.csv"),
     ],
@@ -78,7 +82,7 @@ def test_a_short_solve_needs_no_tensorflow(name, tmp_path):
         text=True,
     )
     assert process.returncode == 0 and "tensorflow" not in process.stderr
-    here = solve(initial_field("rough", name, 48), name, tolerance=1e-3, snapshots=3, one_off=True)
+    here = solve(initial_field("rough", name, 48), name, tolerance=1e-3, snapshots=3)
     assert relative(np.load(tmp_path / "u.npz")["u"], here.u) < 1e-13
 
 
@@ -109,3 +113,68 @@ def test_finetune_then_evaluate(tmp_path):
     status, out, err = finish(command("evaluate", "--model=new", *flags, cwd=tmp_path))
     assert status == 0 and "epsilon_learn" in out and "product L" in out, err
     assert (tmp_path / "report" / "diagnostics.csv").exists()
+
+
+def test_a_system_from_formulas_and_files(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    x, k = np.arange(64) * 0.5 - 16, np.linspace(-8, 8, 33)
+    np.savez(tmp_path / "v.npz", u=[0 * x, 1 / np.cosh(x)], t=[0, 1], x=x)
+    np.savetxt(tmp_path / "d.csv", np.c_[k, 0 * k, k / 2], delimiter=",", header="k,re,im")
+    system = ["i*u_t + u_xx + g*abs(v)^2*u = 0", "v_t = D(v) - u*conj(u)*v/9"]
+    flags = [
+        "--initial=u=exp(-x^2/4)",
+        "--input=v=v.npz",
+        "--snapshot=1",
+        "--parameters=g=1/2",
+        "--operators=D=d.csv",
+    ]
+    process = command(
+        "solve", *(f"--equation={f}" for f in system), *flags, "--output=~/a.npz", cwd=tmp_path
+    )
+    status, out, err = finish(process)
+    assert (status, err) == (0, "") and "grid error" in out
+    u0, system[1] = {"u": "exp(-x^2/4)", "v": 1 / np.cosh(x)}, system[1].replace("D(v)", "v_x/2")
+    here, stored = (
+        solve(u0, system, length=32, origin=-16, parameters={"g": 0.5}),
+        np.load(tmp_path / "a.npz"),
+    )
+    assert (
+        relative(stored["v"], here.fields["v"]) < 1e-4
+        and stored["x"][0] == -16
+        and stored["grid_error"] < 1e-3
+    )
+
+
+def test_a_demo_in_two_dimensions_and_the_gallery(tmp_path):
+    flags = [
+        "--num_points=48,48",
+        "--t_final=0.1",
+        "--snapshots=3",
+        "--plot=a.png",
+        "--animation=a.gif",
+        "--output=a.npz",
+    ]
+    assert finish(command("solve", "--equation=gross_pitaevskii_2d", *flags, cwd=tmp_path))[0] == 0
+    assert np.load(tmp_path / "a.npz")["u"].shape == (3, 48, 48)
+    assert finish(command("gallery", "--presets=bbm,gardner", cwd=tmp_path))[::2] == (0, "")
+    with Image.open(tmp_path / "a.gif") as frames, Image.open(tmp_path / "gallery.png") as page:
+        assert frames.n_frames == 3 and page.width > 600
+
+
+def test_another_launch_package_and_a_file_of_xla_flags(tmp_path):
+    (tmp_path / "launch").mkdir()
+    (tmp_path / "launch" / "__init__.py").write_text("raise SystemExit('not ours')")
+    script = "import os, hinlri_tf.support.command as c; c.main(); print(os.environ['XLA_FLAGS'])"
+    environment = {
+        **os.environ,
+        "PYTHONPATH": f"{tmp_path}{os.pathsep}{ROOT}",
+        "XLA_FLAGS": "flags.txt",
+    }
+    process = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert "gallery" in process.stdout and process.stdout.endswith("\nflags.txt\n")

@@ -8,6 +8,7 @@ import time
 import distributed
 import pytest
 
+from beam_pipelines import runners
 from beam_pipelines.generate import generate
 from tests.helpers import all_records, tiny_data
 
@@ -41,3 +42,11 @@ def test_same_records_as_the_local_runner_when_a_worker_dies(tmp_path):
 def test_dask_starts_no_cluster_of_its_own(tmp_path):
     with pytest.raises(ValueError, match="--dask_client_address"):
         generate(tiny_data(), tmp_path, ["--runner=DaskRunner"])
+
+
+@pytest.mark.parametrize("option", ["--dask_npartitions=2", "--dask_partition_size=3"])
+def test_dasks_own_options_are_accepted(option):
+    _, _, options = runners.configured(
+        ["--runner=DaskRunner", "--dask_scheduler_file=s.json", option]
+    )
+    assert options.get_all_options(drop_default=True).keys() >= {"scheduler_file", option[7:-2]}

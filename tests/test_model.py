@@ -81,7 +81,7 @@ def test_the_papers_model_has_the_papers_size(key):
     assert model.count_params() == pytest.approx(1.2e5, rel=0.2)
 
 
-def test_a_weaker_base_warns(tmp_path, eagerly):
+def test_a_weaker_base_warns(tmp_path):
     store.save(HinLri(ModelConfig("kdv", base="res1", heads=("dense",))), tmp_path)
     with pytest.warns(AccuracyWarning, match="weaker step"):
         solve(np.sin(np.arange(8) * np.pi / 4), "kdv", 0.01, 0.01, model=tmp_path)

@@ -52,7 +52,7 @@ def test_errors_on_the_reference_fields(name, method):
 
 
 @pytest.mark.parametrize("name", EQUATIONS)
-def test_numpy_and_tensorflow_take_the_same_step(name):
+def test_every_engine_takes_the_same_step(name):
     equation = EQUATIONS[name]
     grid, tau = equation.grid(45), np.array([[0.03], [0.01]])
     c = coefficients(grid, 2, mean=0.2)
@@ -62,6 +62,7 @@ def test_numpy_and_tensorflow_take_the_same_step(name):
         tensor = scheme.build(equation, grid, tf.constant(tau))(tf.constant(c))
         assert isinstance(plain, np.ndarray) and tf.is_tensor(tensor), scheme.name
         assert relative(tensor, plain) < 1e-13, scheme.name
+        assert relative(rollout(equation, grid, scheme)(c, tau, 1), plain) < 1e-13, scheme.name
 
 
 @functools.cache
@@ -89,7 +90,7 @@ CASES = [(name, s.name) for s in SCHEMES.values() for name, e in EQUATIONS.items
 def test_order_on_smooth_data(name, method):
     equation, scheme = EQUATIONS[name], SCHEMES[method]
     grid, (c0, c1) = equation.grid(32), smooth_problem(name)
-    counts = (16, 32) if method == "filtered" else (8, 16)
+    counts = {"filtered": (16, 32), "split4": (3, 6)}.get(method, (8, 16))
     errors = [
         distance(grid, rollout(equation, grid, scheme)(c0, 0.25 / n, n), c1)[0] for n in counts
     ]

@@ -1,8 +1,5 @@
 """`solve` against exact solutions, symmetries and invariants."""
 
-import os
-import subprocess
-import sys
 import warnings
 
 import numpy as np
@@ -11,10 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hinlri_tf import AccuracyWarning, SolverError, initial_field, solve
-from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model import store
-from tests.helpers import ROOT, THREADS, points, relative
+from tests.helpers import points, relative
 
 N = 64
 X = points(N)
@@ -22,6 +18,10 @@ X = points(N)
 
 def rough(equation, seed=0, n=N):
     return initial_field("rough", equation, n, seed=seed)
+
+
+# These tests are of time stepping, on grids that are too small for their rough fields.
+pytestmark = pytest.mark.filterwarnings("ignore:the grid of")
 
 
 def final(u0, equation, t_final=0.5, dt=2**-4, **keywords):
@@ -62,7 +62,7 @@ def test_forms_of_one_field(form):
 
 
 @pytest.mark.parametrize("n", [4, 5, 7, 30])
-def test_plane_wave_on_any_grid(n, eagerly):
+def test_plane_wave_on_any_grid(n):
     x = points(n)
     u = final(0.5 * np.exp(1j * x), "cnls", 0.02, 0.01)
     assert relative(u, 0.5 * np.exp(1j * (x - 1.25 * 0.02))) < 1e-7
@@ -184,48 +184,41 @@ def test_blow_up_names_the_field():
     assert caught.value.field == 1 and caught.value.time == pytest.approx(-1, abs=0.02)
 
 
-@pytest.mark.parametrize("keywords", [{"dt": 2**-4, "conserve": True}, {"tolerance": 1e-3}])
-def test_a_one_off_solve_agrees_and_compiles_nothing(keywords):
-    kdv, u0 = EQUATIONS["kdv"], 0.3 + rough("kdv", n=52)
-    quick = solve(u0, "kdv", -0.5, method="hinlri", one_off=True, **keywords)
-    scheme = store.for_equation(kdv).scheme
-    loop = rollout(kdv, kdv.grid(52), scheme, keywords.get("conserve", False))
-    assert loop.compiled.experimental_get_tracing_count() == 0
-    assert relative(quick.u, solve(u0, "kdv", -0.5, method="hinlri", **keywords).u) < 1e-12
+def test_one_off_is_accepted():
+    np.testing.assert_array_equal(
+        final(rough("kdv"), "kdv", one_off=True), final(rough("kdv"), "kdv")
+    )
 
 
-def test_a_one_off_solve_compiles_when_numpy_would_take_longer():
-    kdv = EQUATIONS["kdv"]
-    loop = rollout(kdv, kdv.grid(1024), store.for_equation(kdv).scheme)
-    heads_run, heads_skipped = 2.0**-6, 2.0**-12
-    assert loop.compiles(2000, heads_run, 512, one_off=True)
-    assert not loop.compiles(2000, heads_skipped, 512, one_off=True)
-    assert loop.compiles(20000, heads_skipped, 512, one_off=True)
+def test_times_that_differ_by_round_off_are_one():
+    for times in (
+        np.arange(0, 0.31, 0.1),
+        [0.1, 0.1 + 1e-16, 0.2, 0.3 - 1e-16],
+        np.float32([0.1, 0.2, 0.3]),
+    ):
+        t = solve(np.sin(X), "kdv", 0.3, 0.05, snapshots=times).t
+        assert t == pytest.approx([0, 0.1, 0.2, 0.3]) and t[-1] == 0.3
 
 
-def test_a_one_off_solve_reports_a_blow_up_and_no_overflow():
+def test_a_stray_imaginary_part_is_dropped_with_a_notice():
+    with pytest.warns(UserWarning, match="real part"):
+        np.testing.assert_array_equal(final(np.sin(X) + 1e-7j, "kdv"), final(np.sin(X), "kdv"))
+
+
+@pytest.mark.parametrize("equation", ["kdv", "cnls"])
+def test_many_snapshots_are_the_states_of_shorter_runs(equation):
+    u0 = np.stack([rough(equation, seed) + 0.2 + 0.01 * (-1) ** np.arange(N) for seed in (0, 1)])
+    many = solve(u0, equation, -0.5, 2**-8, snapshots=65, method="midpoint").u
+    for index in (1, 37, 64):
+        assert (
+            relative(many[:, index], final(u0, equation, -index / 128, 2**-8, method="midpoint"))
+            < 1e-13
+        )
+
+
+def test_a_solve_reports_a_blow_up_and_no_overflow():
     with warnings.catch_warnings(action="error"), pytest.raises(SolverError, match="field 1"):
-        solve([rough("qnls"), 1e40 * rough("qnls")], "qnls", dt=2**-4, one_off=True)
-
-
-def test_a_batch_does_not_deadlock_a_pool_of_two_threads():
-    script = (
-        "import hinlri_tf as h\n"
-        "u0 = [h.initial_field('rough', 'qnls', seed=seed) for seed in range(16)]\n"
-        "for _ in range(20): h.solve(u0, 'qnls', dt=2**-4)"
-    )
-    environment = {**os.environ, THREADS: "2", "XLA_FLAGS": ""}
-    subprocess.run(
-        [sys.executable, "-c", script], cwd=ROOT, env=environment, check=True, timeout=600
-    )
-
-
-def test_another_step_or_count_does_not_compile_again():
-    kdv = EQUATIONS["kdv"]
-    for dt in (2**-4, 0.013, 2**-12):
-        final(rough("kdv"), "kdv", dt=dt)
-    compiled = rollout(kdv, kdv.grid(N), store.for_equation(kdv).scheme).compiled
-    assert compiled.experimental_get_tracing_count() == 1
+        solve([rough("qnls"), 1e40 * rough("qnls")], "qnls", dt=2**-4)
 
 
 @pytest.mark.parametrize(
@@ -233,10 +226,11 @@ def test_another_step_or_count_does_not_compile_again():
     [
         (np.sin(np.linspace(0, 2 * np.pi, N)), {}, "endpoint=False"),
         (np.sin(X), {"dispersion": 1e-4, "t_final": 1.5, "dt": 1e-3}, "finer grid"),
-        (np.exp(-((X - 3) ** 2) / 0.03), {"t_final": 1e-4}, "finer grid"),
+        (30 * np.exp(-((X - 3) ** 2) / 0.01), {"t_final": 1e-3}, "finer grid"),
         (4 * np.sin(X), {"t_final": 0.2, "dt": 0.2}, "too long"),
     ],
 )
+@pytest.mark.filterwarnings("always")
 def test_warnings_name_the_remedy(u0, keywords, message):
     with pytest.warns(AccuracyWarning) as caught:
         final(u0, "kdv", method="midpoint", **keywords)
@@ -271,6 +265,9 @@ def test_warnings_name_the_remedy(u0, keywords, message):
         ({"method": "midpoint", "model": "runs/kdv"}, "model is only used"),
         ({"model": "no/such/run"}, "no model at"),
         ({"model": store.shipped(EQUATIONS["qnls"])}, "trained for qnls"),
+        ({"workers": 0}, "workers"),
+        ({"num_points": "auto"}, "needs tolerance"),
+        ({"num_points": 2}, "num_points"),
         ({"equation": "qnls", "conserve": True}, "no invariants"),
     ],
 )

@@ -8,6 +8,8 @@ import tensorflow as tf
 from hinlri_tf import Stepper, initial_field, solve
 from tests.helpers import relative
 
+pytestmark = pytest.mark.filterwarnings("ignore:the grid of")
+
 
 @pytest.mark.parametrize(
     ("equation", "method"), [("kdv", None), ("cnls", "midpoint"), ("qnls", "implicit")]
@@ -48,3 +50,77 @@ def test_mistakes_and_blow_up():
         stepper(np.ones(16, complex))
     with pytest.raises(tf.errors.InvalidArgumentError, match="shorten dt"):
         stepper(1e3 * initial_field("rough", "kdv", 16), 20)
+
+
+def test_a_list_of_variables_has_a_gradient():
+    stepper, values = (
+        Stepper("kdv", 8, 0.1, method="res1"),
+        [tf.Variable(v) for v in np.sin(np.arange(8.0))],
+    )
+    whole = tf.Variable(np.sin(np.arange(8.0)))
+    with tf.GradientTape() as tape:
+        loss = stepper(values)[2] + stepper(whole)[2]
+    parts, expected = tape.gradient(loss, [values, whole])
+    np.testing.assert_allclose(parts, expected, rtol=1e-13)
+
+
+X = np.arange(16) * np.pi / 8
+WAVE = 0.5 * np.cos(X) + 0.2 * np.sin(2 * X)
+
+
+@pytest.mark.parametrize(
+    ("equation", "u0", "length"),
+    [
+        ("u_t + p*u_xxx + p^2*u*u_x = 0", WAVE, 6.0),
+        (
+            "i*u_t + laplacian(u) + p*cos(x + t)*u + abs(u)^2*u = -i*p*u",
+            np.outer(WAVE, WAVE + 1j),
+            (7, 8),
+        ),
+        ("u_tt = p*u_xx - p*sin(u)", {"u": WAVE, "u_t": WAVE**2}, 6.0),
+    ],
+)
+def test_a_formula_is_differentiable_in_its_parameters(equation, u0, length):
+    def first(fields):
+        return fields["u"] if isinstance(fields, dict) else fields
+
+    def solved(value):
+        keywords = {
+            "length": length,
+            "parameters": {"p": value},
+            "method": "krogstad",
+            "periodic": True,
+        }
+        return solve(u0, equation, 0.06, 0.02, **keywords).u[-1]
+
+    p = tf.Variable(0.7, dtype=tf.float64)
+    stepper = Stepper(equation, 16, 0.02, length=length, parameters={"p": p}, method="krogstad")
+    weights = np.random.default_rng(0).normal(size=first(u0).shape)
+    with tf.GradientTape() as tape:
+        end = first(stepper(u0, 3))
+        loss = tf.reduce_sum(tf.math.real(end) * weights)
+    assert relative(end, solved(0.7)) < 1e-12
+    slope = np.sum((solved(0.7 + 1e-5) - solved(0.7 - 1e-5)).real * weights) / 2e-5
+    assert float(tape.gradient(loss, p)) == pytest.approx(slope, rel=1e-5)
+    p.assign(0.8)
+    assert relative(first(stepper(u0, 3)), solved(0.8)) < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("equation", "u0", "keywords"),
+    [
+        ("u_t + u*u_x + u_xxx/6 + u_xxxxx/300 = 0", {"u": WAVE}, {"method": "midpoint"}),
+        (
+            "u_tt = laplacian(u) - u^3",
+            {"u": np.outer(WAVE, WAVE), "u_t": np.outer(WAVE, X * 0 + 1)},
+            {"length": (6, 7)},
+        ),
+    ],
+)
+def test_a_formula_is_exported(equation, u0, keywords, tmp_path):
+    Stepper(equation, 16, 0.1, **keywords).export(tmp_path / "model")
+    model, batch = tf.saved_model.load(str(tmp_path / "model")), np.squeeze([*u0.values()])[None]
+    fields = solve(u0, equation, -0.06, 0.02, snapshots=4, periodic=True, **keywords).fields
+    path = np.squeeze(np.stack([*fields.values()], 1))
+    assert relative(model.rollout(batch, np.float64(-0.02), np.int32(3))[0], path[-1]) < 1e-12
+    assert relative(model.trajectory(batch, np.float64(-0.02), np.int32(3))[0], path) < 1e-12

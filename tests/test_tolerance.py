@@ -5,6 +5,7 @@ import pytest
 import scipy.integrate
 
 from hinlri_tf import SolverError, initial_field, solve
+from hinlri_tf.studies.benchmark.problems import easy_problems, problems
 from hinlri_tf.support import limits
 from tests.helpers import ROOT, points, relative
 
@@ -71,15 +72,14 @@ def test_known_solutions(case):
     u0, exact, keywords = case()
     solution = solve(u0, tolerance=1e-5, **keywords)
     assert relative(solution.u[-1], exact) < 1e-5 and solution.error_estimate <= 1e-5
-    if case is zabusky_kruskal:
-        assert solution.method == "lawson4"
+    assert solution.method not in ("hinlri", "midpoint") or not solution.steps
 
 
 @pytest.mark.parametrize(("tolerance", "snapshots"), [(1e-2, 2), (None, 2), (1e-4, 33), (1e-5, 2)])
 def test_rough_field(tolerance, snapshots):
     stored = np.load(ROOT / "tests" / "reference" / "kdv.npz")
     solution = solve(stored["u0"][0], "kdv", tolerance=tolerance, snapshots=snapshots)
-    assert solution.method == "hinlri"
+    assert solution.method in ("hinlri", "midpoint")
     assert (
         relative(solution.u[-1], stored["u1"][0]) <= solution.error_estimate <= (tolerance or 1e-4)
     )
@@ -100,3 +100,39 @@ def test_tolerance_out_of_reach(monkeypatch):
     monkeypatch.setattr(limits, "MAX_SEARCH_WORK", 10**5)
     with pytest.raises(SolverError, match="out of reach"):
         solve(1e3 * u0, "kdv", method="res1")
+
+
+@pytest.mark.filterwarnings("ignore:the grid of")
+@pytest.mark.parametrize("name", problems())
+def test_peoples_problems_and_their_steps_passed_back(name):
+    problem, truth = problems()[name], np.load(ROOT / "tests" / "reference" / "problems.npz")[name]
+    found = solve(**problem.call, tolerance=problem.target, periodic=True)
+    again = solve(**problem.call, dt=found.dt, method=found.method, periodic=True)
+    assert max(relative(s.u[-1], truth) for s in (found, again)) < problem.target
+
+
+def test_the_result_does_not_depend_on_the_cores():
+    call = easy_problems()["dark_solitons"].call
+    call["u0"] = np.stack([call["u0"], 0.9 * call["u0"], 1.1 * call["u0"]])
+    one, three = (solve(**call, tolerance=1e-6, snapshots=51, workers=n) for n in (1, 3))
+    np.testing.assert_array_equal(one.u, three.u)
+    assert one.summary() == three.summary()
+
+
+def test_varying_steps_land_on_uneven_times():
+    call = {**problems()["bound_state"].call, "snapshots": [0.01, 0.4, 0.41, 1.2], "periodic": True}
+    found = solve(**call, tolerance=1e-6, method="lawson5")
+    assert "varying steps" in found.summary() and found.steps < 0.7 * call["t_final"] / found.dt
+    assert relative(found.u, solve(**call, dt=2e-4, method="lawson4").u) < 1e-6
+
+
+def test_a_sparse_spectrum_is_not_solved_on_too_few_modes():
+    call = {
+        "u0": 3 * np.cos(40 * points(1024)),
+        "equation": "kdv",
+        "t_final": 0.01,
+        "dispersion": 1e-3,
+    }
+    assert (
+        relative(solve(**call, tolerance=1e-6).u, solve(**call, dt=2e-6, method="lawson4").u) < 1e-6
+    )

@@ -6,7 +6,8 @@ import tensorflow as tf
 from tensorflow.python.framework import kernels
 
 from hinlri_tf.datasets import dataset, shards
-from hinlri_tf.engines.rollout import Rollout
+from hinlri_tf.engines import Loop
+from hinlri_tf.engines.xla import XlaEngine
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
@@ -131,8 +132,8 @@ def traced(request):
         trainer.apply.get_concrete_function(
             [tf.TensorSpec(v.shape, tf.float64) for v in model.trainable_variables]
         ),
-        Rollout(
-            equation, grid, model.scheme, equation.conservative
+        XlaEngine(
+            Loop(equation, grid, model.scheme, equation.conservative)
         ).compiled.get_concrete_function(),
     ]
     found = [operation for f in functions for operation in operations(f.graph, set())]

@@ -2,6 +2,7 @@
 
 import pickle
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -9,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hinlri_tf import read_field
+from hinlri_tf.io import text_table
 from hinlri_tf.support import limits
 from tests.helpers import points
 
@@ -145,7 +147,7 @@ def test_flat_ends_are_judged_by_x(tmp_path, endpoint):
         ("1\n2%\n3\n4\n", "row 2"),
         ("x,u\n0,1\n0.1,2\n0.21,3\n0.3,4\n0.4,0\n", "uneven"),
         ("x;u\n0;1,234\n1;2.5\n2;3\n3;4\n", "one decimal mark"),
-        ("time,u\n0,1\n0.5,2\n1,3\n1.5,4\n", "looks like x"),
+        ("depth,u\n0,1\n0.5,2\n1,3\n1.5,4\n", "looks like x"),
         ("", "no numbers"),
         (pickle.dumps([1.0, 2.0]), "pickle"),
     ],
@@ -167,3 +169,136 @@ def test_pickles_and_huge_files_are_refused(tmp_path, read, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10**4)
     with pytest.raises(ValueError, match="limit"):
         read_field(tmp_path / "bomb.npz")
+
+
+@pytest.mark.parametrize(
+    "first", ["8.4 + -4.9i", "8.4 - 4.9i", "8.4 - +4.9 i", "8.4+-4.9j", "8.4 + -4.9*i"]
+)
+def test_spaced_complex_numbers_are_numbers(read, first):
+    np.testing.assert_array_equal(read(f"{first}\n1\n2\n3\n4\n").u, [8.4 - 4.9j, 1, 2, 3, 4])
+
+
+@given(st.text("0123456789.,+-eij* ", min_size=1, max_size=12).filter(lambda t: t[0].isdigit()))
+def test_a_first_line_that_may_be_data_is_never_lost_in_silence(read, line):
+    try:
+        field = read(f"{line}\n1\n2\n3\n4\n")
+    except ValueError:
+        return
+    assert field.u.size == 5 or field.notices
+
+
+@pytest.mark.parametrize("axis", ["t", "T", "time"])
+def test_a_fibres_time_is_the_axis(tmp_path, axis):
+    t = points(256, 40) - 20
+    np.savez(tmp_path / "a.npz", u=1 / np.cosh(t), **{axis: t})
+    scipy.io.savemat(tmp_path / "a.mat", {"u": 1 / np.cosh(t), axis: t})
+    np.savez(tmp_path / "other.npz", u=1 / np.cosh(t), grid=t)
+    for name in ("a.npz", "a.mat"):
+        field = read_field(tmp_path / name)
+        assert (field.length, field.origin) == (40, -20)
+    assert "grid looks like" in read_field(tmp_path / "other.npz").notices[0]
+
+
+@pytest.mark.parametrize(
+    ("u", "kind"), [({"data": U}, "struct"), (np.array([U, U[1:]], object), "cell")]
+)
+def test_a_matlab_field_that_is_no_array_is_named(tmp_path, u, kind):
+    scipy.io.savemat(tmp_path / "a.mat", {"u": u, "noise": U})
+    with pytest.raises(ValueError, match=f"its u is a {kind}"):
+        read_field(tmp_path / "a.mat")
+
+
+def test_matlabs_function_workspace_is_no_field(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"wave": U, "f" * 22: np.arange(9, dtype="u1")})
+    content = (tmp_path / "a.mat").read_bytes().replace(b"f" * 22, b"__function_workspace__")
+    (tmp_path / "a.mat").write_bytes(content)
+    np.testing.assert_array_equal(read_field(tmp_path / "a.mat").u, U)
+
+
+def test_matlab_7_3(tmp_path):
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file["u"] = np.rec.fromarrays([Z.real, Z.imag], names="real,imag")[:, None]
+        file["x"], file["note"] = points(5, 3.0)[:, None], np.arange(5, dtype="u2")
+        file["note"].attrs["MATLAB_class"] = np.bytes_("char")
+    with open(tmp_path / "a.mat", "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    field = read_field(tmp_path / "a.mat")
+    assert field.u.tolist() == Z.tolist() and field.length == 3
+
+
+@pytest.mark.parametrize(
+    ("header", "size", "phase", "columns"),
+    [
+        ("time,amplitude,phase", abs(Z), np.angle(Z), None),
+        ("t (ps),Power (W),Phase (deg)", abs(Z) ** 2, np.angle(Z, True), None),
+        ("t,intensity,phase\nps,W,deg", abs(Z) ** 2, np.angle(Z, True), None),
+        ("", abs(Z), np.angle(Z), "x,amplitude,phase"),
+    ],
+)
+def test_amplitude_or_power_with_phase(read, header, size, phase, columns):
+    rows = "".join(f"{a},{b},{c}\n" for a, b, c in zip(points(5, 10), size, phase, strict=True))
+    field = read(f"{header}\n{rows}", columns=columns)
+    assert field.length == 10 and field.u == pytest.approx(Z)
+
+
+def test_a_snapshot_of_a_space_time_array(tmp_path):
+    x, u = points(5, 3.0), np.outer(U, np.arange(1.0, 8))
+    scipy.io.savemat(tmp_path / "a.mat", {"x": x, "tt": np.arange(7.0), "usol": u})
+    np.savez(tmp_path / "a.npz", x=x, t=np.arange(7.0), u=u.T)
+    for name in ("a.mat", "a.npz"):
+        field = read_field(tmp_path / name, snapshot=2)
+        assert field.u.tolist() == (3 * U).tolist() and field.length == 3
+    with pytest.raises(ValueError, match="--snapshot"):
+        read_field(tmp_path / "a.mat")
+    with pytest.raises(ValueError, match="from 0 to 6"):
+        read_field(tmp_path / "a.mat", snapshot=7)
+
+
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [
+        ("x,u\nm,V", "{0},{1}"),
+        ("x;u\n1/m;-", "{0};{1}"),
+        ("u\nm/s", "{1}"),
+        ("u", "{1},"),
+        ("x,u", "{0},{1},"),
+        ("u,", "{1},"),
+    ],
+)
+def test_units_and_empty_columns_change_nothing(read, head, row):
+    field = read("\n".join([head, *(row.format(*pair) for pair in enumerate(U))]))
+    assert field.u.tolist() == U.tolist() and field.length == (5 if "x" in head else None)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["x,u\n0,1\n1,1,234.5\n2,3\n3,4", 'u\n"1,234.5"\n2\n3\n4', "x;u\n0;1\n1;1 234,5\n2;3\n3;4"],
+)
+def test_thousands_separators_are_named(read, text):
+    with pytest.raises(ValueError, match="thousands"):
+        read(text)
+
+
+@given(
+    st.sampled_from(
+        [("{},{}", "."), ("{};{}", ","), ("{}\t{}", "."), (" {}  {}", "."), ("{},{},", ".")]
+    ),
+    st.sampled_from(
+        ["", "1,5", "nan", "i", "#N/A", "1e999", "(2)", "1 2", "3.5 # note", "2i", "1.5D1", "\n"]
+    ),
+)
+def test_a_long_table_is_read_as_a_short_one_is(dialect, odd):
+    row, mark = dialect
+    rows = [row.format(i, str(i / 8).replace(".", mark)) for i in range(300)]
+    text = "\n".join([row.format("x", "u"), *rows, row.format(300, odd), *rows[:2]])
+    if fast := text_table._parse_plain(text, False):
+        np.testing.assert_array_equal(fast.values, text_table._parse(text, False).values)
+    assert (
+        text_table._parse_plain("\n".join([row.format("x", "u"), *rows]), False).values[-1, 1]
+        == 299 / 8
+    )
+
+
+def test_a_row_longer_than_any_grid_is_refused(read):
+    with pytest.raises(ValueError, match="over the limit"):
+        read("1," * 5_000_000)

@@ -81,7 +81,7 @@ def ensure(
     blocks_per_shard: int = 4,
 ) -> Dataset:
     """Makes whatever is missing of a dataset. One that was begun keeps its sharding."""
-    folder = os.fspath(location)
+    folder = files.expanded(location)
     if blocks_per_shard < 1:
         raise ValueError("blocks_per_shard must be at least 1")
     header = _claim(config, folder, blocks_per_shard)
@@ -112,6 +112,7 @@ def ensure(
 
 def load(location: files.PathLike) -> Dataset:
     """Opens a finished dataset, and checks every shard."""
+    location = files.expanded(location)
     manifest = _read(os.path.join(location, MANIFEST))
     config = settings.from_dict(DataConfig, manifest["config"])
     # `ensure` withdraws the manifest of a dataset with a gap, and reading must change nothing.

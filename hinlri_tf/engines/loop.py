@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinlri_tf.equations import Builtin, Equation
+from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.conserve import projection
 from hinlri_tf.spectral import abs2, ops
@@ -79,7 +79,9 @@ class Loop(NamedTuple):
             mass = grid.total(power)
             edge = ops.reduce_sum(power * outer, -1, keepdims=True) / (mass + _TINY)
             ceiling = _GROWTH * initial if equation.conservative else equation.leap * before
-            good = mass <= (_OVERFLOW if equation.leap == np.inf else ops.minimum(ceiling, _OVERFLOW))
+            good = mass <= (
+                _OVERFLOW if equation.leap == np.inf else ops.minimum(ceiling, _OVERFLOW)
+            )
             failed = ~good
             if not step:
                 excess = grid.mass(error) / (course.tolerance**2 * (mass + _TINY))

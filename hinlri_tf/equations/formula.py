@@ -218,7 +218,9 @@ class Formula(Equation):
     def _is_driven(self) -> bool:
         grid = self._probe
         with np.errstate(all="ignore"):
-            rest = self.nonlinear(grid, grid.join([np.zeros((1, grid.flat(0).size), complex)] * grid.fields, 0.37))
+            rest = self.nonlinear(
+                grid, grid.join([np.zeros((1, grid.flat(0).size), complex)] * grid.fields, 0.37)
+            )
         return bool(grid.mass(rest).any()) or not self.uniform or grid.timed
 
     def _keeps_mass(self) -> bool:

@@ -2,16 +2,18 @@
 
 import math
 import pathlib
+import re
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import scipy.io
 
 from hinlri_tf.support import limits
 
+_NUMERIC = re.compile(r"double|single|logical|u?int\d+")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, scipy.io.matlab.MatReadError)
 _DAMAGE_BUILTIN = (EOFError, OSError, IndexError, KeyError, TypeError, SyntaxError, RuntimeError)
 
@@ -39,19 +41,38 @@ def _numpy(path: pathlib.Path) -> dict[str, np.ndarray]:
         raise
 
 
-def _matlab(path: pathlib.Path) -> dict[str, np.ndarray]:
+def _matlab(path: pathlib.Path) -> dict[str, np.ndarray | str]:
     try:
-        variables = scipy.io.whosmat(path)
-    except NotImplementedError as error:
-        raise ValueError("it is a MATLAB 7.3 file: save it with the option -v7") from error
-    numeric = [
-        v
-        for v in variables
-        if v[2] not in ("cell", "struct", "char", "sparse", "object", "function")
-    ]
-    _check_size(8 * sum(math.prod(shape) for _, shape, _ in numeric))
-    loaded = scipy.io.loadmat(path, variable_names=[name for name, _, _ in numeric])
-    return {name: loaded[name] for name, _, _ in numeric}
+        variables = [v for v in scipy.io.whosmat(path) if not v[0].startswith("__")]
+    except NotImplementedError:
+        return _matlab_hdf5(path)
+    numeric = {name: shape for name, shape, kind in variables if _NUMERIC.fullmatch(kind)}
+    _check_size(8 * sum(map(math.prod, numeric.values())))
+    loaded = scipy.io.loadmat(path, variable_names=list(numeric))
+    return {name: loaded[name] if name in numeric else kind for name, _, kind in variables}
+
+
+def _matlab_hdf5(path: pathlib.Path) -> dict[str, np.ndarray | str]:
+    """Version 7.3, which stores each array transposed. Nothing outside the file is followed."""
+    import h5py
+
+    found: dict[str, np.ndarray | str] = {}
+    with h5py.File(path, "r") as file:
+        names = [
+            n for n in file if n[0] != "#" and isinstance(file.get(n, getlink=True), h5py.HardLink)
+        ]
+        _check_size(sum(getattr(file[name], "nbytes", 0) for name in names))
+        for name in names:
+            item = file[name]
+            kind = np.asarray(item.attrs.get("MATLAB_class", "double")).astype(str).item()
+            if not isinstance(item, h5py.Dataset) or item.is_virtual or item.external:
+                found[name] = "struct" if kind == "struct" else "sparse matrix or link"
+            elif not _NUMERIC.fullmatch(kind) or "MATLAB_empty" in item.attrs:
+                found[name] = "empty array" if _NUMERIC.fullmatch(kind) else kind
+            else:
+                x = np.asarray(item).T
+                found[name] = x["real"] + 1j * x["imag"] if x.dtype.names else x
+    return found
 
 
 def _check_size(size: int) -> None:
@@ -59,17 +80,22 @@ def _check_size(size: int) -> None:
         raise ValueError(f"it unpacks to more than the limit of {limits.MAX_FILE_BYTES} bytes")
 
 
-READERS: dict[str, Callable[[pathlib.Path], dict[str, np.ndarray]]] = {
+READERS: dict[str, Callable[[pathlib.Path], Mapping[str, np.ndarray | str]]] = {
     ".npy": _numpy,
     ".npz": _numpy,
     ".mat": _matlab,
 }
 
 
-def read(path: pathlib.Path) -> dict[str, np.ndarray]:
-    """The file's arrays of numbers, by name."""
+def read(path: pathlib.Path) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """The file's arrays of numbers by name, and what each of its other entries is."""
     try:
-        arrays = READERS[path.suffix.lower()](path)
+        found = READERS[path.suffix.lower()](path)
     except (*_DAMAGE, *_DAMAGE_BUILTIN) as error:
         raise ValueError(f"it is damaged or is not a {path.suffix} file ({error})") from error
-    return {name: array for name, array in arrays.items() if array.dtype.kind in "biufc"}
+    arrays = {n: x for n, x in found.items() if not isinstance(x, str) and x.dtype.kind in "biufc"}
+    return arrays, {
+        name: x if isinstance(x, str) else "record array" if x.dtype.names else "text"
+        for name, x in found.items()
+        if name not in arrays
+    }

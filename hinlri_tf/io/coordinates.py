@@ -44,7 +44,7 @@ def _spacing(x: np.ndarray) -> tuple[float, float]:
     index = np.arange(x.size) - (x.size - 1) / 2
     spacing = float(index @ (x - x.mean()) / (index @ index))
     misfit = np.abs(x - x.mean() - spacing * index)
-    if not spacing > 0 or misfit.max() > min(spacing / 5, _rounding(x)):
+    if not spacing > 1e-150 or misfit.max() > min(spacing / 5, _rounding(x)):
         gaps = np.diff(x)
         worst = int(np.argmax(np.abs(gaps - np.median(gaps))))
         raise ValueError(

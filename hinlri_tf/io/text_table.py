@@ -8,6 +8,9 @@ import unicodedata
 
 import numpy as np
 
+from hinlri_tf.io.roles import role
+from hinlri_tf.support import limits
+
 _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,17 +23,25 @@ _ERROR = r"#(?:n/a|nv\b|[a-z/0]+[!?]|#+(?=[,;\t]))"
 _MISSING = re.compile(rf"{_ERROR}|#+|n/?a|null|none|[-?]*", re.I)
 _COMMENT = re.compile(rf"((?<!#)(?!{_ERROR})#+|%|//|(?<!\w)!)+", re.I)
 _STARTS_AS_NUMBER = re.compile(r"[-+(.]*\d")
-_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) ?([-+]) (?=[\d.]+([ed][-+]?\d+)?\*?(im|i|j)\b)", re.I)
+_SPACED_COMPLEX = re.compile(
+    r"(?<=[\d.]) {0,9}([-+] {0,9}[-+] {0,9}|[-+] {1,9}|\+)([\d.]{1,40}(?:[ed][-+]?\d+)?) ?(?:\* ?)?(?:im|i|j)\b",
+    re.I,
+)
+_THOUSANDS = re.compile(r"\d[,.' ]\d{3}[,.' ]\d|\d[' ]\d{3}\b|(?<![\d.])\d{1,3},\d{3}\b")
+_ONLY_NUMBERS = re.compile(r"[-+\d.,;|*()edij\s]+", re.I)
+_HEAD = 200  # The lines of a long table from which its dialect is learned.
 _FORTRAN_PAIR = re.compile(r"\(\s*([-+.\ded]+)\s*,\s*([-+]?)([.\d][-+.\ded]*)\s*\)", re.I)
 
 
 @dataclasses.dataclass(frozen=True)
 class TextTable:
-    """Values of shape (rows, columns), the header's names if it has one, and each row's line."""
+    """Values of shape (rows, columns), the header's names if any, and the first row's line."""
 
     values: np.ndarray
     names: list[str] | None
-    lines: list[int]
+    notices: list[str]
+    delimiter: str | None
+    first: int
 
 
 def decode(raw: bytes) -> str:
@@ -79,6 +90,64 @@ def parse(text: str, single_column: bool = False) -> TextTable:
       single_column: Whether the caller knows that there is one value to a row, so that a comma
         is a decimal mark.
     """
+    _check_size(text)
+    return _parse_plain(text, single_column) or _parse(text, single_column)
+
+
+def _check_size(text: str) -> None:
+    """Refuses at once a table with more numbers than any field or batch may have."""
+    if len(text) < 2 * limits.MAX_POINTS:
+        return
+    raw = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
+    marks = np.zeros(256, bool)
+    marks[list(b" \t;|\r\n" + b"," * (";" not in text and "\t" not in text))] = True
+    parted = marks[raw]
+    starts, ends = (
+        np.flatnonzero(parted[:-1] > parted[1:]),
+        np.flatnonzero((raw == 10) | (raw == 13)),
+    )
+    counts = np.diff(np.searchsorted(starts, ends), prepend=0, append=starts.size)
+    longest = max(counts.max(), np.count_nonzero(counts))
+    if longest > limits.MAX_POINTS + _HEAD or starts.size > 2 * limits.MAX_BATCH_SAMPLES:
+        raise ValueError(
+            f"it holds some {starts.size:.1e} numbers, over the limit of {limits.MAX_POINTS} "
+            f"points to a field and {limits.MAX_BATCH_SAMPLES} to a batch"
+        )
+
+
+def _parse_plain(text: str, single_column: bool) -> TextTable | None:
+    """A long table by NumPy, if past its header it holds nothing but plain numbers."""
+    lines = (
+        text.replace("\r\n", "\n").split("\n", _HEAD) if "\r" in text else text.split("\n", _HEAD)
+    )
+    if len(lines) <= _HEAD or len("\n".join(lines[:_HEAD]).splitlines()) < _HEAD - 1:
+        return None
+    try:
+        head = _parse("\n".join(lines[:_HEAD]), single_column)
+        body, delimiter = "\n".join(lines[head.first - 1 :]), head.delimiter
+        odd = body.encode("ascii").translate(None, b"0123456789eE+-.,;| \t\n")
+        if odd.translate(None, b'ij()dD"') or odd.count(b"(") != body.count("j)"):
+            return None
+        if delimiter != "," and "," in body:
+            body = body.replace(",", "." if "." not in body else "?")
+        for old, new in ("ij", "de", "De"):
+            body = body.replace(old, new) if old.encode() in odd else body
+        body = body.replace(f"{delimiter}\n", "\n") if f"{delimiter}\n" in body[:9999] else body
+        kind = complex if b"i" in odd or b"j" in odd else float
+        values = np.loadtxt(body.split("\n"), kind, None, delimiter, ndmin=2, quotechar='"')
+    except ValueError:
+        return None
+    rows = len(head.values)
+    if not np.array_equal(values[:rows], head.values) or not np.isfinite(values).all():
+        return None
+    if len(values) != body.rstrip().count("\n") + 1 or re.search(
+        r"(?<![\d.])j", body[: len(body) * (kind is complex)]
+    ):
+        return None
+    return dataclasses.replace(head, values=values if values.imag.any() else values.real)
+
+
+def _parse(text: str, single_column: bool) -> TextTable:
     lines, comments = _content_lines(text)
     if not lines:
         raise ValueError("it holds no numbers")
@@ -86,17 +155,25 @@ def parse(text: str, single_column: bool = False) -> TextTable:
     rows = [(place, _split(line, delimiter)) for place, line in lines]
     rows = _without_remarks(rows)
     filled = [(place, cells) for place, cells in rows if any(cells)]
-    if delimiter != ",":
-        _check_decimal_marks(filled)
+    _check_decimal_marks(filled)
     start = next((i for i, (_, cells) in enumerate(filled) if _is_data(cells)), None)
     if start is None:
         raise ValueError(
             f"it holds no row of numbers (line {lines[-1][0]} is {lines[-1][1][:40]!r})"
+            + _about_thousands(lines[-1][1])
         )
     body = filled[start:]
+    last = max(j for _, cells in body for j, cell in enumerate(cells) if cell)
+    filled = [
+        (place, cells if any(cells[last + 1 :]) else cells[: last + 1]) for place, cells in filled
+    ]
+    body = (
+        body if any(len(cells) > last + 1 for _, cells in filled[:start][-1:]) else filled[start:]
+    )
     width = len(body[0][1])
     above = [(place, _split(line, delimiter)) for place, line in comments if place < body[0][0]]
-    names = _header(filled[:start], above, width)
+    notices: list[str] = []
+    names = _header(filled[:start], above, width, notices)
     if (
         delimiter == ","
         and width == 2
@@ -108,7 +185,7 @@ def parse(text: str, single_column: bool = False) -> TextTable:
             f"line {filled[start - 1][0]} names one column, but the rows have two: if the commas "
             "are decimal marks, give columns=u; otherwise name both columns"
         )
-    if width > 1 and not (names and any(name.lower().startswith("x") for name in names)):
+    if width > 1 and not (names and any(role(name) in ("x", "t") for name in names)):
         # With no x to show a gap, a row of empty cells may be a lost sample.
         for place, cells in rows:
             if not any(cells) and body[0][0] < place < body[-1][0]:
@@ -117,7 +194,7 @@ def parse(text: str, single_column: bool = False) -> TextTable:
     values = np.array([_row(place, cells, used) for place, cells in body])
     names = names and [names[j] if j < len(names) else "" for j in used]
     return TextTable(
-        values if values.imag.any() else values.real, names, [place for place, _ in body]
+        values if values.imag.any() else values.real, names, notices, delimiter, body[0][0]
     )
 
 
@@ -134,10 +211,14 @@ def _content_lines(text: str) -> tuple[_Lines, _Lines]:
             content = line  # A percentage, which must not pass for a number.
         if content.strip():
             content = _FORTRAN_PAIR.sub(lambda m: f"{m[1]}{m[2] or '+'}{m[3]}j", content)
-            lines.append((place, _SPACED_COMPLEX.sub(r"\1", content).strip(" ")))
+            lines.append((place, _SPACED_COMPLEX.sub(_joined, content).strip(" ")))
         elif comment:
             comments.append((place, comment[-1].strip()))
     return lines, comments
+
+
+def _joined(match: re.Match[str]) -> str:
+    return f"{'+-'[match[1].count('-') % 2]}{match[2]}j"
 
 
 def _delimiter(lines: list[str], single_column: bool) -> str | None:
@@ -210,20 +291,50 @@ def _check_decimal_marks(rows: _Rows) -> None:
         )
 
 
-def _header(titles: _Rows, comments: _Rows, width: int) -> list[str] | None:
-    """The names in the last line of words above the numbers that has one for each column."""
-    if titles:
-        place, cells = titles[-1]
-        # A damaged first row must not pass for a title, or a sample would be lost in silence.
+def _header(titles: _Rows, comments: _Rows, width: int, notices: list[str]) -> list[str] | None:
+    """The names above the numbers: the last line of words that has one for each column."""
+    units = [""] * width
+    known = [cells for _, cells in (comments[-1:] + titles)[-2:-1] if any(map(role, cells))]
+    if known and titles and _are_units(titles[-1][1], width):
+        units, titles = titles[-1][1] + units, titles[:-1]
+    for place, cells in titles:
+        # A damaged row must not pass for a title, or a sample would be lost in silence.
+        line = " ".join(cells)
         damaged = _STARTS_AS_NUMBER.match(cells[0]) or (cells[0] and _MISSING.fullmatch(cells[0]))
-        if len(cells) == width and (damaged or any(_value(cell) is not None for cell in cells[1:])):
+        numeric = any(_value(cell) is not None for cell in cells[1:])
+        if place == titles[-1][0] and len(cells) == width and (damaged or numeric):
             _row(place, cells, range(width))
+        if damaged and _ONLY_NUMBERS.fullmatch(line) and re.search(r"\d[ij]|[ij]\*?\d", line):
+            raise ValueError(
+                f"row {place} holds {line[:40]!r}, which is not a row of numbers like the others"
+            )
+        if damaged or (
+            _ONLY_NUMBERS.match(line) and re.match(r"\W*(nan|inf|[ij]\W*\d)", line, re.I)
+        ):
+            notices.append(f"took line {place}, {line[:40]!r}, for a title")
     for _, cells in [*reversed(titles), *reversed(comments[-1:])]:
-        # A row of units, such as (m) or [s], is passed over. Units beside names are dropped.
-        names = [c for c in cells if not re.fullmatch(r"\(.*\)|\[.*\]", c)]
+        # Units in brackets, in a row of their own or beside the names, are no names.
+        names: list[str] = []
+        for cell in cells:
+            if re.fullmatch(r"\(.*\)|\[.*\]", cell):
+                names[-1:] = [f"{name} {cell}" for name in names[-1:]]
+            else:
+                names.append(cell)
         if any(names) and (len(names) == width or (len(names) == width - 1 > 1)):
-            return names
+            return [
+                f"{name} ({unit})" if unit else name
+                for name, unit in zip(names, units, strict=False)
+            ]
     return None
+
+
+def _are_units(cells: list[str], width: int) -> bool:
+    words = [cell for cell in cells if cell not in ("", "-", "1")]
+    lost = any(
+        _value(w) is not None or _MISSING.fullmatch(w) or re.match(r"[-+]?\.?\d(?!/)", w)
+        for w in words
+    )
+    return len(cells) <= width and bool(words) and not lost and not any(map(role, words))
 
 
 def _columns_in_use(body: _Rows, names: list[str] | None) -> range:
@@ -234,10 +345,15 @@ def _columns_in_use(body: _Rows, names: list[str] | None) -> range:
     return range(min(used), max(used) + 1)
 
 
+def _about_thousands(text: str) -> str:
+    return "; if it has thousands separators, remove them" * bool(_THOUSANDS.search(text))
+
+
 def _row(place: int, cells: list[str], used: range) -> list[complex]:
     if len(cells) <= used[-1] or any(cell for j, cell in enumerate(cells) if j > used[-1]):
         raise ValueError(
             f"the rows are ragged: row {place} has {len(cells)} cells, not {used[-1] + 1}"
+            + _about_thousands(",".join(cells))
         )
     values = []
     for column in used:
@@ -246,7 +362,9 @@ def _row(place: int, cells: list[str], used: range) -> list[complex]:
         if not cell:
             raise ValueError(f"{where} is an empty cell: every sample needs a value")
         if value is None:
-            raise ValueError(f"{where} holds {cell[:40]!r}, which is not a number")
+            raise ValueError(
+                f"{where} holds {cell[:40]!r}, which is not a number{_about_thousands(cell)}"
+            )
         if not np.isfinite(value):
             raise ValueError(f"{where} holds {cell[:40]!r}: NaN and infinite samples are refused")
         values.append(value)

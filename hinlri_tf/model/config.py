@@ -77,6 +77,6 @@ def from_stored(config: dict[str, Any]) -> ModelConfig:
     if config.get("format_version") != FORMAT_VERSION:
         raise StorageError(
             f"the model has format version {config.get('format_version')}, and this release "
-            f"reads version {FORMAT_VERSION}: upgrade hinlri-tf"
+            f"reads version {FORMAT_VERSION}: upgrade this package"
         )
     return settings.from_dict(ModelConfig, config["architecture"])

@@ -36,7 +36,7 @@ def save(model: "HinLri", folder: files.PathLike) -> None:
 
 def locate(location: files.PathLike) -> pathlib.Path:
     """The model file of a run's folder, or the file itself."""
-    path = pathlib.Path(location).expanduser()
+    path = files.local(location, "model")
     path = path / FILE_NAME if path.is_dir() else path
     if not path.is_file():
         raise StorageError(

@@ -59,30 +59,35 @@ def _about_the_box(answer: Answer, threshold: float) -> Iterator[str]:
             if (size := lines.shape[-1]) < 16:
                 continue
             start, across = lines[:, 0], tuple(range(1, u.ndim - 1))
-            peak = np.abs(start).max(across) + 1e-300
-            # Second differences round the period: the first two span the wrap.
-            bends = np.abs(np.diff(np.concatenate([start[..., -2:], start], -1), 2))
-            wrap = bends[..., :2].max(across)
-            if np.any(wrap > threshold * peak):
-                inside = np.abs(np.diff(start, 4)).max(across)
-                if np.any((wrap > threshold * peak) & (wrap > 10 * inside)):
-                    yield (
-                        f"the initial {name} is smooth but for a jump or a kink where the box wraps "
-                        f"round: take a longer box or a periodic field, {_PERIODIC}"
-                    )
-                    return
-            ends = np.arange(-max(2, size // 32), max(2, size // 32))
+            peak = np.abs(start).max(across)
+            if _breaks_at_the_wrap(start, threshold * peak, across):
+                yield (
+                    f"the initial {name} is smooth but for a jump or a kink where the box wraps "
+                    f"round: take a longer box or a periodic field, {_PERIODIC}"
+                )
+                return
+            ends = np.arange(-max(2, size // 16), max(2, size // 16))
             rim = np.abs(lines[..., ends]).max(tuple(range(2, u.ndim)))
-            later = rim.max(1)
             if np.any(
-                (rim[:, 0] < 1e-3 * peak)
-                & (later > np.maximum(3 * threshold * peak, 10 * rim[:, 0]))
+                (rim[:, 0] < 2e-3 * peak)
+                & (rim.max(1) > np.maximum(3 * threshold * peak, 10 * rim[:, 0]))
             ):
                 yield (
                     f"the pulse in {name} has spread to the ends of its box, and wraps round: "
                     f"take a longer box, {_PERIODIC}"
                 )
                 return
+
+
+def _breaks_at_the_wrap(lines: np.ndarray, least: np.ndarray, across: tuple[int, ...]) -> bool:
+    """Whether a field is far rougher where its ends meet than anywhere else, by enough to matter."""
+    seam = np.concatenate([lines[..., -4:], lines[..., :4]], -1)
+    a, b, c, d = (np.diff(seam, 2)[..., i : i + 1] for i in range(1, 5))
+    size = np.maximum(np.abs(b - c) / 2, np.abs(b + c - a - d) * lines.shape[-1] / 32).max(across)
+    if not np.any(size > least):
+        return False
+    wrap, inside = (np.abs(np.diff(x, 4)).max(across) for x in (seam, lines))
+    return bool(np.any((size > least) & (wrap > 20 * inside + 1e-3 * least)))
 
 
 def _about_the_step(answer: Answer) -> Iterator[str]:

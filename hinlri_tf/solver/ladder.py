@@ -1,5 +1,6 @@
 """One method's trials, with ever more steps, and what they say of the steps that it needs."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -27,6 +28,27 @@ class _Miss(NamedTuple):
     steps: float = math.nan
     excess: float = math.nan
     share: float = math.nan
+    gap: float = math.nan
+
+
+@dataclasses.dataclass
+class Economy:
+    """What the classical methods may save on the grid. What one learns of it holds for all."""
+
+    spill: float
+    padding: float | None
+    doubts: int = 0
+
+    @classmethod
+    def of(cls, problem: Problem, tolerance: float) -> "Economy":
+        """The boldest."""
+        lean = problem.equation.degree > 2 or problem.equation.splits
+        return cls(_SPILL * tolerance, _LEAN if lean and problem.grid.size >= _LEAN_FROM else None)
+
+    def doubt(self, rough: bool) -> None:
+        """Gives up the narrow grids first, and then the lack of padding."""
+        self.spill, self.doubts = self.spill / 300, self.doubts + 1
+        self.padding = None if rough or self.doubts > 1 else self.padding
 
 
 class Ladder:
@@ -41,7 +63,13 @@ class Ladder:
     """
 
     def __init__(
-        self, problem: Problem, scheme: Scheme, tolerance: float, rough: bool, steps: float
+        self,
+        problem: Problem,
+        scheme: Scheme,
+        tolerance: float,
+        rough: bool,
+        steps: float,
+        economy: Economy,
     ) -> None:
         self.problem, self.scheme, self.tolerance, self.rough = problem, scheme, tolerance, rough
         step = len(problem.initial) * work.of_step(problem.equation, problem.grid, scheme)
@@ -51,10 +79,7 @@ class Ladder:
         self.open = False
         self._needed, self._miss, self._safety = 0.0, _Miss(), math.inf
         self._local = tolerance / 20 * bool(scheme.attempt and not problem.on_gpu)
-        self._spill = _SPILL * tolerance * scheme.classical
-        lean = problem.equation.degree > 2 or problem.equation.splits
-        lean = lean and problem.grid.size >= _LEAN_FROM
-        self._padding = _LEAN if lean else None
+        self._economy = economy
         self._resolving = self._resolve(problem.grid)
 
     @property
@@ -68,7 +93,8 @@ class Ladder:
         # Evenly spaced saved times each take the same whole number of steps.
         unit = self.problem.even_intervals
         dt = self.problem.span / (unit * math.ceil(self.steps / unit))
-        return Plan(self.scheme, dt, self._local, self._spill, self._padding)
+        spill = self._economy.spill * self.scheme.classical
+        return Plan(self.scheme, dt, self._local, spill, self._economy.padding)
 
     @property
     def remaining(self) -> float:
@@ -160,7 +186,26 @@ class Ladder:
     def _give_up(self, trial: Trial, excess: float) -> None:
         """Chooses the next trial, from the error that this one would have had."""
         steps, before = trial.steps, self._miss
-        self.open, self._miss = False, _Miss(steps, excess, trial.share)
+        self.open, self._miss = (
+            False,
+            _Miss(steps, excess, trial.share, trial.gaps[-1] if trial.gaps else math.nan),
+        )
+        flat = (
+            abs(self._miss.gap / before.gap - 1) < 0.15
+            and abs(trial.share / before.share - 1) < 0.2
+        )
+        if (
+            flat
+            and math.isfinite(excess)
+            and self.scheme.classical
+            and not self.rough
+            and self._economy.doubts < 2
+        ):
+            # More steps changed nothing, so the grid is to blame.
+            self._economy.doubt(self.rough)
+            self.steps, self._needed, self._miss = before.steps, 0.0, _Miss()
+            self._local *= (steps / before.steps) ** 5
+            return
         stalled = math.isfinite(excess) and excess * steps > before.excess * before.steps
         order, hopeful, likely = float(self.scheme.order), 3.0, 3.0
         if math.isfinite(excess):
@@ -178,10 +223,10 @@ class Ladder:
             self.steps = resolving if resolving < 1.3 * self.steps else self.steps
         self._local *= (steps / self.steps) ** 5
         # What more steps do not cure may be the narrow grid's doing, or the lack of padding.
-        if stalled and (excess < 3 or steps >= resolving):
-            self._spill, self._padding = self._spill / 30, None
+        if self.scheme.classical and stalled and (excess < 3 or steps >= resolving > 0):
+            self._economy.doubt(self.rough)
         elif excess < 30 and trial.share > 0.2:
-            self._spill /= min(excess, 4.0)
+            self._economy.spill /= min(excess, 4.0) ** 0.5
         noise = bool(trial.gaps) and trial.gaps[0] < ROUND_OFF * math.sqrt(steps * trial.shares[0])
         if steps * hopeful > self.most or (noise and stalled) or 0 < self._local < 1e-17:
             self.most = 0

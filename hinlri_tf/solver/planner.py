@@ -11,7 +11,7 @@ import numpy as np
 from hinlri_tf.equations import Builtin
 from hinlri_tf.model import store
 from hinlri_tf.schemes import SCHEMES, Scheme
-from hinlri_tf.solver.ladder import Ladder
+from hinlri_tf.solver.ladder import Economy, Ladder
 from hinlri_tf.solver.march import Failure, Problem, Run
 from hinlri_tf.support.errors import SolverError
 
@@ -26,6 +26,7 @@ class _Field:
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self.problem, self.tolerance = problem, tolerance
+        self.economy = Economy.of(problem, tolerance)
         rate = problem.equation.nonlinear_rate(problem.grid, problem.initial)
         self.turns = problem.duration * float(np.max(rate))
 
@@ -48,7 +49,7 @@ class _Field:
         if scheme.family == "etd":
             # These damp the nonlinear term of a mode that turns fast. So would a coarser run.
             steps = max(steps, self.phase(self.tolerance / min(1.0, self.turns + 1e-9)) / 6)
-        ladder = Ladder(self.problem, scheme, self.tolerance, self.rough, steps)
+        ladder = Ladder(self.problem, scheme, self.tolerance, self.rough, steps, self.economy)
         ladder.steps *= max(1.0, budget / ladder.remaining) if budget else 1.0
         return ladder
 
@@ -122,7 +123,9 @@ def _check_blow_up(problem: Problem, failures: list[tuple[Failure, float]]) -> N
     now = failures[-1][0]
     if len(failures) >= count and now.growth > growth:
         time = abs(now.time)
-        if all(abs(f.time - now.time) <= 0.01 * time + 2 * dt < time / 4 for f, dt in failures[-count:]):
+        if all(
+            abs(f.time - now.time) <= 0.01 * time + 2 * dt < time / 4 for f, dt in failures[-count:]
+        ):
             remedy = f"its norm grew {now.growth:.3g} times; choose an earlier t_final"
             raise problem.error("the solution blows up", remedy, now.time, now.field)
 

@@ -20,7 +20,7 @@ def of_step(equation: Equation, grid: Modes, scheme: Scheme) -> float:
     points = grid.product_points(equation.degree)
     term = 1.0 + 0.0013 * points * math.log2(points) * (0.6 if grid.real else 1.0)
     if isinstance(grid, Box):
-        term *= grid.fields * (1.0 if scheme.classical else _BANDED)
+        term *= grid.fields * (1.3 if scheme.classical else _BANDED)
     return scheme.cost * term + scheme.overhead
 
 

@@ -4,6 +4,7 @@ import functools
 import itertools
 import operator
 import pathlib
+import re
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from hinlri_tf.datasets.dataset import Dataset
 from hinlri_tf.engines.cores import side_by_side
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.support import files
 from hinlri_tf.support.errors import SolverError, StorageError
 from hinlri_tf.training import validation
 from hinlri_tf.training.config import TrainConfig
@@ -67,6 +69,7 @@ class _State:
             optimizer=[variable.value for variable in trainer.optimizer.variables],
         )
         # The manager names a checkpoint in its index only once the checkpoint is whole.
+        _make_index_relative(folder)
         self.manager = tf.train.CheckpointManager(checkpoint, str(folder), max_to_keep=2)
         if latest := self.manager.latest_checkpoint:
             try:
@@ -75,6 +78,14 @@ class _State:
                 raise StorageError(
                     f"checkpoint {latest} is damaged: delete {folder} to train afresh"
                 ) from error
+
+
+def _make_index_relative(folder: pathlib.Path) -> None:
+    """Keeps the manager within its folder, wherever the index says that its checkpoints were."""
+    if (index := folder / "checkpoint").is_file():
+        text = index.read_text("utf-8", "replace")
+        if (relative := re.sub(r'"[^"\n]*[/\\](ckpt-\d+)"', r'"\1"', text)) != text:
+            files.write_text(index, relative)
 
 
 def fit(

@@ -76,11 +76,11 @@ def train_model(
         with strategy.scope():
             model = HinLri(config.model, trained_on)
         trainer = Trainer(model, config.training, strategy)
-        store.save(
-            loop.fit(trainer, data, HeldOut.of(data, "validation"), workdir, progress), workdir
-        )
+        with files.plain_name(workdir) as plain:
+            loop.fit(trainer, data, HeldOut.of(data, "validation"), pathlib.Path(plain), progress)
+        store.save(model, workdir)
         if trainer.replicas == 1:
-            return model  # Its rollouts are compiled already.
+            return model  # Its rollouts are recorded already.
     return store.load(workdir)
 
 

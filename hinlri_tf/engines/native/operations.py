@@ -59,7 +59,11 @@ def _concat(arrays: Sequence[Any], axis: int) -> Recorded:
         tape.pieces[node := tape.call(size, *words)] = pieces
         return Value(1.0, node)
 
-    return _joined(functools.partial(each, join), size, lifted)
+    def rows(*parts: np.ndarray) -> np.ndarray:
+        joined = [join(*values) for values in zip(*(part.flat for part in parts), strict=True)]
+        return np.array(joined).reshape(parts[0].shape)
+
+    return _joined(rows, size, lifted)
 
 
 def _pad_end(x: Recorded, count: int) -> Recorded:

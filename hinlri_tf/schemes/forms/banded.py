@@ -18,11 +18,6 @@ from hinlri_tf.spectral.ops import Tensor, scale
 BAND = 32
 
 
-def _terms(equation: Formula) -> dict[tuple[int, int], str]:
-    """What each power of the field is, to this module."""
-    return {(2, 0): "quadratic", (2, 1): "cubic"} | dict.fromkeys([(3, 0)] * equation.real, "cubic")
-
-
 def exists(equation: Formula) -> bool:
     """Whether an equation is of this kind: one field, no damping, and only such terms."""
     if len(equation.grid.axes) > 1 or not equation.powers or equation.is_live:
@@ -36,8 +31,8 @@ def exists(equation: Formula) -> bool:
 class _Line:
     """The modes -top ... top in rising order, and sums over a band of them."""
 
-    def __init__(self, grid: Grid, frequency: np.ndarray, tau: Tensor) -> None:
-        self.grid, self.tau, self.top, self.width = grid, tau, grid.top, min(BAND, grid.top)
+    def __init__(self, grid: Grid, frequency: np.ndarray, tau: Tensor, most: int) -> None:
+        self.grid, self.tau, self.top, self.width = grid, tau, grid.top, min(BAND, most)
         self.all = np.arange(-self.top, self.top + 1)
         self.k = self.all[self.top :] if grid.real else self.all  # The modes that are computed.
         self.band = np.arange(-self.width, self.width + 1)[:, None]
@@ -203,26 +198,27 @@ class BandedForm(Form):
     equation: Formula
     exact = False
 
-    def _parts(self, grid: Box, tau: Tensor) -> tuple[_Line, list[tuple[str, np.ndarray]]]:
-        kinds, couplings = _terms(self.equation), self.equation.couplings(grid)
-        line = _Line(grid.axes[0], -self.equation.symbol(grid).imag, tau)
-        return line, [(kinds[key], g) for key, g in couplings.items()]
+    def _parts(self, grid: Box, tau: Tensor) -> list[tuple[bool, _Line, np.ndarray]]:
+        """For each term: whether it is quadratic, its band, and its multiplier g."""
+        axis, frequency = grid.axes[0], -self.equation.symbol(grid).imag
+        return [
+            (sum(key) == 2, _Line(axis, frequency, tau, (sum(key) - 1) * axis.top), g)
+            for key, g in self.equation.couplings(grid).items()
+        ]
 
     def increment(self, grid: Box, tau: Tensor) -> Operator:
-        line, parts = self._parts(grid, tau)
         half = self.equation.propagator(grid, tau, 0.5)
         sums = [
-            (scale(tau, ops.conj(half) * g), (_quadratic if kind == "quadratic" else _cubic)(line))
-            for kind, g in parts
+            (scale(tau, ops.conj(half) * g), (_quadratic if quadratic else _cubic)(line))
+            for quadratic, line, g in self._parts(grid, tau)
         ]
         return lambda w: _added([factor * total(half * w) for factor, total in sums])
 
     def shift(self, grid: Box, tau: Tensor) -> Operator | None:
-        line, parts = self._parts(grid, tau)
         shifts = [
-            (_quadratic_shift if kind == "quadratic" else _cubic_shift)(line, g)
-            for kind, g in parts
-            if grid.real or kind == "cubic"
+            (_quadratic_shift if quadratic else _cubic_shift)(line, g)
+            for quadratic, line, g in self._parts(grid, tau)
+            if grid.real or not quadratic
         ]
         return (lambda c: _added([shift(c) for shift in shifts])) if shifts else None
 

@@ -1,0 +1,86 @@
+"""What the name of a column or an array means, and the field that such parts make."""
+
+import re
+
+import numpy as np
+
+_FIELD = r"(u|u0|uu|usol|psi|psi0|field|value|values)"
+_ROLES = {
+    "x": r"x|position",
+    "t": r"t|tt|time|tau",
+    "u": rf"{_FIELD}(x|x0|t)?",
+    "re": rf"(re|real)(part)?{_FIELD}?|{_FIELD}(re|real)",
+    "im": rf"(im|imag|imaginary)(part)?{_FIELD}?|{_FIELD}(im|imag)",
+    "amplitude": rf"(amplitude|amp|abs|magnitude|mag|modulus){_FIELD}?",
+    "power": r"power|intensity",
+    "phase": rf"(phase|arg|angle){_FIELD}?(rad|radians|deg|degrees)?",
+}
+# The parts that make a field.
+LAYOUTS = [
+    {"u"},
+    {"re", "im"},
+    {"amplitude"},
+    {"power"},
+    *({size, "phase"} for size in ("u", "amplitude", "power")),
+]
+CHOICES = "columns=x,u or columns=re,im or columns=x,re,im or columns=x,amplitude,phase"
+
+
+def role(name: str) -> str | None:
+    """The meaning of a name, whatever its case, punctuation and units."""
+    name = name.lower().replace("\u03c8", "psi").replace("\u03c6", "phase")
+    if bars := re.match(r"\s*\|\w+\|\s*(\^2|\*\*2|\u00b2)?", name):
+        return "power" if bars[1] else "amplitude"
+    for text in (
+        name,
+        re.sub(r"[(\[/].*", "", name),
+        re.sub(r"[_ ](?:[afpnumk]?[sw]|rad)$", "", name),
+    ):
+        letters = re.sub(r"[^a-z0-9]", "", text)
+        for found, pattern in _ROLES.items():
+            if re.fullmatch(pattern, letters):
+                return found
+    return None
+
+
+def rises_evenly(values: np.ndarray) -> bool:
+    """Whether values could be an axis."""
+    gaps = np.diff(values.real.astype(float))
+    return bool(
+        values.ndim == 1 and gaps.size and gaps.min() > 0 and np.ptp(gaps) < 0.1 * gaps.min()
+    )
+
+
+def combined(parts: dict[str, tuple[str, np.ndarray]], notices: list[str]) -> np.ndarray:
+    """The field, from the name and the values of each part of one of the `LAYOUTS`."""
+    values = {found: array for found, (_, array) in parts.items()}
+    if len({array.shape for array in values.values()}) > 1:
+        raise ValueError(f"{' and '.join(values)} differ in shape")
+    for found, (name, array) in parts.items():
+        if set(parts) - {"u", "amplitude"} and np.iscomplexobj(array) and array.imag.any():
+            raise ValueError(f"{found} must be real")
+        if found != "u" and re.search(r"\bdbm?\b", name, re.I):
+            raise ValueError(f"{name} is in decibels: convert it to linear units")
+        if not np.isfinite(array).all():
+            raise ValueError(
+                f"{found} is NaN or infinite at index {np.argwhere(~np.isfinite(array))[0].tolist()}"
+            )
+    if "re" in values:
+        return values["re"].real + np.complex128(1j) * values["im"].real
+    if "power" in values:
+        if (values["power"].real < 0).any():
+            raise ValueError(f"{parts['power'][0]} is a power, and must not be negative")
+        notices.append(f"took the square root of {parts['power'][0]} as the amplitude")
+    u = (
+        np.sqrt(values["power"].real.astype(float))
+        if "power" in values
+        else values.get("u", values.get("amplitude"))
+    )
+    if "phase" not in values:
+        return np.asarray(u)
+    phase = values["phase"].real.astype(float)
+    if re.search("deg|\u00b0", parts["phase"][0], re.I):
+        return u * np.exp(1j * np.radians(phase))
+    if np.abs(phase).max() > 20:
+        notices.append("took the phase to be in radians; if it is in degrees, name it phase_deg")
+    return u * np.exp(1j * phase)

@@ -1,0 +1,147 @@
+"""The flags that pose a problem: the equation, the box and the initial fields."""
+
+import os
+import re
+from typing import Any
+
+from absl import flags
+
+from launch import field_flags
+
+flags.adopt_module_key_flags(field_flags)
+_EQUATION = flags.DEFINE_multi_string(
+    "equation",
+    None,
+    "kdv, cnls, qnls, a preset or a formula; repeat it for a system.",
+    required=True,
+)
+_NONLINEARITY = flags.DEFINE_float("nonlinearity", None, "The coefficient b; -1 for cnls, else 1.")
+_PARAMETERS = flags.DEFINE_list(
+    "parameters", [], "A formula's numbers or files of arrays, as in nu=0.3,g=2."
+)
+_OPERATORS = flags.DEFINE_list(
+    "operators", [], "Its multipliers, as in D=table.csv: k, then value or re, im."
+)
+_INITIAL = flags.DEFINE_multi_string(
+    "initial",
+    None,
+    "rough, step, pulse, soliton or a formula in x; NAME=... for each of several fields.",
+)
+_ORIGIN = flags.DEFINE_list(
+    "origin", None, "The first sample's position on each axis; from the file, or 0."
+)
+_POINTS = flags.DEFINE_list(
+    "num_points", None, "The points on each axis, or auto; 1024 for a built-in field."
+)
+_SEED = flags.DEFINE_integer("seed", 0, "Picks the built-in field.")
+_GAMMA = flags.DEFINE_float("gamma", 0.5, "The roughness of --initial=rough.")
+_T_FINAL = flags.DEFINE_float("t_final", 1.0, "The last time; negative runs backwards.")
+
+
+def _pairs(flag: flags.FlagHolder[Any]) -> dict[str, str]:
+    if odd := [entry for entry in flag.value if "=" not in entry]:
+        raise ValueError(f"--{flag.name} takes NAME=VALUE, not {odd[0]!r}")
+    return {
+        name.strip(): value for name, _, value in (entry.partition("=") for entry in flag.value)
+    }
+
+
+def _is_file(text: str) -> bool:
+    return bool(re.search(r"\.[A-Za-z]{3}$", text))
+
+
+def inputs() -> list[str]:
+    """Every path that may be read."""
+    entries = [*(field_flags.INPUT.value or []), *_PARAMETERS.value, *_OPERATORS.value]
+    return [
+        os.path.expanduser(path)
+        for entry in entries
+        for path in (entry, entry.partition("=")[2])
+        if path
+    ]
+
+
+def _num_points() -> Any:
+    texts = _POINTS.value or []
+    if texts != ["auto"] and not all(text.strip().isdecimal() for text in texts):
+        raise ValueError(
+            f"--num_points must be auto, or a whole number for each axis, not {','.join(texts)}"
+        )
+    found = texts if texts == ["auto"] else [int(text) for text in texts]
+    return found if found[1:] else next(iter(found), None)
+
+
+def arguments() -> dict[str, Any]:
+    """The arguments of `solve` that these flags give. A preset with no field gives its demo."""
+    from hinlri_tf import read_field
+    from hinlri_tf.equations.presets import PRESETS
+    from hinlri_tf.io.user_files import read_table
+    from hinlri_tf.solver.api import demo_arguments
+    from hinlri_tf.solver.statement import Physics
+
+    texts = [part for text in _EQUATION.value for part in text.split(";") if part.strip()]
+    equation = texts if texts[1:] and all("=" in text for text in texts) else "".join(texts[-1:])
+    given = field_flags.INPUT.value or _INITIAL.value
+    call = (
+        demo_arguments(equation)
+        if not given and equation in list(PRESETS)
+        else {"equation": equation}
+    )
+    box = {
+        "length": field_flags.numbers(field_flags.LENGTH),
+        "origin": field_flags.numbers(_ORIGIN),
+    }
+    call |= {name: x for name, x in {**box, "num_points": _num_points()}.items() if x is not None}
+    call["t_final"] = _T_FINAL.value if _T_FINAL.present else call.get("t_final", _T_FINAL.value)
+    dimension = len(call["length"]) if isinstance(call.get("length"), list | tuple) else 1
+    call["parameters"] = {
+        name: read_field(text, dimension=dimension).u
+        if _is_file(text)
+        else field_flags.number("parameters", text)
+        for name, text in _pairs(_PARAMETERS).items()
+    }
+    call["operators"] = {name: read_table(path) for name, path in _pairs(_OPERATORS).items()}
+    call |= {"dispersion": field_flags.DISPERSION.value, "nonlinearity": _NONLINEARITY.value}
+    keys = ("length", "origin", "dispersion", "nonlinearity", "parameters", "operators")
+    physics = Physics.of(equation, *map(call.get, keys))
+    return call if "u0" in call else _with_fields(call, physics)
+
+
+def _with_fields(call: dict[str, Any], physics: Any) -> dict[str, Any]:
+    from hinlri_tf.io.initial import KINDS, initial_field
+
+    names, dimension = physics.names, len(physics.lengths)
+    paths, fields = (
+        field_flags.by_name(flag.value, names) for flag in (field_flags.INPUT, _INITIAL)
+    )
+    if set(paths) & set(fields) or not (paths or fields):
+        raise ValueError(
+            "give either --input=FILE or --initial=KIND, or --initial=FORMULA, for each field"
+        )
+    u0: dict[str, Any] = dict(fields)
+    for name, path in paths.items():
+        shared = list(paths.values()).count(path) > 1
+        field = field_flags.read(path, dimension, name if shared else None)
+        if field.length is not None and dimension == 1:
+            if abs(call.setdefault("length", field.length) / field.length - 1) > 1e-9:
+                raise ValueError(f"{path} has the period {field.length:g}, not {call['length']:g}")
+            call.setdefault("origin", field.origin)
+        u0[name] = field.u
+    for name, kind in fields.items():
+        if kind in KINDS:
+            if dimension > 1 or (kind == "soliton" and not physics.builtin):
+                raise ValueError(f"there is no built-in {kind} for this equation: give a formula")
+            real = physics.frame((32,), [True] * len(names)).equation.real
+            like, a, b = physics.builtin or (None, None, None)
+            points = call["num_points"] if isinstance(call.get("num_points"), int) else 1024
+            u0[name] = initial_field(
+                kind,
+                like.name if like else "kdv" if real else "cnls",
+                points,
+                seed=_SEED.value,
+                gamma=_GAMMA.value,
+                length=call.get("length"),
+                dispersion=a,
+                nonlinearity=b,
+            )
+    return {**call, "u0": u0}

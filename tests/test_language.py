@@ -1,0 +1,193 @@
+"""The formula language: any text gives the right values, or a ValueError that shows the place."""
+
+import contextlib
+import operator
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hinlri_tf import SolverError, solve
+from hinlri_tf.engines.rollout import rollout
+from hinlri_tf.equations.values import sample
+from hinlri_tf.schemes import SCHEMES
+from hinlri_tf.solver.statement import Physics
+from tests.helpers import points, relative
+
+X, K = points(64), np.fft.fftfreq(64, 1 / 64)
+U = 0.3 * np.cos(X) + 0.2j * np.sin(2 * X) + 0.4
+FUNCTIONS = {
+    name: getattr(np, name)
+    for name in ("conj", "real", "imag", "exp", "sin", "cos", "sinh", "cosh")
+}
+MARKS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
+
+
+def multiplied(symbol):
+    return lambda u: np.fft.ifft(symbol * np.fft.fft(u + 0 * X))
+
+
+def expressions(leaves, functions, size):
+    """Pairs of a text and the value that it must have."""
+
+    def grown(inner):
+        calls = st.builds(
+            lambda f, a: (f"{f}({a[0]})", functions[f](a[1])),
+            st.sampled_from(sorted(functions)),
+            inner,
+        )
+        pairs = st.builds(
+            lambda m, a, b: (f"({a[0]}) {m} ({b[0]})", MARKS[m](a[1], b[1])),
+            st.sampled_from("+-*"),
+            inner,
+            inner,
+        )
+        powers = st.builds(
+            lambda m, a: (f"-({a[0]}){m}2/4", -(a[1] ** 2) / 4), st.sampled_from(["^", "**"]), inner
+        )
+        return calls | pairs | powers
+
+    return st.recursive(st.sampled_from(leaves), grown, max_leaves=size)
+
+
+@given(expressions([("x", X), ("i", 1j), ("pi", np.pi), (".5e0", 0.5), ("2.", 2.0)], FUNCTIONS, 6))
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_expression_has_its_value(pair):
+    text, value = pair
+    try:
+        np.testing.assert_allclose(sample(text, {"x": X}), value, rtol=1e-9, atol=1e-9)
+    except ValueError as error:
+        assert "overflows" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("-2^2", -4),
+        ("2^3^2", 512),
+        ("2*3^2", 18),
+        ("2^-1", 0.5),
+        ("8/4/2", 1),
+        ("1-2-3", -4),
+        ("2**-1*4", 2),
+    ],
+)
+def test_precedence(text, value):
+    assert sample(text, {}) == value
+
+
+OPERATORS = {
+    "dx": multiplied(1j * K),
+    "hilbert": multiplied(-1j * np.sign(K)),
+    "laplacian": multiplied(-(K**2)),
+    "D": multiplied(1 / (2 + 1j * K)),
+}
+TERMS = [
+    ("u", U),
+    ("u_x", OPERATORS["dx"](U)),
+    ("abs(u)^2", abs(U) ** 2),
+    ("(u + 1)*g", 0.5j * (U + 1)),
+    ("u*cos(x)", U * np.cos(X)),
+    ("(2 - u*w)", 2 - U * np.sin(X)),
+]
+
+
+def rates(equation, u, **keywords):
+    """u_t, from the symbol and the term in NumPy, and from a native Euler step."""
+    frame = Physics.of(equation, **keywords).frame(u.shape, [np.isrealobj(u)])
+    formula, c = frame.equation, frame.encode(u[None])
+    linear, tau = formula.symbol(frame.grid) * c, 1e-3
+    stepped = rollout(formula, frame.grid, SCHEMES["lawson1"])(c, tau, 1) / formula.propagator(
+        frame.grid, tau
+    )
+    return [
+        frame.decode(linear + term)[0]
+        for term in (formula.nonlinear(frame.grid, c), (stepped - c) / tau)
+    ]
+
+
+@settings(max_examples=150)
+@given(expressions(TERMS, {**OPERATORS, "conj": np.conj, "real": np.real, "imag": np.imag}, 4))
+def test_an_equation_has_its_rate_of_change(pair):
+    text, value = pair
+    keywords = {
+        "parameters": {"g": 0.5j, "w": np.sin(X)},
+        "operators": {"D": lambda k: 1 / (2 + 1j * k)},
+    }
+    try:
+        found = rates(f"2*i*u_t = {text} + 0*cos(x)", U, **keywords)
+    except ValueError as error:
+        assert "degree" in str(error)
+        return
+    for rate in found:
+        np.testing.assert_allclose(rate, value / 2j, atol=1e-6 * (1 + np.abs(value).max()))
+
+
+@pytest.mark.parametrize("u", [U, U.real + 0.3], ids=["complex", "real"])
+@pytest.mark.parametrize(
+    "name",
+    ["abs", "sqrt", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sech", "sign"],
+)
+def test_functions_of_a_field(name, u):
+    function = (lambda z: 1 / np.cosh(z)) if name == "sech" else getattr(np, name)
+    for rate in rates(f"u_t = {name}(u + 1) + (u + 1)^1.5/(2 + u)", u):
+        assert relative(rate, function(u + 1) + (u + 1) ** 1.5 / (2 + u)) < 1e-9
+
+
+WORDS = "u u_t u_tt u_x u_xxt v v_t x y t i 0 1 2.5 1e99 ( ) ( ) + - * / ^ ** = = , dx sin abs hilbert laplacian g".split()  # noqa: SIM905
+
+
+@settings(max_examples=400)
+@given(
+    st.text(max_size=30) | st.lists(st.sampled_from(WORDS), max_size=9).map(" ".join),
+    st.sampled_from(["", "u_t = ", "u_t + u_xxx = u*"]),
+)
+@pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
+def test_any_text_is_solved_or_refused(text, start):
+    for u0, equation in ((U[::8].real, start + text), (text, "kdv")):
+        with contextlib.suppress(ValueError, SolverError):
+            assert np.isfinite(
+                solve(u0, equation, 1e-3, 1e-3, num_points=8, method="lawson1").u
+            ).all()
+
+
+@pytest.mark.parametrize(
+    ("equation", "message"),
+    [
+        ("u_t + 6uu_x = 0", r"a \* is missing.*character 8.*6>>>uu_x"),
+        ("u_t + 6*uu_x = 0", r"u\*u_x"),
+        ("u_t = nu*u_xx", "'nu'.*parameters"),
+        ("u_t = 2j*u", "imaginary unit is i"),
+        ("i*u_t = |u|^2*u", r"abs\(u\)"),
+        ("u_t = sinn(u)", "did you mean"),
+        ("u_t = u_y", "no axis y"),
+        ("u_t + u_x", "expected '='"),
+        ("u_t = u = 0", "expected the end"),
+        ("u_xx = u", "no time derivative"),
+        ("u*u_t = u_x", "linearly"),
+        ("u_t^2 = u_x", "linearly"),
+        ("u_xt = u", "zero for some wavenumber"),
+        ("u_t - u_t = u", "zero for some wavenumber"),
+        ("u_ttt = u", "first and second"),
+        ("u_t = v_t", "one formula for each field"),
+        ("u_t = u/(1 - 1)", "divides by zero"),
+        ("u_t = u/x", "divides by zero"),
+        ("u_t = 9^9^9*u", "overflows"),
+        ("u_t = 1e999*u", "a number must"),
+        ("u_t = u^1000000", "degree"),
+        ("u_t = dx(u, 1e9)", "whole number"),
+        ("u_t = dx(x^2)*u", "periodic"),
+        ("u_t = " + "(" * 500 + "u" + ")" * 500, "nested"),
+        ("u_t = " + "-" * 900 + "u", "nested"),
+        ("u_t = u" + "*1" * 900, "nested"),
+        ("u_t = u" + " + u" * 10**6, "characters long"),
+        ("u_t = __import__('os').getcwd()", "character"),
+        ("u_t = u.__class__", "character"),
+    ],
+    ids=lambda text: text[:24],
+)
+def test_a_bad_formula_is_refused_at_its_place(equation, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        solve(np.cos(X), equation, dt=0.1)
+    assert ">>>" in str(caught.value)
