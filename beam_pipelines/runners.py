@@ -80,7 +80,8 @@ def _dask(arguments: Sequence[str]) -> tuple[Any, PipelineOptions]:
     if not given.address and not given.scheduler_file:
         # Dask would start a cluster of its own that listens on every interface.
         raise ValueError(
-            "the Dask runner needs a running cluster: give --dask_client_address or --dask_scheduler_file"
+            "the Dask runner needs a running cluster: "
+            "give --dask_client_address or --dask_scheduler_file"
         )
     # Beam's default of 128 items to a partition would run most jobs on one worker.
     sized = given.npartitions or given.partition_size

@@ -1,19 +1,20 @@
-"""Measures time to accuracy beside other solvers, and the cost of a step. Use a quiet machine.
+"""Measures time to accuracy beside other solvers, and what a solve costs. Use a quiet machine.
 
-hinlri benchmark [--equations=cnls] [--budget=20] [--quick]
+hinlri benchmark [--part=people] [--equations=cnls] [--budget=20] [--quick]
 
-rkstiff and exponax take part if they are installed: pip install '.[bench]'.
+rkstiff, exponax and gnlse take part if they are installed.
 """
-
-import pathlib
 
 from absl import flags
 
 from launch import common
 
-_EQUATIONS = flags.DEFINE_list("equations", common.EQUATIONS, "The equations to measure.")
-_PART = flags.DEFINE_enum("part", "all", ["all", "work_precision", "step_cost"], "What to measure.")
-_BUDGET = flags.DEFINE_float("budget", 400, "The longest run, in seconds.", lower_bound=0.01)
+_PARTS = ["people", "work_precision", "formulas", "step_cost"]
+_EQUATIONS = flags.DEFINE_list("equations", common.EQUATIONS, "For work_precision and step_cost.")
+_PART = flags.DEFINE_enum("part", "all", ["all", *_PARTS], "What to measure.")
+_BUDGET = flags.DEFINE_float(
+    "budget", 40, "The longest run on a rough field, in seconds.", lower_bound=0.01
+)
 _OUTPUT = flags.DEFINE_string("output", "results", "The folder; --quick writes to its quick/.")
 _QUICK = flags.DEFINE_bool("quick", False, "A tiny form that only shows that it runs.")
 flags.register_validator(
@@ -25,18 +26,22 @@ flags.register_validator(
 
 def main(_: list[str]) -> None:
     from hinlri_tf.studies.base import Context, publish
-    from hinlri_tf.studies.benchmark import step_cost, work_precision
+    from hinlri_tf.studies.benchmark import formulas, people, step_cost, work_precision
+    from hinlri_tf.support import files
 
-    folder = pathlib.Path(_OUTPUT.value, "quick" if _QUICK.value else "")
+    folder = files.local(_OUTPUT.value, "--output") / ("quick" if _QUICK.value else "")
     context = Context(folder, _QUICK.value)
-    if _PART.value != "step_cost":
-        result = work_precision.run(context, _EQUATIONS.value, context.pick(_BUDGET.value, 1.0))
-        publish(result, folder / "work_precision")
-        print(result.tables[0].markdown(), flush=True)
-    if _PART.value != "work_precision":
-        print(publish(step_cost.run(context, _EQUATIONS.value), folder / "step_cost"))
+    budget = context.pick(_BUDGET.value, 1.0)
+    parts = {
+        "people": lambda: people.run(context),
+        "work_precision": lambda: work_precision.run(context, _EQUATIONS.value, budget),
+        "formulas": lambda: formulas.run(context, budget / 8),
+        "step_cost": lambda: step_cost.run(context, _EQUATIONS.value),
+    }
+    for part in _PARTS if _PART.value == "all" else [_PART.value]:
+        print(publish(parts[part](), folder / part), flush=True)
     print(f"The tables and figures are in {folder}.")
 
 
 if __name__ == "__main__":
-    common.run(main)
+    common.run(main, uses_keras=False)

@@ -45,7 +45,7 @@ def main(_: list[str]) -> None:
     model = model_flags.load(a)
     equation, field = (
         model.equation,
-        None if _FAMILY.value else field_flags.read(field_flags.INPUT.value[-1]),
+        None if _FAMILY.value else field_flags.read((field_flags.INPUT.value or [""])[-1]),
     )
     frame = Frame(equation, _POINTS.value)
     if field is not None:

@@ -82,7 +82,7 @@ def arguments() -> dict[str, Any]:
     texts = [part for text in _EQUATION.value for part in text.split(";") if part.strip()]
     equation = texts if texts[1:] and all("=" in text for text in texts) else "".join(texts[-1:])
     given = field_flags.INPUT.value or _INITIAL.value
-    call = (
+    call: dict[str, Any] = (
         demo_arguments(equation)
         if not given and equation in list(PRESETS)
         else {"equation": equation}

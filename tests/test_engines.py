@@ -116,7 +116,8 @@ def run(script, **environment):
 def test_kernels_are_compiled_once_and_survive_a_fork(tmp_path):
     script = (
         "import multiprocessing, sys, hinlri_tf as h\n"
-        "def f(seed): return h.solve([h.initial_field('rough', 'kdv', seed=seed)] * 2, 'kdv', dt=0.01)\n"
+        "def f(seed):\n"
+        "    return h.solve([h.initial_field('rough', 'kdv', seed=seed)] * 2, 'kdv', dt=0.01)\n"
         "first = f(0)\n"
         "with multiprocessing.get_context('fork').Pool(2) as pool: again = pool.map(f, [0, 1])[0]\n"
         "assert (first.u == again.u).all() and again.mass_drift.max() < 1e-4\n"

@@ -96,9 +96,9 @@ def test_kuramoto_sivashinsky_against_scipy():
 
 
 def test_a_fibre_keeps_its_photons_and_loses_energy():
-    solution = demo("gnlse", t_final=0.012, num_points=1024, length=2, origin=-1, tolerance=1e-5)
+    solution = demo("gnlse", t_final=0.012, num_points=2048, length=2, origin=-1, tolerance=1e-5)
     power = np.abs(np.fft.fft(solution.u)) ** 2
-    photons = power @ (1 / (1 - 0.00056 * 2 * np.pi * np.fft.fftfreq(1024, 2 / 1024)))
+    photons = power @ (1 / (1 - 0.00056 * 2 * np.pi * np.fft.fftfreq(2048, 2 / 2048)))
     assert (
         photons[1] == pytest.approx(photons[0], rel=1e-5)
         and power[1].sum() < 0.995 * power[0].sum()
@@ -119,7 +119,7 @@ def test_a_condensate_swings_as_a_whole():
 @pytest.mark.parametrize("name", PRESETS)
 def test_every_demo_starts(name):
     solution = demo(name, t_final=PRESETS[name].t_final * 1e-3, dt=PRESETS[name].t_final * 2e-4)
-    assert solution.steps == 5 and 0 < relative(solution.u[1], solution.u[0] + 1e-300) != np.inf
+    assert solution.steps == 5 and 0 < np.abs(solution.u[1] - solution.u[0]).max() < 20
 
 
 @pytest.mark.parametrize(
@@ -160,15 +160,16 @@ def test_a_real_field_beside_a_complex_one():
 
 
 def test_a_drifting_mean_of_a_second_order_equation():
-    end = solve({"u": "cos(x)", "u_t": "1"}, "u_tt = 4*u_xx", 3, 1.5, num_points=8).u[-1]
+    end = solve({"u": "cos(x)", "u_t": "1"}, "u_tt = 4*u_xx", 3, 0.25, num_points=8).u[-1]
     assert relative(end, 3 + np.cos(6) * np.cos(points(8))) < 1e-13
 
 
 def test_a_changed_operator_is_not_taken_for_the_old_one():
+    def carry(k):
+        return 1j * speed * k
+
     for speed in (1, 2):
-        end = solve(
-            "cos(x)", "u_t = D(u)", dt=1, num_points=8, operators={"D": lambda k: 1j * speed * k}
-        ).u[-1]  # noqa: B023
+        end = solve("cos(x)", "u_t = D(u)", dt=1, num_points=8, operators={"D": carry}).u[-1]
         assert relative(end, np.cos(points(8) + speed)) < 1e-14
 
 

@@ -131,11 +131,12 @@ def test_an_equation_has_its_rate_of_change(pair):
 )
 def test_functions_of_a_field(name, u):
     function = (lambda z: 1 / np.cosh(z)) if name == "sech" else getattr(np, name)
-    for rate in rates(f"u_t = {name}(u + 1) + (u + 1)^1.5/(2 + u)", u):
-        assert relative(rate, function(u + 1) + (u + 1) ** 1.5 / (2 + u)) < 1e-9
+    for rate in rates(f"u_t = {name}(u/3 + 0.5) + (u + 1)^1.5/(2 + u)", u):
+        assert relative(rate, function(u / 3 + 0.5) + (u + 1) ** 1.5 / (2 + u)) < 1e-9
 
 
-WORDS = "u u_t u_tt u_x u_xxt v v_t x y t i 0 1 2.5 1e99 ( ) ( ) + - * / ^ ** = = , dx sin abs hilbert laplacian g".split()  # noqa: SIM905
+WORDS = [*"uvxyti012g()()+-*/^==,", "u_t", "u_tt", "u_x", "u_xxt", "v_t", "2.5", "1e99", "**"]
+WORDS += ["dx", "sin", "abs", "hilbert", "laplacian"]
 
 
 @settings(max_examples=400)

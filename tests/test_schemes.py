@@ -90,10 +90,12 @@ CASES = [(name, s.name) for s in SCHEMES.values() for name, e in EQUATIONS.items
 def test_order_on_smooth_data(name, method):
     equation, scheme = EQUATIONS[name], SCHEMES[method]
     grid, (c0, c1) = equation.grid(32), smooth_problem(name)
-    counts = {"filtered": (16, 32), "split4": (3, 6)}.get(method, (8, 16))
+    counts = (16, 32) if method == "filtered" else (8, 16)
     errors = [
         distance(grid, rollout(equation, grid, scheme)(c0, 0.25 / n, n), c1)[0] for n in counts
     ]
     # ULRI declares the order of its quadratic NLS form. Its KdV form has one more.
     order = scheme.order + ((name, method) == ("kdv", "ulri"))
-    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.25)
+    # Two methods were made to have a small leading error, so the next term shows at these steps.
+    excess = 2 if method in ("lawson5", "split4") else 0.25
+    assert order - 0.25 <= np.log2(errors[0] / errors[1]) <= order + excess

@@ -6,10 +6,18 @@ import keras
 import numpy as np
 import pytest
 
-from hinlri_tf import studies
+from hinlri_tf import solve, studies
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.studies.base import Context, execute
-from hinlri_tf.studies.benchmark import peers, step_cost, work_precision
+from hinlri_tf.studies.benchmark import (
+    formulas,
+    peers,
+    people,
+    problems,
+    scripts,
+    step_cost,
+    work_precision,
+)
 from hinlri_tf.studies.paper import variable_dispersion
 from hinlri_tf.studies.paper.surrogates import easy_paths
 from hinlri_tf.studies.surrogates.deeponet import DeepONet
@@ -36,9 +44,27 @@ def test_study_writes_its_files_and_is_kept(name, context):
 
 def test_benchmark(context):
     summary = work_precision.run(context, ["qnls"], 5.0).tables[0]
-    assert {"midpoint", *peers.available("qnls")} == {row[2] for row in summary.rows}
+    assert {"the default call", "midpoint", *peers.available("qnls")} == {
+        row[2] for row in summary.rows
+    }
     assert all(row[4] <= row[1] for row in summary.rows)
     assert all(np.isfinite(step_cost.run(context, ["qnls"]).tables[0].rows[0][1:]))
+
+
+def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):
+    (row, _), (sums, *_) = people.run(context).tables[0].rows, formulas.run(context, 0.2).tables
+    assert row[2] < 1 and "steps" in row[4]
+    assert [row[2] for row in sums.rows] == pytest.approx([1] * 4, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "script"),
+    [("kdv_soliton", "Lawson"), ("kdv_soliton", "ETDRK4"), ("bright_soliton", "Strang")],
+)
+def test_a_padded_script_is_its_native_twin(name, script):
+    problem = problems.easy_problems()[name]
+    twin = solve(**problem.call, dt=problem.t_final / 200, method=people._TWINS[script]).u[-1]
+    assert relative(scripts.SCRIPTS[script](problem, True, 200), twin) < 1e-10
 
 
 def test_dense_propagator():

@@ -60,7 +60,8 @@ def finish(
             helper.start()
         work(tick)
         for helper in helpers:
-            while helper.join(_PATIENCE) or helper.is_alive():
+            while helper.is_alive():
+                helper.join(_PATIENCE)
                 tick()
     finally:
         stop.set()

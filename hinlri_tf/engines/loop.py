@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.conserve import projection
 from hinlri_tf.spectral import abs2, ops
@@ -48,7 +47,7 @@ class Loop(NamedTuple):
       varying: Whether the scheme's own error estimate sets each step.
     """
 
-    equation: Equation
+    equation: Any
     grid: Any
     scheme: Scheme
     conserve: bool = False

@@ -9,7 +9,7 @@ from hinlri_tf import engines
 from hinlri_tf.engines import Course, Loop, Progress, cores
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
-from hinlri_tf.spectral import Grid, Modes
+from hinlri_tf.spectral import Modes
 from hinlri_tf.spectral.ops import Tensor
 
 _PIECE = 2**22  # Steps times modes between two chances for Ctrl-C.
@@ -33,7 +33,7 @@ def _advance(loop: Loop, c: Tensor, tau: Tensor, steps: int) -> np.ndarray:
 
 
 def rollout(
-    equation: Equation, grid: Grid, scheme: Scheme
+    equation: Equation, grid: Modes, scheme: Scheme
 ) -> Callable[[Tensor, Tensor, int], np.ndarray]:
     """A function of a batch, one step or one for each field, and a count. Failures give NaN."""
     return functools.partial(_advance, Loop(equation, grid, scheme))

@@ -6,7 +6,7 @@ from hinlri_tf.equations.cnls import CubicNLS
 from hinlri_tf.equations.kdv import KdV
 from hinlri_tf.equations.qnls import QuadraticNLS
 
-__all__ = ["Builtin", "CANONICAL", "EQUATIONS", "Equation", "Scaling", "get"]
+__all__ = ["CANONICAL", "EQUATIONS", "Builtin", "Equation", "Scaling", "get"]
 
 EQUATIONS: dict[str, Builtin] = {e.name: e for e in (KdV(), CubicNLS(), QuadraticNLS())}
 CANONICAL: dict[str, Builtin] = {e.key: e for e in (*EQUATIONS.values(), CubicNLS(1.0))}

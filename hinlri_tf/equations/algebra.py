@@ -6,6 +6,7 @@ and an "operator", which is a Fourier multiplier applied to its part. None stand
 
 import dataclasses
 import functools
+import itertools
 import re
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
@@ -85,12 +86,9 @@ def fields_of(equations: Sequence[Node], taken: Collection[str]) -> dict[str, in
                 orders[match[1]], found = max(order, orders.get(match[1], 0)), True
         if not found:
             equation.fail("it has no time derivative, such as u_t")
-    for name in orders:
-        if first := next(
-            (f for f in (*orders, *taken) if name.startswith(f) and name[len(f) :] in orders), None
-        ):
-            if len(orders) > len(equations):
-                equations[0].fail(f"if {name} means {first}*{name[len(first) :]}, write the *")
+    for name, first in itertools.product(orders, (*orders, *taken)):
+        if len(orders) > len(equations) and name.removeprefix(first) in set(orders) - {name}:
+            equations[0].fail(f"if {name} means {first}*{name[len(first) :]}, write the *")
     if len(orders) != len(equations):
         equations[-1].fail(
             f"there must be one formula for each field, but there are {len(equations)} "
@@ -200,8 +198,8 @@ def separate(node: Node) -> Parts:
     if node.kind == "field":
         return Parts(None, node, {node.value: ONE})
     if node.kind == "+":
-        constants, varying, linear, rests = zip(*map(separate, node.parts), strict=True)
-        return Parts(add(*constants), add(*varying), _merged(linear), add(*rests))
+        constants, varyings, linears, rests = zip(*map(separate, node.parts), strict=True)
+        return Parts(add(*constants), add(*varyings), _merged(linears), add(*rests))
     if node.kind == "^" and number(node.parts[1]) == 1:
         return separate(node.parts[0])
     if node.kind == "operator" or (node.kind == "/" and not has(node.parts[1], "field", "name")):

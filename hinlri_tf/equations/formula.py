@@ -140,8 +140,10 @@ class Formula(Equation):
         # The low modes alone: dispersion keeps the high ones from feeling the whole term.
         low = grid.narrower[0]
         c = grid.resize(c, low)
-        with np.errstate(all="ignore"):
-            return np.nan_to_num(np.sqrt(low.mass(self.nonlinear(low, c)) / low.mass(c)), posinf=0)
+        faint = c * np.where(low.multiplicity > 0, 1e-3, 1.0)
+        with np.errstate(all="ignore"):  # A difference, which leaves out any forcing.
+            change = self.nonlinear(low, c) - self.nonlinear(low, faint)
+            return np.nan_to_num(np.sqrt(low.mass(change) / low.mass(c)), posinf=0)
 
     def nonlinear_flow(self, grid: Box, tau: Tensor) -> Operator:
         def flow(c: Tensor) -> Tensor:
@@ -239,7 +241,7 @@ class Formula(Equation):
         )
 
     def _splits(self) -> bool:
-        """Whether the nonlinear term only turns each field's phase, at a rate that it leaves alone."""
+        """Whether the nonlinear term only turns each field's phase, at a steady rate."""
         grid, rests, parts = self._probe, self.system.rests, self.linear(self._probe)
         if self.real or grid.timed or parts.basis or len(rests) < grid.fields or not any(rests):
             return False

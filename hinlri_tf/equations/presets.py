@@ -36,7 +36,7 @@ FIBRE_BETAS = (
 )
 
 
-def _fibre_dispersion(k: np.ndarray) -> np.ndarray:
+def _fibre_dispersion(k: np.ndarray) -> Any:
     return 1j * sum(beta * (-k) ** n / math.factorial(n) for n, beta in enumerate(FIBRE_BETAS, 2))
 
 

@@ -26,11 +26,11 @@ def _structure(
         raise ValueError(f"a system must have from 1 to {MAX_FIELDS} formulas, not {len(texts)}")
     trees = [parse(text, equation=True) for text in texts]
     orders = algebra.fields_of(trees, frozenset().union(*names))
-    resolve = algebra.Resolver(orders, dimension, *names)
+    resolve = algebra.Resolver(orders, dimension, names[0], names[1], names[2])
     return orders, [resolve(tree) for tree in trees]
 
 
-def _tabulated(name: str, table: Any) -> Callable[..., np.ndarray]:
+def _tabulated(name: str, table: Any) -> Callable[..., Any]:
     try:
         k, values = (np.asarray(part) for part in table)
         good = k.ndim == 1 and k.shape == values.shape and k.dtype.kind in "iuf" and k.size > 1
@@ -101,9 +101,9 @@ class System:
                     constants.finite(node)
                     continue
                 pending += node.parts
-                if node.kind == "/" and not algebra.has(node.parts[1], "field", "name"):
-                    if not constants.finite(node.parts[1]):
-                        node.fail("it divides by zero")
+                constant = node.kind == "/" and not algebra.has(node.parts[1], "field", "name")
+                if constant and not constants.finite(node.parts[1]):
+                    node.fail("it divides by zero")
             algebra.degree(tree)
             while rest and (
                 tops := algebra.leaves(rest) & {("field", x) for x in self.orders.items()}
@@ -147,7 +147,7 @@ class System:
             axis, order = operator
             return (-1) ** (order // 2) * k[axis] ** order * (1j if order % 2 else 1)
         if operator == "laplacian":
-            return -sum(part**2 for part in k)
+            return -np.asarray(sum(part**2 for part in k))
         if operator == "hilbert":
             return -1j * np.sign(k[0])
         try:
@@ -156,8 +156,8 @@ class System:
             values = np.broadcast_to(values, box.shape).astype(complex)
         except (TypeError, ValueError) as error:
             raise ValueError(
-                f"operator {operator} must take {len(k)} array(s) of wavenumbers, and give an array "
-                f"of numbers of their shape: {error}"
+                f"operator {operator} must take {len(k)} array(s) of wavenumbers, and give "
+                f"an array of numbers of their shape: {error}"
             ) from error
         if not np.isfinite(values).all():
             place = np.argwhere(~np.isfinite(values))[0]

@@ -41,11 +41,9 @@ class Terms(Evaluator):
         found = algebra.leaves(node)
         if algebra.has(node, "name") and all(self._is_fixed(*leaf) for leaf in found):
             return _coefficient(self.system, node, self.points)
-        if node.kind == "/" and all(
-            self._is_fixed(*leaf) for leaf in algebra.leaves(node.parts[1])
-        ):
-            if not np.all(self(node.parts[1])):
-                node.fail("it divides by zero at a point of the grid")
+        below = algebra.leaves(node.parts[1]) if node.kind == "/" else None
+        if below and all(self._is_fixed(*x) for x in below) and not np.all(self(node.parts[1])):
+            node.fail("it divides by zero at a point of the grid")
         return super()._evaluate(node)
 
     def _is_fixed(self, kind: str, name: str) -> bool:

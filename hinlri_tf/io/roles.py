@@ -63,7 +63,8 @@ def combined(parts: dict[str, tuple[str, np.ndarray]], notices: list[str]) -> np
             raise ValueError(f"{name} is in decibels: convert it to linear units")
         if not np.isfinite(array).all():
             raise ValueError(
-                f"{found} is NaN or infinite at index {np.argwhere(~np.isfinite(array))[0].tolist()}"
+                f"{found} is NaN or infinite at "
+                f"index {np.argwhere(~np.isfinite(array))[0].tolist()}"
             )
     if "re" in values:
         return values["re"].real + np.complex128(1j) * values["im"].real

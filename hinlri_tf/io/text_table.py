@@ -24,7 +24,8 @@ _MISSING = re.compile(rf"{_ERROR}|#+|n/?a|null|none|[-?]*", re.I)
 _COMMENT = re.compile(rf"((?<!#)(?!{_ERROR})#+|%|//|(?<!\w)!)+", re.I)
 _STARTS_AS_NUMBER = re.compile(r"[-+(.]*\d")
 _SPACED_COMPLEX = re.compile(
-    r"(?<=[\d.]) {0,9}([-+] {0,9}[-+] {0,9}|[-+] {1,9}|\+)([\d.]{1,40}(?:[ed][-+]?\d+)?) ?(?:\* ?)?(?:im|i|j)\b",
+    r"(?<=[\d.]) {0,9}([-+] {0,9}[-+] {0,9}|[-+] {1,9}|\+)"
+    r"([\d.]{1,40}(?:[ed][-+]?\d+)?) ?(?:\* ?)?(?:im|i|j)\b",
     re.I,
 )
 _THOUSANDS = re.compile(r"\d[,.' ]\d{3}[,.' ]\d|\d[' ]\d{3}\b|(?<![\d.])\d{1,3},\d{3}\b")
@@ -124,7 +125,7 @@ def _parse_plain(text: str, single_column: bool) -> TextTable | None:
         return None
     try:
         head = _parse("\n".join(lines[:_HEAD]), single_column)
-        body, delimiter = "\n".join(lines[head.first - 1 :]), head.delimiter
+        body, delimiter = "\n".join([*lines[head.first - 1 :], ""]), head.delimiter
         odd = body.encode("ascii").translate(None, b"0123456789eE+-.,;| \t\n")
         if odd.translate(None, b'ij()dD"') or odd.count(b"(") != body.count("j)"):
             return None

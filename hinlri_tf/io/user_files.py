@@ -196,7 +196,8 @@ def _from_columns(
             counts = np.array_equal(column - column[0], np.arange(column.size))
             if r is None and rises_evenly(column) and not counts:
                 raise ValueError(
-                    f"column {number} looks like x but has another name: rename it, or give {CHOICES}"
+                    f"column {number} looks like x but has another name: "
+                    f"rename it, or give {CHOICES}"
                 )
     x = parts.pop("x")[1] if "x" in parts else None
     return roles.combined(parts, wishes.notices), x
@@ -237,7 +238,8 @@ def _from_arrays(
         ), x
     if u.ndim > 2:
         raise ValueError(
-            f"the field has shape {u.shape}, but must be (N,) or (batch, N); for more axes give length one number for each"
+            f"the field has shape {u.shape}, but must be (N,) or (batch, N); "
+            "for more axes give length one number for each"
         )
     if u.ndim == 2:
         u, x = _from_matrix(u, x, t, wishes)
@@ -256,7 +258,8 @@ def _chosen(
     for name, kind in others.items():
         if name == key or (key is None and role(name) == "u" and "u" not in map(role, arrays)):
             raise ValueError(
-                f"its {name} is a {kind}, not an array of numbers: save the field itself, or give key"
+                f"its {name} is a {kind}, not an array of numbers: "
+                "save the field itself, or give key"
             )
     if key is not None and key not in arrays:
         raise ValueError(f"it has no array {key!r}; it has {', '.join(arrays) or 'none'}")
@@ -269,7 +272,8 @@ def _chosen(
     choices = [key] if key else [name for name in rest if role(name) == "u"] or rest
     if len(choices) != 1:
         raise ValueError(
-            f"it has {', '.join(choices) or 'no array of numbers'}: give key to say which is the field"
+            f"it has {', '.join(choices) or 'no array of numbers'}: "
+            "give key to say which is the field"
         )
     return {"power" if not key and role(choices[0]) == "power" else "u": choices[0]}
 
@@ -282,7 +286,8 @@ def _from_matrix(
         dated = t is not None and sorted(u.shape) == sorted((t.size, x.size))
         if dated and wishes.snapshot is None:
             raise ValueError(
-                f"it holds the field at {u.size // x.size} times: take one with --snapshot=K, counted from 0, "
+                f"it holds the field at {u.size // x.size} times: "
+                "take one with --snapshot=K, counted from 0, "
                 "or all as a batch with columns=rows or columns=fields"
             )
         if u.shape[0] == u.shape[1] and wishes.snapshot is not None:

@@ -72,7 +72,7 @@ class Hybrid:
         )
 
     def useful_steps(self, grid: Grid, c: np.ndarray) -> tuple[float, float]:
-        """The shortest and the longest step at which the corrector acts well on all these fields."""
+        """The shortest and the longest step at which the corrector acts on all these fields."""
         tau = 2.0 ** -OCTAVES[:, None, None]
         gains = self.calibration.step_gain(tau) * self.calibration.fade(describe(grid, c))
         useful = tau[(gains * trust(self.equation, grid, c, tau)).min(axis=1)[:, 0] >= 0.5]

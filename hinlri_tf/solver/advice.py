@@ -33,9 +33,9 @@ def warnings_for(
         yield from _about_the_step(answer)
     if grid_guess > threshold:
         yield (
-            f"the grid of {' x '.join(map(str, shape))} points is too coarse for this solution: its "
-            f"error is roughly {min(grid_guess, 1):.0e}, beyond that of time stepping. Take a finer "
-            'grid with num_points (a number, or "auto"); grid_error measures it'
+            f"the grid of {' x '.join(map(str, shape))} points is too coarse for this solution: "
+            f"its error is roughly {min(grid_guess, 1):.0e}, beyond that of time stepping. Take a "
+            'finer grid with num_points (a number, or "auto"); grid_error measures it'
         )
 
 
@@ -80,7 +80,7 @@ def _about_the_box(answer: Answer, threshold: float) -> Iterator[str]:
 
 
 def _breaks_at_the_wrap(lines: np.ndarray, least: np.ndarray, across: tuple[int, ...]) -> bool:
-    """Whether a field is far rougher where its ends meet than anywhere else, by enough to matter."""
+    """Whether a field is far rougher where its ends meet than elsewhere, by enough to matter."""
     seam = np.concatenate([lines[..., -4:], lines[..., :4]], -1)
     a, b, c, d = (np.diff(seam, 2)[..., i : i + 1] for i in range(1, 5))
     size = np.maximum(np.abs(b - c) / 2, np.abs(b + c - a - d) * lines.shape[-1] / 32).max(across)

@@ -71,7 +71,7 @@ def box(
     length: Any, origin: Any, dimension: int | None
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The period and the origin of each axis. A single number stands for every axis."""
-    given = {
+    given: dict[str, Any] = {
         "length": 2 * math.pi if length is None else length,
         "origin": 0.0 if origin is None else origin,
     }
@@ -210,7 +210,8 @@ def accuracy(dt: Any, tolerance: Any, saved: np.ndarray) -> tuple[float | None, 
         raise ValueError(f"tolerance is a relative error and must be under 1, not {tolerance}")
     if tolerance < limits.MIN_TOLERANCE:
         raise SolverError(
-            f"tolerance {tolerance:g} is out of reach of double precision: take {limits.MIN_TOLERANCE:g} or more",
+            f"tolerance {tolerance:g} is out of reach of double precision: "
+            f"take {limits.MIN_TOLERANCE:g} or more",
             0.0,
         )
     return None, tolerance

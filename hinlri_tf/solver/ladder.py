@@ -19,7 +19,6 @@ _LEAN, _LEAN_FROM = 1.25, 500  # The padding that is tried first, from so many m
 _MOST_RISE = 6.0  # Of the steps, from one trial to the next.
 _CLOSE, _WIDE = 1.35, 2.15  # The usual ratios of a trial's two step counts.
 _OVERHEAD_MODES = 128
-_LOG = False
 
 
 class _Miss(NamedTuple):
@@ -128,19 +127,6 @@ class Ladder:
         trial = self.trial
         trial.advance()
         assert trial.run
-        if _LOG:
-            print(
-                "     %-9s n=%d pts=%s s=%.3f fail=%d"
-                % (
-                    self.scheme.name,
-                    trial.steps,
-                    trial.run.grid.product_points(3),
-                    trial.share,
-                    bool(trial.run.failure),
-                ),
-                " ".join("%.2g" % (g * self._safety / self.tolerance) for g in trial.gaps),
-                "work %.1f" % (trial.work / 1e3),
-            )
         if trial.run.failure or trial.gaps[-1] > _CONVERGING:
             self._give_up(trial, math.inf)
             return
@@ -150,8 +136,9 @@ class Ladder:
         power = power if len(trial.gaps) > 1 else 0.3 if self.rough else 0.8
         if excess > 1 or excess / trial.share ** (min(seen, power) - 0.3) > 1.3:
             self._give_up(trial, excess / trial.share**power)
-        elif miss.share <= 1.1 * trial.share < 0.1 and trial.steps > 2.5 * miss.steps:
-            if excess / trial.share**power < 0.1 and not self._local:  # The last rise went too far.
+        elif not self._local and miss.share <= 1.1 * trial.share < 0.1:
+            overshot = trial.steps > 2.5 * miss.steps and excess / trial.share**power < 0.1
+            if overshot:
                 self.open, self.steps, self._needed = False, math.sqrt(trial.steps * miss.steps), 0
 
     def _margins(self) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from hinlri_tf.model import store
 from hinlri_tf.schemes import SCHEMES, Scheme
 from hinlri_tf.solver.ladder import Economy, Ladder
 from hinlri_tf.solver.march import Failure, Problem, Run
+from hinlri_tf.spectral import Grid
 from hinlri_tf.support.errors import SolverError
 
 _ENTRY = 8000.0  # The forecast work from which further methods are worth a trial.
@@ -85,7 +86,7 @@ class _Field:
         ladders = [self.ladder(SCHEMES[name], budget) for name in names[1:]]
         if "midpoint" in names and isinstance(problem.equation, Builtin):
             model = store.for_equation(problem.equation)
-            shortest, longest = model.useful_steps(problem.grid, problem.initial)
+            shortest, longest = model.useful_steps(cast(Grid, problem.grid), problem.initial)
             if shortest < longest:
                 ladders.append(learned := self.ladder(model.scheme, budget))
                 learned.steps = max(learned.steps, problem.duration / longest)

@@ -55,7 +55,8 @@ class Request:
                 "has no invariants" if isinstance(frame, Frame) else "is neither KdV nor cubic NLS"
             )
             raise ValueError(
-                f"conserve has no meaning for {self.statement.physics.label}, which {known}: leave it out"
+                f"conserve has no meaning for {self.statement.physics.label}, "
+                f"which {known}: leave it out"
             )
         if float(np.abs(u).max()) * (abs(getattr(frame, "amplitude", 0)) or 1.0) > 1e50:
             raise ValueError("u0 is too large for double precision: change the units")
@@ -127,7 +128,8 @@ class Request:
         return out.reshape(batch, count, -1)
 
 
-class _Decoder(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class _Decoder:
     """A frame's `decode` as a function of rows, which is equal for equal frames."""
 
     frame: Any
@@ -137,7 +139,7 @@ class _Decoder(NamedTuple):
 
 
 def _closed_form(problem: Problem, frame: Frame | FormulaFrame) -> np.ndarray | None:
-    """The states of a problem that takes no time or, if built in, is linear or constant in space."""
+    """The states of a problem that takes no time or, if built in, is linear or constant."""
     c = problem.initial[:, None]
     if not problem.span:
         return np.repeat(c, problem.times.size, axis=1)

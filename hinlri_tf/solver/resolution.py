@@ -1,4 +1,4 @@
-"""The grid's own error, from solving again on a finer one; and the search for a fine enough grid."""
+"""The grid's own error, from solving again on a finer one, and the search for a grid."""
 
 import dataclasses
 import math
@@ -93,7 +93,7 @@ def _first_shape(request: Request) -> tuple[Shape, bool]:
     dimension = len(statement.physics.lengths)
     most = _SURVEYED[dimension]
     levels, tails = statement.tail((most,) * dimension)
-    reach = levels[min(np.searchsorted(-tails, -request.tolerance / 4), levels.size - 1)]
+    reach = levels[min(int(np.searchsorted(-tails, -request.tolerance / 4)), levels.size - 1)]
     held = reach < 0.5
     points = (
         max(32 if dimension < 3 else 16, 1.1 * reach * most)

@@ -132,8 +132,8 @@ class Solution:
             return None, None
         if isinstance(frame, Frame):
             return _invariants(frame, self.u)
-        mass = sum(np.sum(np.abs(u) ** 2, tuple(range(-len(shape), 0))) for u in fields)
-        return _drift(mass, np.asarray(mass)[..., :1]), None
+        mass = np.sum([np.sum(np.abs(u) ** 2, tuple(range(-len(shape), 0))) for u in fields], 0)
+        return _drift(mass, mass[..., :1]), None
 
 
 def affordable_grid_error(solution: Solution, budget: float) -> float | None:

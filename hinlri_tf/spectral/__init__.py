@@ -10,7 +10,6 @@ __all__ = [
     "Flow",
     "Grid",
     "Modes",
-    "resample",
     "Operator",
     "abs2",
     "cexp",
@@ -18,6 +17,7 @@ __all__ = [
     "fast_size",
     "phi1",
     "phis",
+    "resample",
     "rotation",
     "sinc",
 ]

@@ -72,9 +72,9 @@ as_complex = _either(
 
 def scale(factor: Tensor, z: Tensor) -> Tensor:
     """A real factor times a real or complex value."""
-    if _side_of(type(z)) == _TENSOR:
+    if _side(z) == _TENSOR:
         return z * (as_complex(factor) if z.dtype.is_complex else factor)
-    if _side_of(type(factor)) == _TENSOR and np.iscomplexobj(z):
+    if _side(factor) == _TENSOR and np.iscomplexobj(z):
         return as_complex(factor) * z
     return factor * z
 

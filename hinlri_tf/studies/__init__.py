@@ -14,4 +14,5 @@ NAMES = {
     "corrector": "checks",
     "robustness": "checks",
     "tolerance": "checks",
+    "grid_error": "checks",
 }

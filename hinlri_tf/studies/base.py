@@ -101,6 +101,11 @@ def mean_and_spread(errors: np.ndarray) -> str:
     return f"{errors.mean():.2e} ± {errors.std(ddof=min(1, errors.size - 1)):.0e}"
 
 
+def relative(u: np.ndarray, truth: np.ndarray) -> float:
+    """The relative L2 distance of samples."""
+    return float(np.linalg.norm(u - truth) / np.linalg.norm(truth))
+
+
 def seconds(job: Callable[[], object], repeats: int = 3) -> float:
     """The shortest wall time of a few calls."""
     times = []
@@ -117,8 +122,8 @@ def step_seconds(
     """The warm time of one step of one field, without what a rollout spends once."""
     advance = rollout(equation, grid, scheme)
     advance(c, tau, 1)
-    setup = seconds(lambda: advance(c, tau, 0))
-    return (seconds(lambda: advance(c, tau, steps), 7) - setup) / steps / len(c)
+    setup = seconds(lambda: advance(c, tau, 1))
+    return (seconds(lambda: advance(c, tau, steps + 1), 7) - setup) / steps / len(c)
 
 
 def publish(result: Result, stem: pathlib.Path) -> str:

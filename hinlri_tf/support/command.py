@@ -5,7 +5,7 @@ import sys
 
 
 def main() -> None:
-    """Runs our own `launch`, though another of that name, such as ROS's, comes first on the path."""
+    """Runs our own `launch`, though another of that name, such as ROS's, is on the path."""
     import importlib.util
 
     start = pathlib.Path(__file__).parents[2] / "launch" / "__init__.py"

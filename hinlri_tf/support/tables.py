@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import io
 import math
+import re
 from collections.abc import Sequence
 
 from hinlri_tf.support import files
@@ -12,12 +13,14 @@ Cell = str | int | float
 
 
 def cell_text(value: Cell) -> str:
-    """Three digits of a number. NaN marks a run that diverged."""
+    """Two digits of a number. NaN marks a run that diverged."""
     if not isinstance(value, float):
         return str(value)
     if not math.isfinite(value):
         return "diverges"
-    return f"{value:.3g}" if value == 0 or 0.1 <= abs(value) < 999.5 else f"{value:.2e}"
+    if value == 0 or 0.01 <= abs(value) < 1e5:
+        return f"{float(f'{value:.2g}'):g}"
+    return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.1e}")
 
 
 def step_text(octave: float) -> str:

@@ -126,7 +126,8 @@ def _allocate(
 ) -> tuple[dict[Node, int], int]:
     """A place for each row. The place freed last is taken first, since it is in the cache."""
     places: dict[Node, int] = {}
-    free, dying, end = collections.defaultdict(list), collections.defaultdict(list), LANES
+    free, end = collections.defaultdict[int, list[int]](list), LANES
+    dying = collections.defaultdict[int, list[Node]](list)
     for index, node in enumerate(nodes):
         ended = dying.pop(index, [])
         if overwrites := node.kind in ("sum", "map"):

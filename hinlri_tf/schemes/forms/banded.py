@@ -22,10 +22,8 @@ def exists(equation: Formula) -> bool:
     """Whether an equation is of this kind: one field, no damping, and only such terms."""
     if len(equation.grid.axes) > 1 or not equation.powers or equation.is_live:
         return False
-    return (
-        set(equation.powers) <= set(_terms(equation))
-        and not equation.symbol(equation.grid).real.any()
-    )
+    known = {(2, 0), (2, 1), (3, 0) if equation.real else (2, 1)}
+    return set(equation.powers) <= known and not equation.symbol(equation.grid).real.any()
 
 
 class _Line:

@@ -13,9 +13,12 @@ import scipy.fft
 import tensorflow as tf
 
 from hinlri_tf.datasets import fields
+from hinlri_tf.engines import cores
 from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import EQUATIONS, Builtin
+from hinlri_tf.io.initial import initial_field
 from hinlri_tf.schemes.midpoint import MIDPOINT
+from hinlri_tf.solver.api import solve
 from hinlri_tf.spectral import Grid
 from hinlri_tf.studies.base import Context, Result, scheme_named, seconds, step_seconds
 from hinlri_tf.support import figures
@@ -44,34 +47,30 @@ def _transforms(equation: Builtin, grid: Grid, batch: int, steps: int) -> Callab
 
 def _overheads(names: list[str], num_points: int) -> Table:
     table = Table(
-        f"A step of 2^-6 at N = {num_points}, per field. "
-        "SciPy takes a batch whole or field by field, whichever is faster",
+        f"A step of 2^-6 at N = {num_points}, one field",
         [
-            "equation",
-            "batch",
-            "midpoint, µs",
-            "over its FFTs",
-            "hinlri over midpoint",
-            "the same at gain 0",
+            "Equation",
+            "`midpoint`, µs",
+            "Over its FFTs",
+            "`hinlri` / `midpoint`",
+            "The same at gain 0",
         ],
     )
     for name in names:
         equation = EQUATIONS[name]
         grid, learned = equation.grid(num_points), scheme_named("hinlri", equation)
-        for batch, steps in ((1, 64), (16, 8)):
-            c = fields.sample(grid, batch)
-            runs = ((MIDPOINT, 2.0**-6), (learned, 2.0**-6), (learned, 2.0**-12))
-            jobs: list[Callable[[], object]] = [
-                functools.partial(rollout(equation, grid, scheme), c, tau, count)
-                for count in (steps, 0)
-                for scheme, tau in runs
-            ]
-            jobs += [_transforms(equation, grid, n, steps * batch // n) for n in {1, batch}]
-            # In turns, so that a slow spell of the machine hits them all. The first turn compiles.
-            times = np.min([[seconds(job, 1) for job in jobs] for _ in range(8)], axis=0)
-            plain, active, idle = times[:3] - times[3:6]
-            ratios = plain / times[6:].min(), active / plain, idle / plain
-            table.add(name, batch, f"{1e6 * plain / steps / batch:.0f}", *ratios)
+        c, steps = fields.sample(grid, 1), 128
+        runs = ((MIDPOINT, 2.0**-6), (learned, 2.0**-6), (learned, 2.0**-12))
+        jobs: list[Callable[[], object]] = [
+            functools.partial(rollout(equation, grid, scheme), c, tau, count)
+            for count in (steps + 1, 1)
+            for scheme, tau in runs
+        ]
+        jobs.append(_transforms(equation, grid, 1, steps))
+        # In turns, so that a slow spell of the machine hits them all. The first turn records.
+        times = np.min([[seconds(job, 1) for job in jobs] for _ in range(8)], axis=0)
+        plain, active, idle = times[:3] - times[3:6]
+        table.add(name, 1e6 * plain / steps, plain / times[6], active / plain, idle / plain)
     return table
 
 
@@ -85,29 +84,67 @@ def _cold(*arguments: str) -> tuple[float, int]:
     return time.perf_counter() - start, usage.ru_maxrss
 
 
-def _cold_solve(name: str, *flags: str) -> tuple[float, int]:
+def _cold_solve(*flags: str) -> tuple[float, int]:
     with tempfile.TemporaryDirectory() as folder:
-        problem = f"--equation={name}", "--initial=rough", f"--output={folder}/u.npz"
-        return _cold("-m", "launch.solve", *problem, *flags)
+        return _cold("-m", "launch.solve", f"--output={folder}/u.npz", *flags)
 
 
 def _cold_start(names: list[str]) -> Table:
-    importing = min(_cold("-c", "import tensorflow")[0] for _ in range(3))
-    forms = ["--dt=0.0625", "--dt=0.00390625", "--tolerance=1e-3", "--tolerance=1e-4"]
     table = Table(
-        "Seconds for a cold `hinlri solve --initial=rough`. "
-        f"A bare `import tensorflow` took {importing:.1f}",
-        ["equation", *forms],
+        "Seconds for the whole command on a rough field, to 1e-4, over 8 seeds",
+        ["Equation", "Median", "Longest"],
     )
     for name in names:
-        table.add(name, *(f"{_cold_solve(name, form)[0]:.1f}" for form in forms))
+        times = [
+            _cold_solve(f"--equation={name}", "--initial=rough", f"--seed={seed}")[0]
+            for seed in range(8)
+        ]
+        table.add(name, float(np.median(times)), max(times))
     return table
 
 
-def _memory(name: str) -> Table:
-    table = Table(f"Peak memory of a compiled `midpoint` solve of {name}", ["steps", "relative"])
-    peaks = {p: _cold_solve(name, "--method=midpoint", f"--dt={2.0**-p}")[1] for p in (15, 17)}
-    table.rows += [(2**p, f"{peak / peaks[15]:.3f}") for p, peak in peaks.items()]
+def _scaling() -> Table:
+    table = Table("How a solve scales", ["Case", "Against", "Result"])
+    program = "import hinlri_tf as h; h.solve('sech(x)^2', 'kdv', length=60, origin=-30)"
+    table.add(
+        "A whole program that solves an easy problem",
+        "",
+        f"{min(_cold('-c', program)[0] for _ in range(3)):.1f} s",
+    )
+    for name, method in (("kdv", "midpoint"), ("cnls", "strang")):
+        u0 = initial_field("rough", name)
+        jobs = [
+            functools.partial(solve, u0, name, 1, 1 / 500, method=method, snapshots=n)
+            for n in (501, 2)
+        ]
+        many, two = np.min([[seconds(job, 1) for job in jobs] for _ in range(9)], axis=0)
+        table.add(
+            f"501 snapshots of 500 `{method}` steps, {name}",
+            "2 snapshots",
+            f"{many / two:.1f} times the time",
+        )
+    batch = [initial_field("rough", "kdv", seed=seed) for seed in range(16)]
+    one, every = (
+        seconds(functools.partial(solve, batch, "kdv", tolerance=3e-4, workers=n), 2)
+        for n in (1, None)
+    )
+    table.add(
+        f"A batch of 16 on {cores.available()} cores",
+        "one core",
+        f"{one / every:.1f} times as fast",
+    )
+    rough = "--equation=kdv", "--initial=rough", "--method=midpoint", "--nogrid_error"
+    long, short = (_cold_solve(*rough, f"--dt={dt}")[1] for dt in (1e-5, 1e-3))
+    table.add("100,000 steps", "1,000 steps", f"{long / short:.2f} times the memory")
+    cube = (
+        "--equation=gross_pitaevskii_3d",
+        "--num_points=128,128,128",
+        "--t_final=0.01",
+        "--dt=0.01",
+    )
+    table.add(
+        "`gross_pitaevskii_3d` on 128³ points", "", f"{_cold_solve(*cube)[1] / 2**20:.1f} GiB"
+    )
     return table
 
 
@@ -116,7 +153,7 @@ def run(context: Context, names: list[str]) -> Result:
     powers = context.pick((10, 12, 14, 16, 18), (4, 5))
     growth = Table(
         "Nanoseconds per `midpoint` step, over N log2 N",
-        ["equation", *(f"N = 2^{p}" for p in powers)],
+        ["Equation", *(f"N = 2^{p}" for p in powers)],
     )
     figure, (plot,) = figures.panels(1, 1)
     for name in names:
@@ -138,4 +175,4 @@ def run(context: Context, names: list[str]) -> Result:
     figures.label(plot, "Growth with N", "N", "ns per step / (N log2 N)")
     if context.quick:
         return Result([growth], figure)
-    return Result([_overheads(names, 1024), growth, _cold_start(names), _memory(names[0])], figure)
+    return Result([_overheads(names, 1024), growth, _cold_start(names), _scaling()], figure)

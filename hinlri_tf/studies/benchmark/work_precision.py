@@ -11,15 +11,17 @@ import numpy as np
 from hinlri_tf import schemes
 from hinlri_tf.datasets import fields
 from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.io.initial import initial_field
 from hinlri_tf.solver.api import solve
-from hinlri_tf.studies.base import Context, Result, seconds
+from hinlri_tf.studies.base import Context, Result, relative, seconds
 from hinlri_tf.studies.benchmark import peers
 from hinlri_tf.support import figures
 from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.tables import Table
 
 TARGETS = {"kdv": 1e-4, "cnls": 5e-4, "qnls": 1e-6}
-_OURS = ("hinlri", "midpoint", "strang", "lawson4", "etdrk4", "elri2")
+_DEFAULT = "the default call"
+_OURS = ("hinlri", "midpoint", "strang", "lawson4", "elri2")
 
 
 class Point(NamedTuple):
@@ -37,6 +39,15 @@ def _ours(name: str, method: str, u0: np.ndarray, steps: int) -> np.ndarray:
         return np.full_like(u0, np.nan)
 
 
+def _default_call(name: str, u0: np.ndarray, truth: np.ndarray, target: float) -> Point:
+    """`solve` with a tolerance, its search included, after a call on another field."""
+    with warnings.catch_warnings(action="ignore"):
+        solve(initial_field("rough", name, u0.size), name, tolerance=target)
+        start = time.perf_counter()
+        found = solve(u0, name, tolerance=target)
+    return Point(found.steps, relative(found.u[-1], truth), time.perf_counter() - start)
+
+
 def ladder(
     solver: peers.Solver, u0: np.ndarray, truth: np.ndarray, target: float, budget: float
 ) -> list[Point]:
@@ -48,7 +59,7 @@ def ladder(
 
     def measure(steps: int) -> Point:
         start = time.perf_counter()
-        error = float(np.linalg.norm(solver(u0, steps) - truth) / np.linalg.norm(truth))
+        error = relative(solver(u0, steps), truth)
         spent = time.perf_counter() - start
         if spent < 0.5 and error < 30 * target:
             spent = min(spent, seconds(functools.partial(solver, u0, steps), 5))
@@ -72,21 +83,9 @@ def run(context: Context, names: list[str], budget: float) -> Result:
     num_points = context.pick(1024, 32)
     summary = Table(
         f"Time to accuracy, N = {num_points}, T = 1, one field, warm. "
-        "Where the target was not met within "
-        f"{budget:g} s a run, the last run is shown",
-        [
-            "equation",
-            "target",
-            "method",
-            "steps",
-            "error",
-            "seconds",
-            "times ours",
-            "µs a step",
-            "first call, s",
-        ],
+        f"Where the target was not met within {budget:g} s a run, the last run is shown",
+        ["Equation", "Target", "Method", "Steps", "Error", "Seconds", "Time / ours"],
     )
-    everything = Table("Every run", ["equation", "method", "steps", "error", "seconds"])
     figure, axes = figures.panels(1, len(names))
     for name, plot in zip(names, axes, strict=True):
         equation, target = EQUATIONS[name], context.pick(TARGETS[name], 5e-2)
@@ -106,7 +105,7 @@ def run(context: Context, names: list[str], budget: float) -> Result:
         measured = {}
         for label, solver in (solvers | peers.available(name)).items():
             with warnings.catch_warnings(action="ignore"):
-                first = seconds(functools.partial(solver, u0, 1), 1)
+                solver(u0, 1)
                 # Our classical schemes only show the compiler's share, so they run less.
                 points = ladder(
                     solver, u0, truth, target, budget / 8 if label in _OURS[2:] else budget
@@ -114,8 +113,7 @@ def run(context: Context, names: list[str], budget: float) -> Result:
             met = [point for point in points if point.error <= target]
             shown = min(met, key=lambda point: point.seconds) if met else points[-1]
             best = min(best, shown.seconds) if met and label in _OURS[:2] else best
-            measured[label] = shown, first
-            everything.rows += [(name, label, *point) for point in points]
+            measured[label] = shown
             finite = [point for point in points if point.error < 1]
             plot.loglog(
                 [p.seconds for p in finite],
@@ -124,12 +122,12 @@ def run(context: Context, names: list[str], budget: float) -> Result:
                 label=label,
                 markersize=3,
             )
-        for label, (shown, first) in measured.items():
-            ratio = shown.seconds / best
-            text = f"{'' if shown.error <= target else 'over '}{ratio:.{int(ratio < 100)}f}"
+        measured = {_DEFAULT: _default_call(name, u0, truth, target), **measured}
+        for label, shown in measured.items():
+            ratio = f"{float(f'{shown.seconds / best:.2g}'):g}"
             summary.add(
-                name, target, label, *shown, text, round(1e6 * shown.seconds / shown.steps), first
+                name, target, label, *shown, ratio if shown.error <= target else f"over {ratio}"
             )
         plot.axhline(target, color="k", linewidth=0.8)
         figures.label(plot, name, "seconds", "relative L2 error at T = 1")
-    return Result([summary, everything], figure)
+    return Result([summary], figure)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from hinlri_tf.io.initial import initial_field
 from hinlri_tf.studies.benchmark import problems
 from hinlri_tf.studies.benchmark.problems import Problem, points
 
-Draw = tuple[np.ndarray, str, float, float, float, float]
+Draw = tuple[Any, str, float, float, float, float]
 Rng = np.random.Generator
 
 
@@ -110,6 +111,6 @@ _TURNS = [*KINDS, *["rough"] * 4]  # Rough fields have the most irregular errors
 def case(seed: int) -> tuple[str, Problem]:
     """The kind of a case, and the case with its tolerance."""
     rng, kind = np.random.default_rng([seed, 1]), _TURNS[seed % len(_TURNS)]
-    u0, *rest = KINDS[kind](rng)
+    u0, *rest = cast(list[Any], KINDS[kind](rng))
     tightest = 1e-6 if "rough" in kind or kind == "dam breaks" else 1e-8
-    return kind, Problem(problems.without_nyquist(u0), *rest, _spread(rng, tightest, 1e-2))
+    return kind, Problem._make([problems.without_nyquist(u0), *rest, _spread(rng, tightest, 1e-2)])

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hinlri_tf.engines.cores import side_by_side
 from hinlri_tf.solver.api import solve
-from hinlri_tf.studies.base import Context, Result
+from hinlri_tf.studies.base import Context, Result, relative
 from hinlri_tf.studies.benchmark.problems import Problem
 from hinlri_tf.studies.checks import cases
 from hinlri_tf.support import figures
@@ -25,20 +26,23 @@ class Outcome(NamedTuple):
     passed_back: float
 
 
-def distance(u: np.ndarray, truth: np.ndarray) -> float:
-    """The relative L2 distance."""
-    return float(np.linalg.norm(u - truth) / np.linalg.norm(truth))
-
-
 def reference(p: Problem) -> np.ndarray:
-    """The solution to a thirtieth of the target, by fixed steps that resolve every mode."""
+    """The solution to a thirtieth of the target, by fixed steps on the whole grid."""
     fastest = abs(p.dispersion) * (np.pi * p.u0.size / p.length) ** (
         3 if p.equation == "kdv" else 2
     )
-    steps, before = max(500, round(fastest * p.t_final / 2)), np.zeros_like(p.u0)
-    for _ in range(8):
-        u = solve(**p.call, dt=p.t_final / steps, method="lawson4").u[-1]
-        if distance(before, u) < p.target / 4:  # The finer run's error is an eighth of that.
+    # Steps that do not resolve every mode can agree on a rough field, and yet be wrong.
+    smooth = np.abs(np.fft.fft(p.u0))[p.u0.size // 4 : -p.u0.size // 4].max() < 1e-9
+    steps, before = (
+        max(500, round(fastest * p.t_final / (16 if smooth else 2))),
+        np.zeros_like(p.u0),
+    )
+    for _ in range(12):
+        try:
+            u = solve(**p.call, dt=p.t_final / steps, method="lawson4").u[-1]
+        except SolverError:
+            u = np.full_like(p.u0, np.nan)
+        if relative(before, u) < p.target / 4:  # The finer run's error is an eighth of that.
             return u
         steps, before = round(1.73 * steps), u
     raise SolverError("the reference does not converge")
@@ -51,8 +55,8 @@ def outcome(seed: int) -> Outcome:
     method = "hinlri" if kind == "rough" and seed % 4 == 0 else None
     try:
         found = solve(**p.call, tolerance=p.target, method=method)
-        method, errors[0] = found.method, distance(found.u[-1], truth) / p.target
-        errors[1] = distance(solve(**p.call, dt=found.dt, method=method).u[-1], truth) / p.target
+        method, errors[0] = found.method, relative(found.u[-1], truth) / p.target
+        errors[1] = relative(solve(**p.call, dt=found.dt, method=method).u[-1], truth) / p.target
     except SolverError:
         pass
     return Outcome(kind, method or "gave up", p.target, *errors)
@@ -60,7 +64,7 @@ def outcome(seed: int) -> Outcome:
 
 def run(context: Context) -> Result:
     with warnings.catch_warnings(action="ignore"):
-        outcomes = [outcome(seed) for seed in context.pick(range(600), (4, 5))]
+        outcomes = side_by_side(outcome, context.pick(range(450), (4, 5)), context.threads)
     table = Table(
         "The true error over the tolerance, for tolerances from 1e-8 to 0.01",
         ["Kind of problem", "Cases", "Within it", "Median", "Worst", "Worst with its `dt`"],

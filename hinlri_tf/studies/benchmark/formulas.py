@@ -1,0 +1,235 @@
+"""Equations as formulas: the low-regularity step, what a step costs, and a supercontinuum."""
+
+import contextlib
+import dataclasses
+import functools
+import importlib.util
+import io
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from hinlri_tf.engines.rollout import rollout
+from hinlri_tf.equations import EQUATIONS, presets
+from hinlri_tf.io.initial import initial_field
+from hinlri_tf.schemes import SCHEMES
+from hinlri_tf.solver.api import demo, solve
+from hinlri_tf.solver.statement import Physics
+from hinlri_tf.studies.base import Context, Result, relative, seconds
+from hinlri_tf.studies.benchmark import direct_sums
+from hinlri_tf.studies.benchmark.work_precision import ladder
+from hinlri_tf.support import figures
+from hinlri_tf.support.errors import SolverError
+from hinlri_tf.support.tables import Table
+
+
+def _field(real: bool, points: int) -> np.ndarray:
+    return initial_field("rough", "kdv" if real else "cnls", points, seed=1)
+
+
+def _steps(formula: str, method: str, u0: np.ndarray, steps: int) -> np.ndarray:
+    try:
+        return solve(u0, formula, 1.0, 1 / steps, method=method).u[-1]
+    except SolverError:
+        return np.full_like(u0, np.nan)
+
+
+def _against_direct_sums(context: Context) -> Table:
+    counts = context.pick((16, 64, 250, 1000), (4,))
+    table = Table(
+        "The error of `midpoint` over that of the direct sums",
+        ["Equation", "N", *(f"{n} steps" for n in counts)],
+    )
+    for name, equation in direct_sums.EQUATIONS.items():
+        u0 = _field(equation.real, context.pick(equation.points, 16))
+        truth = solve(u0, equation.formula, tolerance=1e-6, method="lawson5").u[-1]
+        ours = [relative(_steps(equation.formula, "midpoint", u0, n), truth) for n in counts]
+        direct = [relative(direct_sums.solve(name, u0, 1.0, n), truth) for n in counts]
+        table.add(name, u0.size, *np.divide(ours, direct))
+    return table
+
+
+def _time_to_accuracy(context: Context, budget: float) -> Table:
+    points = context.pick(1024, 16)
+    table = Table(
+        f"Time to accuracy on a rough field, N = {points}",
+        [
+            "Equation",
+            "Target",
+            "`midpoint` steps",
+            "Seconds",
+            "Best classical method",
+            "Its error",
+            "Its time / ours",
+        ],
+    )
+    for name, equation in direct_sums.EQUATIONS.items():
+        u0, target = _field(equation.real, points), 1e-3 if equation.degree == 2 else 3e-3
+        solver = functools.partial(_steps, equation.formula)
+        truth = solver("midpoint", u0, context.pick(12007, 101))
+        found = {}
+        for method in ("midpoint", "lawson4", "krogstad", *["strang"] * (not equation.real)):
+            solver(method, u0, 1)
+            runs = ladder(functools.partial(solver, method), u0, truth, target, budget)
+            found[method] = min(
+                runs,
+                key=lambda run: (
+                    not run.error <= target,
+                    run.seconds if run.error <= target else -run.steps,
+                ),
+            )
+        ours = found.pop("midpoint")
+        method, best = min(
+            found.items(),
+            key=lambda item: (max(np.nan_to_num(item[1].error, nan=9), target), item[1].seconds),
+        )
+        ratio = (
+            f"{'over ' * (not best.error <= target)}{float(f'{best.seconds / ours.seconds:.2g}'):g}"
+        )
+        table.add(name, target, ours.steps, ours.seconds, method, best.error, ratio)
+    return table
+
+
+def _step(formula: str, method: str, shape: tuple[int, ...], real: bool, steps: int) -> Any:
+    """A job of so many steps."""
+    physics = Physics.of(formula, (2 * np.pi,) * len(shape))
+    frame = (physics if formula in EQUATIONS else dataclasses.replace(physics, builtin=None)).frame(
+        shape, [real]
+    )
+    c = np.full((1, frame.grid.size), 1e-5 + 0j)
+    return functools.partial(rollout(frame.equation, frame.grid, SCHEMES[method]), c, 1e-9, steps)
+
+
+def _in_turns(*jobs: Any) -> np.ndarray:
+    """The shortest time of each. A slow spell of the machine hits them all."""
+    return np.min([[seconds(job, 1) for job in jobs] for _ in range(6)], axis=0)
+
+
+def _costs(context: Context) -> Table:
+    table, size = Table("What a step costs", ["Step", "Against", "Ratio"]), context.pick(1024, 16)
+    for name, formula in (
+        ("kdv", "u_t + u_xxx/6 + u*u_x = 0"),
+        ("cnls", "i*u_t + u_xx = abs(u)^2*u"),
+    ):
+        typed, tuned = _in_turns(
+            *(_step(f, "lawson4", (size,), name == "kdv", 500) for f in (formula, name))
+        )
+        table.add(
+            f"`lawson4`, `{formula}`, as a general formula", f"the built-in `{name}`", typed / tuned
+        )
+    side = context.pick(512, 16)
+    padded = np.ones((2 * side, 2 * side), complex)
+    ours, bare = _in_turns(
+        _step("i*u_t + laplacian(u) = abs(u)^2*u", "lawson4", (side, side), False, 4),
+        lambda: [scipy.fft.fft2(padded) for _ in range(8)],
+    )
+    table.add(
+        f"`lawson4`, cubic NLS on {side}² points",
+        "its 8 padded transforms in `scipy.fft`",
+        ours / 4 / bare,
+    )
+    for name in ("Kawahara", "Third-order NLS"):
+        formula, real, *_ = direct_sums.EQUATIONS[name]
+        jobs = [
+            _step(formula, "midpoint", (n,), real, steps)
+            for n in (size, 16 * size)
+            for steps in (2, 18)
+        ]
+        times = _in_turns(*jobs)
+        growth = (
+            (times[3] - times[2]) / (times[1] - times[0]) / (16 * np.log(16 * size) / np.log(size))
+        )
+        table.add(f"`midpoint`, {name}, N = {16 * size}", f"N = {size}, scaled by N log N", growth)
+    return table
+
+
+def _gnlse(
+    points: int, metres: float, tolerance: float
+) -> tuple[float, np.ndarray, dict[str, Any]]:
+    """The gnlse package's time and field, and the arguments of `demo` for the same model."""
+    import gnlse
+
+    setup, window = gnlse.GNLSESetup(), 12.5 * (points - 1) / points
+    setup.resolution, setup.time_window, setup.z_saves, setup.fiber_length = (
+        points,
+        window,
+        2,
+        metres,
+    )
+    setup.wavelength, setup.nonlinearity, setup.self_steepening = 835, 0.11, True
+    setup.dispersion_model = gnlse.DispersionFiberFromTaylor(0, np.array(presets.FIBRE_BETAS))
+    setup.raman_model, setup.rtol, setup.atol = gnlse.raman_blowwood, tolerance, tolerance / 10
+    t = np.linspace(-window / 2, window / 2, points)
+    setup.pulse_model, dt = 100 / np.cosh(t / 0.0284) + 0j, t[1] - t[0]
+    start = time.perf_counter()
+    with contextlib.redirect_stderr(io.StringIO()):
+        field = gnlse.GNLSE(setup).run().At[-1]
+    spent = time.perf_counter() - start
+
+    def sampled(k: np.ndarray) -> np.ndarray:
+        """The package transforms samples of the response, which lie half a step late."""
+        delay = np.fft.fftshift(gnlse.raman_blowwood(t)[1])
+        return (
+            0.82
+            + 0.18
+            * dt
+            * np.fft.fft(delay)[np.rint(k * points * dt / (2 * np.pi)).astype(int) % points]
+        )
+
+    operators = {"R": sampled, "S": lambda k: 1 - k * 835 / (2 * np.pi * 299792.458)}
+    return spent, field, {"u0": setup.pulse_model, "origin": t[0], "operators": operators}
+
+
+def _supercontinuum(context: Context, plot: Any) -> list[Table]:
+    points, metres = context.pick((8192, 0.15), (1024, 1e-4))
+    call: dict[str, Any] = {"t_final": metres, "num_points": points}
+    table = Table(
+        "The supercontinuum of Dudley, Genty and Coen",
+        ["Solver", "Seconds", "Distance of the field", "Of its spectrum's modulus"],
+    )
+    rivals = {}
+    for tolerance in (
+        context.pick((1e-3, 1e-6), (1e-3,)) if importlib.util.find_spec("gnlse") else ()
+    ):
+        spent, field, same = _gnlse(points, metres, tolerance)
+        rivals[f"`gnlse`, rtol {tolerance:g}"], call = (spent, field), call | same
+    start = time.perf_counter()
+    ours = demo("gnlse", **call).u[-1]
+    table.add("Ours, tolerance 1e-3", time.perf_counter() - start, "", "")
+    for name, (spent, field) in rivals.items():
+        table.add(
+            name,
+            spent,
+            relative(field, ours),
+            relative(*(np.abs(np.fft.fft(u)) for u in (field, ours))),
+        )
+    wavelength = 1 / (1 / 835 - np.fft.fftshift(np.fft.fftfreq(points, 12.5 / points)) / 299792.458)
+    for name, field in {
+        "ours": ours,
+        **{name.replace("`", ""): x[1] for name, x in rivals.items()},
+    }.items():
+        plot.plot(
+            wavelength,
+            20 * np.log10(np.abs(np.fft.fftshift(np.fft.fft(field))) + 1e-30),
+            label=name,
+            linewidth=0.7,
+        )
+    plot.set(xlim=(450, 1350), ylim=(10, 90))
+    figures.label(plot, "The spectrum after 15 cm", "wavelength, nm", "dB")
+    return [table]
+
+
+def run(context: Context, budget: float) -> Result:
+    """The tables, and the supercontinuum's spectrum."""
+    figure, (plot,) = figures.panels(1, 1)
+    figure.set_size_inches(9, 3.6)
+    with warnings.catch_warnings(action="ignore"):
+        tables = [
+            _against_direct_sums(context),
+            _time_to_accuracy(context, budget),
+            _costs(context),
+        ]
+        return Result(tables + _supercontinuum(context, plot), figure)

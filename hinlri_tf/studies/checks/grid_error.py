@@ -1,0 +1,86 @@
+"""`grid_error` and the warning about the grid, against runs on four times the points."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from hinlri_tf.solver.api import solve
+from hinlri_tf.spectral import resample
+from hinlri_tf.studies.base import Context, Result, relative
+from hinlri_tf.studies.benchmark.problems import Problem
+from hinlri_tf.studies.checks import cases
+from hinlri_tf.support import figures
+from hinlri_tf.support.tables import Table
+
+_TOLERANCE, _THRESHOLD = 1e-4, 1e-3
+_MOST_POINTS = 128
+
+
+class Outcome(NamedTuple):
+    """One case."""
+
+    kind: str
+    error: float
+    estimate: float
+    warned: bool
+
+
+def outcome(seed: int) -> Outcome:
+    """A case of the tolerance study, on a grid from far too coarse to ample."""
+    kind, p = cases.case(seed)
+    most = _MOST_POINTS if "rough" in kind or kind == "wave packets" else p.u0.size
+    size = max(
+        16, min(most, 2 * int(p.u0.size * 2 ** np.random.default_rng(seed).uniform(-4, -0.5)))
+    )
+    p = Problem(resample(p.u0, (size,)), *p[1:])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = solve(**p.call, tolerance=_TOLERANCE, periodic=True)
+    estimate = found.grid_error
+    for tolerance in (1e-2, 1e-3, _TOLERANCE):
+        with warnings.catch_warnings(action="ignore"):
+            truth = solve(**p.call, num_points=4 * size, tolerance=tolerance).u[-1]
+        if (error := relative(resample(found.u[-1], truth.shape), truth)) > 8 * tolerance:
+            break
+    return Outcome(kind, error, estimate, any("too coarse" in str(w.message) for w in caught or []))
+
+
+def run(context: Context) -> Result:
+    outcomes = [outcome(seed) for seed in context.pick(range(120), (4, 6))]
+    large = [o for o in outcomes if o.error >= 10 * _TOLERANCE]
+    factors = [math.exp(abs(math.log(o.estimate / o.error))) for o in large] or [1.0]
+    table = Table(
+        f"{len(outcomes)} cases at a tolerance of {_TOLERANCE:g}", ["Count", "Cases", "Out of"]
+    )
+    table.add(
+        "`grid_error` within a factor of 5, where the error is over 1e-3",
+        sum(f <= 5 for f in factors),
+        len(large),
+    )
+    table.add("The same, within a factor of 2", sum(f <= 2 for f in factors), len(large))
+    for factor in (1, 3):
+        above = [o for o in outcomes if o.error > factor * _THRESHOLD]
+        below = [o for o in outcomes if o.error <= _THRESHOLD / factor]
+        table.add(
+            f"No warning, with an error over {factor * _THRESHOLD:.0e}",
+            sum(not o.warned for o in above),
+            len(above),
+        )
+        table.add(
+            f"A warning, with an error under {_THRESHOLD / factor:.0e}",
+            sum(o.warned for o in below),
+            len(below),
+        )
+    figure, (plot,) = figures.panels(1, 1)
+    for warned in (True, False):
+        mine = [o for o in outcomes if o.warned == warned]
+        plot.loglog(
+            [o.error for o in mine],
+            [o.estimate for o in mine],
+            ".",
+            label="warned" if warned else "not warned",
+        )
+    plot.loglog([1e-6, 1], [1e-6, 1], "k", linewidth=0.8)
+    figures.label(plot, "The grid's error", "true error", "grid_error")
+    return Result([table], figure)
