@@ -5,7 +5,6 @@ The submodules are internal.
 """
 
 import importlib
-import os
 from typing import TYPE_CHECKING, Any
 
 from hinlri_tf.support.errors import AccuracyWarning, SolverError
@@ -29,13 +28,6 @@ __all__ = [
     "read_field",
     "solve",
 ]
-
-# On a CPU, XLA's threaded FFT waits for helpers from the pool that it is itself running in. A step
-# has independent transforms, which can fill a small pool and then wait for ever.
-# XLA_FLAGS may instead name a file of flags, which is the user's to keep.
-_flags = os.environ.get("XLA_FLAGS", "").strip()
-if _flags[:1] in ("", "-") and "xla_cpu_multi_thread_eigen" not in _flags:
-    os.environ["XLA_FLAGS"] = f"{_flags} --xla_cpu_multi_thread_eigen=false".strip()
 
 # Imported on first use, so that a command can answer --help before TensorFlow loads.
 _MODULES = {

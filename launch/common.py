@@ -19,7 +19,7 @@ import absl.logging
 from absl import app, flags
 
 from hinlri_tf.support.errors import AccuracyWarning, Notice, SolverError
-from hinlri_tf.support.lazy import tensorflow_imported, tf
+from hinlri_tf.support.lazy import prepare_xla, tensorflow_imported, tf
 
 EQUATIONS = ["kdv", "cnls", "qnls"]
 
@@ -74,6 +74,7 @@ def _start_quietly(uses_keras: bool) -> None:
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
     os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     os.environ["KERAS_BACKEND"] = "tensorflow"
+    prepare_xla()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Imports and tracing make millions of lasting objects, and collecting among them takes seconds.
     gc.set_threshold(200_000)

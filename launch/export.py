@@ -1,27 +1,52 @@
-"""Writes a model's rollouts as a SavedModel, which needs only TensorFlow to run.
+"""Writes rollouts as a SavedModel, which needs only TensorFlow to run.
 
 hinlri export --model=DIR [--num_points=256] [--output=DIR]
+hinlri export --equation=kawahara --length=100 --num_points=256 --output=DIR
 """
 
 from absl import flags
 
-from launch import common, model_flags
+from launch import common, field_flags, formula_flags, model_flags
 
 flags.adopt_module_key_flags(model_flags)
-_POINTS = flags.DEFINE_integer("num_points", 1024, "N, the number of samples of a field.")
+flags.adopt_module_key_flags(formula_flags)
+flags.declare_key_flag("length")
+_POINTS = flags.DEFINE_list("num_points", "1024", "The number of samples on each axis.")
+_METHOD = flags.DEFINE_string("method", None, "The method, as for solve with --dt.")
+_REAL = flags.DEFINE_bool(
+    "real", None, "Whether the field is real; by default if the equation keeps it so."
+)
 _OUTPUT = flags.DEFINE_string("output", None, "Where to write; MODEL/saved_model by default.")
 
 
 def main(_: list[str]) -> None:
+    from hinlri_tf import Stepper
     from hinlri_tf.model import store
     from hinlri_tf.training.export import export
 
-    model, folder = model_flags.load(), model_flags.MODEL.value
+    folder, label, points = (
+        model_flags.MODEL.value,
+        model_flags.EQUATION.value,
+        formula_flags.points(_POINTS.value),
+    )
     if not (_OUTPUT.value or folder):
-        raise ValueError("give --output=DIR to export the shipped weights")
+        raise ValueError("give --output=DIR")
     output = _OUTPUT.value or store.locate(folder or "").parent / "saved_model"
-    export(model, output, _POINTS.value)
-    print(f"Wrote {output}: {model.equation.key} on {_POINTS.value} points.")
+    a, b = field_flags.DISPERSION.value, model_flags.NONLINEARITY.value
+    if label in (None, *common.EQUATIONS) and not (field_flags.LENGTH.value or _METHOD.value or a):
+        model = model_flags.load()
+        export(model, output, points)
+        label = model.equation.key
+    elif label is None:
+        raise ValueError("give --equation with --length, --dispersion or --method")
+    else:
+        keywords = formula_flags.keywords(
+            {"dispersion": a, "nonlinearity": b, "method": _METHOD.value, "model": folder}
+        )
+        Stepper(formula_flags.formulas([label]), points, 1.0, **keywords).export(
+            output, real=_REAL.value
+        )
+    print(f"Wrote {output}: {label} on {points} points.")
 
 
 if __name__ == "__main__":

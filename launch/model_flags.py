@@ -4,14 +4,12 @@ from typing import TYPE_CHECKING
 
 from absl import flags
 
-from launch import common
-
 if TYPE_CHECKING:
     from hinlri_tf.model.network import HinLri
 
 MODEL = flags.DEFINE_string("model", None, "A training run's folder.")
-_EQUATION = flags.DEFINE_enum(
-    "equation", None, common.EQUATIONS, "Without --model, takes this equation's shipped weights."
+EQUATION = flags.DEFINE_string(
+    "equation", None, "Without --model, takes this equation's shipped weights."
 )
 NONLINEARITY = flags.DEFINE_float("nonlinearity", None, "b; for cnls, a positive value focuses.")
 
@@ -24,12 +22,12 @@ def load(dispersion: float | None = None) -> "HinLri":
 
     if MODEL.value is not None:
         model = store.load(MODEL.value)
-        if _EQUATION.value not in (None, model.equation.name):
+        if EQUATION.value not in (None, model.equation.name):
             raise ValueError(
-                f"model {MODEL.value} is for {model.equation.name}, not {_EQUATION.value}"
+                f"model {MODEL.value} is for {model.equation.name}, not {EQUATION.value}"
             )
         return model
-    if _EQUATION.value is None:
+    if EQUATION.value is None:
         raise ValueError("give --model=DIR, or --equation for the shipped weights")
-    frame = Frame.of(equations.get(_EQUATION.value), 4, None, dispersion, NONLINEARITY.value)
+    frame = Frame.of(equations.get(EQUATION.value), 4, None, dispersion, NONLINEARITY.value)
     return store.load(store.shipped(frame.equation))

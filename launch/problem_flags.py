@@ -1,14 +1,14 @@
 """The flags that pose a problem: the equation, the box and the initial fields."""
 
 import os
-import re
 from typing import Any
 
 from absl import flags
 
-from launch import field_flags
+from launch import field_flags, formula_flags
 
 flags.adopt_module_key_flags(field_flags)
+flags.adopt_module_key_flags(formula_flags)
 _EQUATION = flags.DEFINE_multi_string(
     "equation",
     None,
@@ -16,19 +16,10 @@ _EQUATION = flags.DEFINE_multi_string(
     required=True,
 )
 _NONLINEARITY = flags.DEFINE_float("nonlinearity", None, "The coefficient b; -1 for cnls, else 1.")
-_PARAMETERS = flags.DEFINE_list(
-    "parameters", [], "A formula's numbers or files of arrays, as in nu=0.3,g=2."
-)
-_OPERATORS = flags.DEFINE_list(
-    "operators", [], "Its multipliers, as in D=table.csv: k, then value or re, im."
-)
 _INITIAL = flags.DEFINE_multi_string(
     "initial",
     None,
     "rough, step, pulse, soliton or a formula in x; NAME=... for each of several fields.",
-)
-_ORIGIN = flags.DEFINE_list(
-    "origin", None, "The first sample's position on each axis; from the file, or 0."
 )
 _POINTS = flags.DEFINE_list(
     "num_points", None, "The points on each axis, or auto; 1024 for a built-in field."
@@ -38,21 +29,13 @@ _GAMMA = flags.DEFINE_float("gamma", 0.5, "The roughness of --initial=rough.")
 _T_FINAL = flags.DEFINE_float("t_final", 1.0, "The last time; negative runs backwards.")
 
 
-def _pairs(flag: flags.FlagHolder[Any]) -> dict[str, str]:
-    if odd := [entry for entry in flag.value if "=" not in entry]:
-        raise ValueError(f"--{flag.name} takes NAME=VALUE, not {odd[0]!r}")
-    return {
-        name.strip(): value for name, _, value in (entry.partition("=") for entry in flag.value)
-    }
-
-
-def _is_file(text: str) -> bool:
-    return bool(re.search(r"\.[A-Za-z]{3}$", text))
-
-
 def inputs() -> list[str]:
     """Every path that may be read."""
-    entries = [*(field_flags.INPUT.value or []), *_PARAMETERS.value, *_OPERATORS.value]
+    entries = [
+        *(field_flags.INPUT.value or []),
+        *formula_flags.PARAMETERS.value,
+        *formula_flags.OPERATORS.value,
+    ]
     return [
         os.path.expanduser(path)
         for entry in entries
@@ -61,46 +44,19 @@ def inputs() -> list[str]:
     ]
 
 
-def _num_points() -> Any:
-    texts = _POINTS.value or []
-    if texts != ["auto"] and not all(text.strip().isdecimal() for text in texts):
-        raise ValueError(
-            f"--num_points must be auto, or a whole number for each axis, not {','.join(texts)}"
-        )
-    found = texts if texts == ["auto"] else [int(text) for text in texts]
-    return found if found[1:] else next(iter(found), None)
-
-
 def arguments() -> dict[str, Any]:
     """The arguments of `solve` that these flags give. A preset with no field gives its demo."""
-    from hinlri_tf import read_field
     from hinlri_tf.equations.presets import PRESETS
-    from hinlri_tf.io.user_files import read_table
     from hinlri_tf.solver.api import demo_arguments
     from hinlri_tf.solver.statement import Physics
 
-    texts = [part for text in _EQUATION.value for part in text.split(";") if part.strip()]
-    equation = texts if texts[1:] and all("=" in text for text in texts) else "".join(texts[-1:])
-    given = field_flags.INPUT.value or _INITIAL.value
-    call: dict[str, Any] = (
-        demo_arguments(equation)
-        if not given and equation in list(PRESETS)
-        else {"equation": equation}
+    equation = formula_flags.formulas(_EQUATION.value)
+    is_demo = not (field_flags.INPUT.value or _INITIAL.value) and equation in list(PRESETS)
+    call = formula_flags.keywords(
+        demo_arguments(str(equation)) if is_demo else {"equation": equation}
     )
-    box = {
-        "length": field_flags.numbers(field_flags.LENGTH),
-        "origin": field_flags.numbers(_ORIGIN),
-    }
-    call |= {name: x for name, x in {**box, "num_points": _num_points()}.items() if x is not None}
+    call |= {"num_points": formula_flags.points(_POINTS.value)} if _POINTS.value else {}
     call["t_final"] = _T_FINAL.value if _T_FINAL.present else call.get("t_final", _T_FINAL.value)
-    dimension = len(call["length"]) if isinstance(call.get("length"), list | tuple) else 1
-    call["parameters"] = {
-        name: read_field(text, dimension=dimension).u
-        if _is_file(text)
-        else field_flags.number("parameters", text)
-        for name, text in _pairs(_PARAMETERS).items()
-    }
-    call["operators"] = {name: read_table(path) for name, path in _pairs(_OPERATORS).items()}
     call |= {"dispersion": field_flags.DISPERSION.value, "nonlinearity": _NONLINEARITY.value}
     keys = ("length", "origin", "dispersion", "nonlinearity", "parameters", "operators")
     physics = Physics.of(equation, *map(call.get, keys))

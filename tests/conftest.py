@@ -11,6 +11,9 @@ os.environ.setdefault(
 import hypothesis
 import tensorflow as tf
 
+from hinlri_tf.support.lazy import prepare_xla
+
+prepare_xla()
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 

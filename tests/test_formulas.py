@@ -5,7 +5,7 @@ import pytest
 import scipy.integrate
 import scipy.linalg
 
-from hinlri_tf import SolverError, demo, initial_field, solve
+from hinlri_tf import AccuracyWarning, SolverError, demo, initial_field, solve
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.studies.benchmark import direct_sums
 from tests.helpers import points, relative
@@ -208,3 +208,9 @@ def test_the_banded_step_converges_outside_its_band(name):
     exact = solve(**call, tolerance=1e-11).u[-1]
     errors = [relative(solve(**call, dt=dt, method="midpoint").u[-1], exact) for dt in (2e-4, 1e-4)]
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)
+
+
+def test_an_ill_posed_equation_draws_a_warning():
+    with pytest.warns(AccuracyWarning) as caught:
+        solve("cos(x)", "u_t = u_xx", -1, num_points=16)
+    assert any("round-off swamps" in str(warning.message) for warning in caught)

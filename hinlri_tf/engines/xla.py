@@ -6,7 +6,7 @@ from hinlri_tf.engines.base import Engine
 from hinlri_tf.engines.loop import Course, Loop, Progress
 from hinlri_tf.spectral import ops
 from hinlri_tf.spectral.ops import Tensor
-from hinlri_tf.support.lazy import tf
+from hinlri_tf.support.lazy import prepare_xla, tf
 
 
 def fixed_steps(loop: Loop, c: Tensor, origin: Tensor, tau: Tensor, steps: Tensor) -> Progress:
@@ -26,6 +26,7 @@ class XlaEngine(Engine):
 
     def __init__(self, loop: Loop) -> None:
         super().__init__(loop)
+        prepare_xla()
         self.compiled = tf.function(
             lambda *arguments: fixed_steps(loop, *arguments),
             input_signature=signature(loop),

@@ -7,6 +7,7 @@ and an "operator", which is a Fourier multiplier applied to its part. None stand
 import dataclasses
 import functools
 import itertools
+import math
 import re
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
@@ -320,7 +321,7 @@ def _monomials(node: Node) -> dict[Monomial, Any] | None:
         varying[1:] and any(has(s, "operator") for f in varying for s in f.values())
     ):
         return None
-    return functools.reduce(_product, factors)
+    return functools.reduce(_product, factors) if math.prod(map(len, factors)) <= 16 else None
 
 
 def _product(a: dict[Monomial, Any], b: dict[Monomial, Any]) -> dict[Monomial, Any]:

@@ -23,7 +23,7 @@ class Preset:
 
 # The photonic crystal fibre of Dudley, Genty and Coen (2006) at 835 nm, in ps, m and W.
 # x is the retarded time, so k is minus the offset in angular frequency.
-FIBRE_BETAS = (
+_BETAS = (
     -11.830e-3,
     8.1038e-5,
     -9.5205e-8,
@@ -37,7 +37,7 @@ FIBRE_BETAS = (
 
 
 def _fibre_dispersion(k: np.ndarray) -> Any:
-    return 1j * sum(beta * (-k) ** n / math.factorial(n) for n, beta in enumerate(FIBRE_BETAS, 2))
+    return 1j * sum(beta * (-k) ** n / math.factorial(n) for n, beta in enumerate(_BETAS, 2))
 
 
 def _steepening(k: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from hinlri_tf.solver.request import Answer, Request
 _NOTICEABLE = 1e-3  # A smaller error draws no warning.
 _LONGEST_TURN = 0.5  # The nonlinear change that one step may take on.
 _LARGEST_DRIFT = 0.02  # Of the mass.
+_ILL_POSED = 25.0  # The log of the growth of the outermost modes.
 _MOST_MODES = 2**20  # On more, the nonlinear term is not formed again for the sake of advice.
 _PERIODIC = "or pass periodic=True if the period is meant"
 
@@ -29,6 +30,16 @@ def warnings_for(
         )
     elif not periodic:
         yield from _about_the_box(answer, threshold)
+    problem = answer.problem
+    if problem.equation.damped:
+        growth = (
+            problem.pace * problem.equation.symbol(problem.grid).real[problem.grid.reach > EDGE]
+        )
+        if growth.max(initial=0) * problem.span > _ILL_POSED:
+            yield (
+                "the equation amplifies its highest modes so much that round-off swamps them, and "
+                "no estimate sees that: check the sign of its highest derivative, and of t_final"
+            )
     if request.dt and answer.run.steps:
         yield from _about_the_step(answer)
     if grid_guess > threshold:

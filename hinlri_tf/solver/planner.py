@@ -5,6 +5,7 @@ forecast to finish soonest, and the first trial to reach the end within the tole
 """
 
 import functools
+from typing import cast
 
 import numpy as np
 

@@ -17,6 +17,7 @@ from hinlri_tf.spectral import cis
 from hinlri_tf.spectral.ops import Tensor, as_complex
 from hinlri_tf.support import limits
 from hinlri_tf.support.files import PathLike
+from hinlri_tf.support.lazy import prepare_xla
 
 
 class Stepper:
@@ -46,6 +47,7 @@ class Stepper:
         method: str | None = None,
         model: PathLike | None = None,
     ) -> None:
+        prepare_xla()  # The caller may compile it.
         given = arguments.mapping("parameters", parameters)
         self._tensors = {name: x for name, x in given.items() if tf.is_tensor(_unwrapped(x))}
         for name, x in self._tensors.items():

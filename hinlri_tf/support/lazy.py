@@ -1,6 +1,7 @@
 """TensorFlow, imported on first use. The import takes longer than a short solve with NumPy."""
 
 import importlib
+import os
 import sys
 from typing import Any
 
@@ -18,3 +19,15 @@ tf: Any = _TensorFlow()
 def tensorflow_imported() -> bool:
     """Whether the program has paid for the import. Until then there can be no tensor."""
     return "tensorflow" in sys.modules
+
+
+def prepare_xla() -> None:
+    """Keeps XLA from deadlocking. It reads its flags once, when it first compiles.
+
+    On a CPU, its threaded FFT waits for helpers from the pool that it is itself running in. A step
+    has independent transforms, which can fill a small pool and then wait for ever.
+    """
+    flags = os.environ.get("XLA_FLAGS", "").strip()
+    # The variable may instead name a file of flags, which is the user's to keep.
+    if flags[:1] in ("", "-") and "xla_cpu_multi_thread_eigen" not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} --xla_cpu_multi_thread_eigen=false".strip()

@@ -50,6 +50,7 @@ class Program:
         ]
         self._outputs = [[span(node) for node in nodes] for nodes in outputs]
         self._prepared = [(span(node), function) for node, function in tape.prepared]
+        tape.release()
         self._assembly, self._idle = built._replace(places={}), list[_Workspace]()
 
     def prepare(self, tau: float) -> list[np.ndarray]:

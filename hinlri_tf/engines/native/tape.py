@@ -159,6 +159,12 @@ class Tape:
         both = self.call(pitch(size) + size, *words(Out(), Out(pitch(size))))
         return self.view(both, 0, size), self.view(both, pitch(size), size)
 
+    def release(self) -> None:
+        """Frees the constants now. Nodes refer to each other, and would wait for the collector."""
+        self._known.clear()
+        for node in self.root:
+            node.content = None
+
     @contextlib.contextmanager
     def inner(self) -> Iterator[None]:
         """Records a part that may run many times, or not at all."""

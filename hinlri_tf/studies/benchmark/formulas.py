@@ -6,6 +6,7 @@ import functools
 import importlib.util
 import io
 import time
+import types
 import warnings
 from typing import Any
 
@@ -160,7 +161,9 @@ def _gnlse(
         metres,
     )
     setup.wavelength, setup.nonlinearity, setup.self_steepening = 835, 0.11, True
-    setup.dispersion_model = gnlse.DispersionFiberFromTaylor(0, np.array(presets.FIBRE_BETAS))
+    # Its own Taylor series needs a NumPy older than ours.
+    dispersion = presets.PRESETS["gnlse"].operators["D"]
+    setup.dispersion_model = types.SimpleNamespace(D=lambda frequency: dispersion(-frequency))
     setup.raman_model, setup.rtol, setup.atol = gnlse.raman_blowwood, tolerance, tolerance / 10
     t = np.linspace(-window / 2, window / 2, points)
     setup.pulse_model, dt = 100 / np.cosh(t / 0.0284) + 0j, t[1] - t[0]

@@ -10,9 +10,6 @@ from hinlri_tf.studies.base import (
     Context,
     Result,
     mean_and_spread,
-    scheme_named,
-    step_gain,
-    step_seconds,
 )
 from hinlri_tf.studies.paper import printed
 from hinlri_tf.support import figures, tables
@@ -40,8 +37,6 @@ def run(context: Context) -> Result:
             "midpoint",
             "hinlri",
             "ratio",
-            "cost of a step",
-            "ratio at equal time",
         ],
     )
     figure, axes = figures.panels(2, 2)
@@ -59,24 +54,6 @@ def run(context: Context) -> Result:
         }
         plain, learned = (errors[method].mean(axis=1) for method in errors)
         for i, octave in enumerate(octaves):
-            costs = [
-                step_seconds(
-                    equation,
-                    grid,
-                    scheme_named(m, equation),
-                    c[:4],
-                    2.0**-octave,
-                    context.pick(16, 1),
-                )
-                for m in errors
-            ]
-            cost = costs[1] / costs[0]
-            # Midpoint's error with as many more steps as the corrector costs, interpolated.
-            rival = np.exp(np.interp(octave + np.log2(max(1.0, cost)), octaves, np.log(plain)))
-            comparable = (
-                step_gain(equation, 2.0**-octave) > 0
-                and octave + np.log2(max(1.0, cost)) <= octaves[-1]
-            )
             theirs = printed.HINLRI_ERRORS[key][i] if key in printed.HINLRI_ERRORS else ""
             spreads = (mean_and_spread(errors[method][i]) for method in errors)
             table.add(
@@ -85,8 +62,6 @@ def run(context: Context) -> Result:
                 theirs,
                 *spreads,
                 plain[i] / learned[i],
-                cost,
-                rival / learned[i] if comparable else "",
             )
         steps = 2.0 ** -np.array(octaves)
         plot.loglog(steps, plain, "o-", label="midpoint")
