@@ -11,9 +11,11 @@ os.environ.setdefault(
 import hypothesis
 import tensorflow as tf
 
+from hinlri_tf.engines.native import machine
 from hinlri_tf.support.lazy import prepare_xla
 
 prepare_xla()
+machine.load()  # So that no command that a test starts has the notice of compiling to print.
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 

@@ -10,6 +10,7 @@ import pytest
 from PIL import Image
 
 from hinlri_tf import initial_field, solve
+from hinlri_tf.engines.native import machine
 from hinlri_tf.model import store
 from launch.__main__ import COMMANDS
 from tests.helpers import ROOT, command, finish, relative
@@ -116,6 +117,7 @@ def test_finetune_then_evaluate(tmp_path):
 
 
 def test_a_system_from_formulas_and_files(tmp_path, monkeypatch):
+    monkeypatch.setenv("HINLRI_CACHE", str(next(machine._folders())))
     monkeypatch.setenv("HOME", str(tmp_path))
     x, k = np.arange(64) * 0.5 - 16, np.linspace(-8, 8, 33)
     np.savez(tmp_path / "v.npz", u=[0 * x, 1 / np.cosh(x)], t=[0, 1], x=x)

@@ -85,6 +85,7 @@ def test_a_run_keeps_its_settings(workdir):
         run.claim(override(config, training=override(config.training, steps=7)), workdir)
 
 
+@pytest.mark.filterwarnings("ignore:the grid of")
 def test_saved_model_matches_solve_with_tensorflow_alone(workdir, tmp_path):
     nyquist = 0.01 * (-1.0) ** np.arange(1024)
     u0 = np.stack(
@@ -108,6 +109,7 @@ def test_saved_model_matches_solve_with_tensorflow_alone(workdir, tmp_path):
         )
 
 
+@pytest.mark.filterwarnings("ignore:the grid of")
 def test_beam_rolls_files_through_a_saved_model(tmp_path):
     model = store.load(store.shipped(EQUATIONS["qnls"]))
     export.export(model, tmp_path / "saved", 16)

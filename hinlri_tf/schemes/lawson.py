@@ -98,4 +98,4 @@ DP5 = Tableau(
 
 LAWSON1 = Scheme("lawson1", EULER.build, order=1, cost=1.2, family="lawson")
 LAWSON4 = Scheme("lawson4", RK4.build, order=4, cost=4.4, family="lawson")
-LAWSON5 = Scheme("lawson5", DP5.build, order=5, cost=7.5, family="lawson", attempt=DP5.attempt)
+LAWSON5 = Scheme("lawson5", DP5.build, order=5, cost=9.5, family="lawson", attempt=DP5.attempt)

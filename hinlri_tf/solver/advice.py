@@ -13,6 +13,8 @@ _NOTICEABLE = 1e-3  # A smaller error draws no warning.
 _LONGEST_TURN = 0.5  # The nonlinear change that one step may take on.
 _LARGEST_DRIFT = 0.02  # Of the mass.
 _ILL_POSED = 25.0  # The log of the growth of the outermost modes.
+# From four samples on each side of the wrap: the jump, and the jump in slope over one spacing.
+_JUMP_AND_KINK = np.array([[0, 0, 0.5, -1.5, 1.5, -0.5, 0, 0], [0, -1, 3, -2, -2, 3, -1, 0]]).T
 _MOST_MODES = 2**20  # On more, the nonlinear term is not formed again for the sake of advice.
 _PERIODIC = "or pass periodic=True if the period is meant"
 
@@ -66,7 +68,7 @@ def _about_the_box(answer: Answer, threshold: float) -> Iterator[str]:
     """Warns of a field that looks as if it was meant for the whole line."""
     for name, u in answer.fields.items():
         for axis in range(2, u.ndim):
-            lines = np.moveaxis(u, axis, -1)
+            lines = u.swapaxes(axis, -1)
             if (size := lines.shape[-1]) < 16:
                 continue
             start, across = lines[:, 0], tuple(range(1, u.ndim - 1))
@@ -93,9 +95,8 @@ def _about_the_box(answer: Answer, threshold: float) -> Iterator[str]:
 def _breaks_at_the_wrap(lines: np.ndarray, least: np.ndarray, across: tuple[int, ...]) -> bool:
     """Whether a field is far rougher where its ends meet than elsewhere, by enough to matter."""
     seam = np.concatenate([lines[..., -4:], lines[..., :4]], -1)
-    a, b, c, d = (np.diff(seam, 2)[..., i : i + 1] for i in range(1, 5))
-    size = np.maximum(np.abs(b - c) / 2, np.abs(b + c - a - d) * lines.shape[-1] / 32).max(across)
-    if not np.any(size > least):
+    size = (np.abs(seam @ _JUMP_AND_KINK) * (1, lines.shape[-1] / 32)).max(across)
+    if not (size > least).any():
         return False
     wrap, inside = (np.abs(np.diff(x, 4)).max(across) for x in (seam, lines))
     return bool(np.any((size > least) & (wrap > 20 * inside + 1e-3 * least)))
@@ -161,15 +162,13 @@ def _nyquist(answer: Answer) -> float:
     u, frame, problem = answer.initial, answer.frame, answer.problem
     if not problem.span or (isinstance(frame, Frame) and frame.linear):
         return 0.0
-    fields, size = (
-        u.reshape(len(u), -1, *frame.shape),
-        np.sqrt(np.mean(np.abs(u) ** 2, -1)) + 1e-300,
-    )
-    share = 0.0
+    fields, share = u.reshape(len(u), -1, *frame.shape), 0.0
+    size = np.sqrt(np.vecdot(u, u).real / u.shape[-1]) + 1e-300
     for axis, count in enumerate(frame.shape, 2):
         if count % 2 == 0:
-            top = np.moveaxis(fields, axis, -1) @ (np.resize([1.0, -1.0], count) / count)
-            share = max(share, float(np.max(np.abs(top).reshape(len(u), -1).max(-1) / size)))
+            lines = fields.swapaxes(axis, -1)
+            top = np.abs((lines[..., ::2] - lines[..., 1::2]).sum(-1)).reshape(len(u), -1)
+            share = max(share, float((top.max(-1) / size).max()) / count)
     if not isinstance(frame, Frame) or share < _NOTICEABLE / 10:
         return share
     # In a built-in equation the mode still flows linearly.

@@ -223,7 +223,7 @@ def schedule(saved: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
     Steps shrink evenly until they divide the interval. A `dt` that does so already is kept to
     the last bit, since rough solutions are sensitive to the time.
     """
-    spans = np.abs(np.diff(saved))
+    spans = np.abs(saved[1:] - saved[:-1])
     if spans.sum() > limits.MAX_STEPS * dt:
         raise ValueError(
             f"dt={dt:g} needs more than the limit of {limits.MAX_STEPS:g} steps: lengthen it"

@@ -106,8 +106,8 @@ class Problem:
     @functools.cached_property
     def even_intervals(self) -> int:
         """The number of intervals between saved times if they are equal, and otherwise 1."""
-        spans = np.diff(self.times)
-        return spans.size if np.ptp(spans) <= 1e-9 * abs(spans[0]) else 1
+        spans = self.times[1:] - self.times[:-1]
+        return spans.size if spans.max() - spans.min() <= 1e-9 * abs(spans[0]) else 1
 
     def grids(self, plan: Plan) -> list[Modes]:
         """The grids that a run may pass through, narrowest first."""
@@ -132,7 +132,7 @@ class Problem:
     def reach(self, share: float) -> float:
         """The reach past which each field has at most this share of its norm."""
         levels, tails, _ = self._spectrum
-        return float(levels[np.searchsorted(-tails, -(share**2))])
+        return float(levels[tails.size - tails[::-1].searchsorted(share**2, "right")])
 
     @functools.cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray, float]:
@@ -261,7 +261,7 @@ class _March:
                     rows[:count] = grid.resize(out[:count], whole)
                 elapsed = done + now.clock * leg.dt
                 self.shares[part] = elapsed / problem.span
-                if np.any(now.failed):
+                if now.failed if isinstance(now.failed, float) else now.failed.any():
                     field = int(np.argmax(now.failed))
                     growth = np.sqrt(
                         grid.mass(now.state)[field, 0] / (grid.mass(origin)[field, 0] or 1.0)

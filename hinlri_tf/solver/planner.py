@@ -17,6 +17,7 @@ from hinlri_tf.solver.march import Failure, Problem, Run
 from hinlri_tf.spectral import Grid
 from hinlri_tf.support.errors import SolverError
 
+_FIRST = 1200.0  # The least work of a first trial: a second would cost more than that in Python.
 _ENTRY = 8000.0  # The forecast work from which further methods are worth a trial.
 _INCUMBENCY = 1.5  # Another method must promise to be this much cheaper.
 _FAST = 10.0  # Radians over the run.
@@ -43,7 +44,7 @@ class _Field:
         """Whether modes that matter fill the grid."""
         return self.problem.reach(self.tolerance) > 0.8
 
-    def ladder(self, scheme: Scheme, budget: float = 0.0) -> Ladder:
+    def ladder(self, scheme: Scheme, budget: float) -> Ladder:
         """A method's ladder, from a step that is short for the nonlinearity or fits a budget."""
         steps = max(6.0, 2 * self.turns)
         if scheme.classical and scheme.order > 1:
@@ -52,7 +53,7 @@ class _Field:
             # These damp the nonlinear term of a mode that turns fast. So would a coarser run.
             steps = max(steps, self.phase(self.tolerance / min(1.0, self.turns + 1e-9)) / 6)
         ladder = Ladder(self.problem, scheme, self.tolerance, self.rough, steps, self.economy)
-        ladder.steps *= max(1.0, budget / ladder.remaining) if budget else 1.0
+        ladder.steps *= max(1.0, budget / (len(self.problem.initial) * ladder.remaining))
         return ladder
 
     def names(self) -> list[str]:
@@ -98,11 +99,14 @@ class _Field:
 def search(problem: Problem, scheme: Scheme | None, tolerance: float) -> tuple[Run, float]:
     """The first run to meet the tolerance, and its estimated error. None leaves the method free."""
     field = _Field(problem, tolerance)
-    ladder = field.ladder(scheme or SCHEMES[field.names()[0]])
+    ladder = field.ladder(scheme or SCHEMES[field.names()[0]], _FIRST)
     ladders, alone, failures = [ladder], scheme is None, []
     while True:
         if alone and (ladder.exhausted or (ladder.remaining > _ENTRY and not ladder.open)):
-            ladders, alone = ladders + field.rivals(ladder.remaining / 2), False
+            ladders, alone = (
+                ladders + field.rivals(len(problem.initial) * ladder.remaining / 2),
+                False,
+            )
         if not (able := [x for x in ladders if not x.exhausted]):
             raise _out_of_reach(problem, ladders, tolerance)
         ladder = min(able, key=lambda x: x.remaining / (_INCUMBENCY if x is ladder else 1))

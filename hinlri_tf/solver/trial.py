@@ -17,7 +17,7 @@ from hinlri_tf.solver.march import Plan, Problem, Run
 
 ROUND_OFF = 2e-15
 _STOPS = (1 / 64, 1 / 16, 1 / 4, 1 / 2)  # As shares of the run.
-_LEAST_STEPS, _LEAST_WORK = 12, 1000.0  # Before a stop.
+_LEAST_STEPS, _LEAST_WORK = 12, 3000.0  # Before a stop.
 
 
 class Trial:
