@@ -4,6 +4,7 @@ import functools
 import importlib.util
 import shutil
 
+from hinlri_tf.engines import cores
 from hinlri_tf.engines.base import Engine
 from hinlri_tf.engines.cpu import NativeEngine
 from hinlri_tf.engines.loop import EDGE, Course, Loop, Progress
@@ -36,4 +37,5 @@ _small, _large = functools.lru_cache(maxsize=128)(_make), functools.lru_cache(ma
 
 def get(loop: Loop, gpu: bool = False) -> Engine:
     """The engine for a loop. It is kept, so that a loop is recorded or compiled only once."""
-    return (_small if loop.grid.size <= _SMALL else _large)(loop, gpu)
+    with cores.exclusive():
+        return (_small if loop.grid.size <= _SMALL else _large)(loop, gpu)

@@ -1,6 +1,7 @@
 """Jobs side by side. Threads last for one call only, so a forked process has none to miss."""
 
 import collections
+import functools
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -11,6 +12,16 @@ R = TypeVar("R")
 Job = Generator[None, None, R]
 
 _PATIENCE = 0.2  # Seconds between two ticks while the caller waits.
+
+
+@functools.cache
+def _lock(process: int) -> "threading.RLock":
+    return threading.RLock()
+
+
+def exclusive() -> "threading.RLock":
+    """The lock for work that is done once for all threads. A forked process has its own."""
+    return _lock(os.getpid())
 
 
 def available() -> int:

@@ -63,7 +63,7 @@ def number(node: Node) -> float | None:
     """The value of a tree that is a real constant."""
     if leaves(node):
         return None
-    value = complex(values.Evaluator(ONE.fail).finite(node))  # type: ignore[arg-type]
+    value = complex(values.Evaluator().finite(node))
     return None if value.imag else value.real
 
 

@@ -34,7 +34,7 @@ class Terms(Evaluator):
         modes: Mapping[Unknown, Tensor],
         time: Tensor,
     ) -> None:
-        super().__init__(self._sample)
+        super().__init__()
         self.system, self.box, self.points, self.modes, self.time = system, box, points, modes, time
 
     def _evaluate(self, node: Node) -> Tensor:
@@ -51,7 +51,7 @@ class Terms(Evaluator):
             return ops.is_known(self.system.parameters[name])
         return kind == "name" and name != "t"
 
-    def _sample(self, node: Node) -> Tensor:
+    def _leaf(self, node: Node) -> Tensor:
         if node.kind in ("parameter", "name"):
             return self.time if node.kind == "name" else self.system.parameters[node.value]
         parts = algebra.separate(node)

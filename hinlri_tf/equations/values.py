@@ -51,8 +51,12 @@ class Evaluator:
       leaf: The value of a part that is not arithmetic or a function.
     """
 
-    def __init__(self, leaf: Callable[[Node], Tensor]) -> None:
-        self._leaf, self._known = leaf, dict[Node, Tensor]()
+    def __init__(self, leaf: Callable[[Node], Tensor] | None = None) -> None:
+        self._given, self._known = leaf, dict[Node, Tensor]()
+
+    def _leaf(self, node: Node) -> Tensor:
+        assert self._given
+        return self._given(node)
 
     def __call__(self, node: Node) -> Tensor:
         if node not in self._known:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hinlri_tf.equations.terms import coordinates
-from hinlri_tf.solver import resolution
+from hinlri_tf.solver import resolution, work
 from hinlri_tf.solver.frame import Frame
 from hinlri_tf.solver.request import Answer, Request
 from hinlri_tf.support.errors import SolverError
@@ -19,6 +19,7 @@ class _Source(NamedTuple):
     guess: float  # At the grid's error.
     known: list[float]  # The grid's error, once it is known.
     choices: str
+    work: float  # That of the solve's last run.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -71,8 +72,13 @@ class Solution:
             choices.append(f"{run.grid.size / whole.size:.0%} of the modes")
         elif run.grid.product_points(degree) < whole.product_points(degree):
             choices.append("less padding")
+        spent = len(run.states) * work.of_run(
+            answer.problem.equation, run.grid, run.scheme, run.steps
+        )
         known = [] if grid_error is None else [grid_error]
-        source = _Source(request, shape, guess, known, f" ({', '.join(choices)})" * bool(choices))
+        source = _Source(
+            request, shape, guess, known, f" ({', '.join(choices)})" * bool(choices), spent
+        )
         facts = physics.label, run.scheme.name, float(run.dt), run.steps, answer.estimate
         return cls(next(iter(fields.values())), request.times, x, *facts, source, fields, *others)
 
@@ -89,7 +95,7 @@ class Solution:
         return self._measure_grid_error(np.inf)
 
     def _measure_grid_error(self, budget: float) -> float:
-        request, _, guess, known, _ = self._source
+        request, _, guess, known, *_ = self._source
         if not known:
             fields = {
                 name: u if request.statement.batched else u[None] for name, u in self.fields.items()
@@ -138,6 +144,8 @@ class Solution:
 
 def affordable_grid_error(solution: Solution, budget: float) -> float | None:
     """The grid's error, if no run for it takes more than this counted work."""
+    if not solution._source.known and 4 * solution._source.work > budget:
+        return None
     try:
         return solution._measure_grid_error(budget)
     except SolverError:

@@ -8,7 +8,6 @@ import os
 import pathlib
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +15,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import platformdirs
 
+from hinlri_tf.engines import cores
 from hinlri_tf.support import files
 
 LANES = 8  # Numbers in a vector. LLVM splits it to fit the processor's registers.
@@ -24,16 +24,6 @@ RADICES = (2, 3, 4, 5, 6, 8, 9, 10, 12)
 
 _SOURCES = ("builder.py", "fourier.py", "kernels.py", "machine.py")
 _DIGEST = hashlib.sha256().digest_size
-_lock = threading.Lock()
-
-
-def _unlock() -> None:
-    global _lock
-    _lock = threading.Lock()
-
-
-if hasattr(os, "register_at_fork"):  # A child has none of the threads that may hold the lock.
-    os.register_at_fork(after_in_child=_unlock)
 
 
 class Machine:
@@ -112,5 +102,5 @@ _load = functools.cache(Machine)
 
 def load() -> Machine:
     """The one machine of this process."""
-    with _lock:
+    with cores.exclusive():
         return _load()

@@ -1,11 +1,9 @@
 """What a step costs: against its transforms, with the corrector, over N, and from a cold start."""
 
 import functools
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -74,14 +72,19 @@ def _overheads(names: list[str], num_points: int) -> Table:
     return table
 
 
+# A process inherits the peak memory of its parent, so a small one stands between.
+_GO_BETWEEN = (
+    "import resource, subprocess, sys, time; start = time.perf_counter(); "
+    "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True); "
+    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
 def _cold(*arguments: str) -> tuple[float, int]:
     """The seconds and the peak memory of a fresh Python process, in getrusage's unit."""
-    start = time.perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise ChildProcessError(f"python {' '.join(arguments)} failed")
-    return time.perf_counter() - start, usage.ru_maxrss
+    command = [sys.executable, "-c", _GO_BETWEEN, sys.executable, *arguments]
+    spent, peak = subprocess.check_output(command).split()
+    return float(spent), int(peak)
 
 
 def _cold_solve(*flags: str) -> tuple[float, int]:
@@ -143,7 +146,7 @@ def _scaling() -> Table:
         "--dt=0.01",
     )
     table.add(
-        "`gross_pitaevskii_3d` on 128³ points", "", f"{_cold_solve(*cube)[1] / 2**20:.1f} GiB"
+        "`gross_pitaevskii_3d` on 128³ points", "", f"{_cold_solve(*cube)[1] * 1024 / 1e9:.1f} GB"
     )
     return table
 
