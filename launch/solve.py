@@ -96,6 +96,7 @@ def main(_: list[str]) -> None:
 
     call = problem_flags.arguments()
     _check_outputs()
+    call |= {} if _DT.value is None else {"tolerance": None}  # A demo has one.
     call |= {flag.name: flag.value for flag in _PASSED_ON if flag.value is not None}
     with common.progress_bar() as progress:
         solution = hinlri_tf.solve(

@@ -297,6 +297,10 @@ def _header(titles: _Rows, comments: _Rows, width: int, notices: list[str]) -> l
     units = [""] * width
     known = [cells for _, cells in (comments[-1:] + titles)[-2:-1] if any(map(role, cells))]
     if known and titles and _are_units(titles[-1][1], width):
+        if set(titles[-1][1]) <= {"", "-"}:
+            notices.append(
+                f"took line {titles[-1][0]}, which holds only dashes, for a row of units"
+            )
         units, titles = titles[-1][1] + units, titles[:-1]
     for place, cells in titles:
         # A damaged row must not pass for a title, or a sample would be lost in silence.
@@ -330,12 +334,18 @@ def _header(titles: _Rows, comments: _Rows, width: int, notices: list[str]) -> l
 
 
 def _are_units(cells: list[str], width: int) -> bool:
-    words = [cell for cell in cells if cell not in ("", "-", "1")]
+    words = [cell for cell in cells if cell not in ("", "-", "1") and cell[0] not in "(["]
     lost = any(
         _value(w) is not None or _MISSING.fullmatch(w) or re.match(r"[-+]?\.?\d(?!/)", w)
         for w in words
     )
-    return len(cells) <= width and bool(words) and not lost and not any(map(role, words))
+    return (
+        len(cells) <= width
+        and not _is_data(cells)
+        and bool(words or width > 1)
+        and not lost
+        and not any(map(role, words))
+    )
 
 
 def _columns_in_use(body: _Rows, names: list[str] | None) -> range:

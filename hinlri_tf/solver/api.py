@@ -118,6 +118,7 @@ def demo_arguments(name: str) -> dict[str, Any]:
         "length": preset.length,
         "origin": np.multiply(preset.length, -0.5).tolist(),
         "periodic": True,
+        "tolerance": 1e-3,
     }
     return {
         "u0": preset.initial,
@@ -130,6 +131,6 @@ def demo_arguments(name: str) -> dict[str, Any]:
 
 def demo(name: str, **changes: Any) -> Solution:
     """Solves a preset's demo, to a tolerance of 1e-3. `changes` are keywords of `solve`."""
-    return solve(
-        **{**demo_arguments(name), "tolerance": None if "dt" in changes else 1e-3, **changes}
-    )
+    call = demo_arguments(name)
+    call.update({"tolerance": None} if "dt" in changes else {}, **changes)
+    return solve(**call)

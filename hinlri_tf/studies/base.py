@@ -21,6 +21,7 @@ from hinlri_tf.spectral import Grid
 from hinlri_tf.studies import NAMES
 from hinlri_tf.studies.cache import Runs
 from hinlri_tf.support import figures, tables
+from hinlri_tf.support.lazy import tf
 from hinlri_tf.support.tables import Table
 
 T = TypeVar("T")
@@ -138,5 +139,11 @@ def execute(name: str, context: Context, force: bool = False) -> str:
     page = context.folder / f"{name}.md"
     if page.exists() and not force:
         return page.read_text(encoding="utf-8")
-    result = importlib.import_module(f"hinlri_tf.studies.{NAMES[name]}.{name}").run(context)
+    # The quick forms make so few updates that compiling would take longer than running.
+    eager = tf.config.functions_run_eagerly()
+    tf.config.run_functions_eagerly(context.quick)
+    try:
+        result = importlib.import_module(f"hinlri_tf.studies.{NAMES[name]}.{name}").run(context)
+    finally:
+        tf.config.run_functions_eagerly(eager)
     return publish(result, context.folder / name)
