@@ -63,7 +63,10 @@ def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):
 )
 def test_a_padded_script_is_its_native_twin(name, script):
     problem = problems.easy_problems()[name]
-    twin = solve(**problem.call, dt=problem.t_final / 200, method=people._TWINS[script]).u[-1]
+    problem = problem._replace(u0=problem.u0 - problem.u0.mean())
+    twin = solve(
+        **problem.call, dt=problem.t_final / 200, method=people._TWINS[script], periodic=True
+    ).u[-1]
     assert relative(scripts.SCRIPTS[script](problem, True, 200), twin) < 1e-10
 
 

@@ -6,7 +6,6 @@ import math
 import numpy as np
 import scipy.fft
 
-from hinlri_tf.solver import advice
 from hinlri_tf.solver.request import Answer, Request
 from hinlri_tf.solver.statement import Shape
 from hinlri_tf.spectral import fast_size, resample
@@ -81,16 +80,9 @@ def grid_error(request: Request, fields: dict[str, np.ndarray], guess: float) ->
             cause = f"the grid's error cannot be estimated, because on a finer grid {error}"
             raise SolverError(cause, error.time, error.field) from error
         distance = _distance(coarse, _finals(request, fine.fields))
-        if distance <= 3 * (fine.estimate or 0) and tolerance > floor:
-            tolerance = max(floor, min(distance, tolerance) / 6)
-        elif (
-            finer == _finer(shape)
-            and advice.grid_guess(fine) > max(distance / 4, floor)
-            and _affordable(request, _finer(finer))
-        ):
-            finer = _finer(finer)  # The finer grid is too coarse itself to show the whole error.
-        else:
+        if distance > 3 * (fine.estimate or 0) or tolerance <= floor:
             return distance
+        tolerance = max(floor, min(distance, tolerance) / 6)
 
 
 def _first_shape(request: Request) -> tuple[Shape, bool]:

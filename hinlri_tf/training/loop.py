@@ -109,7 +109,7 @@ def fit(
 
     validate_at = set(np.linspace(0, config.steps, config.validations + 1).round().astype(int))
     start, skipped = int(state.step), 0
-    if start < config.steps and trainer.replicas == 1:
+    if start < config.steps and trainer.replicas == 1 and not tf.config.functions_run_eagerly():
         _compile(trainer, dataset)
     for step, batch in enumerate(batches(dataset, config, start), start + 1):
         loss = trainer.update(batch["states"], batch["tau"])

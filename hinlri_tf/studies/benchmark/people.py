@@ -46,8 +46,9 @@ def _timed(job: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
 def fewest_steps(p: Problem, truth: np.ndarray, longest: float) -> tuple[str, bool, int] | None:
     """The script, padded or not, that meets the target soonest, and its steps to within a tenth.
 
-    The search runs each script's native twin, which has the same errors, in order of the time that
-    the script itself would take. So a step count that is lucky on rough data is found too.
+    The search runs each script's native twin, in order of the time that the script itself would
+    take, so a step count that is lucky on rough data is found too. A twin has the same errors, but
+    that it carries a KdV mean exactly.
     """
     frame = Frame.of(equations.get(p.equation), p.u0.size, p.length, p.dispersion, p.nonlinearity)
     c, passive = frame.encode(p.u0[None], p.t_final)
