@@ -108,10 +108,10 @@ class Frame:
     def decode(self, c: Tensor, passive: Passive, t: Tensor) -> Tensor:
         """The caller's samples at times t, from coefficients (..., batch, modes).
 
-        `t` broadcasts against (..., batch, 1).
+        `t` broadcasts against (..., batch, 1), and has one sign.
         """
         grid, elapsed = self.grid, as_real(t) * self.time
-        c = self._orient(c, t)
+        c = self._orient(c, ops.reduce_sum(as_real(t)))  # A time of 0 alone has no direction.
         top = np.float64(self.num_points / 2)
         carried = passive.mean * elapsed * float(not self.linear)
         if self.equation.galilean:
