@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import apache_beam as beam
+import numpy as np
 
 from beam_pipelines import runners
 from hinlri_tf.datasets import dataset, shards
@@ -27,6 +28,7 @@ def generate(
     folder: files.PathLike,
     beam_arguments: Sequence[str] = (),
     blocks_per_shard: int = 4,
+    own: np.ndarray | None = None,
 ) -> dataset.Dataset:
     """Makes the shards that a dataset lacks, checks all of them, and writes the manifest."""
 
@@ -35,4 +37,4 @@ def generate(
     def execute(config: DataConfig, missing: list[shards.Shard], folder: str) -> None:
         runners.map_over(missing, WriteShard(config, files.absolute(folder)), beam_arguments)
 
-    return dataset.ensure(config, folder, execute, blocks_per_shard)
+    return dataset.ensure(config, folder, execute, blocks_per_shard, own)

@@ -82,11 +82,7 @@ class RollFile(beam.DoFn):
                 ) from error
         content = io.BytesIO()
         np.save(content, u if batched else u[0])
-        with (
-            files.replacing(_target(path, self.output)) as temporary,
-            tf.io.gfile.GFile(temporary, "wb") as file,
-        ):
-            file.write(content.getvalue())
+        files.write_bytes(_target(path, self.output), content.getvalue())
         yield path
 
 

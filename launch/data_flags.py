@@ -1,40 +1,71 @@
 """The flags that describe a dataset, which `generate` and `train` share."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
-from launch import common
+from launch import field_flags, formula_flags
 
 if TYPE_CHECKING:
     from hinlri_tf.datasets.dataset import Dataset
     from hinlri_tf.training.config import RunConfig
 
-_EQUATION = flags.DEFINE_enum("equation", None, common.EQUATIONS, "The equation.", required=True)
+flags.adopt_module_key_flags(field_flags)
+flags.adopt_module_key_flags(formula_flags)
+_EQUATION = flags.DEFINE_string(
+    "equation", None, "kdv, cnls, qnls, a preset or a formula.", required=True
+)
 _NONLINEARITY = flags.DEFINE_float("nonlinearity", None, "For cnls, a positive value focuses.")
 _PRESET = flags.DEFINE_enum(
     "preset", "default", ["smoke", "default", "shipped", "paper"], "The settings that flags amend."
 )
+_T_FINAL = flags.DEFINE_float("t_final", None, "The time of your runs, for a formula or --input.")
+_OCTAVES = flags.DEFINE_list("octaves", None, "P,Q trains for runs of 2^P to 2^Q steps.")
 SEED = flags.DEFINE_integer("seed", None, "Seeds the fields, and in training the weights too.")
 _TRAIN = flags.DEFINE_integer("train_fields", None, "The number of training windows.")
 _VALIDATION = flags.DEFINE_integer("validation_fields", None, "The number of validation fields.")
 _TEST = flags.DEFINE_integer("test_fields", None, "The number of test fields.")
 _GRIDS = flags.DEFINE_list("grids", None, "The numbers of points to train on, in turn.")
+_POINTS = flags.DEFINE_integer("num_points", None, "One grid for training, validation and test.")
 BLOCKS = flags.DEFINE_integer(
     "blocks_per_shard", 4, "Blocks of 8 records in a shard. It changes no record.", lower_bound=1
 )
 
 
-def run_config() -> "RunConfig":
-    """The preset, with the data flags applied."""
-    from hinlri_tf import equations
-    from hinlri_tf.support.settings import override
-    from hinlri_tf.training.config import preset
+def _whole_numbers(flag: flags.FlagHolder[Any], example: str) -> Any:
+    if flag.value is not None and not all(n.isdecimal() for n in flag.value):
+        raise ValueError(f"{flag.name} must be whole numbers, as in --{flag.name}={example}")
+    return flag.value and tuple(map(int, flag.value))
 
-    config = preset(_PRESET.value, equations.get(_EQUATION.value, _NONLINEARITY.value))
-    if _GRIDS.value is not None and not all(n.isdigit() for n in _GRIDS.value):
-        raise ValueError("grids must be whole numbers, as in --grids=128,256")
-    grids = None if _GRIDS.value is None else tuple(map(int, _GRIDS.value))
+
+def run_config(scale_free: bool) -> tuple["RunConfig", Any]:
+    """The preset with the data flags applied, and the coefficients of the user's fields or None."""
+    from hinlri_tf.solver.statement import Physics
+    from hinlri_tf.support.settings import override
+    from hinlri_tf.training import task
+
+    keywords = {"dispersion": field_flags.DISPERSION.value, "nonlinearity": _NONLINEARITY.value}
+    keywords = formula_flags.keywords(keywords)
+    fields = [field_flags.read(path) for path in field_flags.INPUT.value or []]
+    if fields and fields[0].length is not None:
+        keywords.setdefault("length", fields[0].length)
+    physics = Physics.of(formula_flags.formulas([_EQUATION.value]), **keywords)
+    config, own = task.pose(
+        physics,
+        _PRESET.value,
+        scale_free,
+        [field.u for field in fields],
+        _POINTS.value,
+        _T_FINAL.value,
+        _whole_numbers(_OCTAVES, "4,9"),
+    )
+    if own is not None and _GRIDS.value:
+        raise ValueError(
+            "--input is trained on its own grid: leave --grids out, or give --num_points"
+        )
+    grids = _whole_numbers(_GRIDS, "128,256")
+    if grids and config.data.train.paired and not grids[1:]:
+        grids *= len(config.data.train.grids)
     data = override(
         config.data,
         seed=SEED.value,
@@ -42,7 +73,7 @@ def run_config() -> "RunConfig":
         validation=override(config.data.validation, fields=_VALIDATION.value),
         test=override(config.data.test, fields=_TEST.value),
     )
-    return override(config, data=data)
+    return override(config, data=data), own
 
 
 def print_counts(data: "Dataset") -> None:

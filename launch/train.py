@@ -1,6 +1,7 @@
 """Generates data if it is missing, then trains, validates and exports. Resumes when run again.
 
   hinlri train --equation=qnls [--workdir=DIR] [--preset=smoke] [-- BEAM_OPTIONS]
+  hinlri train --equation='u_t + u*u_x + u_xxx/6 + u_xxxxx/3000 = 0' [--input=fields.npy]
 
 A flag that is left out takes its value from the preset.
 """
@@ -20,7 +21,7 @@ _MODEL = [
     flags.DEFINE_integer("iterations", None, "M, the Picard iterations of a step."),
     flags.DEFINE_integer("period", None, "kappa: the corrector acts on every kappa-th iteration."),
     flags.DEFINE_bool("shift", None, "Whether to apply the analytic resonant phase."),
-    flags.DEFINE_integer("latent_modes", None, "K: the latent band is |k| <= K / 2."),
+    flags.DEFINE_integer("latent_modes", None, "K: fixes the latent band at |k| <= K / 2."),
     flags.DEFINE_integer("nodes", None, "The times within a step that the latent head visits."),
     flags.DEFINE_integer("sweeps", None, "The latent head's product layers."),
     flags.DEFINE_integer("width", None, "The width of the trunk networks."),
@@ -40,7 +41,22 @@ _TRAINING = [
 ]
 
 
-def main(beam_arguments: list[str]) -> None:
+def _scale_free() -> bool:
+    """Whether neither a flag nor a stored dataset asks for the fixed-scale corrector."""
+    from hinlri_tf.datasets.dataset import stored_version
+
+    given = flags.FLAGS
+    return not (
+        (_DATA.value and stored_version(_DATA.value) == 1)
+        or set(_HEADS.value or ()) & {"dense", "phase"}
+        or given.base == "res1"
+        or given.shift is False
+        or given.iterations == 0
+        or any(given[name].present for name in ("latent_modes", "scale_net", "basis"))
+    )
+
+
+def main(beam_arguments: list[str], scale_free: bool = True) -> None:
     from beam_pipelines import runners
     from beam_pipelines.generate import generate
     from hinlri_tf.support import files
@@ -48,7 +64,7 @@ def main(beam_arguments: list[str]) -> None:
     from hinlri_tf.training import run
     from hinlri_tf.training.config import learning_rate_for
 
-    config, seed = data_flags.run_config(), data_flags.SEED.value
+    (config, own), seed = data_flags.run_config(scale_free and _scale_free()), data_flags.SEED.value
     heads = None if _HEADS.value is None else tuple(_HEADS.value)
     model_config = override(
         config.model, heads=heads, seed=seed, **{f.name: f.value for f in _MODEL}
@@ -58,6 +74,12 @@ def main(beam_arguments: list[str]) -> None:
     training = override(training, **{f.name: f.value for f in _TRAINING})
     config = override(config, model=model_config, training=training)
     workdir = files.local(_WORKDIR.value or f"runs/{config.data.equation}", "--workdir")
+    if (
+        (stored := run.read_config(workdir))
+        and not stored.model.scale_free
+        and config.model.scale_free
+    ):
+        return main(beam_arguments, scale_free=False)  # A run of format version 1 resumes.
     runners.configured(beam_arguments)  # A misspelt option is refused before anything is written.
     run.claim(config, workdir)
     print(
@@ -65,7 +87,7 @@ def main(beam_arguments: list[str]) -> None:
     )
     print("Generating or checking the data.", flush=True)
     data = generate(
-        config.data, _DATA.value or workdir / "data", beam_arguments, data_flags.BLOCKS.value
+        config.data, _DATA.value or workdir / "data", beam_arguments, data_flags.BLOCKS.value, own
     )
     data_flags.print_counts(data)
     print("Training. The first update on each grid compiles the solver.", flush=True)

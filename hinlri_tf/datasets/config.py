@@ -1,6 +1,7 @@
 """The settings that determine a dataset's records."""
 
 import dataclasses
+from typing import Any
 
 from hinlri_tf import equations
 from hinlri_tf.datasets.fields import Distribution
@@ -17,12 +18,15 @@ class SplitConfig:
       grids: The numbers of points N, taken in turn.
       octaves: The steps it serves run from 2^-octaves[0] to 2^-octaves[1].
       distribution: Where its fields come from.
+      paired: Whether each of `grids` has one octave of steps to itself, the first the longest. A
+        band that follows the step can then be trained with one program for each.
     """
 
     fields: int
     grids: tuple[int, ...]
     octaves: tuple[int, int]
     distribution: Distribution
+    paired: bool = False
 
     def __post_init__(self) -> None:
         if not 1 <= self.fields <= 10**7:
@@ -32,15 +36,23 @@ class SplitConfig:
         if len(self.octaves) != 2 or not 1 <= self.octaves[0] <= self.octaves[1] <= 15:
             raise ValueError(f"octaves must be two rising numbers from 1 to 15, not {self.octaves}")
 
+    def first_octave(self, turn: int) -> float:
+        """The octave of the longest step on the grid that is taken in this turn."""
+        low, high = self.octaves
+        return low + self.paired * max(0, high - low - 1) * turn / max(1, len(self.grids) - 1)
+
 
 @dataclasses.dataclass(frozen=True)
 class DataConfig:
-    """A dataset: training windows, and validation and test fields solved to t = 1.
+    """A dataset: training windows, and validation and test fields solved to the end.
 
     Attributes:
-      equation: The canonical equation: kdv, cnls, cnls_focusing or qnls.
+      equation: The canonical equation: kdv, cnls, cnls_focusing or qnls; or "formula".
       window: The number of steps in a training window.
       seed: 0 takes the paper's seed ranges; any other value takes disjoint ones.
+      source: The formula, if the equation is one.
+      duration: The time of a whole run, and the unit of every step.
+      refinement: How many times shorter than a window's step that of its reference starts out.
     """
 
     equation: str
@@ -49,14 +61,21 @@ class DataConfig:
     test: SplitConfig
     window: int = 16
     seed: int = 0
+    source: equations.Source | None = None
+    duration: float = 1.0
+    refinement: int = 64
 
     def __post_init__(self) -> None:
-        if self.equation not in equations.CANONICAL:
-            raise ValueError(f"equation must be one of {', '.join(equations.CANONICAL)}")
+        equations.stored(self.equation, self.source)
         if not 0 <= self.seed < 200_000:
             raise ValueError(f"seed must be from 0 to 199999, not {self.seed}")
         if len(self.validation.grids) > 1 or len(self.test.grids) > 1:
             raise ValueError("validation and test fields each have a single grid")
+
+    @property
+    def canonical(self) -> Any:
+        """The equation itself."""
+        return equations.stored(self.equation, self.source)
 
     def split(self, name: str) -> SplitConfig:
         """The split of this name."""

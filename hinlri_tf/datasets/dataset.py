@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import hashlib
+import io
 import os
 from collections.abc import Callable
 from typing import Any
@@ -10,13 +11,13 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf import equations
 from hinlri_tf.datasets import records, shards
 from hinlri_tf.datasets.config import DataConfig
+from hinlri_tf.datasets.shards import Shard
 from hinlri_tf.support import files, settings
 from hinlri_tf.support.errors import StorageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SETTINGS, MANIFEST = "settings.json", "manifest.json"
 
 # Writes the given shards into a folder, for example with a Beam pipeline.
@@ -29,39 +30,41 @@ class Dataset:
 
     folder: str
     config: DataConfig
-    shards: tuple[dict[str, Any], ...]
+    plan: tuple[Shard, ...]
+    shards: tuple[dict[str, Any], ...]  # The manifest's entry for each.
 
     def counts(self, split: str) -> dict[str, int]:
         """How many of a split's fields have each status."""
         mine = [shard for shard in self.shards if shard["split"] == split]
         return {status: sum(shard[status] for shard in mine) for status in records.STATUSES}
 
-    def grids(self, split: str) -> list[int]:
-        """The numbers of points on which a split has usable records."""
-        found = {s["num_points"] for s in self.shards if s["split"] == split and s["usable"]}
+    def turns(self, split: str) -> list[int]:
+        """The places among a split's grids of those with usable records, coarsest first."""
+        found = {(shard.num_points, shard.turn) for shard in self._usable(split)}
         if not found:
             raise ValueError(
-                f"no {split} field of {self.folder} is usable: draw more, or smaller ones"
+                f"no {split} field of {self.folder} is usable: "
+                "take smaller fields, or shorter steps (--octaves)"
             )
-        return sorted(found)
+        return [turn for _, turn in sorted(found)]
 
-    def stream(self, split: str, num_points: int) -> tf.data.Dataset:
-        """The usable records of a split on one grid, in order."""
-        grid = equations.CANONICAL[self.config.equation].grid(num_points)
-        mine = [s for s in self.shards if (s["split"], s["num_points"]) == (split, num_points)]
-        stream = tf.data.TFRecordDataset([os.path.join(self.folder, s["name"]) for s in mine])
+    def _usable(self, split: str) -> list[Shard]:
+        pairs = zip(self.plan, self.shards, strict=True)
+        return [shard for shard, entry in pairs if shard.split == split and entry["usable"]]
+
+    def stream(self, split: str, turn: int = 0) -> tf.data.Dataset:
+        """The usable records of a split on one of its grids, in order."""
+        grid = self.config.canonical.modes(self.config.split(split).grids[turn])
+        names = [shard.name for shard in self._usable(split) if shard.turn == turn]
+        stream = tf.data.TFRecordDataset([os.path.join(self.folder, name) for name in names])
         stream = stream.map(_traced(lambda serialized: records.parse(serialized, grid)))
         return stream.filter(_traced(lambda record: tf.equal(record["status"], "usable")))
 
     def arrays(self, split: str) -> dict[str, np.ndarray]:
         """The validation or test split, whole and in memory."""
-        (num_points,) = self.grids(split)
+        (turn,) = self.turns(split)
         return dict(
-            next(
-                self.stream(split, num_points)
-                .batch(self.counts(split)["usable"])
-                .as_numpy_iterator()
-            )
+            next(self.stream(split, turn).batch(self.counts(split)["usable"]).as_numpy_iterator())
         )
 
 
@@ -79,12 +82,19 @@ def ensure(
     location: files.PathLike,
     execute: Executor = write_serially,
     blocks_per_shard: int = 4,
+    own: np.ndarray | None = None,
 ) -> Dataset:
-    """Makes whatever is missing of a dataset. One that was begun keeps its sharding."""
+    """Makes whatever is missing of a dataset. One that was begun keeps its sharding.
+
+    `own` holds the coefficients of a user's fields, if the settings name their digest.
+    """
     folder = files.expanded(location)
     if blocks_per_shard < 1:
         raise ValueError("blocks_per_shard must be at least 1")
     header = _claim(config, folder, blocks_per_shard)
+    if own is not None:
+        np.save(content := io.BytesIO(), own)
+        files.write_bytes(os.path.join(folder, shards.OWN_FIELDS), content.getvalue())
     planned = shards.plan(config, header["blocks_per_shard"])
     missing = [
         shard for shard in planned if not tf.io.gfile.exists(os.path.join(folder, shard.name))
@@ -107,7 +117,7 @@ def ensure(
             if name.startswith(files.PARTIAL):
                 files.remove(os.path.join(folder, name))
         files.write_json(manifest, {**header, "shards": [entries[shard.name] for shard in planned]})
-    return Dataset(folder, config, tuple(entries[shard.name] for shard in planned))
+    return Dataset(folder, config, tuple(planned), tuple(entries[shard.name] for shard in planned))
 
 
 def load(location: files.PathLike) -> Dataset:
@@ -120,6 +130,12 @@ def load(location: files.PathLike) -> Dataset:
         if not tf.io.gfile.exists(path := os.path.join(location, shard.name)):
             raise StorageError(f"shard {path} is missing: generate the data again")
     return ensure(config, location)
+
+
+def stored_version(location: files.PathLike) -> int | None:
+    """The format version of the dataset that was begun in a folder, if one was."""
+    path = os.path.join(files.expanded(location), SETTINGS)
+    return _read(path)["format_version"] if tf.io.gfile.exists(path) else None
 
 
 def _claim(config: DataConfig, folder: str, blocks_per_shard: int) -> dict[str, Any]:
@@ -141,10 +157,7 @@ def _claim(config: DataConfig, folder: str, blocks_per_shard: int) -> dict[str, 
 def _read(path: str) -> dict[str, Any]:
     content = files.read_json(path)
     version = content.get("format_version") if isinstance(content, dict) else None
-    if version != FORMAT_VERSION:
-        raise StorageError(
-            f"{path} has format version {version}; this release reads {FORMAT_VERSION}"
-        )
+    settings.check_version(path, version, FORMAT_VERSION)
     return dict(content)
 
 

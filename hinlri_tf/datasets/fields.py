@@ -1,17 +1,18 @@
-"""Fractional Gaussian random fields."""
+"""Random fields: fractional Gaussian ones, and a mixture of the kinds that people bring."""
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
-from hinlri_tf.equations import Builtin
 from hinlri_tf.spectral import Grid
 from hinlri_tf.support.lazy import tf
 
 # The paper's three disjoint seed ranges: these, and the four that follow each.
 FIRST_SEEDS = {"train": 2026, "validation": 3026, "test": 4026}
 SEEDS_PER_SPLIT = 5
+KINDS = ("rough", "long_box", "sea", "steps")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,16 +23,26 @@ class Distribution:
       gamma: The roughness, uniform: c_k falls like |k|^-(gamma + 1/2).
       norm: The L2 norm on [0, 2 pi), log-uniform.
       mean_share: The largest share of the norm held by the mean; half the fields have none.
+      kinds: Those of `KINDS` that are drawn, each as often.
+      own: The SHA-256 of a user's fields, if the dataset holds those and draws none.
     """
 
     gamma: tuple[float, float] = (0.5, 0.5)
     norm: tuple[float, float] = (1.0, 1.0)
     mean_share: float = 0.0
+    kinds: tuple[str, ...] = ("rough",)
+    own: str = ""
 
     @classmethod
-    def wide(cls, equation: Builtin) -> "Distribution":
-        """The distribution that correctors are trained on."""
+    def wide(cls, equation: Any) -> "Distribution":
+        """The distribution that fixed-scale correctors are trained on."""
         return cls((-0.5, 1.5), (0.25, equation.largest_norm), 0.0 if equation.galilean else 0.7)
+
+    @classmethod
+    def mixed(cls, equation: Any) -> "Distribution":
+        """The distribution that scale-free correctors are trained on."""
+        largest = equation.largest_norm * (2.0 if equation.conservative else 1.0)
+        return cls((0.0, 1.0), (0.5, largest), 0.0 if equation.real else 0.7, KINDS)
 
 
 def shape_noise(grid: Grid, noise: np.ndarray, gamma: float, norm: float) -> np.ndarray:
@@ -44,6 +55,25 @@ def shape_noise(grid: Grid, noise: np.ndarray, gamma: float, norm: float) -> np.
     c = xi[np.abs(grid.k).astype(int) - 1, (grid.k < 0).astype(int)]
     c *= np.abs(grid.inverse_k) ** (gamma + 1.5) * np.abs(grid.k)
     return c * (norm / math.sqrt(2 * math.pi * (np.abs(c) ** 2 @ grid.multiplicity)))
+
+
+def shaped(kind: str, grid: Grid, noise: np.ndarray, gamma: float, peak: float) -> np.ndarray:
+    """A field of one of `KINDS`, of zero mean and L2 norm 1.
+
+    "long_box" is flat up to the wavenumber `peak`, as a rough field is in a longer box. "sea" rises
+    steeply to a peak there. Both then fall by a power. "steps" is piecewise constant.
+    """
+    c, k = shape_noise(grid, noise, gamma, 1.0), np.maximum(np.abs(grid.k), 1) / peak
+    if kind == "long_box":
+        c *= np.minimum(k, 1) ** (gamma + 0.5)
+    elif kind == "sea":
+        c *= np.exp(-((gamma + 1.25) / 2) / k**2) / k**0.75
+    elif kind == "steps":
+        jumps = noise[: 2 + int(peak) // 4]
+        heights = jumps[:, 0, 0] + 1j * jumps[:, 0, 1] * (not grid.real)
+        places = np.exp(-10j * np.outer(jumps[:, 1, 0], grid.k))
+        c = grid.antiderivative((heights - heights.mean()) @ places)
+    return c / math.sqrt(2 * math.pi * grid.mass(c)[0])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,7 +100,12 @@ def draw(grid: Grid, distribution: Distribution, split: str, index: int, seed: i
     gamma = float(np.interp(uniform[0], [0, 1], distribution.gamma))
     norm = float(np.exp(np.interp(uniform[1], [0, 1], np.log(distribution.norm))))
     share = distribution.mean_share * max(0.0, 2 * uniform[2] - 1)
-    c = shape_noise(grid, noise, gamma, norm * math.sqrt(1 - share**2))
+    size = norm * math.sqrt(1 - share**2)
+    kind = distribution.kinds[index % len(distribution.kinds)]
+    if kind == "rough":
+        c = shape_noise(grid, noise, gamma, size)
+    else:
+        c = size * shaped(kind, grid, noise, gamma, 2 * max(1, grid.top / 16) ** uniform[7])
     c += (grid.k == 0) * share * norm / math.sqrt(2 * math.pi) * np.exp(2j * np.pi * uniform[3])
     return Draw(c, gamma, norm, uniform[4:])
 

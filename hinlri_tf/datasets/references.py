@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from hinlri_tf.engines.rollout import distance, rollout
-from hinlri_tf.equations import Builtin
+from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme, forms
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.spectral import Grid
+from hinlri_tf.spectral import Modes
 
 MARGIN = 0.2  # A reference's estimated error must be under this share of midpoint's.
 _ROUND_OFF = 1e-13
@@ -44,21 +44,21 @@ class Reference:
         return self.error <= MARGIN * self.baseline + _ROUND_OFF
 
 
-def choose(equation: Builtin, grid: Grid, interval: float, steps: int) -> tuple[Scheme, int]:
+def choose(equation: Equation, grid: Modes, interval: float, steps: int) -> tuple[Scheme, int]:
     """A scheme and an even step count at least as accurate as `steps` of `midpoint`.
 
     Where J is not exact, Lawson RK4 is far better once it resolves every phase on the grid,
     and three of its steps cost about one of `midpoint`.
     """
-    resolved = max(4, 2 * math.ceil(interval * np.abs(equation.frequency(grid.k)).max() / 4))
+    resolved = max(4, 2 * math.ceil(interval * np.abs(equation.symbol(grid)).max() / 4))
     if not forms.of(equation).exact and resolved <= 3 * steps:
         return LAWSON4, resolved
     return MIDPOINT, steps + steps % 2
 
 
 def solve(
-    equation: Builtin,
-    grid: Grid,
+    equation: Equation,
+    grid: Modes,
     c: np.ndarray,
     tau: np.ndarray,
     *,

@@ -5,22 +5,23 @@ its last bit, on how the dataset is sharded.
 """
 
 import dataclasses
+import io
 import math
 import os
 
 import numpy as np
 
-from hinlri_tf import equations
 from hinlri_tf.datasets import fields, records, references
 from hinlri_tf.datasets.config import SPLITS, DataConfig
 from hinlri_tf.engines.cores import side_by_side
 from hinlri_tf.engines.rollout import rollout
-from hinlri_tf.equations import Builtin
+from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.spectral import Grid
+from hinlri_tf.spectral import Grid, Modes
+from hinlri_tf.support.lazy import tf
 
 BLOCK = 8
-_WINDOW_REFINEMENT = 64
+OWN_FIELDS = "fields.npy"  # A user's, as coefficients.
 _LEAD_IN_STEPS = 32
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -34,6 +35,7 @@ class Shard:
     num_points: int
     blocks: tuple[int, ...]
     size: int  # The number of records.
+    turn: int  # The place of its grid among the split's.
 
 
 def plan(config: DataConfig, blocks_per_shard: int) -> list[Shard]:
@@ -47,19 +49,25 @@ def plan(config: DataConfig, blocks_per_shard: int) -> list[Shard]:
                 chosen = tuple(blocks[start : start + blocks_per_shard])
                 size = sum(min(BLOCK, split.fields - BLOCK * block) for block in chosen)
                 file_name = f"{name}-n{num_points}-{chosen[0]:06d}.tfrecord"
-                shards.append(Shard(file_name, name, num_points, chosen, size))
+                shards.append(Shard(file_name, name, num_points, chosen, size, turn))
     return shards
 
 
 def write(config: DataConfig, shard: Shard, folder: str) -> None:
     """Draws and solves a shard's fields, and writes its file."""
-    blocks = side_by_side(lambda block: _block(config, shard, block), shard.blocks)
+    blocks = side_by_side(lambda block: _block(config, shard, block, folder), shard.blocks)
     serialized = (record.serialize() for block in blocks for record in block)
     records.write(os.path.join(folder, shard.name), serialized)
 
 
 def windows(
-    equation: Builtin, grid: Grid, c: np.ndarray, tau: np.ndarray, start: np.ndarray, length: int
+    equation: Equation,
+    grid: Modes,
+    c: np.ndarray,
+    tau: np.ndarray,
+    start: np.ndarray,
+    length: int,
+    refinement: int = DataConfig.refinement,
 ) -> references.Reference:
     """Training windows of `length` steps that begin at the times `start` of each trajectory.
 
@@ -67,37 +75,66 @@ def windows(
     meets.
     """
     c = rollout(equation, grid, MIDPOINT)(c, start / _LEAD_IN_STEPS, _LEAD_IN_STEPS)
-    return references.solve(
-        equation, grid, c, tau, stride=1, saves=length, refinement=_WINDOW_REFINEMENT
-    )
+    return references.solve(equation, grid, c, tau, stride=1, saves=length, refinement=refinement)
 
 
-def finals(equation: Builtin, grid: Grid, c: np.ndarray, octave: int) -> references.Reference:
-    """Solutions at t = 1, good enough to measure the error of steps down to 2^-octave."""
-    tau = np.full(len(c), 2.0**-octave)
+def finals(
+    equation: Equation,
+    grid: Modes,
+    c: np.ndarray,
+    octave: int,
+    duration: float = 1.0,
+    refinement: int = DataConfig.refinement,
+) -> references.Reference:
+    """Solutions at the end, good enough to measure the error of 2^octave steps."""
+    tau = np.full(len(c), duration * 2.0**-octave)
     # A corrector gains most at long steps, so their references need the wider margin.
-    refinement = 32 if octave <= 8 else 16
+    refinement //= 2 if octave <= 8 else 4
     return references.solve(
         equation, grid, c, tau, stride=2**octave, saves=1, refinement=refinement
     )
 
 
-def _block(config: DataConfig, shard: Shard, block: int) -> list[records.Record]:
-    equation, split = equations.CANONICAL[config.equation], config.split(shard.split)
-    grid = equation.grid(shard.num_points)
+def own_rows(count: int, split: str) -> range:
+    """Which of a user's fields a split takes. With fewer than three, none can be held out."""
+    held = min(BLOCK, max(1, count // 5)) * (count >= 3)
+    ends = 0, count - 2 * held, count - held, count
+    return range(*ends[SPLITS.index(split) :][:2]) if held else range(count)
+
+
+def _draws(config: DataConfig, shard: Shard, indices: range, folder: str) -> list[fields.Draw]:
+    distribution = config.split(shard.split).distribution
+    grid = Grid.of(shard.num_points, config.canonical.real)
+    draws = [fields.draw(grid, distribution, shard.split, i, config.seed) for i in indices]
+    if not distribution.own:
+        return draws
+    with tf.io.gfile.GFile(os.path.join(folder, OWN_FIELDS), "rb") as file:
+        c = np.load(io.BytesIO(file.read()), allow_pickle=False)
+    c = c[np.take(own_rows(len(c), shard.split), indices, mode="wrap")]
+    norms = np.sqrt(2 * np.pi * grid.mass(c)[:, 0])
+    return [fields.Draw(c[i], math.nan, norms[i], draw.spare) for i, draw in enumerate(draws)]
+
+
+def _block(config: DataConfig, shard: Shard, block: int, folder: str) -> list[records.Record]:
+    equation, split = config.canonical, config.split(shard.split)
+    grid = equation.modes(shard.num_points)
     indices = range(BLOCK * block, min(BLOCK * (block + 1), split.fields))
-    draws = [fields.draw(grid, split.distribution, shard.split, i, config.seed) for i in indices]
+    draws = _draws(config, shard, indices, folder)
     c, spare = np.stack([d.coefficients for d in draws]), np.stack([d.spare for d in draws])
     low, high = split.octaves
     if shard.split == "train":
         # A block keeps to one octave, so that one reference step suits all its fields.
         centre = low + (high - low) * (block * _GOLDEN % 1)
+        centre = split.first_octave(shard.turn) + 0.5 if split.paired else centre
         tau = 2.0 ** -np.clip(centre + spare[:, 0] - 0.5, low, high)
-        start = spare[:, 1] * np.maximum(0, 1 - config.window * tau)
-        reference = windows(equation, grid, c, tau, start, config.window)
+        latest = np.maximum(0, 1 - config.window * tau)
+        # These fields may be strong, and longer steps on the way would blow up.
+        start = spare[:, 1] * (_LEAD_IN_STEPS * tau if split.paired else latest)
+        tau, start = config.duration * tau, config.duration * start
+        reference = windows(equation, grid, c, tau, start, config.window, config.refinement)
     else:
-        tau = np.full(len(c), 2.0**-high)
-        reference = finals(equation, grid, c, high)
+        tau = np.full(len(c), config.duration * 2.0**-high)
+        reference = finals(equation, grid, c, high, config.duration, config.refinement)
     statuses = np.select(
         [reference.blown_up, reference.usable], ["blown_up", "usable"], "inaccurate"
     )

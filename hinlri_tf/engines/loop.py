@@ -53,6 +53,10 @@ class Loop(NamedTuple):
     conserve: bool = False
     varying: bool = False
 
+    def at(self, tau: float) -> "Loop":
+        """The loop to run at a step."""
+        return self._replace(scheme=self.scheme.at(self.equation, self.grid, tau))
+
     def __call__(self, start: Progress, course: Course, goal: Tensor) -> Progress:
         """Advances each field until its clock is at `goal`, unless it has to stop."""
         equation, grid = self.equation, self.grid

@@ -17,11 +17,12 @@ _WORTH_THREADS = 2**14
 
 
 def _advance(loop: Loop, c: Tensor, tau: Tensor, steps: int) -> np.ndarray:
-    c, engine = np.asarray(c, complex), engines.get(loop)
+    c = np.asarray(c, complex)
     taus = np.broadcast_to(np.ravel(tau), len(c))
 
     def job(index: int) -> cores.Job[np.ndarray]:
         now, out = Progress(c[index]), np.empty((1, c.shape[-1]), complex)
+        engine = engines.get(loop.at(float(taus[index])))
         while now.clock < steps and not now.failed:
             course = Course(c[index], float(taus[index]), now.steps + 1 + _PIECE // c.shape[-1])
             now = engine.advance(now, course, steps, 0, out)

@@ -41,6 +41,8 @@ class Builtin(Equation):
         """The modes that take part in products when the field has `num_points` samples."""
         return Grid.of(num_points, self.real)
 
+    modes = grid  # As a formula has it.
+
     @property
     def dtype(self) -> type:
         """The type of a field's samples."""

@@ -32,7 +32,9 @@ class Formula(Equation):
       stays_real: The names of the unknowns that the equation keeps real.
     """
 
-    name = "formula"
+    name = key = "formula"
+    galilean = False
+    largest_norm = 1.25
 
     def __init__(
         self,
@@ -65,6 +67,10 @@ class Formula(Equation):
         if live:
             self._live = live
             self.linear, self.symbol = self._linear, self._symbol  # type: ignore[method-assign, assignment]
+
+    def modes(self, num_points: int) -> Box:
+        """The modes of so many samples, in one dimension."""
+        return self.grid.with_top((num_points - 1) // 2)
 
     def _linear(self, grid: Box) -> Linear:
         return Linear.of(self._live, self.system, grid)

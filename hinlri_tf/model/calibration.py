@@ -1,9 +1,9 @@
-"""The gain that switches the corrector off wherever it has not been seen to help."""
+"""The gain that switches a fixed-scale corrector off wherever it has not been seen to help."""
 
 import numpy as np
 
 from hinlri_tf.equations import Builtin
-from hinlri_tf.model.layers import Scope
+from hinlri_tf.model.layers import Scope, ramp_down
 from hinlri_tf.model.trunk import octave
 from hinlri_tf.spectral import Grid, abs2, ops
 from hinlri_tf.spectral.ops import Tensor
@@ -44,12 +44,7 @@ def trust(equation: Builtin, grid: Grid, c: Tensor, tau: Tensor) -> Tensor:
     as likely to be the worse one.
     """
     turn = tau * equation.nonlinear_rate(grid, ops.stop_gradient(c))
-    return _ramp_down(turn, *_LONGEST_TURNS) * _monotony(grid, c)
-
-
-def _ramp_down(x: Tensor, low: float, high: float) -> Tensor:
-    """1 up to `low`, and 0 from `high` on."""
-    return ops.relu(1 - ops.relu(x - low) / (high - low))
+    return ramp_down(turn, *_LONGEST_TURNS) * _monotony(grid, c)
 
 
 def _monotony(grid: Grid, c: Tensor) -> Tensor:
@@ -65,7 +60,7 @@ def _monotony(grid: Grid, c: Tensor) -> Tensor:
     levels = ops.matmul(abs2(grid.resize(c, band)), members / members.sum(axis=0))
     levels = ops.log(levels + 1e-12 * grid.mass(c) + np.float64(1e-200))
     rise = ops.reduce_max(levels[:, 1:] - levels[:, :-1], -1, keepdims=True)
-    return _ramp_down(rise, *_LARGEST_RISES)
+    return ramp_down(rise, *_LARGEST_RISES)
 
 
 class Calibration:

@@ -3,10 +3,10 @@
 import dataclasses
 from typing import Any
 
+from hinlri_tf.equations import Source
 from hinlri_tf.support import settings
-from hinlri_tf.support.errors import StorageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HEADS = ("latent", "grid", "dense", "phase")
 BASES = ("midpoint", "res1")
 BASES_OF_DENSE_HEAD = ("fourier", "learned")
@@ -17,7 +17,7 @@ class ModelConfig:
     """A model's architecture.
 
     Attributes:
-      equation: The canonical equation: kdv, cnls, cnls_focusing or qnls.
+      equation: The canonical equation: kdv, cnls, cnls_focusing or qnls; or "formula".
       base: The analytic step under the corrector.
       heads: The corrector's heads, whose outputs add.
       iterations: M, the Picard iterations of the `midpoint` base.
@@ -31,6 +31,9 @@ class ModelConfig:
       scale_net: Whether the scale lambda is learned, rather than fixed at 1.
       basis: The dense head's restriction: Fourier modes, or a learned matrix.
       seed: Seeds the initial weights.
+      scale_free: Whether the band follows the step, and no feature has a unit. Such a model has
+        only the two product heads, and ignores `latent_modes`, `scale_net` and `basis`.
+      source: The formula, if the equation is one.
     """
 
     equation: str
@@ -47,6 +50,8 @@ class ModelConfig:
     scale_net: bool = True
     basis: str = "fourier"
     seed: int = 0
+    scale_free: bool = False
+    source: Source | None = None
 
     def __post_init__(self) -> None:
         if not self.heads or set(self.heads) - set(HEADS) or len(set(self.heads)) < len(self.heads):
@@ -66,6 +71,14 @@ class ModelConfig:
         for name, (low, high) in ranges.items():
             if not low <= getattr(self, name) <= high:
                 raise ValueError(f"{name} must be from {low} to {high}, not {getattr(self, name)}")
+        plain = self.base == "midpoint" and self.shift and self.iterations
+        if (self.scale_free or self.source) and not (
+            self.scale_free and plain and set(self.heads) <= {"latent", "grid"}
+        ):
+            raise ValueError(
+                "a formula's corrector is scale-free: it takes the latent and grid heads, "
+                "on the midpoint base with its shift, and sets its own latent modes"
+            )
         if "grid" in self.heads and (self.base != "midpoint" or not self.shift):
             raise ValueError(
                 "the grid head corrects the midpoint base with its shift; drop it from heads"
@@ -74,9 +87,5 @@ class ModelConfig:
 
 def from_stored(config: dict[str, Any]) -> ModelConfig:
     """The architecture in a stored model's Keras config."""
-    if config.get("format_version") != FORMAT_VERSION:
-        raise StorageError(
-            f"the model has format version {config.get('format_version')}, and this release "
-            f"reads version {FORMAT_VERSION}: upgrade this package"
-        )
+    settings.check_version("the model", config.get("format_version"), FORMAT_VERSION)
     return settings.from_dict(ModelConfig, config["architecture"])

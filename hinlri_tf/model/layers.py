@@ -44,6 +44,11 @@ def gelu(x: Tensor) -> Tensor:
     return x * (1 + ops.erf(x / math.sqrt(2))) / 2
 
 
+def ramp_down(x: Tensor, low: float, high: float) -> Tensor:
+    """1 up to `low`, and 0 from `high` on."""
+    return ops.relu(1 - ops.relu(x - low) / (high - low))
+
+
 class Perceptron:
     """A multilayer perceptron with GELU activations and a linear last layer.
 

@@ -33,7 +33,7 @@ class SpectralBound(keras.constraints.Constraint):
 
 @keras.saving.register_keras_serializable(package="hinlri_tf")
 class HinLri(Hybrid, keras.Model):
-    """One HIN-LRI step on Fourier coefficients. Untrained, it is exactly its base step.
+    """One HIN-LRI step on Fourier coefficients.
 
     Attributes:
       trained_on: A record of the training ranges, for people to read.
@@ -61,8 +61,11 @@ class HinLri(Hybrid, keras.Model):
     def call(self, inputs: tuple[Tensor, Tensor]) -> Tensor:
         """Takes one step from (coefficients, tau), of shapes (batch, modes) and (batch, 1)."""
         c, tau = inputs
-        grid = Grid.holding(c.shape[-1], self.equation.real)
-        return self.step(self.equation, grid, tau)(c)
+        return self.scheme.build(self.equation, self.grid_of(c), tau)(c)
+
+    def grid_of(self, c: Tensor) -> Any:
+        """The grid of some coefficients."""
+        return self.equation.modes(2 * Grid.holding(c.shape[-1], self.equation.real).top + 1)
 
     def spectral_norms(self) -> dict[str, float]:
         """The largest singular value of every matrix."""

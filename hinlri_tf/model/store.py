@@ -87,14 +87,28 @@ def _shared(path: pathlib.Path, *signature: int) -> Hybrid:
     return _read(path)[0]
 
 
-def for_equation(equation: Builtin, location: files.PathLike | None = None) -> Hybrid:
+def for_equation(equation: Any, location: files.PathLike | None = None) -> Hybrid:
     """The model at `location`, or the shipped one. It holds arrays, and needs no TensorFlow."""
     path = locate(shipped(equation) if location is None else location)
     status = path.stat()
     model = _shared(path, status.st_mtime_ns, status.st_size, status.st_ino)
-    if model.equation != equation:
+    source, built_in = model.architecture.source, isinstance(equation, Builtin)
+    if not (source.describes(equation) if source and not built_in else model.equation == equation):
+        values = (
+            "".join(
+                f", {name} = {re + 1j * im if im else re:g}" for name, re, im in source.parameters
+            )
+            if source
+            else ""
+        )
+        trained = (
+            f"{source.text}{values}, for a {'real' if source.real else 'complex'} field"
+            if source
+            else model.equation.key
+        )
+        advice = "leave model out to use the shipped weights" if built_in else "train one for it"
         raise ValueError(
-            f"model {location} was trained for {model.equation.key}, but the equation is "
-            f"{equation.key}: leave model out to use the shipped weights"
+            f"model {location} was trained for {trained}, but the equation is "
+            f"{equation.key if built_in else 'another'}: {advice}"
         )
     return model

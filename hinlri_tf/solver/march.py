@@ -244,7 +244,8 @@ class _March:
             now = now._replace(clock=0.0, step=dt / leg.dt, shortest=1.0)
             while (saved := int(now.clock // leg.stride)) < leg.intervals:
                 loop = Loop(problem.equation, grid, plan.scheme, problem.conserve, bool(plan.local))
-                piece = _PIECE // (work.of_step(problem.equation, grid, plan.scheme) * len(origin))
+                loop = loop.at(leg.dt * problem.pace)
+                piece = _PIECE // (work.of_step(problem.equation, grid, loop.scheme) * len(origin))
                 limit = math.inf if grid == grids[-1] else plan.spill**2
                 course = Course(
                     origin, leg.dt * problem.pace, now.steps + 1 + piece, limit, plan.local

@@ -14,12 +14,18 @@ from hinlri_tf.support.errors import AccuracyWarning
 
 def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
     """The scheme that `method` names; with None, the one for a fixed step."""
-    if not isinstance(equation, Builtin):
-        if model is not None or method == schemes.LEARNED:
+    if not isinstance(equation, Builtin) and (model is not None or method == schemes.LEARNED):
+        if not MIDPOINT.supports(equation):
             raise ValueError(
-                "hinlri and its models exist only for kdv, cnls and qnls: "
-                "for another formula take midpoint or a classical method"
+                "hinlri and its models exist only for a formula with a low-regularity step: "
+                "take a classical method"
             )
+        if model is None:
+            raise ValueError(
+                "hinlri ships weights only for kdv, cnls and qnls: for this formula, "
+                "train a model with `hinlri train`, and pass its folder as model"
+            )
+    elif not isinstance(equation, Builtin):
         slaved = equation.real or equation.damped
         return schemes.get(
             ("krogstad" if slaved else "lawson4") if method is None else method, equation
@@ -34,9 +40,7 @@ def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
     if model is not None and not isinstance(model, str | os.PathLike):
         raise ValueError(f"model must be the path of a training run's folder, not {model!r}")
     loaded = store.for_equation(equation, model)
-    if loaded.base_scheme is not MIDPOINT and not (
-        loaded.iteration.shift and loaded.iteration.iterations
-    ):
+    if not (loaded.corrector.iteration.shift and loaded.corrector.iteration.iterations):
         warnings.warn(
             f"model {model} corrects a weaker step than midpoint and may be less accurate than it: "
             "leave model out for the best accuracy",

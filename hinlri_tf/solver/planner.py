@@ -88,11 +88,13 @@ class _Field:
         ladders = [self.ladder(SCHEMES[name], budget) for name in names[1:]]
         if "midpoint" in names and isinstance(problem.equation, Builtin):
             model = store.for_equation(problem.equation)
-            shortest, longest = model.useful_steps(cast(Grid, problem.grid), problem.initial)
+            shortest, longest = model.corrector.useful_steps(
+                cast(Grid, problem.grid), problem.initial
+            )
             if shortest < longest:
                 ladders.append(learned := self.ladder(model.scheme, budget))
                 learned.steps = max(learned.steps, problem.duration / longest)
-                learned.most = min(learned.most, problem.duration / shortest)
+                learned.most = min(learned.most, problem.duration / (shortest + 1e-300))
         return ladders
 
 

@@ -34,9 +34,14 @@ def write(
         raise ValueError("nonlinearity must not be 0 in an exported model")
     # A plain graph: XLA is safe on a CPU only with the flag that this package sets on import.
     loop = Loop(frame.equation, frame.grid, scheme)
-    advance = tf.function(
-        functools.partial(fixed_steps, loop), input_signature=signature(loop), autograph=False
-    )
+
+    @functools.partial(tf.function, input_signature=signature(loop), autograph=False)
+    def advance(c: Tensor, origin: Tensor, tau: Tensor, steps: Tensor) -> Tensor:
+        def run(rung: Scheme) -> Tensor:
+            return fixed_steps(loop._replace(scheme=rung), c, origin, tau, steps)
+
+        return scheme.switch(frame.equation, frame.grid, tau, run)
+
     count = len(facts.get("fields", "u"))
     shape = [count] * (count > 1) + list(frame.shape)
 

@@ -168,7 +168,12 @@ class Stepper:
         tau = tf.constant([[abs(self._dt) * frame.pace(self._dt)]], tf.float64)
         if isinstance(frame, Frame) and frame.linear:
             return start * cis(-steps * tau * frame.equation.frequency(frame.grid.k))
-        step = scheme.build(frame.equation, frame.grid, tau)
+        step = scheme.switch(
+            frame.equation,
+            frame.grid,
+            tau,
+            lambda rung: rung.build(frame.equation, frame.grid, tau),
+        )
         c = tf.while_loop(
             lambda index, c: index < steps,
             lambda index, c: (index + 1, tf.ensure_shape(step(c), start.shape)),

@@ -88,6 +88,24 @@ class Box(Modes):
     def product_points(self, degree: int) -> int:
         return math.prod(self.points(degree))
 
+    @property
+    def top(self) -> int:
+        """The highest mode of the first axis."""
+        return self.axes[0].top
+
+    @property
+    def k(self) -> np.ndarray:
+        """The wavenumbers of the first axis."""
+        return self.axes[0].k
+
+    def spread(self, values: Tensor) -> Tensor:
+        """As for a `Grid`, in one dimension."""
+        return self.axes[0].spread(values)
+
+    def with_top(self, top: int) -> "Box":
+        """The box of the same kind whose axes end at `top`."""
+        return self._with([axis.with_top(top) for axis in self.axes])
+
     def _with(self, axes: list[Grid]) -> "Box":
         return _box(tuple(axes), self.fields, self.timed)
 
@@ -109,15 +127,15 @@ class Box(Modes):
     def share(self, whole: "Box") -> float:
         return min(axis.share(other) for axis, other in zip(self.axes, whole.axes, strict=True))
 
-    def resize(self, c: np.ndarray, other: "Box") -> np.ndarray:
+    def resize(self, c: Tensor, other: "Box") -> Tensor:
         if self.shape == other.shape:
             return c
         fields, time = self.split(c)
         for index, (axis, target) in enumerate(zip(self.axes, other.axes, strict=True)):
             shape = (*other.shape[:index], *self.shape[index:])
             move = functools.partial(axis.resize, other=target)
-            fields = [ops.along(field, shape, index, move) for field in fields]
-        return np.asarray(other.join(fields, time))
+            fields = [_along(field, shape, index, move) for field in fields]
+        return other.join(fields, time)
 
     def to_physical(self, c: Tensor, points: tuple[int, ...]) -> Tensor:
         """Samples of one field, as a row."""

@@ -97,10 +97,15 @@ def remove(path: str) -> None:
             tf.io.gfile.remove(path)
 
 
+def write_bytes(path: PathLike, content: bytes) -> None:
+    """Writes a file."""
+    with replacing(path) as temporary, tf.io.gfile.GFile(temporary, "wb") as file:
+        file.write(content)
+
+
 def write_text(path: PathLike, text: str) -> None:
     """Writes a text file."""
-    with replacing(path) as temporary, tf.io.gfile.GFile(temporary, "w") as file:
-        file.write(text)
+    write_bytes(path, text.encode())
 
 
 def write_json(path: PathLike, value: Any) -> None:

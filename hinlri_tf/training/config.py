@@ -2,10 +2,11 @@
 
 import dataclasses
 import math
+from typing import Any
 
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
 from hinlri_tf.datasets.fields import Distribution
-from hinlri_tf.equations import Builtin
+from hinlri_tf.equations import Builtin, Source
 from hinlri_tf.model.config import ModelConfig
 
 LOSSES = ("bourgain", "l2")
@@ -68,8 +69,44 @@ def learning_rate_for(model: ModelConfig, rate: float) -> float:
     return min(rate, 3e-3) if "dense" in model.heads else rate
 
 
-def preset(name: str, equation: Builtin) -> RunConfig:
-    """The settings of smoke, default, shipped or paper."""
+def preset(name: str, equation: Any, scale_free: bool = True) -> RunConfig:
+    """The settings of smoke, default, shipped or paper. The paper's are never scale-free."""
+    if name not in ("smoke", "default", "shipped", "paper"):
+        raise ValueError(f"preset must be smoke, default, shipped or paper, not {name!r}")
+    if scale_free and name != "paper":
+        return _scale_free(name, equation)
+    if not isinstance(equation, Builtin):
+        raise ValueError(
+            "a formula's corrector is scale-free: it takes the latent and grid heads on the "
+            "midpoint base, sets its own latent modes, and has no paper preset"
+        )
+    return _fixed_scale(name, equation)
+
+
+def _scale_free(name: str, equation: Any) -> RunConfig:
+    mixed, benchmark = Distribution.mixed(equation), Distribution()
+    source = None if isinstance(equation, Builtin) else Source.of(equation)
+    # KdV's defect is of high order in a strong field. Other phases rise faster than its own.
+    nodes, sweeps = (14, 3) if equation.name == "kdv" else (32 if source else 24, 2)
+    model = ModelConfig(equation.key, nodes=nodes, sweeps=sweeps, scale_free=True, source=source)
+    train = SplitConfig(128, (128, 256), (4, 7), mixed, paired=True)
+    validation = SplitConfig(16, (256,), (4, 7), mixed)
+    test = SplitConfig(8, (256 if source else 1024,), (4, 6), benchmark)
+    training = TrainConfig(100, learning_rate=1e-2, loss="l2", validations=2)
+    if name == "smoke":
+        train = SplitConfig(32, (64,), (4, 5), benchmark, paired=True)
+        validation = test = SplitConfig(8, (64,), (4, 5), benchmark)
+        model = dataclasses.replace(model, nodes=8, sweeps=1, heads=("latent",))
+        training = dataclasses.replace(training, steps=40, checkpoint_every=10)
+    elif name == "shipped":
+        train = SplitConfig(384, (128, 256, 384), (4, 9), mixed, paired=True)
+        validation = SplitConfig(32, (384,), (4, 8), mixed)
+        training = dataclasses.replace(training, steps=360, validations=4)
+    data = DataConfig(equation.key, train, validation, test, source=source, refinement=256)
+    return RunConfig(data, model, training)
+
+
+def _fixed_scale(name: str, equation: Builtin) -> RunConfig:
     wide, benchmark = Distribution.wide(equation), Distribution()
     model = ModelConfig(equation.key)
     grids = (128, 256, 512)
@@ -89,7 +126,7 @@ def preset(name: str, equation: Builtin) -> RunConfig:
         test = SplitConfig(8, (1024,), (4, 6), benchmark)
         model = ModelConfig(equation.key, latent_modes=96, nodes=16)
         training = TrainConfig(600, validations=3)
-    elif name == "paper":
+    else:
         train = SplitConfig(500, grids, (3, 10), wide)
         validation = SplitConfig(100, (256,), (3, 10), wide)
         test = SplitConfig(16, (1024,), (4, 8), benchmark)
@@ -98,6 +135,4 @@ def preset(name: str, equation: Builtin) -> RunConfig:
         training = TrainConfig(
             steps, learning_rate=1e-3, sobolev=-0.5, validations=10, checkpoint_every=250
         )
-    else:
-        raise ValueError(f"preset must be smoke, default, shipped or paper, not {name!r}")
     return RunConfig(DataConfig(equation.key, train, validation, test), model, training)

@@ -16,7 +16,7 @@ from hinlri_tf.model.network import HinLri
 from hinlri_tf.spectral.ops import Tensor
 from hinlri_tf.support import files
 from hinlri_tf.support.errors import SolverError, StorageError
-from hinlri_tf.training import validation
+from hinlri_tf.training import calibration, validation
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.trainer import Trainer
 
@@ -38,19 +38,25 @@ def _shuffled(stream: tf.data.Dataset, seed: int) -> tf.data.Dataset:
     return stream.batch(_SHUFFLE, drop_remainder=True).enumerate().map(shuffle).unbatch()
 
 
-def batches(dataset: Dataset, config: TrainConfig, start: int) -> Iterator[dict[str, Tensor]]:
-    """Batches from each grid in turn, from update `start` on. The seed alone fixes their order."""
+def batches(dataset: Dataset, config: TrainConfig, start: int) -> Iterator[tuple[Tensor, ...]]:
+    """Batches from each grid in turn, from update `start` on. The seed alone fixes their order.
+
+    Each is the windows, their steps, and the longest step that its grid has.
+    """
+    turns, data = dataset.turns("train"), dataset.config
     streams = [
-        _shuffled(dataset.stream("train", num_points).repeat(), config.seed).batch(
+        _shuffled(dataset.stream("train", turn).repeat(), config.seed).batch(
             config.batch_size, drop_remainder=True
         )
-        for num_points in dataset.grids("train")
+        for turn in turns
     ]
+    longest = [data.duration * 2.0 ** -data.train.first_octave(turn) for turn in turns]
     iterators = [
         iter(s.skip(len(range(turn, start, len(streams))))) for turn, s in enumerate(streams)
     ]
     for step in range(start, config.steps):
-        yield next(iterators[step % len(iterators)])
+        batch = next(iterators[step % len(turns)])
+        yield batch["states"], batch["tau"], longest[step % len(turns)]
 
 
 class _State:
@@ -58,7 +64,7 @@ class _State:
 
     def __init__(self, trainer: Trainer, folder: pathlib.Path) -> None:
         self.step = tf.Variable(0, dtype=tf.int64)
-        self.benefit = tf.Variable(1.0, dtype=tf.float64)  # That of the untrained model.
+        self.benefit = tf.Variable(1.0, dtype=tf.float64)  # That of the best weights.
         self.weights = [variable.value for variable in trainer.model.trainable_variables]
         self.best = [tf.Variable(weight.numpy()) for weight in self.weights]
         checkpoint = tf.train.Checkpoint(
@@ -97,7 +103,7 @@ def fit(
 ) -> HinLri:
     """Trains from the last checkpoint, and returns the best model by validation, calibrated."""
     model, config = trainer.model, trainer.config
-    validation.scale_dense_head(model, held_out)
+    calibration.scale_dense_head(model, held_out)
     state = _State(trainer, workdir / "checkpoints")
     writer = tf.summary.create_file_writer(str(workdir / "logs"))
 
@@ -109,10 +115,12 @@ def fit(
 
     validate_at = set(np.linspace(0, config.steps, config.validations + 1).round().astype(int))
     start, skipped = int(state.step), 0
+    if not start and model.architecture.scale_free:
+        state.benefit.assign(held_out.benefit(model))  # Its heads act from the outset.
     if start < config.steps and trainer.replicas == 1 and not tf.config.functions_run_eagerly():
         _compile(trainer, dataset)
     for step, batch in enumerate(batches(dataset, config, start), start + 1):
-        loss = trainer.update(batch["states"], batch["tau"])
+        loss = trainer.update(*batch)
         skipped = skipped + 1 if np.isnan(loss) else 0
         if skipped > _MOST_SKIPPED:
             raise SolverError(f"the loss is not finite at update {step}: lower learning_rate")
@@ -132,14 +140,14 @@ def fit(
             report(step, config.steps, f"loss {loss:.2f}, best benefit {float(state.benefit):.2f}x")
     writer.close()
     _copy(state.best, state.weights)
-    validation.calibrate(model, held_out, validation.training_features(dataset))
+    calibration.calibrate(model, held_out, lambda: calibration.training_features(dataset))
     return model
 
 
 def _compile(trainer: Trainer, dataset: Dataset) -> None:
     """Compiles each grid's gradient side by side, to use every core."""
-    firsts = itertools.islice(batches(dataset, trainer.config, 0), len(dataset.grids("train")))
-    jobs = [functools.partial(trainer.gradients, batch["states"], batch["tau"]) for batch in firsts]
+    firsts = itertools.islice(batches(dataset, trainer.config, 0), len(dataset.turns("train")))
+    jobs = [functools.partial(trainer.gradients, *batch) for batch in firsts]
     side_by_side(operator.call, jobs)
 
 

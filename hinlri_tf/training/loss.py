@@ -1,15 +1,17 @@
 """Norms of a trajectory's error over a window."""
 
+from typing import Any
+
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.equations import Builtin
-from hinlri_tf.spectral import Grid, abs2, cis
+from hinlri_tf.equations import Equation
+from hinlri_tf.spectral import abs2, cis
 from hinlri_tf.spectral.ops import Tensor, as_complex
 
 
 def window_norm(
-    equation: Builtin, grid: Grid, error: Tensor, tau: Tensor, s: float, b: float
+    equation: Equation, grid: Any, error: Tensor, tau: Tensor, s: float, b: float
 ) -> Tensor:
     """The squared Bourgain norm X^(s, b) of each field's error. b = 0 is L2 in time.
 
@@ -28,7 +30,7 @@ def window_norm(
     """
     count = error.shape[0]
     times = np.arange(count, dtype=np.float64)
-    twisted = error * cis(times[:, None, None] * tau * equation.frequency(grid.k))
+    twisted = error * cis(-times[:, None, None] * tau * equation.symbol(grid).imag)
     # The Fourier transform of the even extension is a cosine transform.
     copies = np.where((times == 0) | (times == count - 1), 1.0, 2.0)
     transform = copies * np.cos(np.pi * np.outer(times, times) / (count - 1)) / (2 * count - 2)

@@ -16,7 +16,7 @@ from hinlri_tf.training.config import RunConfig
 from hinlri_tf.training.trainer import Trainer, choose_strategy
 from hinlri_tf.training.validation import HeldOut
 
-FORMAT_VERSION = 1  # Of config.json and of the checkpoints beside it.
+FORMAT_VERSION = 2  # Of config.json and of the checkpoints beside it.
 CONFIG = "config.json"
 
 
@@ -26,10 +26,7 @@ def read_config(workdir: pathlib.Path) -> RunConfig | None:
         return None
     stored = files.read_json(workdir / CONFIG)
     version = stored.pop("format_version", None) if isinstance(stored, dict) else None
-    if version != FORMAT_VERSION:
-        raise StorageError(
-            f"{workdir / CONFIG} has format version {version}; this release reads {FORMAT_VERSION}"
-        )
+    settings.check_version(workdir / CONFIG, version, FORMAT_VERSION)
     return settings.from_dict(RunConfig, stored)
 
 
@@ -86,7 +83,12 @@ def train_model(
 
 def finish(model: HinLri, workdir: pathlib.Path, data: dataset.Dataset) -> Table:
     """Exports the model, writes its report, and returns the held-out errors."""
-    export.export(model, workdir / "saved_model")
+    drawn = not (model.architecture.source or data.config.test.distribution.own)
+    export.export(
+        model,
+        workdir / "saved_model",
+        export.DEFAULT_POINTS if drawn else data.config.test.grids[0],
+    )
     held_out = HeldOut.of(data, "test")
     table = report.error_table(model, held_out, data.config.test.grids[0])
     report.write(table, held_out, workdir / "report")

@@ -4,8 +4,8 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from hinlri_tf.model.bands import Band
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.spectral import Grid
 from hinlri_tf.spectral.ops import Tensor
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.loss import window_norm
@@ -45,27 +45,32 @@ class Trainer:
             )
             self.optimizer.build(model.trainable_variables)
         self.compiled = tf.function(self._part_gradients, jit_compile=True, autograph=False)
-        self.gradients = tf.function(self._gradients, autograph=False)
+        self.traced = tf.function(self._gradients, autograph=False)
         self.apply = tf.function(self._apply, autograph=False)
 
-    def update(self, states: Tensor, tau: Tensor) -> float:
+    def update(self, states: Tensor, tau: Tensor, longest: float | None = None) -> float:
         """Trains on windows (batch, times, modes) of steps (batch,), and returns the loss.
 
         If the loss or its gradient is not finite, nothing changes and the result is NaN.
         """
-        loss, gradients = self.gradients(states, tau)
+        loss, gradients = self.gradients(states, tau, longest)
         if not (np.isfinite(loss) and all(np.isfinite(g).all() for g in gradients)):
             return float("nan")
         self.apply(gradients)
         return float(loss)
 
-    def loss(self, states: Tensor, tau: Tensor) -> Tensor:
+    def gradients(self, states: Tensor, tau: Tensor, longest: float | None = None) -> Tensor:
+        """The loss and its gradients, on the band of the step `longest`. Each band compiles anew."""
+        grid = self.model.grid_of(states)
+        return self.traced(states, tau, self.model.corrector.band(grid, longest or np.max(tau)))
+
+    def loss(self, states: Tensor, tau: Tensor, band: Band) -> Tensor:
         """The mean log of the windows' relative errors. The log makes every step size count."""
         model, length = self.model, self.config.unroll
-        grid = Grid.holding(states.shape[-1], model.equation.real)
+        grid = model.grid_of(states)
         tau = tau[:, None]
         truth = tf.transpose(states[:, : length + 1], [1, 0, 2])
-        step = model.step(model.equation, grid, tau, calibrated=False)
+        step = model.corrector.trainable_step(grid, tau, band)
 
         def advance(index: Tensor, c: Tensor, path: tf.TensorArray) -> tuple[Tensor, ...]:
             new = tf.ensure_shape(step(c), c.shape)
@@ -83,17 +88,19 @@ class Trainer:
         norm = window_norm(model.equation, grid, error, tau, self.config.sobolev, exponent)
         return tf.reduce_mean(tf.math.log(norm / grid.mass(truth[0])[:, 0] + _FLOOR)) / 2
 
-    def _part_gradients(self, weights: list[Tensor], states: Tensor, tau: Tensor) -> list[Tensor]:
+    def _part_gradients(
+        self, weights: list[Tensor], states: Tensor, tau: Tensor, band: Band
+    ) -> list[Tensor]:
         # The weights come as values: a function that held variables would serve one device only.
         variables = self.model.variables
         trainable = [w for w, v in zip(weights, variables, strict=True) if v.trainable]
         scope = keras.StatelessScope(list(zip(variables, weights, strict=True)))
         with scope, tf.GradientTape() as tape:
             tape.watch(trainable)
-            loss = self.loss(states, tau)
+            loss = self.loss(states, tau, band)
         return [loss, *tape.gradient(loss, trainable, unconnected_gradients="zero")]
 
-    def _gradients(self, states: Tensor, tau: Tensor) -> tuple[Tensor, list[Tensor]]:
+    def _gradients(self, states: Tensor, tau: Tensor, band: Band) -> tuple[Tensor, list[Tensor]]:
         # One compiled call keeps one core busy, so a CPU takes two that run side by side.
         parts = 2 if self.on_cpu and states.shape[0] % (2 * self.replicas) == 0 else 1
         pieces = list(
@@ -105,7 +112,9 @@ class Trainer:
             context = tf.distribute.get_replica_context()
             index = int(tf.get_static_value(context.replica_id_in_sync_group))
             weights = [tf.convert_to_tensor(variable.value) for variable in self.model.variables]
-            results = [self.compiled(weights, *piece) for piece in pieces[index :: self.replicas]]
+            results = [
+                self.compiled(weights, *piece, band) for piece in pieces[index :: self.replicas]
+            ]
             return [tf.add_n(values) / parts for values in zip(*results, strict=True)]
 
         results = self.strategy.run(share)

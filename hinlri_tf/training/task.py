@@ -1,0 +1,92 @@
+"""From a user's equation and fields to the settings of a training run."""
+
+import dataclasses
+import hashlib
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.datasets import shards
+from hinlri_tf.datasets.config import SPLITS
+from hinlri_tf.datasets.fields import Distribution
+from hinlri_tf.schemes import forms
+from hinlri_tf.solver import arguments
+from hinlri_tf.solver.frame import Frame
+from hinlri_tf.solver.statement import Physics, Statement
+from hinlri_tf.support.errors import Notice
+from hinlri_tf.support.settings import override
+from hinlri_tf.training.config import RunConfig, preset
+
+_LONGEST_TURN = 0.15  # The nonlinear change in the longest step that is trained.
+
+
+def encoded(physics: Physics, u: Any, num_points: int | None = None) -> tuple[Any, np.ndarray]:
+    """The frame of a user's fields, and their coefficients."""
+    statement = Statement.of(u, physics)
+    assert statement.shape
+    frame, rows = statement.on(arguments.shape(num_points, 1) if num_points else statement.shape)
+    c = frame.encode(rows, frame.time)[0] if isinstance(frame, Frame) else frame.encode(rows)
+    if not frame.grid.mass(c).all():
+        raise ValueError("a field is constant or zero, and there is nothing to learn from it")
+    return frame, c
+
+
+def pose(
+    physics: Physics,
+    name: str,
+    scale_free: bool,
+    fields: list[np.ndarray],
+    num_points: int | None = None,
+    t_final: float | None = None,
+    octaves: tuple[int, ...] | None = None,
+) -> tuple[RunConfig, np.ndarray | None]:
+    """The preset of this name for a problem, and the coefficients of any `fields`."""
+    frame = physics.frame((32,) * len(physics.lengths), [True] * len(physics.names))
+    if not forms.exists(frame.equation) or getattr(frame, "linear", False):
+        raise ValueError(
+            "this equation has no low-regularity step to correct: that takes one field in one "
+            "dimension, constant coefficients, no damping, and a quadratic or cubic term"
+        )
+    own = None
+    if len({u.shape[-1] for u in fields}) > 1:
+        raise ValueError("the input files must have the same number of samples")
+    if fields:
+        frame, own = encoded(physics, np.concatenate(list(map(np.atleast_2d, fields))), num_points)
+        num_points = frame.shape[0]
+    config = preset(name, frame.equation, scale_free)
+    data, duration = config.data, 1.0
+    if fields or data.source or t_final is not None:
+        time = 1.0 if t_final is None else abs(arguments.number("t_final", t_final))
+        duration = arguments.number("t_final", time, positive=True) * frame.pace(1.0)
+        if not config.model.scale_free:
+            raise ValueError("--input and --t_final need the scale-free corrector, the default one")
+    if octaves is None and (fields or data.source):
+        rate = frame.equation.nonlinear_rate(
+            frame.grid, _typical(frame.grid) if own is None else own
+        )
+        first = min(10, max(4, math.ceil(math.log2(duration * rate.max() / _LONGEST_TURN + 1e-9))))
+        octaves = first, first + data.train.octaves[1] - data.train.octaves[0]
+    splits = {}
+    for key in SPLITS:
+        split = data.split(key)
+        split = override(
+            split, octaves=octaves, grids=num_points and (num_points,) * len(split.grids)
+        )
+        if own is not None:
+            count = split.fields if key == "train" else len(shards.own_rows(len(own), key))
+            digest = hashlib.sha256(own.tobytes()).hexdigest()
+            split = override(split, fields=count, distribution=Distribution(own=digest))
+        splits[key] = split
+    if own is not None and len(own) < 3:
+        warnings.warn(
+            "with fewer than three fields, none is held out of training", Notice, stacklevel=2
+        )
+    return override(config, data=dataclasses.replace(data, duration=duration, **splits)), own  # type: ignore[arg-type]
+
+
+def _typical(grid: Any) -> np.ndarray:
+    """A field of the benchmark's spectrum and norm."""
+    c = (grid.k != 0) * np.exp(1j * grid.k**2)[None] / np.maximum(np.abs(grid.k), 1)
+    return np.asarray(c / np.sqrt(2 * np.pi * grid.mass(c)))
