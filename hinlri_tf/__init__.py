@@ -11,6 +11,7 @@ from hinlri_tf.support.errors import AccuracyWarning, SolverError
 
 if TYPE_CHECKING:
     from hinlri_tf.io.initial import initial_field
+    from hinlri_tf.io.output import load
     from hinlri_tf.io.user_files import Field, read_field
     from hinlri_tf.solver.api import demo, solve
     from hinlri_tf.solver.solution import Solution
@@ -25,6 +26,7 @@ __all__ = [
     "Stepper",
     "demo",
     "initial_field",
+    "load",
     "read_field",
     "solve",
 ]
@@ -35,6 +37,7 @@ _MODULES = {
     "Solution": "solver.solution",
     "Stepper": "solver.stepper",
     "initial_field": "io.initial",
+    "load": "io.output",
     "read_field": "io.user_files",
     "demo": "solver.api",
     "solve": "solver.api",

@@ -43,6 +43,8 @@ def main(_: list[str]) -> None:
     files.require_empty(output)
     a, b = field_flags.DISPERSION.value, model_flags.NONLINEARITY.value
     model = model_flags.load(a)
+    if model.architecture.source:
+        raise ValueError("for a formula, train on your fields instead: hinlri train --input=FILE")
     equation, field = (
         model.equation,
         None if _FAMILY.value else field_flags.read((field_flags.INPUT.value or [""])[-1]),

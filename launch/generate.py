@@ -13,9 +13,9 @@ _OUTPUT = flags.DEFINE_string("output", None, "The dataset's folder or URL.", re
 
 def main(beam_arguments: list[str]) -> None:
     from beam_pipelines.generate import generate
-    from hinlri_tf.datasets.dataset import stored_version
+    from hinlri_tf.datasets.dataset import is_paired
 
-    config, own = data_flags.run_config(scale_free=stored_version(_OUTPUT.value) != 1)
+    config, own = data_flags.run_config(scale_free=is_paired(_OUTPUT.value) is not False)
     data_flags.print_counts(
         generate(config.data, _OUTPUT.value, beam_arguments, data_flags.BLOCKS.value, own)
     )

@@ -22,7 +22,8 @@ def load(dispersion: float | None = None) -> "HinLri":
 
     if MODEL.value is not None:
         model = store.load(MODEL.value)
-        if EQUATION.value not in (None, model.equation.name):
+        source = model.architecture.source
+        if EQUATION.value not in (None, source.text if source else model.equation.name):
             raise ValueError(
                 f"model {MODEL.value} is for {model.equation.name}, not {EQUATION.value}"
             )

@@ -24,7 +24,7 @@ _INITIAL = flags.DEFINE_multi_string(
 _POINTS = flags.DEFINE_list(
     "num_points", None, "The points on each axis, or auto; 1024 for a built-in field."
 )
-_SEED = flags.DEFINE_integer("seed", 0, "Picks the built-in field.")
+SEED = flags.DEFINE_integer("seed", 0, "Picks the built-in field, or an ensemble's members.")
 _GAMMA = flags.DEFINE_float("gamma", 0.5, "The roughness of --initial=rough.")
 _T_FINAL = flags.DEFINE_float("t_final", 1.0, "The last time; negative runs backwards.")
 
@@ -44,7 +44,7 @@ def inputs() -> list[str]:
     ]
 
 
-def arguments() -> dict[str, Any]:
+def arguments(optional_fields: bool = False) -> dict[str, Any]:
     """The arguments of `solve` that these flags give. A preset with no field gives its demo."""
     from hinlri_tf.equations.presets import PRESETS
     from hinlri_tf.solver.api import demo_arguments
@@ -60,6 +60,8 @@ def arguments() -> dict[str, Any]:
     call |= {"dispersion": field_flags.DISPERSION.value, "nonlinearity": _NONLINEARITY.value}
     keys = ("length", "origin", "dispersion", "nonlinearity", "parameters", "operators")
     physics = Physics.of(equation, *map(call.get, keys))
+    if optional_fields and not (field_flags.INPUT.value or _INITIAL.value):
+        return {**call, "u0": {}}
     return call if "u0" in call else _with_fields(call, physics)
 
 
@@ -94,7 +96,7 @@ def _with_fields(call: dict[str, Any], physics: Any) -> dict[str, Any]:
                 kind,
                 like.name if like else "kdv" if real else "cnls",
                 points,
-                seed=_SEED.value,
+                seed=SEED.value,
                 gamma=_GAMMA.value,
                 length=call.get("length"),
                 dispersion=a,

@@ -1,7 +1,7 @@
 """Solves an equation from a file, a formula or a built-in field.
 
 hinlri solve --equation=kdv --initial=rough --output=out.npz --plot=out.png
-hinlri solve --equation=cnls --input=field.csv --tolerance=1e-6 --output=out.npz
+hinlri solve --equation=cnls --input=field.csv --tolerance=1e-6 --output=out.nc
 hinlri solve --equation='u_t + u_xxx + 6*u^2*u_x = 0' --initial='sech(x)' --length=50 --origin=-25
 hinlri solve --equation=kawahara --plot=demo.png
 
@@ -13,27 +13,23 @@ qnls:  i u_t + a u_xx + b u^2 = 0
 import math
 import os
 import pathlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
-from launch import common, problem_flags
+from launch import common, problem_flags, run_flags
+
+if TYPE_CHECKING:
+    from hinlri_tf import Solution
 
 flags.adopt_module_key_flags(problem_flags)
-_DT = flags.DEFINE_float("dt", None, "The longest step. Give this or --tolerance.")
-_SNAPSHOTS = flags.DEFINE_integer("snapshots", None, "Saved times, ends included; 2 by default.")
-_PASSED_ON: list[flags.FlagHolder[Any]] = [
-    flags.DEFINE_float("tolerance", None, "The relative L2 error to reach; 1e-4 without --dt."),
-    flags.DEFINE_string("method", None, "hinlri, midpoint, krogstad or another scheme."),
-    flags.DEFINE_string("model", None, "A training run's folder; the shipped weights by default."),
-    flags.DEFINE_bool("conserve", None, "Whether to restore mass and Hamiltonian every step."),
-    flags.DEFINE_bool("periodic", None, "Whether the period is meant: no warnings about the box."),
-    flags.DEFINE_integer("workers", None, "The most cores to use; all by default."),
-]
+flags.adopt_module_key_flags(run_flags)
 _GRID_ERROR = flags.DEFINE_bool(
     "grid_error", None, "Whether to estimate the grid's error; by default if that is quick."
 )
-_OUTPUT = flags.DEFINE_string("output", None, "The .npz file to write u, t and x to.")
+_OUTPUT = flags.DEFINE_string(
+    "output", None, "A .npz file, or a .nc file, which is written as the run goes and resumed."
+)
 _PLOT = flags.DEFINE_string("plot", None, "A .png, .pdf or .svg page to draw, or a .gif.")
 _ANIMATION = flags.DEFINE_string("animation", None, "A .gif animation to draw.")
 
@@ -46,12 +42,12 @@ def _check_outputs() -> None:
     from hinlri_tf.support import files
 
     outputs = [
-        (_OUTPUT, [".npz"]),
+        (_OUTPUT, [".npz", ".nc"]),
         (_PLOT, [".png", ".pdf", ".svg", ".gif"]),
         (_ANIMATION, [".gif"]),
     ]
     if not any(flag.value for flag, _ in outputs):
-        raise ValueError("give --output=FILE.npz, --plot=FILE.png or both")
+        raise ValueError("give --output=FILE.npz (or .nc), --plot=FILE.png or both")
     for flag, allowed in outputs:
         if not flag.value:
             continue
@@ -71,8 +67,8 @@ def _snapshots(call: dict[str, Any]) -> int:
     """The user's count, or enough for a picture, if possible without changing the user's step."""
     import numpy as np
 
-    if _SNAPSHOTS.value is not None or not (_PLOT.value or _ANIMATION.value):
-        return 2 if _SNAPSHOTS.value is None else _SNAPSHOTS.value
+    if run_flags.SNAPSHOTS.value is not None or not (_PLOT.value or _ANIMATION.value):
+        return 2 if run_flags.SNAPSHOTS.value is None else run_flags.SNAPSHOTS.value
     fields = list(call["u0"].values()) if isinstance(call["u0"], dict) else [call["u0"]]
     dimension, points = np.size(call.get("length", 0)), call.get("num_points", "auto")
     points = (4096, 512, 128)[dimension - 1] if points == "auto" else points
@@ -81,7 +77,7 @@ def _snapshots(call: dict[str, Any]) -> int:
         *map(np.size, fields), math.prod(np.broadcast_to(points, dimension).tolist()) * formulas
     )
     most = max(1, min(_PICTURE_INTERVALS, 2**24 // (samples * len(fields))))
-    ratio = abs(call["t_final"] / _DT.value) if _DT.value else 0.0
+    ratio = abs(call["t_final"] / run_flags.DT.value) if run_flags.DT.value else 0.0
     if not 0 < ratio < math.inf:
         return most + 1
     steps = math.ceil(ratio * (1 - 1e-12))
@@ -89,38 +85,48 @@ def _snapshots(call: dict[str, Any]) -> int:
     return (divisor if divisor >= min(steps, most // 4) else most) + 1
 
 
+def _draw(solution: "Solution") -> None:
+    for path in filter(None, (_PLOT.value, _ANIMATION.value)):
+        from hinlri_tf.io import pictures
+
+        (pictures.animation if path.lower().endswith(".gif") else pictures.page)(solution, path)
+
+
 def main(_: list[str]) -> None:
     import hinlri_tf
     from hinlri_tf.io import output
     from hinlri_tf.solver.solution import affordable_grid_error
 
-    call = problem_flags.arguments()
+    call = run_flags.amended(problem_flags.arguments())
     _check_outputs()
-    call |= {} if _DT.value is None else {"tolerance": None}  # A demo has one.
-    call |= {flag.name: flag.value for flag in _PASSED_ON if flag.value is not None}
+    call["snapshots"], path = _snapshots(call), _OUTPUT.value or ""
+    streamed, asked = path.lower().endswith(".nc"), _GRID_ERROR.value
     with common.progress_bar() as progress:
-        solution = hinlri_tf.solve(
-            **call,
-            dt=_DT.value,
-            snapshots=_snapshots(call),
-            progress=lambda method, done, total: progress(done, total, f"steps of {method}"),
-        )
-    grid_error = affordable_grid_error(solution, _QUICK if _GRID_ERROR.value is None else 0)
-    kept = slice(None, None, 1 if _SNAPSHOTS.value else solution.t.size - 1)
-    if _OUTPUT.value:
-        output.write(solution, _OUTPUT.value, kept, grid_error)
-    for path in filter(None, (_PLOT.value, _ANIMATION.value)):
-        from hinlri_tf.io import pictures
+        call["progress"] = lambda method, done, total: progress(done, total, f"steps of {method}")
+        if streamed:
+            from hinlri_tf.io import recording
 
-        (pictures.animation if path.lower().endswith(".gif") else pictures.page)(solution, path)
-    if (
-        grid_error is None and _GRID_ERROR.value
-    ):  # It may be long or fail, so the rest is saved first.
+            solution = recording.record(
+                path, call, _QUICK if asked is None else math.inf if asked else 0
+            )
+        else:
+            solution = hinlri_tf.solve(**call)
+    grid_error = affordable_grid_error(solution, _QUICK if asked is None and not streamed else 0)
+    kept = slice(None, None, 1 if run_flags.SNAPSHOTS.value else solution.t.size - 1)
+    if path and not streamed:
+        output.write_npz(solution, path, kept)
+    _draw(
+        output.read(path, sample=True)
+        if streamed and (_PLOT.value or _ANIMATION.value)
+        else solution
+    )
+    # This may be long or fail, so the rest is saved first.
+    if grid_error is None and asked and not streamed:
         grid_error = solution.grid_error
-        if _OUTPUT.value:
-            output.write(solution, _OUTPUT.value, kept, grid_error)
+        if path:
+            output.write_npz(solution, path, kept)
     print(solution.summary())
-    if grid_error is None and _GRID_ERROR.value is None:
+    if grid_error is None and asked is None:
         print("The grid's own error is not included: --grid_error estimates it.")
 
 

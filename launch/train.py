@@ -7,10 +7,14 @@ A flag that is left out takes its value from the preset.
 """
 
 import os
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
 from launch import common, data_flags
+
+if TYPE_CHECKING:
+    from hinlri_tf.training.config import RunConfig
 
 flags.adopt_module_key_flags(data_flags)
 _WORKDIR = flags.DEFINE_string("workdir", None, "The run's folder; runs/EQUATION by default.")
@@ -41,14 +45,11 @@ _TRAINING = [
 ]
 
 
-def _scale_free() -> bool:
-    """Whether neither a flag nor a stored dataset asks for the fixed-scale corrector."""
-    from hinlri_tf.datasets.dataset import stored_version
-
+def _wants_fixed_scale() -> bool:
+    """Whether a flag asks for what only the fixed-scale corrector has."""
     given = flags.FLAGS
-    return not (
-        (_DATA.value and stored_version(_DATA.value) == 1)
-        or set(_HEADS.value or ()) & {"dense", "phase"}
+    return bool(
+        set(_HEADS.value or ()) & {"dense", "phase"}
         or given.base == "res1"
         or given.shift is False
         or given.iterations == 0
@@ -56,30 +57,33 @@ def _scale_free() -> bool:
     )
 
 
-def main(beam_arguments: list[str], scale_free: bool = True) -> None:
+def _config(scale_free: bool) -> tuple["RunConfig", Any]:
+    """The run's settings, and the user's fields. A stored dataset keeps its own kind."""
+    from hinlri_tf.datasets import dataset
+    from hinlri_tf.support.settings import override
+    from hinlri_tf.training.config import learning_rate_for
+
+    paired = dataset.is_paired(_DATA.value) if _DATA.value else None
+    config, own = data_flags.run_config(scale_free and paired is not False)
+    data = data_flags.run_config(True)[0].data if paired and not scale_free else config.data
+    heads, seed = None if _HEADS.value is None else tuple(_HEADS.value), data_flags.SEED.value
+    model = override(config.model, heads=heads, seed=seed, **{f.name: f.value for f in _MODEL})
+    rate = learning_rate_for(model, config.training.learning_rate)
+    training = override(config.training, seed=seed, learning_rate=rate)
+    training = override(training, **{f.name: f.value for f in _TRAINING})
+    return override(config, data=data, model=model, training=training), own
+
+
+def main(beam_arguments: list[str]) -> None:
     from beam_pipelines import runners
     from beam_pipelines.generate import generate
     from hinlri_tf.support import files
-    from hinlri_tf.support.settings import override
     from hinlri_tf.training import run
-    from hinlri_tf.training.config import learning_rate_for
 
-    (config, own), seed = data_flags.run_config(scale_free and _scale_free()), data_flags.SEED.value
-    heads = None if _HEADS.value is None else tuple(_HEADS.value)
-    model_config = override(
-        config.model, heads=heads, seed=seed, **{f.name: f.value for f in _MODEL}
-    )
-    rate = learning_rate_for(model_config, config.training.learning_rate)
-    training = override(config.training, seed=seed, learning_rate=rate)
-    training = override(training, **{f.name: f.value for f in _TRAINING})
-    config = override(config, model=model_config, training=training)
+    config, own = _config(scale_free=not _wants_fixed_scale())
     workdir = files.local(_WORKDIR.value or f"runs/{config.data.equation}", "--workdir")
-    if (
-        (stored := run.read_config(workdir))
-        and not stored.model.scale_free
-        and config.model.scale_free
-    ):
-        return main(beam_arguments, scale_free=False)  # A run of format version 1 resumes.
+    if (stored := run.read_config(workdir)) and config.model.scale_free > stored.model.scale_free:
+        config, own = _config(scale_free=False)  # As a run of format version 1 was made.
     runners.configured(beam_arguments)  # A misspelt option is refused before anything is written.
     run.claim(config, workdir)
     print(

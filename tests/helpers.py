@@ -8,6 +8,7 @@ import numpy as np
 from hinlri_tf.datasets import records
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
 from hinlri_tf.datasets.fields import Distribution, shape_noise
+from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 
@@ -40,6 +41,13 @@ def perturbed_model(equation, size=0.05, **changes):
 def tiny_data(equation="qnls", fields=20, **changes):
     train, held = (SplitConfig(n, (16,), (3, 4), Distribution()) for n in (fields, 8))
     return DataConfig(equation, train, held, held, **{"window": 4, **changes})
+
+
+def waves(**changes):
+    """A small ensemble of focusing NLS."""
+    call = {"u0": {}, "equation": "cnls", "nonlinearity": 1, "length": 32, "num_points": 64}
+    call |= {"dt": 0.02, "method": "strang", "snapshots": 5, **changes}
+    return Ensemble(call, {"u": "exp(-k^2)"}, {})
 
 
 def command(*arguments, cwd=None, **options):

@@ -1,4 +1,4 @@
-"""The data pipeline on a real Dask cluster of two processes, on loopback."""
+"""The pipelines on a real Dask cluster of two processes, on loopback."""
 
 import concurrent.futures
 import os
@@ -6,17 +6,21 @@ import signal
 import time
 
 import distributed
+import numpy as np
 import pytest
+import xarray
 
-from beam_pipelines import runners
+from beam_pipelines import ensemble, runners
 from beam_pipelines.generate import generate
-from tests.helpers import all_records, tiny_data
+from beam_pipelines.rollout import roll_out
+from hinlri_tf import Stepper
+from tests.helpers import all_records, tiny_data, waves
 
 
-def test_same_records_as_the_local_runner_when_a_worker_dies(tmp_path):
-    config, folder = tiny_data(fields=96), tmp_path / "dask"
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
     # Dask's defaults would listen on every interface.
-    cluster = distributed.LocalCluster(
+    with distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,
         host="127.0.0.1",
@@ -24,19 +28,55 @@ def test_same_records_as_the_local_runner_when_a_worker_dies(tmp_path):
         processes=True,
         dashboard_address=None,
         worker_dashboard_address=None,
-        local_directory=str(tmp_path / "scratch"),
+        local_directory=str(tmp_path_factory.mktemp("scratch")),
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    )
-    with cluster, concurrent.futures.ThreadPoolExecutor(1) as pool:
-        victim = cluster.workers[0].pid
-        options = ["--runner=DaskRunner", f"--dask_client_address={cluster.scheduler_address}"]
-        job = pool.submit(generate, config, folder, options, 1)
-        while not job.done() and not any(folder.glob("train-*")):
+    ) as started:
+        yield started
+
+
+def options(cluster):
+    return ["--runner=DaskRunner", f"--dask_client_address={cluster.scheduler_address}"]
+
+
+def with_a_death(cluster, job, folder, pattern):
+    """The job's result. A worker is killed when the first file appears, and Dask replaces it."""
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        future = pool.submit(job)
+        while not future.done() and not any(folder.glob(pattern)):
             time.sleep(0.005)
-        assert not job.done(), job.result()
-        os.kill(victim, signal.SIGKILL)
-        remote = job.result(timeout=600)
+        assert not future.done(), future.result()
+        os.kill(cluster.workers[0].pid, signal.SIGKILL)
+        return future.result(timeout=600)
+
+
+@pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
+def test_same_statistics_as_the_local_runner_when_a_worker_dies(cluster, tmp_path):
+    problem, folder = waves(dt=2e-4), tmp_path / "dask"
+    with_a_death(
+        cluster, lambda: ensemble.run(problem, 48, folder, options(cluster), 4), folder, "blocks/0*"
+    )
+    ensemble.run(problem, 48, tmp_path / "local", block_size=4)
+    remote, local = (path / "statistics.nc" for path in (folder, tmp_path / "local"))
+    xarray.testing.assert_identical(xarray.load_dataset(remote), xarray.load_dataset(local))
+
+
+def test_same_records_as_the_local_runner_when_a_worker_dies(cluster, tmp_path):
+    config, folder = tiny_data(fields=96), tmp_path / "dask"
+    remote = with_a_death(
+        cluster, lambda: generate(config, folder, options(cluster), 1), folder, "train-*"
+    )
     assert all_records(remote) == all_records(generate(config, tmp_path / "local"))
+
+
+def test_same_rollouts_as_the_local_runner(cluster, tmp_path):
+    Stepper("kdv", 16, 1.0, method="lawson4").export(tmp_path / "saved")
+    for index in range(4):
+        np.save(tmp_path / f"{index}.npy", np.random.default_rng(index).normal(size=(3, 16)))
+    given = str(tmp_path / "saved"), str(tmp_path / "*.npy")
+    remote = roll_out(*given, str(tmp_path / "dask"), 0.01, 5, options(cluster))
+    local = roll_out(*given, str(tmp_path / "local"), 0.01, 5)
+    assert len(remote) == 4
+    np.testing.assert_array_equal(*([np.load(path) for path in paths] for paths in (remote, local)))
 
 
 def test_dask_starts_no_cluster_of_its_own(tmp_path):
@@ -46,7 +86,7 @@ def test_dask_starts_no_cluster_of_its_own(tmp_path):
 
 @pytest.mark.parametrize("option", ["--dask_npartitions=2", "--dask_partition_size=3"])
 def test_dasks_own_options_are_accepted(option):
-    _, _, options = runners.configured(
+    _, _, parsed = runners.configured(
         ["--runner=DaskRunner", "--dask_scheduler_file=s.json", option]
     )
-    assert options.get_all_options(drop_default=True).keys() >= {"scheduler_file", option[7:-2]}
+    assert parsed.get_all_options(drop_default=True).keys() >= {"scheduler_file", option[7:-2]}

@@ -132,10 +132,11 @@ def load(location: files.PathLike) -> Dataset:
     return ensure(config, location)
 
 
-def stored_version(location: files.PathLike) -> int | None:
-    """The format version of the dataset that was begun in a folder, if one was."""
-    path = os.path.join(files.expanded(location), SETTINGS)
-    return _read(path)["format_version"] if tf.io.gfile.exists(path) else None
+def is_paired(location: files.PathLike) -> bool | None:
+    """Whether the dataset in a folder suits a scale-free corrector; None if none was begun."""
+    if not tf.io.gfile.exists(path := os.path.join(files.expanded(location), SETTINGS)):
+        return None
+    return settings.from_dict(DataConfig, _read(path)["config"]).train.paired
 
 
 def _claim(config: DataConfig, folder: str, blocks_per_shard: int) -> dict[str, Any]:

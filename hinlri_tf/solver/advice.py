@@ -24,15 +24,15 @@ def warnings_for(
 ) -> Iterator[str]:
     """Each warning, with its remedy."""
     threshold = max(_NOTICEABLE, 0 if request.dt else 10 * request.tolerance)
-    shape = answer.frame.shape
-    if not shape[1:] and repeats_endpoint(answer.initial[:, : shape[0]]):
+    shape = answer.posed.frame.shape
+    if not shape[1:] and repeats_endpoint(answer.posed.initial[:, : shape[0]]):
         yield (
             "the last sample of u0 equals the first: if both ends of the period are present, "
             "drop the last (np.linspace(..., endpoint=False))"
         )
     elif not periodic:
         yield from _about_the_box(answer, threshold)
-    problem = answer.problem
+    problem = answer.posed.problem
     if problem.equation.damped:
         growth = (
             problem.pace * problem.equation.symbol(problem.grid).real[problem.grid.reach > EDGE]
@@ -104,8 +104,8 @@ def _breaks_at_the_wrap(lines: np.ndarray, least: np.ndarray, across: tuple[int,
 
 def _about_the_step(answer: Answer) -> Iterator[str]:
     """Warns if the caller's step is too long for the field's amplitude."""
-    problem, run = answer.problem, answer.run
-    some = run.states[:, np.unique(np.linspace(0, problem.times.size - 1, 9).astype(int))]
+    problem, run = answer.posed.problem, answer.run
+    some = run.states[:, np.unique(np.linspace(0, run.states.shape[1] - 1, 9).astype(int))]
     rates = problem.equation.nonlinear_rate(problem.grid, some.reshape(-1, some.shape[-1]))
     rate, mass = float(np.max(rates)) * abs(problem.pace), problem.grid.mass(some[:, [0, -1]])
     # The filtered scheme sheds mass by design, so only a gain counts.
@@ -126,7 +126,7 @@ def grid_guess(answer: Answer) -> float:
     shift the phases of the outermost modes inside. Neither effect can much exceed the norm in
     those, whose peak over the run the loop has kept. The weights were fitted to finer solves.
     """
-    problem, run, grid = answer.problem, answer.run, answer.problem.grid
+    problem, run, grid = answer.posed.problem, answer.run, answer.posed.problem.grid
     lost = _nyquist(answer)
     if not run.steps or (run.edge < _NOTICEABLE / 30 and not problem.sparse):
         return lost
@@ -159,7 +159,7 @@ def grid_guess(answer: Answer) -> float:
 
 def _nyquist(answer: Answer) -> float:
     """The error from the modes N / 2, which take no part in products."""
-    u, frame, problem = answer.initial, answer.frame, answer.problem
+    u, frame, problem = answer.posed.initial, answer.posed.frame, answer.posed.problem
     if not problem.span or (isinstance(frame, Frame) and frame.linear):
         return 0.0
     fields, share = u.reshape(len(u), -1, *frame.shape), 0.0

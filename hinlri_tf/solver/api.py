@@ -10,10 +10,10 @@ import numpy.typing as npt
 
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.solver import advice, arguments, resolution
-from hinlri_tf.solver.march import Reporter
-from hinlri_tf.solver.request import Request
+from hinlri_tf.solver.problem import Reporter
+from hinlri_tf.solver.request import Answer, Request
 from hinlri_tf.solver.solution import Solution
-from hinlri_tf.solver.statement import Physics, Statement
+from hinlri_tf.solver.statement import Physics, Shape, Statement
 from hinlri_tf.support.errors import AccuracyWarning
 from hinlri_tf.support.files import PathLike
 
@@ -81,32 +81,75 @@ def solve(
       ValueError: An argument is wrong, or past the limits.
       SolverError: The solution blew up, a step failed, or the tolerance is out of reach.
     """
-    physics = Physics.of(equation, length, origin, dispersion, nonlinearity, parameters, operators)
-    statement = Statement.of(u0, physics)
+    for name, switch in (("periodic", periodic), ("one_off", one_off)):
+        arguments.switch(name, switch)
+    request, shape = requested(
+        u0,
+        equation,
+        t_final,
+        dt,
+        length=length,
+        origin=origin,
+        num_points=num_points,
+        dispersion=dispersion,
+        nonlinearity=nonlinearity,
+        parameters=parameters,
+        operators=operators,
+        method=method,
+        model=model,
+        tolerance=tolerance,
+        snapshots=snapshots,
+        conserve=conserve,
+        progress=progress,
+        workers=workers,
+    )
+    answer, grid_error = (request.answer(shape), None) if shape else resolution.refined(request)
+    return concluded(request, answer, grid_error, periodic)
+
+
+def requested(
+    u0: Any,
+    equation: Any,
+    t_final: Any = 1.0,
+    dt: Any = None,
+    *,
+    num_points: Any = None,
+    method: Any = None,
+    model: Any = None,
+    tolerance: Any = None,
+    snapshots: Any = 2,
+    conserve: Any = False,
+    progress: Any = None,
+    workers: Any = None,
+    **physics: Any,
+) -> tuple[Request, Shape | None]:
+    """The checked arguments of `solve`, and the grid unless it is to be found."""
+    statement = Statement.of(u0, Physics.of(equation, **physics))
     times = arguments.times(arguments.number("t_final", t_final), snapshots)
     dt, tolerance = arguments.accuracy(dt, tolerance, times)
-    for name, switch in (("conserve", conserve), ("periodic", periodic), ("one_off", one_off)):
-        if not isinstance(switch, bool | np.bool_):
-            raise ValueError(f"{name} must be True or False, not {switch!r}")
+    conserve, dimension = arguments.switch("conserve", conserve), len(statement.physics.lengths)
     if progress is not None and not callable(progress):
         raise ValueError(f"progress must be a function of (method, done, total), not {progress!r}")
     workers = None if workers is None else arguments.count("workers", workers, 1, 2**16)
-    request = Request(
-        statement, times, tolerance, dt, method, model, bool(conserve), progress, workers
-    )
-
+    request = Request(statement, times, tolerance, dt, method, model, conserve, progress, workers)
     if num_points is None:
-        num_points = statement.shape or (_DEFAULT_POINTS[len(physics.lengths)] if dt else "auto")
-    if isinstance(num_points, str) and num_points == "auto":
-        if dt:
-            raise ValueError('num_points="auto" needs tolerance, not dt')
-        (answer, grid_error), guess = resolution.refined(request), 0.0
-    else:
-        answer, grid_error = request.answer(arguments.shape(num_points, len(physics.lengths))), None
-        guess = advice.grid_guess(answer)
+        num_points = statement.shape or (_DEFAULT_POINTS[dimension] if dt else "auto")
+    if not (isinstance(num_points, str) and num_points == "auto"):
+        return request, arguments.shape(num_points, dimension)
+    if dt:
+        raise ValueError('num_points="auto" needs tolerance, not dt')
+    return request, None
+
+
+def concluded(
+    request: Request, answer: Answer, grid_error: float | None, periodic: bool
+) -> Solution:
+    """The solution, after any warnings about it. The grid's error is known if it was refined."""
+    guess = advice.grid_guess(answer) if grid_error is None else 0.0
     for message in advice.warnings_for(request, answer, guess, periodic):
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return Solution.of(dataclasses.replace(request, progress=None), answer, guess, grid_error)
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    request = dataclasses.replace(request, progress=None, journal=None)
+    return Solution.of(request, answer, guess, grid_error)
 
 
 def demo_arguments(name: str) -> dict[str, Any]:

@@ -42,6 +42,13 @@ def count(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def switch(name: str, value: Any) -> bool:
+    """True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def mapping(name: str, value: Any) -> dict[str, Any]:
     """A dict by name; None is an empty one."""
     if value is not None and not isinstance(value, Mapping):
@@ -111,12 +118,11 @@ def check_size(fields: int, points: tuple[int, ...]) -> None:
         )
 
 
-def check_output(size: int) -> None:
+def check_output(size: int, remedy: str) -> None:
     """Refuses a result of too many samples."""
     if size > limits.MAX_OUTPUT_SAMPLES:
         raise ValueError(
-            f"the output would be over the limit of {limits.MAX_OUTPUT_SAMPLES} samples: "
-            "ask for fewer snapshots, or split the batch"
+            f"the output would be over the limit of {limits.MAX_OUTPUT_SAMPLES} samples: {remedy}"
         )
 
 

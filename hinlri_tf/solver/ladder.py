@@ -8,7 +8,7 @@ import numpy as np
 
 from hinlri_tf.schemes import Scheme, forms
 from hinlri_tf.solver import work
-from hinlri_tf.solver.march import Plan, Problem
+from hinlri_tf.solver.problem import Plan, Problem
 from hinlri_tf.solver.trial import ROUND_OFF, Trial
 from hinlri_tf.spectral import Modes
 from hinlri_tf.support import limits
@@ -103,7 +103,7 @@ class Ladder:
             return trial.work * (1 - trial.share)
         grid = trial.run.grid if trial and trial.run else problem.narrowest(self.plan)
         steps = max(self.steps, math.sqrt(self.steps * self._needed), problem.times.size - 1)
-        return work.of_run(problem.equation, grid, self.scheme, steps)
+        return work.of_run(problem, grid, self.scheme, steps)
 
     @property
     def estimate(self) -> float:

@@ -1,156 +1,26 @@
-"""Drives an engine from one saved time to the next, in pieces that Ctrl-C can part."""
+"""Drives an engine from one saved time to the next, in pieces between which it can be stopped."""
 
 import dataclasses
-import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hinlri_tf import engines
 from hinlri_tf.engines import Course, Loop, Progress, cores
-from hinlri_tf.equations import Equation
-from hinlri_tf.schemes import Scheme
 from hinlri_tf.solver import arguments, work
-from hinlri_tf.spectral import Modes
-from hinlri_tf.support.errors import SolverError
-
-# Told the method, the steps taken and the steps in all, for each run that a solve makes.
-Reporter = Callable[[str, int, int], None]
+from hinlri_tf.solver.problem import Failure, Plan, Problem, Run
 
 _PIECE = 1e5  # The work between two chances for Ctrl-C.
+_BLOCK = (
+    2**16
+)  # The coefficients of saved states that a run holds at once, unless it keeps them all.
+_WORTH_KEEPING, _KEPT_EVERY = 0.3, 5.0  # Seconds, for the journal.
 _WORTH_THREADS = 1000
 _MOST_POINTS_SHARED = 2**22  # Runs on more take turns, to save memory.
-
-
-class Plan(NamedTuple):
-    """How to make one run.
-
-    Attributes:
-      dt: The longest step, in the caller's time; or the first, if steps vary.
-      local: The error allowed in each step, if steps are to vary.
-      spill: The share of the norm that may reach the outermost modes before the run moves to a
-        wider grid. With 0 it stays on the whole grid.
-      padding: The most points for products, over the field's own. None allows no aliasing.
-    """
-
-    scheme: Scheme
-    dt: float
-    local: float = 0.0
-    spill: float = 0.0
-    padding: float | None = None
-
-
-class Failure(NamedTuple):
-    """Where a run stopped: the caller's time, the field, and by what factor its norm had grown."""
-
-    time: float
-    field: int
-    growth: float
-
-
-@dataclasses.dataclass
-class Run:
-    """A pass from the first saved time to the last, or as far as it got."""
-
-    scheme: Scheme
-    states: np.ndarray  # (batch, times, modes), canonical.
-    grid: Modes  # The widest that was used.
-    steps: int = 0  # Of the field that took most.
-    dt: float = 0.0  # The longest step, or if they vary the shortest, in the caller's time.
-    next_dt: float = 0.0  # The step that would come next.
-    varying: bool = False
-    edge: float = 0.0  # The largest share of the norm in the whole grid's outermost modes.
-    failure: Failure | None = None
-
-
-@dataclasses.dataclass(frozen=True)
-class Problem:
-    """Canonical initial coefficients (batch, modes), and the caller's times to save them at.
-
-    Attributes:
-      pace: Canonical time per unit of the caller's. It is negative if the steps are.
-      budget: The most counted work that one run of a search may take.
-      origin: The coefficients at time zero, if this is a later part of a run.
-    """
-
-    equation: Equation
-    grid: Modes
-    initial: np.ndarray
-    times: np.ndarray
-    pace: float = 1.0
-    batched: bool = False
-    conserve: bool = False
-    report: Reporter | None = None
-    workers: int | None = None
-    budget: float = math.inf
-    origin: np.ndarray | None = None
-
-    @property
-    def span(self) -> float:
-        """The length of the run in the caller's time."""
-        return abs(float(self.times[-1] - self.times[0]))
-
-    @property
-    def duration(self) -> float:
-        """The length of the run in canonical time."""
-        return self.span * abs(self.pace)
-
-    @property
-    def on_gpu(self) -> bool:
-        """Whether the whole batch goes to TensorFlow at once."""
-        return engines.wants_gpu(self.initial.size)
-
-    @functools.cached_property
-    def even_intervals(self) -> int:
-        """The number of intervals between saved times if they are equal, and otherwise 1."""
-        spans = self.times[1:] - self.times[:-1]
-        return spans.size if spans.max() - spans.min() <= 1e-9 * abs(spans[0]) else 1
-
-    def grids(self, plan: Plan) -> list[Modes]:
-        """The grids that a run may pass through, narrowest first."""
-        if not plan.spill or self.conserve or self.on_gpu:
-            return [self.grid]
-        widest = self.grid if plan.padding is None else self.grid.padded_by(plan.padding)
-        # Fewer points could miss a feature of a coefficient.
-        narrow = self.grid.narrower if self.equation.uniform else []
-        return [*(grid for grid in narrow if grid != widest), widest]
-
-    def narrowest(self, plan: Plan) -> Modes:
-        """The first of them whose outermost modes hold no more of the norm than may spill."""
-        *narrow, widest = self.grids(plan)
-        needed = max(self.reach(plan.spill) / engines.EDGE, self._spectrum[2]) if narrow else 1.0
-        return next((grid for grid in narrow if grid.share(self.grid) >= needed), widest)
-
-    @property
-    def sparse(self) -> bool:
-        """Whether harmonics could leave the grid without passing through its outermost modes."""
-        return self._spectrum[2] >= 1
-
-    def reach(self, share: float) -> float:
-        """The reach past which each field has at most this share of its norm."""
-        levels, tails, _ = self._spectrum
-        return float(levels[tails.size - tails[::-1].searchsorted(share**2, "right")])
-
-    @functools.cached_property
-    def _spectrum(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """Each reach, the most mass that a field has past it, and the least useful width."""
-        order, levels = self.grid.outwards
-        power = (self.initial.real**2 + self.initial.imag**2) * self.grid.multiplicity
-        power = power[:, order] / (power.sum(-1, keepdims=True) + 1e-300)
-        tails = np.append(np.cumsum(power[:, :0:-1], -1).max(0)[::-1], 0.0)
-        # The harmonics of a sparse spectrum must not be able to leap the outermost modes.
-        strong = (power > 1e-4 * power.max(-1, keepdims=True)).any(0)
-        gap = np.diff(levels[strong], prepend=0.0).max(initial=0.0)
-        return levels, tails, float(gap) / (1 - engines.EDGE)
-
-    def error(self, cause: str, remedy: str, time: float, field: int) -> SolverError:
-        """The error for a solve that ends at `time`."""
-        which = f" in field {field}" if self.batched else ""
-        message = f"{cause}{which} at t = {time:.6g}: {remedy}"
-        return SolverError(message, time, field if self.batched else None)
 
 
 def run(*wanted: tuple[Problem, Plan]) -> list[Run]:
@@ -159,7 +29,15 @@ def run(*wanted: tuple[Problem, Plan]) -> list[Run]:
     shown, problem = marches[0], marches[0].problem
     batch = len(problem.initial)
     parts = [slice(0, batch)] if problem.on_gpu else [slice(i, i + 1) for i in range(batch)]
-    total = batch * shown.steps * work.of_step(problem.equation, shown.grid, shown.plan.scheme)
+    total = (
+        batch
+        * shown.steps
+        * work.of_step(
+            problem.equation,
+            shown.grid,
+            shown.plan.scheme.at(problem.equation, shown.grid, shown.plan.dt * problem.pace),
+        )
+    )
 
     def tick() -> None:
         if problem.report:
@@ -216,72 +94,127 @@ def _mean(values: np.ndarray) -> float:
     return float(values[0] + (values - values[0]).mean())
 
 
+@dataclasses.dataclass
+class _Place:
+    """How far some fields of a run have got. With their `Progress`, it is all that a resumed run needs."""
+
+    leg: int
+    grid: int  # Its place among the plan's.
+    dt: float  # The step that comes next, in the caller's time.
+    shortest: float = math.inf
+    elapsed: float = 0.0  # Before this leg.
+    saved: int = 0  # The index of the last saved time that was reached.
+
+
 class _March:
     """One run, which any number of jobs share out by field."""
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self.problem, self.plan, self.grid = problem, plan, problem.narrowest(plan)
-        self.times = problem.times
+        self.times, self.grids, self.began = problem.times, problem.grids(plan), time.monotonic()
         self.legs = _legs(self.times, problem.span if plan.local else plan.dt)
         self.steps = sum(leg.intervals * leg.stride for leg in self.legs)
         if plan.local:
             self.steps = max(self.steps, math.ceil(problem.span / plan.dt))  # A guess.
         batch, size = problem.initial.shape
-        self.states, self.shares = (
-            np.empty((batch, self.times.size, size), complex),
-            np.zeros(batch),
-        )
-        self.states[:, 0] = problem.initial
+        self.states = np.empty((batch, 2 if problem.ends_only else self.times.size, size), complex)
+        self.states[:, 0], self.shares = problem.initial, np.zeros(batch)
 
     def job(self, part: slice) -> cores.Job[Run]:
-        problem, plan, whole, grid = self.problem, self.plan, self.problem.grid, self.grid
-        states = self.states[part].swapaxes(0, 1)
-        grids = problem.grids(plan)
+        """Takes these fields to the end, or to the first failure."""
+        problem, plan, journal = self.problem, self.plan, self.problem.journal
         first = (problem.initial if problem.origin is None else problem.origin)[part]
-        now, origin = Progress(whole.resize(problem.initial[part], grid)), whole.resize(first, grid)
-        dt, shortest, done = plan.dt, math.inf, 0.0
-        for leg in self.legs:
-            now = now._replace(clock=0.0, step=dt / leg.dt, shortest=1.0)
-            while (saved := int(now.clock // leg.stride)) < leg.intervals:
-                loop = Loop(problem.equation, grid, plan.scheme, problem.conserve, bool(plan.local))
-                loop = loop.at(leg.dt * problem.pace)
-                piece = _PIECE // (work.of_step(problem.equation, grid, loop.scheme) * len(origin))
-                limit = math.inf if grid == grids[-1] else plan.spill**2
-                course = Course(
-                    origin, leg.dt * problem.pace, now.steps + 1 + piece, limit, plan.local
-                )
-                rows = states[1 + leg.first + saved : 1 + leg.first + leg.intervals]
-                out = (
-                    rows
-                    if grid.size == whole.size
-                    else np.empty((len(rows), *origin.shape), complex)
-                )
-                engine = engines.get(loop, problem.on_gpu)
-                now = engine.advance(now, course, (saved + 1) * leg.stride, leg.stride, out)
-                if out is not rows and (count := int(now.clock // leg.stride) - saved):
-                    rows[:count] = grid.resize(out[:count], whole)
-                elapsed = done + now.clock * leg.dt
-                self.shares[part] = elapsed / problem.span
-                if now.failed if isinstance(now.failed, float) else now.failed.any():
-                    field = int(np.argmax(now.failed))
-                    growth = np.sqrt(
-                        grid.mass(now.state)[field, 0] / (grid.mass(origin)[field, 0] or 1.0)
-                    )
-                    time = self.times[0] + math.copysign(elapsed, self.times[-1] - self.times[0])
-                    failure = Failure(float(time), part.start + field, float(growth))
-                    dt = now.step * leg.dt if plan.local else plan.dt
-                    return Run(plan.scheme, states, grid, int(now.steps), dt, failure=failure)
-                if now.crowded:
-                    narrow, grid = grid, grids[grids.index(grid) + 1]
-                    origin = whole.resize(first, grid)
-                    state, steps = narrow.resize(now.state, grid), now.steps - 1
-                    now = now._replace(state=state, steps=steps, crowded=0.0, edge=0.0)
-                yield
-            done += leg.intervals * leg.stride * leg.dt
-            dt = now.step * leg.dt
-            shortest = min(shortest, now.shortest * leg.dt if now.shortest < 1 else math.inf)
-        used = (
-            min(shortest, problem.span / now.steps) if plan.local else max(g.dt for g in self.legs)
+        place = _Place(0, self.grids.index(self.grid), plan.dt)
+        now = Progress(problem.grid.resize(problem.initial[part], self.grid))
+        now = now._replace(step=plan.dt / self.legs[0].dt)
+        if journal:
+            settings = plan.scheme.name, *map(float, plan[1:4]), plan.padding, bool(problem.sink)
+            name = journal.name(problem.initial[part], self.times, part.start, place.grid, settings)
+            place, now = self._recalled(journal.recall(name), part) or (place, now)
+        kept, kept_at = place.saved, time.monotonic()
+        while place.leg < len(self.legs):
+            leg, grid = self.legs[place.leg], self.grids[place.grid]
+            now = self._piece(place, now, problem.grid.resize(first, grid), part)
+            elapsed = place.elapsed + now.clock * leg.dt
+            self.shares[part] = elapsed / problem.span
+            if now.failed if isinstance(now.failed, float) else now.failed.any():
+                field = int(np.argmax(now.failed))
+                mass, start = grid.mass(now.state)[field, 0], problem.grid.mass(first)[field, 0]
+                at = self.times[0] + math.copysign(elapsed, self.times[-1] - self.times[0])
+                failure = Failure(float(at), part.start + field, math.sqrt(mass / (start or 1.0)))
+                dt = now.step * leg.dt if plan.local else plan.dt
+                return Run(plan.scheme, self.states, grid, int(now.steps), dt, failure=failure)
+            now = self._moved_on(place, now)
+            if journal and (
+                (problem.sink and place.saved > kept)
+                or time.monotonic() - kept_at > _KEPT_EVERY
+                or (place.leg == len(self.legs) and time.monotonic() - self.began > _WORTH_KEEPING)
+            ):
+                numbers = [*dataclasses.astuple(place), *(np.max(x) for x in now[1:])]
+                journal.keep(name, now.state, numbers)
+                kept, kept_at = place.saved, time.monotonic()
+            yield
+        grid, self.shares[part] = self.grids[place.grid], 1.0
+        if problem.ends_only:
+            self.states[part, -1] = grid.resize(now.state, problem.grid)
+        used = max(leg.dt for leg in self.legs)
+        used = min(place.shortest, problem.span / now.steps) if plan.local else used
+        edge = math.sqrt(now.edge) if grid.size == problem.grid.size else 0.0
+        return Run(
+            plan.scheme, self.states, grid, int(now.steps), used, place.dt, bool(plan.local), edge
         )
-        edge = math.sqrt(now.edge) if grid.size == whole.size else 0.0
-        return Run(plan.scheme, states, grid, int(now.steps), used, dt, bool(plan.local), edge)
+
+    def _recalled(self, kept: Any, part: slice) -> tuple[_Place, Progress] | None:
+        """The place in a journal's entry, unless the states before it have been lost."""
+        if kept is None:
+            return None
+        state, (leg, grid, dt, shortest, elapsed, saved, *progress) = kept
+        if self.problem.sink and not self.problem.sink.holds(part, int(saved)):
+            return None
+        return _Place(int(leg), int(grid), dt, shortest, elapsed, int(saved)), Progress(
+            state, *progress
+        )
+
+    def _piece(self, place: _Place, now: Progress, origin: np.ndarray, part: slice) -> Progress:
+        """Advances within one leg and on one grid, and passes on the states that it saves."""
+        problem, plan, whole = self.problem, self.plan, self.problem.grid
+        leg, grid = self.legs[place.leg], self.grids[place.grid]
+        tau, saved = leg.dt * problem.pace, place.saved - leg.first
+        loop = Loop(problem.equation, grid, plan.scheme, problem.conserve, bool(plan.local)).at(tau)
+        piece = _PIECE // (work.of_step(problem.equation, grid, loop.scheme) * len(origin))
+        limit = math.inf if grid == self.grids[-1] else plan.spill**2
+        course = Course(origin, tau, now.steps + 1 + piece, limit, plan.local)
+        count = leg.intervals - saved
+        rows = self.states[part, 1 + place.saved :][:, :count].swapaxes(0, 1)
+        if problem.ends_only:
+            count = min(count, 1 + _BLOCK // (len(origin) * whole.size))
+        direct = grid.size == whole.size and not problem.ends_only
+        out = rows if direct else np.empty((count, *origin.shape), complex)
+        engine = engines.get(loop, problem.on_gpu)
+        now = engine.advance(now, course, (saved + 1) * leg.stride, leg.stride, out)
+        if (count := int(now.clock // leg.stride) - saved) and not direct:
+            if problem.sink:
+                problem.sink.take(
+                    part, 1 + place.saved, grid.resize(out[:count], whole).swapaxes(0, 1)
+                )
+            elif not problem.ends_only:
+                rows[:count] = grid.resize(out[:count], whole)
+        place.saved += count
+        return now
+
+    def _moved_on(self, place: _Place, now: Progress) -> Progress:
+        """Goes on to a wider grid or to the next leg, if the time has come."""
+        leg = self.legs[place.leg]
+        if now.crowded:
+            state = self.grids[place.grid].resize(now.state, self.grids[place.grid + 1])
+            place.grid += 1
+            return now._replace(state=state, steps=now.steps - 1, crowded=0.0, edge=0.0)
+        if place.saved < leg.first + leg.intervals:
+            return now
+        place.leg, place.dt = place.leg + 1, now.step * leg.dt
+        place.elapsed += leg.intervals * leg.stride * leg.dt
+        place.shortest = min(
+            place.shortest, now.shortest * leg.dt if now.shortest < 1 else math.inf
+        )
+        following = self.legs[min(place.leg, len(self.legs) - 1)]
+        return now._replace(clock=0.0, step=place.dt / following.dt, shortest=1.0)

@@ -45,6 +45,6 @@ def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
             f"model {model} corrects a weaker step than midpoint and may be less accurate than it: "
             "leave model out for the best accuracy",
             AccuracyWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     return loaded.scheme

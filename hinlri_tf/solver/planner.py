@@ -13,7 +13,7 @@ from hinlri_tf.equations import Builtin
 from hinlri_tf.model import store
 from hinlri_tf.schemes import SCHEMES, Scheme
 from hinlri_tf.solver.ladder import Economy, Ladder
-from hinlri_tf.solver.march import Failure, Problem, Run
+from hinlri_tf.solver.problem import Failure, Problem, Run
 from hinlri_tf.spectral import Grid
 from hinlri_tf.support.errors import SolverError
 

@@ -13,11 +13,82 @@ from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.solver import arguments, march, methods
 from hinlri_tf.solver.formula_frame import FormulaFrame
 from hinlri_tf.solver.frame import Frame, Passive
-from hinlri_tf.solver.march import Plan, Problem, Reporter, Run
+from hinlri_tf.solver.journal import Journal
 from hinlri_tf.solver.planner import search
+from hinlri_tf.solver.problem import Plan, Problem, Reporter, Run
 from hinlri_tf.solver.statement import Shape, Statement
 
 _MANY_STATES = 48  # To turn into samples natively.
+
+
+class Posed(NamedTuple):
+    """A request on a grid."""
+
+    names: list[str]
+    frame: Frame | FormulaFrame
+    initial: np.ndarray  # The samples, as rows.
+    passive: Passive | None
+    problem: Problem
+    scheme: Scheme | None  # None leaves it to the planner.
+
+    def fields(
+        self,
+        states: np.ndarray,
+        times: np.ndarray,
+        part: slice = slice(None),
+        workers: int | None = 1,
+    ) -> dict[str, np.ndarray]:
+        """Each field's samples (batch, times, *shape), from states of a part of the batch."""
+        frame, names, (batch, count, size) = self.frame, self.names, states.shape
+        given = [states.reshape(-1, size)]
+        if self.passive:
+            given += [np.repeat(p[part], count, axis=0) for p in self.passive]
+            given += [np.tile(times, batch)[:, None]]
+        decode, shape = _Decoder(frame), frame.shape
+        if batch * count < _MANY_STATES or not all(map(transforms.supports, shape)):
+            samples = np.array(decode(*given), copy=None)
+        else:
+            samples = np.empty((batch * count, self.initial.shape[1]), self.initial.dtype)
+            rows.fill(samples, decode, *map(np.ascontiguousarray, given), workers=workers)
+        samples = samples.reshape(batch, count, -1)
+        samples[:, times == 0] = self.initial[part, None]
+        if not np.isfinite(samples[:, -1]).all():
+            raise self.problem.error("the phases overflow", "shorten t_final", 0.0, 0)
+        real = frame.equation.stays_real if isinstance(frame, FormulaFrame) else ()
+        parts = np.split(samples, len(names), -1) if names[1:] else [samples]
+        return {
+            name: np.ascontiguousarray(x.real if name in real else x).reshape(batch, count, *shape)
+            for name, x in zip(names, parts, strict=True)
+        }
+
+    def closed_form(self, times: np.ndarray) -> np.ndarray | None:
+        """The states of a problem that takes no time or, if built in, is linear or constant."""
+        problem, frame, c = self.problem, self.frame, self.problem.initial[:, None]
+        if not problem.span:
+            return np.repeat(c, times.size, axis=1)
+        if not isinstance(frame, Frame):
+            return None
+        elapsed, grid = np.abs(times * frame.time)[:, None], frame.grid
+        if frame.linear:
+            return c * np.exp(-1j * elapsed * frame.equation.frequency(grid.k))
+        mean = grid.mean(c)
+        # A transform of a constant leaves round-off in the other modes.
+        if np.any(np.abs(c[..., 1:]) > 1e-15 * np.abs(mean)):
+            return None
+        lifetime = frame.equation.constant_lifetime(mean.ravel())
+        if lifetime.min() <= problem.duration:
+            time = float(np.copysign(lifetime.min() / frame.time, problem.times[-1]))
+            raise problem.error(
+                "the solution blows up", "choose an earlier t_final", time, int(lifetime.argmin())
+            )
+        return frame.equation.constant_flow(mean, elapsed) * (1 - grid.nonzero)
+
+    def checked(self, run: Run) -> Run:
+        """A run with the caller's step, unless it failed."""
+        if failure := run.failure:
+            remedy = "shorten dt, or give tolerance to tell a blow-up from a step that is too long"
+            raise self.problem.error(run.scheme.failure, remedy, failure.time, failure.field)
+        return run
 
 
 class Answer(NamedTuple):
@@ -26,9 +97,7 @@ class Answer(NamedTuple):
     fields: dict[str, np.ndarray]  # Each (batch, times, *shape).
     estimate: float | None  # Of the error of time stepping.
     run: Run
-    problem: Problem
-    frame: Frame | FormulaFrame
-    initial: np.ndarray  # The samples, as rows.
+    posed: Posed
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,11 +114,28 @@ class Request:
     progress: Reporter | None = None
     workers: int | None = None
     budget: float = math.inf
+    ends_only: bool = False
+    journal: Journal | None = None
 
     def answer(self, shape: Shape) -> Answer:
         """Solves on a grid."""
+        posed = self.pose(shape)
+        problem, scheme, times = posed.problem, posed.scheme, self.times
+        times = times[[0, -1]] if self.ends_only else times
+        remedy = "ask for fewer snapshots, split the batch, or use the command's --output=FILE.nc"
+        arguments.check_output(times.size * posed.initial.size, remedy)
+        estimate = None if self.dt else 0.0
+        if (exact := posed.closed_form(times)) is not None:
+            run = Run(scheme or MIDPOINT, exact, problem.grid)
+        elif self.dt and scheme:
+            run = posed.checked(*march.run((problem, Plan(scheme, self.dt))))
+        else:
+            run, estimate = search(problem, scheme, self.tolerance)
+        return Answer(posed.fields(run.states, times, workers=self.workers), estimate, run, posed)
+
+    def pose(self, shape: Shape) -> Posed:
+        """Samples the fields, and checks the method."""
         frame, u = self.statement.on(shape)
-        arguments.check_output(self.times.size * u.size)
         if self.conserve and not (isinstance(frame, Frame) and frame.equation.conservative):
             known = (
                 "has no invariants" if isinstance(frame, Frame) else "is neither KdV nor cubic NLS"
@@ -77,55 +163,10 @@ class Request:
             self.progress,
             self.workers,
             self.budget,
+            ends_only=self.ends_only,
+            journal=self.journal,
         )
-        run, estimate = self._run(problem, frame, scheme)
-        samples = self._samples(frame, run.states, passive)
-        samples[:, self.times == 0] = u[:, None]
-        if not np.isfinite(samples[:, -1]).all():
-            raise problem.error("the phases overflow", "shorten t_final", 0.0, 0)
-        names = self.statement.physics.names
-        real = frame.equation.stays_real if isinstance(frame, FormulaFrame) else ()
-        parts = zip(
-            names, np.split(samples, len(names), -1) if names[1:] else [samples], strict=True
-        )
-        fields = {
-            name: np.ascontiguousarray(x.real if name in real else x).reshape(*x.shape[:2], *shape)
-            for name, x in parts
-        }
-        return Answer(fields, estimate, run, problem, frame, u)
-
-    def _run(
-        self, problem: Problem, frame: Frame | FormulaFrame, scheme: Scheme | None
-    ) -> tuple[Run, float | None]:
-        exact = _closed_form(problem, frame)
-        if exact is not None:
-            return Run(scheme or MIDPOINT, exact, problem.grid), None if self.dt else 0.0
-        if not self.dt:
-            return search(problem, scheme, self.tolerance)
-        assert scheme
-        (run,) = march.run((problem, Plan(scheme, self.dt)))
-        if run.failure:
-            remedy = "shorten dt, or give tolerance to tell a blow-up from a step that is too long"
-            raise problem.error(scheme.failure, remedy, run.failure.time, run.failure.field)
-        return run, None
-
-    def _samples(
-        self, frame: Frame | FormulaFrame, states: np.ndarray, passive: Passive | None
-    ) -> np.ndarray:
-        batch, count, size = states.shape
-        given = [states.reshape(-1, size)]
-        if passive:
-            given += [
-                *(np.repeat(p, count, axis=0) for p in passive),
-                np.tile(self.times, batch)[:, None],
-            ]
-        decode, shape = _Decoder(frame), frame.shape
-        if batch * count < _MANY_STATES or not all(map(transforms.supports, shape)):
-            return np.array(decode(*given), copy=None).reshape(batch, count, -1)
-        width = math.prod(shape) * len(self.statement.initial)
-        out = np.empty((batch * count, width), float if frame.equation.real else complex)
-        rows.fill(out, decode, *map(np.ascontiguousarray, given), workers=self.workers)
-        return out.reshape(batch, count, -1)
+        return Posed(self.statement.physics.names, frame, u, passive, problem, scheme)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -136,26 +177,3 @@ class _Decoder:
 
     def __call__(self, c: Any, *rest: Any) -> Any:
         return self.frame.decode(c, Passive(*rest[:2]), rest[2]) if rest else self.frame.decode(c)
-
-
-def _closed_form(problem: Problem, frame: Frame | FormulaFrame) -> np.ndarray | None:
-    """The states of a problem that takes no time or, if built in, is linear or constant."""
-    c = problem.initial[:, None]
-    if not problem.span:
-        return np.repeat(c, problem.times.size, axis=1)
-    if not isinstance(frame, Frame):
-        return None
-    elapsed, grid = np.abs(problem.times * frame.time)[:, None], frame.grid
-    if frame.linear:
-        return c * np.exp(-1j * elapsed * frame.equation.frequency(grid.k))
-    mean = grid.mean(c)
-    # A transform of a constant leaves round-off in the other modes.
-    if np.any(np.abs(c[..., 1:]) > 1e-15 * np.abs(mean)):
-        return None
-    lifetime = frame.equation.constant_lifetime(mean.ravel())
-    if lifetime.min() <= problem.duration:
-        time = float(np.copysign(lifetime.min() / frame.time, problem.times[-1]))
-        raise problem.error(
-            "the solution blows up", "choose an earlier t_final", time, int(lifetime.argmin())
-        )
-    return frame.equation.constant_flow(mean, elapsed) * (1 - grid.nonzero)

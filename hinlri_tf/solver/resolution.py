@@ -61,6 +61,7 @@ def _check(request: Request, tolerance: float) -> Request:
         progress=request.progress,
         workers=request.workers,
         budget=request.budget,
+        journal=request.journal,
     )
 
 

@@ -1,25 +1,31 @@
 """The result of a solve."""
 
 import dataclasses
-import functools
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hinlri_tf.equations.terms import coordinates
-from hinlri_tf.solver import resolution, work
-from hinlri_tf.solver.frame import Frame
+from hinlri_tf.solver import invariants, resolution, work
 from hinlri_tf.solver.request import Answer, Request
 from hinlri_tf.support.errors import SolverError
+from hinlri_tf.support.files import PathLike
+
+if TYPE_CHECKING:
+    import xarray
 
 
-class _Source(NamedTuple):
-    request: Request
-    shape: tuple[int, ...]
-    guess: float  # At the grid's error.
-    known: list[float]  # The grid's error, once it is known.
-    choices: str
-    work: float  # That of the solve's last run.
+@dataclasses.dataclass
+class Provenance:
+    """What a solution knows beside its public attributes. One from a file has no request."""
+
+    request: Request | None = None
+    guess: float = 0.0  # At the grid's error.
+    grid_error: float | None = None
+    choices: str = ""
+    work: float = 0.0  # That of the solve's last run.
+    drifts: dict[str, np.ndarray] | None = None
+    problem: dict[str, Any] = dataclasses.field(default_factory=dict)  # As a file describes it.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,7 +55,7 @@ class Solution:
     dt: float
     steps: int
     error_estimate: float | None
-    _source: _Source = dataclasses.field(repr=False)
+    _source: Provenance = dataclasses.field(repr=False)
     fields: dict[str, np.ndarray] = dataclasses.field(repr=False)
     y: np.ndarray | None = dataclasses.field(default=None, repr=False)
     z: np.ndarray | None = dataclasses.field(default=None, repr=False)
@@ -59,28 +65,24 @@ class Solution:
         cls, request: Request, answer: Answer, guess: float, grid_error: float | None
     ) -> "Solution":
         """For the solver's own use."""
-        physics, run, shape = request.statement.physics, answer.run, answer.frame.shape
+        physics, run, shape = request.statement.physics, answer.run, answer.posed.frame.shape
         fields = {
             name: u if request.statement.batched else u[0] for name, u in answer.fields.items()
         }
         x, *others = (
             axis.ravel() for axis in coordinates(physics.lengths, physics.origins, shape).values()
         )
-        whole, degree = answer.problem.grid, answer.problem.equation.degree
+        whole, degree = answer.posed.problem.grid, answer.posed.problem.equation.degree
         choices = ["varying steps"] * run.varying
         if run.grid.size < whole.size:
             choices.append(f"{run.grid.size / whole.size:.0%} of the modes")
         elif run.grid.product_points(degree) < whole.product_points(degree):
             choices.append("less padding")
-        spent = len(run.states) * work.of_run(
-            answer.problem.equation, run.grid, run.scheme, run.steps
-        )
-        known = [] if grid_error is None else [grid_error]
-        source = _Source(
-            request, shape, guess, known, f" ({', '.join(choices)})" * bool(choices), spent
-        )
+        spent = len(run.states) * work.of_run(answer.posed.problem, run.grid, run.scheme, run.steps)
+        source = Provenance(request, guess, grid_error, ", ".join(choices), spent)
+        times = request.times[[0, -1]] if request.ends_only else request.times
         facts = physics.label, run.scheme.name, float(run.dt), run.steps, answer.estimate
-        return cls(next(iter(fields.values())), request.times, x, *facts, source, fields, *others)
+        return cls(next(iter(fields.values())), times, x, *facts, source, fields, *others)
 
     @property
     def grid_error(self) -> float:
@@ -90,87 +92,80 @@ class Solution:
         the same interpolated field, which takes several times as long as the solve did.
 
         Raises:
-          SolverError: The finer solve failed.
+          SolverError: The finer solve failed, or the solution is from a file that lacks this.
         """
         return self._measure_grid_error(np.inf)
 
     def _measure_grid_error(self, budget: float) -> float:
-        request, _, guess, known, *_ = self._source
-        if not known:
+        source, request = self._source, self._source.request
+        if source.grid_error is None:
+            if request is None:
+                raise SolverError(
+                    "the file does not hold the grid's error: solve with --grid_error"
+                )
             fields = {
                 name: u if request.statement.batched else u[None] for name, u in self.fields.items()
             }
-            known.append(
-                resolution.grid_error(dataclasses.replace(request, budget=budget), fields, guess)
-            )
-        return known[0]
+            request = dataclasses.replace(request, budget=budget)
+            source.grid_error = resolution.grid_error(request, fields, source.guess)
+        return source.grid_error
 
     @property
     def mass_drift(self) -> np.ndarray | None:
         """|M(t) - M(0)| / M(0), of shape (times,) or (batch, times); None if mass is not kept."""
-        return self._drifts[0]
+        return self._drifts.get("mass_drift")
 
     @property
     def hamiltonian_drift(self) -> np.ndarray | None:
         """|H(t) - H(0)| / |H(0)|, like `mass_drift`, for KdV and cubic NLS; otherwise None."""
-        return self._drifts[1]
+        return self._drifts.get("hamiltonian_drift")
 
     def summary(self) -> str:
         """The method, the steps, the errors that are known and the drift, in one line."""
-        steps = f"{self.steps} steps of {self.dt:.4g}{self._source.choices}"
+        steps = f"{self.steps} steps of {self.dt:.4g}" + f" ({self._source.choices})" * bool(
+            self._source.choices
+        )
         parts = [f"{self.method}: {steps} to t = {self.t[-1]:g}"]
         if self.error_estimate is not None:
             parts.append(f"estimated error {self.error_estimate:.1e}")
-        points = " x ".join(map(str, self._source.shape))
-        parts += [f"grid error {error:.1e} on {points} points" for error in self._source.known]
-        for name, drift in zip(("mass", "Hamiltonian"), self._drifts, strict=True):
-            if drift is not None:
-                parts.append(f"{name} drift {drift.max():.1e}")
+        if (error := self._source.grid_error) is not None:
+            parts.append(f"grid error {error:.1e} on {' x '.join(map(str, self._shape))} points")
+        for name, drift in zip(("mass", "Hamiltonian"), self._drifts.values(), strict=False):
+            parts.append(f"{name} drift {drift.max():.1e}")
         return ", ".join(parts)
 
-    @functools.cached_property
-    def _drifts(self) -> tuple[np.ndarray | None, np.ndarray | None]:
-        shape, fields = self._source.shape, self.fields.values()
-        frame = self._source.request.statement.physics.frame(
-            shape, [np.isrealobj(u) for u in fields]
-        )
-        if not frame.equation.conservative:
-            return None, None
-        if isinstance(frame, Frame):
-            return _invariants(frame, self.u)
-        mass = np.sum([np.sum(np.abs(u) ** 2, tuple(range(-len(shape), 0))) for u in fields], 0)
-        return _drift(mass, mass[..., :1]), None
+    def to_xarray(self) -> "xarray.Dataset":
+        """The content of the NetCDF file that `save` writes."""
+        from hinlri_tf.io import output
+
+        return output.to_xarray(self)
+
+    def save(self, path: PathLike) -> None:
+        """Writes a .nc or a .npz file, with the grid's error if that has been computed."""
+        from hinlri_tf.io import output
+
+        output.save(self, path)
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in (self.x, self.y, self.z) if axis is not None)
+
+    @property
+    def _drifts(self) -> dict[str, np.ndarray]:
+        source = self._source
+        if source.drifts is None:
+            assert source.request
+            real = [np.isrealobj(u) for u in self.fields.values()]
+            frame = source.request.statement.physics.frame(self._shape, real)
+            source.drifts = invariants.drifts(frame, self.fields)
+        return source.drifts
 
 
 def affordable_grid_error(solution: Solution, budget: float) -> float | None:
     """The grid's error, if no run for it takes more than this counted work."""
-    if not solution._source.known and 4 * solution._source.work > budget:
+    if solution._source.grid_error is None and 4 * solution._source.work > budget:
         return None
     try:
         return solution._measure_grid_error(budget)
     except SolverError:
         return None
-
-
-def _invariants(frame: Frame, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    grid, rows, amplitude = frame.grid, [], frame.amplitude or 1.0
-    # One time after another, since products need several times the memory of the samples.
-    for part in np.array_split(u, min(u.shape[-2], 1 + u.size // 2**20), axis=-2):
-        c = grid.to_spectral(part * amplitude)
-        kinetic, potential = frame.equation.energies(grid, c)
-        rows.append(
-            np.concatenate([grid.mass(c), kinetic, potential * float(not frame.linear)], -1)
-        )
-    mass, kinetic, potential = np.moveaxis(np.concatenate(rows, axis=-2), -1, 0)
-    # The mode N / 2 keeps its share. Without it, a field of that mode alone would be all round-off.
-    top = (
-        np.abs(u[..., :1, :] @ grid.nyquist(frame.num_points) * (amplitude / frame.num_points)) ** 2
-    )
-    energy, parts = kinetic + potential, (kinetic + np.abs(potential))[..., :1] + top
-    # Where the two parts all but cancel, the drift is measured against their size.
-    size = np.where(np.abs(energy[..., :1]) > 1e-3 * parts, np.abs(energy[..., :1]), parts)
-    return _drift(mass, mass[..., :1] + top), _drift(energy, size)
-
-
-def _drift(values: np.ndarray, size: np.ndarray) -> np.ndarray:
-    return np.abs(values - values[..., :1]) / np.where(size > 0, size, 1.0)

@@ -13,7 +13,7 @@ import numpy as np
 
 from hinlri_tf.engines.rollout import distance
 from hinlri_tf.solver import arguments, march, work
-from hinlri_tf.solver.march import Plan, Problem, Run
+from hinlri_tf.solver.problem import Plan, Problem, Reporter, Run
 
 ROUND_OFF = 2e-15
 _STOPS = (1 / 64, 1 / 16, 1 / 4, 1 / 2)  # As shares of the run.
@@ -56,7 +56,7 @@ class Trial:
     def work(self) -> float:
         """The counted work of the whole finer run."""
         grid = self.run.grid if self.run else self.problem.narrowest(self.plan)
-        return work.of_run(self.problem.equation, grid, self.plan.scheme, self.steps)
+        return work.of_run(self.problem, grid, self.plan.scheme, self.steps)
 
     def advance(self) -> None:
         """Takes both runs to the next stop. If one fails, `run` has the failure."""
@@ -67,9 +67,11 @@ class Trial:
         stops = [self._time, *inner[inner != stop], stop]
         fine = self._part(self._pair[0], np.array(stops), self._reporter())
         coarse = self._part(self._pair[1], np.array([self._time, stop]), None)
-        new, check = march.run((fine, self._fine_plan()), (coarse, self._coarse_plan(fine)))
+        plan, parts = self._fine_plan(), self.run.parts if self.run else ()
+        new, check = march.run((fine, plan), (coarse, self._coarse_plan(fine)))
 
         self.run = self._extended(new, inner.size)
+        self.run.parts = (*parts, (fine.times, plan))
         self.run.failure = new.failure or check.failure
         if not self.run.failure:
             gaps = distance(problem.grid, check.states[:, -1], new.states[:, -1])
@@ -98,7 +100,7 @@ class Trial:
             return float(times[index + 1])
         return float(times[index] + math.copysign(steps * self._lengths[index], times[-1]))
 
-    def _part(self, start: Problem, times: np.ndarray, report: march.Reporter | None) -> Problem:
+    def _part(self, start: Problem, times: np.ndarray, report: Reporter | None) -> Problem:
         if start is self.problem and report is start.report and np.array_equal(times, start.times):
             return start
         return dataclasses.replace(start, times=times, report=report, origin=self.problem.initial)
@@ -117,7 +119,7 @@ class Trial:
             fewer -= 1
         return plan._replace(dt=fine.span / fewer)
 
-    def _reporter(self) -> march.Reporter | None:
+    def _reporter(self) -> Reporter | None:
         report, before = self.problem.report, self.run.steps if self.run else 0
         if report is None:
             return None
@@ -131,9 +133,11 @@ class Trial:
         if old is None and saved == problem.times.size - 1:
             return new
         batch, size = problem.initial.shape
-        states = old.states if old else np.empty((batch, problem.times.size, size), complex)
+        states = new.states
+        if not problem.ends_only:
+            states = old.states if old else np.empty((batch, problem.times.size, size), complex)
+            states[:, self._saved : self._saved + saved] = new.states[:, 1 : 1 + saved]
         states[:, 0] = problem.initial
-        states[:, self._saved : self._saved + saved] = new.states[:, 1 : 1 + saved]
         run = march.merged(states, [new, old] if old else [new])
         run.steps = new.steps + (old.steps if old else 0)
         run.dt = run.dt if run.varying else float(self._lengths.max())

@@ -8,6 +8,7 @@ import math
 
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
+from hinlri_tf.solver.problem import Problem
 from hinlri_tf.spectral import Box, Modes
 
 _BANDED = 3.0  # A formula's low-regularity step, over a tuned one.
@@ -24,6 +25,7 @@ def of_step(equation: Equation, grid: Modes, scheme: Scheme) -> float:
     return scheme.cost * term + scheme.overhead
 
 
-def of_run(equation: Equation, grid: Modes, scheme: Scheme, steps: float) -> float:
+def of_run(problem: Problem, grid: Modes, scheme: Scheme, steps: float) -> float:
     """The work of a run of one field. A network's filters take as long as a dozen steps."""
-    return _RUN + 12 * scheme.overhead + (steps + 1) * of_step(equation, grid, scheme)
+    scheme = scheme.at(problem.equation, grid, problem.duration / max(steps, 1))
+    return _RUN + 12 * scheme.overhead + (steps + 1) * of_step(problem.equation, grid, scheme)

@@ -5,6 +5,7 @@ NAMES = {
     "convergence": "paper",
     "resolution": "paper",
     "defects": "paper",
+    "paper_model": "paper",
     "ablation": "paper",
     "latent": "paper",
     "surrogates": "paper",

@@ -67,8 +67,6 @@ class Context:
         steps: int,
     ) -> np.ndarray:
         """Each field's relative error at t = 1 after so many steps; NaN where it diverged."""
-        if method == schemes.LEARNED and not step_gain(equation, 1 / steps):
-            method = "midpoint"  # The very same computation, which may be cached.
         scheme = method if isinstance(method, Scheme) else scheme_named(method, equation)
         return distance(grid, self.runs.final(equation, grid, scheme, c, steps), truth)
 
@@ -80,11 +78,6 @@ def scheme_named(method: str, equation: Builtin) -> Scheme:
         if method == schemes.LEARNED
         else schemes.get(method, equation)
     )
-
-
-def step_gain(equation: Builtin, tau: float) -> float:
-    """The shipped model's calibrated gain at a step."""
-    return float(store.for_equation(equation).calibration.step_gain(np.array([[tau]]))[0, 0])
 
 
 def fitted_order(octaves: Sequence[int], errors: Sequence[float]) -> str:

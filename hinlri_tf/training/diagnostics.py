@@ -7,6 +7,7 @@ import tensorflow as tf
 
 from hinlri_tf.datasets import references
 from hinlri_tf.engines.rollout import distance, rollout
+from hinlri_tf.model.fixed_scale import FixedScale
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.spectral import Grid
 from hinlri_tf.spectral.ops import Tensor, scale
@@ -28,7 +29,7 @@ def defect_ratio(model: HinLri, grid: Grid, c: np.ndarray, octave: int) -> tuple
     base, learned = (
         rollout(equation, grid, s)(c, tau, 1) for s in (model.base_scheme, model.scheme)
     )
-    inside = np.abs(grid.k) <= model.architecture.latent_modes // 2
+    inside = np.abs(grid.k) <= model.corrector.band(grid, 2.0**-octave).top
     defect = exact - base
     left, outside = distance(grid, learned - base, defect), distance(grid, defect * inside, defect)
     return float(np.nanmedian(left)), float(np.nanmedian(outside))
@@ -41,7 +42,7 @@ def norm_product(model: HinLri) -> float:
         math.prod(
             value for name, value in norms.items() if name.startswith(head) and "basis" not in name
         )
-        for head in model.architecture.heads
+        for head in (("trunk",) if model.architecture.scale_free else model.architecture.heads)
     )
 
 
@@ -55,15 +56,17 @@ class Lipschitz:
 
     def __init__(self, model: HinLri, grid: Grid) -> None:
         self.model, self.grid = model, grid
-        largest = min(
-            float(model.calibration.ranges.numpy()[1, 0]), math.log(model.equation.largest_norm) + 1
-        )
-        self.norm = math.exp(largest)  # The largest L2 norm that the model was trained on.
+        self.norm = model.equation.largest_norm  # Or the largest that the model was trained on.
+        if isinstance(model.corrector, FixedScale):
+            self.norm = min(
+                math.exp(model.corrector.calibration.ranges.numpy()[1, 0]), self.norm * math.e
+            )
         self._quotients = tf.function(self._quotients_and_gradients, autograph=False)
 
-    def _quotients_and_gradients(self, c: Tensor, direction: Tensor, tau: Tensor) -> list[Tensor]:
+    def _quotients_and_gradients(self, c: Tensor, direction: Tensor, octave: int) -> list[Tensor]:
         model, grid = self.model, self.grid
-        step = model.step(model.equation, grid, tau, calibrated=False)
+        tau = tf.constant([[2.0**-octave]], tf.float64)
+        step = model.corrector.trainable_step(grid, tau, model.corrector.band(grid, 2.0**-octave))
         base = model.base_scheme.build(model.equation, grid, tau)
         with tf.GradientTape(watch_accessed_variables=False) as tape:
             tape.watch([c, direction])
@@ -81,9 +84,9 @@ class Lipschitz:
 
     def measured(self, c: np.ndarray, octave: int) -> float:
         """The largest quotient at these fields, scaled to the largest norm, toward one another."""
-        tau, c = tf.constant([[2.0**-octave]], tf.float64), self._on_sphere(c)
+        c = self._on_sphere(c)
         others = (self._on_sphere(c - np.roll(c, shift, axis=0) + 1e-3 * c) for shift in (1, 2, 3))
-        return max(float(np.max(self._quotients(c, other, tau)[0])) for other in others)
+        return max(float(np.max(self._quotients(c, other, octave)[0])) for other in others)
 
     def bound(self, c: np.ndarray, octave: int) -> float:
         """The supremum of the quotient over the trained ball, by ascent in field and direction.
@@ -91,11 +94,10 @@ class Lipschitz:
         The heads are polynomials, so their slope is largest on the ball's surface. The search
         starts from `c` and from fields with its spectra in phase. It is numerical, not a proof.
         """
-        tau = tf.constant([[2.0**-octave]], tf.float64)
         c = self._on_sphere(np.where(np.arange(len(c))[:, None] % 2, np.abs(c), c))
         direction, best = self._on_sphere(np.roll(c, 1, axis=0)), 0.0
         for _ in range(_ASCENT_STEPS):
-            quotients, *slopes = self._quotients(c, direction, tau)
+            quotients, *slopes = self._quotients(c, direction, octave)
             best = max(best, float(np.max(quotients)))
             c, direction = (
                 self._on_sphere(x + 0.4 * self._on_sphere(s))
@@ -106,7 +108,8 @@ class Lipschitz:
 
 def report(model: HinLri, num_points: int, c: np.ndarray, octaves: list[int]) -> list[Table]:
     """The diagnostics on fields `c` at each step, and the spectral norms."""
-    grid = model.equation.grid(num_points)
+    grid = model.equation.modes(num_points)
+    corrector = model.corrector
     product, lipschitz = norm_product(model), Lipschitz(model, grid)
     steps = Table(
         f"Diagnostics at N = {num_points}; Lipschitz constants of one step's correction, "
@@ -124,7 +127,9 @@ def report(model: HinLri, num_points: int, c: np.ndarray, octaves: list[int]) ->
     for octave in octaves:
         steps.add(
             tables.step_text(octave),
-            float(model.calibration.gains.numpy()[octave]),
+            float(corrector.calibration.gains.numpy()[octave])
+            if isinstance(corrector, FixedScale)
+            else 1.0,
             *defect_ratio(model, grid, c, octave),
             2.0**-octave * projection_constant(model) * product,
             lipschitz.bound(c[:4], octave),

@@ -9,6 +9,7 @@ from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import Builtin
 from hinlri_tf.io.initial import initial_field
 from hinlri_tf.model.calibration import describe
+from hinlri_tf.model.fixed_scale import FixedScale
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.midpoint import MIDPOINT
@@ -17,7 +18,7 @@ from hinlri_tf.spectral import Grid
 from hinlri_tf.support import tables
 from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.tables import Table
-from hinlri_tf.training import validation
+from hinlri_tf.training import calibration, validation
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.trainer import Trainer
 
@@ -31,7 +32,7 @@ class FinetuneConfig:
     Attributes:
       steps: The number of updates.
       fields: The number of training windows.
-      octaves: It tunes the steps from 2^-octaves[0] to 2^-octaves[1]. Others get a gain of 0.
+      octaves: It tunes the steps from 2^-octaves[0] to 2^-octaves[1].
       learning_rate: AdamW's first rate.
       unroll: Solver steps per window.
       seed: Seeds the windows.
@@ -66,20 +67,26 @@ def _split(equation: Builtin, grid: Grid, c: np.ndarray) -> tuple[np.ndarray, ..
 def finetune(model: HinLri, grid: Grid, c: np.ndarray, config: FinetuneConfig) -> Table:
     """Adapts `model` in place to canonical fields `c`, and returns the held-out errors.
 
-    If the updates do not help on the calibration fields, the old weights stay, and only the gain
-    is calibrated anew.
+    If the updates do not help on the calibration fields, the old weights stay. A fixed-scale
+    model's gain is calibrated anew, and is 0 at other steps.
     """
     equation, rng = model.equation, np.random.default_rng(config.seed)
     training = TrainConfig(config.steps, unroll=config.unroll, learning_rate=config.learning_rate)
     sources, *rest = _split(equation, grid, c)
     octaves = range(config.octaves[0], config.octaves[1] + 1)
     tuning, testing = (validation.HeldOut.solved(equation, grid, part, octaves) for part in rest)
-    tau = 2.0 ** -rng.uniform(*config.octaves, config.fields)
+    # A band that follows the step compiles anew for each, so it is tuned at the two ends alone.
+    low, high = config.octaves
+    fixed, firsts = isinstance(model.corrector, FixedScale), np.full(config.fields, low)
+    firsts[1::2] = low if fixed else max(low, high - 1)
+    tau = 2.0 ** -rng.uniform(firsts, high if fixed else np.minimum(firsts + 1, high))
     start = rng.uniform(size=config.fields) * np.maximum(0, 1 - training.unroll * tau)
     # A quarter of the windows begin at the field itself, whose shape dispersion soon destroys.
     start[::4] = 0
     fields = sources[np.arange(config.fields) % len(sources)]
-    windows = shards.windows(equation, grid, fields, tau, start, training.unroll)
+    windows = shards.windows(
+        equation, grid, fields, tau, start, training.unroll, 64 if fixed else 256
+    )
     usable = np.flatnonzero(windows.usable)
     if not usable.size:
         raise SolverError(
@@ -90,22 +97,28 @@ def finetune(model: HinLri, grid: Grid, c: np.ndarray, config: FinetuneConfig) -
         return [float(testing.errors(testing.solve(scheme, p)).mean()) for p in testing.octaves]
 
     base, before = errors(model.base_scheme), errors(model.scheme)
-    model.calibration.reset()
+    if isinstance(model.corrector, FixedScale):
+        model.corrector.calibration.reset()
     weights, benefit = model.get_weights(), tuning.benefit(model)
     trainer = Trainer(model, training)
-    for batch in np.resize(rng.permutation(usable), (config.steps, training.batch_size)):
-        trainer.update(windows.states[batch], tau[batch])
+    order, groups = rng.permutation(usable), np.unique(firsts[usable])
+    for step in range(config.steps):
+        first, size = groups[step % groups.size], training.batch_size
+        batch = order[firsts[order] == first].take(
+            np.arange(size) + size * (step // groups.size), mode="wrap"
+        )
+        trainer.update(windows.states[batch], tau[batch], 2.0**-first)
     helped = tuning.benefit(model) > benefit
     if not helped:
         model.set_weights(weights)
     seen = np.concatenate(
         [windows.states[usable].reshape(-1, grid.size), tuning.initial, tuning.final]
     )
-    validation.calibrate(model, tuning, np.asarray(describe(grid, seen)))
+    calibration.calibrate(model, tuning, lambda: np.asarray(describe(grid, seen)))
     model.trained_on += f"; fine-tuned with {config}"
     title = f"Relative L2 error at canonical T = 1, mean of {len(testing.initial)} held-out fields"
     table = Table(
-        title + " (the updates did not help, so only the gain changed)" * (not helped),
+        title + " (the updates did not help, so the weights are the old ones)" * (not helped),
         ["step", model.base_scheme.name, "before", "after"],
     )
     table.rows += zip(

@@ -1,77 +1,107 @@
-"""What the shipped correctors add to `midpoint` on the benchmark, per step and per second."""
+"""What the shipped correctors add to `midpoint`, and how much of that is learned."""
 
 import numpy as np
 
 from hinlri_tf.datasets import fields
-from hinlri_tf.equations import CANONICAL
-from hinlri_tf.schemes.lawson import LAWSON4
-from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.studies.base import (
-    Context,
-    Result,
-    mean_and_spread,
-)
+from hinlri_tf.equations import CANONICAL, Builtin
+from hinlri_tf.model import store
+from hinlri_tf.model.hybrid import Hybrid
+from hinlri_tf.spectral import Grid
+from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.studies.paper import printed
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.tables import Table
 
-# The number of fields, the reference's scheme and octave, and the steps measured. The paper has no
-# table for the focusing equation.
-_SET_UPS = {
-    "kdv": (32, MIDPOINT, 16, printed.OCTAVES),
-    "cnls": (32, LAWSON4, 16, printed.OCTAVES),
-    "cnls_focusing": (8, MIDPOINT, 13, printed.OCTAVES[:3]),
-    "qnls": (32, MIDPOINT, 16, printed.OCTAVES),
-}
+_KINDS = ("step", "long box", "repeated", "sea", "strong")
+
+
+def _errors(
+    context: Context, equation: Builtin, grid: Grid, c: np.ndarray, counts: list[int]
+) -> np.ndarray:
+    """Those of midpoint, of the heads with constant filters, and of hinlri: (3, counts, fields)."""
+    untrained = Hybrid(store.for_equation(equation).architecture, lambda _, start, __: start)
+    truth = context.reference(equation, grid, c, context.pick(18 if equation.real else 17, 8))
+    return np.array(
+        [
+            [context.errors(equation, grid, method, c, truth, count) for count in counts]  # type: ignore[arg-type]
+            for method in ("midpoint", untrained.scheme, "hinlri")
+        ]
+    )
+
+
+def _field(kind: str, equation: Builtin, grid: Grid, seed: int) -> np.ndarray:
+    """Neither its seed nor its shape or size is one that training draws."""
+    rng, k = np.random.default_rng(seed), np.maximum(np.abs(grid.k), 1)
+    noise = grid.nonzero * (rng.normal(size=k.size) + 1j * rng.normal(size=k.size))
+    width, peak = np.pi * rng.uniform(0.7, 1.1), rng.uniform(5, 10)
+    c, norm = {
+        "step": (
+            grid.antiderivative(1 - np.exp(-1j * width * grid.k))
+            + width * (1 - grid.nonzero) * (not grid.real),
+            0.45,
+        ),
+        "long box": (noise / np.hypot(k, 4), 2.0),
+        "repeated": (noise * (k % 3 == 0) / k, 3.0 if grid.real else 1.7),
+        "sea": (noise * (k / peak) ** -1.5 * np.exp(-0.625 * (peak / k) ** 4), 2.0),
+        "strong": (noise / k, 8.0 if grid.real else 6.0),
+    }[kind]
+    return np.asarray(c * norm / np.sqrt(2 * np.pi * grid.mass(c)))
+
+
+def _gain(plain: np.ndarray, corrected: np.ndarray) -> float:
+    """The geometric mean, over the runs that `midpoint` survives."""
+    alive = np.isfinite(plain)
+    logs = np.log(plain[alive] / np.nan_to_num(corrected[alive], nan=1e3))
+    return float(np.exp(logs.mean())) if alive.any() else np.nan
+
+
+def _kinds(context: Context) -> Table:
+    num_points, counts, count = context.pick((384, [16, 64, 250, 1000], 3), (32, [16], 1))
+    table = Table(
+        f"midpoint's error over hinlri's at T = 1, N = {num_points}: geometric means of {count} fields",
+        [
+            "equation",
+            "field",
+            *(f"{n} steps" for n in counts),
+            "all",
+            "least",
+            "all, constant filters",
+        ],
+    )
+    for key in context.pick(["kdv", "cnls", "cnls_focusing"], ["kdv"]):
+        equation = CANONICAL[key]
+        grid = equation.grid(num_points)
+        for kind in _KINDS:
+            c = np.stack([_field(kind, equation, grid, seed) for seed in range(count)])
+            plain, constant, learned = _errors(context, equation, grid, c, counts)
+            gains = [x if np.isfinite(x) else "both fail" for x in map(_gain, plain, learned)]
+            least = np.nanmin(plain / np.nan_to_num(learned, nan=1e3))
+            table.add(key, kind, *gains, _gain(plain, learned), least, _gain(plain, constant))
+    return table
 
 
 def run(context: Context) -> Result:
-    num_points = context.pick(1024, 16)
+    num_points, octaves, count = context.pick((1024, printed.OCTAVES[:4], 8), (16, (3,), 2))
     table = Table(
-        f"Relative L2 error at T = 1, N = {num_points}: "
-        "mean ± standard deviation of 32 test fields (8 focusing)",
-        [
-            "equation",
-            "step",
-            "the paper's",
-            "midpoint",
-            "hinlri",
-            "ratio",
-        ],
+        f"Mean relative L2 error of {count} test fields at T = 1, N = {num_points}",
+        ["equation", "step", "midpoint", "constant filters", "hinlri", "gain", "of which learned"],
     )
     figure, axes = figures.panels(2, 2)
-    for (key, set_up), plot in zip(_SET_UPS.items(), axes, strict=True):
-        count, scheme, finest, octaves = context.pick(set_up, (2, MIDPOINT, 5, (3,)))
-        equation = CANONICAL[key]
+    for (key, equation), plot in zip(CANONICAL.items(), axes, strict=True):
         grid = equation.grid(num_points)
-        c = fields.sample(grid, count)
-        truth = context.runs.final(equation, grid, scheme, c, 2**finest)
-        errors = {
-            method: np.array(
-                [context.errors(equation, grid, method, c, truth, 2**p) for p in octaves]
-            )
-            for method in ("midpoint", "hinlri")
-        }
-        plain, learned = (errors[method].mean(axis=1) for method in errors)
-        for i, octave in enumerate(octaves):
-            theirs = printed.HINLRI_ERRORS[key][i] if key in printed.HINLRI_ERRORS else ""
-            spreads = (mean_and_spread(errors[method][i]) for method in errors)
+        c, counts = fields.sample(grid, count), [2**p for p in octaves]
+        means = _errors(context, equation, grid, c, counts).mean(-1)
+        for octave, (plain, constant, learned) in zip(octaves, means.T, strict=True):
             table.add(
                 key,
                 tables.step_text(octave),
-                theirs,
-                *spreads,
-                plain[i] / learned[i],
+                plain,
+                constant,
+                learned,
+                plain / learned,
+                constant / learned,
             )
-        steps = 2.0 ** -np.array(octaves)
-        plot.loglog(steps, plain, "o-", label="midpoint")
-        plot.loglog(steps, learned, "o-", label="hinlri")
-        if key in printed.HINLRI_ERRORS:
-            plot.loglog(
-                steps,
-                printed.HINLRI_ERRORS[key][: steps.size],
-                "k:",
-                label="the paper's, on its fields",
-            )
+        for name, errors in zip(table.columns[2:], means, strict=False):
+            plot.loglog(1 / np.array(counts), errors, "o-", label=name)
         figures.label(plot, key, "step", "relative L2 error at T = 1")
-    return Result([table], figure)
+    return Result([table, _kinds(context)], figure)

@@ -1,109 +1,94 @@
-"""Whether a shipped corrector ever costs accuracy: at odd steps, and on fields it never saw."""
+"""Whether a shipped corrector ever costs accuracy, on fields unlike those that it was trained on.
+
+The corrector's fades were set on seeds from 1000 up. The study takes those below.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf.datasets import fields, references
-from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import CANONICAL, Builtin
-from hinlri_tf.io.initial import initial_field
-from hinlri_tf.solver.frame import Frame
-from hinlri_tf.studies.base import Context, Result, scheme_named, step_gain
+from hinlri_tf.spectral import Grid
+from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
 
-_METHODS = ("midpoint", "hinlri")
+_KINDS = ("power", "white", "packet", "modes", "sea", "band", "pulse", "step", "smooth", "mean")
+_ROUND_OFF = 1e-10  # An error of `midpoint` under this cannot be told from the reference's.
 
 
-def _shapes(equation: Builtin, num_points: int) -> dict[str, np.ndarray]:
-    """Samples of fields unlike the training data, all but the last four of L2 norm 1."""
-    x = 2 * np.pi * np.arange(num_points) / num_points
-    wave = np.cos if equation.real else lambda angle: np.exp(1j * angle)
-    rough = initial_field("rough", equation.name, num_points, seed=1)
-    shapes = {
-        "step": initial_field("step", equation.name, num_points),
-        "sawtooth": x - np.pi,
-        "pulse": initial_field("pulse", equation.name, num_points),
-        "smooth": np.cos(x) + 0.5 * wave(2 * x + 1),
-        "bump": np.exp(2 * np.cos(x)) * wave(x),
-        "packet": np.exp(4 * np.cos(x)) * wave(num_points // 8 * x),
-        "two scales": np.cos(x) + np.exp(np.cos(x)) * wave(num_points // 10 * x),
-        "white noise": initial_field("rough", equation.name, num_points, gamma=-0.5),
-    }
-    shapes = {name: u / np.sqrt(2 * np.pi * np.mean(np.abs(u) ** 2)) for name, u in shapes.items()}
-    sized = {
-        "tiny": 1e-3 * rough,
-        "large": 3 * rough,
-        "large pulse": 2 * shapes["pulse"],
-        "large step": 2 * shapes["step"],
-    }
-    return {name: u.astype(rough.dtype) for name, u in (shapes | sized).items()}
+class Case(NamedTuple):
+    """A field on its grid, and three step counts from 16 to 1024."""
+
+    name: str
+    grid: Grid
+    c: np.ndarray
+    counts: list[int]
 
 
-def _ratios(
-    equation: Builtin, num_points: int, c: np.ndarray, t_final: int, counts: list[int], fine: int
-) -> np.ndarray:
-    """hinlri's error over midpoint's, (counts, fields). NaN where there is none to compare."""
-    grid = equation.grid(num_points)
-    scheme, steps = references.choose(equation, grid, t_final, t_final * fine)
-    truth = rollout(equation, grid, scheme)(c, t_final / steps, steps)
-    loops = [rollout(equation, grid, scheme_named(method, equation)) for method in _METHODS]
-    plain, learned = (
-        np.array([distance(grid, loop(c, 1 / n, n * t_final), truth) for n in counts])
-        for loop in loops
+def _spectrum(kind: str, grid: Grid, rng: np.random.Generator) -> np.ndarray:
+    k, at_least_1 = np.abs(grid.k), np.maximum(np.abs(grid.k), 1)
+    peak, share = 2 * (0.45 * grid.top) ** rng.uniform(), rng.uniform()
+    noise = rng.normal(size=k.size) + 1j * rng.normal(size=k.size)
+    c = {
+        "power": noise / at_least_1 ** (2.3 * share - 0.3),
+        "white": noise,
+        "packet": noise ** rng.integers(2)
+        * np.exp(-(((grid.k - peak) / (1 + share * peak / 4)) ** 2)),
+        "modes": noise * np.isin(k, rng.integers(1, grid.top, rng.integers(1, 5))),
+        "sea": noise
+        * (at_least_1 / peak) ** (-1 - 1.5 * share)
+        * np.exp(-((peak / at_least_1) ** 4) / 2),
+        "band": noise * (k <= peak) * (k >= 0.6 * share * peak),
+        "pulse": np.exp(-((k / peak) ** 2)) + 0j,
+        "step": grid.antiderivative(1 - np.exp(-1j * grid.k * (0.3 + 4 * share))) + (k == 0),
+        "smooth": noise * np.exp(-k / (0.5 + 2.5 * share)),
+        "mean": (k == 0) + 0.1 * noise / at_least_1,
+    }[kind] * (grid.nonzero if grid.real else 1)
+    return np.asarray(c / np.sqrt(2 * np.pi * grid.mass(c)))
+
+
+def case(equation: Builtin, seed: int) -> Case:
+    """One kind of field, or a mixture of two, of any size on any grid."""
+    rng = np.random.default_rng(seed)
+    grid = equation.grid(int(rng.choice([32, 48, 64, 96, 128, 200, 255, 320])))
+    kinds = rng.choice(_KINDS, 1 + (rng.uniform() < 0.4))
+    c = sum(
+        0.05 ** (i * rng.uniform()) * _spectrum(kind, grid, rng) for i, kind in enumerate(kinds)
     )
-    return np.nan_to_num(learned, nan=np.inf) / plain
+    norm = 0.3 * ((8 if equation.conservative else 2) / 0.3) ** rng.uniform()
+    counts = [int(16 * 4 ** (i + rng.uniform())) for i in range(3)]
+    return Case(" + ".join(kinds), grid, norm * c[None] / np.sqrt(2 * np.pi * grid.mass(c)), counts)  # type: ignore[index]
 
 
-def _sweep(context: Context, equation: Builtin) -> tuple[list[int], list[float]]:
-    """The ratio of mean errors on the benchmark, at every step that runs the heads."""
-    num_points = context.pick(1024, 16)
-    grid = equation.grid(num_points)
-    c = fields.sample(grid, 4)
-    truth = context.reference(
-        equation, grid, c, context.pick(13 if equation.key == "cnls_focusing" else 16, 5)
-    )
-    counts = context.pick([8, 11, 23, 45, 90, 181, 362, 724, 1448], [11])
-    counts = [n for n in counts if step_gain(equation, 1 / n) > 0]
-    errors = [
-        [context.errors(equation, grid, m, c, truth, n).mean() for m in _METHODS] for n in counts
-    ]
-    return counts, [learned / plain for plain, learned in errors]
+def ratios(context: Context, equation: Builtin, seed: int) -> list[tuple[float, float, str]]:
+    """hinlri's error over midpoint's, that of midpoint, and where, for each run that it survives."""
+    name, grid, c, counts = case(equation, seed)
+    truth, found = context.reference(equation, grid, c, context.pick(16, 10)), []
+    for count in context.pick(counts, counts[:1]):
+        plain, learned = (
+            float(context.errors(equation, grid, method, c, truth, count)[0])
+            for method in ("midpoint", "hinlri")
+        )
+        if plain > _ROUND_OFF:
+            where = f"{name}, {count} steps"
+            found.append((float(np.nan_to_num(learned, nan=np.inf)) / plain, plain, where))
+    return found
 
 
 def run(context: Context) -> Result:
-    counts, fine = context.pick(([8, 16, 50, 200], 4096), ([8], 16))
-    cases = context.pick([(32, 1), (255, 1), (32, 10)], [(16, 1)])
-    odd = Table(
-        "hinlri's mean error over midpoint's on 4 benchmark fields, "
-        "at steps 1/n that run the heads",
-        ["equation", "n", "worst ratio"],
+    seeds = range(context.pick(100, 2))
+    table = Table(
+        f"hinlri's error over midpoint's at T = 1, on {len(seeds)} random fields at 16 to 1024 steps",
+        ["equation", "runs", "median", "over 1.25", "worst", "where", "midpoint's error there"],
     )
-    unseen = Table(
-        "hinlri's error over midpoint's on 12 unseen kinds of field, "
-        f"at steps 1/n for n in {counts}",
-        ["equation", "N", "T", "median", "worst", "where"],
-    )
-    figure, (sweep, spread) = figures.panels(1, 2)
+    figure, (plot,) = figures.panels(1, 1)
     for key, equation in context.pick(CANONICAL, {"kdv": CANONICAL["kdv"]}).items():
-        tried, ratios = _sweep(context, equation)
-        odd.add(key, " ".join(map(str, tried)), max(ratios, default=1.0))
-        sweep.loglog(1 / np.array(tried), ratios, "o-", label=key)
-        everything = []
-        for num_points, t_final in [*cases, *context.pick([(4096, 1)], [])]:
-            # The largest grid is slow, so it takes the first few fields at the longer steps.
-            shapes = dict(
-                list(_shapes(equation, num_points).items())[: 3 if num_points > 1024 else None]
-            )
-            steps, reference = (counts[:3], fine // 4) if num_points > 1024 else (counts, fine)
-            c = np.asarray(
-                Frame(equation, num_points).encode(np.stack(list(shapes.values())), 1.0)[0]
-            )
-            found = _ratios(equation, num_points, c, t_final, steps, reference)
-            count, shape = np.unravel_index(np.nanargmax(found), found.shape)
-            where = f"{list(shapes)[shape]}, n = {steps[count]}"
-            unseen.add(key, num_points, t_final, np.nanmedian(found), np.nanmax(found), where)
-            everything += list(found[np.isfinite(found)])
-        spread.semilogy(np.linspace(0, 100, len(everything)), sorted(everything), label=key)
-    figures.label(sweep, "Benchmark fields", "step", "hinlri's error / midpoint's")
-    figures.label(spread, "Unseen fields", "percentile of cases", "hinlri's error / midpoint's")
-    return Result([odd, unseen], figure)
+        found = sorted(row for seed in seeds for row in ratios(context, equation, seed))
+        values, (worst, error, where) = np.array([row[0] for row in found]), found[-1]
+        table.add(
+            key, values.size, np.median(values), int(np.sum(values > 1.25)), worst, where, error
+        )
+        plot.semilogy(np.linspace(0, 100, values.size), values, label=key)
+    figures.label(plot, "Unseen fields", "percentile of runs", "hinlri's error / midpoint's")
+    return Result([table], figure)

@@ -71,7 +71,7 @@ def run(context: Context) -> Result:
     budget = context.pick(time.perf_counter() - start, 0.1)
 
     held_out = HeldOut.of(data, "test")
-    windows = np.stack([record["states"] for record in data.stream("train", num_points)])
+    windows = np.stack([record["states"] for record in data.stream("train")])
     ends = np.stack([held_out.initial, held_out.final], axis=1)
     paths, tests = (np.asarray(grid.to_physical(c, num_points)) for c in (windows, ends))
     easy, finest = easy_paths(num_points, steps, count + 8), test.octaves[1]

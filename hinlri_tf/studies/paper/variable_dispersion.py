@@ -4,6 +4,7 @@ The perturbation is as stiff as the main term, so the linear flow is a dense mat
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -53,7 +54,9 @@ class AdaptedModel(HinLri):
     def __init__(self, model: HinLri, grid: Grid, tau: float) -> None:
         super().__init__(model.architecture)
         self.set_weights(model.get_weights())
-        self.half = propagator(grid, tau / 2)
+        self.half, plain = propagator(grid, tau / 2), self.corrector.step
 
-    def step(self, equation: Builtin, grid: Grid, tau: Tensor, calibrated: bool = True) -> Operator:
-        return adapt(super().step(equation, grid, tau, calibrated), equation, grid, tau, self.half)
+        def step(equation: Builtin, grid: Grid, tau: Tensor, *rest: Any, **more: Any) -> Operator:
+            return adapt(plain(equation, grid, tau, *rest, **more), equation, grid, tau, self.half)
+
+        self.corrector.step = step  # type: ignore[method-assign]

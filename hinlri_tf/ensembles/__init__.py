@@ -1,0 +1,1 @@
+"""Many random fields, solved and reduced to their statistics."""

@@ -1,0 +1,157 @@
+"""A range of members: solved side by side, summed in order, and stored as one file."""
+
+import dataclasses
+import functools
+import pathlib
+import re
+import threading
+import zipfile
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from hinlri_tf.engines import cores
+from hinlri_tf.ensembles.members import Ensemble
+from hinlri_tf.ensembles.statistics import Measures, Sums
+from hinlri_tf.solver import advice
+from hinlri_tf.solver.request import Answer
+from hinlri_tf.solver.stream import stream
+from hinlri_tf.support import files
+from hinlri_tf.support.errors import SolverError, StorageError
+
+_HELD_WHOLE = 2**19  # Samples of a member. With a tolerance, more are worth making a second time.
+
+
+@dataclasses.dataclass
+class Block:
+    """What is known of some members.
+
+    Attributes:
+      sums: Those of the members that reached the end.
+      peaks: Each member's largest |u|^2 at any saved time; NaN if it failed.
+      failures: The time and the cause, for each that failed.
+      warnings: Those of the first member, which stands for the others.
+    """
+
+    sums: Sums = dataclasses.field(default_factory=dict)
+    peaks: list[float] = dataclasses.field(default_factory=list)
+    failures: list[tuple[float, str]] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    estimate: float = np.nan  # The largest estimate of a member's error.
+
+    def add(self, other: "Block", terms: Iterator[tuple[str, np.ndarray]] | None = None) -> None:
+        """Takes in the members that come next."""
+        for key, term in terms or other.sums.items():
+            if key in self.sums:
+                self.sums[key] += term
+            else:
+                self.sums[key] = term.copy()
+        self.peaks += other.peaks
+        self.failures += other.failures
+        self.warnings = self.warnings or other.warnings
+        self.estimate = np.fmax(self.estimate, other.estimate)
+
+
+def _path(folder: pathlib.Path, members: range) -> pathlib.Path:
+    return folder / f"{members.start:09d}-{members.stop:09d}.npz"
+
+
+def stored(folder: pathlib.Path) -> list[range]:
+    """The members of each block in a folder."""
+    names = (re.fullmatch(r"(\d{9})-(\d{9})\.npz", path.name) for path in folder.glob("*.npz"))
+    return [range(int(name[1]), int(name[2])) for name in names if name]
+
+
+def plan(folder: pathlib.Path, count: int, size: int) -> list[range]:
+    """Blocks that hold the first `count` members once each. Stored ones are used where they fit."""
+    fitting = sorted(
+        (block for block in stored(folder) if len(block) > 0 and block.stop <= count), key=len
+    )
+    ends, blocks, start = {block.start: block.stop for block in fitting}, [], 0
+    while start < count:
+        stop = ends.get(start) or min([count, start + size, *(x for x in ends if x > start)])
+        blocks.append(range(start, stop))
+        start = stop
+    return blocks
+
+
+def _solve(ensemble: Ensemble, measures: Measures, number: int, advise: bool) -> Block:
+    """One member, with its measures in place of sums."""
+    request, shape, taken = ensemble.member(number), ensemble.shape, measures.blank()
+    take, answer = functools.partial(measures.take, taken), None
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            if request.times.size * ensemble.k.size * len(ensemble.background) <= _HELD_WHOLE:
+                take(slice(1), 0, (answer := request.answer(shape)).fields)
+            else:
+                request = dataclasses.replace(request, ends_only=True)
+                found: Answer | None = None if request.dt else request.answer(shape)
+                answer = stream(request, found.posed if found else request.pose(shape), found, take)
+        peaks = np.max([taken[f"peak {name}"][:, 0] for name in measures.names], 0)
+        if not (small := peaks < 1e60).all():
+            raise SolverError(
+                "the solution grew past any statistics", request.times[small.argmin()]
+            )
+    except SolverError as error:
+        return Block(peaks=[np.nan], failures=[(error.time or 0.0, str(error))])
+    peak = measures.scale * taken[f"peak {measures.names[0]}"].max()
+    # A random field is periodic by construction.
+    said = advice.warnings_for(request, answer, advice.grid_guess(answer), True) if advise else []
+    return Block(
+        taken, [peak], [], list(said), np.nan if answer.estimate is None else answer.estimate
+    )
+
+
+def write(ensemble: Ensemble, members: range, folder: pathlib.Path) -> None:
+    """Solves members, and writes their block. The cores do not change its bits."""
+    measures, block, lock = Measures(ensemble), Block(), threading.Lock()
+    waiting: dict[int, Block] = {}
+
+    def solve(number: int) -> None:
+        member = _solve(ensemble, measures, number, advise=number == members.start)
+        with lock:
+            waiting[number] = member
+            while ready := waiting.pop(members.start + len(block.peaks), None):
+                block.add(ready, measures.terms(ready.sums) if ready.sums else None)
+
+    cores.side_by_side(solve, members, ensemble.request.workers)
+    arrays = {f"sum of {key}": value for key, value in block.sums.items()} | {
+        "peaks": block.peaks,
+        "failure_times": [time for time, _ in block.failures],
+        "failure_causes": np.array([cause for _, cause in block.failures], str),
+        "warnings": np.array(block.warnings, str),
+        "estimate": block.estimate,
+    }
+    with files.replacing_local(_path(folder, members)) as temporary, open(temporary, "wb") as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def read(folder: pathlib.Path, members: range) -> Block:
+    """A stored block."""
+    try:
+        with (
+            open(path := _path(folder, members), "rb") as file,
+            np.load(file, allow_pickle=False) as x,
+        ):
+            sums = {key.removeprefix("sum of "): x[key] for key in x if key.startswith("sum of ")}
+            failures = list(
+                zip(x["failure_times"].tolist(), x["failure_causes"].tolist(), strict=True)
+            )
+            if len(x["peaks"]) != len(members):
+                raise ValueError(f"it holds {len(x['peaks'])} members")
+            return Block(
+                sums, x["peaks"].tolist(), failures, x["warnings"].tolist(), float(x["estimate"])
+            )
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        KeyError,
+        EOFError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise StorageError(
+            f"{path} is damaged ({error}): delete it and run again to remake it"
+        ) from error

@@ -1,0 +1,116 @@
+"""An ensemble on disk: its settings, written first, its blocks, and the statistics of them all."""
+
+import json
+import pathlib
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hinlri_tf import __version__
+from hinlri_tf.ensembles import blocks
+from hinlri_tf.ensembles.members import Ensemble
+from hinlri_tf.ensembles.statistics import Measures
+from hinlri_tf.io import description, netcdf
+from hinlri_tf.solver import arguments
+from hinlri_tf.support import files, settings
+from hinlri_tf.support.errors import AccuracyWarning, SolverError, StorageError
+
+KIND, FORMAT_VERSION = "HIN-LRI ensemble", 1
+SETTINGS, BLOCKS, STATISTICS = "settings.json", "blocks", "statistics.nc"
+
+# Writes the given blocks into a folder, for example with a Beam pipeline.
+Executor = Callable[[list[range], pathlib.Path], None]
+
+
+class Outcome(NamedTuple):
+    """The content of the statistics, how many members this run solved, and each failure's cause."""
+
+    content: netcdf.Content
+    solved: int
+    failures: dict[int, str]
+
+
+def _claim(folder: pathlib.Path, problem: dict[str, object]) -> None:
+    """Writes the settings into an empty folder, or checks those that are there."""
+    if not (path := folder / SETTINGS).exists():
+        if folder.exists() and (
+            folder.is_file() or any(not x.name.startswith(files.PARTIAL) for x in folder.iterdir())
+        ):
+            raise StorageError(f"{folder} holds other files: choose a new or an empty folder")
+        with (
+            files.replacing_local(path) as temporary,
+            open(temporary, "w", encoding="utf-8") as file,
+        ):
+            json.dump({"format_version": FORMAT_VERSION, "problem": problem}, file, indent=2)
+    try:
+        stored = json.loads(path.read_bytes())
+        version, stored = stored["format_version"], stored["problem"]
+    except (ValueError, KeyError, TypeError) as error:
+        raise StorageError(
+            f"{path} is damaged, or is not an ensemble's: choose another folder"
+        ) from error
+    settings.check_version(path, version, FORMAT_VERSION)
+    description.require_same(f"the ensemble in {folder}", stored, problem)
+
+
+def ensure(
+    ensemble: Ensemble, count: int, location: files.PathLike, execute: Executor, size: int
+) -> Outcome:
+    """Solves those of the first `count` members that are missing, in blocks of `size`, and sums them all."""
+    folder, count = (
+        files.local(location, "--output"),
+        arguments.count("members", count, 1, 10**9 - 1),
+    )
+    measures, problem = Measures(ensemble), ensemble.describe()
+    ensemble.member(0).pose(ensemble.shape)  # A wrong method is refused before anything is written.
+    arguments.check_output(
+        8 * measures.times.size * measures.k.size * len(measures.names), "ask for fewer snapshots"
+    )
+    _claim(folder, problem)
+    planned, present = (
+        blocks.plan(folder / BLOCKS, count, size),
+        set(blocks.stored(folder / BLOCKS)),
+    )
+    if missing := [block for block in planned if block not in present]:
+        execute(missing, folder / BLOCKS)
+    for leftover in (folder / BLOCKS).glob(f"{files.PARTIAL}*"):
+        leftover.unlink(missing_ok=True)
+    whole = blocks.Block()
+    for members in planned:
+        whole.add(blocks.read(folder / BLOCKS, members))
+    failed = np.flatnonzero(np.isnan(whole.peaks))
+    if failed.size == count:
+        raise SolverError(f"all {count} members failed; for the first, {whole.failures[0][1]}")
+    for message in whole.warnings:
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    ends = np.full(count, np.nan)
+    ends[failed] = [time for time, _ in whole.failures]
+    variables = measures.variables(whole.sums, count - failed.size) | {
+        "member_peak": (
+            ("member",),
+            np.array(whole.peaks),
+            "the member's largest |u|^2 at a saved time",
+        ),
+        "failure_time": (("member",), ends, "when the member failed, if it did"),
+    }
+    attributes = {
+        "content": KIND,
+        "format_version": FORMAT_VERSION,
+        "source": f"hinlri-tf {__version__}",
+        "equation": problem["equation"],
+        "problem": json.dumps(problem),
+        "members": count,
+        "averaged": count - failed.size,
+        "blown_up": failed.size,
+        "error_estimate": whole.estimate,
+    }
+    content = netcdf.Content(
+        {name: x[:2] for name, x in variables.items()},
+        attributes,
+        {name: x[2] for name, x in variables.items()},
+    )
+    netcdf.write(folder / STATISTICS, content)
+    causes = dict(zip(failed.tolist(), (cause for _, cause in whole.failures), strict=True))
+    return Outcome(content, sum(map(len, missing)), causes)

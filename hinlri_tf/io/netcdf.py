@@ -1,0 +1,150 @@
+"""NetCDF-4 files that stay whole while they are filled.
+
+HDF5 can lose a file if it is killed while changing the file's structure. So the library lays out a
+file once, at its full size and under a temporary name. From then on, only the bytes of its values
+are replaced.
+"""
+
+import contextlib
+import errno
+import math
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import h5netcdf
+import h5py
+import numpy as np
+
+from hinlri_tf.support import files, settings
+from hinlri_tf.support.errors import StorageError
+
+_BLOCK = 2**17  # Values that are filled in at once.
+_MARGIN = 2**18  # Bytes, for the file's structure.
+
+
+class Blank(NamedTuple):
+    """The values of a variable that is still to be written. They read as NaN."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    @property
+    def nbytes(self) -> int:
+        """As of an array."""
+        return math.prod(self.shape) * self.dtype.itemsize
+
+
+class Content(NamedTuple):
+    """Each variable's dimensions and values, and the attributes. Variables may have notes."""
+
+    variables: dict[str, tuple[tuple[str, ...], Any]]
+    attributes: dict[str, Any]
+    notes: Mapping[str, str] = {}
+
+
+def write(path: files.PathLike, content: Content) -> None:
+    """Writes a file, which appears only once it is whole."""
+    variables = content.variables
+    with files.replacing_local(path) as temporary:
+        _reserve(temporary, _MARGIN + sum(x.nbytes for _, x in variables.values()))
+        with h5netcdf.File(temporary, "w", locking=False) as file:
+            file.attrs.update(content.attributes)
+            file.dimensions = {
+                name: size
+                for names, x in variables.values()
+                for name, size in zip(names, x.shape, strict=True)
+            }
+            for name, (names, x) in variables.items():
+                variable = file.create_variable(name, names, x.dtype)
+                variable.attrs.update(
+                    {"long_name": content.notes[name]} if name in content.notes else {}
+                )
+                # The first value that is written gives the variable its place.
+                variable[(0,) * len(names) if isinstance(x, Blank) else ...] = (
+                    0 if isinstance(x, Blank) else x
+                )
+        with Filler(temporary) as filler:
+            for name, (_, x) in variables.items():
+                for start in range(0, math.prod(x.shape) if isinstance(x, Blank) else 0, _BLOCK):
+                    filler.put_flat(
+                        name, start, np.full(min(_BLOCK, math.prod(x.shape) - start), np.nan)
+                    )
+            filler.flush()
+
+
+def _reserve(path: str, size: int) -> None:
+    """Meets a full disk before HDF5 does, which cannot recover from it."""
+    with open(path, "wb") as file:
+        try:
+            if shutil.disk_usage(os.path.dirname(path) or ".").free < size:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            file.truncate(size)
+        except OSError as error:
+            raise OSError(
+                error.errno, f"{error.strerror}, and it needs {size / 1e6:.3g} MB"
+            ) from error
+
+
+@contextlib.contextmanager
+def opened(path: files.PathLike, kind: str, latest: int) -> Iterator[Any]:
+    """A file to read, whose attribute `content` must be `kind`."""
+    try:
+        # Through a plain file, so that HDF5's locks on it elsewhere do not matter.
+        with open(path, "rb") as plain, h5netcdf.File(plain, "r") as file:
+            if not np.array_equal(file.attrs.get("content"), kind):
+                raise ValueError(f"it is no {kind}")
+            settings.check_version(path, file.attrs.get("format_version"), latest)
+            yield file
+    except StorageError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
+        cause = os.strerror(error.errno) if getattr(error, "errno", None) else error  # type: ignore[union-attr, arg-type]
+        raise StorageError(f"cannot read {path}: {cause}") from error
+
+
+def amend(path: files.PathLike, **numbers: float) -> None:
+    """Changes attributes that exist, in turn. Each is one small write, in place."""
+    for name, value in numbers.items():
+        with h5py.File(path, "r+", locking=False) as file:
+            file.attrs.modify(name, np.full(file.attrs.get_id(name).shape, value))
+
+
+class Filler(contextlib.AbstractContextManager["Filler"]):
+    """Writes values into a file's variables, from any thread."""
+
+    def __init__(self, path: files.PathLike) -> None:
+        with open(path, "rb") as plain, h5py.File(plain, "r") as file:
+            self._places = {
+                name: (x.id.get_offset(), x.shape, x.dtype)
+                for name, x in file.items()
+                if isinstance(x, h5py.Dataset)
+            }
+        self._path, self._file = path, os.open(path, os.O_WRONLY)
+
+    def put(self, name: str, index: tuple[int, ...], values: Any) -> None:
+        """Writes values that follow each other in the variable, from an index of its first axes on."""
+        shape = self._places[name][1]
+        start = np.ravel_multi_index((*index, *[0] * (len(shape) - len(index))), shape)
+        self.put_flat(name, int(start), values)
+
+    def put_flat(self, name: str, start: int, values: Any) -> None:
+        """The same, from a place in the flattened variable."""
+        offset, _, dtype = self._places[name]
+        if offset is None:
+            raise StorageError(
+                f"{self._path} was rewritten by another program, and cannot be continued"
+            )
+        rest = memoryview(np.ascontiguousarray(values, dtype).reshape(-1).view(np.uint8))
+        offset += start * dtype.itemsize
+        while rest:
+            count = os.pwrite(self._file, rest, offset)
+            rest, offset = rest[count:], offset + count
+
+    def flush(self) -> None:
+        """Waits until the disk has all that was written."""
+        os.fsync(self._file)
+
+    def __exit__(self, *_: Any) -> None:
+        os.close(self._file)

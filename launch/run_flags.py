@@ -1,0 +1,25 @@
+"""The flags that say how to solve, which `solve` and `ensemble` share."""
+
+from typing import Any
+
+from absl import flags
+
+DT = flags.DEFINE_float("dt", None, "The longest step. Give this or --tolerance.")
+SNAPSHOTS = flags.DEFINE_integer(
+    "snapshots", None, "Saved times, ends included; 2 by default, or 21 in an ensemble."
+)
+_PASSED_ON: list[flags.FlagHolder[Any]] = [
+    DT,
+    flags.DEFINE_float("tolerance", None, "The relative L2 error to reach; 1e-4 without --dt."),
+    flags.DEFINE_string("method", None, "hinlri, midpoint, krogstad or another scheme."),
+    flags.DEFINE_string("model", None, "A training run's folder; the shipped weights by default."),
+    flags.DEFINE_bool("conserve", None, "Whether to restore mass and Hamiltonian every step."),
+    flags.DEFINE_bool("periodic", None, "Whether the period is meant: no warnings about the box."),
+    flags.DEFINE_integer("workers", None, "The most cores to use; all by default."),
+]
+
+
+def amended(call: dict[str, Any]) -> dict[str, Any]:
+    """Arguments of `solve`, with those of these flags that were given, but for --snapshots."""
+    call = call | ({} if DT.value is None else {"tolerance": None})  # A demo has one.
+    return call | {flag.name: flag.value for flag in _PASSED_ON if flag.value is not None}
