@@ -26,7 +26,8 @@ flags.adopt_module_key_flags(run_flags)
 _SPECTRUM = flags.DEFINE_multi_string(
     "spectrum",
     None,
-    "The shape of the mean |c_k|^2: a formula in k, or a file of k and values; NAME=... for each of several fields.",
+    "The shape of the mean |c_k|^2: a formula in k, or a file of k and values; "
+    "NAME=... for each of several fields.",
     required=True,
 )
 _POWER = flags.DEFINE_multi_string(
@@ -106,7 +107,7 @@ def main(beam_arguments: list[str]) -> None:
     picture.page(content, output / "statistics.png")
     for member in map(int, _MEMBER.value):
         with files.replacing_local(output / f"member_{member}.npz") as temporary:
-            np.savez(temporary, **{name: u[0] for name, u in ensemble.fields(member).items()})  # type: ignore[arg-type]
+            np.savez(temporary, **{name: u[0] for name, u in ensemble.fields(member).items()})
     print(f"{count} members: {solved} solved now, {count - solved} kept from before.")
     if failures:
         member, cause = next(iter(failures.items()))

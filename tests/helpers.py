@@ -13,6 +13,8 @@ from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 
 ROOT = pathlib.Path(__file__).parent.parent
+STORED = ROOT / "tests" / "stored"
+VERSION_1 = STORED / "version_1"
 THREADS = "TF_NUM_INTRAOP_THREADS"
 
 

@@ -64,7 +64,7 @@ def test_records_do_not_depend_on_the_sharding(original, tmp_path):
 
 
 def test_records_keep_double_precision(original):
-    record = next(original.stream("test", 16).as_numpy_iterator())
+    record = next(original.stream("test").as_numpy_iterator())
     np.testing.assert_array_equal(
         record["states"][0], fields.sample(EQUATIONS["qnls"].grid(16), 1)[0]
     )
@@ -76,7 +76,7 @@ def test_blown_up_fields_are_counted(tmp_path):
     data = dataset.ensure(dataclasses.replace(tiny_data(), train=wild), tmp_path)
     counts = data.counts("train")
     assert counts["blown_up"] > 0 and sum(counts.values()) == 8
-    assert len(list(data.stream("train", 16))) == counts["usable"] > 0
+    assert len(list(data.stream("train"))) == counts["usable"] > 0
 
 
 def test_a_rerun_keeps_finished_shards(original, folder):

@@ -164,7 +164,7 @@ def test_a_system_in_a_plane_with_a_table_and_a_background(tmp_path, monkeypatch
     ("changes", "message"),
     [
         ({"spectra": {"u": "k"}}, "nowhere negative"),
-        ({"spectra": {"u": "0*k"}}, "zero on the whole grid"),
+        ({"spectra": {"u": "0*k"}}, "zero on the grid"),
         ({"spectra": {"u": "exp(-q)"}}, "q"),
         ({"spectra": {"v": "1"}}, "no field v"),
         ({"powers": {"u": -1}}, "power must be"),

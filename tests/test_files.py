@@ -78,7 +78,11 @@ class KilledError(Exception):
 def digest(path):
     """All that a file holds, to the last bit. Its own bytes also have the time it was made."""
     with h5py.File(path) as file:
-        values = {name: hashlib.sha256(x[()].tobytes()).digest() for name, x in file.items() if hasattr(x, "shape")}
+        values = {
+            name: hashlib.sha256(x[()].tobytes()).digest()
+            for name, x in file.items()
+            if hasattr(x, "shape")
+        }
         return values, repr(dict(file.attrs))
 
 

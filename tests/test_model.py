@@ -1,4 +1,4 @@
-"""The corrector: its start, its bounds, its gain, its storage and the shipped weights."""
+"""The fixed-scale corrector, and every model's bounds and storage."""
 
 import io
 import json
@@ -9,18 +9,18 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
+from hinlri_tf.model.corrector.calibration import describe, trust
 
 from hinlri_tf import AccuracyWarning, solve
-from hinlri_tf.engines.rollout import distance, rollout
+from hinlri_tf.engines.rollout import distance
 from hinlri_tf.equations import CANONICAL, EQUATIONS
 from hinlri_tf.model import store
-from hinlri_tf.model.calibration import describe, trust
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri, SpectralBound
 from hinlri_tf.schemes.midpoint import MIDPOINT, Iteration
 from hinlri_tf.support.errors import StorageError
 from hinlri_tf.training import diagnostics
-from tests.helpers import ROOT, coefficients, perturbed_model, relative
+from tests.helpers import VERSION_1, coefficients, perturbed_model, relative
 
 ALL_HEADS = ("latent", "grid", "dense", "phase")
 TAU = tf.constant([[2.0**-4]], tf.float64)
@@ -46,10 +46,10 @@ def test_each_head_acts_unless_the_gain_is_zero(head):
     equation = model.equation
     c = coefficients(equation.grid(48), 2) * [[1], [4]]
     base = one_step(MIDPOINT, equation, c)
-    model.calibration.ranges.assign([[-1, -9, -9], [1, 9, 9]])
+    model.corrector.calibration.ranges.assign([[-1, -9, -9], [1, 9, 9]])
     inside, outside = distance(equation.grid(48), one_step(model.scheme, equation, c), base)
     assert inside > 1e-9 and outside == 0
-    model.calibration.gains.assign(np.zeros(17))
+    model.corrector.calibration.gains.assign(np.zeros(17))
     np.testing.assert_array_equal(one_step(model.scheme, equation, c), base)
 
 
@@ -89,7 +89,7 @@ def test_a_weaker_base_warns(tmp_path):
 
 def test_model_survives_storage(tmp_path):
     model = perturbed_model("kdv", heads=ALL_HEADS, basis="learned")
-    model.calibration.gains.assign(np.linspace(0, 1, 17))
+    model.corrector.calibration.gains.assign(np.linspace(0, 1, 17))
     store.save(model, tmp_path)
     c = coefficients(model.equation.grid(48))
     for loaded in (store.load(tmp_path), keras.saving.load_model(tmp_path / "model.keras")):
@@ -120,7 +120,7 @@ def test_damaged_and_future_models_are_refused(tmp_path):
     ],
 )
 def test_a_missing_or_damaged_weight_is_refused(replacement, message, tmp_path):
-    with zipfile.ZipFile(store.shipped(EQUATIONS["kdv"])) as source:
+    with zipfile.ZipFile(VERSION_1 / "kdv.keras") as source:
         config, weights = source.read("config.json"), io.BytesIO(source.read("model.weights.h5"))
     with h5py.File(weights, "r+") as stored:
         del stored["vars/calibration.gains"]
@@ -133,30 +133,13 @@ def test_a_missing_or_damaged_weight_is_refused(replacement, message, tmp_path):
         store.for_equation(EQUATIONS["kdv"], tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("name", "floors"), [("kdv", [3.5, 1.5, 1]), ("cnls", [3, 1.8, 1]), ("qnls", [1.5, 1.25, 1.25])]
-)
-def test_shipped_weights_beat_midpoint(name, floors):
-    equation = EQUATIONS[name]
-    grid, stored = equation.grid(1024), np.load(ROOT / "tests" / "reference" / f"{name}.npz")
-    c0, c1 = (grid.to_spectral(stored[key]) for key in ("u0", "u1"))
-    loops = [rollout(equation, grid, s) for s in (MIDPOINT, store.for_equation(equation).scheme)]
-    for steps, floor in zip((16, 64, 256), floors, strict=True):
-        plain, learned = (distance(grid, loop(c0, 1 / steps, steps), c1).mean() for loop in loops)
-        assert plain / learned > floor
-    assert relative(loops[1](c0, 2.0**-12, 8), loops[0](c0, 2.0**-12, 8)) < 1e-15
-
-
-@pytest.mark.parametrize("key", CANONICAL)
-def test_shipped_weights_are_small_bounded_and_fade(key):
-    equation = CANONICAL[key]
-    model, grid = store.load(store.shipped(equation)), equation.grid(256)
-    assert store.shipped(equation).stat().st_size < 2e6
-    assert max(model.spectral_norms().values()) <= model.architecture.norm_bound + 1e-12
+@pytest.mark.parametrize("key", EQUATIONS)
+def test_the_gain_fades_outside_the_trained_ranges(key):
+    model, grid = store.load(VERSION_1 / f"{key}.keras"), EQUATIONS[key].grid(256)
     c = coefficients(grid)[0]
     unseen = [c, 10 * c, 1e-3 * c, 0.3 * (grid.k == 40) + 0j]
     np.testing.assert_array_equal(
-        model.calibration.fade(describe(grid, np.stack(unseen)))[:, 0], [1, 0, 0, 0]
+        model.corrector.calibration.fade(describe(grid, np.stack(unseen)))[:, 0], [1, 0, 0, 0]
     )
 
 

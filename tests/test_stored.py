@@ -14,9 +14,7 @@ from hinlri_tf.datasets import dataset
 from hinlri_tf.model import store
 from hinlri_tf.training import run
 from hinlri_tf.training.export import export
-from tests.helpers import ROOT, relative
-
-VERSION_1 = ROOT / "tests" / "stored" / "version_1"
+from tests.helpers import VERSION_1, relative
 
 
 @pytest.mark.parametrize("name", ["kdv", "cnls", "qnls", "dense_phase"])
@@ -30,7 +28,7 @@ def test_a_run_resumes_from_its_data_and_checkpoint(tmp_path):
     folder = shutil.copytree(VERSION_1, tmp_path / "run")
     (folder / "model.keras").unlink()
     data = dataset.load(folder / "data")
-    assert len(list(data.stream("train", 64))) == data.counts("train")["usable"] > 0
+    assert len(list(data.stream("train"))) == data.counts("train")["usable"] > 0
     resumed = run.train_model(run.read_config(folder), folder, data)
     for new, old in zip(resumed.get_weights(), store.load(VERSION_1).get_weights(), strict=True):
         np.testing.assert_allclose(new, old, rtol=1e-9)
@@ -43,7 +41,8 @@ def test_a_fixed_step_gives_the_numbers_of_the_first_release():
         equation, method, conserve = key.split()
         u0 = initial_field("rough", equation, 90, seed=3) + 0.2
         keywords = {"length": 5.0, "dispersion": 0.7, "conserve": conserve == "True"}
-        method = None if method == "default" else method
+        if method == "default":  # With the weights that were shipped then.
+            method, keywords["model"] = None, VERSION_1 / f"{equation}.keras"
         assert (
             relative(
                 solve(u0, equation, -0.02, 0.004, method=method, **keywords).u[-1], stored[key]

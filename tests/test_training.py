@@ -77,7 +77,7 @@ def test_the_order_of_batches_ignores_the_global_seed_and_survives_a_restart(tmp
     data = dataset.ensure(tiny_data(), tmp_path)
 
     def steps(start=0, seed=0):
-        return np.stack([b["tau"] for b in loop.batches(data, TrainConfig(40, seed=seed), start)])
+        return np.stack([b[1] for b in loop.batches(data, TrainConfig(40, seed=seed), start)])
 
     first = steps()
     tf.random.set_seed(7)
@@ -118,22 +118,26 @@ def operations(graph, seen):
             yield from operations(function.graph, seen)
 
 
-@pytest.fixture(scope="module", params=EQUATIONS)
+@pytest.fixture(scope="module", params=[*EQUATIONS, "kdv, scale-free"])
 def traced(request):
     """Every operation of the training step, the update and the rollout, with all the heads."""
-    model = HinLri(ModelConfig(request.param, heads=("latent", "grid", "dense", "phase")))
+    name, _, free = request.param.partition(",")
+    heads = ("latent", "grid", "dense", "phase")[: 2 if free else 4]
+    model = HinLri(ModelConfig(name, heads=heads, scale_free=bool(free)))
     equation, trainer = model.equation, Trainer(model, TrainConfig(4))
-    grid = equation.grid(16)
+    grid = equation.grid(32)
     window = tf.TensorSpec([8, 17, grid.size], tf.complex128), tf.TensorSpec([8], tf.float64)
     functions = [
         trainer.compiled.get_concrete_function(
-            [tf.TensorSpec(v.shape, tf.float64) for v in model.variables], *window
+            [tf.TensorSpec(v.shape, tf.float64) for v in model.variables],
+            *window,
+            model.corrector.band(grid, 0.1),
         ),
         trainer.apply.get_concrete_function(
             [tf.TensorSpec(v.shape, tf.float64) for v in model.trainable_variables]
         ),
         XlaEngine(
-            Loop(equation, grid, model.scheme, equation.conservative)
+            Loop(equation, grid, model.scheme, equation.conservative).at(0.1)
         ).compiled.get_concrete_function(),
     ]
     found = [operation for f in functions for operation in operations(f.graph, set())]
@@ -185,4 +189,4 @@ def test_finetuning_helps_on_held_out_fields(count):
     table = finetune.finetune(model, GRID, coefficients(GRID, count, gamma=2), config)
     for _, base, before, after in table.rows:
         assert before == pytest.approx(base) and after < 0.8 * before
-    assert np.flatnonzero(model.calibration.gains.numpy()).tolist() == [4, 5]
+    assert np.flatnonzero(model.corrector.calibration.gains.numpy()).tolist() == [4, 5]

@@ -58,7 +58,7 @@ def _claim(folder: pathlib.Path, problem: dict[str, object]) -> None:
 def ensure(
     ensemble: Ensemble, count: int, location: files.PathLike, execute: Executor, size: int
 ) -> Outcome:
-    """Solves those of the first `count` members that are missing, in blocks of `size`, and sums them all."""
+    """Solves the first `count` members where missing, in blocks of `size`, and sums them all."""
     folder, count = (
         files.local(location, "--output"),
         arguments.count("members", count, 1, 10**9 - 1),

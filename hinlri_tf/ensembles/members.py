@@ -110,7 +110,7 @@ class Ensemble:
 
     @functools.cached_property
     def variances(self) -> dict[str, np.ndarray]:
-        """The mean |c_k|^2 of each random field. The modes N / 2, which a solve drops, have none."""
+        """The mean |c_k|^2 of each random field. The modes N / 2 have none."""
         found = {}
         for name, spectrum in self.spectra.items():
             density = np.array(np.broadcast_to(self._sampled(spectrum), self.shape))
@@ -120,7 +120,7 @@ class Ensemble:
                 density.swapaxes(0, axis)[count // 2] *= count % 2
             if not density.any():
                 raise ValueError(
-                    f"the spectrum is zero on the whole grid, whose |k| reaches {np.abs(self.k).max():.3g}: "
+                    f"the spectrum is zero on the grid, up to |k| = {np.abs(self.k).max():.3g}: "
                     "check length and num_points"
                 )
             density = density.real / density.real.max()
@@ -155,7 +155,7 @@ class Ensemble:
         return np.concatenate([mean, rest]).reshape(self.shape)
 
     def fields(self, member: int) -> dict[str, np.ndarray]:
-        """A member's initial fields, as (1, *shape). They depend on the seed and its number alone."""
+        """A member's initial fields, as (1, *shape). The seed and its number alone fix them."""
         fields = dict(self.background)
         for index, name in enumerate(fields):
             if name in self.variances:

@@ -43,7 +43,7 @@ class Measures:
 
     @functools.cached_property
     def edges(self) -> np.ndarray:
-        """Those of the bins of |u|^2. The first starts at 0, and the last takes all that is larger."""
+        """Those of the bins of |u|^2. The first starts at 0, and the last takes all beyond."""
         return np.append(0, self.scale * 2.0 ** (_LOWEST + np.arange(1, _BINS + 1) / _PER_OCTAVE))
 
     def blank(self) -> Sums:

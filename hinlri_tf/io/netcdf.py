@@ -124,7 +124,7 @@ class Filler(contextlib.AbstractContextManager["Filler"]):
         self._path, self._file = path, os.open(path, os.O_WRONLY)
 
     def put(self, name: str, index: tuple[int, ...], values: Any) -> None:
-        """Writes values that follow each other in the variable, from an index of its first axes on."""
+        """Writes values that follow each other in the variable, from an index on."""
         shape = self._places[name][1]
         start = np.ravel_multi_index((*index, *[0] * (len(shape) - len(index))), shape)
         self.put_flat(name, int(start), values)
@@ -136,7 +136,7 @@ class Filler(contextlib.AbstractContextManager["Filler"]):
             raise StorageError(
                 f"{self._path} was rewritten by another program, and cannot be continued"
             )
-        rest = memoryview(np.ascontiguousarray(values, dtype).reshape(-1).view(np.uint8))
+        rest = np.ascontiguousarray(values, dtype).reshape(-1).view(np.uint8).data
         offset += start * dtype.itemsize
         while rest:
             count = os.pwrite(self._file, rest, offset)

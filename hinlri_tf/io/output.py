@@ -121,8 +121,9 @@ def write_npz(solution: Solution, path: files.PathLike, kept: slice = slice(None
     arrays: dict[str, Any] = {
         variable_of(name, _TAKEN_IN_NPZ): u[index] for name, u in fields.items()
     }
+    arrays |= {name: x for name, x in facts.items() if x is not None}
     with files.replacing_local(path) as temporary, open(temporary, "wb") as file:
-        np.savez(file, **arrays, **{name: x for name, x in facts.items() if x is not None})
+        np.savez(file, **arrays)
 
 
 def load(path: files.PathLike) -> Solution:

@@ -7,9 +7,7 @@ import numpy as np
 
 from hinlri_tf.equations import Equation
 
-# The radians that a node resolves. The defect of a real field's quadratic term is a small difference
-# of large terms of second order, whose phases must be interpolated and not only integrated.
-_PER_NODE, _PER_NODE_IF_CANCELLING = 3.0, 1.75
+_PER_NODE, _PER_NODE_IF_CANCELLING = 3.0, 1.75  # The radians that a node resolves.
 _FEWEST_NODES = 4
 # A band fills one of these numbers of points with its products. Each is a program of its own, so
 # those of 5 * 2^p are used only where the phases would otherwise rise by more than `_STEEP`.
@@ -22,6 +20,14 @@ class Band(NamedTuple):
 
     top: int
     nodes: int
+
+
+def cancels(equation: Equation) -> bool:
+    """Whether the defect is a small difference of large terms of second order, as KdV's is.
+
+    The nodes must then interpolate its phases, and not only integrate them.
+    """
+    return equation.real and equation.degree == 2
 
 
 def phase_rates(equation: Equation, grid: Any) -> np.ndarray:
@@ -51,7 +57,7 @@ def ladder(equation: Equation, grid: Any, nodes: int) -> list[tuple[float, Band]
     fewer = [count for count in (nodes // 4, nodes // 2) if count >= _FEWEST_NODES]
     bands = [Band(grid.top, count) for count in (*fewer, nodes)]
     bands += [Band(k, nodes) for k in reversed(tops)]
-    resolved = _PER_NODE_IF_CANCELLING if equation.real and equation.degree == 2 else _PER_NODE
+    resolved = _PER_NODE_IF_CANCELLING if cancels(equation) else _PER_NODE
     # Few nodes need a wider margin.
     return [
         (

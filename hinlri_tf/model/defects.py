@@ -23,7 +23,7 @@ Products = Callable[[Stage], list[Tensor]]
 
 
 class Defect(NamedTuple):
-    """The fixed-scale head's terms. They are built for a grid, that of the slow fields, and a step."""
+    """The fixed-scale head's terms, built for a grid, that of the slow fields, and a step."""
 
     build: Callable[[Builtin, Grid, Grid, Tensor, list[Tensor]], Products]
     terms: int
@@ -69,7 +69,7 @@ def _kdv(equation: Builtin, grid: Grid, slow: Grid, tau: Tensor, filters: list[T
 def _by_parts(
     equation: Builtin, grid: Grid, slow: Grid, tau: Tensor, filters: list[Tensor]
 ) -> Products:
-    """Cubic NLS's fast waves in the slow density and in the slow current, at the step's two ends."""
+    """Cubic NLS's fast waves in the slow density and in the slow current, at both ends of a step."""
     points = fast_size(2 * grid.top + slow.top + 1)
     forward = equation.flow(grid, tau).forward
     low, density, current = (grid.resize(f, slow) for f in filters[:3])
@@ -169,6 +169,7 @@ def _slow_potential(
     """
     by_parts, form = _by_parts(equation, grid, slow, tau, filters), forms.of(equation)
     increment, shift = form.increment(grid, tau), form.shift(grid, tau)
+    assert shift
     passed = 1 - slow.resize(grid.resize(filters[0], slow), grid)
 
     def detuned(w: Tensor, j: Tensor, theta: Tensor) -> Tensor:

@@ -26,8 +26,11 @@ from hinlri_tf.spectral.ops import Tensor, scale
 _FEATURES = 9
 _SPREAD = 3.0  # Of the features. It makes up for the norm bound, so that a filter can be sharp.
 _TINY = np.float64(1e-280)
-_CONTRACTIONS = 0.25, 0.35  # The Picard iteration's, over which the gain fades.
-_FAST_SHARES = 2.0, 3.0  # The same for the share of the mass that is past half the band.
+# The gain fades where a step is long for the nonlinearity: over these ratios by which the Picard
+# iteration contracts.
+_CONTRACTIONS = 0.2, 0.3
+# It also fades over these shares of the mass in fast modes, for which the grid head has no term.
+_FAST_SHARES = 0.8, 0.92
 
 
 class ScaleFree:
@@ -95,7 +98,9 @@ class ScaleFree:
         """Builds the step that training, solving and export all run, for steps (batch or 1, 1)."""
         whole = band.top == grid.top
         heads = (self._whole if whole else self._heads)(equation, grid, tau, band)
-        fast = grid.multiplicity * (2 * np.abs(grid.k) > band.top) * (not whole)
+        # Where terms cancel, a mode whose second harmonic leaves the band counts as fast.
+        fast = np.abs(grid.k) * (1 + bands.cancels(equation)) > band.top
+        fast = grid.multiplicity * fast * (not whole)
 
         def faded(stage: Stage) -> Tensor:
             contraction = ops.sqrt(
@@ -116,7 +121,9 @@ class ScaleFree:
     def _refinement(
         self, equation: Equation, grid: Any, tau: Tensor, band: Band
     ) -> Callable[..., Tensor]:
-        return collocation.refinement(equation, grid, tau, band.nodes, self.config.sweeps)
+        powers = set(getattr(equation, "powers", ()))
+        rotating = equation.name == "cnls" or (powers == {(2, 1)} and not equation.real)
+        return collocation.refinement(equation, grid, tau, band.nodes, self.config.sweeps, rotating)
 
     def _whole(self, equation: Equation, grid: Any, tau: Tensor, band: Band) -> Correction:
         """The correction where the band is the whole grid. Nothing is then left to learn."""
@@ -171,7 +178,7 @@ class ScaleFree:
         )
 
     def _filters(self, equation: Equation, grid: Any, band: Band, tau: Tensor) -> Tensor:
-        """Each filter for |k| = 0 ... top, as (filters, len(tau), top + 1), with values in (0, 2)."""
+        """The filters for |k| = 0 ... top, as (filters, len(tau), top + 1), between 0 and 2."""
         k = np.arange(grid.top + 1.0)
         x, rates = k / (band.top + 1), bands.phase_rates(equation, grid) / band.nodes
         places = np.stack([4 * x, x, x / 4, (1.3 * x) ** 6, (1.1 * k / (grid.top + 1)) ** 12], -1)
@@ -189,7 +196,8 @@ class ScaleFree:
     def useful_steps(self, grid: Any, c: np.ndarray) -> tuple[float, float]:
         """The shortest and the longest step at which the corrector acts on all these fields."""
         rate = float(np.max(self.equation.nonlinear_rate(grid, c))) + 1e-300
-        return 0.0, min(bands.ladder(self.equation, grid, self.config.nodes)[-1][0], 0.4 / rate)
+        longest = bands.ladder(self.equation, grid, self.config.nodes)[-1][0]
+        return 0.0, min(longest, _CONTRACTIONS[0] / 2 / rate)
 
 
 def _half_turn(stage: Stage) -> Tensor:

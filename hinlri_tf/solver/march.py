@@ -96,7 +96,7 @@ def _mean(values: np.ndarray) -> float:
 
 @dataclasses.dataclass
 class _Place:
-    """How far some fields of a run have got. With their `Progress`, it is all that a resumed run needs."""
+    """How far some fields have got. With their `Progress`, it is all that a resumed run needs."""
 
     leg: int
     grid: int  # Its place among the plan's.

@@ -52,6 +52,9 @@ class _Field:
         if scheme.family == "etd":
             # These damp the nonlinear term of a mode that turns fast. So would a coarser run.
             steps = max(steps, self.phase(self.tolerance / min(1.0, self.turns + 1e-9)) / 6)
+        if scheme.family == "lawson" and self.rough and self.problem.grid.real:
+            # A derivative in the nonlinear term makes every phase matter.
+            steps = max(steps, self.phase(self.tolerance) / 30)
         ladder = Ladder(self.problem, scheme, self.tolerance, self.rough, steps, self.economy)
         ladder.steps *= max(1.0, budget / (len(self.problem.initial) * ladder.remaining))
         return ladder

@@ -14,8 +14,8 @@ from hinlri_tf.training.validation import HeldOut
 def error_table(model: HinLri, held_out: HeldOut, num_points: int) -> Table:
     """The mean error of `res1`, `midpoint` and the model at each step."""
     table = Table(
-        f"{model.equation.key}: relative L2 error at T = {held_out.duration:.3g}, mean of {len(held_out.initial)} "
-        f"held-out fields, N = {num_points}",
+        f"{model.equation.key}: relative L2 error at T = {held_out.duration:.3g}, "
+        f"mean of {len(held_out.initial)} held-out fields, N = {num_points}",
         ["step", "res1", "midpoint", "hinlri", "midpoint / hinlri"],
     )
     for octave in held_out.octaves:

@@ -43,7 +43,7 @@ def pose(
     octaves: tuple[int, ...] | None = None,
 ) -> tuple[RunConfig, np.ndarray | None]:
     """The preset of this name for a problem, and the coefficients of any `fields`."""
-    frame = physics.frame((32,) * len(physics.lengths), [True] * len(physics.names))
+    frame: Any = physics.frame((32,) * len(physics.lengths), [True] * len(physics.names))
     if not forms.exists(frame.equation) or getattr(frame, "linear", False):
         raise ValueError(
             "this equation has no low-regularity step to correct: that takes one field in one "

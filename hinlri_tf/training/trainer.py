@@ -60,7 +60,7 @@ class Trainer:
         return float(loss)
 
     def gradients(self, states: Tensor, tau: Tensor, longest: float | None = None) -> Tensor:
-        """The loss and its gradients, on the band of the step `longest`. Each band compiles anew."""
+        """The loss and its gradients, on the band of the step `longest`. Each compiles anew."""
         grid = self.model.grid_of(states)
         return self.traced(states, tau, self.model.corrector.band(grid, longest or np.max(tau)))
 

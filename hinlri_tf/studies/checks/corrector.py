@@ -23,7 +23,7 @@ def _errors(
     truth = context.reference(equation, grid, c, context.pick(18 if equation.real else 17, 8))
     return np.array(
         [
-            [context.errors(equation, grid, method, c, truth, count) for count in counts]  # type: ignore[arg-type]
+            [context.errors(equation, grid, method, c, truth, count) for count in counts]
             for method in ("midpoint", untrained.scheme, "hinlri")
         ]
     )
@@ -58,7 +58,8 @@ def _gain(plain: np.ndarray, corrected: np.ndarray) -> float:
 def _kinds(context: Context) -> Table:
     num_points, counts, count = context.pick((384, [16, 64, 250, 1000], 3), (32, [16], 1))
     table = Table(
-        f"midpoint's error over hinlri's at T = 1, N = {num_points}: geometric means of {count} fields",
+        f"midpoint's error over hinlri's at T = 1, N = {num_points}: "
+        f"geometric means of {count} fields",
         [
             "equation",
             "field",

@@ -62,7 +62,7 @@ def case(equation: Builtin, seed: int) -> Case:
 
 
 def ratios(context: Context, equation: Builtin, seed: int) -> list[tuple[float, float, str]]:
-    """hinlri's error over midpoint's, that of midpoint, and where, for each run that it survives."""
+    """hinlri's error over midpoint's, that of midpoint, and where, for each run it survives."""
     name, grid, c, counts = case(equation, seed)
     truth, found = context.reference(equation, grid, c, context.pick(16, 10)), []
     for count in context.pick(counts, counts[:1]):
@@ -79,7 +79,8 @@ def ratios(context: Context, equation: Builtin, seed: int) -> list[tuple[float, 
 def run(context: Context) -> Result:
     seeds = range(context.pick(100, 2))
     table = Table(
-        f"hinlri's error over midpoint's at T = 1, on {len(seeds)} random fields at 16 to 1024 steps",
+        f"hinlri's error over midpoint's at T = 1, on {len(seeds)} random fields "
+        "at 16 to 1024 steps",
         ["equation", "runs", "median", "over 1.25", "worst", "where", "midpoint's error there"],
     )
     figure, (plot,) = figures.panels(1, 1)

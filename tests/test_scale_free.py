@@ -1,0 +1,151 @@
+"""The scale-free corrector: its invariance, its bands, its fades, and the shipped weights."""
+
+import numpy as np
+import pytest
+import tensorflow as tf
+
+from hinlri_tf import Stepper, initial_field, solve
+from hinlri_tf.engines.rollout import distance, rollout
+from hinlri_tf.equations import CANONICAL, EQUATIONS
+from hinlri_tf.model import bands, store
+from hinlri_tf.model.config import ModelConfig
+from hinlri_tf.model.hybrid import Hybrid
+from hinlri_tf.schemes.lawson import LAWSON4
+from hinlri_tf.schemes.midpoint import MIDPOINT
+from hinlri_tf.solver.statement import Physics
+from hinlri_tf.training import task
+from tests.helpers import ROOT, coefficients, perturbed_model, relative
+
+pytestmark = pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
+
+KAWAHARA = "u_t + u*u_x + u_xxx/6 + e*u_xxxxx = 0"
+
+
+@pytest.mark.parametrize("name", EQUATIONS)
+def test_the_same_physics_in_a_longer_box_is_corrected_alike(name):
+    u0 = initial_field("rough", name, 127, seed=4)
+    plain, learned = (solve(u0, name, 0.5, 1 / 16, method=m).u[-1] for m in ("midpoint", "hinlri"))
+    repeated = solve(np.tile(u0, 4), name, 0.5, 1 / 16, length=8 * np.pi).u[-1]
+    assert relative(repeated, np.tile(learned, 4)) < 0.03 * relative(plain, learned)
+
+
+@pytest.mark.parametrize("name", EQUATIONS)
+def test_the_band_follows_the_step(name):
+    equation, power = EQUATIONS[name], 3 if name == "kdv" else 2
+    ladder = bands.ladder(equation, equation.grid(1024), 24)
+    assert [step for step, _ in ladder] == sorted({step for step, _ in ladder})
+    phases = [step * band.top**power for step, band in ladder if band.nodes == 24]
+    assert len(phases) > 8 and max(phases) < 1.03 * min(phases)
+
+
+@pytest.mark.parametrize(
+    ("name", "ceilings"),
+    [
+        ("kdv", [2.1e-4, 6.3e-5, 1e-5, 5e-6]),
+        ("cnls", [1.3e-4, 2.3e-5, 1.5e-5, 8e-6]),
+        ("qnls", [1.5e-5, 1.2e-6, 1.1e-7, 1.4e-8]),
+    ],
+)
+def test_shipped_weights_on_the_benchmark(name, ceilings):
+    equation = EQUATIONS[name]
+    grid, stored = equation.grid(1024), np.load(ROOT / "tests" / "reference" / f"{name}.npz")
+    c0, c1 = (grid.to_spectral(stored[key]) for key in ("u0", "u1"))
+    advance = rollout(equation, grid, store.for_equation(equation).scheme)
+    errors = [distance(grid, advance(c0, 1 / n, n), c1).mean() for n in (16, 64, 256, 1024)]
+    np.testing.assert_array_less(errors, ceilings)
+
+
+@pytest.mark.parametrize("key", CANONICAL)
+def test_shipped_weights_are_small_and_bounded(key):
+    model = store.load(store.shipped(CANONICAL[key]))
+    assert model.architecture.scale_free and model.count_params() < 2000
+    assert (
+        0
+        < min(model.spectral_norms().values())
+        <= max(model.spectral_norms().values())
+        <= 2.1 + 1e-12
+    )
+
+
+@pytest.mark.parametrize("name", ["kdv", "cnls"])
+def test_it_stands_down_for_a_strong_field_or_a_fast_packet(name):
+    equation = EQUATIONS[name]
+    grid = equation.grid(128)
+    c = coefficients(grid)[0]
+    fields = np.stack([c, 12 * c, 0.1 * np.exp(-((grid.k - 40) ** 2) / 9), 0 * c])
+    plain, learned = (
+        rollout(equation, grid, scheme)(fields, 1 / 16, 1)
+        for scheme in (MIDPOINT, store.for_equation(equation).scheme)
+    )
+    assert (distance(grid, learned, plain) > 1e-14).tolist() == [True, False, False, False]
+
+
+def test_white_noise_is_not_harmed():
+    equation = EQUATIONS["kdv"]
+    grid = equation.grid(96)
+    c = coefficients(grid, 4, gamma=-0.5)
+    truth = rollout(equation, grid, LAWSON4)(c, 2.0**-14, 2**14)
+    plain, learned = (
+        distance(grid, rollout(equation, grid, scheme)(c, 1 / 200, 200), truth)
+        for scheme in (MIDPOINT, store.for_equation(equation).scheme)
+    )
+    assert np.all(learned < 1.05 * plain)
+
+
+@pytest.mark.parametrize("name", EQUATIONS)
+def test_tensorflow_takes_the_native_step(name):
+    u0 = initial_field("rough", name, 64)
+    assert relative(Stepper(name, 64, 0.1)(u0, 2), solve(u0, name, 0.2, 0.1).u[-1]) < 1e-13
+
+
+def test_a_traced_step_chooses_its_band_as_it_runs():
+    model = perturbed_model("qnls", scale_free=True, nodes=4, heads=("latent",))
+    c, traced = coefficients(model.equation.grid(24)), tf.function(model.call, autograph=False)
+    for tau in (1e-3, 0.055, 5.0):
+        expected = rollout(model.equation, model.grid_of(c), model.scheme)(c / 99, tau, 1)
+        assert (
+            relative(traced((tf.constant(c / 99), tf.constant([[tau]], tf.float64))), expected)
+            < 1e-13
+        )
+
+
+def test_a_formulas_model_serves_that_equation_in_any_box_and_no_other(tmp_path):
+    physics = Physics.of(KAWAHARA, parameters={"e": 1 / 3000})
+    architecture = task.pose(physics, "default", True, [])[0].model
+    store.save(perturbed_model(**vars(architecture), size=0.01), tmp_path)
+    u0, other = initial_field("rough", "kdv", 48), "u_t = -dx(u^2)/2 - D(u)"
+    call = {"t_final": -0.5, "length": 7.0, "parameters": {"e": 1 / 3000}}
+    truth = solve(u0, KAWAHARA, dt=1e-4, method="lawson4", **call).u[-1]
+    plain, learned = (
+        solve(u0, KAWAHARA, dt=1 / 64, **how, **call).u[-1]
+        for how in ({"method": "midpoint"}, {"model": tmp_path})
+    )
+    assert relative(learned, truth) < relative(plain, truth) / 5
+    operators = {"D": lambda k: 1j * (k**5 / 3000 - k**3 / 6)}
+    spelled = solve(u0, other, -0.5, 1 / 64, length=7.0, operators=operators, model=tmp_path)
+    assert spelled.method == "hinlri" and relative(spelled.u[-1], learned) < 1e-12
+    for arguments, message in [
+        ({"equation": KAWAHARA, "parameters": {"e": 0.1}, "model": tmp_path}, r"e = 0\.000333"),
+        ({"equation": "kdv", "model": tmp_path}, "was trained for u_t"),
+        ({"equation": "kawahara", "method": "hinlri"}, "hinlri train"),
+        ({"equation": "u_t = u_xx - u*u_x", "model": tmp_path}, "low-regularity step"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            solve(u0, dt=0.1, **arguments)
+
+
+def test_an_operator_is_stored_with_the_model():
+    operators = {"D": lambda k: 1j * k * np.abs(k) ** 1.5}
+    physics = Physics.of("u_t + u*u_x = D(u)", 9.0, operators=operators)
+    model = Hybrid(task.pose(physics, "smoke", True, [])[0].model, lambda _, start, __: start)
+    grid = model.equation.modes(200)
+    np.testing.assert_allclose(model.equation.symbol(grid), operators["D"](grid.k * 2 * np.pi / 9))
+
+
+def test_what_cannot_be_trained_is_refused():
+    with pytest.raises(ValueError, match="no low-regularity step"):
+        task.pose(Physics.of("sine_gordon"), "default", True, [])
+    with pytest.raises(ValueError, match="no paper preset"):
+        task.pose(Physics.of("kawahara"), "paper", True, [])
+    with pytest.raises(ValueError, match="latent and grid heads"):
+        ModelConfig("kdv", heads=("dense",), scale_free=True)
