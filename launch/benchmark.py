@@ -9,7 +9,7 @@ from absl import flags
 
 from launch import common
 
-_PARTS = ["people", "work_precision", "formulas", "step_cost"]
+_PARTS = ["people", "work_precision", "formulas", "step_cost", "long_runs"]
 _EQUATIONS = flags.DEFINE_list("equations", common.EQUATIONS, "For work_precision and step_cost.")
 _PART = flags.DEFINE_enum("part", "all", ["all", *_PARTS], "What to measure.")
 _BUDGET = flags.DEFINE_float(
@@ -26,7 +26,7 @@ flags.register_validator(
 
 def main(_: list[str]) -> None:
     from hinlri_tf.studies.base import Context, publish
-    from hinlri_tf.studies.benchmark import formulas, people, step_cost, work_precision
+    from hinlri_tf.studies.benchmark import formulas, long_runs, people, step_cost, work_precision
     from hinlri_tf.support import files
 
     folder = files.local(_OUTPUT.value, "--output") / ("quick" if _QUICK.value else "")
@@ -37,6 +37,7 @@ def main(_: list[str]) -> None:
         "work_precision": lambda: work_precision.run(context, _EQUATIONS.value, budget),
         "formulas": lambda: formulas.run(context, budget / 8),
         "step_cost": lambda: step_cost.run(context, _EQUATIONS.value),
+        "long_runs": lambda: long_runs.run(context),
     }
     for part in _PARTS if _PART.value == "all" else [_PART.value]:
         print(publish(parts[part](), folder / part), flush=True)

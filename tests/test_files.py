@@ -181,8 +181,8 @@ def test_a_finished_file_is_left_alone_and_other_settings_are_named(tmp_path, mo
     call, path = CALLS["a batch, backwards"], tmp_path / "run.nc"
     record(path, call, 0)
     before = path.read_bytes()
-    monkeypatch.setattr(march, "run", None)
-    with pytest.warns(Notice, match="finished already"):
+    with monkeypatch.context() as patch, pytest.warns(Notice, match="finished already"):
+        patch.setattr(march, "run", None)
         assert record(path, {**call, "workers": 1, "dispersion": 1 / 6}, 0).steps == 54
     for change, message in [
         ({"dt": 0.02}, r"dt is 0\.01 there, and 0\.02 here"),
@@ -191,6 +191,7 @@ def test_a_finished_file_is_left_alone_and_other_settings_are_named(tmp_path, mo
         with pytest.raises(ValueError, match=message):
             record(path, {**call, **change}, 0)
     assert path.read_bytes() == before
+    assert record(path, call, np.inf).grid_error == load(path).grid_error > 1e-4
     path.write_text("notes")
     with pytest.raises(ValueError, match="left as it is"):
         record(path, call, 0)

@@ -7,14 +7,22 @@ import shutil
 import keras
 import numpy as np
 import pytest
+import tensorflow as tf
+import xarray
 
+from beam_pipelines import ensemble
 from beam_pipelines.rollout import roll_out
-from hinlri_tf import initial_field, solve
+from hinlri_tf import initial_field, load, solve
 from hinlri_tf.datasets import dataset
+from hinlri_tf.io.recording import record
 from hinlri_tf.model import store
 from hinlri_tf.training import run
 from hinlri_tf.training.export import export
-from tests.helpers import VERSION_1, relative
+from tests.helpers import STORED, VERSION_1, command, finish, relative, waves
+
+VERSION_2 = STORED / "version_2"
+CALL = {"u0": "exp(i*cos(x))", "equation": "cnls", "num_points": 32, "dt": 0.05, "t_final": 0.2}
+CALL |= {"snapshots": 3, "method": "strang"}
 
 
 @pytest.mark.parametrize("name", ["kdv", "cnls", "qnls", "dense_phase"])
@@ -24,14 +32,67 @@ def test_models_take_the_same_step(name):
     assert relative(model((before, expected["tau"])), after) < 1e-12
 
 
-def test_a_run_resumes_from_its_data_and_checkpoint(tmp_path):
-    folder = shutil.copytree(VERSION_1, tmp_path / "run")
+@pytest.mark.parametrize("name", ["kdv", "cnls", "qnls", "model"])
+def test_scale_free_models_take_the_same_step(name):
+    model, expected = store.load(VERSION_2 / f"{name}.keras"), np.load(VERSION_2 / "steps.npz")
+    before, *afters = expected[name]
+    for tau, after in zip(expected["tau"], afters, strict=True):
+        assert relative(model((before, np.full((1, 1), tau))), after) < 1e-12
+
+
+@pytest.mark.parametrize("stored", [VERSION_1, VERSION_2], ids=["1", "2"])
+def test_a_run_resumes_from_its_data_and_checkpoint(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
     (folder / "model.keras").unlink()
     data = dataset.load(folder / "data")
     assert len(list(data.stream("train"))) == data.counts("train")["usable"] > 0
     resumed = run.train_model(run.read_config(folder), folder, data)
-    for new, old in zip(resumed.get_weights(), store.load(VERSION_1).get_weights(), strict=True):
+    for new, old in zip(resumed.get_weights(), store.load(stored).get_weights(), strict=True):
         np.testing.assert_allclose(new, old, rtol=1e-9)
+
+
+def test_the_command_of_a_first_run_resumes_it(tmp_path):
+    folder = shutil.copytree(VERSION_1, tmp_path / "run")
+    (folder / "model.keras").unlink()
+    status, _, err = finish(
+        command("train", "--equation=kdv", "--preset=smoke", f"--workdir={folder}")
+    )
+    assert status == 0, err
+    np.testing.assert_allclose(*(store.load(x).get_weights()[0] for x in (folder, VERSION_1)))
+
+
+@pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
+def test_a_saved_model_gives_its_models_numbers():
+    u0 = initial_field("rough", "qnls", 16)[None]
+    u = tf.saved_model.load(VERSION_1 / "saved_model").rollout(u0, np.float64(0.0625), np.int32(4))
+    assert (
+        relative(u, solve(u0, "qnls", 0.25, 0.0625, model=VERSION_1 / "qnls.keras").u[:, -1])
+        < 1e-12
+    )
+
+
+@pytest.mark.parametrize("name", ["solution.npz", "solution.nc"])
+def test_solutions_open(name):
+    stored, now = load(VERSION_1 / name), solve(**CALL)
+    assert relative(stored.u, now.u) < 1e-13 and stored.t.tolist() == [0, 0.1, 0.2]
+    assert (stored.method, stored.steps, stored.mass_drift.size) == ("strang", 4, 3)
+    assert stored.grid_error == pytest.approx(now.grid_error, rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_unfinished_solution_and_an_ensemble_carry_on(tmp_path):
+    folder = shutil.copytree(VERSION_1, tmp_path / "copy")
+    assert load(folder / "unfinished.nc").t.tolist() == [0, 0.1]
+    record(folder / "unfinished.nc", CALL, 0)
+    assert relative(load(folder / "unfinished.nc").u, load(folder / "solution.nc").u) < 1e-13
+    old = xarray.load_dataset(folder / "ensemble" / "statistics.nc")
+    assert ensemble.run(waves(snapshots=2), 5, folder / "ensemble").solved == 2
+    ensemble.run(waves(snapshots=2), 5, tmp_path / "fresh")
+    new, fresh = (
+        xarray.load_dataset(x / "statistics.nc") for x in (folder / "ensemble", tmp_path / "fresh")
+    )
+    xarray.testing.assert_allclose(new, fresh, atol=1e-12)
+    np.testing.assert_array_equal(new.member_peak[:3], old.member_peak)
 
 
 @pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")

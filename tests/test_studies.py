@@ -11,6 +11,7 @@ from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.studies.base import Context, execute
 from hinlri_tf.studies.benchmark import (
     formulas,
+    long_runs,
     peers,
     people,
     problems,
@@ -49,6 +50,7 @@ def test_benchmark(context):
     }
     assert all(row[4] <= row[1] for row in summary.rows)
     assert all(np.isfinite(step_cost.run(context, ["qnls"]).tables[0].rows[0][1:]))
+    assert all(row[3] > 0 for row in long_runs.run(context).tables[0].rows)
 
 
 def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):

@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import pytest
+import tensorflow as tf
 
 from beam_pipelines.rollout import roll_out
 from hinlri_tf import SolverError, initial_field, solve
@@ -123,3 +124,33 @@ def test_beam_rolls_files_through_a_saved_model(tmp_path):
     np.save(tmp_path / "b.npy", np.full((16, 16), -1j))
     with pytest.raises(SolverError, match=r"b\.npy"):
         roll_out(*arguments, 0.125, 16)
+
+
+@pytest.mark.filterwarnings("ignore:the grid of")
+def test_a_formula_is_trained_on_a_users_fields_and_exported(tmp_path):
+    formula = "i*u_t + u_xx - i*e*u_xxx = abs(u)^2*u"
+    u0 = np.stack([initial_field("rough", "cnls", 24, seed=seed) for seed in range(6)])
+    np.save(tmp_path / "fields.npy", u0)
+    flags = f"--equation={formula}", "--parameters=e=0.04", "--input=fields.npy", "--length=7"
+    small = (
+        "--preset=smoke",
+        "--steps=4",
+        "--unroll=2",
+        "--train_fields=8",
+        "--t_final=2",
+        "--octaves=5,6",
+    )
+    status, out, err = finish(command("train", *flags, *small, cwd=tmp_path))
+    assert status == 0 and "test: 1 fields" in out, err
+    folder, call = tmp_path / "runs" / "formula", {"length": 7, "parameters": {"e": 0.04}}
+    learned, plain, truth = (
+        solve(u0, formula, 1, **how, **call).u[:, -1]
+        for how in (
+            {"dt": 1 / 64, "model": folder},
+            {"dt": 1 / 64, "method": "midpoint"},
+            {"dt": 1e-3},
+        )
+    )
+    assert relative(learned, truth) < relative(plain, truth) / 3
+    saved = tf.saved_model.load(folder / "saved_model")
+    assert relative(saved.rollout(u0, np.float64(1 / 64), np.int32(64)), learned) < 1e-12

@@ -10,6 +10,7 @@ import errno
 import math
 import os
 import shutil
+import threading
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -121,7 +122,8 @@ class Filler(contextlib.AbstractContextManager["Filler"]):
                 for name, x in file.items()
                 if isinstance(x, h5py.Dataset)
             }
-        self._path, self._file = path, os.open(path, os.O_WRONLY)
+        self._path, self._lock = path, threading.Lock()
+        self._file = open(path, "r+b", buffering=0)  # noqa: SIM115
 
     def put(self, name: str, index: tuple[int, ...], values: Any) -> None:
         """Writes values that follow each other in the variable, from an index on."""
@@ -137,14 +139,14 @@ class Filler(contextlib.AbstractContextManager["Filler"]):
                 f"{self._path} was rewritten by another program, and cannot be continued"
             )
         rest = np.ascontiguousarray(values, dtype).reshape(-1).view(np.uint8).data
-        offset += start * dtype.itemsize
-        while rest:
-            count = os.pwrite(self._file, rest, offset)
-            rest, offset = rest[count:], offset + count
+        with self._lock:
+            self._file.seek(offset + start * dtype.itemsize)
+            while rest:
+                rest = rest[self._file.write(rest) :]
 
     def flush(self) -> None:
         """Waits until the disk has all that was written."""
-        os.fsync(self._file)
+        os.fsync(self._file.fileno())
 
     def __exit__(self, *_: Any) -> None:
-        os.close(self._file)
+        self._file.close()

@@ -17,6 +17,7 @@ from hinlri_tf.solver.journal import Journal
 from hinlri_tf.solver.problem import Run
 from hinlri_tf.solver.request import Answer, Posed, Request
 from hinlri_tf.solver.solution import Solution, affordable_grid_error
+from hinlri_tf.solver.statement import Shape
 from hinlri_tf.solver.stream import stream
 from hinlri_tf.support import files
 from hinlri_tf.support.errors import Notice, StorageError
@@ -28,44 +29,58 @@ def record(location: files.PathLike, call: dict[str, Any], budget: float) -> Sol
     Args:
       location: The file.
       call: The arguments of `solve`.
-      budget: The counted work that a run for the grid's error may take.
+      budget: The counted work that a run for the grid's error may take. If it has no limit, that
+        error is also added to a finished file.
     """
     path, call = files.local(location, "--output"), dict(call)
     periodic = call.pop("periodic", False)
     request, shape = api.requested(**call)
     problem = description.describe(request, shape)
     journal = Journal(path.with_name(f"{path.name}.resume"), json.dumps(problem))
-    if path.exists() and _is_finished(path, problem):
-        warnings.warn(f"{path} is finished already: there is nothing to do", Notice, stacklevel=2)
-        journal.discard()
-        return output.read(path, ends=True)
-    if path.exists() or journal.folder.exists():
-        warnings.warn(f"resuming {path}", Notice, stacklevel=2)
     request = dataclasses.replace(request, ends_only=True, journal=journal)
     try:
-        found, grid_error = (
-            (None if request.dt else request.answer(shape), None)
-            if shape
-            else resolution.refined(request)
-        )
-        posed = found.posed if found else request.pose(shape or ())
-        if not path.exists():
-            _lay_out(path, problem, request, posed, found)
-        solution = api.concluded(request, _fill(path, request, posed, found), grid_error, periodic)
-        facts: dict[str, Any] = {"dt": solution.dt, "steps": solution.steps}
-        netcdf.amend(path, **facts)
-        solution._source.request = dataclasses.replace(request, progress=None)
-        grid_error = (
-            solution.grid_error if budget == math.inf else affordable_grid_error(solution, budget)
-        )
-        netcdf.amend(path, grid_error=math.nan if grid_error is None else grid_error, complete=1)
-    except OSError as error:
-        cause = f"cannot write {path}: {error.strerror}" if error.strerror else error
+        if path.exists() and _is_finished(path, problem):
+            warnings.warn(
+                f"{path} is finished already, and is not solved again", Notice, stacklevel=2
+            )
+        else:
+            if path.exists() or journal.folder.exists():
+                warnings.warn(f"resuming {path}", Notice, stacklevel=2)
+            solution = _solve(path, problem, request, shape, periodic)
+            error = affordable_grid_error(solution, budget if budget < math.inf else 0)
+            facts = {"dt": solution.dt, "steps": solution.steps}
+            netcdf.amend(path, **facts, grid_error=math.nan if error is None else error, complete=1)
+        solution = output.read(path, ends=True)
+        # This may be long or fail, so the rest is finished first.
+        if budget == math.inf and solution._source.grid_error is None:
+            solution._source.request, solution._source.guess = request, 1.0
+            netcdf.amend(path, grid_error=solution.grid_error)
+    except OSError as failure:
+        cause = f"cannot write {path}: {failure.strerror}" if failure.strerror else failure
         raise OSError(
-            f"{cause}. What was written is kept: make room, and run this again"
-        ) from error
+            f"{cause}. What was written is kept: to go on, mend that and run this again"
+        ) from failure
     journal.discard()
-    return output.read(path, ends=True)
+    return solution
+
+
+def _solve(
+    path: pathlib.Path,
+    problem: dict[str, Any],
+    request: Request,
+    shape: Shape | None,
+    periodic: bool,
+) -> Solution:
+    """Finds the grid and the step if they are not given, and then writes the saved times."""
+    found, grid_error = None, None
+    if not shape:
+        found, grid_error = resolution.refined(request)
+    elif not request.dt:
+        found = request.answer(shape)
+    posed = found.posed if found else request.pose(shape or ())
+    if not path.exists():
+        _lay_out(path, problem, request, posed, found)
+    return api.concluded(request, _fill(path, request, posed, found), grid_error, periodic)
 
 
 def _is_finished(path: pathlib.Path, problem: dict[str, Any]) -> bool:

@@ -69,7 +69,7 @@ def _kdv(equation: Builtin, grid: Grid, slow: Grid, tau: Tensor, filters: list[T
 def _by_parts(
     equation: Builtin, grid: Grid, slow: Grid, tau: Tensor, filters: list[Tensor]
 ) -> Products:
-    """Cubic NLS's fast waves in the slow density and in the slow current, at both ends of a step."""
+    """Cubic NLS's fast waves in the slow density and the slow current, at both ends of a step."""
     points = fast_size(2 * grid.top + slow.top + 1)
     forward = equation.flow(grid, tau).forward
     low, density, current = (grid.resize(f, slow) for f in filters[:3])

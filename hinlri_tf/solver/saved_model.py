@@ -17,6 +17,9 @@ from hinlri_tf.support import files
 
 FORMAT_VERSION = 1
 METADATA = "assets.extra/hinlri.json"
+# These leave a function to be optimized when it is first called. A model has a dozen loops, one for
+# each band, and a program's first rollout would otherwise wait for them all.
+_LAZY = {"_noinline": True, "_tf_data_function": True}
 
 
 def write(
@@ -38,7 +41,10 @@ def write(
     @functools.partial(tf.function, input_signature=signature(loop), autograph=False)
     def advance(c: Tensor, origin: Tensor, tau: Tensor, steps: Tensor) -> Tensor:
         def run(rung: Scheme) -> Tensor:
-            return fixed_steps(loop._replace(scheme=rung), c, origin, tau, steps)
+            steps_of = functools.partial(fixed_steps, loop._replace(scheme=rung))
+            return tf.function(steps_of, autograph=False, experimental_attributes=_LAZY)(
+                c, origin, tau, steps
+            )
 
         return scheme.switch(frame.equation, frame.grid, tau, run)
 

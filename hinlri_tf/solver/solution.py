@@ -101,7 +101,7 @@ class Solution:
         if source.grid_error is None:
             if request is None:
                 raise SolverError(
-                    "the file does not hold the grid's error: solve with --grid_error"
+                    "the file does not hold the grid's error: run its command with --grid_error"
                 )
             fields = {
                 name: u if request.statement.batched else u[None] for name, u in self.fields.items()

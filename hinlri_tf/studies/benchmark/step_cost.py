@@ -51,7 +51,7 @@ def _overheads(names: list[str], num_points: int) -> Table:
             "`midpoint`, µs",
             "Over its FFTs",
             "`hinlri` / `midpoint`",
-            "The same at gain 0",
+            "The same at step 2^-12",
         ],
     )
     for name in names:
@@ -80,7 +80,7 @@ _GO_BETWEEN = (
 )
 
 
-def _cold(*arguments: str) -> tuple[float, int]:
+def cold(*arguments: str) -> tuple[float, int]:
     """The seconds and the peak memory of a fresh Python process, in getrusage's unit."""
     command = [sys.executable, "-c", _GO_BETWEEN, sys.executable, *arguments]
     spent, peak = subprocess.check_output(command).split()
@@ -89,7 +89,7 @@ def _cold(*arguments: str) -> tuple[float, int]:
 
 def _cold_solve(*flags: str) -> tuple[float, int]:
     with tempfile.TemporaryDirectory() as folder:
-        return _cold("-m", "launch.solve", f"--output={folder}/u.npz", *flags)
+        return cold("-m", "launch.solve", f"--output={folder}/u.npz", *flags)
 
 
 def _cold_start(names: list[str]) -> Table:
@@ -112,7 +112,7 @@ def _scaling() -> Table:
     table.add(
         "A whole program that solves an easy problem",
         "",
-        f"{min(_cold('-c', program)[0] for _ in range(3)):.1f} s",
+        f"{min(cold('-c', program)[0] for _ in range(3)):.1f} s",
     )
     for name, method in (("kdv", "midpoint"), ("cnls", "strang")):
         u0 = initial_field("rough", name)

@@ -1,0 +1,73 @@
+"""What a streamed solve and an ensemble cost, in time and in memory."""
+
+import functools
+import pathlib
+import tempfile
+import warnings
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.ensembles import blocks, folder
+from hinlri_tf.ensembles.members import Ensemble
+from hinlri_tf.solver.api import solve
+from hinlri_tf.studies.base import Context, Result, seconds
+from hinlri_tf.studies.benchmark.step_cost import cold
+from hinlri_tf.support import figures
+from hinlri_tf.support.tables import Table
+
+_WAVES = {"equation": "cnls", "dispersion": 0.5, "nonlinearity": 1, "length": 256, "t_final": 5}
+_FIXED = {"dt": 0.005, "method": "strang"}
+
+
+def _memory(command: str, output: str, **given: Any) -> int:
+    flags = [f"--{name}={value}" for name, value in (_WAVES | _FIXED | given).items()]
+    with tempfile.TemporaryDirectory() as place:
+        return cold("-m", f"launch.{command}", f"--output={place}/{output}", *flags)[1]
+
+
+def _over_a_batch(count: int, **given: Any) -> float:
+    """An ensemble's time over that of one `solve` of its fields. Beam's start is left out."""
+    call = _WAVES | {"snapshots": 41} | given
+    ensemble = Ensemble({"u0": {}, **call}, {"u": "exp(-k^2)"}, {})
+    u0 = np.concatenate([ensemble.fields(member)["u"] for member in range(count)])
+
+    def execute(missing: list[range], target: pathlib.Path) -> None:
+        for members in missing:
+            blocks.write(ensemble, members, target)
+
+    def gather() -> None:
+        with tempfile.TemporaryDirectory() as place:
+            folder.ensure(ensemble, count, place, execute, 16)
+
+    jobs = gather, functools.partial(solve, u0, **call)
+    with warnings.catch_warnings(action="ignore"):
+        ours, batch = np.min([[seconds(job, 1) for job in jobs] for _ in range(3)], axis=0)
+    return float(ours / batch)
+
+
+def run(context: Context) -> Result:
+    """A table of ratios."""
+    count, points = context.pick((32, 2048), (2, 64))
+    table = Table(f"Focusing NLS on {points} points", ["Case", "Against", "Measure", "Ratio"])
+    for name, accuracy in (("1,000 `strang` steps", _FIXED), ("a tolerance", {"tolerance": 1e-2})):
+        ratio = _over_a_batch(count, num_points=points, **accuracy)
+        table.add(f"An ensemble of {count}, {name}", "a batched `solve`", "time", ratio)
+    one = functools.partial(_memory, "solve", "u.nc", initial="rough", num_points=points)
+    many = functools.partial(_memory, "ensemble", "all", spectrum="exp(-k^2)", num_points=points)
+    for job, name, size, rest in context.pick(
+        [
+            (one, "snapshots", 1000, {}),
+            (many, "members", count, {"snapshots": 41}),
+            (many, "snapshots", 21, {"members": count}),
+        ],
+        [],
+    ):
+        large, small = (job(**{name: n}, **rest) for n in (10 * size, size))
+        what = "A `.nc` file" if job is one else "An ensemble"
+        table.add(f"{what} of {10 * size:,} {name}", f"{size:,}", "memory", large / small)
+    figure, (plot,) = figures.panels(1, 1)
+    figure.set_size_inches(8, 3)
+    plot.barh([row[0] for row in table.rows], [row[3] for row in table.rows])
+    plot.axvline(1, color="k", linewidth=0.8)
+    return Result([table], figure)
