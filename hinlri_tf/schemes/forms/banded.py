@@ -61,12 +61,12 @@ class _Line:
         return ops.prepared(lambda tau: weight * function(tau * phase[:, None]), self.tau)
 
     def windows(self, line: Tensor, first: int, size: int, shifts: np.ndarray) -> Tensor:
-        """For each shift p, the values at k - p for `size` modes k from `first` on."""
+        """For each of a run of shifts p, the values at k - p for `size` modes k from `first` on."""
         zeros = ops.zeros_like(line[..., : self.width])
         padded, start = ops.concat([zeros, line, zeros], axis=-1), self.width + self.top + first
-        return ops.stack(
-            [padded[..., start - p : start - p + size] for p in shifts.ravel().tolist()]
-        )
+        first, last = (start - int(p) for p in shifts.ravel()[[0, -1]])
+        step = 1 if last >= first else -1
+        return ops.windows(padded, range(first, last + step, step), size)
 
     def shifted(self, line: Tensor) -> Tensor:
         """For each p in the band, the values at k - p."""
@@ -78,7 +78,7 @@ class _Line:
 
     def placed(self, sums: Tensor) -> Tensor:
         """One value for each computed mode in the band, among zeros for the others."""
-        row = ops.concat(ops.unstack(sums), axis=-1)
+        row = ops.in_a_row(sums)
         if not (gap := self.top - self.width):
             return row
         zeros = ops.pad_end(ops.zeros_like(row[..., :1]), gap)[..., :gap]
@@ -155,8 +155,7 @@ def _cubic(line: _Line) -> Operator:
     def total(c: Tensor) -> Tensor:
         x = line.unfold(c)
         ahead = line.windows(x, -line.top, line.all.size, -rising)
-        half = ops.unstack(_total(scale(inner, ops.conj(x) * ahead)))
-        potential = ops.stack([*(ops.conj(v) for v in half[:0:-1]), *half])
+        potential = ops.mirrored(_total(scale(inner, ops.conj(x) * ahead)))
         near = line.fold(ops.reduce_sum(scale(outer, potential * line.shifted(x)), axis=0))
         u = grid.to_physical(scale(line.filter, c), points)
         fast = scale(1.0 * (doubled.k > line.width), doubled.to_spectral(abs2(u)))

@@ -1,4 +1,4 @@
-"""The paper's three error tables, at three roughnesses, with one field from each test seed."""
+"""The analytic schemes of the paper's three error tables, at three roughnesses, on five fields."""
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from hinlri_tf.support import figures, tables
 from hinlri_tf.support.tables import Table
 
 _METHODS = {
-    "kdv": ("res1", "elri1", "elri2", "ulri", "midpoint", "hinlri"),
-    "cnls": ("res1", "lie", "strang", "bs22", "midpoint", "hinlri"),
-    "qnls": ("filtered", "ulri", "strang", "midpoint", "hinlri"),
+    "kdv": ("res1", "elri1", "elri2", "ulri", "midpoint"),
+    "cnls": ("res1", "lie", "strang", "bs22", "midpoint"),
+    "qnls": ("filtered", "ulri", "strang", "midpoint"),
 }
 _SetUp = tuple[int, tuple[int, ...], int]  # N, the octaves of the steps, and the reference's.
 _SET_UPS: dict[float, _SetUp] = {

@@ -14,7 +14,7 @@ _METHODS = ("res1", "ulri", "midpoint", "hinlri")
 
 def run(context: Context) -> Result:
     sizes = context.pick((128, 256, 512, 1024, 2048, 4096), (8, 16))
-    octave, finest = context.pick((6, 12), (2, 4))
+    octave, finest = context.pick((6, 15), (2, 4))
     table = Table(
         f"Relative L2 error at T = 1 and step 2^-{octave}, for one field cut off at each N. "
         "The grid's "

@@ -25,7 +25,7 @@ def _family(context: Context, kind: str, config: finetune.FinetuneConfig) -> lis
     grid, model = _KDV.grid(num_points), store.load(store.shipped(_KDV))
     c = finetune.family(kind, _KDV, num_points, config)
     test = c[-4:]  # Among those that `finetune` holds out.
-    truth = context.reference(_KDV, grid, test, context.pick(14, 4))
+    truth = context.reference(_KDV, grid, test, context.pick(17, 4))
 
     def error(method: str | Scheme) -> float:
         return float(context.errors(_KDV, grid, method, test, truth, 2**octave).mean())
