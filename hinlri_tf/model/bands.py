@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinlri_tf.equations import Equation
+from hinlri_tf.schemes import forms
 
-_PER_NODE, _PER_NODE_IF_CANCELLING = 3.0, 1.75  # The radians that a node resolves.
 _FEWEST_NODES = 4
 # A band fills one of these numbers of points with its products. Each is a program of its own, so
 # those of 5 * 2^p are used only where the phases would otherwise rise by more than `_STEEP`.
@@ -57,7 +57,8 @@ def ladder(equation: Equation, grid: Any, nodes: int) -> list[tuple[float, Band]
     fewer = [count for count in (nodes // 4, nodes // 2) if count >= _FEWEST_NODES]
     bands = [Band(grid.top, count) for count in (*fewer, nodes)]
     bands += [Band(k, nodes) for k in reversed(tops)]
-    resolved = _PER_NODE_IF_CANCELLING if cancels(equation) else _PER_NODE
+    # The radians that a node resolves. An exact J leaves the nodes only a small remainder.
+    resolved = 1.75 if cancels(equation) else 4.0 if forms.of(equation).exact else 3.0
     # Few nodes need a wider margin.
     return [
         (

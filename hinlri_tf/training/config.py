@@ -86,8 +86,8 @@ def preset(name: str, equation: Any, scale_free: bool = True) -> RunConfig:
 def _scale_free(name: str, equation: Any) -> RunConfig:
     mixed, benchmark = Distribution.mixed(equation), Distribution()
     source = None if isinstance(equation, Builtin) else Source.of(equation)
-    # KdV's defect is of high order in a strong field. Other phases rise faster than its own.
-    nodes, sweeps = (16, 3) if equation.name == "kdv" else (32 if source else 24, 2)
+    # In a strong field KdV's defect is of high order, and a sweep buys more than nodes do.
+    nodes, sweeps = {"kdv": (16, 3), "cnls": (24, 2)}.get(equation.name, (32, 2))
     model = ModelConfig(equation.key, nodes=nodes, sweeps=sweeps, scale_free=True, source=source)
     train = SplitConfig(128, (128, 256), (4, 7), mixed, paired=True)
     validation = SplitConfig(16, (256,), (4, 7), mixed)

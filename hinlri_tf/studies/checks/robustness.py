@@ -81,15 +81,16 @@ def run(context: Context) -> Result:
     table = Table(
         f"hinlri's error over midpoint's at T = 1, on {len(seeds)} random fields "
         "at 16 to 1024 steps",
-        ["equation", "runs", "median", "over 1.25", "worst", "where", "midpoint's error there"],
+        ["equation", "midpoint's error", "runs", "median", "over 1.25", "worst", "where"],
     )
     figure, (plot,) = figures.panels(1, 1)
     for key, equation in context.pick(CANONICAL, {"kdv": CANONICAL["kdv"]}).items():
         found = sorted(row for seed in seeds for row in ratios(context, equation, seed))
-        values, (worst, error, where) = np.array([row[0] for row in found]), found[-1]
-        table.add(
-            key, values.size, np.median(values), int(np.sum(values > 1.25)), worst, where, error
-        )
-        plot.semilogy(np.linspace(0, 100, values.size), values, label=key)
+        for label, solved in (("under 0.1", True), ("larger", False)):
+            if part := [row for row in found if (row[1] < 0.1) == solved]:
+                values, (worst, _, where) = np.array([row[0] for row in part]), part[-1]
+                harmed = int(np.sum(values > 1.25))
+                table.add(key, label, values.size, np.median(values), harmed, worst, where)
+        plot.semilogy(np.linspace(0, 100, len(found)), [row[0] for row in found], label=key)
     figures.label(plot, "Unseen fields", "percentile of runs", "hinlri's error / midpoint's")
     return Result([table], figure)
