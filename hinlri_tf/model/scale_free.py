@@ -62,17 +62,11 @@ class ScaleFree:
         if band is None:
             return Scheme(LEARNED, self.iteration.build, 2)
         layers = band.nodes * (self.config.sweeps + (self.equation.degree == 2))
-        latent = layers * (1 + band.nodes / 40) + 16 * (band.top < top)
-        cost = 16.0 * (band.top < top) + latent * ((band.top + 1) / (top + 1)) ** 1.1
+        # Fitted to the native engine: the layers with their mixing, and the base steps.
+        cost, share = layers * (1 + band.nodes / 40), (band.top + 1) / (top + 1)
+        cost = 8 + cost if band.top == top else 16 + (16 + cost) * share**1.1
         build = functools.partial(self.step, band=band)
-        return Scheme(
-            LEARNED,
-            build,
-            2,
-            cost=max(cost, 8 + latent * (band.top == top)),
-            overhead=layers,
-            live=self.scheme.live,
-        )
+        return Scheme(LEARNED, build, 2, cost=cost, overhead=layers, live=self.scheme.live)
 
     def _any_step(self, equation: Equation, grid: Any, tau: Tensor) -> Operator:
         if ops.is_known(tau):

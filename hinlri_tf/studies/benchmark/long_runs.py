@@ -28,7 +28,7 @@ def _memory(command: str, output: str, **given: Any) -> int:
 
 def _over_a_batch(count: int, **given: Any) -> float:
     """An ensemble's time over that of one `solve` of its fields. Beam's start is left out."""
-    call = _WAVES | {"snapshots": 41} | given
+    call: dict[str, Any] = _WAVES | {"snapshots": 41} | given
     ensemble = Ensemble({"u0": {}, **call}, {"u": "exp(-k^2)"}, {})
     u0 = np.concatenate([ensemble.fields(member)["u"] for member in range(count)])
 

@@ -75,7 +75,7 @@ def _kinds(context: Context) -> Table:
         for kind in _KINDS:
             c = np.stack([_field(kind, equation, grid, seed) for seed in range(count)])
             plain, constant, learned = _errors(context, equation, grid, c, counts)
-            gains = [x if np.isfinite(x) else "both fail" for x in map(_gain, plain, learned)]
+            gains = [x if np.isfinite(x) else "midpoint fails" for x in map(_gain, plain, learned)]
             least = np.nanmin(plain / np.nan_to_num(learned, nan=1e3))
             table.add(key, kind, *gains, _gain(plain, learned), least, _gain(plain, constant))
     return table
