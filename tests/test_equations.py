@@ -107,7 +107,7 @@ def test_defect_terms_hold_no_resonance(key):
     c = tf.constant(coefficients(grid, gamma=0, mean=0.2) * 1j**phases)
     filters = [tensor(np.full((1, grid.size), 0.4))] * DEFECTS[key].filters
     j, theta = forms.of(equation).increment(grid, tau)(c), forms.of(equation).shift(grid, tau)(c)
-    for term in DEFECTS[key].build(equation, grid, tau, filters)(Stage(c, c, j, j, theta)):
+    for term in DEFECTS[key].build(equation, grid, grid, tau, filters)(Stage(c, c, j, j, theta)):
         assert np.abs(term).max() > 1e-6
         assert np.abs(np.mean(term * np.conj(c), axis=0)).max() < 1e-15
 

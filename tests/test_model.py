@@ -9,7 +9,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from hinlri_tf.model.corrector.calibration import describe, trust
+from hinlri_tf.model.calibration import describe, trust
 
 from hinlri_tf import AccuracyWarning, solve
 from hinlri_tf.engines.rollout import distance

@@ -64,7 +64,8 @@ def test_the_command_of_a_first_run_resumes_it(tmp_path):
 @pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
 def test_a_saved_model_gives_its_models_numbers():
     u0 = initial_field("rough", "qnls", 16)[None]
-    u = tf.saved_model.load(VERSION_1 / "saved_model").rollout(u0, np.float64(0.0625), np.int32(4))
+    saved = tf.saved_model.load(VERSION_1 / "saved_model")
+    u = saved.rollout(u0, np.float64(0.0625), np.int32(4))
     assert (
         relative(u, solve(u0, "qnls", 0.25, 0.0625, model=VERSION_1 / "qnls.keras").u[:, -1])
         < 1e-12
