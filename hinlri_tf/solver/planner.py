@@ -20,6 +20,7 @@ from hinlri_tf.support.errors import SolverError
 _FIRST = 1200.0  # The least work of a first trial: a second would cost more than that in Python.
 _ENTRY = 8000.0  # The forecast work from which further methods are worth a trial.
 _INCUMBENCY = 1.5  # Another method must promise to be this much cheaper.
+_STRONG = 3.0  # The nonlinear change over the run.
 _FAST = 10.0  # Radians over the run.
 _MANY_TURNS = 1e4  # Radians of the fastest mode that matters, past which an LRI may win.
 
@@ -89,7 +90,9 @@ class _Field:
         """The ladders of all but the likeliest method."""
         problem, names = self.problem, self.names()
         ladders = [self.ladder(SCHEMES[name], budget) for name in names[1:]]
-        if "midpoint" in names and isinstance(problem.equation, Builtin):
+        # On a strong KdV field `midpoint` is of second order, and as fast with shorter steps.
+        weak = self.turns < _STRONG or not problem.equation.real
+        if "midpoint" in names and isinstance(problem.equation, Builtin) and weak:
             model = store.for_equation(problem.equation)
             shortest, longest = model.corrector.useful_steps(
                 cast(Grid, problem.grid), problem.initial

@@ -50,7 +50,10 @@ def run(context: Context) -> Result:
     """A table of ratios."""
     count, points = context.pick((32, 2048), (2, 64))
     table = Table(f"Focusing NLS on {points} points", ["Case", "Against", "Measure", "Ratio"])
-    for name, accuracy in (("1,000 `strang` steps", _FIXED), ("a tolerance", {"tolerance": 1e-2})):
+    for name, accuracy in (
+        ("1,000 `strang` steps", _FIXED),
+        ("a tolerance", {"tolerance": 1e-3, "t_final": 1}),
+    ):
         ratio = _over_a_batch(count, num_points=points, **accuracy)
         table.add(f"An ensemble of {count}, {name}", "a batched `solve`", "time", ratio)
     one = functools.partial(_memory, "solve", "u.nc", initial="rough", num_points=points)
