@@ -20,6 +20,7 @@ from hinlri_tf.support.errors import SolverError
 _FIRST = 1200.0  # The least work of a first trial: a second would cost more than that in Python.
 _ENTRY = 8000.0  # The forecast work from which further methods are worth a trial.
 _INCUMBENCY = 1.5  # Another method must promise to be this much cheaper.
+_HOPELESS = 1e6  # Radians, past which a Lawson trial of few steps is not worth making.
 _STRONG = 3.0  # The nonlinear change over the run.
 _FAST = 10.0  # Radians over the run.
 _MANY_TURNS = 1e4  # Radians of the fastest mode that matters, past which an LRI may win.
@@ -55,7 +56,8 @@ class _Field:
             steps = max(steps, self.phase(self.tolerance / min(1.0, self.turns + 1e-9)) / 6)
         if scheme.family == "lawson" and self.rough and self.problem.grid.real:
             # A derivative in the nonlinear term makes every phase matter.
-            steps = max(steps, self.phase(self.tolerance) / 30)
+            phase = self.phase(self.tolerance)
+            steps = max(steps, phase / 30 * (phase > _HOPELESS))
         ladder = Ladder(self.problem, scheme, self.tolerance, self.rough, steps, self.economy)
         ladder.steps *= max(1.0, budget / (len(self.problem.initial) * ladder.remaining))
         return ladder
