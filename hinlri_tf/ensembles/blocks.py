@@ -20,7 +20,7 @@ from hinlri_tf.solver.stream import stream
 from hinlri_tf.support import files
 from hinlri_tf.support.errors import SolverError, StorageError
 
-_HELD_WHOLE = 2**19  # Samples of a member. With a tolerance, more are worth making a second time.
+_HELD_WHOLE = 2**18  # Samples of a member. With a tolerance, more are worth making a second time.
 
 
 @dataclasses.dataclass
