@@ -9,12 +9,12 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from hinlri_tf.model.calibration import describe, trust
 
 from hinlri_tf import AccuracyWarning, solve
 from hinlri_tf.engines.rollout import distance
 from hinlri_tf.equations import CANONICAL, EQUATIONS
 from hinlri_tf.model import store
+from hinlri_tf.model.calibration import describe, trust
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri, SpectralBound
 from hinlri_tf.schemes.midpoint import MIDPOINT, Iteration
