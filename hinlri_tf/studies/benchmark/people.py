@@ -156,8 +156,11 @@ def run(context: Context) -> Result:
                     source()[name], [source(seed)[name] for seed in (1, 2)], context
                 )
             table.add(name, *cells)
-            ratios.append(script.seconds / ours)
-            bars[name + " (at least)" * (not script.met)] = ratios[-1]
+            if script.met:
+                ratios.append(script.seconds / ours)
+                bars[name] = script.seconds / ours
+            else:  # Its time is only a bound, which has no place in a mean.
+                bars[f"{name} (at least)"] = script.seconds / ours
         if ratios:
             table.add("Geometric mean", "", "", "", "", float(np.exp(np.mean(np.log(ratios)))), "")
             tables.append(table)
