@@ -7,10 +7,9 @@ from collections.abc import Iterator, Sequence
 import apache_beam as beam
 
 from beam_pipelines import runners
-from hinlri_tf.engines import cores
 from hinlri_tf.ensembles import blocks, folder
 from hinlri_tf.ensembles.members import Ensemble
-from hinlri_tf.support import files
+from hinlri_tf.support import cores, files
 
 
 class WriteBlock(beam.DoFn):

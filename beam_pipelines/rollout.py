@@ -15,12 +15,11 @@ import numpy as np
 import tensorflow as tf
 
 from beam_pipelines import runners
-from hinlri_tf.solver import arguments
-from hinlri_tf.solver.saved_model import METADATA
-from hinlri_tf.support import files
+from hinlri_tf.api.saved_model import METADATA
+from hinlri_tf.support import checks, files
 from hinlri_tf.support.errors import SolverError, StorageError
 
-SETTINGS, MANIFEST = "settings.json", "manifest.json"
+MANIFEST = "manifest.json"
 _BATCH = 16
 
 
@@ -48,13 +47,13 @@ def _read(path: str, settings: dict[str, Any]) -> tuple[np.ndarray, bool]:
             if np.shape(u)[-len(shape) :] != shape:
                 raise ValueError(f"the model takes fields of shape {shape}, not {np.shape(u)}")
             u = u.reshape(*u.shape[: -len(shape)], -1)
-        u, batched = arguments.samples(u)
+        u, batched = checks.samples(u)
         if u.shape[-1] != math.prod(shape):
             raise ValueError(f"the model takes {shape[0]} samples, not {u.shape[-1]}")
         u = (
             u.astype(complex)
             if spec.dtype.is_complex
-            else arguments.real_part(u, settings["equation"])
+            else checks.real_part(u, settings["equation"])
         )
     except (ValueError, EOFError, tf.errors.OpError, SyntaxError, tokenize.TokenError) as error:
         raise ValueError(f"cannot use {path}: {error}") from error
@@ -128,13 +127,10 @@ def roll_out(
         "saved_model": saved_model,
         "fingerprint": _fingerprint(saved_model),
         "input": files.absolute(pattern),
-        "dt": arguments.number("dt", dt),
-        "steps": arguments.count("steps", steps, 0, 2**31 - 1),
+        "dt": checks.number("dt", dt),
+        "steps": checks.count("steps", steps, 0, 2**31 - 1),
     }
-    if not tf.io.gfile.exists(os.path.join(output, SETTINGS)):
-        files.require_empty(output)
-        files.write_json(os.path.join(output, SETTINGS), settings)
-    elif files.read_json(os.path.join(output, SETTINGS)) != settings:
+    if files.claim(output, settings) != settings:
         raise StorageError(f"{output} was written with other settings: choose another folder")
     missing = [
         path for path, target in zip(paths, targets, strict=True) if not tf.io.gfile.exists(target)

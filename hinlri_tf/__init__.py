@@ -8,16 +8,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from hinlri_tf.support.errors import AccuracyWarning, SolverError
+from hinlri_tf.support.version import VERSION
 
 if TYPE_CHECKING:
-    from hinlri_tf.io.initial import initial_field
-    from hinlri_tf.io.output import load
-    from hinlri_tf.io.user_files import Field, read_field
-    from hinlri_tf.solver.api import demo, solve
-    from hinlri_tf.solver.solution import Solution
-    from hinlri_tf.solver.stepper import Stepper
+    from hinlri_tf.api.solution import Solution, load
+    from hinlri_tf.api.solve import demo, solve
+    from hinlri_tf.api.stepper import Stepper
+    from hinlri_tf.fields.builtin import initial_field
+    from hinlri_tf.io.readers.field import Field, read_field
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "AccuracyWarning",
     "Field",
@@ -33,14 +33,14 @@ __all__ = [
 
 # Imported on first use, so that a command can answer --help before TensorFlow loads.
 _MODULES = {
-    "Field": "io.user_files",
-    "Solution": "solver.solution",
-    "Stepper": "solver.stepper",
-    "initial_field": "io.initial",
-    "load": "io.output",
-    "read_field": "io.user_files",
-    "demo": "solver.api",
-    "solve": "solver.api",
+    "Field": "io.readers.field",
+    "Solution": "api.solution",
+    "Stepper": "api.stepper",
+    "initial_field": "fields.builtin",
+    "load": "api.solution",
+    "read_field": "io.readers.field",
+    "demo": "api.solve",
+    "solve": "api.solve",
 }
 
 

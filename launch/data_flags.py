@@ -40,7 +40,7 @@ def _whole_numbers(flag: flags.FlagHolder[Any], example: str) -> Any:
 
 def run_config(scale_free: bool) -> tuple["RunConfig", Any]:
     """The preset with the data flags applied, and the coefficients of the user's fields or None."""
-    from hinlri_tf.solver.statement import Physics
+    from hinlri_tf.equations import system_of
     from hinlri_tf.support.settings import override
     from hinlri_tf.training import task
 
@@ -49,9 +49,9 @@ def run_config(scale_free: bool) -> tuple["RunConfig", Any]:
     fields = [field_flags.read(path) for path in field_flags.INPUT.value or []]
     if fields and fields[0].length is not None:
         keywords.setdefault("length", fields[0].length)
-    physics = Physics.of(formula_flags.formulas([_EQUATION.value]), **keywords)
+    system = system_of(formula_flags.formulas([_EQUATION.value]), **keywords)
     config, own = task.pose(
-        physics,
+        system,
         _PRESET.value,
         scale_free,
         [field.u for field in fields],

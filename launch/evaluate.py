@@ -22,15 +22,14 @@ flags.register_validator(
 
 
 def main(_: list[str]) -> None:
-    from hinlri_tf.datasets import fields
-    from hinlri_tf.spectral import Grid
+    from hinlri_tf.fields import gaussian
     from hinlri_tf.support import files, tables
     from hinlri_tf.training import diagnostics, report
     from hinlri_tf.training.validation import HeldOut
 
     model, octaves = model_flags.load(), sorted(map(int, _OCTAVES.value))
-    grid = model.equation.modes(_POINTS.value)
-    c = fields.sample(Grid(grid.top, grid.real), _FIELDS.value, gamma=_GAMMA.value)
+    grid = model.equation.grid(_POINTS.value)
+    c = gaussian.sample(grid, _FIELDS.value, gamma=_GAMMA.value)
     held_out = HeldOut.solved(model.equation, grid, c, octaves)
     errors = report.error_table(model, held_out, _POINTS.value)
     checks = diagnostics.report(model, _POINTS.value, c, octaves)

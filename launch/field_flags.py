@@ -27,7 +27,7 @@ DISPERSION = flags.DEFINE_float("dispersion", None, "The coefficient a; 1/6 for 
 
 def number(flag: str, text: str) -> Any:
     """A number, which may be written as a formula such as 2*pi."""
-    from hinlri_tf.equations import values
+    from hinlri_tf.language import values
 
     try:
         return values.sample(text, {}).item()

@@ -33,10 +33,10 @@ flags.register_multi_flags_validator(
 
 
 def main(_: list[str]) -> None:
+    from hinlri_tf.api import arguments
+    from hinlri_tf.equations import Frame, system_of
     from hinlri_tf.model import store
-    from hinlri_tf.solver import arguments
-    from hinlri_tf.solver.frame import Frame
-    from hinlri_tf.support import files, tables
+    from hinlri_tf.support import checks, files, tables
     from hinlri_tf.training import export, finetune
 
     output = str(files.local(_OUTPUT.value, "--output"))
@@ -45,32 +45,29 @@ def main(_: list[str]) -> None:
     model = model_flags.load(a)
     if model.architecture.source:
         raise ValueError("for a formula, train on your fields instead: hinlri train --input=FILE")
-    equation, field = (
-        model.equation,
-        None if _FAMILY.value else field_flags.read((field_flags.INPUT.value or [""])[-1]),
-    )
-    frame = Frame(equation, _POINTS.value)
-    if field is not None:
-        u = arguments.samples(field.u)[0]
-        u = arguments.real_part(u, equation.name) if equation.real else u
-        frame = Frame.of(equation, u.shape[-1], field.length, a, b)
-        if frame.equation != equation or frame.linear:
+    equation, frame = model.equation, Frame(model.equation, (_POINTS.value,))
+    if not _FAMILY.value:
+        field = field_flags.read((field_flags.INPUT.value or [""])[-1])
+        b = equation.traits.nonlinearity if b is None else b
+        problem = arguments.problem_of(field.u, system_of(equation.name, field.length, None, a, b))
+        frame = problem.frame
+        if frame.equation is not equation:
             raise ValueError(
                 f"the model is for {equation.key}, which these coefficients do not give"
             )
     octave = 8
     if _DT.value is not None:
-        tau = arguments.number("dt", _DT.value, positive=True) * abs(frame.time)
+        tau = checks.number("dt", _DT.value, positive=True) * abs(frame.time)
         octave = min(12, max(3, math.ceil(-math.log2(tau))))
     config = finetune.FinetuneConfig(octaves=(3, octave), **{f.name: f.value for f in _SETTINGS})
     if _FAMILY.value:
-        c = finetune.family(_FAMILY.value, equation, frame.num_points, config)
+        c = finetune.family(_FAMILY.value, equation, frame.shape[0], config)
     else:
-        c = frame.encode(u, 1.0)[0]
+        c = problem.state
     table = finetune.finetune(model, frame.grid, c, config)
     with files.replacing(output) as folder:
         store.save(model, folder)
-        export.export(model, f"{folder}/saved_model", frame.num_points)
+        export.export(model, f"{folder}/saved_model", frame.shape[0])
         tables.save([table], f"{folder}/report/errors")
     print(f"{table.markdown()}\nWrote the new model to {output}.")
 

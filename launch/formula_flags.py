@@ -44,7 +44,8 @@ def points(texts: list[str] | None) -> Any:
 
 def keywords(defaults: dict[str, Any]) -> dict[str, Any]:
     """The defaults, with `length`, `origin`, `parameters` and `operators` from the flags."""
-    from hinlri_tf.io.user_files import read_field, read_table
+    from hinlri_tf import read_field
+    from hinlri_tf.io.readers.tables import read_table
 
     box = {"length": field_flags.numbers(field_flags.LENGTH), "origin": field_flags.numbers(ORIGIN)}
     call = defaults | {name: x for name, x in box.items() if x is not None}

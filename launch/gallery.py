@@ -17,9 +17,9 @@ flags.register_validator(
 
 
 def main(_: list[str]) -> None:
+    from hinlri_tf.api.solve import demo, demo_arguments
     from hinlri_tf.equations.presets import PRESETS
     from hinlri_tf.io import pictures
-    from hinlri_tf.solver.api import demo, demo_arguments
     from hinlri_tf.support import figures, files
 
     path, names = files.local(_OUTPUT.value, "--output"), _PRESETS.value or list(PRESETS)
@@ -30,7 +30,7 @@ def main(_: list[str]) -> None:
     for name, is_flat, axes in zip(names, flat, panels, strict=False):
         solution = demo(name, snapshots=129 if is_flat else 2)
         print(f"{name}: {solution.summary()}", flush=True)
-        pictures.overview(axes, solution)
+        pictures.overview(axes, solution._stored)
         axes.set_title(name)
     for axes in panels[len(names) :]:
         axes.set_axis_off()

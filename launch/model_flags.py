@@ -16,9 +16,8 @@ NONLINEARITY = flags.DEFINE_float("nonlinearity", None, "b; for cnls, a positive
 
 def load(dispersion: float | None = None) -> "HinLri":
     """A copy of the chosen model, which the caller may change."""
-    from hinlri_tf import equations
+    from hinlri_tf.equations import EQUATIONS, Frame, system_of
     from hinlri_tf.model import store
-    from hinlri_tf.solver.frame import Frame
 
     if MODEL.value is not None:
         model = store.load(MODEL.value)
@@ -30,5 +29,8 @@ def load(dispersion: float | None = None) -> "HinLri":
         return model
     if EQUATION.value is None:
         raise ValueError("give --model=DIR, or --equation for the shipped weights")
-    frame = Frame.of(equations.get(EQUATION.value), 4, None, dispersion, NONLINEARITY.value)
+    if EQUATION.value not in EQUATIONS:
+        raise ValueError(f"equation must be one of {', '.join(EQUATIONS)}, not {EQUATION.value!r}")
+    system = system_of(EQUATION.value, dispersion=dispersion, nonlinearity=NONLINEARITY.value)
+    frame = Frame.of(system, (4,), system.names)
     return store.load(store.shipped(frame.equation))

@@ -1,11 +1,17 @@
 """The flags that pose a problem: the equation, the box and the initial fields."""
 
 import os
-from typing import Any
+import re
+import sys
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
 from launch import field_flags, formula_flags
+
+if TYPE_CHECKING:
+    from hinlri_tf import Solution
+    from hinlri_tf.equations import System
 
 flags.adopt_module_key_flags(field_flags)
 flags.adopt_module_key_flags(formula_flags)
@@ -26,7 +32,10 @@ _POINTS = flags.DEFINE_list(
 )
 SEED = flags.DEFINE_integer("seed", 0, "Picks the built-in field, or an ensemble's members.")
 _GAMMA = flags.DEFINE_float("gamma", 0.5, "The roughness of --initial=rough.")
-_T_FINAL = flags.DEFINE_float("t_final", 1.0, "The last time; negative runs backwards.")
+_T_START = flags.DEFINE_float("t_start", None, "The first time; 0, or the last of a .nc input.")
+_T_FINAL = flags.DEFINE_float(
+    "t_final", None, "The last time, 1 by default; may be before the first."
+)
 
 
 def inputs() -> list[str]:
@@ -46,9 +55,9 @@ def inputs() -> list[str]:
 
 def arguments(optional_fields: bool = False) -> dict[str, Any]:
     """The arguments of `solve` that these flags give. A preset with no field gives its demo."""
+    from hinlri_tf.api.arguments import system_in
+    from hinlri_tf.api.solve import demo_arguments
     from hinlri_tf.equations.presets import PRESETS
-    from hinlri_tf.solver.api import demo_arguments
-    from hinlri_tf.solver.statement import Physics
 
     equation = formula_flags.formulas(_EQUATION.value)
     is_demo = not (field_flags.INPUT.value or _INITIAL.value) and equation in list(PRESETS)
@@ -56,19 +65,66 @@ def arguments(optional_fields: bool = False) -> dict[str, Any]:
         demo_arguments(str(equation)) if is_demo else {"equation": equation}
     )
     call |= {"num_points": formula_flags.points(_POINTS.value)} if _POINTS.value else {}
-    call["t_final"] = _T_FINAL.value if _T_FINAL.present else call.get("t_final", _T_FINAL.value)
+    call |= {flag.name: flag.value for flag in (_T_START, _T_FINAL) if flag.value is not None}
     call |= {"dispersion": field_flags.DISPERSION.value, "nonlinearity": _NONLINEARITY.value}
-    keys = ("length", "origin", "dispersion", "nonlinearity", "parameters", "operators")
-    physics = Physics.of(equation, *map(call.get, keys))
+    earlier = _earlier_solution()
+    if earlier:
+        return _continued(call, *earlier)
+    system = system_in(call)
     if optional_fields and not (field_flags.INPUT.value or _INITIAL.value):
         return {**call, "u0": {}}
-    return call if "u0" in call else _with_fields(call, physics)
+    return call if "u0" in call else _with_fields(call, system)
 
 
-def _with_fields(call: dict[str, Any], physics: Any) -> dict[str, Any]:
-    from hinlri_tf.io.initial import KINDS, initial_field
+def _earlier_solution() -> tuple[str, "Solution"] | None:
+    """The solution that is the only --input, unless a flag asks for one of the file's arrays."""
+    from hinlri_tf.api import arguments, solution
 
-    names, dimension = physics.names, len(physics.lengths)
+    paths = field_flags.INPUT.value or []
+    if (
+        len(paths) != 1
+        or not arguments.is_solution_file(paths[0])
+        or re.match(r"\s*\w+\s*=", paths[0])
+    ):
+        return None
+    if paths[0].lower().endswith(".nc"):
+        return paths[0], solution.opened(paths[0])
+    if flags.FLAGS.key or flags.FLAGS.columns or _INITIAL.value:
+        return None
+    try:
+        return paths[0], solution.opened(paths[0])
+    except ValueError:  # Then it holds a user's own arrays.
+        return None
+
+
+def _continued(call: dict[str, Any], path: str, earlier: "Solution") -> dict[str, Any]:
+    """Takes an earlier solution's fields and box, and from a .nc file its time."""
+    from hinlri_tf.api import arguments
+
+    index = -1 if flags.FLAGS.snapshot is None else flags.FLAGS.snapshot
+    if not -earlier.t.size <= index < earlier.t.size:
+        raise ValueError(f"snapshot must be from 0 to {earlier.t.size - 1}, not {index}")
+    if _INITIAL.value:
+        raise ValueError("an earlier solution gives every field: leave --initial out")
+    time, is_netcdf = float(earlier.t[index]), path.lower().endswith(".nc")
+    moved = {} if is_netcdf or "origin" not in call else {"origin": call.pop("origin")}
+    call = arguments.with_box_of(earlier, call) | moved
+    system, notice = arguments.system_in(call), f"took the snapshot at t = {time:g} of {path}"
+    if is_netcdf:
+        if "t_final" not in call:
+            raise ValueError(f"--t_final must be given to go on from t = {time:g}")
+        call.setdefault("t_start", time)
+    elif time and "t_start" not in call and "t" in system.uses("name"):
+        notice += f". The equation depends on t, which starts again at 0: give --t_start={time:g}"
+    print(f"notice: {notice}", file=sys.stderr)
+    return call | {"u0": arguments.last_fields(earlier, system.names, index)}
+
+
+def _with_fields(call: dict[str, Any], system: "System") -> dict[str, Any]:
+    from hinlri_tf.api.arguments import system_in
+    from hinlri_tf.fields.builtin import KINDS, for_system
+
+    names, dimension = system.names, len(system.lengths)
     paths, fields = (
         field_flags.by_name(flag.value, names) for flag in (field_flags.INPUT, _INITIAL)
     )
@@ -87,19 +143,6 @@ def _with_fields(call: dict[str, Any], physics: Any) -> dict[str, Any]:
         u0[name] = field.u
     for name, kind in fields.items():
         if kind in KINDS:
-            if dimension > 1 or (kind == "soliton" and not physics.builtin):
-                raise ValueError(f"there is no built-in {kind} for this equation: give a formula")
-            real = physics.frame((32,), [True] * len(names)).equation.real
-            like, a, b = physics.builtin or (None, None, None)
             points = call["num_points"] if isinstance(call.get("num_points"), int) else 1024
-            u0[name] = initial_field(
-                kind,
-                like.name if like else "kdv" if real else "cnls",
-                points,
-                seed=SEED.value,
-                gamma=_GAMMA.value,
-                length=call.get("length"),
-                dispersion=a,
-                nonlinearity=b,
-            )
+            u0[name] = for_system(kind, system_in(call), points, SEED.value, _GAMMA.value)
     return {**call, "u0": u0}

@@ -20,7 +20,7 @@ from absl import flags
 from launch import common, problem_flags, run_flags
 
 if TYPE_CHECKING:
-    from hinlri_tf import Solution
+    pass
 
 flags.adopt_module_key_flags(problem_flags)
 flags.adopt_module_key_flags(run_flags)
@@ -73,11 +73,12 @@ def _snapshots(call: dict[str, Any]) -> int:
     dimension, points = np.size(call.get("length", 0)), call.get("num_points", "auto")
     points = (4096, 512, 128)[dimension - 1] if points == "auto" else points
     formulas = any(isinstance(u, str) for u in fields) or "num_points" in call
-    samples = max(
-        *map(np.size, fields), math.prod(np.broadcast_to(points, dimension).tolist()) * formulas
-    )
+    samples = max(map(np.size, fields))
+    if formulas:
+        samples = max(samples, math.prod(np.broadcast_to(points, dimension).tolist()))
     most = max(1, min(_PICTURE_INTERVALS, 2**24 // (samples * len(fields))))
-    ratio = abs(call["t_final"] / run_flags.DT.value) if run_flags.DT.value else 0.0
+    span = call.get("t_final", 1.0) - call.get("t_start", 0.0)
+    ratio = abs(span / run_flags.DT.value) if run_flags.DT.value else 0.0
     if not 0 < ratio < math.inf:
         return most + 1
     steps = math.ceil(ratio * (1 - 1e-12))
@@ -85,48 +86,39 @@ def _snapshots(call: dict[str, Any]) -> int:
     return (divisor if divisor >= min(steps, most // 4) else most) + 1
 
 
-def _draw(solution: "Solution") -> None:
-    for path in filter(None, (_PLOT.value, _ANIMATION.value)):
-        from hinlri_tf.io import pictures
-
-        (pictures.animation if path.lower().endswith(".gif") else pictures.page)(solution, path)
-
-
 def main(_: list[str]) -> None:
     import hinlri_tf
-    from hinlri_tf.io import output
-    from hinlri_tf.solver.solution import affordable_grid_error
+    from hinlri_tf.api.solution import add_grid_error
+    from hinlri_tf.io import solutions
 
     call = run_flags.amended(problem_flags.arguments())
     _check_outputs()
-    call["snapshots"], path = _snapshots(call), _OUTPUT.value or ""
-    streamed, asked = path.lower().endswith(".nc"), _GRID_ERROR.value
+    path, asked = _OUTPUT.value, _GRID_ERROR.value
+    streamed = bool(path) and solutions.is_netcdf(path or "")
     with common.progress_bar() as progress:
-        call["progress"] = lambda method, done, total: progress(done, total, f"steps of {method}")
-        if streamed:
-            from hinlri_tf.io import recording
+        solution = hinlri_tf.solve(
+            **call,
+            snapshots=_snapshots(call),
+            output=path if streamed else None,
+            progress=lambda method, done, total: progress(done, total, f"steps of {method}"),
+        )
 
-            solution = recording.record(
-                path, call, _QUICK if asked is None else math.inf if asked else 0
-            )
-        else:
-            solution = hinlri_tf.solve(**call)
-    grid_error = affordable_grid_error(solution, _QUICK if asked is None and not streamed else 0)
-    kept = slice(None, None, 1 if run_flags.SNAPSHOTS.value else solution.t.size - 1)
-    if path and not streamed:
-        output.write_npz(solution, path, kept)
-    _draw(
-        output.read(path, sample=True)
-        if streamed and (_PLOT.value or _ANIMATION.value)
-        else solution
-    )
-    # This may be long or fail, so the rest is saved first.
-    if grid_error is None and asked and not streamed:
-        grid_error = solution.grid_error
-        if path:
-            output.write_npz(solution, path, kept)
+    def save() -> None:
+        if path and not streamed:  # Snapshots that are only for a picture are left out.
+            solutions.write(solution._stored.thinned(run_flags.SNAPSHOTS.value or 2), path)
+
+    if asked is None:
+        add_grid_error(solution, _QUICK)
+    save()
+    for picture in filter(None, (_PLOT.value, _ANIMATION.value)):
+        from hinlri_tf.io import pictures
+
+        pictures.draw(solution._stored, picture)
+    if asked:  # This may be long or fail, so the rest is saved first.
+        add_grid_error(solution)
+        save()
     print(solution.summary())
-    if grid_error is None and asked is None:
+    if asked is None and solution._source.grid_error is None:
         print("The grid's own error is not included: --grid_error estimates it.")
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from hinlri_tf.datasets import records
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
-from hinlri_tf.datasets.fields import Distribution, shape_noise
 from hinlri_tf.ensembles.members import Ensemble
+from hinlri_tf.fields.gaussian import Distribution, shape_noise
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from beam_pipelines.generate import generate
-from hinlri_tf.datasets import dataset, fields, records, references, shards
+from hinlri_tf.datasets import dataset, records, references, shards
 from hinlri_tf.datasets.config import SplitConfig
 from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.fields import gaussian
 from hinlri_tf.schemes import SCHEMES
 from hinlri_tf.support.errors import StorageError
 from tests.helpers import all_records, coefficients, tiny_data
@@ -35,12 +36,12 @@ def folder(original, tmp_path):
 
 def test_fields_have_their_spectrum_and_norm():
     grid = EQUATIONS["cnls"].grid(512)
-    c = fields.sample(grid, 16, gamma=1.0)
+    c = gaussian.sample(grid, 16, gamma=1.0)
     np.testing.assert_allclose(2 * np.pi * grid.mass(c), 1, rtol=1e-14)
     high = np.abs(grid.k) > 4
     slope = np.polyfit(np.log(np.abs(grid.k[high])), np.log(np.abs(c[:, high])).mean(axis=0), 1)[0]
     assert slope == pytest.approx(-1.5, abs=0.05) and not c[:, 0].any()
-    assert distance(grid, fields.sample(grid, 16, "train", 1.0), c).min() > 0.1
+    assert distance(grid, gaussian.sample(grid, 16, "train", 1.0), c).min() > 0.1
 
 
 @pytest.mark.parametrize("name", EQUATIONS)
@@ -66,13 +67,13 @@ def test_records_do_not_depend_on_the_sharding(original, tmp_path):
 def test_records_keep_double_precision(original):
     record = next(original.stream("test").as_numpy_iterator())
     np.testing.assert_array_equal(
-        record["states"][0], fields.sample(EQUATIONS["qnls"].grid(16), 1)[0]
+        record["states"][0], gaussian.sample(EQUATIONS["qnls"].grid(16), 1)[0]
     )
     assert 0 < record["error"] < references.MARGIN * record["baseline"]
 
 
 def test_blown_up_fields_are_counted(tmp_path):
-    wild = SplitConfig(8, (16,), (3, 4), fields.Distribution(norm=(1, 300)))
+    wild = SplitConfig(8, (16,), (3, 4), gaussian.Distribution(norm=(1, 300)))
     data = dataset.ensure(dataclasses.replace(tiny_data(), train=wild), tmp_path)
     counts = data.counts("train")
     assert counts["blown_up"] > 0 and sum(counts.values()) == 8

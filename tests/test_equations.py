@@ -9,7 +9,7 @@ import tensorflow as tf
 
 from hinlri_tf import spectral
 from hinlri_tf.equations import CANONICAL
-from hinlri_tf.model.defects import DEFECTS
+from hinlri_tf.model.fixed_scale.terms import DEFECTS
 from hinlri_tf.schemes import forms
 from hinlri_tf.schemes.forms import Stage
 from tests.helpers import coefficients, relative
@@ -31,7 +31,7 @@ def modes(grid, c):
 
 
 def direct_increment(equation, grid, c, tau):
-    c, b = modes(grid, c), equation.nonlinearity
+    c, b = modes(grid, c), equation.traits.nonlinearity
     if equation.name == "cnls":
         v = {
             p: sum(phi1(-2 * tau * m * p) * np.conj(c[m]) * c[m + p] for m in c if m + p in c)
@@ -54,7 +54,7 @@ def direct_shift(equation, grid, c, tau):
     power = {m: abs(value) ** 2 for m, value in modes(grid, c).items()}
     if equation.name == "cnls":
         return [
-            equation.nonlinearity
+            equation.traits.nonlinearity
             * tau
             * sum((1 - np.sinc(tau * m * (k - m) / np.pi) ** 2) * p for m, p in power.items())
             for k in grid.k

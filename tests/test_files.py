@@ -12,10 +12,11 @@ import pytest
 import xarray
 
 from hinlri_tf import SolverError, initial_field, load, solve
+from hinlri_tf.api.solution import add_grid_error
 from hinlri_tf.engines.cpu import NativeEngine
 from hinlri_tf.io import netcdf
-from hinlri_tf.io.recording import record
-from hinlri_tf.solver import march
+from hinlri_tf.planning import trial
+from hinlri_tf.running import journal, march
 from hinlri_tf.support.errors import Notice
 from tests.helpers import command, finish, relative
 
@@ -89,7 +90,7 @@ def digest(path):
 @pytest.mark.parametrize("name", CALLS)
 def test_a_streamed_file_holds_what_solve_returns(name, tmp_path):
     solution = solve(**CALLS[name])
-    record(tmp_path / "run.nc", CALLS[name], 0)
+    solve(**CALLS[name], output=tmp_path / "run.nc")
     loaded = load(tmp_path / "run.nc")
     assert loaded.summary().split(", mass")[0] == solution.summary().split(", mass")[0]
     np.testing.assert_array_equal(loaded.t, solution.t)
@@ -103,13 +104,10 @@ def test_a_streamed_file_holds_what_solve_returns(name, tmp_path):
 
 @pytest.mark.parametrize("name", list(CALLS)[:-1])
 def test_a_run_that_is_stopped_again_and_again_reaches_the_same_bits(name, tmp_path, monkeypatch):
-    for setting, value in {
-        "_PIECE": 150,
-        "_BLOCK": 1,
-        "_KEPT_EVERY": 0,
-        "_WORTH_KEEPING": 0,
-    }.items():
-        monkeypatch.setattr(march, setting, value)
+    monkeypatch.setattr(march, "_PIECE", 150)
+    monkeypatch.setattr(journal, "KEPT_EVERY", -1)
+    for module in (march, trial):
+        monkeypatch.setattr(module, "BLOCK", 1)
     call, advance, pieces = {**CALLS[name], "workers": 1}, NativeEngine.advance, []
 
     def mortal(self, *arguments):
@@ -120,12 +118,12 @@ def test_a_run_that_is_stopped_again_and_again_reaches_the_same_bits(name, tmp_p
 
     limit = np.inf
     monkeypatch.setattr(NativeEngine, "advance", mortal)
-    record(tmp_path / "whole.nc", call, 0)
+    solve(**call, output=tmp_path / "whole.nc")
     needed, limit = len(pieces), 1 + len(pieces) // 6
     for lives in itertools.count(1):
         pieces.clear()
         try:
-            record(tmp_path / "run.nc", call, 0)
+            solve(**call, output=tmp_path / "run.nc")
             break
         except KilledError:
             assert lives * limit < needed + 2 * limit  # So no finished piece is made again.
@@ -164,37 +162,38 @@ def test_sigkill_at_random_moments(tmp_path):
 
 def test_a_lost_journal_or_file_only_costs_time(tmp_path, monkeypatch):
     call, path = CALLS["a batch, backwards"], tmp_path / "run.nc"
-    record(path, call, 0)
+    solve(**call, output=path)
     expected = digest(path)
     for spoil in (path.unlink, lambda: [x.write_bytes(b"PK") for x in tmp_path.glob("*.resume/*")]):
         path.unlink()
         with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
             patch.setattr(netcdf, "amend", lambda *_, **__: 1 / 0)
-            record(path, call, 0)
+            solve(**call, output=path)
         assert any(tmp_path.glob("*.resume/*"))
         spoil()
-        record(path, call, 0)
+        solve(**call, output=path)
         assert digest(path) == expected
 
 
 def test_a_finished_file_is_left_alone_and_other_settings_are_named(tmp_path, monkeypatch):
     call, path = CALLS["a batch, backwards"], tmp_path / "run.nc"
-    record(path, call, 0)
+    solve(**call, output=path)
     before = path.read_bytes()
     with monkeypatch.context() as patch, pytest.warns(Notice, match="finished already"):
-        patch.setattr(march, "run", None)
-        assert record(path, {**call, "workers": 1, "dispersion": 1 / 6}, 0).steps == 54
+        patch.setattr(march.March, "job", None)
+        assert solve(**{**call, "workers": 1, "dispersion": 1 / 6}, output=path).steps == 54
     for change, message in [
         ({"dt": 0.02}, r"dt is 0\.01 there, and 0\.02 here"),
         ({"u0": ROUGH * 2}, "initial u is"),
     ]:
         with pytest.raises(ValueError, match=message):
-            record(path, {**call, **change}, 0)
+            solve(**{**call, **change}, output=path)
     assert path.read_bytes() == before
-    assert record(path, call, np.inf).grid_error == load(path).grid_error > 1e-4
+    add_grid_error(solution := solve(**call, output=path))
+    assert solution.grid_error == load(path).grid_error > 1e-4
     path.write_text("notes")
     with pytest.raises(ValueError, match="left as it is"):
-        record(path, call, 0)
+        solve(**call, output=path)
     assert path.read_text() == "notes"
 
 
@@ -203,7 +202,7 @@ def test_a_full_disk_is_named_and_loses_nothing(tmp_path):
         {**CALLS["a batch, backwards"], "snapshots": 401, "workers": 1},
         tmp_path / "run.nc",
     )
-    record(tmp_path / "whole.nc", call, 0)
+    solve(**call, output=tmp_path / "whole.nc")
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
 
     def fill_the_disk(*_):
@@ -212,30 +211,19 @@ def test_a_full_disk_is_named_and_loses_nothing(tmp_path):
     try:
         for _ in range(2):  # First while the run goes, and then before it starts.
             with pytest.raises(OSError, match=r"^cannot write .*\.nc: File too large.*is kept"):
-                record(path, {**call, "progress": fill_the_disk}, 0)
+                solve(**{**call, "progress": fill_the_disk}, output=path)
             path = tmp_path / "other.nc"
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert not path.exists() and load(tmp_path / "run.nc").t.size
-    record(tmp_path / "run.nc", call, 0)
+    solve(**call, output=tmp_path / "run.nc")
     assert digest(tmp_path / "run.nc") == digest(tmp_path / "whole.nc")
 
 
 def test_a_blow_up_keeps_the_snapshots_before_it(tmp_path):
     with pytest.raises(SolverError, match="at t = "):
-        record(
-            tmp_path / "run.nc",
-            {
-                "u0": "-i + cos(x)/9",
-                "equation": "qnls",
-                "t_final": 2,
-                "dt": 0.01,
-                "method": "lawson4",
-                "num_points": 32,
-                "snapshots": 21,
-            },
-            0,
-        )
+        call = {"method": "lawson4", "num_points": 32, "snapshots": 21}
+        solve("-i + cos(x)/9", "qnls", 2, 0.01, **call, output=tmp_path / "run.nc")
     assert load(tmp_path / "run.nc").t[-1] == pytest.approx(1, abs=0.11)
 
 
@@ -252,7 +240,7 @@ def test_memory_does_not_grow_with_the_snapshots(accuracy, tmp_path):
     peaks = []
     for count in (100, 101, 1001):  # The first loads all that is loaded once.
         tracemalloc.start()
-        record(tmp_path / f"{count}.nc", {**call, "snapshots": count}, 0)
+        solve(**{**call, "snapshots": count}, output=tmp_path / f"{count}.nc")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from hinlri_tf import SolverError, solve
 from hinlri_tf.engines.rollout import rollout
-from hinlri_tf.equations.values import sample
+from hinlri_tf.equations import Frame, system_of
+from hinlri_tf.language.values import sample
 from hinlri_tf.schemes import SCHEMES
-from hinlri_tf.solver.statement import Physics
 from tests.helpers import points, relative
 
 X, K = points(64), np.fft.fftfreq(64, 1 / 64)
@@ -95,8 +95,8 @@ TERMS = [
 
 def rates(equation, u, **keywords):
     """u_t, from the symbol and the term in NumPy, and from a native Euler step."""
-    frame = Physics.of(equation, **keywords).frame(u.shape, [np.isrealobj(u)])
-    formula, c = frame.equation, frame.encode(u[None])
+    frame = Frame.of(system_of(equation, **keywords), u.shape, ["u"] if np.isrealobj(u) else [])
+    formula, c = frame.equation, frame.encode(u[None])[0]
     linear, tau = formula.symbol(frame.grid) * c, 1e-3
     stepped = rollout(formula, frame.grid, SCHEMES["lawson1"])(c, tau, 1) / formula.propagator(
         frame.grid, tau

@@ -6,13 +6,13 @@ import tensorflow as tf
 
 from hinlri_tf import Stepper, initial_field, solve
 from hinlri_tf.engines.rollout import distance, rollout
-from hinlri_tf.equations import CANONICAL, EQUATIONS
-from hinlri_tf.model import bands, store
+from hinlri_tf.equations import CANONICAL, EQUATIONS, system_of
+from hinlri_tf.model import store
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.hybrid import Hybrid
+from hinlri_tf.model.scale_free import bands
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.solver.statement import Physics
 from hinlri_tf.training import task
 from tests.helpers import ROOT, coefficients, perturbed_model, relative
 
@@ -33,7 +33,7 @@ def test_the_same_physics_in_a_longer_box_is_corrected_alike(name):
 @pytest.mark.parametrize("name", EQUATIONS)
 def test_the_band_follows_the_step(name):
     equation, power = EQUATIONS[name], 3 if name == "kdv" else 2
-    ladder = bands.ladder(equation, equation.grid(1024), 24)
+    ladder = bands.by_step(equation, equation.grid(1024), 24)
     assert [step for step, _ in ladder] == sorted({step for step, _ in ladder})
     phases = [step * band.top**power for step, band in ladder if band.nodes == 24]
     assert len(phases) > 8 and max(phases) < 1.03 * min(phases)
@@ -111,8 +111,8 @@ def test_a_traced_step_chooses_its_band_as_it_runs():
 
 
 def test_a_formulas_model_serves_that_equation_in_any_box_and_no_other(tmp_path):
-    physics = Physics.of(KAWAHARA, parameters={"e": 1 / 3000})
-    architecture = task.pose(physics, "default", True, [])[0].model
+    system = system_of(KAWAHARA, parameters={"e": 1 / 3000})
+    architecture = task.pose(system, "default", True, [])[0].model
     store.save(perturbed_model(**vars(architecture), size=0.01), tmp_path)
     u0, other = initial_field("rough", "kdv", 48), "u_t = -dx(u^2)/2 - D(u)"
     call = {"t_final": -0.5, "length": 7.0, "parameters": {"e": 1 / 3000}}
@@ -137,16 +137,16 @@ def test_a_formulas_model_serves_that_equation_in_any_box_and_no_other(tmp_path)
 
 def test_an_operator_is_stored_with_the_model():
     operators = {"D": lambda k: 1j * k * np.abs(k) ** 1.5}
-    physics = Physics.of("u_t + u*u_x = D(u)", 9.0, operators=operators)
-    model = Hybrid(task.pose(physics, "smoke", True, [])[0].model, lambda _, start, __: start)
-    grid = model.equation.modes(200)
+    system = system_of("u_t + u*u_x = D(u)", 9.0, operators=operators)
+    model = Hybrid(task.pose(system, "smoke", True, [])[0].model, lambda _, start, __: start)
+    grid = model.equation.grid(200)
     np.testing.assert_allclose(model.equation.symbol(grid), operators["D"](grid.k * 2 * np.pi / 9))
 
 
 def test_what_cannot_be_trained_is_refused():
     with pytest.raises(ValueError, match="no low-regularity step"):
-        task.pose(Physics.of("sine_gordon"), "default", True, [])
+        task.pose(system_of("sine_gordon"), "default", True, [])
     with pytest.raises(ValueError, match="no paper preset"):
-        task.pose(Physics.of("kawahara"), "paper", True, [])
+        task.pose(system_of("kawahara"), "paper", True, [])
     with pytest.raises(ValueError, match="latent and grid heads"):
         ModelConfig("kdv", heads=("dense",), scale_free=True)

@@ -14,7 +14,6 @@ from beam_pipelines import ensemble
 from beam_pipelines.rollout import roll_out
 from hinlri_tf import initial_field, load, solve
 from hinlri_tf.datasets import dataset
-from hinlri_tf.io.recording import record
 from hinlri_tf.model import store
 from hinlri_tf.training import run
 from hinlri_tf.training.export import export
@@ -84,7 +83,7 @@ def test_solutions_open(name):
 def test_an_unfinished_solution_and_an_ensemble_carry_on(tmp_path):
     folder = shutil.copytree(VERSION_1, tmp_path / "copy")
     assert load(folder / "unfinished.nc").t.tolist() == [0, 0.1]
-    record(folder / "unfinished.nc", CALL, 0)
+    solve(**CALL, output=folder / "unfinished.nc")
     assert relative(load(folder / "unfinished.nc").u, load(folder / "solution.nc").u) < 1e-13
     old = xarray.load_dataset(folder / "ensemble" / "statistics.nc")
     assert ensemble.run(waves(snapshots=2), 5, folder / "ensemble").solved == 2

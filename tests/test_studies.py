@@ -77,11 +77,11 @@ def test_dense_propagator():
     grid = kdv.grid(32)
     c = coefficients(grid, gamma=6)
     plain = variable_dispersion.propagator(grid, 0.3, ripple=0)(c)
-    assert relative(plain, c * np.exp(-0.3j * kdv.frequency(grid.k))) < 1e-13
+    assert relative(plain, c * np.exp(-0.3j * kdv.traits.frequency(grid.k))) < 1e-13
     later, earlier = (variable_dispersion.propagator(grid, t)(c) for t in (1e-6, -1e-6))
     speed = 1 + 0.1 * np.sin(np.arange(32) * np.pi / 16)
-    slope = -speed * grid.to_physical(c * (1j * grid.k) ** 3, 32) / 6
-    assert relative(grid.to_physical(later - earlier, 32) / 2e-6, slope) < 1e-4
+    slope = -speed * grid.to_physical(c * (1j * grid.k) ** 3, (32,)) / 6
+    assert relative(grid.to_physical(later - earlier, (32,)) / 2e-6, slope) < 1e-4
 
 
 def test_surrogates_have_the_papers_sizes():

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hinlri_tf import read_field
-from hinlri_tf.io import text_table
+from hinlri_tf.io.readers import text_table
 from hinlri_tf.support import limits
 from tests.helpers import points
 

@@ -1,10 +1,9 @@
 """The settings that determine a dataset's records."""
 
 import dataclasses
-from typing import Any
 
 from hinlri_tf import equations
-from hinlri_tf.datasets.fields import Distribution
+from hinlri_tf.fields.gaussian import Distribution
 
 SPLITS = ("train", "validation", "test")
 
@@ -73,7 +72,7 @@ class DataConfig:
             raise ValueError("validation and test fields each have a single grid")
 
     @property
-    def canonical(self) -> Any:
+    def canonical(self) -> equations.Equation:
         """The equation itself."""
         return equations.stored(self.equation, self.source)
 

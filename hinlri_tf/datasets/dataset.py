@@ -18,7 +18,7 @@ from hinlri_tf.support import files, settings
 from hinlri_tf.support.errors import StorageError
 
 FORMAT_VERSION = 2
-SETTINGS, MANIFEST = "settings.json", "manifest.json"
+MANIFEST = "manifest.json"
 
 # Writes the given shards into a folder, for example with a Beam pipeline.
 Executor = Callable[[DataConfig, list[shards.Shard], str], None]
@@ -54,7 +54,7 @@ class Dataset:
 
     def stream(self, split: str, turn: int = 0) -> tf.data.Dataset:
         """The usable records of a split on one of its grids, in order."""
-        grid = self.config.canonical.modes(self.config.split(split).grids[turn])
+        grid = self.config.canonical.grid(self.config.split(split).grids[turn])
         names = [shard.name for shard in self._usable(split) if shard.turn == turn]
         stream = tf.data.TFRecordDataset([os.path.join(self.folder, name) for name in names])
         stream = stream.map(_traced(lambda serialized: records.parse(serialized, grid)))
@@ -134,19 +134,17 @@ def load(location: files.PathLike) -> Dataset:
 
 def is_paired(location: files.PathLike) -> bool | None:
     """Whether the dataset in a folder suits a scale-free corrector; None if none was begun."""
-    if not tf.io.gfile.exists(path := os.path.join(files.expanded(location), SETTINGS)):
+    path = os.path.join(files.expanded(location), files.SETTINGS)
+    if not files.exists(path):
         return None
     return settings.from_dict(DataConfig, _read(path)["config"]).train.paired
 
 
 def _claim(config: DataConfig, folder: str, blocks_per_shard: int) -> dict[str, Any]:
     """Writes the settings into an empty folder, or checks those that are there."""
-    path = os.path.join(folder, SETTINGS)
-    if not tf.io.gfile.exists(path):
-        files.require_empty(folder)
-        header = {"format_version": FORMAT_VERSION, "blocks_per_shard": blocks_per_shard}
-        files.write_json(path, {**header, "config": dataclasses.asdict(config)})
-    stored = _read(path)
+    header = {"format_version": FORMAT_VERSION, "blocks_per_shard": blocks_per_shard}
+    files.claim(folder, {**header, "config": dataclasses.asdict(config)})
+    stored = _read(os.path.join(folder, files.SETTINGS))
     if changes := settings.differences(settings.from_dict(DataConfig, stored["config"]), config):
         raise StorageError(
             f"the dataset in {folder} was made with other settings ({'; '.join(changes[:3])}): "

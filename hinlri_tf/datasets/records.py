@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.spectral import Modes
+from hinlri_tf.spectral import Box
 from hinlri_tf.spectral.ops import Tensor
 from hinlri_tf.support import files
 from hinlri_tf.support.errors import StorageError
@@ -47,7 +47,7 @@ class Record:
         return bytes(example.SerializeToString(deterministic=True))
 
 
-def parse(serialized: Tensor, grid: Modes) -> dict[str, Tensor]:
+def parse(serialized: Tensor, grid: Box) -> dict[str, Tensor]:
     """Decodes a record into tensors named as the attributes of `Record`."""
     example = tf.io.parse_single_example(serialized, _FEATURES)
     scalars = tf.unstack(tf.io.decode_raw(example.pop("scalars"), tf.float64), len(_SCALARS))

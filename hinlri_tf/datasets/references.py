@@ -10,7 +10,7 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme, forms
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.spectral import Modes
+from hinlri_tf.spectral import Box
 
 MARGIN = 0.2  # A reference's estimated error must be under this share of midpoint's.
 _ROUND_OFF = 1e-13
@@ -44,7 +44,7 @@ class Reference:
         return self.error <= MARGIN * self.baseline + _ROUND_OFF
 
 
-def choose(equation: Equation, grid: Modes, interval: float, steps: int) -> tuple[Scheme, int]:
+def choose(equation: Equation, grid: Box, interval: float, steps: int) -> tuple[Scheme, int]:
     """A scheme and an even step count at least as accurate as `steps` of `midpoint`.
 
     Where J is not exact, Lawson RK4 is far better once it resolves every phase on the grid,
@@ -58,7 +58,7 @@ def choose(equation: Equation, grid: Modes, interval: float, steps: int) -> tupl
 
 def solve(
     equation: Equation,
-    grid: Modes,
+    grid: Box,
     c: np.ndarray,
     tau: np.ndarray,
     *,

@@ -11,13 +11,14 @@ import os
 
 import numpy as np
 
-from hinlri_tf.datasets import fields, records, references
+from hinlri_tf.datasets import records, references
 from hinlri_tf.datasets.config import SPLITS, DataConfig
-from hinlri_tf.engines.cores import side_by_side
 from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import Equation
+from hinlri_tf.fields import gaussian
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.spectral import Grid, Modes
+from hinlri_tf.spectral import Box
+from hinlri_tf.support.cores import side_by_side
 from hinlri_tf.support.lazy import tf
 
 BLOCK = 8
@@ -62,7 +63,7 @@ def write(config: DataConfig, shard: Shard, folder: str) -> None:
 
 def windows(
     equation: Equation,
-    grid: Modes,
+    grid: Box,
     c: np.ndarray,
     tau: np.ndarray,
     start: np.ndarray,
@@ -80,7 +81,7 @@ def windows(
 
 def finals(
     equation: Equation,
-    grid: Modes,
+    grid: Box,
     c: np.ndarray,
     octave: int,
     duration: float = 1.0,
@@ -102,22 +103,22 @@ def own_rows(count: int, split: str) -> range:
     return range(*ends[SPLITS.index(split) :][:2]) if held else range(count)
 
 
-def _draws(config: DataConfig, shard: Shard, indices: range, folder: str) -> list[fields.Draw]:
+def _draws(config: DataConfig, shard: Shard, indices: range, folder: str) -> list[gaussian.Draw]:
     distribution = config.split(shard.split).distribution
-    grid = Grid.of(shard.num_points, config.canonical.real)
-    draws = [fields.draw(grid, distribution, shard.split, i, config.seed) for i in indices]
+    grid = config.canonical.grid(shard.num_points)
+    draws = [gaussian.draw(grid, distribution, shard.split, i, config.seed) for i in indices]
     if not distribution.own:
         return draws
     with tf.io.gfile.GFile(os.path.join(folder, OWN_FIELDS), "rb") as file:
         c = np.load(io.BytesIO(file.read()), allow_pickle=False)
     c = c[np.take(own_rows(len(c), shard.split), indices, mode="wrap")]
     norms = np.sqrt(2 * np.pi * grid.mass(c)[:, 0])
-    return [fields.Draw(c[i], math.nan, norms[i], draw.spare) for i, draw in enumerate(draws)]
+    return [gaussian.Draw(c[i], math.nan, norms[i], draw.spare) for i, draw in enumerate(draws)]
 
 
 def _block(config: DataConfig, shard: Shard, block: int, folder: str) -> list[records.Record]:
     equation, split = config.canonical, config.split(shard.split)
-    grid = equation.modes(shard.num_points)
+    grid = equation.grid(shard.num_points)
     indices = range(BLOCK * block, min(BLOCK * (block + 1), split.fields))
     draws = _draws(config, shard, indices, folder)
     c, spare = np.stack([d.coefficients for d in draws]), np.stack([d.spare for d in draws])

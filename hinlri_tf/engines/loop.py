@@ -1,15 +1,15 @@
 """The loop that applies a scheme's step many times, written once for every engine."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.conserve import projection
-from hinlri_tf.spectral import abs2, ops
+from hinlri_tf.spectral import EDGE, Box, abs2, ops
 from hinlri_tf.spectral.ops import Tensor
 
-EDGE = 0.8  # The modes whose reach is past this are watched.
 _GROWTH = 3.0  # A field has failed if its mass, which should be kept, has grown by this factor.
 _SHORTEST = 1e-13  # Of tau. A varying step that shrinks past this has failed.
 _OVERFLOW = np.float64(1e120)
@@ -25,7 +25,7 @@ class Progress(NamedTuple):
     edge: Tensor = 0.0  # The largest share of the mass that has been in the outermost modes.
     crowded: Tensor = 0.0  # 1 once a step would take that share past the limit.
     failed: Tensor = 0.0  # 1 once a step has failed.
-    step: Tensor = 1.0  # The next of a varying step, in units of tau...
+    step: Tensor = 1.0  # The next of a varying step, in units of tau, which is the longest...
     shortest: Tensor = 1.0  # ...and the shortest so far.
 
 
@@ -47,8 +47,8 @@ class Loop(NamedTuple):
       varying: Whether the scheme's own error estimate sets each step.
     """
 
-    equation: Any
-    grid: Any
+    equation: Equation
+    grid: Box
     scheme: Scheme
     conserve: bool = False
     varying: bool = False
@@ -81,10 +81,11 @@ class Loop(NamedTuple):
             power = abs2(new)
             mass = grid.total(power)
             edge = ops.reduce_sum(power * outer, -1, keepdims=True) / (mass + _TINY)
-            ceiling = _GROWTH * initial if equation.conservative else equation.leap * before
-            good = mass <= (
-                _OVERFLOW if equation.leap == np.inf else ops.minimum(ceiling, _OVERFLOW)
-            )
+            good = mass <= _OVERFLOW
+            if equation.conservative:
+                good = good & (mass <= _GROWTH * initial)
+            elif equation.largest_growth < np.inf:
+                good = good & (mass <= equation.largest_growth * before)
             failed = ~good
             if not step:
                 excess = grid.mass(error) / (course.tolerance**2 * (mass + _TINY))
@@ -119,6 +120,7 @@ def _controlled(now: Progress, span: Tensor, excess: Tensor) -> Progress:
     """Sets the next step from the squared error over its tolerance, of a fifth-order pair."""
     factor = 0.9 * ops.exp(-0.1 * ops.log(excess + _TINY))
     wanted = span * ops.minimum(ops.maximum(factor, np.float64(0.2)), np.float64(3))
+    wanted = ops.minimum(wanted, np.float64(1))
     # A step that was cut short to land on a saved time says little about the next.
     whole, met = span >= now.step, excess <= 1
     return now._replace(

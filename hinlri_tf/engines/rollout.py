@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from hinlri_tf import engines
-from hinlri_tf.engines import Course, Loop, Progress, cores
+from hinlri_tf.engines import Course, Loop, Progress
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
-from hinlri_tf.spectral import Modes
+from hinlri_tf.spectral import Box
 from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.support import cores
 
 _PIECE = 2**22  # Steps times modes between two chances for Ctrl-C.
 _WORTH_THREADS = 2**14
@@ -34,13 +35,13 @@ def _advance(loop: Loop, c: Tensor, tau: Tensor, steps: int) -> np.ndarray:
 
 
 def rollout(
-    equation: Equation, grid: Modes, scheme: Scheme
+    equation: Equation, grid: Box, scheme: Scheme
 ) -> Callable[[Tensor, Tensor, int], np.ndarray]:
     """A function of a batch, one step or one for each field, and a count. Failures give NaN."""
     return functools.partial(_advance, Loop(equation, grid, scheme))
 
 
-def distance(grid: Modes, c: np.ndarray, reference: np.ndarray) -> np.ndarray:
+def distance(grid: Box, c: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """The relative L2 distance of each field from its reference; absolute from a zero field."""
     difference, size = (np.abs(x) ** 2 @ grid.multiplicity for x in (c - reference, reference))
     return np.sqrt(difference / np.where(size > 0, size, 1.0))

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hinlri_tf.engines import cores
 from hinlri_tf.engines.native.control import Stream
 from hinlri_tf.engines.native.program import Program, Row
 from hinlri_tf.spectral import ops
 from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.support import cores
 
 _PIECE = 2**17  # Numbers in one job.
 

@@ -1,7 +1,6 @@
 """A range of members: solved side by side, summed in order, and stored as one file."""
 
 import dataclasses
-import functools
 import pathlib
 import re
 import threading
@@ -11,16 +10,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hinlri_tf.engines import cores
+from hinlri_tf import planning
+from hinlri_tf.api import advice
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.ensembles.statistics import Measures, Sums
-from hinlri_tf.solver import advice
-from hinlri_tf.solver.request import Answer
-from hinlri_tf.solver.stream import stream
-from hinlri_tf.support import files
+from hinlri_tf.running.problem import Fields
+from hinlri_tf.running.sinks import Sink
+from hinlri_tf.support import cores, files
 from hinlri_tf.support.errors import SolverError, StorageError
-
-_HELD_WHOLE = 2**18  # Samples of a member. With a tolerance, more are worth making a second time.
 
 
 @dataclasses.dataclass
@@ -76,31 +73,35 @@ def plan(folder: pathlib.Path, count: int, size: int) -> list[range]:
     return blocks
 
 
+class _Measuring(Sink):
+    """Measures one member's snapshots."""
+
+    def __init__(self, measures: Measures) -> None:
+        self.measures, self.taken = measures, measures.blank()
+
+    def take(self, part: slice, index: int, fields: Fields) -> None:
+        self.measures.take(self.taken, index, fields)
+
+
 def _solve(ensemble: Ensemble, measures: Measures, number: int, advise: bool) -> Block:
     """One member, with its measures in place of sums."""
-    request, shape, taken = ensemble.member(number), ensemble.shape, measures.blank()
-    take, answer = functools.partial(measures.take, taken), None
+    problem, sink = ensemble.member(number), _Measuring(measures)
+    taken = sink.taken
     try:
         with np.errstate(over="ignore", invalid="ignore"):
-            if request.times.size * ensemble.k.size * len(ensemble.background) <= _HELD_WHOLE:
-                take(slice(1), 0, (answer := request.answer(shape)).fields)
-            else:
-                request = dataclasses.replace(request, ends_only=True)
-                found: Answer | None = None if request.dt else request.answer(shape)
-                answer = stream(request, found.posed if found else request.pose(shape), found, take)
+            run = planning.solve_into(sink, problem)
         peaks = np.max([taken[f"peak {name}"][:, 0] for name in measures.names], 0)
-        if not (small := peaks < 1e60).all():
+        small = peaks < 1e60
+        if not small.all():
             raise SolverError(
-                "the solution grew past any statistics", request.times[small.argmin()]
+                "the solution grew past any statistics", problem.times[small.argmin()]
             )
     except SolverError as error:
         return Block(peaks=[np.nan], failures=[(error.time or 0.0, str(error))])
     peak = measures.scale * taken[f"peak {measures.names[0]}"].max()
     # A random field is periodic by construction.
-    said = advice.warnings_for(request, answer, advice.grid_guess(answer), True) if advise else []
-    return Block(
-        taken, [peak], [], list(said), np.nan if answer.estimate is None else answer.estimate
-    )
+    said = list(advice.warnings_for(run, advice.grid_guess(run), periodic=True)) if advise else []
+    return Block(taken, [peak], [], said, np.nan if run.estimate is None else run.estimate)
 
 
 def write(ensemble: Ensemble, members: range, folder: pathlib.Path) -> None:
@@ -115,7 +116,7 @@ def write(ensemble: Ensemble, members: range, folder: pathlib.Path) -> None:
             while ready := waiting.pop(members.start + len(block.peaks), None):
                 block.add(ready, measures.terms(ready.sums) if ready.sums else None)
 
-    cores.side_by_side(solve, members, ensemble.request.workers)
+    cores.side_by_side(solve, members, ensemble.problem.workers)
     arrays = {f"sum of {key}": value for key, value in block.sums.items()} | {
         "peaks": block.peaks,
         "failure_times": [time for time, _ in block.failures],

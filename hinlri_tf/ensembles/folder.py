@@ -8,17 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf import __version__
 from hinlri_tf.ensembles import blocks
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.ensembles.statistics import Measures
-from hinlri_tf.io import description, netcdf
-from hinlri_tf.solver import arguments
-from hinlri_tf.support import files, settings
+from hinlri_tf.io import netcdf
+from hinlri_tf.support import checks, files, settings
 from hinlri_tf.support.errors import AccuracyWarning, SolverError, StorageError
+from hinlri_tf.support.version import VERSION
 
 KIND, FORMAT_VERSION = "HIN-LRI ensemble", 1
-SETTINGS, BLOCKS, STATISTICS = "settings.json", "blocks", "statistics.nc"
+BLOCKS, STATISTICS = "blocks", "statistics.nc"
 
 # Writes the given blocks into a folder, for example with a Beam pipeline.
 Executor = Callable[[list[range], pathlib.Path], None]
@@ -34,25 +33,12 @@ class Outcome(NamedTuple):
 
 def _claim(folder: pathlib.Path, problem: dict[str, object]) -> None:
     """Writes the settings into an empty folder, or checks those that are there."""
-    if not (path := folder / SETTINGS).exists():
-        if folder.exists() and (
-            folder.is_file() or any(not x.name.startswith(files.PARTIAL) for x in folder.iterdir())
-        ):
-            raise StorageError(f"{folder} holds other files: choose a new or an empty folder")
-        with (
-            files.replacing_local(path) as temporary,
-            open(temporary, "w", encoding="utf-8") as file,
-        ):
-            json.dump({"format_version": FORMAT_VERSION, "problem": problem}, file, indent=2)
-    try:
-        stored = json.loads(path.read_bytes())
-        version, stored = stored["format_version"], stored["problem"]
-    except (ValueError, KeyError, TypeError) as error:
-        raise StorageError(
-            f"{path} is damaged, or is not an ensemble's: choose another folder"
-        ) from error
-    settings.check_version(path, version, FORMAT_VERSION)
-    description.require_same(f"the ensemble in {folder}", stored, problem)
+    path = folder / files.SETTINGS
+    stored = files.claim(folder, {"format_version": FORMAT_VERSION, "problem": problem})
+    if not isinstance(stored, dict) or not {"format_version", "problem"} <= set(stored):
+        raise StorageError(f"{path} is damaged, or is not an ensemble's: choose another folder")
+    settings.check_version(path, stored["format_version"], FORMAT_VERSION)
+    settings.require_same(f"the ensemble in {folder}", stored["problem"], problem)
 
 
 def ensure(
@@ -61,11 +47,11 @@ def ensure(
     """Solves the first `count` members where missing, in blocks of `size`, and sums them all."""
     folder, count = (
         files.local(location, "--output"),
-        arguments.count("members", count, 1, 10**9 - 1),
+        checks.count("members", count, 1, 10**9 - 1),
     )
     measures, problem = Measures(ensemble), ensemble.describe()
-    ensemble.member(0).pose(ensemble.shape)  # A wrong method is refused before anything is written.
-    arguments.check_output(
+    _ = ensemble.member(0).scheme  # A wrong method is refused before anything is written.
+    checks.check_output(
         8 * measures.times.size * measures.k.size * len(measures.names), "ask for fewer snapshots"
     )
     _claim(folder, problem)
@@ -98,7 +84,7 @@ def ensure(
     attributes = {
         "content": KIND,
         "format_version": FORMAT_VERSION,
-        "source": f"hinlri-tf {__version__}",
+        "source": f"hinlri-tf {VERSION}",
         "equation": problem["equation"],
         "problem": json.dumps(problem),
         "members": count,

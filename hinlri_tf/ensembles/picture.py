@@ -22,7 +22,8 @@ def page(content: Content, path: files.PathLike) -> None:
     """Draws the first field's kurtosis, its spectrum, and its two distributions."""
     data, facts = {name: x for name, (_, x) in content.variables.items()}, content.attributes
     title = f"{textwrap.shorten(facts['equation'], 70)}: {facts['averaged']} members"
-    title += f", without {facts['blown_up']} that failed" * bool(facts["blown_up"])
+    if facts["blown_up"]:
+        title += f", without {facts['blown_up']} that failed"
     figure, (kurtosis, spectrum, intensity, peak) = figures.panels(2, 2, title)
     t, levels, power = data["t"], data["intensity"], data["power"]
     _band(kurtosis, t, data["kurtosis"], data["kurtosis_error"])

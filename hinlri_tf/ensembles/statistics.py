@@ -24,16 +24,15 @@ class Measures:
     """The quantities that are gathered for an ensemble."""
 
     def __init__(self, ensemble: Ensemble) -> None:
-        self.ensemble, self.times = ensemble, ensemble.request.times
-        system = ensemble.request.statement.physics.system
-        self.names = list(system.orders) if system else ["u"]
+        self.ensemble, self.times = ensemble, ensemble.problem.times
+        self.names = list(ensemble.problem.system.orders)
         means = {
             name: np.mean(np.abs(u) ** 2) + np.sum(ensemble.variances.get(name, 0))
             for name, u in ensemble.background.items()
         }
         self.scale = float(means[self.names[0]] or max(means.values()))
         # In more dimensions, the modes are gathered in shells as wide as the coarsest spacing.
-        spacing = 2 * math.pi / min(ensemble.request.statement.physics.lengths)
+        spacing = 2 * math.pi / min(ensemble.problem.system.lengths)
         shells = np.rint(ensemble.k.ravel() / spacing).astype(int)
         self._order = np.argsort(shells, kind="stable")
         levels, self._starts, self.modes = np.unique(
@@ -55,7 +54,7 @@ class Measures:
             for key, size in sizes.items()
         }
 
-    def take(self, measures: Sums, _: slice, index: int, fields: dict[str, np.ndarray]) -> None:
+    def take(self, measures: Sums, index: int, fields: dict[str, np.ndarray]) -> None:
         """Measures one member's fields (1, times, *shape), from the saved time `index` on."""
         for name in self.names:
             u = fields[name][0]
@@ -157,7 +156,7 @@ class Measures:
                 ),
             }
             for key, (dimensions, value, variance, unit, meaning) in estimates.items():
-                key += f"_{name}" * (name != self.names[0])
+                key = key if name == self.names[0] else f"{key}_{name}"
                 found[key] = dimensions, unit * value, meaning
                 found[f"{key}_error"] = (
                     dimensions,

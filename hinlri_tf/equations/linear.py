@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hinlri_tf.equations import functions
 from hinlri_tf.equations.system import System
+from hinlri_tf.language import functions
 from hinlri_tf.spectral import Box, ops
 from hinlri_tf.spectral.ops import Tensor
 

@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from hinlri_tf.equations.formula import Formula
+from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.system import System
+from hinlri_tf.equations.traits import Canonical
 from hinlri_tf.spectral import Box
 
 _TABULATED = 1024  # The fewest points for which an operator is stored.
@@ -34,10 +35,12 @@ class Source:
     )
 
     @classmethod
-    def of(cls, equation: Formula) -> "Source":
-        """The stored form of an equation."""
+    def of(cls, equation: Equation) -> "Source | None":
+        """The stored form of an equation; None if its key alone says which it is."""
+        if isinstance(equation.traits, Canonical):
+            return None
         system = equation.system
-        box = Box.of((max(_TABULATED, 4 * equation.grid.top),), False)
+        box = Box.of((max(_TABULATED, 4 * equation.grid(*equation.shape).top),), False)
         tables = {name: np.fft.fftshift(system.multiplier(name, box)) for name in system.operators}
         return cls(
             system.texts[0],
@@ -53,21 +56,26 @@ class Source:
             ),
         )
 
-    def formula(self, num_points: int = _COMPARED, length: float | None = None) -> Formula:
+    def equation(self, num_points: int = _COMPARED, length: float | None = None) -> Equation:
         """The equation on a grid, by default in its own box."""
         if any(num_points > len(values) + 1 for _, values, _ in self.operators):
             raise ValueError(
                 f"the model's operators are not stored for {num_points} points: "
                 "give --equation and --operators too"
             )
-        return _formula(self, num_points, length or self.length)
+        return _equation(self, num_points, length or self.length)
 
-    def describes(self, equation: Formula) -> bool:
+    def __str__(self) -> str:
+        values = [f"{name} = {re + 1j * im if im else re:g}" for name, re, im in self.parameters]
+        return ", ".join([self.text, *values, f"for a {'real' if self.real else 'complex'} field"])
+
+    def describes(self, equation: Equation) -> bool:
         """Whether an equation is this one, however it is spelled and in whatever box."""
-        ours = self.formula(length=equation.system.lengths[0])
-        if equation.real != ours.real or set(equation.powers or ()) != set(ours.powers or ()):
+        ours = self.equation(length=equation.system.lengths[0])
+        kinds = [(e.key, e.real, set(e.powers)) for e in (ours, equation)]
+        if kinds[0] != kinds[1]:
             return False
-        grid = ours.grid.with_top(min(ours.grid.top, equation.grid.top))
+        grid = ours.grid(min(*ours.shape, *equation.shape))
         parts = [
             [e.symbol(grid), *(g for _, g in sorted(e.couplings(grid).items()))]
             for e in (ours, equation)
@@ -79,7 +87,7 @@ class Source:
 
 
 @functools.lru_cache(maxsize=16)
-def _formula(source: Source, num_points: int, length: float) -> Formula:
+def _equation(source: Source, num_points: int, length: float) -> Equation:
     parameters = {name: np.array(re + 1j * im if im else re) for name, re, im in source.parameters}
     operators = {
         name: (
@@ -89,4 +97,4 @@ def _formula(source: Source, num_points: int, length: float) -> Formula:
         for name, re, im in source.operators
     }
     system = System.of([source.text], (length,), (0.0,), parameters, operators)
-    return Formula(system, (num_points,), system.names if source.real else [])
+    return Equation(system, (num_points,), system.names if source.real else [])

@@ -4,15 +4,16 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinlri_tf.equations import algebra, functions
-from hinlri_tf.equations.algebra import Parts, Unknown
-from hinlri_tf.equations.parser import Node, parse
-from hinlri_tf.equations.values import Evaluator
-from hinlri_tf.spectral import Box, ops
+from hinlri_tf.equations.traits import Canonical
+from hinlri_tf.language import algebra, functions, names
+from hinlri_tf.language.algebra import Parts, Unknown
+from hinlri_tf.language.parser import Node, parse
+from hinlri_tf.language.values import AXES, Evaluator
+from hinlri_tf.spectral import Box, Shape, ops
 from hinlri_tf.spectral.ops import Tensor
 
 MAX_FIELDS = 8
@@ -20,13 +21,13 @@ MAX_FIELDS = 8
 
 @functools.lru_cache(maxsize=64)
 def _structure(
-    texts: tuple[str, ...], dimension: int, *names: frozenset[str]
+    texts: tuple[str, ...], dimension: int, *given: frozenset[str]
 ) -> tuple[dict[str, int], list[Node]]:
     if not 0 < len(texts) <= MAX_FIELDS:
         raise ValueError(f"a system must have from 1 to {MAX_FIELDS} formulas, not {len(texts)}")
     trees = [parse(text, equation=True) for text in texts]
-    orders = algebra.fields_of(trees, frozenset().union(*names))
-    resolve = algebra.Resolver(orders, dimension, names[0], names[1], names[2])
+    orders = names.fields_of(trees, frozenset().union(*given))
+    resolve = names.Resolver(orders, dimension, given[0], given[1], given[2])
     return orders, [resolve(tree) for tree in trees]
 
 
@@ -44,6 +45,15 @@ def _tabulated(name: str, table: Any) -> Callable[..., Any]:
     return functools.partial(np.interp, xp=k[order], fp=values[order])
 
 
+class Recognized(NamedTuple):
+    """The named equation that a system is, with its coefficients a and b."""
+
+    traits: Canonical
+    dispersion: float
+    nonlinearity: float
+    by_name: bool  # Whether the user named it, rather than typed it.
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class System:
     """Formulas on a periodic box.
@@ -53,6 +63,7 @@ class System:
       arrays: Parameters that are sampled on a grid.
       orders: Each field's order in time.
       trees: Each formula, as left side minus right side.
+      label: The equation as the user gave it.
     """
 
     texts: tuple[str, ...]
@@ -63,6 +74,8 @@ class System:
     operators: dict[str, Callable[..., Any]]
     orders: dict[str, int]
     trees: list[Node]
+    label: str = ""
+    recognized: Recognized | None = None
 
     @classmethod
     def of(
@@ -77,7 +90,7 @@ class System:
         for name in (*parameters, *operators):
             if (
                 not isinstance(name, str)
-                or name in algebra.RESERVED
+                or name in names.RESERVED
                 or (name in parameters and name in operators)
             ):
                 raise ValueError(f"{name!r} cannot be the name of a parameter or an operator")
@@ -131,7 +144,41 @@ class System:
     @property
     def names(self) -> list[str]:
         """Those of the unknowns, as users write them."""
-        return [name + "_t" * order for name, order in self.unknowns]
+        return [self.name_of(unknown) for unknown in self.unknowns]
+
+    @staticmethod
+    def name_of(unknown: Unknown) -> str:
+        """An unknown as users write it."""
+        name, order = unknown
+        return f"{name}_{'t' * order}" if order else name
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The numbers and arrays that the user or a preset gave, by name."""
+        values = {**self.parameters, **self.arrays}
+        if self.coefficients:
+            del values["_a"], values["_b"]
+        return values
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """The arguments `dispersion` and `nonlinearity`, if the equation takes them."""
+        known = self.recognized
+        if not known or not known.by_name:
+            return {}
+        return {"dispersion": known.dispersion, "nonlinearity": known.nonlinearity}
+
+    def with_parameters(self, values: Mapping[str, Any]) -> "System":
+        """The system with other values for some numbers, as a formula like any other."""
+        if self.coefficients or not values:
+            return self
+        return dataclasses.replace(self, parameters={**self.parameters, **values}, recognized=None)
+
+    def coordinates(self, shape: Shape) -> dict[str, np.ndarray]:
+        """x, y and z on a grid, shaped to broadcast."""
+        sides = zip(self.lengths, self.origins, shape, strict=True)
+        axes = (origin + np.arange(n) * (length / n) for length, origin, n in sides)
+        return dict(zip(AXES, np.ix_(*axes), strict=False))
 
     def uses(self, kind: str) -> set[Any]:
         """The values of the nodes of a kind."""
@@ -164,6 +211,14 @@ class System:
             at = ", ".join(f"{part.ravel()[i]:g}" for part, i in zip(k, place, strict=True))
             raise ValueError(f"operator {operator} is NaN or infinite at k = {at}")
         return values if values.imag.any() else values.real
+
+    def keeps_real(self, operator: Any, box: Box) -> bool:
+        """Whether an operator turns real fields into real ones, on the modes of a complex box."""
+        if operator not in self.operators:
+            return True
+        values = self.multiplier(operator, box)
+        mirrored = np.roll(np.flip(values), 1, tuple(range(values.ndim)))
+        return bool(np.abs(values - mirrored.conj()).max() <= 1e-13 * np.abs(values).max())
 
     def symbol(self, node: Node | None, box: Box) -> Tensor:
         """A symbol's value: a number, or a row over one field's modes."""

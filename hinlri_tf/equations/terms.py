@@ -6,12 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hinlri_tf.equations import algebra, functions
-from hinlri_tf.equations.algebra import Unknown
-from hinlri_tf.equations.parser import Node
 from hinlri_tf.equations.system import System
-from hinlri_tf.equations.values import AXES, Evaluator
-from hinlri_tf.spectral import Box, ops, resample
+from hinlri_tf.language import algebra, functions
+from hinlri_tf.language.algebra import Unknown
+from hinlri_tf.language.parser import Node
+from hinlri_tf.language.values import Evaluator
+from hinlri_tf.spectral import Box, Shape, ops, resample
 from hinlri_tf.spectral.ops import Tensor
 
 
@@ -30,12 +30,19 @@ class Terms(Evaluator):
         self,
         system: System,
         box: Box,
-        points: tuple[int, ...],
+        points: Shape,
         modes: Mapping[Unknown, Tensor],
         time: Tensor,
     ) -> None:
         super().__init__()
         self.system, self.box, self.points, self.modes, self.time = system, box, points, modes, time
+        self._fields: dict[Unknown, Tensor] = {}
+
+    def field(self, unknown: Unknown) -> Tensor:
+        """An unknown's samples."""
+        if unknown not in self._fields:
+            self._fields[unknown] = self.box.to_physical(self.modes[unknown], self.points)
+        return self._fields[unknown]
 
     def _evaluate(self, node: Node) -> Tensor:
         found = algebra.leaves(node)
@@ -54,13 +61,14 @@ class Terms(Evaluator):
     def _leaf(self, node: Node) -> Tensor:
         if node.kind in ("parameter", "name"):
             return self.time if node.kind == "name" else self.system.parameters[node.value]
-        parts = algebra.separate(node)
-        if not parts.rest:
+        if node.kind == "field":
+            return self.field(node.value)
+        if not algebra.separate(node).rest:
             return self.box.to_physical(self.spectrum(node), self.points)
         # An operator inside a product needs every mode of its argument, not only the grid's.
         inner = self._full(self(node.parts[0]))
-        real = not ops.is_complex(inner) and keeps_real(
-            self.system, node.value, Box.of(self.points, False)
+        real = not ops.is_complex(inner) and self.system.keeps_real(
+            node.value, Box.of(self.points, False)
         )
         wide = Box.of(self.points, real)
         c = wide.to_spectral(inner if real else ops.as_complex(inner), self.points)
@@ -115,29 +123,9 @@ class Terms(Evaluator):
         return None, self(node)
 
 
-def keeps_real(system: System, operator: object, box: Box) -> bool:
-    """Whether an operator turns real fields into real ones, on the modes of a complex box."""
-    if operator not in system.operators:
-        return True
-    values = system.multiplier(operator, box)
-    mirrored = np.roll(np.flip(values), 1, tuple(range(values.ndim)))
-    return bool(np.abs(values - mirrored.conj()).max() <= 1e-13 * np.abs(values).max())
-
-
-def coordinates(
-    lengths: tuple[float, ...], origins: tuple[float, ...], shape: tuple[int, ...]
-) -> dict[str, np.ndarray]:
-    """x, y and z on a grid, shaped to broadcast."""
-    axes = (
-        o + np.arange(n) * (length / n)
-        for length, o, n in zip(lengths, origins, shape, strict=True)
-    )
-    return dict(zip(AXES, np.ix_(*axes), strict=False))
-
-
-def _coefficient(system: System, node: Node, points: tuple[int, ...]) -> np.ndarray:
+def _coefficient(system: System, node: Node, points: Shape) -> np.ndarray:
     """An expression in the coordinates is evaluated at the points. Only arrays are interpolated."""
-    names = {**system.parameters, **coordinates(system.lengths, system.origins, points)}
+    names = {**system.parameters, **system.coordinates(points)}
 
     def leaf(node: Node) -> Tensor:
         return (

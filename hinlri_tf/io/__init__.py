@@ -1,1 +1,1 @@
-"""Users' files in; solutions and pictures out."""
+"""Files and pictures. It knows arrays and attributes, not solves."""

@@ -32,9 +32,9 @@ class Blank(NamedTuple):
     dtype: np.dtype[Any]
 
     @property
-    def nbytes(self) -> int:
+    def size(self) -> int:
         """As of an array."""
-        return math.prod(self.shape) * self.dtype.itemsize
+        return math.prod(self.shape)
 
 
 class Content(NamedTuple):
@@ -49,7 +49,7 @@ def write(path: files.PathLike, content: Content) -> None:
     """Writes a file, which appears only once it is whole."""
     variables = content.variables
     with files.replacing_local(path) as temporary:
-        _reserve(temporary, _MARGIN + sum(x.nbytes for _, x in variables.values()))
+        _reserve(temporary, _MARGIN + sum(x.size * x.dtype.itemsize for _, x in variables.values()))
         with h5netcdf.File(temporary, "w", locking=False) as file:
             file.attrs.update(content.attributes)
             file.dimensions = {
@@ -59,19 +59,18 @@ def write(path: files.PathLike, content: Content) -> None:
             }
             for name, (names, x) in variables.items():
                 variable = file.create_variable(name, names, x.dtype)
-                variable.attrs.update(
-                    {"long_name": content.notes[name]} if name in content.notes else {}
-                )
-                # The first value that is written gives the variable its place.
-                variable[(0,) * len(names) if isinstance(x, Blank) else ...] = (
-                    0 if isinstance(x, Blank) else x
-                )
+                if name in content.notes:
+                    variable.attrs["long_name"] = content.notes[name]
+                if isinstance(x, Blank):
+                    variable[(0,) * len(names)] = 0  # This gives the variable its place.
+                else:
+                    variable[...] = x
+        blanks = {name: x for name, (_, x) in variables.items() if isinstance(x, Blank)}
         with Filler(temporary) as filler:
-            for name, (_, x) in variables.items():
-                for start in range(0, math.prod(x.shape) if isinstance(x, Blank) else 0, _BLOCK):
-                    filler.put_flat(
-                        name, start, np.full(min(_BLOCK, math.prod(x.shape) - start), np.nan)
-                    )
+            for name, x in blanks.items():
+                nothing = complex(np.nan, np.nan) if x.dtype.kind == "c" else np.nan
+                for start in range(0, x.size, _BLOCK):
+                    filler.put_flat(name, start, np.full(min(_BLOCK, x.size - start), nothing))
             filler.flush()
 
 
@@ -112,17 +111,27 @@ def amend(path: files.PathLike, **numbers: float) -> None:
             file.attrs.modify(name, np.full(file.attrs.get_id(name).shape, value))
 
 
+def _places(path: files.PathLike) -> dict[str, tuple[int | None, tuple[int, ...], Any]]:
+    """Each variable's offset in the file, or None if it is not in one piece; its shape and type."""
+    with open(path, "rb") as plain, h5py.File(plain, "r") as file:
+        arrays = {name: x for name, x in file.items() if isinstance(x, h5py.Dataset)}
+        return {name: (x.id.get_offset(), x.shape, x.dtype) for name, x in arrays.items()}
+
+
+def mapped(path: files.PathLike) -> dict[str, np.ndarray]:
+    """The variables that lie in one piece, as arrays that are read from the disk when used."""
+    return {
+        name: np.asarray(np.memmap(path, dtype, "r", offset, shape))
+        for name, (offset, shape, dtype) in _places(path).items()
+        if offset is not None and shape
+    }
+
+
 class Filler(contextlib.AbstractContextManager["Filler"]):
     """Writes values into a file's variables, from any thread."""
 
     def __init__(self, path: files.PathLike) -> None:
-        with open(path, "rb") as plain, h5py.File(plain, "r") as file:
-            self._places = {
-                name: (x.id.get_offset(), x.shape, x.dtype)
-                for name, x in file.items()
-                if isinstance(x, h5py.Dataset)
-            }
-        self._path, self._lock = path, threading.Lock()
+        self._path, self._places, self._lock = path, _places(path), threading.Lock()
         self._file = open(path, "r+b", buffering=0)  # noqa: SIM115
 
     def put(self, name: str, index: tuple[int, ...], values: Any) -> None:

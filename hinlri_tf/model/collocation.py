@@ -6,12 +6,12 @@ import numpy as np
 
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import forms
-from hinlri_tf.spectral import Modes, cis, ops
+from hinlri_tf.spectral import Box, cis, ops
 from hinlri_tf.spectral.ops import Tensor, as_complex, scale
 
 
 def refinement(
-    equation: Equation, grid: Modes, tau: Tensor, nodes: int, sweeps: int, rotating: bool = False
+    equation: Equation, grid: Box, tau: Tensor, nodes: int, sweeps: int, rotating: bool = False
 ) -> Callable[[Tensor, Tensor], Tensor]:
     """Builds the map from a state and a coarse increment over the step to a fine one.
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from hinlri_tf import equations
 from hinlri_tf.model.config import ModelConfig
-from hinlri_tf.model.fixed_scale import FixedScale
+from hinlri_tf.model.corrector import Corrector
+from hinlri_tf.model.fixed_scale.corrector import FixedScale
 from hinlri_tf.model.layers import Maker, Scope
-from hinlri_tf.model.scale_free import ScaleFree
+from hinlri_tf.model.scale_free.corrector import ScaleFree
 from hinlri_tf.schemes import Scheme
 
 
@@ -23,7 +24,7 @@ class Hybrid:
         self.equation = equations.stored(architecture.equation, architecture.source)
         design = ScaleFree if architecture.scale_free else FixedScale
         scope = Scope(make, np.random.default_rng(architecture.seed))
-        self.corrector: ScaleFree | FixedScale = design(scope, architecture, self.equation)
+        self.corrector: Corrector = design(scope, architecture, self.equation)
 
     @property
     def scheme(self) -> Scheme:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hinlri_tf.model.config import FORMAT_VERSION, ModelConfig, from_stored
 from hinlri_tf.model.hybrid import Hybrid
-from hinlri_tf.spectral import Grid, ops
+from hinlri_tf.spectral import Box, ops
 from hinlri_tf.spectral.ops import Tensor
 
 
@@ -63,9 +63,10 @@ class HinLri(Hybrid, keras.Model):
         c, tau = inputs
         return self.scheme.build(self.equation, self.grid_of(c), tau)(c)
 
-    def grid_of(self, c: Tensor) -> Any:
+    def grid_of(self, c: Tensor) -> Box:
         """The grid of some coefficients."""
-        return self.equation.modes(2 * Grid.holding(c.shape[-1], self.equation.real).top + 1)
+        size = c.shape[-1]
+        return self.equation.grid(2 * size - 1 if self.equation.real else size)
 
     def spectral_norms(self) -> dict[str, float]:
         """The largest singular value of every matrix."""

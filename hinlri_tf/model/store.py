@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from hinlri_tf.equations import Builtin
+from hinlri_tf.equations import Equation
 from hinlri_tf.model.config import from_stored
 from hinlri_tf.model.hybrid import Hybrid
 from hinlri_tf.support import files
@@ -23,9 +23,14 @@ if TYPE_CHECKING:
 FILE_NAME = "model.keras"
 
 
-def shipped(equation: Builtin) -> pathlib.Path:
+def shipped(equation: Equation) -> pathlib.Path:
     """The file of the trained model that comes with the package."""
     return pathlib.Path(__file__).parent.parent / "weights" / f"{equation.key}.keras"
+
+
+def is_shipped(equation: Equation) -> bool:
+    """Whether the package has a model for the equation."""
+    return shipped(equation).is_file()
 
 
 def save(model: "HinLri", folder: files.PathLike) -> None:
@@ -87,28 +92,18 @@ def _shared(path: pathlib.Path, *signature: int) -> Hybrid:
     return _read(path)[0]
 
 
-def for_equation(equation: Any, location: files.PathLike | None = None) -> Hybrid:
+def for_equation(equation: Equation, location: files.PathLike | None = None) -> Hybrid:
     """The model at `location`, or the shipped one. It holds arrays, and needs no TensorFlow."""
     path = locate(shipped(equation) if location is None else location)
     status = path.stat()
     model = _shared(path, status.st_mtime_ns, status.st_size, status.st_ino)
-    source, built_in = model.architecture.source, isinstance(equation, Builtin)
-    if not (source.describes(equation) if source and not built_in else model.equation == equation):
-        values = (
-            "".join(
-                f", {name} = {re + 1j * im if im else re:g}" for name, re, im in source.parameters
-            )
-            if source
-            else ""
-        )
-        trained = (
-            f"{source.text}{values}, for a {'real' if source.real else 'complex'} field"
-            if source
-            else model.equation.key
-        )
-        advice = "leave model out to use the shipped weights" if built_in else "train one for it"
+    source = model.architecture.source
+    if not (source.describes(equation) if source else model.equation.key == equation.key):
+        advice = "train one for it"
+        if is_shipped(equation):
+            advice = f"leave model out to use the shipped weights of {equation.key}"
         raise ValueError(
-            f"model {location} was trained for {trained}, but the equation is "
-            f"{equation.key if built_in else 'another'}: {advice}"
+            f"model {location} was trained for {source or model.equation.key}, "
+            f"but the equation is another: {advice}"
         )
     return model

@@ -1,6 +1,6 @@
 """The analytic schemes, by name."""
 
-from hinlri_tf.equations import Builtin, Equation
+from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import embedded, exponential, lawson, midpoint, resonance, splitting
 from hinlri_tf.schemes.base import Scheme
 
@@ -36,7 +36,7 @@ def get(name: str, equation: Equation) -> Scheme:
     """The scheme of this name, which must exist for the equation."""
     names = [key for key, scheme in SCHEMES.items() if scheme.supports(equation)]
     if name not in names:
-        what = equation.name if isinstance(equation, Builtin) else "this formula"
-        choices = ", ".join([LEARNED] * isinstance(equation, Builtin) + names)
+        choices = ", ".join([LEARNED, *names] if "midpoint" in names else names)
+        what = "this formula" if equation.name == "formula" else equation.name
         raise ValueError(f"method {name!r} does not exist for {what}; use one of {choices}")
     return SCHEMES[name]

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.spectral import Operator
+from hinlri_tf.spectral import Box, Operator
 from hinlri_tf.spectral.ops import Tensor
 from hinlri_tf.support.lazy import tf
 
-Builder = Callable[[Any, Any, Tensor], Operator]  # Of an equation, its grid and a step.
+Builder = Callable[[Equation, Box, Tensor], Operator]  # The last argument is the step.
 # From a state, its nonlinear term and a step: the new state, its term, and the step's error.
-Attempt = Callable[[Any, Any, Tensor, Tensor, Tensor], tuple[Tensor, Tensor, Tensor]]
+Attempt = Callable[[Equation, Box, Tensor, Tensor, Tensor], tuple[Tensor, Tensor, Tensor]]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Scheme:
       family: "lri", "lawson", "etd" or "splitting". Each has its own kind of error.
       live: Whether its weights can change, as in training.
       attempt: The step with an estimate of its own error, if the scheme has one.
-      rungs: For a scheme whose program depends on the step: each program, after the longest step
+      programs: For a scheme whose program depends on the step: each program, after the longest step
         that it serves, in rising order.
     """
 
@@ -46,30 +46,30 @@ class Scheme:
     family: str = "lri"
     live: bool = False
     attempt: Attempt | None = None
-    rungs: Callable[[Any, Any], list[tuple[float, "Scheme"]]] | None = None
+    programs: Callable[[Equation, Box], list[tuple[float, "Scheme"]]] | None = None
 
-    def at(self, equation: Equation, grid: Any, tau: float) -> "Scheme":
+    def at(self, equation: Equation, grid: Box, tau: float) -> "Scheme":
         """The scheme to run at a step."""
-        rungs = self.rungs(equation, grid) if self.rungs else []
-        return next((scheme for longest, scheme in rungs if abs(tau) <= longest), self)
+        programs = self.programs(equation, grid) if self.programs else []
+        return next((scheme for longest, scheme in programs if abs(tau) <= longest), self)
 
     def switch(
-        self, equation: Equation, grid: Any, tau: Tensor, run: Callable[["Scheme"], Any]
+        self, equation: Equation, grid: Box, tau: Tensor, run: Callable[["Scheme"], Any]
     ) -> Any:
         """run(the scheme at the longest of the steps in a tensor)."""
         known = tf.get_static_value(tau)
-        if not self.rungs or known is not None:
+        if not self.programs or known is not None:
             return run(
                 self.at(equation, grid, 0.0 if known is None else float(np.abs(known).max()))
             )
-        longest, schemes = zip(*self.rungs(equation, grid), strict=True)
+        longest, schemes = zip(*self.programs(equation, grid), strict=True)
         index = tf.reduce_sum(tf.cast(tf.reduce_max(tf.abs(tau)) > np.array(longest), tf.int32))
         return tf.switch_case(index, [functools.partial(run, scheme) for scheme in schemes])
 
     @property
-    def classical(self) -> bool:
-        """Whether it only samples the nonlinear term, and so runs on any grid, padded or not."""
-        return self.family != "lri"
+    def low_regularity(self) -> bool:
+        """Whether it integrates the term's phases. The others only sample it, on any grid."""
+        return self.family == "lri"
 
 
 def only(*names: str) -> Callable[[Equation], bool]:

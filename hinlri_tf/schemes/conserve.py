@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hinlri_tf.equations import Builtin
-from hinlri_tf.spectral import Grid, Operator, abs2, ops
+from hinlri_tf.equations import Equation
+from hinlri_tf.spectral import Box, Operator, abs2, ops
 from hinlri_tf.spectral.ops import Tensor, scale
 
 _MAX_ITERATIONS = 8
@@ -12,14 +12,14 @@ _LARGEST_MOVE = np.float64(1e-2)  # Of one Newton step, relative to the field.
 _TINY = 1e-280
 
 
-def projection(equation: Builtin, grid: Grid, origin: Tensor) -> Operator:
+def projection(equation: Equation, grid: Box, origin: Tensor) -> Operator:
     """Builds the map c_k -> (1 + alpha + beta k^2) c_k that restores the invariants of `origin`.
 
     alpha restores the mass exactly, and beta comes from Newton's method on the Hamiltonian.
     At a single mode or a soliton the two invariants have parallel gradients. Newton's step is
     damped there, so that only the mass is corrected.
     """
-    points = grid.padded(equation.degree)
+    points = grid.points(equation.degree)
     mass = grid.mass(origin)
     kinetic, potential = equation.energies(grid, origin)
     target, size = kinetic + potential, kinetic + ops.absolute(potential)
@@ -37,7 +37,9 @@ def projection(equation: Builtin, grid: Grid, origin: Tensor) -> Operator:
 
         def excess(beta: Tensor) -> Tensor:
             factor = rescaling(beta)
-            weights, density = equation.energy_densities(grid, scale(factor, u + scale(beta, v)))
+            weights, density = equation.traits.energy_densities(
+                grid, scale(factor, u + scale(beta, v))
+            )
             energy = grid.total(weights * ops.square(factor * (1 + beta * tilt)) * power)
             return energy + ops.reduce_mean(density, axis=-1, keepdims=True) - target
 

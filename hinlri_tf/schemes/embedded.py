@@ -7,24 +7,24 @@ own error from the Galerkin solution until tau N^3 is small.
 
 import functools
 
-from hinlri_tf.equations import Builtin
+from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.base import Scheme, only
 from hinlri_tf.schemes.midpoint import RES1
-from hinlri_tf.spectral import Grid, Operator, ops
+from hinlri_tf.spectral import Box, Operator, ops
 from hinlri_tf.spectral.ops import Tensor, scale
 
 
-def _embedded(variant: str, equation: Builtin, grid: Grid, tau: Tensor) -> Operator:
+def _embedded(variant: str, equation: Equation, grid: Box, tau: Tensor) -> Operator:
     """The step that the three share, followed by the variant's rule for the last cubic term."""
     wide = grid.with_top(2 * grid.top)
-    points = grid.padded(3)
+    points = grid.points(3)
     flow, wide_flow = equation.flow(grid, tau).forward, equation.flow(wide, tau).forward
     h = tau / 6
 
-    def physical(band: Grid, *fields: Tensor) -> list[Tensor]:
+    def physical(band: Box, *fields: Tensor) -> list[Tensor]:
         return ops.unstack(band.to_physical(ops.stack(fields), points))
 
-    def spectral(band: Grid, *fields: Tensor) -> list[Tensor]:
+    def spectral(band: Box, *fields: Tensor) -> list[Tensor]:
         return ops.unstack(band.to_spectral(ops.stack(fields)))
 
     def step(c: Tensor) -> Tensor:
@@ -53,7 +53,7 @@ def _embedded(variant: str, equation: Builtin, grid: Grid, tau: Tensor) -> Opera
     return step
 
 
-def _unfiltered(equation: Builtin, grid: Grid, tau: Tensor) -> Operator:
+def _unfiltered(equation: Equation, grid: Box, tau: Tensor) -> Operator:
     """Li and Wu's scheme for KdV. Quadratic NLS has none, and takes the unfiltered `res1`."""
     if equation.name == "kdv":
         return _embedded("ulri", equation, grid, tau)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.base import Scheme
-from hinlri_tf.spectral import Grid, Operator, phis
+from hinlri_tf.spectral import Box, Operator, phis
 from hinlri_tf.spectral.ops import Tensor, scale
 
 Phis = list[Tensor]  # phi_0 to phi_3.
@@ -20,7 +20,7 @@ class Table(NamedTuple):
 
     rows: Callable[[Phis, Phis], list[list[Tensor]]]
 
-    def build(self, equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+    def build(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
         """The step."""
         z = scale(tau, equation.symbol(grid))
         rows = [

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.base import Scheme
-from hinlri_tf.spectral import Grid, Operator
+from hinlri_tf.spectral import Box, Operator
 from hinlri_tf.spectral.ops import Tensor, scale
 
 
@@ -18,19 +18,19 @@ class Tableau(NamedTuple):
     centre: float = 0.0  # The time at which the stages are summed.
     error: Sequence[float] = ()  # Weights of the stages and of the new state's term.
 
-    def build(self, equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+    def build(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
         """The step."""
         return self.around(self._flow(equation, grid, tau), equation, grid, tau)
 
     def around(
-        self, flow: Callable[[float, Tensor], Tensor], equation: Equation, grid: Grid, tau: Tensor
+        self, flow: Callable[[float, Tensor], Tensor], equation: Equation, grid: Box, tau: Tensor
     ) -> Operator:
         """The step, given the linear flow of coefficients over a share of it."""
         term = functools.partial(equation.nonlinear, grid)
         return lambda c: self._stages(flow, term, tau, c, term(c))[0]
 
     def attempt(
-        self, equation: Equation, grid: Grid, tau: Tensor, c: Tensor, k: Tensor
+        self, equation: Equation, grid: Box, tau: Tensor, c: Tensor, k: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
         """The step from c, whose nonlinear term is k; the new term; and the step's error."""
         flow = self._flow(equation, grid, tau)
@@ -40,7 +40,7 @@ class Tableau(NamedTuple):
         return new, k, combine(0.0, self.error[:-1], 1.0) + scale(self.error[-1] * tau, k)
 
     def _flow(
-        self, equation: Equation, grid: Grid, tau: Tensor
+        self, equation: Equation, grid: Box, tau: Tensor
     ) -> Callable[[float, Tensor], Tensor]:
         spans = {node - self.centre for node in (*self.nodes, 1.0)}
         spans |= {self.centre - node for node in (0.0, *self.nodes) if node < 1}

@@ -9,7 +9,7 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import forms
 from hinlri_tf.schemes.base import Scheme
 from hinlri_tf.schemes.forms import Stage
-from hinlri_tf.spectral import Grid, Operator, ops, rotation
+from hinlri_tf.spectral import Box, Operator, ops, rotation
 from hinlri_tf.spectral.ops import Tensor, as_complex, scale
 
 Correction = Callable[[Stage], Tensor]
@@ -39,7 +39,7 @@ class Iteration:
     def build(
         self,
         equation: Equation,
-        grid: Grid,
+        grid: Box,
         tau: Tensor,
         correction: Correction | None = None,
         phase: Operator | None = None,
@@ -52,7 +52,7 @@ class Iteration:
     def twisted(
         self,
         equation: Equation,
-        grid: Grid,
+        grid: Box,
         tau: Tensor,
         correction: Correction | None = None,
         phase: Operator | None = None,
@@ -80,7 +80,7 @@ class Iteration:
         return step
 
 
-def _implicit(equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+def _implicit(equation: Equation, grid: Box, tau: Tensor) -> Operator:
     """The midpoint step iterated to convergence. A field that does not converge becomes NaN."""
     forward = equation.propagator(grid, tau)
     increment, shift = forms.of(equation).increment(grid, tau), forms.of(equation).shift(grid, tau)

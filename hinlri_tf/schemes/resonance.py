@@ -2,32 +2,32 @@
 
 import numpy as np
 
-from hinlri_tf.equations import Builtin
+from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.base import Scheme, only
 from hinlri_tf.schemes.midpoint import RES1
-from hinlri_tf.spectral import Grid, Operator, abs2, ops, phi1, phis
+from hinlri_tf.spectral import Box, Operator, abs2, ops, phi1, phis
 from hinlri_tf.spectral.ops import Tensor, as_complex, scale
 
 
-def _filtered(equation: Builtin, grid: Grid, tau: Tensor) -> Operator:
+def _filtered(equation: Equation, grid: Box, tau: Tensor) -> Operator:
     """`res1` with the modes above tau^(-1/2) removed."""
     keep = ops.cast(tau * grid.k**2 <= 1, np.float64)
     step = RES1.build(equation, grid, tau)
     return lambda c: scale(keep, step(scale(keep, c)))
 
 
-def _bs22(equation: Builtin, grid: Grid, tau: Tensor) -> Operator:
+def _bs22(equation: Equation, grid: Box, tau: Tensor) -> Operator:
     """The second-order scheme of Bruned and Schratz (2022) for cubic NLS."""
     forward = equation.flow(grid, tau).forward
     # The multipliers act on conj(u), so their conjugates act on u. psi = phi_1 - phi_2.
     angle = -2 * tau * grid.k**2
     early = phis(1j * as_complex(angle), 2)[2]
     late = (phi1(angle) - early) * ops.conj(forward)
-    strength = equation.nonlinearity * tau
+    strength = equation.traits.nonlinearity * tau
 
     def step(c: Tensor) -> Tensor:
         fields = ops.stack([c, early * c, forward * c, late * c])
-        u, a, moved, b = ops.unstack(grid.to_physical(fields, grid.padded(5)))
+        u, a, moved, b = ops.unstack(grid.to_physical(fields, grid.points(5)))
         first = 1j * u * u * ops.conj(a) - scale(strength / 2 * ops.square(abs2(u)), u)
         second = 1j * moved * moved * ops.conj(b)
         first, second = ops.unstack(scale(strength, grid.to_spectral(ops.stack([first, second]))))

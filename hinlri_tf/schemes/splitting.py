@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.base import Scheme
-from hinlri_tf.spectral import Grid, Operator
+from hinlri_tf.spectral import Box, Operator
 from hinlri_tf.spectral.ops import Tensor
 
 
@@ -15,7 +15,7 @@ class Splitting(NamedTuple):
     linear: Sequence[float]
     nonlinear: Sequence[float]
 
-    def build(self, equation: Equation, grid: Grid, tau: Tensor) -> Operator:
+    def build(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
         """The step."""
         flows = {a: equation.propagator(grid, tau, a) for a in sorted(set(self.linear) - {0})}
         kicks = [equation.nonlinear_flow(grid, b * tau) for b in self.nonlinear]

@@ -1,23 +1,38 @@
-"""Grids, transforms and phi functions, in operations that every engine can run."""
+"""The grid, transforms and phi functions, in operations that every engine can run."""
 
-from hinlri_tf.spectral.box import Box, resample
+from hinlri_tf.spectral.axis import fast_size
+from hinlri_tf.spectral.box import Box, Shape, resample
 from hinlri_tf.spectral.flow import Flow
-from hinlri_tf.spectral.functions import abs2, cexp, cis, phi1, phis, rotation, sinc
-from hinlri_tf.spectral.grid import Grid, Modes, Operator, fast_size
+from hinlri_tf.spectral.functions import (
+    abs2,
+    cexp,
+    cis,
+    from_real_vector,
+    phi1,
+    phis,
+    rotation,
+    sinc,
+    to_real_vector,
+)
+from hinlri_tf.spectral.ops import Operator
+from hinlri_tf.spectral.spectrum import EDGE, Spectrum
 
 __all__ = [
+    "EDGE",
     "Box",
     "Flow",
-    "Grid",
-    "Modes",
     "Operator",
+    "Shape",
+    "Spectrum",
     "abs2",
     "cexp",
     "cis",
     "fast_size",
+    "from_real_vector",
     "phi1",
     "phis",
     "resample",
     "rotation",
     "sinc",
+    "to_real_vector",
 ]

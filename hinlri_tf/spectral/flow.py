@@ -3,8 +3,8 @@
 import numpy as np
 
 from hinlri_tf.spectral import ops
+from hinlri_tf.spectral.box import Box, Shape
 from hinlri_tf.spectral.functions import cis, phi1
-from hinlri_tf.spectral.grid import Grid
 from hinlri_tf.spectral.ops import Tensor, as_complex, scale
 
 
@@ -16,7 +16,7 @@ class Flow:
     and a slope (Ua - a) / tau, with the slope from phi_1, which is accurate at every step.
     """
 
-    def __init__(self, grid: Grid, frequency: np.ndarray, tau: Tensor, points: int) -> None:
+    def __init__(self, grid: Box, frequency: np.ndarray, tau: Tensor, points: Shape) -> None:
         self.grid = grid
         self.tau = tau
         self.points = points

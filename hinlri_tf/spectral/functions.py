@@ -57,3 +57,13 @@ def phis(z: Tensor, count: int) -> list[Tensor]:
         value = (value - 1 / math.factorial(order - 1)) * inverse
         values.append(ops.where(small, series[-order], value))
     return values
+
+
+def to_real_vector(z: Tensor) -> Tensor:
+    """The real and imaginary parts side by side, as the input of a network."""
+    return ops.concat([ops.real(z), ops.imag(z)], axis=-1)
+
+
+def from_real_vector(x: Tensor) -> Tensor:
+    """The inverse of `to_real_vector`."""
+    return ops.make_complex(*ops.split(x, 2, axis=-1))

@@ -17,6 +17,7 @@ import scipy.special
 from hinlri_tf.support.lazy import tensorflow_imported, tf
 
 Tensor = Any  # A NumPy array, a tf.Tensor or a `Symbolic`.
+Operator = Callable[[Tensor], Tensor]
 Operation = Callable[..., Any]
 
 _TENSOR, _SYMBOLIC = 1, 2
@@ -32,7 +33,9 @@ class Symbolic:
 def _side_of(kind: type) -> int:
     if issubclass(kind, Symbolic):
         return _SYMBOLIC
-    return _TENSOR * (tensorflow_imported() and issubclass(kind, tf.Tensor | tf.Variable))
+    if tensorflow_imported() and issubclass(kind, tf.Tensor | tf.Variable):
+        return _TENSOR
+    return 0
 
 
 def _side(value: Any) -> int:
@@ -82,9 +85,9 @@ def scale(factor: Tensor, z: Tensor) -> Tensor:
 def is_complex(x: Tensor) -> bool:
     """Whether a value is of a complex type."""
     side = _side(x)
-    return bool(
-        x.is_complex if side == _SYMBOLIC else x.dtype.is_complex if side else np.iscomplexobj(x)
-    )
+    if side == _SYMBOLIC:
+        return bool(x.is_complex)
+    return bool(x.dtype.is_complex if side else np.iscomplexobj(x))
 
 
 def prepared(function: Callable[[Tensor], Tensor], tau: Tensor) -> Tensor:
@@ -119,10 +122,9 @@ def _along(x: Tensor, shape: tuple[int, ...], axis: int, function: Operation) ->
     """Applies a function of rows along one axis of arrays of `shape` that lie flat in rows."""
     size, inner, lead = shape[axis], math.prod(shape[axis + 1 :]), x.shape[:-1]
     y = transpose(function(transpose(reshape(x, [-1, size, inner]), [0, 2, 1])), [0, 2, 1])
-    # The size of a tensor's batch may be unknown.
-    return reshape(
-        y, [*(-1 if n is None else n for n in lead), math.prod(shape) // size * y.shape[1]]
-    )
+    if None in list(lead):  # The size of a tensor's batch may be unknown.
+        lead = [tf.shape(x)[i] if n is None else n for i, n in enumerate(lead)]
+    return reshape(y, [*lead, math.prod(shape) // size * y.shape[1]])
 
 
 def _windows(x: Tensor, starts: range, size: int) -> Tensor:

@@ -11,13 +11,12 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
-from hinlri_tf import schemes
 from hinlri_tf.datasets import references
 from hinlri_tf.engines.rollout import distance, rollout
-from hinlri_tf.equations import Builtin
-from hinlri_tf.model import store
+from hinlri_tf.equations import Equation
+from hinlri_tf.model import methods
 from hinlri_tf.schemes import Scheme
-from hinlri_tf.spectral import Grid
+from hinlri_tf.spectral import Box
 from hinlri_tf.studies import NAMES
 from hinlri_tf.studies.cache import Runs
 from hinlri_tf.support import figures, tables
@@ -52,32 +51,23 @@ class Context:
         """The solver of batches, whose long runs the studies share."""
         return Runs(self.folder / "cache", self.threads)
 
-    def reference(self, equation: Builtin, grid: Grid, c: np.ndarray, octave: int) -> np.ndarray:
+    def reference(self, equation: Equation, grid: Box, c: np.ndarray, octave: int) -> np.ndarray:
         """Solutions at t = 1, at least as accurate as `midpoint` at a step of 2^-octave."""
         scheme, steps = references.choose(equation, grid, 1.0, 2**octave)
         return self.runs.final(equation, grid, scheme, c, steps)
 
     def errors(
         self,
-        equation: Builtin,
-        grid: Grid,
+        equation: Equation,
+        grid: Box,
         method: str | Scheme,
         c: np.ndarray,
         truth: np.ndarray,
         steps: int,
     ) -> np.ndarray:
         """Each field's relative error at t = 1 after so many steps; NaN where it diverged."""
-        scheme = method if isinstance(method, Scheme) else scheme_named(method, equation)
+        scheme = method if isinstance(method, Scheme) else methods.resolve(equation, method, None)
         return distance(grid, self.runs.final(equation, grid, scheme, c, steps), truth)
-
-
-def scheme_named(method: str, equation: Builtin) -> Scheme:
-    """An analytic scheme, or `hinlri` with the shipped weights."""
-    return (
-        store.for_equation(equation).scheme
-        if method == schemes.LEARNED
-        else schemes.get(method, equation)
-    )
 
 
 def fitted_order(octaves: Sequence[int], errors: Sequence[float]) -> str:
@@ -111,7 +101,7 @@ def seconds(job: Callable[[], object], repeats: int = 3) -> float:
 
 
 def step_seconds(
-    equation: Builtin, grid: Grid, scheme: Scheme, c: np.ndarray, tau: float, steps: int
+    equation: Equation, grid: Box, scheme: Scheme, c: np.ndarray, tau: float, steps: int
 ) -> float:
     """The warm time of one step of one field, without what a rollout spends once."""
     advance = rollout(equation, grid, scheme)

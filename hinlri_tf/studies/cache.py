@@ -7,12 +7,12 @@ import pathlib
 import numpy as np
 
 from hinlri_tf import schemes
-from hinlri_tf.engines.cores import side_by_side
 from hinlri_tf.engines.rollout import rollout
-from hinlri_tf.equations import Builtin
+from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
-from hinlri_tf.spectral import Grid
+from hinlri_tf.spectral import Box
 from hinlri_tf.support import files
+from hinlri_tf.support.cores import side_by_side
 
 _WORTH_KEEPING = 1024  # Steps.
 
@@ -25,7 +25,7 @@ class Runs:
     threads: int = 1
 
     def final(
-        self, equation: Builtin, grid: Grid, scheme: Scheme, fields: np.ndarray, steps: int
+        self, equation: Equation, grid: Box, scheme: Scheme, fields: np.ndarray, steps: int
     ) -> np.ndarray:
         """The coefficients at t = 1, or NaN for a field that fails."""
         keep = steps >= _WORTH_KEEPING and schemes.SCHEMES.get(scheme.name) is scheme

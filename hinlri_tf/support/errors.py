@@ -15,6 +15,10 @@ class SolverError(RuntimeError):
         self.field = field
 
 
+class OutOfReachError(SolverError):
+    """No affordable step meets the tolerance."""
+
+
 class AccuracyWarning(UserWarning):
     """The solve ran, but the input suggests that its result may mislead."""
 

@@ -14,6 +14,7 @@ from hinlri_tf.support.errors import StorageError
 from hinlri_tf.support.lazy import tf
 
 PathLike = str | os.PathLike[str]
+SETTINGS = "settings.json"  # The file that claims a folder.
 PARTIAL = ".partial-"  # The start of every temporary name.
 
 
@@ -22,11 +23,16 @@ def expanded(path: PathLike) -> str:
     return os.path.expanduser(os.fspath(path))
 
 
+def is_url(path: PathLike) -> bool:
+    """Whether a path is on a file system that only TensorFlow knows."""
+    return bool(re.match(r"[A-Za-z][\w+.-]+://", os.fspath(path)))
+
+
 def local(path: PathLike, what: str) -> pathlib.Path:
     """A path on this machine. A URL would otherwise become a folder with an odd name."""
-    if re.match(r"[A-Za-z][\w+.-]+://", text := expanded(path)):
-        raise ValueError(f"{what} must be a path on this machine, not the URL {text}")
-    return pathlib.Path(text)
+    if is_url(path):
+        raise ValueError(f"{what} must be a path on this machine, not the URL {path}")
+    return pathlib.Path(expanded(path))
 
 
 @contextlib.contextmanager
@@ -36,7 +42,7 @@ def plain_name(folder: PathLike) -> Iterator[str]:
     It takes the names of checkpoints as patterns, so `run[1]` would reach into `run1`.
     """
     path = absolute(folder)
-    if "://" in path or not re.search(r"[\[\]*?\\]", path.replace(os.sep, "/")):
+    if is_url(path) or not re.search(r"[\[\]*?\\]", path.replace(os.sep, "/")):
         yield os.fspath(folder)
         return
     os.makedirs(path, exist_ok=True)
@@ -99,6 +105,10 @@ def remove(path: str) -> None:
 
 def write_bytes(path: PathLike, content: bytes) -> None:
     """Writes a file."""
+    if not is_url(path):
+        with replacing_local(path) as temporary:
+            pathlib.Path(temporary).write_bytes(content)
+        return
     with replacing(path) as temporary, tf.io.gfile.GFile(temporary, "wb") as file:
         file.write(content)
 
@@ -116,22 +126,47 @@ def write_json(path: PathLike, value: Any) -> None:
 def read_json(path: PathLike) -> Any:
     """Reads a JSON file that the package wrote."""
     try:
-        with tf.io.gfile.GFile(expanded(path)) as file:
-            return json.load(file)
-    except (tf.errors.OpError, ValueError) as error:
+        return json.loads(_read_bytes(expanded(path)))
+    except (OSError, ValueError) as error:
         raise StorageError(f"cannot read {path}: {error}") from error
+
+
+def _read_bytes(path: str) -> bytes:
+    if not is_url(path):
+        return pathlib.Path(path).read_bytes()
+    try:
+        with tf.io.gfile.GFile(path, "rb") as file:
+            return bytes(file.read())
+    except tf.errors.OpError as error:
+        raise OSError(error.message) from error
+
+
+def exists(path: PathLike) -> bool:
+    """Whether there is a file or a folder."""
+    return bool(tf.io.gfile.exists(path)) if is_url(path) else os.path.exists(expanded(path))
 
 
 def absolute(path: PathLike) -> str:
     """A path that means the same in another process. A URL is left as it is."""
     text = expanded(path)
-    return text if "://" in text else os.path.abspath(text)
+    return text if is_url(text) else os.path.abspath(text)
 
 
 def require_empty(folder: str) -> None:
     """Refuses a path that holds anything but what an interrupted write left."""
-    names = tf.io.gfile.listdir(folder) if tf.io.gfile.isdir(folder) else None
-    if any(not name.startswith(PARTIAL) for name in names or []) or (
-        names is None and tf.io.gfile.exists(folder)
-    ):
+    is_folder, names = os.path.isdir, os.listdir
+    if is_url(folder):
+        is_folder, names = tf.io.gfile.isdir, tf.io.gfile.listdir
+    if not exists(folder):
+        return
+    if not is_folder(folder) or any(not name.startswith(PARTIAL) for name in names(folder)):
         raise StorageError(f"{folder} holds other files: choose a new or an empty folder")
+
+
+def claim(folder: PathLike, settings: Any) -> Any:
+    """The settings that a folder was begun with. An empty one is begun with these."""
+    path = os.path.join(expanded(folder), SETTINGS)
+    if not exists(path):
+        require_empty(expanded(folder))
+        write_json(path, settings)
+    return read_json(path)

@@ -1,6 +1,7 @@
-"""Frozen dataclasses of settings, to and from the JSON that is stored beside their results."""
+"""Settings, to and from the JSON that is stored beside their results, and their comparison."""
 
 import dataclasses
+import json
 import typing
 from typing import Any, TypeVar
 
@@ -9,6 +10,7 @@ import numpy as np
 from hinlri_tf.support.errors import StorageError
 
 T = TypeVar("T")
+PROBES = "probes"  # The entry of a description that holds the `probe` of each computed value.
 
 
 def from_dict(cls: type[T], values: Any) -> T:
@@ -55,3 +57,42 @@ def override(settings: T, **changes: Any) -> T:
     """A copy with those of `changes` that are not None."""
     given = {name: value for name, value in changes.items() if value is not None}
     return dataclasses.replace(settings, **given)  # type: ignore[type-var]
+
+
+def probe(x: np.ndarray) -> list[float]:
+    """An array's shape, its norm, and two random sums that any change beyond round-off moves."""
+    rng, flat = np.random.default_rng(0), x.ravel().astype(complex).view(float)
+    sums = [float(rng.uniform(-1, 1, flat.size) @ flat) for _ in range(2)]
+    return [*x.shape, *sums, float(np.linalg.norm(flat))]
+
+
+def changes(stored: Any, wanted: dict[str, Any]) -> list[str]:
+    """Describes each entry in which two descriptions of a problem differ."""
+    wanted, stored = json.loads(json.dumps(wanted)), stored if isinstance(stored, dict) else {}
+
+    def is_same(name: str) -> bool:
+        a, b = (described.get(PROBES, {}).get(name) for described in (stored, wanted))
+        if a and b and a[:-3] == b[:-3] and np.allclose(a[-3:], b[-3:], 0, 1e-13 * b[-1]):
+            return True
+        return name == PROBES or stored.get(name) == wanted.get(name)
+
+    def shown(value: Any) -> Any:
+        if isinstance(value, list):
+            return ",".join(map(str, value))
+        return "not given" if value is None else value
+
+    return [
+        f"{name} is {shown(stored.get(name))} there, and {shown(wanted.get(name))} here"
+        for name in {**wanted, **stored}
+        if not is_same(name)
+    ]
+
+
+def require_same(place: Any, stored: Any, wanted: dict[str, Any]) -> None:
+    """Refuses what was made for another problem, and names the differences."""
+    found = changes(stored, wanted)
+    if found:
+        raise StorageError(
+            f"{place} was made with other settings ({'; '.join(found[:4])}): "
+            "choose another output, or delete it"
+        )

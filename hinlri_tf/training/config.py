@@ -2,11 +2,10 @@
 
 import dataclasses
 import math
-from typing import Any
 
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
-from hinlri_tf.datasets.fields import Distribution
-from hinlri_tf.equations import Builtin, Source
+from hinlri_tf.equations import Equation, Source
+from hinlri_tf.fields.gaussian import Distribution
 from hinlri_tf.model.config import ModelConfig
 
 LOSSES = ("bourgain", "l2")
@@ -69,13 +68,13 @@ def learning_rate_for(model: ModelConfig, rate: float) -> float:
     return min(rate, 3e-3) if "dense" in model.heads else rate
 
 
-def preset(name: str, equation: Any, scale_free: bool = True) -> RunConfig:
+def preset(name: str, equation: Equation, scale_free: bool = True) -> RunConfig:
     """The settings of smoke, default, shipped or paper. The paper's are never scale-free."""
     if name not in ("smoke", "default", "shipped", "paper"):
         raise ValueError(f"preset must be smoke, default, shipped or paper, not {name!r}")
     if scale_free and name != "paper":
         return _scale_free(name, equation)
-    if not isinstance(equation, Builtin):
+    if Source.of(equation):
         raise ValueError(
             "a formula's corrector is scale-free: it takes the latent and grid heads on the "
             "midpoint base, sets its own latent modes, and has no paper preset"
@@ -83,9 +82,9 @@ def preset(name: str, equation: Any, scale_free: bool = True) -> RunConfig:
     return _fixed_scale(name, equation)
 
 
-def _scale_free(name: str, equation: Any) -> RunConfig:
+def _scale_free(name: str, equation: Equation) -> RunConfig:
     mixed, benchmark = Distribution.mixed(equation), Distribution()
-    source = None if isinstance(equation, Builtin) else Source.of(equation)
+    source = Source.of(equation)
     # In a strong field KdV's defect is of high order, and a sweep buys more than nodes do.
     nodes, sweeps = {"kdv": (16, 3), "cnls": (24, 2)}.get(equation.name, (32, 2))
     model = ModelConfig(equation.key, nodes=nodes, sweeps=sweeps, scale_free=True, source=source)
@@ -106,7 +105,7 @@ def _scale_free(name: str, equation: Any) -> RunConfig:
     return RunConfig(data, model, training)
 
 
-def _fixed_scale(name: str, equation: Builtin) -> RunConfig:
+def _fixed_scale(name: str, equation: Equation) -> RunConfig:
     wide, benchmark = Distribution.wide(equation), Distribution()
     model = ModelConfig(equation.key)
     grids = (128, 256, 512)

@@ -7,9 +7,8 @@ import tensorflow as tf
 
 from hinlri_tf.datasets import references
 from hinlri_tf.engines.rollout import distance, rollout
-from hinlri_tf.model.fixed_scale import FixedScale
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.spectral import Grid
+from hinlri_tf.spectral import Box
 from hinlri_tf.spectral.ops import Tensor, scale
 from hinlri_tf.support import tables
 from hinlri_tf.support.tables import Table
@@ -18,7 +17,7 @@ _ASCENT_STEPS = 40
 _NUDGE = 1e-4  # The distance between the two fields of a quotient, relative to their norm.
 
 
-def defect_ratio(model: HinLri, grid: Grid, c: np.ndarray, octave: int) -> tuple[float, float]:
+def defect_ratio(model: HinLri, grid: Box, c: np.ndarray, octave: int) -> tuple[float, float]:
     """Medians of epsilon_learn, and of the share of the defect outside the latent band.
 
     The defect is the base step's error in one step. epsilon_learn is the share of it that the
@@ -42,7 +41,7 @@ def norm_product(model: HinLri) -> float:
         math.prod(
             value for name, value in norms.items() if name.startswith(head) and "basis" not in name
         )
-        for head in (("trunk",) if model.architecture.scale_free else model.architecture.heads)
+        for head in model.corrector.networks
     )
 
 
@@ -54,13 +53,9 @@ def projection_constant(model: HinLri) -> float:
 class Lipschitz:
     """Difference quotients of the correction, the corrected step less the base step."""
 
-    def __init__(self, model: HinLri, grid: Grid) -> None:
+    def __init__(self, model: HinLri, grid: Box) -> None:
         self.model, self.grid = model, grid
-        self.norm = model.equation.largest_norm  # Or the largest that the model was trained on.
-        if isinstance(model.corrector, FixedScale):
-            self.norm = min(
-                math.exp(model.corrector.calibration.ranges.numpy()[1, 0]), self.norm * math.e
-            )
+        self.norm = model.corrector.largest_norm()
         self._quotients = tf.function(self._quotients_and_gradients, autograph=False)
 
     def _quotients_and_gradients(self, c: Tensor, direction: Tensor, octave: int) -> list[Tensor]:
@@ -76,7 +71,11 @@ class Lipschitz:
         return [tf.sqrt(squares), *tape.gradient(squares, [c, direction])]
 
     def _on_sphere(self, c: Tensor) -> Tensor:
-        c = scale(self.grid.nonzero, tf.convert_to_tensor(c)) if self.model.equation.galilean else c
+        c = (
+            scale(self.grid.nonzero, tf.convert_to_tensor(c))
+            if self.model.equation.traits.galilean
+            else c
+        )
         return scale(
             self.norm / tf.sqrt(2 * math.pi * self.grid.mass(c) + np.float64(1e-200)),
             tf.convert_to_tensor(c),
@@ -108,8 +107,7 @@ class Lipschitz:
 
 def report(model: HinLri, num_points: int, c: np.ndarray, octaves: list[int]) -> list[Table]:
     """The diagnostics on fields `c` at each step, and the spectral norms."""
-    grid = model.equation.modes(num_points)
-    corrector = model.corrector
+    grid = model.equation.grid(num_points)
     product, lipschitz = norm_product(model), Lipschitz(model, grid)
     steps = Table(
         f"Diagnostics at N = {num_points}; Lipschitz constants of one step's correction, "
@@ -127,9 +125,7 @@ def report(model: HinLri, num_points: int, c: np.ndarray, octaves: list[int]) ->
     for octave in octaves:
         steps.add(
             tables.step_text(octave),
-            float(corrector.calibration.gains.numpy()[octave])
-            if isinstance(corrector, FixedScale)
-            else 1.0,
+            model.corrector.gain(octave),
             *defect_ratio(model, grid, c, octave),
             2.0**-octave * projection_constant(model) * product,
             lipschitz.bound(c[:4], octave),

@@ -6,19 +6,16 @@ import numpy as np
 
 from hinlri_tf.datasets import shards
 from hinlri_tf.engines.rollout import rollout
-from hinlri_tf.equations import Builtin
-from hinlri_tf.io.initial import initial_field
-from hinlri_tf.model.calibration import describe
-from hinlri_tf.model.fixed_scale import FixedScale
+from hinlri_tf.equations import Equation, Frame
+from hinlri_tf.fields.builtin import initial_field
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.solver.frame import Frame
-from hinlri_tf.spectral import Grid
+from hinlri_tf.spectral import Box
 from hinlri_tf.support import tables
 from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.tables import Table
-from hinlri_tf.training import calibration, validation
+from hinlri_tf.training import validation
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.trainer import Trainer
 
@@ -46,15 +43,15 @@ class FinetuneConfig:
     seed: int = 0
 
 
-def family(kind: str, equation: Builtin, num_points: int, config: FinetuneConfig) -> np.ndarray:
+def family(kind: str, equation: Equation, num_points: int, config: FinetuneConfig) -> np.ndarray:
     """Canonical coefficients of enough built-in fields to train, calibrate and report on."""
     count = config.fields + 2 * HELD_OUT
     seeds = np.random.default_rng(config.seed).integers(2**32, size=count)
     u = np.stack([initial_field(kind, equation.name, num_points, seed=seed) for seed in seeds])
-    return np.asarray(Frame(equation, num_points).encode(u, 1.0)[0])
+    return np.asarray(Frame(equation, (num_points,)).encode(u)[0])
 
 
-def _split(equation: Builtin, grid: Grid, c: np.ndarray) -> tuple[np.ndarray, ...]:
+def _split(equation: Equation, grid: Box, c: np.ndarray) -> tuple[np.ndarray, ...]:
     """Training, calibration and report fields. Of fewer than three, later states stand in."""
     if len(c) >= 3:
         held = min(HELD_OUT, max(1, len(c) // 5))
@@ -64,7 +61,7 @@ def _split(equation: Builtin, grid: Grid, c: np.ndarray) -> tuple[np.ndarray, ..
     return c, later, advance(later, 2.0**-8, 2**8)
 
 
-def finetune(model: HinLri, grid: Grid, c: np.ndarray, config: FinetuneConfig) -> Table:
+def finetune(model: HinLri, grid: Box, c: np.ndarray, config: FinetuneConfig) -> Table:
     """Adapts `model` in place to canonical fields `c`, and returns the held-out errors.
 
     If the updates do not help on the calibration fields, the old weights stay. A fixed-scale
@@ -77,7 +74,7 @@ def finetune(model: HinLri, grid: Grid, c: np.ndarray, config: FinetuneConfig) -
     tuning, testing = (validation.HeldOut.solved(equation, grid, part, octaves) for part in rest)
     # A band that follows the step compiles anew for each, so it is tuned at the two ends alone.
     low, high = config.octaves
-    fixed, firsts = isinstance(model.corrector, FixedScale), np.full(config.fields, low)
+    fixed, firsts = not model.architecture.scale_free, np.full(config.fields, low)
     firsts[1::2] = low if fixed else max(low, high - 1)
     tau = 2.0 ** -rng.uniform(firsts, high if fixed else np.minimum(firsts + 1, high))
     start = rng.uniform(size=config.fields) * np.maximum(0, 1 - training.unroll * tau)
@@ -97,8 +94,7 @@ def finetune(model: HinLri, grid: Grid, c: np.ndarray, config: FinetuneConfig) -
         return [float(testing.errors(testing.solve(scheme, p)).mean()) for p in testing.octaves]
 
     base, before = errors(model.base_scheme), errors(model.scheme)
-    if isinstance(model.corrector, FixedScale):
-        model.corrector.calibration.reset()
+    model.corrector.reset_gain()
     weights, benefit = model.get_weights(), tuning.benefit(model)
     trainer = Trainer(model, training)
     order, groups = rng.permutation(usable), np.unique(firsts[usable])
@@ -114,13 +110,12 @@ def finetune(model: HinLri, grid: Grid, c: np.ndarray, config: FinetuneConfig) -
     seen = np.concatenate(
         [windows.states[usable].reshape(-1, grid.size), tuning.initial, tuning.final]
     )
-    calibration.calibrate(model, tuning, lambda: np.asarray(describe(grid, seen)))
+    model.corrector.calibrate(tuning, lambda: [(grid, seen)])
     model.trained_on += f"; fine-tuned with {config}"
     title = f"Relative L2 error at canonical T = 1, mean of {len(testing.initial)} held-out fields"
-    table = Table(
-        title + " (the updates did not help, so the weights are the old ones)" * (not helped),
-        ["step", model.base_scheme.name, "before", "after"],
-    )
+    if not helped:
+        title += " (the updates did not help, so the weights are the old ones)"
+    table = Table(title, ["step", model.base_scheme.name, "before", "after"])
     table.rows += zip(
         map(tables.step_text, testing.octaves), base, before, errors(model.scheme), strict=True
     )

@@ -11,12 +11,13 @@ import numpy as np
 import tensorflow as tf
 
 from hinlri_tf.datasets.dataset import Dataset
-from hinlri_tf.engines.cores import side_by_side
 from hinlri_tf.model.network import HinLri
+from hinlri_tf.spectral import Box
 from hinlri_tf.spectral.ops import Tensor
 from hinlri_tf.support import files
+from hinlri_tf.support.cores import side_by_side
 from hinlri_tf.support.errors import SolverError, StorageError
-from hinlri_tf.training import calibration, validation
+from hinlri_tf.training import validation
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.trainer import Trainer
 
@@ -103,7 +104,7 @@ def fit(
 ) -> HinLri:
     """Trains from the last checkpoint, and returns the best model by validation, calibrated."""
     model, config = trainer.model, trainer.config
-    calibration.scale_dense_head(model, held_out)
+    model.corrector.prepare(held_out)
     state = _State(trainer, workdir / "checkpoints")
     writer = tf.summary.create_file_writer(str(workdir / "logs"))
 
@@ -140,8 +141,16 @@ def fit(
             report(step, config.steps, f"loss {loss:.2f}, best benefit {float(state.benefit):.2f}x")
     writer.close()
     _copy(state.best, state.weights)
-    calibration.calibrate(model, held_out, lambda: calibration.training_features(dataset))
+    model.corrector.calibrate(held_out, functools.partial(_first_states, dataset))
     return model
+
+
+def _first_states(dataset: Dataset) -> Iterator[tuple[Box, np.ndarray]]:
+    """The start of every training window, in batches with their grid."""
+    for turn in dataset.turns("train"):
+        grid = dataset.config.canonical.grid(dataset.config.train.grids[turn])
+        for batch in dataset.stream("train", turn).batch(64):
+            yield grid, batch["states"][:, 0]
 
 
 def _compile(trainer: Trainer, dataset: Dataset) -> None:

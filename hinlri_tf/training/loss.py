@@ -1,17 +1,15 @@
 """Norms of a trajectory's error over a window."""
 
-from typing import Any
-
 import numpy as np
 import tensorflow as tf
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.spectral import abs2, cis
+from hinlri_tf.spectral import Box, abs2, cis
 from hinlri_tf.spectral.ops import Tensor, as_complex
 
 
 def window_norm(
-    equation: Equation, grid: Any, error: Tensor, tau: Tensor, s: float, b: float
+    equation: Equation, grid: Box, error: Tensor, tau: Tensor, s: float, b: float
 ) -> Tensor:
     """The squared Bourgain norm X^(s, b) of each field's error. b = 0 is L2 in time.
 

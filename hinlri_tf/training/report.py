@@ -21,11 +21,8 @@ def error_table(model: HinLri, held_out: HeldOut, num_points: int) -> Table:
     for octave in held_out.octaves:
         ends = (held_out.solve(scheme, octave) for scheme in (RES1, MIDPOINT, model.scheme))
         errors = [float(held_out.errors(end).mean()) for end in ends]
-        table.add(
-            "T * " * (held_out.duration != 1) + tables.step_text(octave),
-            *errors,
-            errors[1] / errors[2],
-        )
+        step = tables.step_text(octave)
+        table.add(step if held_out.duration == 1 else f"T * {step}", *errors, errors[1] / errors[2])
     return table
 
 

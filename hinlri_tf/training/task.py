@@ -4,17 +4,17 @@ import dataclasses
 import hashlib
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 
+from hinlri_tf.api import arguments
 from hinlri_tf.datasets import shards
 from hinlri_tf.datasets.config import SPLITS
-from hinlri_tf.datasets.fields import Distribution
+from hinlri_tf.equations import Frame, System
+from hinlri_tf.fields.gaussian import Distribution, normalized
 from hinlri_tf.schemes import forms
-from hinlri_tf.solver import arguments
-from hinlri_tf.solver.frame import Frame
-from hinlri_tf.solver.statement import Physics, Statement
+from hinlri_tf.spectral import Box
+from hinlri_tf.support import checks
 from hinlri_tf.support.errors import Notice
 from hinlri_tf.support.settings import override
 from hinlri_tf.training.config import RunConfig, preset
@@ -22,19 +22,18 @@ from hinlri_tf.training.config import RunConfig, preset
 _LONGEST_TURN = 0.15  # The nonlinear change in the longest step that is trained.
 
 
-def encoded(physics: Physics, u: Any, num_points: int | None = None) -> tuple[Any, np.ndarray]:
+def _encoded(system: System, u: np.ndarray, num_points: int | None) -> tuple[Frame, np.ndarray]:
     """The frame of a user's fields, and their coefficients."""
-    statement = Statement.of(u, physics)
-    assert statement.shape
-    frame, rows = statement.on(arguments.shape(num_points, 1) if num_points else statement.shape)
-    c = frame.encode(rows, frame.time)[0] if isinstance(frame, Frame) else frame.encode(rows)
+    problem = arguments.problem_of(u, system, num_points=num_points)
+    frame = problem.frame
+    c = frame.encode(problem.samples, frame.time)[0]
     if not frame.grid.mass(c).all():
         raise ValueError("a field is constant or zero, and there is nothing to learn from it")
     return frame, c
 
 
 def pose(
-    physics: Physics,
+    system: System,
     name: str,
     scale_free: bool,
     fields: list[np.ndarray],
@@ -43,8 +42,8 @@ def pose(
     octaves: tuple[int, ...] | None = None,
 ) -> tuple[RunConfig, np.ndarray | None]:
     """The preset of this name for a problem, and the coefficients of any `fields`."""
-    frame: Any = physics.frame((32,) * len(physics.lengths), [True] * len(physics.names))
-    if not forms.exists(frame.equation) or getattr(frame, "linear", False):
+    frame = Frame.of(system, (32,) * len(system.lengths), system.names)
+    if not forms.exists(frame.equation) or frame.equation.is_linear:
         raise ValueError(
             "this equation has no low-regularity step to correct: that takes one field in one "
             "dimension, constant coefficients, no damping, and a quadratic or cubic term"
@@ -53,13 +52,13 @@ def pose(
     if len({u.shape[-1] for u in fields}) > 1:
         raise ValueError("the input files must have the same number of samples")
     if fields:
-        frame, own = encoded(physics, np.concatenate(list(map(np.atleast_2d, fields))), num_points)
+        frame, own = _encoded(system, np.concatenate(list(map(np.atleast_2d, fields))), num_points)
         num_points = frame.shape[0]
     config = preset(name, frame.equation, scale_free)
     data, duration = config.data, 1.0
     if fields or data.source or t_final is not None:
-        time = 1.0 if t_final is None else abs(arguments.number("t_final", t_final))
-        duration = arguments.number("t_final", time, positive=True) * frame.pace(1.0)
+        time = 1.0 if t_final is None else abs(checks.number("t_final", t_final))
+        duration = checks.number("t_final", time, positive=True) * float(frame.step(1.0))
         if not config.model.scale_free:
             raise ValueError("--input and --t_final need the scale-free corrector, the default one")
     if octaves is None and (fields or data.source):
@@ -86,7 +85,7 @@ def pose(
     return override(config, data=dataclasses.replace(data, duration=duration, **splits)), own  # type: ignore[arg-type]
 
 
-def _typical(grid: Any) -> np.ndarray:
+def _typical(grid: Box) -> np.ndarray:
     """A field of the benchmark's spectrum and norm."""
     c = (grid.k != 0) * np.exp(1j * grid.k**2)[None] / np.maximum(np.abs(grid.k), 1)
-    return np.asarray(c / np.sqrt(2 * np.pi * grid.mass(c)))
+    return normalized(grid, c)

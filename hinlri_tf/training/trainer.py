@@ -4,7 +4,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.model.bands import Band
+from hinlri_tf.model.corrector import Band
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.spectral.ops import Tensor
 from hinlri_tf.training.config import TrainConfig

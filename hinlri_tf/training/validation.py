@@ -2,15 +2,16 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from hinlri_tf.datasets.dataset import Dataset
 from hinlri_tf.datasets.shards import finals
 from hinlri_tf.engines.rollout import distance, rollout
+from hinlri_tf.equations import Equation
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
+from hinlri_tf.spectral import Box
 from hinlri_tf.support.errors import SolverError
 
 _USEFUL = 0.1  # A field with a larger error is not being solved, and says nothing of the gain.
@@ -21,8 +22,8 @@ _FAILED = 1e3  # Stands in for the error ratio of a rollout that blew up.
 class HeldOut:
     """Fields with their solutions at the time `duration`. A step is 2^-octave of that."""
 
-    equation: Any
-    grid: Any
+    equation: Equation
+    grid: Box
     initial: np.ndarray
     final: np.ndarray
     octaves: Sequence[int]
@@ -37,7 +38,7 @@ class HeldOut:
         octaves = range(config.octaves[0], config.octaves[1] + 1)
         return cls(
             equation,
-            equation.modes(config.grids[0]),
+            equation.grid(config.grids[0]),
             states[:, 0],
             states[:, -1],
             octaves,
@@ -46,7 +47,12 @@ class HeldOut:
 
     @classmethod
     def solved(
-        cls, equation: Any, grid: Any, c: np.ndarray, octaves: Sequence[int], duration: float = 1.0
+        cls,
+        equation: Equation,
+        grid: Box,
+        c: np.ndarray,
+        octaves: Sequence[int],
+        duration: float = 1.0,
     ) -> "HeldOut":
         """Those of the fields `c` for which an accurate reference can be made."""
         reference = finals(equation, grid, c, max(octaves), duration, 256)

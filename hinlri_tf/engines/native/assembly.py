@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinlri_tf.engines.native.machine import LANES, MOST_TERMS, Machine
+from hinlri_tf.engines.native.layout import LANES, MOST_TERMS
+from hinlri_tf.engines.native.machine import Machine
 from hinlri_tf.engines.native.tape import Node, Out, Tape, Term, pitch
 
 _EFFECTS = ("store", "effect", "label", "jump", "input")

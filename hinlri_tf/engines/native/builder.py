@@ -10,7 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from hinlri_tf.engines.native.machine import LANES
+from hinlri_tf.engines.native.layout import LANES
 
 INTEGER, REAL, ADDRESS = ir.IntType(64), ir.DoubleType(), ir.PointerType()
 VECTOR, _LANE = ir.VectorType(REAL, LANES), ir.IntType(32)

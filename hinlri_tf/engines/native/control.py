@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.engines.native.machine import LANES
+from hinlri_tf.engines.native.layout import LANES
 from hinlri_tf.engines.native.recorded import Recorded, each, lift, pointwise
 from hinlri_tf.engines.native.tape import Node, Tape, Value
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from hinlri_tf.engines.native.builder import Array, Kernel, Value
-from hinlri_tf.engines.native.machine import LANES, RADICES
+from hinlri_tf.engines.native.layout import LANES, RADICES
 
 _LOW, _HIGH = (
     [lane // 2 + half + LANES * (lane % 2) for lane in range(LANES)] for half in (0, LANES // 2)

@@ -13,7 +13,7 @@ from llvmlite import ir
 
 from hinlri_tf.engines.native import fourier
 from hinlri_tf.engines.native.builder import ADDRESS, INTEGER, KERNEL, REAL, Kernel, Value
-from hinlri_tf.engines.native.machine import LANES, MOST_TERMS
+from hinlri_tf.engines.native.layout import LANES, MOST_TERMS
 
 # pi / 2 as a sum of three numbers.
 _QUARTER = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)

@@ -15,14 +15,9 @@ import llvmlite
 import llvmlite.binding as llvm
 import platformdirs
 
-from hinlri_tf.engines import cores
-from hinlri_tf.support import files
+from hinlri_tf.support import cores, files
 
-LANES = 8  # Numbers in a vector. LLVM splits it to fit the processor's registers.
-MOST_TERMS = 4  # Products, and single rows, in one sum.
-RADICES = (2, 3, 4, 5, 6, 8, 9, 10, 12)
-
-_SOURCES = ("builder.py", "fourier.py", "kernels.py", "machine.py")
+_SOURCES = ("builder.py", "fourier.py", "kernels.py", "layout.py", "machine.py")
 _DIGEST = hashlib.sha256().digest_size
 
 

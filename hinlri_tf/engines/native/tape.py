@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinlri_tf.engines.native.machine import LANES
+from hinlri_tf.engines.native.layout import LANES
 
 
 def pitch(size: int) -> int:

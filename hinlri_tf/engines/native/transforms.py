@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from hinlri_tf.engines.native.machine import LANES, RADICES
+from hinlri_tf.engines.native.layout import LANES, RADICES
 from hinlri_tf.engines.native.tape import Node, Out
 
 Pair = tuple[Node, Node]  # Real and imaginary parts.

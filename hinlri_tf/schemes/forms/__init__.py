@@ -1,8 +1,7 @@
 """The low-regularity forms J and theta, by equation."""
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.equations.formula import Formula
-from hinlri_tf.schemes.forms import banded
+from hinlri_tf.schemes.forms.banded import BandedForm
 from hinlri_tf.schemes.forms.base import Form, Stage
 from hinlri_tf.schemes.forms.cnls import CubicForm
 from hinlri_tf.schemes.forms.kdv import KdVForm
@@ -13,11 +12,11 @@ __all__ = ["Form", "Stage", "exists", "of"]
 _TUNED: dict[str, type[Form]] = {"kdv": KdVForm, "cnls": CubicForm, "qnls": QuadraticForm}
 
 
-def exists(equation: Equation) -> bool:
-    """Whether the equation has a form."""
-    return not isinstance(equation, Formula) or banded.exists(equation)
-
-
 def of(equation: Equation) -> Form:
     """The equation's form."""
-    return _TUNED.get(equation.name, banded.BandedForm)(equation)
+    return _TUNED.get(equation.name, BandedForm)(equation)
+
+
+def exists(equation: Equation) -> bool:
+    """Whether the equation has a form."""
+    return of(equation).holds()

@@ -10,26 +10,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hinlri_tf.equations.formula import Formula
 from hinlri_tf.schemes.forms.base import Form
-from hinlri_tf.spectral import Box, Grid, Operator, abs2, ops, sinc
+from hinlri_tf.spectral import Box, Operator, abs2, ops, sinc
 from hinlri_tf.spectral.ops import Tensor, scale
 
 BAND = 32
 
 
-def exists(equation: Formula) -> bool:
-    """Whether an equation is of this kind: one field, no damping, and only such terms."""
-    if len(equation.grid.axes) > 1 or not equation.powers or equation.is_live:
-        return False
-    known = {(2, 0), (2, 1), (3, 0) if equation.real else (2, 1)}
-    return set(equation.powers) <= known and not equation.symbol(equation.grid).real.any()
-
-
 class _Line:
     """The modes -top ... top in rising order, and sums over a band of them."""
 
-    def __init__(self, grid: Grid, frequency: np.ndarray, tau: Tensor, most: int) -> None:
+    def __init__(self, grid: Box, frequency: np.ndarray, tau: Tensor, most: int) -> None:
         self.grid, self.tau, self.top, self.width = grid, tau, grid.top, min(BAND, most)
         self.all = np.arange(-self.top, self.top + 1)
         self.k = self.all[self.top :] if grid.real else self.all  # The modes that are computed.
@@ -79,10 +70,11 @@ class _Line:
     def placed(self, sums: Tensor) -> Tensor:
         """One value for each computed mode in the band, among zeros for the others."""
         row = ops.in_a_row(sums)
-        if not (gap := self.top - self.width):
+        gap = self.top - self.width
+        if not gap:
             return row
         zeros = ops.pad_end(ops.zeros_like(row[..., :1]), gap)[..., :gap]
-        return ops.concat([zeros] * (not self.grid.real) + [row, zeros], axis=-1)
+        return ops.concat([row, zeros] if self.grid.real else [zeros, row, zeros], axis=-1)
 
 
 def _half_sinc(x: Tensor) -> Tensor:
@@ -119,7 +111,7 @@ def _quadratic(line: _Line) -> Operator:
         if width == line.top:
             return line.fold(result)
         result += ops.reduce_sum(scale(outer, line.low(x) * line.shifted(x)), axis=0)
-        u = grid.to_physical(scale(far, c), grid.padded(2))
+        u = grid.to_physical(scale(far, c), grid.points(2))
         return line.fold(result) + scale(far, grid.to_spectral(u * u))
 
     return total
@@ -150,7 +142,7 @@ def _cubic(line: _Line) -> Operator:
     rising = p[line.width :]
     inner = line.table(_half_sinc, omega(line.all) - omega(line.all + rising))
     outer = line.table(_half_sinc, omega(k) - omega(k - p))
-    doubled, points = Grid(2 * grid.top, True), grid.padded(3)
+    doubled, points = Box.of((4 * grid.top + 1,), True), grid.points(3)
 
     def total(c: Tensor) -> Tensor:
         x = line.unfold(c)
@@ -190,16 +182,23 @@ def _cubic_shift(line: _Line, coupling: np.ndarray) -> Operator:
 
 
 class BandedForm(Form):
-    """The form of a formula that `exists` accepts."""
+    """The form of one field with no damping, and only such terms."""
 
-    equation: Formula
-    exact = False
+    exact, cost = False, 3.0
+
+    def holds(self) -> bool:
+        equation = self.equation
+        if equation.shape[1:] or not equation.powers or equation.live:
+            return False
+        known = {(2, 0), (2, 1), (3, 0)} if equation.real else {(2, 0), (2, 1)}
+        symbol = equation.symbol(equation.grid(*equation.shape))
+        return set(equation.powers) <= known and not symbol.real.any()
 
     def _parts(self, grid: Box, tau: Tensor) -> list[tuple[bool, _Line, np.ndarray]]:
         """For each term: whether it is quadratic, its band, and its multiplier g."""
-        axis, frequency = grid.axes[0], -self.equation.symbol(grid).imag
+        frequency = -self.equation.symbol(grid).imag
         return [
-            (sum(key) == 2, _Line(axis, frequency, tau, (sum(key) - 1) * axis.top), g)
+            (sum(key) == 2, _Line(grid, frequency, tau, (sum(key) - 1) * grid.top), g)
             for key, g in self.equation.couplings(grid).items()
         ]
 

@@ -1,10 +1,10 @@
 """What a low-regularity step needs to know of an equation."""
 
 import abc
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.spectral import Operator
+from hinlri_tf.spectral import Box, Operator
 from hinlri_tf.spectral.ops import Tensor
 
 
@@ -22,18 +22,23 @@ class Form(abc.ABC):
     """An equation's nonlinear term, integrated along the linear flow."""
 
     exact = True  # Whether J is exact at first order in the field.
+    cost = 1.0  # The work of J, over that of a form whose phases factorize.
 
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
 
+    def holds(self) -> bool:
+        """Whether the equation is of the kind that this form was derived for."""
+        return True
+
     @abc.abstractmethod
-    def increment(self, grid: Any, tau: Tensor) -> Operator:
+    def increment(self, grid: Box, tau: Tensor) -> Operator:
         """Builds J(w): the twisted nonlinear term integrated over a step, with w frozen."""
 
-    def shift(self, grid: Any, tau: Tensor) -> Operator | None:
+    def shift(self, grid: Box, tau: Tensor) -> Operator | None:
         """Builds theta(c), the phase that exact resonances add and J misses; None if it is 0."""
         return None
 
-    def explicit_increment(self, grid: Any, tau: Tensor) -> Operator:
+    def explicit_increment(self, grid: Box, tau: Tensor) -> Operator:
         """Builds the increment of the first-order resonance scheme `res1`."""
         return self.increment(grid, tau)

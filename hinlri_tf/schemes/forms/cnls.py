@@ -1,18 +1,18 @@
 """The low-regularity form of cubic NLS."""
 
-from hinlri_tf.equations import Builtin
+from collections.abc import Callable
+
 from hinlri_tf.schemes.forms.base import Form
-from hinlri_tf.spectral import Grid, Operator, abs2, ops, phi1, sinc
+from hinlri_tf.spectral import Box, Operator, abs2, ops, phi1, sinc
 from hinlri_tf.spectral.ops import Tensor, scale
 
 
 class CubicForm(Form):
     """Its four-wave phase does not factorize, so J averages two products in turn."""
 
-    equation: Builtin
     exact = False
 
-    def increment(self, grid: Grid, tau: Tensor) -> Operator:
+    def increment(self, grid: Box, tau: Tensor) -> Operator:
         """J_k = i b tau sum over p + n = k of phi_1(2i tau pn) V_p c_n.
 
         V_p = sum over m of phi_1(-2i tau mp) conj(c_m) c_(m + p) is the averaged |u|^2.
@@ -30,11 +30,11 @@ class CubicForm(Form):
             (v,) = wide.pairs(scale(doubled.inverse_k, potential))
             means = scale(grid.mass(w), w) + mean * doubled.resize(potential, grid)
             total = 1j * means + scale(0.5, flow.rate(flow.times(v, f)))
-            return scale(self.equation.nonlinearity * tau, total)
+            return scale(self.equation.traits.nonlinearity * tau, total)
 
         return increment
 
-    def shift(self, grid: Grid, tau: Tensor) -> Operator:
+    def shift(self, grid: Box, tau: Tensor) -> Operator:
         """theta_k = b tau sum over m of (1 - sinc^2(tau m (k - m))) |c_m|^2.
 
         With n = k - m, sinc^2 holds 1 - cos(tau (k^2 - m^2 - n^2)). That is expanded in sines
@@ -43,7 +43,7 @@ class CubicForm(Form):
         doubled = grid.with_top(2 * grid.top)
         one, versine, sine = _angle_terms(grid, tau)
         kernels = ops.stack(_angle_terms(doubled, tau)) * doubled.inverse_k**2
-        convolve = grid.convolution(kernels)
+        convolve = _convolution(grid, kernels)
         square = tau * tau
 
         def mix(terms: Tensor) -> Tensor:
@@ -57,23 +57,47 @@ class CubicForm(Form):
             density = power * grid.inverse_k**2
             sums = convolve(ops.stack([density * one, density * versine, density * sine]), mix)
             overlap = versine * sums[0] + (1 - square * versine) * sums[1] - sine * sums[2]
-            return self.equation.nonlinearity * tau * (grid.total(power) - power - overlap / 2)
+            return (
+                self.equation.traits.nonlinearity * tau * (grid.total(power) - power - overlap / 2)
+            )
 
         return shift
 
-    def explicit_increment(self, grid: Grid, tau: Tensor) -> Operator:
+    def explicit_increment(self, grid: Box, tau: Tensor) -> Operator:
         """i b tau u^2 phi_1(2i tau k^2) conj(u), of Ostermann and Schratz (2018)."""
         weight = phi1(-2 * tau * grid.k**2)
 
         def increment(c: Tensor) -> Tensor:
-            u, averaged = ops.unstack(grid.to_physical(ops.stack([c, weight * c]), grid.padded(3)))
+            u, averaged = ops.unstack(grid.to_physical(ops.stack([c, weight * c]), grid.points(3)))
             product = grid.to_spectral(u * u * ops.conj(averaged))
-            return 1j * scale(self.equation.nonlinearity * tau, product)
+            return 1j * scale(self.equation.traits.nonlinearity * tau, product)
 
         return increment
 
 
-def _angle_terms(grid: Grid, tau: Tensor) -> list[Tensor]:
+def _convolution(grid: Box, kernels: Tensor) -> Callable[[Tensor, Operator], Tensor]:
+    """Builds sums over m of a_m g_(k - m), for real sequences a on a complex grid.
+
+    Args:
+      grid: The modes of a and of the sums.
+      kernels: Real and even sequences g on the doubled grid, stacked on the first axis.
+
+    Returns:
+      A function of stacked sequences a and of `mix`. `mix` gets the products of all pairs, as a
+      nested list indexed [a][g], and returns the stacked sums that are wanted.
+    """
+    (axis,), (points,) = grid.axes, grid.points(3)
+    spectra = ops.unstack(ops.real(ops.rfft(axis.fit(kernels, 2 * axis.top, points))))
+
+    def convolve(sequences: Tensor, mix: Operator) -> Tensor:
+        inputs = ops.unstack(ops.rfft(axis.fit(sequences, axis.top, points)))
+        mixed = mix([[scale(g, a) for g in spectra] for a in inputs])
+        return axis.fit(ops.irfft(mixed, points), axis.top, axis.size)
+
+    return convolve
+
+
+def _angle_terms(grid: Box, tau: Tensor) -> list[Tensor]:
     """1, (1 - cos(tau k^2)) / tau^2 and sin(tau k^2) / tau."""
     square = grid.k**2
     sine = square * sinc(tau * square)

@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from hinlri_tf.equations import Builtin
 from hinlri_tf.schemes.forms.base import Form
-from hinlri_tf.spectral import Grid, Operator, abs2, ops
+from hinlri_tf.spectral import Box, Operator, abs2, ops
 from hinlri_tf.spectral.ops import Tensor, as_complex, scale
 
 
 class KdVForm(Form):
     """Its three-wave phase kmn / 2 factorizes, so J is exact at first order."""
 
-    equation: Builtin
-
-    def increment(self, grid: Grid, tau: Tensor) -> Operator:
+    def increment(self, grid: Box, tau: Tensor) -> Operator:
         """J_k = -(ik tau / 2) sum over m + n = k of phi_1(-i tau kmn / 2) c_m c_n."""
         flow = self.equation.flow(grid, tau)
         factor = -tau * grid.nonzero
@@ -24,7 +21,7 @@ class KdVForm(Form):
 
         return increment
 
-    def shift(self, grid: Grid, tau: Tensor) -> Operator:
+    def shift(self, grid: Box, tau: Tensor) -> Operator:
         """theta_k = sum of w_m |c_m|^2 (2 tau / m - 4 sin(tau kmn / 2) / (k m^2 n)), n = k - m.
 
         The sum is over kmn != 0 and |n| <= top, with w_m = 1/2 for m = -k and 1 otherwise.
@@ -44,8 +41,9 @@ class KdVForm(Form):
         return shift
 
 
-def secular_shift(grid: Grid, tau: Tensor, power: Tensor) -> Tensor:
+def secular_shift(grid: Box, tau: Tensor, power: Tensor) -> Tensor:
     """The part of theta that is linear in tau. Modes m and -m cancel unless one is cut off."""
     density = power * grid.inverse_k
     own = np.where(2 * grid.k <= grid.top, 0.5, 1.0)
-    return 2 * tau * (grid.top_sums(density) - own * density)
+    highest = ops.cumsum(ops.pad_end(density[..., 1:], 1)[..., ::-1], -1)  # Over the last k modes.
+    return 2 * tau * (highest - own * density)

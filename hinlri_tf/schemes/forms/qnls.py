@@ -1,17 +1,14 @@
 """The low-regularity form of quadratic NLS."""
 
-from hinlri_tf.equations import Builtin
 from hinlri_tf.schemes.forms.base import Form
-from hinlri_tf.spectral import Flow, Grid, Operator
+from hinlri_tf.spectral import Box, Flow, Operator
 from hinlri_tf.spectral.ops import Tensor, scale
 
 
 class QuadraticForm(Form):
     """Its phase 2mn factorizes, and it has no resonant shift."""
 
-    equation: Builtin
-
-    def increment(self, grid: Grid, tau: Tensor) -> Operator:
+    def increment(self, grid: Box, tau: Tensor) -> Operator:
         """J_k = i tau sum over m + n = k of phi_1(2i tau mn) c_m c_n."""
         flow = self.equation.flow(grid, tau)
 

@@ -1,7 +1,6 @@
 """Equations as formulas: the low-regularity step, what a step costs, and a supercontinuum."""
 
 import contextlib
-import dataclasses
 import functools
 import importlib.util
 import io
@@ -13,15 +12,14 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
+from hinlri_tf.api.solve import demo, solve
 from hinlri_tf.engines.rollout import rollout
-from hinlri_tf.equations import EQUATIONS, presets
-from hinlri_tf.io.initial import initial_field
+from hinlri_tf.equations import Frame, presets, system_of
+from hinlri_tf.fields.builtin import initial_field
 from hinlri_tf.schemes import SCHEMES
-from hinlri_tf.solver.api import demo, solve
-from hinlri_tf.solver.statement import Physics
 from hinlri_tf.studies.base import Context, Result, relative, seconds
 from hinlri_tf.studies.benchmark import direct_sums
-from hinlri_tf.studies.benchmark.work_precision import ladder
+from hinlri_tf.studies.benchmark.work_precision import sweep
 from hinlri_tf.support import figures
 from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.tables import Table
@@ -74,7 +72,7 @@ def _time_to_accuracy(context: Context, budget: float) -> Table:
         found = {}
         for method in ("midpoint", "lawson4", "krogstad", *["strang"] * (not equation.real)):
             solver(method, u0, 1)
-            runs = ladder(functools.partial(solver, method), u0, truth, target, budget)
+            runs = sweep(functools.partial(solver, method), u0, truth, target, budget)
             found[method] = min(
                 runs,
                 key=lambda run: (
@@ -96,10 +94,7 @@ def _time_to_accuracy(context: Context, budget: float) -> Table:
 
 def _step(formula: str, method: str, shape: tuple[int, ...], real: bool, steps: int) -> Any:
     """A job of so many steps."""
-    physics = Physics.of(formula, (2 * np.pi,) * len(shape))
-    frame = (physics if formula in EQUATIONS else dataclasses.replace(physics, builtin=None)).frame(
-        shape, [real]
-    )
+    frame = Frame.of(system_of(formula, (2 * np.pi,) * len(shape)), shape, ["u"] if real else [])
     c = np.full((1, frame.grid.size), 1e-5 + 0j)
     return functools.partial(rollout(frame.equation, frame.grid, SCHEMES[method]), c, 1e-9, steps)
 
@@ -111,16 +106,6 @@ def _in_turns(*jobs: Any) -> np.ndarray:
 
 def _costs(context: Context) -> Table:
     table, size = Table("What a step costs", ["Step", "Against", "Ratio"]), context.pick(1024, 16)
-    for name, formula in (
-        ("kdv", "u_t + u_xxx/6 + u*u_x = 0"),
-        ("cnls", "i*u_t + u_xx = abs(u)^2*u"),
-    ):
-        typed, tuned = _in_turns(
-            *(_step(f, "lawson4", (size,), name == "kdv", 500) for f in (formula, name))
-        )
-        table.add(
-            f"`lawson4`, `{formula}`, as a general formula", f"the built-in `{name}`", typed / tuned
-        )
     side = context.pick(512, 16)
     padded = np.ones((2 * side, 2 * side), complex)
     ours, bare = _in_turns(

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from hinlri_tf.api.solve import solve
 from hinlri_tf.ensembles import blocks, folder
 from hinlri_tf.ensembles.members import Ensemble
-from hinlri_tf.solver.api import solve
 from hinlri_tf.studies.base import Context, Result, seconds
 from hinlri_tf.studies.benchmark.step_cost import cold
 from hinlri_tf.support import figures

@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf import equations
+from hinlri_tf.api.arguments import problem_in
+from hinlri_tf.api.solve import solve
 from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.schemes import SCHEMES
-from hinlri_tf.solver.api import solve
-from hinlri_tf.solver.frame import Frame
 from hinlri_tf.studies.base import Context, Result, relative, seconds
 from hinlri_tf.studies.benchmark import scripts
-from hinlri_tf.studies.benchmark.problems import Problem, easy_problems, problems
+from hinlri_tf.studies.benchmark.problems import Example, easy_problems, problems
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
 
@@ -43,18 +42,18 @@ def _timed(job: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
     return time.perf_counter() - start, result
 
 
-def fewest_steps(p: Problem, truth: np.ndarray, longest: float) -> tuple[str, bool, int] | None:
+def fewest_steps(p: Example, truth: np.ndarray, longest: float) -> tuple[str, bool, int] | None:
     """The script, padded or not, that meets the target soonest, and its steps to within a tenth.
 
     The search runs each script's native twin, in order of the time that the script itself would
     take, so a step count that is lucky on rough data is found too. A twin has the same errors, but
     that it carries a KdV mean exactly.
     """
-    frame = Frame.of(equations.get(p.equation), p.u0.size, p.length, p.dispersion, p.nonlinearity)
-    c, passive = frame.encode(p.u0[None], p.t_final)
+    problem = problem_in(p.call)
+    frame = problem.frame
     queue: list[tuple[float, int, str, bool]] = []
     for name, twin in _TWINS.items():
-        for padded in (False, True) * SCHEMES[twin].supports(frame.equation):
+        for padded in (False, True) if SCHEMES[twin].supports(frame.equation) else ():
             short = functools.partial(
                 scripts.SCRIPTS[name], p._replace(t_final=p.t_final * 1e-6), padded
             )
@@ -64,11 +63,11 @@ def fewest_steps(p: Problem, truth: np.ndarray, longest: float) -> tuple[str, bo
             heapq.heappush(queue, (8 * each, 8, name, padded))
     while queue[0][0] < longest:
         spent, steps, name, padded = heapq.heappop(queue)
-        grid = frame.grid if padded else frame.grid.on(p.u0.size)
+        grid = frame.grid if padded else frame.grid.on(problem.shape)
         end = rollout(frame.equation, grid, SCHEMES[_TWINS[name]])(
-            c, p.t_final * abs(frame.time) / steps, steps
+            problem.state, problem.duration / steps, steps
         )
-        error = relative(frame.decode(end, passive, p.t_final)[0], truth)
+        error = relative(problem.fields(end[:, None], problem.times[1:])["u"][0, 0], truth)
         if error <= p.target:
             return name, padded, steps
         more = math.ceil(
@@ -78,7 +77,7 @@ def fewest_steps(p: Problem, truth: np.ndarray, longest: float) -> tuple[str, bo
     return None
 
 
-def _adaptive(p: Problem, truth: np.ndarray, longest: float) -> Rival:
+def _adaptive(p: Example, truth: np.ndarray, longest: float) -> Rival:
     """rkstiff's fastest method, given the loosest of its tolerances that meets the target."""
     system, best = scripts.system(p, padded=True), Rival("", longest, False)
     each = seconds(lambda: system.nonlinear(system.c), 20)
@@ -98,7 +97,7 @@ def _adaptive(p: Problem, truth: np.ndarray, longest: float) -> Rival:
 
 
 def _row(
-    p: Problem, others: list[Problem], context: Context
+    p: Example, others: list[Example], context: Context
 ) -> tuple[list[str | float], float, Rival]:
     for other in others:
         solve(**other.call, tolerance=other.target)
@@ -139,7 +138,7 @@ def _row(
 def run(context: Context) -> Result:
     """One timed call for each problem, after two on perturbed fields."""
     columns = [
-        "Problem",
+        "Example",
         "We chose",
         "Error / target",
         "Seconds",

@@ -4,8 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hinlri_tf.fields.signals import channels, partially_coherent, rough, without_nyquist
 
-class Problem(NamedTuple):
+
+class Example(NamedTuple):
     """A call of `solve`, and the relative L2 error of time stepping to reach."""
 
     u0: np.ndarray
@@ -27,43 +29,7 @@ def points(count: int, length: float) -> np.ndarray:
     return np.arange(count) * length / count - length / 2
 
 
-def without_nyquist(u: np.ndarray) -> np.ndarray:
-    """The field without the mode that solvers treat differently."""
-    c = np.fft.fft(u)
-    c[..., u.shape[-1] // 2] = 0
-    return np.fft.ifft(c) if np.iscomplexobj(u) else np.fft.ifft(c).real
-
-
-def rough(count: int, real: bool, norm: float, rng: np.random.Generator) -> np.ndarray:
-    """The paper's kind of field, with this L2 norm on [0, 2 pi)."""
-    k = abs(np.fft.fftfreq(count, 1 / count))
-    noise = rng.normal(size=count) + 1j * rng.normal(size=count)
-    u = np.fft.ifft(noise * (k > 0) / np.maximum(k, 1))
-    u = without_nyquist(u.real if real else u)
-    return u * norm / np.sqrt(2 * np.pi * np.mean(abs(u) ** 2))
-
-
-def partially_coherent(count: int, length: float, rng: np.random.Generator) -> np.ndarray:
-    """A Gaussian spectrum with random phases, of mean power 1."""
-    k = 2 * np.pi * np.fft.fftfreq(count, length / count)
-    u = np.fft.ifft(np.exp(-k * k / 2 + 2j * np.pi * rng.uniform(size=count)))
-    return u / np.sqrt(np.mean(abs(u) ** 2))
-
-
-def channels(symbols: int, rate: float, watts: float, rng: np.random.Generator) -> np.ndarray:
-    """Five channels of 16-QAM, 50 GHz apart, at 16 samples a symbol."""
-    f = np.fft.fftfreq(symbols * 16, 1 / (rate * 16))
-    slope = np.clip((abs(f) - rate / 2) / (0.1 * rate), -0.5, 0.5)
-    shape, c = np.sqrt(0.5 - 0.5 * np.sin(np.pi * slope)), np.zeros(f.size, complex)
-    for channel in range(-2, 3):
-        train = np.zeros(f.size, complex)
-        train[::16] = rng.choice([-3, -1, 1, 3], symbols) + 1j * rng.choice([-3, -1, 1, 3], symbols)
-        c += np.roll(np.fft.fft(train) * shape, round(channel * 50e9 * symbols / rate))
-    u = np.fft.ifft(c)
-    return u * np.sqrt(watts / np.mean(abs(u) ** 2))
-
-
-def problems(seed: int = 0) -> dict[str, Problem]:
+def problems(seed: int = 0) -> dict[str, Example]:
     """The ten, by name."""
     rng, period = np.random.default_rng(seed), 2 * np.pi
 
@@ -81,31 +47,31 @@ def problems(seed: int = 0) -> dict[str, Problem]:
     breather = vary(3) / np.cosh(points(1024, 40)) + 0j
     sea, signal = partially_coherent(4096, 256, rng), channels(512, 32e9, 5e-3, rng)
     table = {
-        "zabusky_kruskal": Problem(cosine, "kdv", 3.6 / np.pi, 2, 0.022**2, 1, 1e-6),
-        "soliton_collision": Problem(pair, "kdv", 0.006, period, 1, 1, 1e-6),
-        "bound_state": Problem(breather, "cnls", np.pi / 2, 40, 0.5, 1, 1e-6),
-        "integrable_turbulence": Problem(sea, "cnls", 5, 256, 0.5, 1, 1e-3),
-        "fibre_link": Problem(signal, "cnls", 1e5, 512 / 32e9, 21.7e-27 / 2, 1.3e-3, 1e-4),
-        "kdv_dam_break": Problem(box(1024, 200, 10), "kdv", 5, 200, 1, 6, 1e-3),
-        "nls_dam_break": Problem(box(2048, 100, 5) + 0j, "cnls", 5, 100, 0.5, 1, 1e-4),
-        "talbot_kdv": Problem(vary(1) * (points(512, period) >= 0), "kdv", 0.3, period, 1, 1, 1e-5),
-        "strong_rough_kdv": Problem(rough(256, True, 8, rng), "kdv", 1, period, 1 / 6, 1, 1e-3),
-        "strong_rough_nls": Problem(rough(1024, False, 6, rng), "cnls", 1, period, 1, -1, 1e-3),
+        "zabusky_kruskal": Example(cosine, "kdv", 3.6 / np.pi, 2, 0.022**2, 1, 1e-6),
+        "soliton_collision": Example(pair, "kdv", 0.006, period, 1, 1, 1e-6),
+        "bound_state": Example(breather, "cnls", np.pi / 2, 40, 0.5, 1, 1e-6),
+        "integrable_turbulence": Example(sea, "cnls", 5, 256, 0.5, 1, 1e-3),
+        "fibre_link": Example(signal, "cnls", 1e5, 512 / 32e9, 21.7e-27 / 2, 1.3e-3, 1e-4),
+        "kdv_dam_break": Example(box(1024, 200, 10), "kdv", 5, 200, 1, 6, 1e-3),
+        "nls_dam_break": Example(box(2048, 100, 5) + 0j, "cnls", 5, 100, 0.5, 1, 1e-4),
+        "talbot_kdv": Example(vary(1) * (points(512, period) >= 0), "kdv", 0.3, period, 1, 1, 1e-5),
+        "strong_rough_kdv": Example(rough(256, True, 8, rng), "kdv", 1, period, 1 / 6, 1, 1e-3),
+        "strong_rough_nls": Example(rough(1024, False, 6, rng), "cnls", 1, period, 1, -1, 1e-3),
     }
     return {name: p._replace(u0=without_nyquist(p.u0)) for name, p in table.items()}
 
 
-def easy_problems(seed: int = 0) -> dict[str, Problem]:
+def easy_problems(seed: int = 0) -> dict[str, Example]:
     """Problems that a script solves in a moment, where a solver's overheads show."""
     size = 1 + 0.1 * np.random.default_rng(seed).uniform(-1, 1) * (seed != 0)
     x, wide = points(256, 40), points(512, 80)
     dark = size * np.tanh(size * (wide + 20)) * np.tanh(size * (wide - 20)) + 0j
     table = {
-        "gentle_cosine": Problem(
+        "gentle_cosine": Example(
             size * np.cos(np.pi * points(512, 2)), "kdv", 1, 2, 0.0025, 1, 1e-4
         ),
-        "kdv_soliton": Problem(-2 * size**2 / np.cosh(size * x) ** 2, "kdv", 1, 40, 1, -6, 1e-4),
-        "bright_soliton": Problem(size / np.cosh(size * x) + 0j, "cnls", 5, 40, 0.5, 1, 1e-4),
-        "dark_solitons": Problem(dark, "cnls", 20, 80, 0.5, -1, 1e-5),
+        "kdv_soliton": Example(-2 * size**2 / np.cosh(size * x) ** 2, "kdv", 1, 40, 1, -6, 1e-4),
+        "bright_soliton": Example(size / np.cosh(size * x) + 0j, "cnls", 5, 40, 0.5, 1, 1e-4),
+        "dark_solitons": Example(dark, "cnls", 20, 80, 0.5, -1, 1e-5),
     }
     return {name: p._replace(u0=without_nyquist(p.u0)) for name, p in table.items()}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from hinlri_tf.studies.benchmark.problems import Problem
+from hinlri_tf.studies.benchmark.problems import Example
 
 ADAPTIVE = ("IF34", "IF45DP", "ETD34", "ETD35") * bool(importlib.util.find_spec("rkstiff"))
 
@@ -24,7 +24,7 @@ class System(NamedTuple):
     samples: Callable[[np.ndarray], np.ndarray]
 
 
-def system(p: Problem, padded: bool) -> System:
+def system(p: Example, padded: bool) -> System:
     """The problem on its Fourier modes, with SciPy's transforms."""
     n, half, real, b = p.u0.size, p.u0.size // 2, p.equation == "kdv", p.nonlinearity
     m = (2 * n if p.equation == "cnls" else 3 * half) if padded else n
@@ -58,7 +58,7 @@ def system(p: Problem, padded: bool) -> System:
     return System(c, linear, nonlinear, physical, spectral, samples)
 
 
-def lawson(p: Problem, padded: bool, steps: int) -> np.ndarray:
+def lawson(p: Example, padded: bool, steps: int) -> np.ndarray:
     """Lawson's RK4."""
     (c, linear, f, *_, samples), h = system(p, padded), p.t_final / steps
     e = np.exp(h / 2 * linear)
@@ -71,7 +71,7 @@ def lawson(p: Problem, padded: bool, steps: int) -> np.ndarray:
     return samples(c)
 
 
-def etdrk4(p: Problem, padded: bool, steps: int) -> np.ndarray:
+def etdrk4(p: Example, padded: bool, steps: int) -> np.ndarray:
     """The method of Cox and Matthews, with the contour integrals of Kassam and Trefethen."""
     (c, linear, f, *_, samples), h = system(p, padded), p.t_final / steps
     e, full = np.exp(h / 2 * linear), np.exp(h * linear)
@@ -90,7 +90,7 @@ def etdrk4(p: Problem, padded: bool, steps: int) -> np.ndarray:
     return samples(c)
 
 
-def strang(p: Problem, padded: bool, steps: int) -> np.ndarray:
+def strang(p: Example, padded: bool, steps: int) -> np.ndarray:
     """The split-step Fourier method, with its half steps joined."""
     (c, linear, _, physical, spectral, samples), h = system(p, padded), p.t_final / steps
     half, turn = np.exp(h / 2 * linear), 1j * h * p.nonlinearity
@@ -113,7 +113,7 @@ class OverBudget(Exception):
     """An adaptive method has used up its evaluations."""
 
 
-def adaptive(p: Problem, method: str, epsilon: float, budget: float) -> np.ndarray:
+def adaptive(p: Example, method: str, epsilon: float, budget: float) -> np.ndarray:
     """One of rkstiff's methods on the padded system, given at most `budget` evaluations."""
     from rkstiff.solveras import SolverConfig
 

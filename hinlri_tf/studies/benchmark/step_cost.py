@@ -10,20 +10,20 @@ import numpy as np
 import scipy.fft
 import tensorflow as tf
 
-from hinlri_tf.datasets import fields
-from hinlri_tf.engines import cores
+from hinlri_tf.api.solve import solve
 from hinlri_tf.engines.rollout import rollout
-from hinlri_tf.equations import EQUATIONS, Builtin
-from hinlri_tf.io.initial import initial_field
+from hinlri_tf.equations import EQUATIONS, Equation
+from hinlri_tf.fields import gaussian
+from hinlri_tf.fields.builtin import initial_field
+from hinlri_tf.model import store
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.solver.api import solve
-from hinlri_tf.spectral import Grid
-from hinlri_tf.studies.base import Context, Result, scheme_named, seconds, step_seconds
-from hinlri_tf.support import figures
+from hinlri_tf.spectral import Box
+from hinlri_tf.studies.base import Context, Result, seconds, step_seconds
+from hinlri_tf.support import cores, figures
 from hinlri_tf.support.tables import Table
 
 
-def _transforms(equation: Builtin, grid: Grid, batch: int, steps: int) -> Callable[[], None]:
+def _transforms(equation: Equation, grid: Box, batch: int, steps: int) -> Callable[[], None]:
     """A job that makes the transforms of `midpoint` steps in scipy.fft, stacked as in the step."""
     step = tf.function(MIDPOINT.build(equation, grid, np.array([[0.1]])), autograph=False)
     graph = step.get_concrete_function(tf.TensorSpec([batch, grid.size], tf.complex128)).graph
@@ -56,8 +56,8 @@ def _overheads(names: list[str], num_points: int) -> Table:
     )
     for name in names:
         equation = EQUATIONS[name]
-        grid, learned = equation.grid(num_points), scheme_named("hinlri", equation)
-        c, steps = fields.sample(grid, 1), 128
+        grid, learned = equation.grid(num_points), store.for_equation(equation).scheme
+        c, steps = gaussian.sample(grid, 1), 128
         runs = ((MIDPOINT, 2.0**-6), (learned, 2.0**-6), (learned, 2.0**-12))
         jobs: list[Callable[[], object]] = [
             functools.partial(rollout(equation, grid, scheme), c, tau, count)
@@ -167,7 +167,7 @@ def run(context: Context, names: list[str]) -> Result:
                 EQUATIONS[name],
                 grid,
                 MIDPOINT,
-                fields.sample(grid, 1),
+                gaussian.sample(grid, 1),
                 2.0**-8,
                 min(128, max(2, 2 ** (18 - power))),
             )

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hinlri_tf import schemes
-from hinlri_tf.datasets import fields
+from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import EQUATIONS
-from hinlri_tf.io.initial import initial_field
-from hinlri_tf.solver.api import solve
+from hinlri_tf.fields import gaussian
+from hinlri_tf.fields.builtin import initial_field
 from hinlri_tf.studies.base import Context, Result, relative, seconds
 from hinlri_tf.studies.benchmark import peers
 from hinlri_tf.support import figures
@@ -48,13 +48,13 @@ def _default_call(name: str, u0: np.ndarray, truth: np.ndarray, target: float) -
     return Point(found.steps, relative(found.u[-1], truth), time.perf_counter() - start)
 
 
-def ladder(
+def sweep(
     solver: peers.Solver, u0: np.ndarray, truth: np.ndarray, target: float, budget: float
 ) -> list[Point]:
     """Warm runs with ever more steps, until they meet the target, level off or overrun the budget.
 
     Counts double. Far above the target they grow fourfold, and once it is met a run halfway
-    back is tried, so that no method pays for a coarse ladder.
+    back is tried, so that no method pays for a coarse sweep.
     """
 
     def measure(steps: int) -> Point:
@@ -90,9 +90,9 @@ def run(context: Context, names: list[str], budget: float) -> Result:
     for name, plot in zip(names, axes, strict=True):
         equation, target = EQUATIONS[name], context.pick(TARGETS[name], 5e-2)
         grid = equation.grid(num_points)
-        c = fields.sample(grid, 1)
+        c = gaussian.sample(grid, 1)
         u0, truth = (
-            np.asarray(grid.to_physical(x[0], num_points))
+            np.asarray(grid.to_physical(x[0], (num_points,)))
             for x in (c, context.reference(equation, grid, c, context.pick(14, 8)))
         )
         methods = [
@@ -107,7 +107,7 @@ def run(context: Context, names: list[str], budget: float) -> Result:
             with warnings.catch_warnings(action="ignore"):
                 solver(u0, 1)
                 # Our classical schemes only show the compiler's share, so they run less.
-                points = ladder(
+                points = sweep(
                     solver, u0, truth, target, budget / 8 if label in _OURS[2:] else budget
                 )
             met = [point for point in points if point.error <= target]

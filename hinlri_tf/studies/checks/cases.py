@@ -7,9 +7,10 @@ from typing import Any, cast
 import numpy as np
 
 from hinlri_tf.equations import CANONICAL
-from hinlri_tf.io.initial import initial_field
-from hinlri_tf.studies.benchmark import problems
-from hinlri_tf.studies.benchmark.problems import Problem, points
+from hinlri_tf.equations.traits import NAMED
+from hinlri_tf.fields import signals
+from hinlri_tf.fields.builtin import initial_field
+from hinlri_tf.studies.benchmark.problems import Example, points
 
 Draw = tuple[Any, str, float, float, float, float]
 Rng = np.random.Generator
@@ -27,7 +28,7 @@ def _rough(rng: Rng, norms: tuple[float, float] = (0.25, 3.0), most: int = 256) 
     u0 = norm * initial_field(
         kind, equation.name, count, seed=int(rng.integers(2**32)), gamma=gamma
     )
-    physics = 2 * np.pi, equation.default_dispersion, equation.nonlinearity
+    physics = 2 * np.pi, NAMED[equation.name].default_dispersion, equation.traits.nonlinearity
     return u0, equation.name, rng.uniform(0.2, 1.0), *physics
 
 
@@ -67,12 +68,12 @@ def _modulation(rng: Rng) -> Draw:
 
 
 def _turbulence(rng: Rng) -> Draw:
-    u0 = problems.partially_coherent(512, 32, rng)
+    u0 = signals.partially_coherent(512, 32, rng)
     return u0, "cnls", rng.uniform(1, 5), 32, 0.5, rng.choice([1, 1, -1])
 
 
 def _fibre(rng: Rng) -> Draw:
-    u0 = problems.channels(64, 32e9, _spread(rng, 2e-3, 2e-2), rng)
+    u0 = signals.channels(64, 32e9, _spread(rng, 2e-3, 2e-2), rng)
     return u0, "cnls", rng.uniform(2e4, 1e5), 64 / 32e9, 21.7e-27 / 2, 1.3e-3
 
 
@@ -108,9 +109,9 @@ KINDS: dict[str, Callable[[Rng], Draw]] = {
 _TURNS = [*KINDS, *["rough"] * 4]  # Rough fields have the most irregular errors.
 
 
-def case(seed: int) -> tuple[str, Problem]:
+def case(seed: int) -> tuple[str, Example]:
     """The kind of a case, and the case with its tolerance."""
     rng, kind = np.random.default_rng([seed, 1]), _TURNS[seed % len(_TURNS)]
     u0, *rest = cast(list[Any], KINDS[kind](rng))
     tightest = 1e-6 if "rough" in kind or kind == "dam breaks" else 1e-8
-    return kind, Problem._make([problems.without_nyquist(u0), *rest, _spread(rng, tightest, 1e-2)])
+    return kind, Example._make([signals.without_nyquist(u0), *rest, _spread(rng, tightest, 1e-2)])

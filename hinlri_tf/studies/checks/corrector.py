@@ -2,21 +2,19 @@
 
 import numpy as np
 
-from hinlri_tf.datasets import fields
-from hinlri_tf.equations import CANONICAL, Builtin
+from hinlri_tf.equations import CANONICAL, Equation
+from hinlri_tf.fields import gaussian, unseen
 from hinlri_tf.model import store
 from hinlri_tf.model.hybrid import Hybrid
-from hinlri_tf.spectral import Grid
+from hinlri_tf.spectral import Box
 from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.studies.paper import printed
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.tables import Table
 
-_KINDS = ("step", "long box", "repeated", "sea", "strong")
-
 
 def _errors(
-    context: Context, equation: Builtin, grid: Grid, c: np.ndarray, counts: list[int]
+    context: Context, equation: Equation, grid: Box, c: np.ndarray, counts: list[int]
 ) -> np.ndarray:
     """Those of midpoint, of the heads with constant filters, and of hinlri: (3, counts, fields)."""
     untrained = Hybrid(store.for_equation(equation).architecture, lambda _, start, __: start)
@@ -27,25 +25,6 @@ def _errors(
             for method in ("midpoint", untrained.scheme, "hinlri")
         ]
     )
-
-
-def _field(kind: str, equation: Builtin, grid: Grid, seed: int) -> np.ndarray:
-    """Neither its seed nor its shape or size is one that training draws."""
-    rng, k = np.random.default_rng(seed), np.maximum(np.abs(grid.k), 1)
-    noise = grid.nonzero * (rng.normal(size=k.size) + 1j * rng.normal(size=k.size))
-    width, peak = np.pi * rng.uniform(0.7, 1.1), rng.uniform(5, 10)
-    c, norm = {
-        "step": (
-            grid.antiderivative(1 - np.exp(-1j * width * grid.k))
-            + width * (1 - grid.nonzero) * (not grid.real),
-            0.45,
-        ),
-        "long box": (noise / np.hypot(k, 4), 2.0),
-        "repeated": (noise * (k % 3 == 0) / k, 3.0 if grid.real else 1.7),
-        "sea": (noise * (k / peak) ** -1.5 * np.exp(-0.625 * (peak / k) ** 4), 2.0),
-        "strong": (noise / k, 8.0 if grid.real else 6.0),
-    }[kind]
-    return np.asarray(c * norm / np.sqrt(2 * np.pi * grid.mass(c)))
 
 
 def _gain(plain: np.ndarray, corrected: np.ndarray) -> float:
@@ -72,8 +51,8 @@ def _kinds(context: Context) -> Table:
     for key in context.pick(["kdv", "cnls", "cnls_focusing"], ["kdv"]):
         equation = CANONICAL[key]
         grid = equation.grid(num_points)
-        for kind in _KINDS:
-            c = np.stack([_field(kind, equation, grid, seed) for seed in range(count)])
+        for kind in unseen.FAMILIAR:
+            c = np.stack([unseen.familiar(kind, grid, seed) for seed in range(count)])
             plain, constant, learned = _errors(context, equation, grid, c, counts)
             gains = [x if np.isfinite(x) else "midpoint fails" for x in map(_gain, plain, learned)]
             least = np.nanmin(plain / np.nan_to_num(learned, nan=1e3))
@@ -90,7 +69,7 @@ def run(context: Context) -> Result:
     figure, axes = figures.panels(2, 2)
     for (key, equation), plot in zip(CANONICAL.items(), axes, strict=True):
         grid = equation.grid(num_points)
-        c, counts = fields.sample(grid, count), [2**p for p in octaves]
+        c, counts = gaussian.sample(grid, count), [2**p for p in octaves]
         means = _errors(context, equation, grid, c, counts).mean(-1)
         for octave, (plain, constant, learned) in zip(octaves, means.T, strict=True):
             table.add(

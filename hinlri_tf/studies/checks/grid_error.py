@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf.solver.api import solve
+from hinlri_tf.api.solve import solve
 from hinlri_tf.spectral import resample
 from hinlri_tf.studies.base import Context, Result, relative
-from hinlri_tf.studies.benchmark.problems import Problem
+from hinlri_tf.studies.benchmark.problems import Example
 from hinlri_tf.studies.checks import cases
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
@@ -34,7 +34,7 @@ def outcome(seed: int) -> Outcome:
     size = max(
         16, min(most, 2 * int(p.u0.size * 2 ** np.random.default_rng(seed).uniform(-4, -0.5)))
     )
-    p = Problem(resample(p.u0, (size,)), *p[1:])
+    p = Example(resample(p.u0, (size,)), *p[1:])
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = solve(**p.call, tolerance=_TOLERANCE, periodic=True)
     estimate = found.grid_error

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf.equations import CANONICAL, Builtin
-from hinlri_tf.spectral import Grid
+from hinlri_tf.equations import CANONICAL, Equation
+from hinlri_tf.fields import gaussian, unseen
+from hinlri_tf.spectral import Box
 from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
 
-_KINDS = ("power", "white", "packet", "modes", "sea", "band", "pulse", "step", "smooth", "mean")
 _ROUND_OFF = 1e-10  # An error of `midpoint` under this cannot be told from the reference's.
 
 
@@ -21,47 +21,25 @@ class Case(NamedTuple):
     """A field on its grid, and three step counts from 16 to 1024."""
 
     name: str
-    grid: Grid
+    grid: Box
     c: np.ndarray
     counts: list[int]
 
 
-def _spectrum(kind: str, grid: Grid, rng: np.random.Generator) -> np.ndarray:
-    k, at_least_1 = np.abs(grid.k), np.maximum(np.abs(grid.k), 1)
-    peak, share = 2 * (0.45 * grid.top) ** rng.uniform(), rng.uniform()
-    noise = rng.normal(size=k.size) + 1j * rng.normal(size=k.size)
-    c = {
-        "power": noise / at_least_1 ** (2.3 * share - 0.3),
-        "white": noise,
-        "packet": noise ** rng.integers(2)
-        * np.exp(-(((grid.k - peak) / (1 + share * peak / 4)) ** 2)),
-        "modes": noise * np.isin(k, rng.integers(1, grid.top, rng.integers(1, 5))),
-        "sea": noise
-        * (at_least_1 / peak) ** (-1 - 1.5 * share)
-        * np.exp(-((peak / at_least_1) ** 4) / 2),
-        "band": noise * (k <= peak) * (k >= 0.6 * share * peak),
-        "pulse": np.exp(-((k / peak) ** 2)) + 0j,
-        "step": grid.antiderivative(1 - np.exp(-1j * grid.k * (0.3 + 4 * share))) + (k == 0),
-        "smooth": noise * np.exp(-k / (0.5 + 2.5 * share)),
-        "mean": (k == 0) + 0.1 * noise / at_least_1,
-    }[kind] * (grid.nonzero if grid.real else 1)
-    return np.asarray(c / np.sqrt(2 * np.pi * grid.mass(c)))
-
-
-def case(equation: Builtin, seed: int) -> Case:
+def case(equation: Equation, seed: int) -> Case:
     """One kind of field, or a mixture of two, of any size on any grid."""
     rng = np.random.default_rng(seed)
     grid = equation.grid(int(rng.choice([32, 48, 64, 96, 128, 200, 255, 320])))
-    kinds = rng.choice(_KINDS, 1 + (rng.uniform() < 0.4))
+    kinds = rng.choice(unseen.VARIED, 1 + (rng.uniform() < 0.4))
     c = sum(
-        0.05 ** (i * rng.uniform()) * _spectrum(kind, grid, rng) for i, kind in enumerate(kinds)
+        0.05 ** (i * rng.uniform()) * unseen.varied(kind, grid, rng) for i, kind in enumerate(kinds)
     )
     norm = 0.3 * ((8 if equation.conservative else 2) / 0.3) ** rng.uniform()
     counts = [int(16 * 4 ** (i + rng.uniform())) for i in range(3)]
-    return Case(" + ".join(kinds), grid, norm * c[None] / np.sqrt(2 * np.pi * grid.mass(c)), counts)  # type: ignore[index]
+    return Case(" + ".join(kinds), grid, gaussian.normalized(grid, np.array([c]), norm), counts)
 
 
-def ratios(context: Context, equation: Builtin, seed: int) -> list[tuple[float, float, str]]:
+def ratios(context: Context, equation: Equation, seed: int) -> list[tuple[float, float, str]]:
     """hinlri's error over midpoint's, that of midpoint, and where, for each run it survives."""
     name, grid, c, counts = case(equation, seed)
     truth, found = context.reference(equation, grid, c, context.pick(16, 10)), []

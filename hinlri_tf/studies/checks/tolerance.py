@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf.engines.cores import side_by_side
-from hinlri_tf.solver.api import solve
+from hinlri_tf.api.solve import solve
 from hinlri_tf.studies.base import Context, Result, relative
-from hinlri_tf.studies.benchmark.problems import Problem
+from hinlri_tf.studies.benchmark.problems import Example
 from hinlri_tf.studies.checks import cases
 from hinlri_tf.support import figures
+from hinlri_tf.support.cores import side_by_side
 from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.tables import Table
 
@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
     passed_back: float
 
 
-def reference(p: Problem) -> np.ndarray:
+def reference(p: Example) -> np.ndarray:
     """The solution to a thirtieth of the target, by fixed steps on the whole grid."""
     fastest = abs(p.dispersion) * (np.pi * p.u0.size / p.length) ** (
         3 if p.equation == "kdv" else 2

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hinlri_tf.datasets import fields
-from hinlri_tf.engines.cores import side_by_side
 from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.fields import gaussian
 from hinlri_tf.studies.base import Context, Result, fitted_order, mean_and_spread
 from hinlri_tf.studies.paper import printed
 from hinlri_tf.support import figures, tables
+from hinlri_tf.support.cores import side_by_side
 from hinlri_tf.support.tables import Table
 
 _METHODS = {
@@ -30,7 +30,7 @@ def _errors(
     num_points, octaves, finest = set_up
     equation = EQUATIONS[name]
     grid = equation.grid(num_points)
-    c = fields.sample(grid, fields.SEEDS_PER_SPLIT, gamma=gamma)
+    c = gaussian.sample(grid, gaussian.SEEDS_PER_SPLIT, gamma=gamma)
     truth = context.reference(equation, grid, c, finest)
     return {
         method: [context.errors(equation, grid, method, c, truth, 2**p) for p in octaves]

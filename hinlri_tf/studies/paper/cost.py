@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hinlri_tf.datasets import fields
+from hinlri_tf.fields import gaussian
 from hinlri_tf.schemes import SCHEMES
 from hinlri_tf.studies.base import Context, Result, step_seconds
 from hinlri_tf.studies.paper.variants import Workbench
@@ -30,7 +30,7 @@ def run(context: Context) -> Result:
     for name, scheme in methods.items():
         grids = [equation.grid(n) for n in sizes]
         row = [
-            step_seconds(equation, g, scheme, fields.sample(g, 1), 2.0**-octave, 2**octave)
+            step_seconds(equation, g, scheme, gaussian.sample(g, 1), 2.0**-octave, 2**octave)
             for g in grids
         ]
         per_step[name] = row[sizes.index(middle)]
@@ -40,7 +40,7 @@ def run(context: Context) -> Result:
     figures.label(plot, "KdV: time per step", "N", "milliseconds")
 
     grid = equation.grid(middle)
-    c = fields.sample(grid, 4)
+    c = gaussian.sample(grid, 4)
     truth = context.reference(equation, grid, c, context.pick(16, 5))
 
     def error(name: str, steps: int) -> float:
@@ -54,10 +54,10 @@ def run(context: Context) -> Result:
     steps = 2**octave
     target, own = error("hinlri", steps), steps * per_step["hinlri"]
     payback.add("hinlri", steps, target, 1e3 * own, "")
-    ladder = [round(steps * 2 ** (i / 4)) for i in range(context.pick(25, 2))]
+    counts = [round(steps * 2 ** (i / 4)) for i in range(context.pick(25, 2))]
     rivals = [("implicit", steps)]
     rivals += [
-        (name, next((n for n in ladder if error(name, n) <= target), ladder[-1]))
+        (name, next((n for n in counts if error(name, n) <= target), counts[-1]))
         for name in ("implicit", "midpoint")
     ]
     for name, count in rivals:

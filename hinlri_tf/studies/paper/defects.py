@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.datasets import fields
+from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import EQUATIONS
-from hinlri_tf.solver.api import solve
-from hinlri_tf.studies.base import Context, Result, fitted_order, scheme_named, seconds
+from hinlri_tf.fields import gaussian
+from hinlri_tf.schemes import SCHEMES
+from hinlri_tf.studies.base import Context, Result, fitted_order, seconds
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.tables import Table
 
@@ -36,10 +37,10 @@ def _orders(
     for name, methods in _METHODS.items():
         equation = EQUATIONS[name]
         grid = equation.grid(num_points)
-        data = [fields.sample(grid, 4, gamma=gamma) for gamma in (_SMOOTH, 0.5)]
+        data = [gaussian.sample(grid, 4, gamma=gamma) for gamma in (_SMOOTH, 0.5)]
         truths = [context.reference(equation, grid, c, finest) for c in data]
         for method in methods:
-            scheme = scheme_named(method, equation)
+            scheme = SCHEMES[method]
             smooth, rough[name, method] = (
                 [context.errors(equation, grid, method, c, truth, 2**p).mean() for p in octaves]
                 for c, truth in zip(data, truths, strict=True)
@@ -101,7 +102,7 @@ def _rigidity(num_points: int, plot: Any) -> Table:
         ["N", *(f"eps = {size:g}" for size in sizes), "direct / FFT"],
     )
     for points in (num_points, 4 * num_points):
-        half = fields.sample(EQUATIONS["kdv"].grid(points), 1)[0]
+        half = gaussian.sample(EQUATIONS["kdv"].grid(points), 1)[0]
         c, k = np.concatenate([half[:0:-1].conj(), half]), np.arange(1.0 - half.size, half.size)
         errors = []
         for size in sizes:
@@ -125,7 +126,7 @@ def _drift(context: Context, num_points: int, plot: Any) -> Table:
         ["method", "mass", "Hamiltonian"],
     )
     grid = EQUATIONS["cnls"].grid(num_points)
-    u0 = np.asarray(grid.to_physical(fields.sample(grid, 1)[0], num_points))
+    u0 = np.asarray(grid.to_physical(gaussian.sample(grid, 1)[0], (num_points,)))
     for method in ("res1", "bs22", "strang", "midpoint"):
         with warnings.catch_warnings(action="ignore"):
             solution = solve(

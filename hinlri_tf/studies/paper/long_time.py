@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from hinlri_tf.datasets import fields
+from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import EQUATIONS
-from hinlri_tf.solver.api import solve
+from hinlri_tf.fields import gaussian
 from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.support import figures
 from hinlri_tf.support.errors import SolverError
@@ -34,7 +34,7 @@ def run(context: Context) -> Result:
         runs = [(small, method, False) for method in (*classical, "implicit", "midpoint", "hinlri")]
         for num_points, method, conserve in [*runs, (large, "hinlri", True)]:
             grid, label = EQUATIONS[name].grid(num_points), method + " + conserve" * conserve
-            u0 = np.asarray(grid.to_physical(fields.sample(grid, 1)[0], num_points))
+            u0 = np.asarray(grid.to_physical(gaussian.sample(grid, 1)[0], (num_points,)))
             try:
                 with warnings.catch_warnings(action="ignore"):
                     solution = solve(

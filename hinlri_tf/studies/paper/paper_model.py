@@ -4,10 +4,11 @@ import dataclasses
 
 import numpy as np
 
-from hinlri_tf.datasets import dataset, fields
+from hinlri_tf.datasets import dataset
 from hinlri_tf.datasets.config import SPLITS, SplitConfig
-from hinlri_tf.datasets.fields import Distribution
-from hinlri_tf.equations import EQUATIONS, Builtin
+from hinlri_tf.equations import EQUATIONS, Equation
+from hinlri_tf.fields import gaussian
+from hinlri_tf.fields.gaussian import Distribution
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.studies.base import Context, Result, fitted_order
 from hinlri_tf.studies.paper import printed
@@ -20,7 +21,7 @@ from hinlri_tf.training import run as training
 from hinlri_tf.training.config import RunConfig, preset
 
 
-def _config(context: Context, equation: Builtin) -> RunConfig:
+def _config(context: Context, equation: Equation) -> RunConfig:
     config = preset("paper", equation)
     tiny = SplitConfig(8, (16,), (2, 3), Distribution())
     splits = {
@@ -50,7 +51,7 @@ def run(context: Context) -> Result:
         equation, folder = EQUATIONS[name], context.folder / "cache" / "paper_model" / name
         config, grid = _config(context, equation), equation.grid(num_points)
         model = training.train_model(config, folder, dataset.ensure(config.data, folder / "data"))
-        c = fields.sample(grid, 8)
+        c = gaussian.sample(grid, 8)
         truth = context.reference(equation, grid, c, finest)
         methods = {"res1": "res1", "its model": model.scheme, "midpoint": "midpoint"}
         rows = {"as the paper prints": list(printed.HINLRI_ERRORS[name][: len(octaves)])}

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hinlri_tf.datasets import fields
 from hinlri_tf.engines.rollout import distance
 from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.fields import gaussian
 from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
@@ -25,7 +25,7 @@ def run(context: Context) -> Result:
     figure, axes = figures.panels(1, len(EQUATIONS))
     for (name, equation), plot in zip(EQUATIONS.items(), axes, strict=True):
         fine = equation.grid(sizes[-1])
-        field = fields.sample(fine, 1)
+        field = gaussian.sample(fine, 1)
         limit = context.reference(equation, fine, field, finest)
         methods = [m for m in _METHODS if m != "ulri" or name == "kdv"]
         curves: dict[str, list[float]] = {}

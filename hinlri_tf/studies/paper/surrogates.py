@@ -8,9 +8,10 @@ import numpy as np
 
 from hinlri_tf.datasets import dataset
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
-from hinlri_tf.datasets.fields import Distribution
 from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.fields import gaussian
+from hinlri_tf.fields.gaussian import Distribution
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
@@ -31,11 +32,11 @@ _CNLS = EQUATIONS["cnls"]
 def easy_paths(num_points: int, steps: int, count: int) -> np.ndarray:
     """Trajectories to t = 1 of fields with the modes -1, 0 and 1 only: (count, steps + 1, N)."""
     grid, rng = _CNLS.grid(num_points), np.random.default_rng(0)
-    noise = rng.standard_normal((count, grid.size)) + 1j * rng.standard_normal((count, grid.size))
+    noise = gaussian.noise(rng, (count, grid.size))
     states = [0.15 * noise * (np.abs(grid.k) <= 1)]
     for _ in range(steps):
         states.append(rollout(_CNLS, grid, LAWSON4)(states[-1], 1 / (8 * steps), 8))
-    return np.asarray(grid.to_physical(np.stack(states, axis=1), num_points))
+    return np.asarray(grid.to_physical(np.stack(states, axis=1), (num_points,)))
 
 
 def trial(
@@ -73,7 +74,7 @@ def run(context: Context) -> Result:
     held_out = HeldOut.of(data, "test")
     windows = np.stack([record["states"] for record in data.stream("train")])
     ends = np.stack([held_out.initial, held_out.final], axis=1)
-    paths, tests = (np.asarray(grid.to_physical(c, num_points)) for c in (windows, ends))
+    paths, tests = (np.asarray(grid.to_physical(c, (num_points,))) for c in (windows, ends))
     easy, finest = easy_paths(num_points, steps, count + 8), test.octaves[1]
     table = Table(
         f"Cubic NLS, N = {num_points}, T = 1: "
@@ -102,7 +103,7 @@ def run(context: Context) -> Result:
         smooth = trial(make(), easy[8:], easy[:8], budget)[0]
         solve = functools.partial(model.final, tests[:1, 0])
         table.add(name, model.count_params(), made, smooth, error, "", 1e3 * seconds(solve))
-    flow = np.exp(-1j * _CNLS.frequency(grid.k))
+    flow = np.exp(_CNLS.symbol(grid))
     linear = (
         distance(grid, flow * c[:, 0], c[:, -1]).mean() for c in (grid.to_spectral(easy[:8]), ends)
     )

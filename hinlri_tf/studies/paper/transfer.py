@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hinlri_tf.datasets import fields
 from hinlri_tf.engines.rollout import distance, rollout
-from hinlri_tf.equations import EQUATIONS, Builtin
+from hinlri_tf.equations import EQUATIONS, Equation
+from hinlri_tf.fields import gaussian
 from hinlri_tf.model import store
 from hinlri_tf.schemes import SCHEMES, Scheme
-from hinlri_tf.spectral import Grid, Operator
+from hinlri_tf.spectral import Box, Operator
 from hinlri_tf.spectral.ops import Tensor
 from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.studies.paper import variable_dispersion
@@ -41,27 +41,29 @@ def _variable_dispersion(
     """The table's row, and the reference's distance from one with twice the step."""
     num_points, refinement = context.pick((128, 128), (16, 4))
     grid, steps = _KDV.grid(num_points), 2 ** config.octaves[1]
-    tau, test = 1 / steps, fields.sample(grid, 4)
+    tau, test = 1 / steps, gaussian.sample(grid, 4)
     coarse, fine = (
         rollout(_KDV, grid, variable_dispersion.reference_scheme(grid, tau / r))
         for r in (refinement // 2, refinement)
     )
     truth = fine(test, tau / refinement, steps * refinement)
-    doubt = distance(grid, coarse(test, 2 * tau / refinement, steps * refinement // 2), truth).max()
+    uncertainty = distance(
+        grid, coarse(test, 2 * tau / refinement, steps * refinement // 2), truth
+    ).max()
     model = variable_dispersion.AdaptedModel(store.load(store.shipped(_KDV)), grid, tau)
 
     def error(scheme: Scheme) -> float:
         return float(context.errors(_KDV, grid, scheme, test, truth, steps).mean())
 
     def adapted(name: str) -> Scheme:
-        def build(equation: Builtin, grid: Grid, tau: Tensor) -> Operator:
+        def build(equation: Equation, grid: Box, tau: Tensor) -> Operator:
             step = SCHEMES[name].build(equation, grid, tau)
             return variable_dispersion.adapt(step, equation, grid, tau, model.half)
 
         return Scheme(f"adapted_{name}", build, order=1)
 
     before = [error(adapted("ulri")), error(adapted("midpoint")), error(model.scheme)]
-    states = [fields.sample(grid, config.fields, "train")]
+    states = [gaussian.sample(grid, config.fields, "train")]
     for _ in range(config.unroll):
         states.append(fine(states[-1], tau / refinement, refinement))
     trainer = Trainer(
@@ -69,7 +71,7 @@ def _variable_dispersion(
     )
     for batch in np.resize(np.arange(config.fields), (config.steps, 8)):
         trainer.update(np.stack(states, axis=1)[batch], np.full(8, tau))
-    return ["variable dispersion", num_points, *before, error(model.scheme)], float(doubt)
+    return ["variable dispersion", num_points, *before, error(model.scheme)], float(uncertainty)
 
 
 def run(context: Context) -> Result:
@@ -78,11 +80,11 @@ def run(context: Context) -> Result:
         finetune.FinetuneConfig(steps=1, fields=4, octaves=(2, 2), unroll=1),
     )
     rows = [_family(context, kind, config) for kind in ("step", "pulse")]
-    variable, doubt = _variable_dispersion(context, config)
+    variable, uncertainty = _variable_dispersion(context, config)
     table = Table(
         f"KdV: mean relative L2 error of 4 fields at T = 1, step 2^-{config.octaves[1]}, "
         f"tuned by {config.steps} "
-        f"updates on {config.fields} fields. The last row's reference is good to {doubt:.0e}",
+        f"updates on {config.fields} fields. The last row's reference is good to {uncertainty:.0e}",
         ["case", "N", "ulri", "midpoint", "zero-shot", "fine-tuned"],
         [*rows, variable],
     )

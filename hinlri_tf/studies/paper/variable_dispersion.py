@@ -9,33 +9,31 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from hinlri_tf.equations import Builtin
+from hinlri_tf.equations import Equation
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.lawson import RK4
-from hinlri_tf.spectral import Grid, Operator, cis, ops
+from hinlri_tf.spectral import Box, Operator, cis, from_real_vector, ops, to_real_vector
 from hinlri_tf.spectral.ops import Tensor
 
 
-def propagator(grid: Grid, t: float, ripple: float = 0.1) -> Operator:
+def propagator(grid: Box, t: float, ripple: float = 0.1) -> Operator:
     """The linear flow over a time t, as a real matrix on the parts of the coefficients."""
     points = 2 * grid.top + 4
-    basis = grid.from_real_vector(np.eye(2 * grid.size))
-    third = grid.to_physical(basis * (1j * grid.k) ** 3, points)
+    basis = from_real_vector(np.eye(2 * grid.size))
+    third = grid.to_physical(basis * (1j * grid.k) ** 3, (points,))
     speed = 1 + ripple * np.sin(2 * np.pi * np.arange(points) / points)
-    matrix = scipy.linalg.expm(
-        t * np.asarray(grid.to_real_vector(grid.to_spectral(-speed * third / 6)))
-    )
-    return lambda c: grid.from_real_vector(ops.matmul(grid.to_real_vector(c), matrix))
+    matrix = scipy.linalg.expm(t * np.asarray(to_real_vector(grid.to_spectral(-speed * third / 6))))
+    return lambda c: from_real_vector(ops.matmul(to_real_vector(c), matrix))
 
 
-def reference_scheme(grid: Grid, tau: float) -> Scheme:
+def reference_scheme(grid: Box, tau: float) -> Scheme:
     """Lawson RK4 around the dense flow, for this one step size."""
     half = propagator(grid, tau / 2)
     return Scheme("dense_lawson4", functools.partial(RK4.around, lambda span, c: half(c)), 4)
 
 
-def adapt(step: Operator, equation: Builtin, grid: Grid, tau: Tensor, half: Operator) -> Operator:
+def adapt(step: Operator, equation: Equation, grid: Box, tau: Tensor, half: Operator) -> Operator:
     """Exchanges the linear flow of a constant-dispersion step for the dense one."""
     undo = equation.flow(grid, tau / 2).backward
 
@@ -51,12 +49,13 @@ def adapt(step: Operator, equation: Builtin, grid: Grid, tau: Tensor, half: Oper
 class AdaptedModel(HinLri):
     """A copy of a model whose steps, all of length `tau`, have the dense linear flow."""
 
-    def __init__(self, model: HinLri, grid: Grid, tau: float) -> None:
+    def __init__(self, model: HinLri, grid: Box, tau: float) -> None:
         super().__init__(model.architecture)
         self.set_weights(model.get_weights())
-        self.half, plain = propagator(grid, tau / 2), self.corrector.step
+        corrector: Any = self.corrector
+        self.half, plain = propagator(grid, tau / 2), corrector.step
 
-        def step(equation: Builtin, grid: Grid, tau: Tensor, *rest: Any, **more: Any) -> Operator:
+        def step(equation: Equation, grid: Box, tau: Tensor, *rest: Any, **more: Any) -> Operator:
             return adapt(plain(equation, grid, tau, *rest, **more), equation, grid, tau, self.half)
 
-        self.corrector.step = step  # type: ignore[method-assign]
+        corrector.step = step

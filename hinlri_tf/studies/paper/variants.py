@@ -8,7 +8,7 @@ from typing import Any
 
 from hinlri_tf.datasets import dataset
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
-from hinlri_tf.datasets.fields import Distribution
+from hinlri_tf.fields.gaussian import Distribution
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.studies.base import Context

@@ -1,0 +1,1 @@
+"""What users call: its checks, its warnings and its results."""

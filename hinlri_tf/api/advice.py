@@ -1,0 +1,172 @@
+"""Warnings about problems that the solver can run but whose results may mislead."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hinlri_tf.running.problem import Fields, Problem
+from hinlri_tf.running.run import Run
+from hinlri_tf.spectral import EDGE
+from hinlri_tf.support.checks import repeats_endpoint
+
+_NOTICEABLE = 1e-3  # A smaller error draws no warning.
+_LONGEST_TURN = 0.5  # The nonlinear change that one step may take on.
+_LARGEST_DRIFT = 0.02  # Of the mass.
+_ILL_POSED = 25.0  # The log of the growth of the outermost modes.
+# From four samples on each side of the wrap: the jump, and the jump in slope over one spacing.
+_JUMP_AND_KINK = np.array([[0, 0, 0.5, -1.5, 1.5, -0.5, 0, 0], [0, -1, 3, -2, -2, 3, -1, 0]]).T
+_MOST_MODES = 2**20  # On more, the nonlinear term is not formed again for the sake of advice.
+Snapshots = tuple[np.ndarray, Fields]  # Some of the saved times, and the fields at them.
+_NONE: Snapshots = (np.empty(0), {})
+_PERIODIC = "or pass periodic=True if the period is meant"
+
+
+def warnings_for(
+    run: Run, grid_guess: float, periodic: bool, snapshots: Snapshots = _NONE
+) -> Iterator[str]:
+    """Each warning, with its remedy."""
+    problem, shape = run.problem, run.problem.shape
+    threshold = max(_NOTICEABLE, 0 if problem.dt else 10 * problem.tolerance)
+    if not shape[1:] and repeats_endpoint(problem.samples[:, : shape[0]]):
+        yield (
+            "the last sample of u0 equals the first: if both ends of the period are present, "
+            "drop the last (np.linspace(..., endpoint=False))"
+        )
+    elif not periodic:
+        yield from _about_the_box(snapshots[1], threshold)
+    if problem.equation.damped:
+        growth = (
+            problem.pace * problem.equation.symbol(problem.grid).real[problem.grid.reach > EDGE]
+        )
+        if growth.max(initial=0) * problem.span > _ILL_POSED:
+            yield (
+                "the equation amplifies its highest modes so much that round-off swamps them, and "
+                "no estimate sees that: check the sign of its highest derivative, and of t_final"
+            )
+    if problem.dt and run.steps:
+        yield from _about_the_step(run, *snapshots)
+    if grid_guess > threshold:
+        yield (
+            f"the grid of {' x '.join(map(str, shape))} points is too coarse for this solution: "
+            f"its error is roughly {min(grid_guess, 1):.0e}, beyond that of time stepping. Take a "
+            'finer grid with num_points (a number, or "auto"); grid_error measures it'
+        )
+
+
+def _about_the_box(fields: Fields, threshold: float) -> Iterator[str]:
+    """Warns of a field that looks as if it was meant for the whole line."""
+    for name, u in fields.items():
+        for axis in range(2, u.ndim):
+            lines = u.swapaxes(axis, -1)
+            size = lines.shape[-1]
+            if size < 16:
+                continue
+            start, across = lines[:, 0], tuple(range(1, u.ndim - 1))
+            peak = np.abs(start).max(across)
+            if _breaks_at_the_wrap(start, threshold * peak, across):
+                yield (
+                    f"the initial {name} is smooth but for a jump or a kink where the box wraps "
+                    f"round: take a longer box or a periodic field, {_PERIODIC}"
+                )
+                return
+            ends = np.arange(-max(2, size // 16), max(2, size // 16))
+            rim = np.abs(lines[..., ends]).max(tuple(range(2, u.ndim)))
+            if np.any(
+                (rim[:, 0] < 2e-3 * peak)
+                & (rim.max(1) > np.maximum(3 * threshold * peak, 10 * rim[:, 0]))
+            ):
+                yield (
+                    f"the pulse in {name} has spread to the ends of its box, and wraps round: "
+                    f"take a longer box, {_PERIODIC}"
+                )
+                return
+
+
+def _breaks_at_the_wrap(lines: np.ndarray, least: np.ndarray, across: tuple[int, ...]) -> bool:
+    """Whether a field is far rougher where its ends meet than elsewhere, by enough to matter."""
+    seam = np.concatenate([lines[..., -4:], lines[..., :4]], -1)
+    size = (np.abs(seam @ _JUMP_AND_KINK) * (1, lines.shape[-1] / 32)).max(across)
+    if not (size > least).any():
+        return False
+    wrap, inside = (np.abs(np.diff(x, 4)).max(across) for x in (seam, lines))
+    return bool(np.any((size > least) & (wrap > 20 * inside + 1e-3 * least)))
+
+
+def _about_the_step(run: Run, times: np.ndarray, fields: Fields) -> Iterator[str]:
+    """Warns if the caller's step is too long for the field's amplitude."""
+    problem, ends = run.problem, np.stack([run.problem.state, run.state], axis=1)
+    states = ends.reshape(-1, problem.grid.size)
+    if times.size > 2:
+        some = np.unique(np.linspace(0, times.size - 1, 9).astype(int))
+        states = problem.states({name: u[:, some] for name, u in fields.items()}, times[some])
+    rates = problem.equation.nonlinear_rate(problem.grid, states)
+    rate, mass = float(np.max(rates)) * abs(problem.pace), problem.grid.mass(ends)
+    # The filtered scheme sheds mass by design, so only a gain counts.
+    gained = problem.equation.conservative and np.any(
+        mass[:, 1] > (1 + _LARGEST_DRIFT) * mass[:, 0]
+    )
+    if run.dt * rate > _LONGEST_TURN or gained:
+        yield (
+            f"dt={run.dt:.3g} is too long for a field of this amplitude: "
+            f"take dt={min(run.dt / 4, 0.1 / rate):.1g} or less, or give tolerance instead"
+        )
+
+
+def grid_guess(run: Run) -> float:
+    """A cheap guess at the grid's error, from what the nonlinear term drives beyond the grid.
+
+    Those modes would answer in proportion to their drive over their detuning, and would in turn
+    shift the phases of the outermost modes inside. Neither effect can much exceed the norm in
+    those, whose peak over the run the loop has kept. The weights were fitted to finer solves.
+    """
+    problem, grid = run.problem, run.problem.grid
+    if run.grid_error is not None:
+        return 0.0
+    lost = _nyquist(problem)
+    # The harmonics of a sparse spectrum can leave the grid without passing its outermost modes.
+    sparse = problem.spectrum.widest_gap >= 1
+    if not run.steps or (run.edge < _NOTICEABLE / 30 and not sparse):
+        return lost
+    if problem.state.size > _MOST_MODES:
+        return lost + run.edge / 8
+    wide, c = grid.widened(2 if sparse else 1.5), np.concatenate([problem.state, run.state])
+    past = wide.reach / grid.share(wide) + 0.5 / grid.size
+    outside = wide.multiplicity * (past > 1)
+    detuning = (
+        np.abs(problem.equation.symbol(wide)) * (1 - np.maximum(past, 1) ** -2.5)
+        + 1 / problem.duration
+    )
+    mass = grid.mass(c)[:, 0] + 1e-300
+    with np.errstate(all="ignore"):
+        drive = np.abs(problem.equation.nonlinear(wide, grid.resize(c, wide))) ** 2 / detuning
+    ends = (
+        math.sqrt(np.max(np.abs(c) ** 2 @ (grid.multiplicity * (grid.reach > EDGE)) / mass))
+        + 1e-300
+    )
+    peak = max(run.edge, ends)
+    growth = 1.0 if sparse else (peak / ends) ** 2
+    answered = math.sqrt(growth * np.max(drive / detuning @ outside / mass))
+    shifted = growth * problem.duration * np.max(drive @ outside / mass)
+    most = max(peak, min(answered, 1.0)) if sparse else peak
+    return lost + 0.28 * (min(answered, most) + min(shifted / (most + 1e-300), most) / 3)
+
+
+def _nyquist(problem: Problem) -> float:
+    """The error from the modes N / 2, which take no part in products."""
+    u, frame = problem.samples, problem.frame
+    if not problem.span or (frame.keeps_nyquist and frame.equation.is_linear):
+        return 0.0
+    fields, share = u.reshape(len(u), -1, *frame.shape), 0.0
+    size = np.sqrt(np.vecdot(u, u).real / u.shape[-1]) + 1e-300
+    for axis, count in enumerate(frame.shape, 2):
+        if count % 2 == 0:
+            lines = fields.swapaxes(axis, -1)
+            top = np.abs((lines[..., ::2] - lines[..., 1::2]).sum(-1)).reshape(len(u), -1)
+            share = max(share, float((top.max(-1) / size).max()) / count)
+    if not frame.keeps_nyquist or share < _NOTICEABLE / 10:
+        return share
+    c = problem.state + share * size[:, None] * abs(frame.amplitude) * (frame.grid.k == 1)
+    return share * min(
+        1.0, problem.duration * float(np.max(frame.equation.nonlinear_rate(frame.grid, c))) / 4
+    )

@@ -1,0 +1,219 @@
+"""From the arguments of `solve` to a `Problem`. Each error names the argument and the remedy."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.api.solution import Solution, opened
+from hinlri_tf.equations import System, system_of
+from hinlri_tf.equations.presets import PRESETS
+from hinlri_tf.running.plan import Schedule
+from hinlri_tf.running.problem import Problem
+from hinlri_tf.support import checks, limits
+from hinlri_tf.support.errors import SolverError, StorageError
+
+PHYSICS = ("length", "origin", "dispersion", "nonlinearity", "parameters", "operators")
+DEFAULT_POINTS = {1: 1024, 2: 256, 3: 64}  # For a formula with `dt`.
+_DEFAULT_TOLERANCE = 1e-4
+
+
+def system_in(call: Mapping[str, Any]) -> System:
+    """The equation and the box in the arguments of `solve`."""
+    return system_of(call["equation"], *map(call.get, PHYSICS))
+
+
+def problem_in(call: Mapping[str, Any]) -> Problem:
+    """The problem in the arguments of `solve`, of which any but the first two may be missing."""
+    call = _continued({name: value for name, value in call.items() if value is not None})
+    system = system_in({"equation": None} | call)
+    rest = {name: x for name, x in call.items() if name not in ("u0", "equation", *PHYSICS)}
+    return problem_of(call.get("u0"), system, **rest)
+
+
+def problem_of(
+    u0: Any,
+    system: System,
+    *,
+    t_start: Any = 0.0,
+    t_final: Any = 1.0,
+    dt: Any = None,
+    num_points: Any = None,
+    method: Any = None,
+    model: Any = None,
+    tolerance: Any = None,
+    snapshots: Any = 2,
+    conserve: Any = False,
+    progress: Any = None,
+    workers: Any = None,
+) -> Problem:
+    """The same, once the equation is checked."""
+    initial, batched = _initial(u0, system)
+    times = _times(checks.number("t_start", t_start), checks.number("t_final", t_final), snapshots)
+    dt, tolerance = _accuracy(dt, tolerance, times)
+    if progress is not None and not callable(progress):
+        raise ValueError(f"progress must be a function of (method, done, total), not {progress!r}")
+    if workers is not None:
+        workers = checks.count("workers", workers, 1, 2**16)
+    dimension = len(system.lengths)
+    if num_points is None:
+        shapes = [x.shape[1:] for x in initial.values() if not isinstance(x, str)]
+        shapes += [x.shape for x in system.arrays.values()]
+        num_points = next(iter(shapes), DEFAULT_POINTS[dimension] if dt else "auto")
+    automatic = isinstance(num_points, str) and num_points == "auto"
+    if automatic and dt:
+        raise ValueError('num_points="auto" needs tolerance, not dt')
+    shape = () if automatic else checks.shape(num_points, dimension)
+    conserve = checks.switch("conserve", conserve)
+    return Problem(
+        system,
+        initial,
+        batched,
+        times,
+        shape,
+        tolerance,
+        dt,
+        method,
+        model,
+        conserve,
+        progress,
+        workers,
+    )
+
+
+def is_solution_file(u0: Any) -> bool:
+    """Whether this is the name of a file of the kinds that hold a solution."""
+    return isinstance(u0, str | os.PathLike) and os.fspath(u0).lower().endswith((".nc", ".npz"))
+
+
+def _continued(call: dict[str, Any]) -> dict[str, Any]:
+    """The arguments, with the fields, the box and the time of any earlier solution that is `u0`."""
+    earlier: Any = call.get("u0")
+    if is_solution_file(earlier):
+        try:
+            earlier = opened(earlier)
+        except StorageError as error:
+            raise ValueError(f"{error}; read_field reads a file that is no solution") from error
+    if not isinstance(earlier, Solution):
+        return call
+    if "t_final" not in call:
+        raise ValueError(f"t_final must be given to go on from t = {earlier.t[-1]:g}")
+    call = {"t_start": earlier.t[-1]} | with_box_of(earlier, call)
+    return call | {"u0": last_fields(earlier, system_in({"equation": None} | call).names)}
+
+
+def with_box_of(earlier: Solution, call: Mapping[str, Any]) -> dict[str, Any]:
+    """Arguments of `solve` with an earlier solution's box. One that differs from it is refused."""
+    box = earlier._stored.box
+    for name, own in box.items():
+        given = own if call.get(name) is None else call[name]
+        if np.size(given) not in (1, len(own)) or not np.allclose(
+            given, own, 0, 1e-9 * min(box["length"])
+        ):
+            raise ValueError(
+                f"the earlier solution has the {name} {own}, not {given}: leave {name} out"
+            )
+    return {**call, **box}
+
+
+def last_fields(earlier: Solution, names: list[str], index: int = -1) -> dict[str, np.ndarray]:
+    """Those of an earlier solution, for an equation with these unknowns."""
+    stored = earlier._stored
+    fields = {
+        name: u[:, index] if stored.batched else u[index] for name, u in stored.fields.items()
+    }
+    if set(names) <= set(fields):
+        return {name: fields[name] for name in names}
+    # A .npz file has its first field under the name u too.
+    first, *others = fields.values()
+    if len(names) == 1 and all(np.array_equal(first, other) for other in others):
+        return {names[0]: first}
+    raise ValueError(
+        f"the earlier solution has the fields {', '.join(fields)}, "
+        f"but the equation needs {', '.join(names)}"
+    )
+
+
+def _initial(u0: Any, system: System) -> tuple[dict[str, np.ndarray | str], bool]:
+    """Each unknown as an array (batch, *grid) or a formula, and whether they were a batch."""
+    names, several = system.names, len(system.names) > 1
+    if not isinstance(u0, Mapping) and not several:
+        u0 = {names[0]: u0}
+    if not isinstance(u0, Mapping) or set(u0) != set(names):
+        found = f", not {', '.join(map(str, u0))}" if isinstance(u0, Mapping) else ""
+        raise ValueError(f"u0 must be a dict with the initial {', '.join(names)}{found}")
+    initial: dict[str, np.ndarray | str] = {}
+    batched = False
+    for name in names:
+        value, label = u0[name], f'u0["{name}"]' if several else "u0"
+        if isinstance(value, str) and re.search(r"\.(csv|tsv|txt|dat|np[yz]|mat)$", value, re.I):
+            raise ValueError(f"{label} must be an array or a formula; read_field reads a file")
+        if isinstance(value, int | float | complex) and several:
+            value = f"{value.real!r} + {value.imag!r}*i" if value.imag else repr(float(value.real))
+        if not isinstance(value, str):
+            value, many = checks.samples(value, label, len(system.lengths))
+            batched |= many
+        initial[name] = value
+    shapes = {x.shape for x in initial.values() if not isinstance(x, str)}
+    if len(shapes) > 1:
+        found = " and ".join(map(str, shapes))
+        raise ValueError(f"the initial fields must have one shape, not {found}")
+    if system.label in PRESETS:
+        known = PRESETS[system.label].parameters
+        words = re.findall(r"\w+", " ".join(x for x in initial.values() if isinstance(x, str)))
+        for odd in set(system.given) - {*known, *words}:
+            has = ", ".join(known) or "none"
+            raise ValueError(f"{system.label} has no parameter {odd}; it has {has}")
+    return initial, batched
+
+
+def _times(start: float, final: float, snapshots: Any) -> np.ndarray:
+    """The saved times, from their number or from a list of them. The ends are always included.
+
+    Times that differ by round-off are one time.
+    """
+    if np.ndim(snapshots) == 0:
+        times = np.linspace(
+            start, final, checks.count("snapshots", snapshots, 2, limits.MAX_SNAPSHOTS)
+        )
+        if start != final and not np.diff(times).all():
+            raise ValueError("the saved times are too close for double precision: shift t_start")
+        return times
+    checks.count("the number of snapshots", len(snapshots), 0, limits.MAX_SNAPSHOTS)
+    listed = np.array([checks.number("each of snapshots", t) for t in snapshots])
+    single = np.asarray(snapshots).dtype == np.float32
+    sign = math.copysign(1, final - start)
+    same = max(abs(start), abs(final)) * (2e-7 if single else 1e-12)
+    gaps = np.diff([start, *listed, final]) * sign
+    if (gaps < -same).any():
+        raise ValueError(f"snapshots must be a count, or times in order from {start:g} to t_final")
+    return np.array([start, *listed[(gaps[:-1] > same) & ((final - listed) * sign > same)], final])
+
+
+def _accuracy(dt: Any, tolerance: Any, times: np.ndarray) -> tuple[float | None, float]:
+    """The checked step, or None and the checked tolerance."""
+    if dt is not None and tolerance is not None:
+        raise ValueError("give dt or tolerance, not both")
+    if dt is not None:
+        dt = checks.number("dt", dt)
+        if dt == 0 or (dt < 0 <= times[-1] - times[0]):
+            before = "earlier than t_start" if times[0] else "negative"
+            raise ValueError(
+                f"dt must be positive, not {dt}; to run backwards, make t_final {before}"
+            )
+        Schedule.of(times, abs(dt))
+        return abs(dt), _DEFAULT_TOLERANCE
+    tolerance = _DEFAULT_TOLERANCE if tolerance is None else tolerance
+    tolerance = checks.number("tolerance", tolerance, positive=True)
+    if tolerance >= 1:
+        raise ValueError(f"tolerance is a relative error and must be under 1, not {tolerance}")
+    if tolerance < limits.MIN_TOLERANCE:
+        raise SolverError(
+            f"tolerance {tolerance:g} is out of reach of double precision: "
+            f"take {limits.MIN_TOLERANCE:g} or more",
+            float(times[0]),
+        )
+    return None, tolerance

@@ -1,0 +1,99 @@
+"""The SavedModel, which carries rollouts into programs that have only TensorFlow."""
+
+import functools
+import math
+import os
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+from hinlri_tf.engines import Loop
+from hinlri_tf.engines.xla import fixed_steps, signature
+from hinlri_tf.equations import Frame
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.support import files
+
+FORMAT_VERSION = 1
+METADATA = "assets.extra/hinlri.json"
+# These leave a function to be optimized when it is first called. A model has a dozen loops, one for
+# each band, and a program's first rollout would otherwise wait for them all.
+_LAZY = {"_noinline": True, "_tf_data_function": True}
+
+
+def write(
+    frame: Frame,
+    scheme: Scheme,
+    folder: files.PathLike,
+    facts: dict[str, Any],
+    model: Any = None,
+) -> None:
+    """Writes `rollout` and `trajectory`, each of (u0, dt, steps). `model` holds any weights."""
+    folder = files.expanded(folder)
+    if not tf.io.gfile.exists(os.path.join(folder, "saved_model.pb")):
+        files.require_empty(folder)
+    # A plain graph: XLA is safe on a CPU only with the flag that this package sets on import.
+    loop = Loop(frame.equation, frame.grid, scheme)
+
+    @functools.partial(tf.function, input_signature=signature(loop), autograph=False)
+    def advance(c: Tensor, origin: Tensor, tau: Tensor, steps: Tensor) -> Tensor:
+        def run(program: Scheme) -> Tensor:
+            steps_of = functools.partial(fixed_steps, loop._replace(scheme=program))
+            return tf.function(steps_of, autograph=False, experimental_attributes=_LAZY)(
+                c, origin, tau, steps
+            )
+
+        return scheme.switch(frame.equation, frame.grid, tau, run)
+
+    count = len(facts.get("fields", "u"))
+    shape = [count, *frame.shape] if count > 1 else list(frame.shape)
+
+    def checked(c: Tensor, origin: Tensor, dt: Tensor, steps: Tensor) -> Tensor:
+        steps = tf.cast(steps, tf.float64)
+        end = advance(c, origin, tf.reshape(frame.step(dt), [1, 1]), steps)
+        message = ["steps must be >= 0 and the solution must stay finite; steps taken:", end.clock]
+        with tf.control_dependencies(
+            [tf.debugging.Assert(tf.reduce_all(tf.equal(end.clock, steps)), message)]
+        ):
+            return tf.ensure_shape(tf.identity(end.state), c.shape)
+
+    def encode(u0: Tensor, dt: Tensor) -> tuple[Tensor, Any]:
+        """The state, and the function that turns states at given times into samples."""
+        c, passive = frame.encode(tf.reshape(u0, [-1, math.prod(shape)]), dt)
+        return c, lambda c, t: tf.reshape(
+            frame.decode(c, passive, t), tf.concat([tf.shape(c)[:-1], shape], 0)
+        )
+
+    def rollout(u0: Tensor, dt: Tensor, steps: Tensor) -> Tensor:
+        c, decode = encode(u0, dt)
+        return decode(checked(c, c, dt, steps), dt * tf.cast(steps, tf.float64))
+
+    def trajectory(u0: Tensor, dt: Tensor, steps: Tensor) -> Tensor:
+        origin, decode = encode(u0, dt)
+        indices = tf.range(steps + 1)
+        # The first entry takes no step, and so records the initial state.
+        path = tf.scan(
+            lambda c, index: checked(c, origin, dt, tf.minimum(index, 1)), indices, origin
+        )
+        times = dt * tf.cast(indices, tf.float64)
+        return tf.transpose(decode(path, times[:, None, None]), [1, 0, *range(2, 2 + len(shape))])
+
+    specs = [
+        tf.TensorSpec([None, *shape], tf.float64 if frame.equation.real else tf.complex128, "u0"),
+        tf.TensorSpec([], tf.float64, "dt"),
+        tf.TensorSpec([], tf.int32, "steps"),
+    ]
+    archive = keras.export.ExportArchive()
+    if model is not None:
+        archive.track(model)
+    for endpoint in (rollout, trajectory):
+        function = tf.function(endpoint, input_signature=specs, autograph=False)
+        archive.add_endpoint(endpoint.__name__, function, input_signature=specs)
+    points = list(frame.shape) if frame.shape[1:] else frame.shape[0]
+    with files.replacing(folder) as temporary, files.plain_name(temporary) as plain:
+        options = tf.saved_model.SaveOptions(experimental_custom_gradients=False)
+        archive.write_out(plain, options=options, verbose=False)
+        files.write_json(
+            f"{plain}/{METADATA}", {"format_version": FORMAT_VERSION, **facts, "num_points": points}
+        )

@@ -1,0 +1,149 @@
+"""`solve`: from a caller's field and equation to a `Solution`."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from hinlri_tf import planning
+from hinlri_tf.api import advice, arguments
+from hinlri_tf.api.solution import Solution
+from hinlri_tf.equations.presets import PRESETS
+from hinlri_tf.io import solutions
+from hinlri_tf.running import file_sink
+from hinlri_tf.running.problem import Problem, Reporter
+from hinlri_tf.running.run import Run
+from hinlri_tf.running.sinks import Memory
+from hinlri_tf.support import checks
+from hinlri_tf.support.errors import AccuracyWarning, Notice
+from hinlri_tf.support.files import PathLike
+
+
+def solve(
+    u0: npt.ArrayLike | Mapping[str, npt.ArrayLike] | Solution | PathLike,
+    equation: str | Sequence[str],
+    t_final: float | None = None,
+    dt: float | None = None,
+    *,
+    t_start: float | None = None,
+    length: float | Sequence[float] | None = None,
+    origin: float | Sequence[float] | None = None,
+    num_points: int | Sequence[int] | str | None = None,
+    dispersion: float | None = None,
+    nonlinearity: float | None = None,
+    parameters: Mapping[str, npt.ArrayLike] | None = None,
+    operators: Mapping[str, Any] | None = None,
+    method: str | None = None,
+    model: PathLike | None = None,
+    tolerance: float | None = None,
+    snapshots: int | Sequence[float] = 2,
+    output: PathLike | None = None,
+    conserve: bool = False,
+    periodic: bool = False,
+    progress: Reporter | None = None,
+    workers: int | None = None,
+    one_off: bool = False,
+) -> Solution:
+    """Solves an evolution equation on a periodic box.
+
+        kdv:   u_t + a u_xxx + b u u_x = 0        a = 1/6, b = 1     real
+        cnls:  i u_t + a u_xx + b |u|^2 u = 0     a = 1,   b = -1    complex
+        qnls:  i u_t + a u_xx + b u^2 = 0         a = 1,   b = 1     complex
+
+    Args:
+      u0: Equally spaced samples without the right end, with a leading axis for a batch; or a
+        formula such as "2*sech(x)". For several fields, or for u_tt, a dict of these by name.
+        Or an earlier `Solution`, or its file: its fields at its last time, with its box.
+      equation: One of the three above, a preset's name, a formula such as
+        "u_t + u_xxx + 6*u^2*u_x = 0", or a list of formulas, one for each field.
+      t_final: The last time: 1 by default, but it must be given after an earlier solution. If it
+        is before `t_start`, the solver runs backwards.
+      dt: The longest step. Steps shrink evenly to land on each saved time.
+      t_start: The first time: 0 by default, or the last of an earlier solution.
+      length: The period, 2 pi by default; in two or three dimensions, one for each axis.
+      origin: The position of the first sample, 0 by default.
+      num_points: The grid to sample a formula on, or to interpolate samples to. "auto" refines it
+        until its error meets `tolerance` too, and is the default for a formula without `dt`.
+      dispersion: a, any number but 0.
+      nonlinearity: b, any number.
+      parameters: The numbers, or arrays on the grid, that formulas name.
+      operators: The Fourier multipliers that formulas name: functions of k, or tables (k, values).
+      method: By default the solver chooses one for a tolerance. With `dt` it is "hinlri" for the
+        three equations above, and otherwise "krogstad" or, for a complex field, "lawson4".
+      model: A training run's folder, to use in place of the shipped weights.
+      tolerance: The relative L2 error of time stepping to reach at every saved time. Give this or
+        `dt`; with neither it is 1e-4.
+      snapshots: The number of equally spaced saved times, ends included, or a list of times.
+      output: A .nc file, which takes the snapshots as they come, and from which the solution
+        reads them when asked. The same call resumes it. A .npz file is written at the end.
+      conserve: Whether to restore mass and Hamiltonian after every step of KdV or cubic NLS.
+      periodic: Says that the period is meant, which silences the warnings about the box.
+      progress: Called several times a second with the method, the steps taken and the steps in
+        all. With a tolerance there are several runs, and each counts from zero.
+      workers: The most cores to use; all by default. It does not change the result.
+      one_off: Has no effect. It is accepted for older programs.
+
+    Raises:
+      ValueError: An argument is wrong, or past the limits.
+      SolverError: The solution blew up, a step failed, or the tolerance is out of reach.
+    """
+    call = dict(locals())
+    for name in ("periodic", "one_off"):
+        checks.switch(name, call.pop(name))
+    del call["output"]
+    problem = arguments.problem_in(call)
+    if output is not None and solutions.is_netcdf(output):
+        solution, run = _into_file(problem, output)
+    else:
+        memory = Memory()
+        run = planning.solve_into(memory, problem)
+        solution = Solution.of(problem, run, memory.fields)
+        if output is not None:
+            solution.save(output)
+    if run:
+        guess = solution._source.guess = advice.grid_guess(run)
+        for message in advice.warnings_for(run, guess, periodic, solution._sample()):
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return solution
+
+
+def _into_file(problem: Problem, path: PathLike) -> tuple[Solution, Run | None]:
+    """Does what is missing of a file. There is no run if nothing was."""
+    run = None
+    with file_sink.opened(path, problem) as file:
+        if file.finished:
+            warnings.warn(f"{path} is finished already, and is not solved again", Notice, 3)
+        else:
+            if file.path.exists() or file.journal.folder.exists():
+                warnings.warn(f"resuming {path}", Notice, stacklevel=3)
+            run = planning.solve_into(file, problem.but(journal=file.journal))
+        return Solution.in_file(path, problem, run), run
+
+
+def demo_arguments(name: str) -> dict[str, Any]:
+    """The arguments of `solve` for a preset's demo."""
+    if not isinstance(name, str) or name not in PRESETS:
+        raise ValueError(f"the demo must be one of {', '.join(PRESETS)}, not {name!r}")
+    preset = PRESETS[name]
+    box = {
+        "length": preset.length,
+        "origin": np.multiply(preset.length, -0.5).tolist(),
+        "periodic": True,
+        "tolerance": 1e-3,
+    }
+    return {
+        "u0": preset.initial,
+        "equation": name,
+        "t_final": preset.t_final,
+        "num_points": preset.num_points,
+        **box,
+    }
+
+
+def demo(name: str, **changes: Any) -> Solution:
+    """Solves a preset's demo, to a tolerance of 1e-3. `changes` are keywords of `solve`."""
+    call = demo_arguments(name)
+    call.update({"tolerance": None} if "dt" in changes else {}, **changes)
+    return solve(**call)

@@ -1,0 +1,177 @@
+"""A differentiable time stepper on tensors."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from hinlri_tf.equations import Equation, Frame, system_of
+from hinlri_tf.model import methods
+from hinlri_tf.spectral.ops import Tensor, as_complex
+from hinlri_tf.support import checks, limits
+from hinlri_tf.support.files import PathLike
+from hinlri_tf.support.lazy import prepare_xla
+
+
+class Stepper:
+    """Advances fields by steps of `dt`, inside a `tf.GradientTape`, a `tf.function` or a layer.
+
+    It runs the same step as `solve`, whose keywords it takes. Gradients flow to the field, and to
+    those `parameters` that are scalar variables or tensors; they need a classical method. The
+    gradient of n steps keeps n states in memory.
+
+        stepper = Stepper("kdv", num_points=256, dt=2**-6)
+        with tf.GradientTape() as tape:
+            loss = tf.reduce_sum((stepper(u0, steps=16) - target) ** 2)
+    """
+
+    def __init__(
+        self,
+        equation: str | Sequence[str],
+        num_points: int | Sequence[int],
+        dt: float,
+        *,
+        length: float | Sequence[float] | None = None,
+        origin: float | Sequence[float] | None = None,
+        dispersion: float | None = None,
+        nonlinearity: float | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        operators: Mapping[str, Any] | None = None,
+        method: str | None = None,
+        model: PathLike | None = None,
+    ) -> None:
+        prepare_xla()  # The caller may compile it.
+        given = checks.mapping("parameters", parameters)
+        self._tensors = {name: x for name, x in given.items() if tf.is_tensor(_unwrapped(x))}
+        for name, x in self._tensors.items():
+            if x.shape != () or (tf.is_symbolic_tensor(x) and not isinstance(x, tf.Variable)):
+                raise ValueError(
+                    f"parameter {name} must be a number, or a scalar variable or eager tensor"
+                )
+        with tf.init_scope():
+            values = {**given, **{name: x.numpy() for name, x in self._tensors.items()}}
+        system = system_of(equation, length, origin, dispersion, nonlinearity, values, operators)
+        self._system = system.with_parameters({name: system.given[name] for name in self._tensors})
+        self._shape = checks.shape(num_points, len(system.lengths))
+        self._dt, self._method = checks.number("dt", dt), (method, model)
+        if self._dt == 0:
+            raise ValueError("dt must not be 0; a negative one runs backwards")
+        frame = Frame.of(self._system, self._shape, system.names)
+        if methods.resolve(frame.equation, method, model).low_regularity and self._tensors:
+            raise ValueError(
+                f"method {method!r} has no gradient in the parameters: take a classical one"
+            )
+        # Not compiled by XLA here: a caller's tape could not reach into a compiled loop.
+        self._traced = tf.function(self._advance, autograph=False)
+
+    def __call__(self, u: Tensor, steps: int = 1, start: float = 0.0) -> Tensor:
+        """The samples after `steps` steps: float64 if they stay real, and complex128 otherwise.
+
+        Args:
+          u: Samples, with or without a leading axis for a batch; for several fields, a dict.
+          steps: A Python integer. Each new value is traced once.
+          start: The time at which `u` is given, for a formula that holds t.
+
+        Raises:
+          tf.errors.InvalidArgumentError: The result is not finite. XLA drops this check.
+        """
+        fields = self._checked(u)
+        steps = checks.count("steps", steps, 1, limits.MAX_STEPS)
+        live = {name: _double(_unwrapped(x)) for name, x in self._tensors.items()}
+        ends = self._traced(fields, live, steps, _double(start))
+        return (
+            dict(zip(self._system.names, ends, strict=True)) if isinstance(u, Mapping) else ends[0]
+        )
+
+    def export(self, folder: PathLike, *, real: bool | None = None) -> None:
+        """Writes a SavedModel whose `rollout` and `trajectory` take (u0, dt, steps).
+
+        Args:
+          folder: A new or empty folder, or one that holds a SavedModel.
+          real: Whether u0 is real. By default it is if the equation keeps it so.
+        """
+        from hinlri_tf.api import saved_model
+
+        system = self._system.with_parameters({n: x.numpy() for n, x in self._tensors.items()})
+        frame = Frame.of(system, self._shape, [] if real is False else system.names)
+        if not frame.equation.real:
+            frame = Frame.of(system, self._shape, [])
+        scheme = methods.resolve(frame.equation, *self._method)
+        saved_model.write(frame, scheme, folder, {"equation": system.label, "fields": system.names})
+
+    def _checked(self, u: Tensor) -> list[Tensor]:
+        names, shape = self._system.names, self._shape
+        named = u if isinstance(u, Mapping) else {names[0]: u}
+        if set(named) != set(names):
+            raise ValueError(f"u must be a dict with the fields {', '.join(names)}")
+        fields = [_double(named[name]) for name in names]
+        for x in fields:
+            if x.shape.rank not in (len(shape), len(shape) + 1) or x.shape[-len(shape) :] != shape:
+                size = shape if shape[1:] else shape[0]
+                raise ValueError(
+                    f"u must have shape (N,) or (batch, N) with N = {size}, not {x.shape}"
+                )
+            if x.dtype.is_complex and self._system.label == "kdv":
+                raise ValueError("u is complex, but kdv needs a real field")
+        return fields
+
+    def _advance(
+        self, fields: list[Tensor], live: dict[str, Tensor], steps: int, start: Tensor
+    ) -> list[Tensor]:
+        system, size = self._system, math.prod(self._shape)
+        real = [
+            name for name, x in zip(system.names, fields, strict=True) if not x.dtype.is_complex
+        ]
+        frame = Frame.of(system, self._shape, real)
+        if set(live) & system.uses("parameter"):
+            moved = system.with_parameters(live)
+            frame = Frame(Equation(system, self._shape, real, live=moved), self._shape)
+        rows = [tf.reshape(x if frame.equation.real else as_complex(x), [-1, size]) for x in fields]
+        c, passive = frame.encode(tf.concat(rows, -1), self._dt, start)
+        u = frame.decode(self._steps(frame, c, steps), passive, steps * self._dt)
+        return [
+            tf.reshape(tf.math.real(x) if name in frame.equation.stays_real else x, tf.shape(like))
+            for name, x, like in zip(
+                system.names, tf.split(u, len(fields), -1), fields, strict=True
+            )
+        ]
+
+    def _steps(self, frame: Frame, start: Tensor, steps: int) -> Tensor:
+        scheme = methods.resolve(frame.equation, *self._method)
+        tau = tf.constant([[frame.step(self._dt)]], tf.float64)
+        step = scheme.switch(
+            frame.equation,
+            frame.grid,
+            tau,
+            lambda program: program.build(frame.equation, frame.grid, tau),
+        )
+        c = tf.while_loop(
+            lambda index, c: index < steps,
+            lambda index, c: (index + 1, tf.ensure_shape(step(c), start.shape)),
+            (0, start),
+            maximum_iterations=steps,
+        )[1]
+        finite = tf.reduce_all(tf.math.is_finite(frame.grid.mass(c)))
+        with tf.control_dependencies(
+            [tf.debugging.Assert(finite, [f"{scheme.failure}: shorten dt"])]
+        ):
+            return tf.identity(c)
+
+
+def _unwrapped(x: Any) -> Any:
+    """The TensorFlow variable behind one of Keras."""
+    return x.value if type(x).__module__.startswith("keras") else x
+
+
+def _double(x: Any) -> Tensor:
+    """A tensor in double precision. A list of variables or tensors keeps its gradient."""
+    if isinstance(x, list | tuple) and any(tf.is_tensor(_unwrapped(y)) for y in tf.nest.flatten(x)):
+        parts = [_double(item) for item in x]
+        return tf.stack(
+            list(map(as_complex, parts)) if any(p.dtype.is_complex for p in parts) else parts
+        )
+    x = _unwrapped(x)
+    x = tf.convert_to_tensor(x if tf.is_tensor(x) else np.asarray(x))
+    return tf.cast(x, tf.complex128 if x.dtype.is_complex else tf.float64)

@@ -1,0 +1,219 @@
+"""The equation that schemes, engines and the solver work with."""
+
+import functools
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from hinlri_tf.equations import linear
+from hinlri_tf.equations.linear import Linear
+from hinlri_tf.equations.properties import Properties
+from hinlri_tf.equations.system import System
+from hinlri_tf.equations.terms import Terms
+from hinlri_tf.equations.traits import Canonical, Traits
+from hinlri_tf.language import algebra, powers
+from hinlri_tf.language.parser import Node
+from hinlri_tf.spectral import Box, Flow, Operator, Shape, cis, ops
+from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.support import caching
+
+_UNRECOGNIZED = Traits()
+
+
+class Equation:
+    """Formulas as c_t = symbol * c + N(c), on any grid.
+
+    Operators are built once for a grid and a step, and then called. The step `tau` has shape
+    (1, 1), or (batch, 1) for one value to a field.
+
+    Args:
+      system: The formulas.
+      shape: The points of the grid on which its operators are judged.
+      starts_real: The names of the unknowns that are real at the start.
+      traits: What is known of it beyond its formulas.
+      live: The same system with tensors among its parameters, if they are to be used.
+
+    Attributes:
+      real: Whether all its fields are.
+      stays_real: The names of the unknowns that it keeps real.
+      degree: That of its products, which sets their padding.
+      uniform: Whether it is the same at every point.
+      damped: Whether the linear flow damps some modes more than others.
+      conservative: Whether it keeps the mass.
+      splits: Whether it has a `nonlinear_flow`.
+      largest_growth: The growth of the mass in one step that counts as failure.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        shape: Shape,
+        starts_real: Collection[str],
+        traits: Traits = _UNRECOGNIZED,
+        live: System | None = None,
+    ) -> None:
+        self.system, self.shape, self.traits, self.live = system, shape, traits, live
+        self.name, self.key = traits.name, traits.key
+        self.degree = max(1, *(math.ceil(algebra.degree(x)) if x else 1 for x in system.rests))
+        self.uniform = not system.uses("name") - {"t"}
+        self.timed = "t" in system.uses("name")
+        self._linear = caching.by_size(functools.partial(Linear.of, system, system))
+
+        properties = Properties(system, Box.of(shape, False))
+        self.real = set(system.names) <= set(starts_real) and properties.is_real()
+        self.stays_real = set(system.names) if self.real else properties.stays_real(starts_real)
+        parts = self._linear(self.grid(*shape))
+        self.damped = any(np.ptp(s.real) > 1e-12 * np.abs(s).max() for s in parts.symbols)
+        self.conservative = properties.keeps_mass(parts, self.stays_real)
+        self.splits = not self.real and (
+            isinstance(traits, Canonical) or properties.only_turns_phases(parts)
+        )
+        self.largest_growth = math.inf if properties.is_driven() else traits.largest_growth
+
+    def grid(self, *shape: int) -> Box:
+        """The modes that take part when the fields have so many samples on each axis."""
+        return Box.of(shape, self.real, len(self.system.unknowns), self.timed)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is linear with constant coefficients, and has no source."""
+        return not any(self.system.rests)
+
+    def linear(self, grid: Box) -> Linear:
+        """The linear part."""
+        return Linear.of(self.live, self.system, grid) if self.live else self._linear(grid)
+
+    def symbol(self, grid: Box) -> Tensor:
+        """The rate at which the linear part changes each coefficient."""
+        return grid.join(self.linear(grid).symbols, 0.0)
+
+    def propagator(self, grid: Box, tau: Tensor, share: float = 1.0) -> Tensor:
+        """The multiplier of the linear flow over a share of a step, which may be negative."""
+        symbol = self.symbol(grid)
+        turn = cis(share * (tau * ops.imag(symbol)))
+        if ops.is_known(symbol) and not symbol.real.any():
+            return turn
+        # A mode damped by more than this is gone anyway, and its inverse flow stays finite.
+        return scale(ops.exp(share * ops.maximum(tau * ops.real(symbol), np.float64(-300))), turn)
+
+    def flow(self, grid: Box, tau: Tensor, points: Shape = ()) -> Flow:
+        """The undamped linear flow over a step, with products on `points` or free of aliasing."""
+        return Flow(grid, -self.symbol(grid).imag, tau, points or grid.points(self.degree))
+
+    def nonlinear(self, grid: Box, c: Tensor) -> Tensor:
+        """N(c)."""
+        parts, (modes, time) = self.linear(grid), grid.split(c)
+        unknowns = linear.apply(parts.basis, modes)
+        terms = self._terms(grid, unknowns, time)
+        changes = [linear.apply(parts.forcing, [x and terms.spectrum(x) for x in self._rests])]
+        if parts.leftover:
+            changes.append(linear.apply(parts.leftover, unknowns))
+        if grid.real and grid.axes[1:]:
+            changes.append(self._mirror_damping(grid, modes, unknowns))
+        zero = ops.zeros_like(modes[0])
+        totals = [
+            sum((x for x in row if x is not None), zero) for row in zip(*changes, strict=True)
+        ]
+        return grid.join(totals, 1.0)
+
+    def _mirror_damping(
+        self, grid: Box, modes: list[Tensor], unknowns: list[Tensor]
+    ) -> list[Tensor]:
+        """One plane of modes is stored twice over. Round-off between the copies must not grow."""
+        growth = np.max([s.real.clip(0) for s in self._linear(grid).symbols], axis=0) + 0j
+        if not growth.any():
+            return [None] * grid.fields
+        points = grid.points(self.degree)
+        again = [grid.to_spectral(grid.to_physical(y, points), points) for y in unknowns]
+        again = linear.apply(self.linear(grid).inverse, again)
+        return [growth * (a - b) for a, b in zip(again, modes, strict=True)]
+
+    def _terms(self, grid: Box, unknowns: list[Tensor], time: Tensor) -> Terms:
+        named = dict(zip(self.system.unknowns, unknowns, strict=True))
+        return Terms(self.live or self.system, grid, grid.points(self.degree), named, time)
+
+    @functools.cached_property
+    def powers(self) -> dict[tuple[int, int], Node]:
+        """Its term as a sum of symbol * u^p conj(u)^q, by (p, q); empty if it is not one."""
+        rest = self.system.rests[0]
+        if rest is None or len(self.system.unknowns) > 1:
+            return {}
+        return powers.powers(rest) or {}
+
+    def couplings(self, grid: Box) -> dict[tuple[int, int], np.ndarray]:
+        """The multiplier g_k of each of `powers` in the rate of change."""
+        factor = np.zeros(grid.size, complex) + self.linear(grid).forcing[0][0]
+        return {key: factor * self.system.symbol(s, grid) for key, s in self.powers.items()}
+
+    @functools.cached_property
+    def _rests(self) -> list[Node | None]:
+        """The rests, with u^p u_x as a derivative of a power, which saves a transform."""
+        if len(self.powers) != 1:
+            return self.system.rests
+        (((p, q), symbol),) = self.powers.items()
+        field = Node("field", self.system.unknowns[0])
+        power = Node("^", None, (field, Node("number", float(p))))
+        return [powers.acting_on(symbol, power)] if p > 1 and not q else self.system.rests
+
+    def nonlinear_rate(self, grid: Box, c: Tensor) -> Tensor:
+        """Roughly how fast the nonlinearity changes each field, per unit time. Keeps the axis."""
+        if isinstance(self.traits, Canonical):
+            return self.traits.nonlinear_rate(grid, c)
+        # The low modes alone: dispersion keeps the high ones from feeling the whole term.
+        low = grid.narrower[0]
+        c = grid.resize(c, low)
+        faint = c * np.where(low.multiplicity > 0, 1e-3, 1.0)
+        with np.errstate(all="ignore"):  # A difference, which leaves out any forcing.
+            change = self.nonlinear(low, c) - self.nonlinear(low, faint)
+            return np.nan_to_num(np.sqrt(low.mass(change) / low.mass(c)), posinf=0)
+
+    def nonlinear_flow(self, grid: Box, tau: Tensor) -> Operator:
+        """Builds the flow of c_t = N(c) over a step, for splitting methods."""
+        traits = self.traits
+        if isinstance(traits, Canonical):
+            # This flow is no polynomial, so its aliasing, and the result, depend on the exact size.
+            points = tuple(a.most_points or a.points(self.degree, multiple=2) for a in grid.axes)
+            return lambda c: grid.to_spectral(
+                traits.pointwise_flow(grid.to_physical(c, points), tau)
+            )
+
+        def flow(c: Tensor) -> Tensor:
+            system, terms = self.system, self._terms(grid, grid.split(c)[0], None)
+            pairs = zip(system.rests, system.unknowns, strict=True)
+            ratios = [rest and algebra.quotient(rest, unknown) for rest, unknown in pairs]
+            rates = linear.apply(self.linear(grid).forcing, [x and terms(x) for x in ratios])
+            fields = [terms.field(unknown) for unknown in system.unknowns]
+            turned = [
+                u if rate is None else u * cis(tau * ops.imag(ops.as_complex(rate)))
+                for u, rate in zip(fields, rates, strict=True)
+            ]
+            return grid.join([grid.to_spectral(u, terms.points) for u in turned], None)
+
+        return flow
+
+    def energies(self, grid: Box, c: Tensor) -> tuple[Tensor, Tensor]:
+        """The kinetic and potential parts of the Hamiltonian, if it has one. Keeps the axis."""
+        u = grid.to_physical(c, grid.points(self.degree))
+        weights, density = self.traits.energy_densities(grid, u)
+        power = ops.real(c * ops.conj(c))
+        return grid.total(weights * power), ops.reduce_mean(density, axis=-1, keepdims=True)
+
+    def lifetimes(self, grid: Box, c: np.ndarray) -> np.ndarray | None:
+        """When each of these fields blows up, if all have a `closed_form`; otherwise None."""
+        if not isinstance(self.traits, Canonical):
+            return None
+        if self.is_linear:
+            return np.full(len(c), np.inf)
+        # A transform of a constant leaves round-off in the other modes.
+        if np.any(np.abs(c[:, 1:]) > 1e-15 * np.abs(grid.mean(c))):
+            return None
+        return self.traits.lifetime(grid.mean(c).ravel())
+
+    def closed_form(self, grid: Box, c: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+        """The exact states (batch, times, modes) of fields that have `lifetimes`."""
+        assert isinstance(self.traits, Canonical)
+        if self.is_linear:
+            return c[:, None] * self.propagator(grid, elapsed[:, None])
+        mean = self.traits.pointwise_flow(grid.mean(c)[:, None], elapsed[:, None])
+        return np.asarray(mean * (1 - grid.nonzero))

@@ -1,0 +1,147 @@
+"""The change of variables between a caller's samples and an equation's state."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from hinlri_tf.equations import linear, recognition
+from hinlri_tf.equations.equation import Equation
+from hinlri_tf.equations.system import System
+from hinlri_tf.equations.traits import Canonical
+from hinlri_tf.spectral import Box, Shape, cis, ops
+from hinlri_tf.spectral.ops import Tensor, as_complex, as_real, scale
+
+# The parts of each field that are kept out of its state, each (batch, 1).
+Passive = tuple[Tensor, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Frame:
+    """An equation on so many points. All its maps are differentiable.
+
+    Samples are rows that hold each unknown in turn. The modes N / 2 are in no state, and are
+    dropped. A canonical equation instead lets that mode flow linearly, takes out a mean that only
+    carries the field along, and runs backwards by conjugation, so that its steps are positive.
+
+    Attributes:
+      time: The equation's time per unit of the caller's. It may be negative.
+      amplitude: The equation's amplitude per unit of the caller's.
+    """
+
+    equation: Equation
+    shape: Shape
+    time: float = 1.0
+    amplitude: float = 1.0
+
+    @classmethod
+    def of(cls, system: System, shape: Shape, starts_real: Collection[str]) -> "Frame":
+        """The frame of formulas whose named unknowns start real."""
+        known = system.recognized
+        if known and (known.by_name or starts_real or not known.traits.real):
+            traits, time, amplitude = recognition.scaling_of(system)
+            return cls(recognition.canonical(traits), shape, time, amplitude)
+        return cls(recognition.equation_of(system, shape, starts_real), shape)
+
+    @functools.cached_property
+    def grid(self) -> Box:
+        """The modes of a state."""
+        return self.equation.grid(*self.shape)
+
+    @property
+    def keeps_nyquist(self) -> bool:
+        """Whether the mode N / 2 flows linearly beside the state."""
+        return isinstance(self.equation.traits, Canonical)
+
+    def step(self, dt: Tensor) -> Tensor:
+        """The equation's step for one of the caller's, which may be negative."""
+        return ops.absolute(dt * self.time) if self.keeps_nyquist else dt
+
+    def encode(self, u: Tensor, dt: Tensor = 1.0, start: Tensor = 0.0) -> tuple[Tensor, Passive]:
+        """The state of samples (batch, unknowns * points), for a run in the direction of `dt`."""
+        grid, size, u = self.grid, math.prod(self.shape), u * self.amplitude
+        fields = [u[:, i * size : (i + 1) * size] for i in range(grid.fields)]
+        modes = [grid.to_spectral(field, self.shape) for field in fields]
+        c = grid.join(linear.apply(self.equation.linear(grid).inverse, modes), start)
+        if not self.keeps_nyquist:
+            return c, ()
+        nyquist = ops.reduce_sum(u * (self._nyquist / size), -1, keepdims=True)
+        if not self.equation.traits.galilean:
+            return self._oriented(c, dt), (nyquist,)
+        return self._oriented(scale(grid.nonzero, c), dt), (nyquist, ops.real(grid.mean(c)))
+
+    def decode(self, c: Tensor, passive: Passive = (), elapsed: Tensor = 0.0) -> Tensor:
+        """The inverse of `encode`, for states (..., batch, modes).
+
+        The caller's time `elapsed` broadcasts against (..., batch, 1), and has one sign.
+        """
+        if not self.keeps_nyquist:
+            return self._samples(c)
+        grid, traits, time = self.grid, self.equation.traits, as_real(elapsed) * self.time
+        c = self._oriented(c, ops.reduce_sum(as_real(elapsed)))  # A time of 0 has no direction.
+        top = np.float64(self.shape[0] / 2)
+        angle = -time * traits.frequency(np.asarray(top))
+        if traits.galilean:
+            carried = passive[1] * time * traits.nonlinearity
+            c = c * cis(-carried * grid.k) + as_complex(passive[1] * (1 - grid.nonzero))
+            angle = angle - carried * top
+        nyquist = passive[0] * (ops.cos(angle) if grid.real else cis(angle))
+        return (self._samples(c) + nyquist * self._nyquist) * (1 / self.amplitude)
+
+    def unknowns(self, c: Tensor) -> list[Tensor]:
+        """The coefficients of each unknown in a state."""
+        return linear.apply(self.equation.linear(self.grid).basis, self.grid.split(c)[0])
+
+    def norms(self, c: np.ndarray) -> np.ndarray:
+        """On a new last axis: the joint norm of the fields in states, and that of any u_t."""
+        system, weights = self.equation.system, self.grid.multiplicity[: math.prod(self.grid.shape)]
+        masses = np.zeros((*c.shape[:-1], max(system.orders.values())))
+        for (_, order), modes in zip(system.unknowns, self.unknowns(c), strict=True):
+            masses[..., order] += (modes.real**2 + modes.imag**2) @ weights
+        return np.sqrt(masses)
+
+    def _samples(self, c: Tensor) -> Tensor:
+        fields = [self.grid.to_physical(modes, self.shape) for modes in self.unknowns(c)]
+        return ops.concat(fields, axis=-1) if fields[1:] else fields[0]
+
+    def _oriented(self, c: Tensor, dt: Tensor) -> Tensor:
+        return ops.where(as_real(dt) * self.time < 0, ops.conj(c), c)
+
+    @functools.cached_property
+    def _nyquist(self) -> np.ndarray:
+        """Samples of the mode N / 2; zeros if N is odd."""
+        (count,) = self.shape
+        return np.zeros(count) if count % 2 else 1.0 - 2 * (np.arange(count) % 2)
+
+    def drifts(self, fields: list[np.ndarray]) -> dict[str, np.ndarray]:
+        """How far each invariant has moved, relatively, in fields (..., times, *shape)."""
+        if self.equation.traits.has_hamiltonian:
+            return self._mass_and_hamiltonian(*fields)
+        if not self.equation.conservative:
+            return {}
+        space = tuple(range(-len(self.shape), 0))
+        mass = np.sum([np.sum(np.abs(u) ** 2, space) for u in fields], 0)
+        return {"mass_drift": _drift(mass, mass[..., :1])}
+
+    def _mass_and_hamiltonian(self, u: np.ndarray) -> dict[str, np.ndarray]:
+        grid, rows = self.grid, []
+        # One time after another, since products need several times the memory of the samples.
+        for part in np.array_split(u, min(u.shape[-2], 1 + u.size // 2**20), axis=-2):
+            c = grid.to_spectral(part * self.amplitude)
+            rows.append(np.concatenate([grid.mass(c), *self.equation.energies(grid, c)], -1))
+        mass, kinetic, potential = np.moveaxis(np.concatenate(rows, axis=-2), -1, 0)
+        # The mode N / 2 keeps its share. Without it, a field of that mode would be all round-off.
+        top = np.abs(u[..., :1, :] @ self._nyquist * (self.amplitude / self.shape[0])) ** 2
+        energy, parts = kinetic + potential, (kinetic + np.abs(potential))[..., :1] + top
+        # Where the two parts all but cancel, the drift is measured against their size.
+        size = np.where(np.abs(energy[..., :1]) > 1e-3 * parts, np.abs(energy[..., :1]), parts)
+        return {
+            "mass_drift": _drift(mass, mass[..., :1] + top),
+            "hamiltonian_drift": _drift(energy, size),
+        }
+
+
+def _drift(values: np.ndarray, size: np.ndarray) -> np.ndarray:
+    return np.abs(values - values[..., :1]) / np.where(size > 0, size, 1.0)

@@ -1,0 +1,130 @@
+"""What formulas keep, read off their trees. Where that cannot be read, the answer is no."""
+
+import contextlib
+import functools
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.equations.linear import Linear
+from hinlri_tf.equations.system import System
+from hinlri_tf.language import algebra
+from hinlri_tf.language.expansion import Expander, Polynomial, TooLongError, constant
+from hinlri_tf.language.parser import Node
+from hinlri_tf.language.values import Evaluator
+from hinlri_tf.spectral import Box
+
+
+class Properties:
+    """Those of formulas whose operators are judged on the modes of a complex `box`."""
+
+    def __init__(self, system: System, box: Box) -> None:
+        self.system = system
+        self._number = Evaluator(lambda node: system.parameters[node.value])
+        self._complex = {name for name, x in system.arrays.items() if np.iscomplexobj(x)}
+        self._complex |= {x for x in system.uses("operator") if not system.keeps_real(x, box)}
+
+    def _expander(self, real: Collection[str]) -> Expander:
+        system = self.system
+        fields = {x for x in system.uses("field") if system.name_of(x) not in real}
+        # A field's highest time derivative is real if the field stays so.
+        fields -= {(name, top) for name, top in system.orders.items() if name in real}
+        return Expander(self._number, self._complex | fields)
+
+    def is_real(self) -> bool:
+        """Whether nothing in the formulas can make a complex number of real ones."""
+        numbers = [node.value for node in algebra.walk(*self.system.trees) if node.kind == "number"]
+        numbers += self.system.parameters.values()
+        return not self._complex and not any(map(np.iscomplexobj, numbers))
+
+    def stays_real(self, starts_real: Collection[str]) -> set[str]:
+        """The names of the unknowns that are real at all times."""
+        system, real = self.system, set(starts_real)
+        while True:
+            lost = {
+                name for name, order in system.unknowns if system.name_of((name, order)) not in real
+            }
+            for tree, parts in zip(system.trees, system.parts, strict=True):
+                driven = {name for name, order in parts.linear if order == system.orders[name]}
+                if driven - lost and not self._is_real_equation(tree, real):
+                    lost |= driven
+            kept = {system.name_of(x) for x in system.unknowns if x[0] not in lost}
+            if kept == real:
+                return real
+            real = kept
+
+    def _is_real_equation(self, tree: Node, real: Collection[str]) -> bool:
+        """Whether it is real, but for a constant factor."""
+        with contextlib.suppress(TooLongError):
+            whole = self._expander(real)(tree)
+            _, weight = max(whole.terms, key=lambda term: abs(term[1]))
+            return not (constant(1 / weight) * whole).imag().terms
+        return False
+
+    def is_driven(self) -> bool:
+        """Whether a field can grow by any factor: from zero, or by a varying coefficient."""
+        if self.system.uses("name"):
+            return True
+
+        def at_zero(node: Node) -> Any:
+            if node.kind == "operator":
+                return value(node.parts[0])
+            return np.float64(0) if node.kind == "field" else self._number(node)
+
+        value = Evaluator(at_zero)
+        return any(value(rest) != 0 for rest in self.system.rests if rest)
+
+    def keeps_mass(self, linear: Linear, real: Collection[str]) -> bool:
+        """Whether the integral of |u|^2, summed over the fields, is constant."""
+        factors = _uncoupled(linear)
+        if factors is None or any(symbol.real.any() for symbol in linear.symbols):
+            return False
+        expand = self._expander(real)
+        with contextlib.suppress(TooLongError):
+            changes = [
+                expand(Node("field", unknown)).conj() * constant(factor) * expand(rest)
+                for unknown, (factor, rest) in zip(
+                    self.system.unknowns, self._terms(factors), strict=True
+                )
+                if rest
+            ]
+            return (
+                functools.reduce(Polynomial.__add__, changes, constant(0))
+                .real()
+                .integrates_to_zero()
+            )
+        return False
+
+    def only_turns_phases(self, linear: Linear) -> bool:
+        """Whether the nonlinear term only turns each field's phase, at a steady rate."""
+        system, factors = self.system, _uncoupled(linear)
+        if factors is None or "t" in system.uses("name") or not any(system.rests):
+            return False
+        for index, (factor, rest) in enumerate(self._terms(factors)):
+            if rest is None:
+                continue
+            ratio = algebra.quotient(rest, system.unknowns[index])
+            if ratio is None or algebra.has(rest, "operator"):
+                return False
+            try:
+                rate = constant(factor) * self._expander(())(ratio)
+                if rate.real().terms or not rate.is_blind_to_phases():
+                    return False
+            except TooLongError:
+                return False
+        return True
+
+    def _terms(self, factors: list[tuple[int, complex]]) -> list[tuple[complex, Node | None]]:
+        return [(factor, self.system.rests[index]) for index, factor in factors]
+
+
+def _uncoupled(linear: Linear) -> list[tuple[int, complex]] | None:
+    """For each unknown, the one formula whose rest drives it and the number that multiplies that.
+
+    None if the fields are coupled linearly, or if an operator acts on a time derivative.
+    """
+    found = [[(j, x) for j, x in enumerate(row) if x is not None] for row in linear.forcing]
+    if linear.basis or any(len(row) != 1 or np.ndim(row[0][1]) for row in found):
+        return None
+    return [row[0] for row in found]

@@ -1,0 +1,167 @@
+"""From what a user gives to a `System`, and from that to the one `Equation` that stands for it."""
+
+import collections
+import dataclasses
+import functools
+import hashlib
+import math
+import re
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.equations.equation import Equation
+from hinlri_tf.equations.presets import PRESETS
+from hinlri_tf.equations.system import Recognized, System
+from hinlri_tf.equations.traits import NAMED, Canonical, Scaling
+from hinlri_tf.spectral import Box, Shape
+from hinlri_tf.support import checks, cores
+
+NAMES = (*NAMED, *PRESETS)
+
+_KEPT: collections.OrderedDict[Any, Equation] = collections.OrderedDict()
+_MOST_KEPT = 16
+_COMPARED = (32,)  # The points on which a formula is compared with the named equations.
+
+
+def system_of(
+    equation: Any,
+    length: Any = None,
+    origin: Any = None,
+    dispersion: Any = None,
+    nonlinearity: Any = None,
+    parameters: Any = None,
+    operators: Any = None,
+) -> System:
+    """Checks the arguments of `solve` that have these names."""
+    texts = [equation] if isinstance(equation, str) else equation
+    if not isinstance(texts, list | tuple) or not all(isinstance(t, str) for t in texts):
+        raise ValueError(
+            f"equation must be a name, a formula or a list of formulas, not {equation!r}"
+        )
+    label = "; ".join(texts)
+    is_word = re.fullmatch(r"[\w -]*", label[:100]) and not re.search(r"_[txyz]+\b", label)
+    if is_word and label not in NAMES:
+        raise ValueError(
+            f"equation must be one of {', '.join(NAMES)}, or a formula, not {label[:100]!r}"
+        )
+    preset = PRESETS.get(label)
+    lengths, origins = checks.box(length, origin, np.size(preset.length) if preset else None)
+    values = checks.parameters(parameters, len(lengths))
+    operators = checks.mapping("operators", operators)
+    if label in NAMED:
+        if lengths[1:] or operators:
+            raise ValueError(
+                f"{label} has one dimension and no operators: write the equation as a formula"
+            )
+        return _named(NAMED[label], lengths, origins, values, dispersion, nonlinearity)
+    if dispersion is not None or nonlinearity is not None:
+        raise ValueError("dispersion and nonlinearity are for kdv, cnls and qnls: use parameters")
+    if preset:
+        texts = [preset.formulas] if isinstance(preset.formulas, str) else preset.formulas
+        values = {**checks.parameters(preset.parameters, 1), **values}
+        operators = {**preset.operators, **operators}
+    system = System.of(texts, lengths, origins, values, operators)
+    return dataclasses.replace(system, label=label, recognized=_recognized(system))
+
+
+@functools.cache
+def _parsed(traits: Canonical) -> System:
+    return System.of([traits.formula], (1.0,), (0.0,), dict.fromkeys(("_a", "_b"), np.ones(())), {})
+
+
+def _named(
+    traits: Canonical,
+    lengths: tuple[float, ...],
+    origins: tuple[float, ...],
+    values: dict[str, np.ndarray],
+    dispersion: Any,
+    nonlinearity: Any,
+) -> System:
+    """The user's parameters are only for the initial field, so they need no check."""
+    a = checks.number("dispersion", traits.default_dispersion if dispersion is None else dispersion)
+    b = checks.number("nonlinearity", traits.nonlinearity if nonlinearity is None else nonlinearity)
+    if a == 0:
+        raise ValueError("dispersion must not be 0: these methods are for dispersive equations")
+    return dataclasses.replace(
+        _parsed(traits),
+        lengths=lengths,
+        origins=origins,
+        parameters={name: x[()] for name, x in values.items() if not x.ndim} | {"_a": a, "_b": b},
+        arrays={name: x for name, x in values.items() if x.ndim},
+        label=traits.name,
+        recognized=Recognized(traits, a, b, by_name=True),
+    )
+
+
+def _recognized(system: System) -> Recognized | None:
+    """The named equation that formulas amount to, with its coefficients."""
+    own_operators = [x for x in system.uses("operator") - {"laplacian"} if isinstance(x, str)]
+    if system.lengths[1:] or system.unknowns[1:] or system.uses("name") or own_operators:
+        return None
+    typed = equation_of(system, _COMPARED, [])
+    grid = typed.grid(*_COMPARED)
+    k, couplings = 2 * math.pi / system.lengths[0] * grid.k, typed.couplings(grid)
+    shapes = {
+        "kdv": ((2, 0), 1j * k**3, -0.5j * k),
+        "cnls": ((2, 1), -1j * k**2, 1j + 0 * k),
+        "qnls": ((2, 0), -1j * k**2, 1j + 0 * k),
+    }
+    for name, (power, dispersive, nonlinear) in shapes.items():
+        if set(couplings) == {power}:
+            a, b = _multiple(typed.symbol(grid), dispersive), _multiple(couplings[power], nonlinear)
+            if a and b is not None:
+                return Recognized(NAMED[name], a, b, by_name=False)
+    return None
+
+
+def _multiple(values: np.ndarray, unit: np.ndarray) -> float | None:
+    """The real number by which `values` are a multiple of `unit`, if they are one."""
+    factor = float((values[1] / unit[1]).real)
+    return factor if np.allclose(values, factor * unit, 1e-14, 0) else None
+
+
+def equation_of(system: System, shape: Shape, starts_real: Collection[str]) -> Equation:
+    """The formulas as they stand. Equal ones are one object, so their step is recorded once."""
+    box = Box.of(shape, False)
+    box = box.widened(2) if box.size < 2**18 else box
+    tables = {name: system.multiplier(name, box) for name in system.operators}
+    values = sorted({**system.parameters, **system.arrays, **tables}.items())
+    digests = [
+        (name, np.shape(x), hashlib.sha256(np.asarray(x).tobytes()).digest()) for name, x in values
+    ]
+    key = (system.texts, system.lengths, system.origins, shape, frozenset(starts_real), *digests)
+    with cores.exclusive():
+        made = _KEPT.pop(key, None) or Equation(system, shape, starts_real)
+        made.system.operators.update(system.operators)  # The old functions may have changed since.
+        _KEPT[key] = made
+        if len(_KEPT) > _MOST_KEPT:
+            _KEPT.popitem(last=False)
+    return made
+
+
+def scaling_of(system: System) -> Scaling:
+    """The change of variables that makes a recognized system canonical."""
+    assert system.recognized
+    traits, a, b, _ = system.recognized
+    try:
+        traits_, time, amplitude = traits.scaling(2 * math.pi / system.lengths[0], a, b)
+    except ArithmeticError:
+        time = amplitude = math.inf
+    if not 1e-100 < abs(time) < 1e100 or not abs(amplitude) < 1e100:
+        raise ValueError("length, dispersion and nonlinearity are too extreme: change the units")
+    if abs(amplitude) <= 1e-100:  # It would underflow, and changes no digit of the result.
+        return Scaling(dataclasses.replace(traits, nonlinearity=0.0), time, 1.0)
+    return Scaling(traits_, time, amplitude)
+
+
+@functools.cache
+def canonical(traits: Canonical) -> Equation:
+    """The canonical equation with these traits."""
+    text = "u_t = L(u)"
+    if traits.nonlinearity:
+        text += f" + {traits.nonlinearity}*({traits.term})"
+    operators = {"L": lambda k: -1j * traits.frequency(k)}
+    system = System.of([text], (2 * math.pi,), (0.0,), {}, operators)
+    return Equation(system, _COMPARED, system.names if traits.real else [], traits)

@@ -1,0 +1,120 @@
+"""Reads a user's field from a file."""
+
+import dataclasses
+import pathlib
+import re
+
+import numpy as np
+
+from hinlri_tf.io.readers import array_files, period, text_cells, text_table
+from hinlri_tf.io.readers.columns import Wishes, from_table, one_time
+from hinlri_tf.io.readers.named_arrays import from_arrays
+from hinlri_tf.support import checks, limits
+from hinlri_tf.support.files import PathLike
+
+_MAX_TEXT_BYTES = 2**28
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Field:
+    """A field read from a file.
+
+    Attributes:
+      u: The samples, (N,) or (batch, N), float64 or complex128.
+      length: The period, if the file has x or the caller gave one; otherwise None.
+      origin: The position of the first sample.
+      notices: What the reader changed or chose, for the user to see.
+    """
+
+    u: np.ndarray
+    length: float | None = None
+    origin: float = 0.0
+    notices: tuple[str, ...] = ()
+
+
+def read_field(
+    path: PathLike,
+    *,
+    columns: str | None = None,
+    key: str | None = None,
+    length: float | None = None,
+    snapshot: int | None = None,
+    dimension: int = 1,
+) -> Field:
+    """Reads a .npy, .npz, .mat, .csv, .tsv, .txt or .dat file.
+
+    Args:
+      path: The file.
+      columns: What the columns hold, where no header says so: for example "x,u", "re,im" or
+        "t,power,phase", with "-" for one to skip. "rows" or "fields" says that each row, or each
+        column, is a field.
+      key: The array to take from a .npz or .mat file that holds several.
+      length: The period, which is checked against the file's x.
+      snapshot: The time to take from a space-time array, counted from 0.
+      dimension: The field's number of axes. With 2 or 3, its coordinates are not read.
+
+    Raises:
+      ValueError: The file cannot be read, or could mean more than one thing.
+    """
+    file = pathlib.Path(path).expanduser()
+    if snapshot is not None:
+        snapshot = checks.count("snapshot", snapshot, -(2**31), 2**31)
+    wishes = Wishes(columns, key, snapshot, checks.count("dimension", dimension, 1, 3), [])
+    try:
+        with np.errstate(all="ignore"):
+            return _placed(*_read(file, wishes), length, wishes)
+    except ValueError as error:
+        raise ValueError(f"cannot read {file}: {error}") from error
+    except OSError as error:
+        raise ValueError(f"cannot read {file}: {error.strerror}") from error
+
+
+def _read(file: pathlib.Path, wishes: Wishes) -> tuple[np.ndarray, np.ndarray | None]:
+    """The field, and its x if the file has one."""
+    suffix, size = file.suffix.lower(), file.stat().st_size
+    if suffix not in (*text_table.SUFFIXES, *array_files.READERS):
+        pickled = "pickles are never loaded; " if suffix in (".pkl", ".pickle") else ""
+        raise ValueError(
+            f"{pickled}use one of {', '.join([*array_files.READERS, *text_table.SUFFIXES])}"
+        )
+    limit = _MAX_TEXT_BYTES if suffix in text_table.SUFFIXES else limits.MAX_FILE_BYTES
+    if size > limit or not file.is_file():
+        raise ValueError(
+            f"it is over the limit of {limit} bytes" if size > limit else "it is not a file"
+        )
+    if suffix not in text_table.SUFFIXES:
+        return from_arrays(*array_files.read(file), wishes)
+    raw = file.read_bytes()
+    if re.match(rb"\x80[\x02-\x05]", raw):
+        raise ValueError("it is a pickle, and pickles are never loaded")
+    table = text_table.parse(text_cells.decode(raw), single_column=wishes.columns == "u")
+    wishes.notices.extend(table.notices)
+    if wishes.dimension > 1:
+        return table.values, None
+    u, x = from_table(table.values, table.names, wishes)
+    return one_time(u, 0, wishes), x
+
+
+def _placed(u: np.ndarray, x: np.ndarray | None, length: float | None, wishes: Wishes) -> Field:
+    """The field with its period."""
+    u, notices = u.astype(complex if np.iscomplexobj(u) else float), wishes.notices
+    if u.shape[-1] < limits.MIN_POINTS:
+        raise ValueError(f"it has {u.shape[-1]} samples, and a field needs {limits.MIN_POINTS}")
+    if x is None:
+        return Field(u, length, 0.0, tuple(notices))
+    if np.iscomplexobj(x) and x.imag.any():
+        raise ValueError("x must be real")
+    if not np.isfinite(x := x.real.astype(float)).all() or np.abs(x).max() > 1e150:
+        raise ValueError("x is NaN, infinite or too large")
+    if x.shape != u.shape[-1:]:
+        raise ValueError(f"x has shape {x.shape}, but the field has {u.shape[-1]} samples")
+    if x[0] > x[-1]:
+        x, u = x[::-1], u[..., ::-1]
+        notices.append("x falls, so the samples were reversed")
+    length, repeats = period.period(x, np.atleast_2d(u), length)
+    if repeats:
+        u = u[..., :-1]
+        notices.append(
+            f"both ends of the period are present, so the last sample (x = {x[-1]:g}) was dropped"
+        )
+    return Field(np.ascontiguousarray(u), length, float(x[0]), tuple(notices))

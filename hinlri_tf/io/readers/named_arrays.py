@@ -1,0 +1,113 @@
+"""Which of a file's arrays is the field, and which of its axes is space."""
+
+import numpy as np
+
+from hinlri_tf.io.readers import roles
+from hinlri_tf.io.readers.columns import Wishes, from_table, one_time
+from hinlri_tf.io.readers.roles import LAYOUTS, rises_evenly, role
+
+
+def from_arrays(
+    arrays: dict[str, np.ndarray], others: dict[str, str], wishes: Wishes
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The field, and its x if there is one. `others` says what the file's other entries are."""
+    arrays = {name: np.squeeze(array) for name, array in arrays.items() if array.size > 1}
+    used = _chosen(arrays, others, wishes.key)
+    u = roles.combined({r: (name, arrays[name]) for r, name in used.items()}, wishes.notices)
+    if wishes.dimension > 1:
+        return (one_time(u, 0, wishes) if u.ndim > wishes.dimension else u), None
+    axes = {
+        r: name for name in arrays if (r := role(name)) in ("x", "t") and name not in used.values()
+    }
+    x, t = (arrays[axes[r]] if r in axes else None for r in "xt")
+    if (
+        x is None
+        and t is not None
+        and t.ndim == 1
+        and wishes.snapshot is None
+        and t.size == u.shape[-1]
+    ):
+        x, t, axes["x"] = t, None, axes["t"]
+    if (
+        x is not None
+        and t is not None
+        and u.shape[-2:] == (t.size, x.size)
+        and (used, axes["t"]) == ({"u": "u"}, "t")
+    ):
+        if wishes.snapshot is None:
+            wishes.notices.append(f"took the last snapshot, t = {t[-1]:g}, of a stored solution")
+        return one_time(
+            u,
+            u.ndim - 2,
+            wishes._replace(snapshot=-1 if wishes.snapshot is None else wishes.snapshot),
+        ), x
+    if u.ndim > 2:
+        raise ValueError(
+            f"the field has shape {u.shape}, but must be (N,) or (batch, N); "
+            "for more axes give length one number for each"
+        )
+    if u.ndim == 2:
+        u, x = _from_matrix(u, x, t, wishes)
+    for name, array in arrays.items() if x is None else ():
+        if name not in used.values() and array.size - u.shape[-1] in (0, 1) and rises_evenly(array):
+            wishes.notices.append(
+                f"{name} looks like the field's axis, but was not used: name it x, or give length"
+            )
+    return one_time(u, 0, wishes), x
+
+
+def _chosen(
+    arrays: dict[str, np.ndarray], others: dict[str, str], key: str | None
+) -> dict[str, str]:
+    """The name of the array for each part of the field."""
+    for name, kind in others.items():
+        if name == key or (key is None and role(name) == "u" and "u" not in map(role, arrays)):
+            raise ValueError(
+                f"its {name} is a {kind}, not an array of numbers: "
+                "save the field itself, or give key"
+            )
+    if key is not None and key not in arrays:
+        raise ValueError(f"it has no array {key!r}; it has {', '.join(arrays) or 'none'}")
+    named = {role(name): name for name in arrays}
+    for layout in [] if key else LAYOUTS:
+        if len(layout) == 2 and layout <= set(named) and ("re" in layout or "u" not in named):
+            return {r: named[r] for r in sorted(layout)}
+    rest = [name for name in arrays if role(name) not in ("x", "im")]
+    rest = [name for name in rest if role(name) != "t"] or rest
+    choices = [key] if key else [name for name in rest if role(name) == "u"] or rest
+    if len(choices) != 1:
+        raise ValueError(
+            f"it has {', '.join(choices) or 'no array of numbers'}: "
+            "give key to say which is the field"
+        )
+    return {"power" if not key and role(choices[0]) == "power" else "u": choices[0]}
+
+
+def _from_matrix(
+    u: np.ndarray, x: np.ndarray | None, t: np.ndarray | None, wishes: Wishes
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Fields as rows. The axis that matches x is space."""
+    if wishes.columns is None and x is not None and x.size in u.shape:
+        dated = t is not None and sorted(u.shape) == sorted((t.size, x.size))
+        if dated and wishes.snapshot is None:
+            raise ValueError(
+                f"it holds the field at {u.size // x.size} times: "
+                "take one with --snapshot=K, counted from 0, "
+                "or all as a batch with columns=rows or columns=fields"
+            )
+        if u.shape[0] == u.shape[1] and wishes.snapshot is not None:
+            raise ValueError(
+                "both axes match x: give columns=rows if each row is a time, or else columns=fields"
+            )
+        if u.shape[1] == x.size or wishes.snapshot is not None:
+            return u if u.shape[1] == x.size else u.T, x
+    if (
+        wishes.columns is None
+        and x is None
+        and t is not None
+        and wishes.snapshot is not None
+        and u.shape.count(t.size) == 1
+    ):
+        return u if u.shape[0] == t.size else u.T, None
+    u, own = from_table(u, None, wishes)
+    return u, x if own is None else own

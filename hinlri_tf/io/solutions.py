@@ -1,0 +1,204 @@
+"""A solution as a NetCDF or .npz file, and as an xarray dataset."""
+
+import dataclasses
+import json
+import math
+import pathlib
+import warnings
+import zipfile
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.io import netcdf
+from hinlri_tf.io.readers import period
+from hinlri_tf.support import files
+from hinlri_tf.support.errors import Notice, StorageError
+from hinlri_tf.support.version import VERSION
+
+KIND, FORMAT_VERSION = "HIN-LRI solution", 1
+DRIFTS = {"mass_drift": "mass", "hamiltonian_drift": "Hamiltonian"}
+
+_ERRORS = ("error_estimate", "grid_error")
+_NPZ_FACTS = ("method", "dt", "steps", *_ERRORS)
+_TAKEN_IN_NPZ = {*"txyz", *_NPZ_FACTS, *DRIFTS, "file", "allow_pickle"}
+_TAKEN_IN_NETCDF = {"member", "saved", *DRIFTS}
+
+
+@dataclasses.dataclass(frozen=True)
+class Stored:
+    """What a solution's file holds.
+
+    Attributes:
+      fields: Each one as ([batch,] times, *grid).
+      axes: t, x, and any y and z.
+      drifts: Those of `DRIFTS` that the equation has, as ([batch,] times).
+      facts: equation, method, choices, dt and steps; error_estimate and grid_error, or None.
+      problem: The settings that decide its numbers. A .npz file has none.
+    """
+
+    fields: dict[str, Any]
+    axes: dict[str, np.ndarray]
+    drifts: dict[str, Any]
+    facts: dict[str, Any]
+    problem: dict[str, Any]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The points on each axis of space."""
+        return tuple(axis.size for name, axis in self.axes.items() if name != "t")
+
+    @property
+    def batched(self) -> bool:
+        """Whether the fields have an axis for a batch."""
+        return len(next(iter(self.fields.values())).shape) > len(self.axes)
+
+    @property
+    def box(self) -> dict[str, list[float]]:
+        """The length and the origin of each axis. A .npz file has only the points."""
+        if self.problem:
+            return {name: self.problem[name] for name in ("length", "origin")}
+        space = [axis for name, axis in self.axes.items() if name != "t"]
+        lengths = [period.length_of(x) for x in space]
+        return {"length": lengths, "origin": [float(x[0]) for x in space]}
+
+    def at(self, times: Any) -> "Stored":
+        """Some of the saved times, by a slice or a list of indices."""
+        index = (slice(None), times) if self.batched else times
+        return dataclasses.replace(
+            self,
+            fields={name: u[index] for name, u in self.fields.items()},
+            axes=self.axes | {"t": self.axes["t"][times]},
+            drifts={name: drift[index] for name, drift in self.drifts.items()},
+        )
+
+    def thinned(self, most: int) -> "Stored":
+        """At most so many of the saved times, evenly spread, with the first and the last."""
+        count = self.axes["t"].size
+        return (
+            self if count <= most else self.at(np.linspace(0, count - 1, most).round().astype(int))
+        )
+
+
+def variable_of(name: str, taken: Collection[str] = _TAKEN_IN_NETCDF) -> str:
+    """The name under which a field is stored."""
+    return f"field_{name}" if name in taken else name
+
+
+def content(stored: Stored, complete: bool = True) -> netcdf.Content:
+    """That of a NetCDF file. An error that is not known is NaN."""
+    batch = next(iter(stored.fields.values())).shape[:1] if stored.batched else ()
+    member = ("member",) if stored.batched else ()
+    variables: dict[str, Any] = {
+        **{name: ((name,), axis) for name, axis in stored.axes.items()},
+        **{variable_of(name): ((*member, *stored.axes), u) for name, u in stored.fields.items()},
+        **{name: ((*member, "t"), drift) for name, drift in stored.drifts.items()},
+        "saved": (member, np.full(batch, stored.axes["t"].size if complete else 0, np.int64)),
+    }
+    problem, facts = stored.problem, stored.facts
+    shown = ("length", "origin", "dispersion", "nonlinearity", "tolerance")
+    attributes = {
+        "content": KIND,
+        "format_version": FORMAT_VERSION,
+        "source": f"hinlri-tf {VERSION}",
+        "equation": facts["equation"],
+        **{name: problem[name] for name in shown if problem.get(name) is not None},
+        "problem": json.dumps(problem),
+        "fields": " ".join(stored.fields),
+        "method": facts["method"],
+        "choices": facts["choices"] or "none",
+        "dt": facts["dt"],
+        "steps": facts["steps"],
+        **{name: math.nan if facts[name] is None else facts[name] for name in _ERRORS},
+        "complete": int(complete),
+    }
+    return netcdf.Content(variables, attributes, {"saved": "how many of the times are written"})
+
+
+def to_xarray(stored: Stored) -> Any:
+    """The dataset that xarray makes of a solution's file."""
+    import xarray
+
+    variables, attributes, notes = content(stored)
+    alone = {name: x[0] for name, x in attributes.items() if isinstance(x, list) and not x[1:]}
+    dataset = xarray.Dataset(variables, attrs=attributes | alone)
+    for name, note in notes.items():
+        dataset[name].attrs["long_name"] = note
+    return dataset
+
+
+def is_netcdf(path: files.PathLike) -> bool:
+    """Whether a solution's file is a .nc file, and not a .npz one. Any other is refused."""
+    suffix = files.local(path, "a solution's file").suffix.lower()
+    if suffix not in (".nc", ".npz"):
+        raise ValueError(f"a solution's file must end in .nc or .npz, unlike {path}")
+    return suffix == ".nc"
+
+
+def write(stored: Stored, path: files.PathLike) -> None:
+    """Writes the format that the suffix names. In a .npz file the first field is also `u`."""
+    if is_netcdf(path):
+        netcdf.write(path, content(stored))
+        return
+    fields = {"u": next(iter(stored.fields.values())), **stored.fields}
+    arrays = {variable_of(name, _TAKEN_IN_NPZ): u for name, u in fields.items()}
+    arrays |= stored.axes | stored.drifts
+    arrays |= {name: stored.facts[name] for name in _NPZ_FACTS if stored.facts[name] is not None}
+    with files.replacing_local(path) as temporary, open(temporary, "wb") as file:
+        np.savez(file, **arrays)
+
+
+def read(path: files.PathLike, mapped: bool = False) -> Stored:
+    """A solution. The fields of a `mapped` NetCDF file stay on the disk until they are used."""
+    path = files.local(path, "a solution's file")
+    return _read_netcdf(path, mapped) if is_netcdf(path) else _read_npz(path)
+
+
+def _read_netcdf(path: pathlib.Path, mapped: bool) -> Stored:
+    with netcdf.opened(path, KIND, FORMAT_VERSION) as file:
+        facts, count = dict(file.attrs), int(np.min(file["saved"][...]))
+        if not facts["complete"]:
+            message = f"{path} is not finished: it holds {count} of {file['t'].shape[0]} times"
+            warnings.warn(message, Notice, stacklevel=4)
+        on_disk = netcdf.mapped(path) if mapped else {}
+
+        def values(name: str, source: Any = file) -> np.ndarray:
+            index = (slice(count if d == "t" else None) for d in file[name].dimensions)
+            return np.asarray(source[name][tuple(index)])
+
+        arrays = {name: values(name) for name in (*"txyz", *DRIFTS) if name in file.variables}
+        names = {name: variable_of(name) for name in facts["fields"].split()}
+        fields = {name: values(x, on_disk if x in on_disk else file) for name, x in names.items()}
+        return _stored(fields, facts | arrays)
+
+
+def _read_npz(path: pathlib.Path) -> Stored:
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+            entries = dict(archive)
+        fields = {"u": entries["u"]}
+        for key in (key for key in entries if key not in _TAKEN_IN_NPZ):
+            name = key.removeprefix("field_")
+            fields[name if name in _TAKEN_IN_NPZ else key] = entries[key]
+        return _stored(fields, entries)
+    except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        cause = f"it is no solution, for it lacks {error}" if isinstance(error, KeyError) else error
+        raise StorageError(
+            f"cannot read {path}: {getattr(error, 'strerror', None) or cause}"
+        ) from error
+
+
+def _stored(fields: dict[str, np.ndarray], entries: dict[str, Any]) -> Stored:
+    errors = {name: float(entries.get(name, math.nan)) for name in _ERRORS}
+    facts = {
+        "equation": str(entries.get("equation", "")),
+        "method": str(entries["method"]),
+        "choices": str(entries.get("choices", "none")).replace("none", ""),
+        "dt": float(entries["dt"]),
+        "steps": int(entries["steps"]),
+        **{name: None if math.isnan(error) else error for name, error in errors.items()},
+    }
+    axes = {"t": entries["t"], "x": entries["x"]} | {x: entries[x] for x in "yz" if x in entries}
+    drifts = {name: entries[name] for name in DRIFTS if name in entries}
+    return Stored(fields, axes, drifts, facts, json.loads(entries.get("problem", "{}")))

@@ -1,0 +1,149 @@
+"""Algebra on resolved trees: their linear parts, degrees and factors. None stands for zero."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from hinlri_tf.language import values
+from hinlri_tf.language.parser import Node
+
+MAX_DEGREE = 9
+
+Unknown = tuple[str, int]  # A field's name, and its order in t.
+ONE = Node("number", 1.0)
+
+
+def walk(*trees: Node) -> Iterator[Node]:
+    """Every node, from the top down and from left to right."""
+    pending = list(reversed(trees))
+    while pending:
+        node = pending.pop()
+        pending += reversed(node.parts)
+        yield node
+
+
+@functools.lru_cache(maxsize=2**14)
+def leaves(node: Node) -> frozenset[tuple[str, Any]]:
+    """The kind and the value of each field, parameter, name and operator in a tree."""
+    below = frozenset[Any]().union(*map(leaves, node.parts))
+    if node.kind in ("field", "parameter", "name", "operator"):
+        return below | {(node.kind, node.value)}
+    return below
+
+
+def has(node: Node, *kinds: str) -> bool:
+    """Whether a tree holds a node of any of these kinds."""
+    return any(kind in kinds for kind, _ in leaves(node))
+
+
+def add(*terms: Node | None) -> Node | None:
+    """A sum."""
+    kept = tuple(term for term in terms if term)
+    if len(kept) < 2:
+        return kept[0] if kept else None
+    return dataclasses.replace(kept[0], kind="+", value=None, parts=kept)
+
+
+def times(a: Node | None, b: Node | None) -> Node | None:
+    """A product."""
+    if a is ONE or b is ONE:
+        return b if a is ONE else a
+    return a and b and dataclasses.replace(b, kind="*", value=None, parts=(a, b))
+
+
+def applied(like: Node, part: Node | None) -> Node | None:
+    """An operator or a division, on another first part."""
+    return part and dataclasses.replace(like, parts=(part, *like.parts[1:]))
+
+
+def number(node: Node) -> float | None:
+    """The value of a tree that is a real constant."""
+    if leaves(node):
+        return None
+    value = complex(values.Evaluator().finite(node))
+    return None if value.imag else value.real
+
+
+class Parts(NamedTuple):
+    """An expression as constant + varying, where varying = sum of symbol * unknown + rest."""
+
+    constant: Node | None = None
+    varying: Node | None = None
+    linear: dict[Unknown, Node] = {}  # noqa: RUF012
+    rest: Node | None = None
+
+
+def merged(maps: Sequence[dict[Any, Any]]) -> dict[Any, Any]:
+    """The sum of the trees under each key."""
+    keys = dict.fromkeys(key for each in maps for key in each)
+    return {key: total for key in keys if (total := add(*(each.get(key) for each in maps)))}
+
+
+@functools.lru_cache(maxsize=2**12)
+def separate(node: Node) -> Parts:
+    """Finds the part that is linear with constant coefficients. In a symbol, operators act on 1."""
+    if not has(node, "field", "name"):
+        return Parts(node if number(node) != 0 else None)
+    if node.kind == "field":
+        return Parts(None, node, {node.value: ONE})
+    if node.kind == "+":
+        constants, varyings, linears, rests = zip(*map(separate, node.parts), strict=True)
+        return Parts(add(*constants), add(*varyings), merged(linears), add(*rests))
+    if node.kind == "^" and number(node.parts[1]) == 1:
+        return separate(node.parts[0])
+    if node.kind == "operator" or (node.kind == "/" and not has(node.parts[1], "field", "name")):
+        constant, varying, linear, rest = separate(node.parts[0])
+        if node.kind == "operator" and constant:  # It acts on the mean, too.
+            constant, varying, rest = None, node.parts[0], add(rest, constant)
+        linear = {key: applied(node, symbol) or ONE for key, symbol in linear.items()}
+        return Parts(applied(node, constant), applied(node, varying), linear, applied(node, rest))
+    if node.kind != "*":
+        return Parts(None, node, {}, node)
+    a, b = map(separate, node.parts)
+    both, pairs = times(a.varying, b.varying), ((a, b), (b, a))
+    return Parts(
+        times(a.constant, b.constant),
+        add(both, *(times(p.constant, q.varying) for p, q in pairs)),
+        merged([{key: times(p.constant, s) for key, s in q.linear.items()} for p, q in pairs]),
+        add(both, *(times(p.constant, q.rest) for p, q in pairs)),
+    )
+
+
+@functools.lru_cache(maxsize=2**12)
+def degree(node: Node) -> float:
+    """How many fields a product holds. A varying coefficient counts as one, a function as three."""
+    if not has(node, "field"):
+        return float(
+            has(node, "name") and {x for x in leaves(node) if x[0] == "name"} != {("name", "t")}
+        )
+    found = [degree(part) for part in node.parts] or [1.0]
+    if node.kind == "*" or (node.kind == "/" and not has(node.parts[1], "field")):
+        total = sum(found)
+    elif (
+        node.kind == "^"
+        and (power := number(node.parts[1])) is not None
+        and power > 0
+        and power % 1 == 0
+    ):
+        total = power * found[0]
+    elif node.kind in ("/", "^", "call") and node.value not in ("abs", "conj", "real", "imag"):
+        total = max(3.0, *found)
+    else:
+        total = max(found)
+    if total > MAX_DEGREE:
+        node.fail(f"this term has degree {total:g} in the fields, and the limit is {MAX_DEGREE}")
+    return total
+
+
+@functools.lru_cache(maxsize=2**12)
+def quotient(node: Node, unknown: Unknown) -> Node | None:
+    """The tree divided by an unknown, if that is a factor of each of its terms."""
+    if node.kind == "field":
+        return ONE if node.value == unknown else None
+    found = [quotient(part, unknown) for part in node.parts]
+    if node.kind == "*":
+        return times(found[0], node.parts[1]) or times(node.parts[0], found[1])
+    if node.kind == "/":
+        return applied(node, found[0])
+    return add(*found) if node.kind == "+" and all(found) else None

@@ -1,0 +1,110 @@
+"""The value of a parsed formula, point by point."""
+
+import difflib
+import functools
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import NoReturn
+
+import numpy as np
+
+from hinlri_tf.language import functions
+from hinlri_tf.language.functions import FUNCTIONS
+from hinlri_tf.language.parser import Node, parse
+from hinlri_tf.spectral import abs2
+from hinlri_tf.spectral.ops import Tensor
+
+CONSTANTS = {"i": np.complex128(1j), "pi": np.float64(np.pi), "\u03c0": np.float64(np.pi)}
+AXES = "xyz"
+
+
+def unknown(node: Node, known: Iterable[str]) -> NoReturn:
+    """Refuses a name, with a guess at what was meant."""
+    name, known = node.value, sorted(known)
+    hint = "if it is a parameter, give its value in parameters"
+    if node.kind == "call":
+        hint = f"the functions are {', '.join(FUNCTIONS)}, and those in operators"
+        hint = "a * is missing after it" if name in known else hint
+    if node.kind == "name" and name in FUNCTIONS:
+        hint = f"write {name}(...)"
+    elif name in ("j", "I", "e"):
+        hint = "write exp(...)" if name == "e" else "the imaginary unit is i"
+    elif name in AXES:
+        hint = f"give length one number for each axis, up to {name}"
+    elif split := next((k for k in known if k != name and _splits(name, k, known)), None):
+        hint = f"if you mean {split}*{name[len(split) :]}, write the *"
+    elif len(name) > 2 and (
+        close := difflib.get_close_matches(name, {*known, *FUNCTIONS} - {name}, 1, 0.75)
+    ):
+        hint = f"did you mean {close[0]}? Otherwise {hint}"
+    node.fail(f"unknown {'function' if node.kind == 'call' else 'name'} {name[:30]!r}: {hint}")
+
+
+def _splits(name: str, first: str, known: list[str]) -> bool:
+    return name.startswith(first) and re.sub(r"_[txyz]+$", "", name[len(first) :]) in known
+
+
+class Evaluator:
+    """Evaluates trees, and each shared part of them once.
+
+    Args:
+      leaf: The value of a part that is not arithmetic or a function.
+    """
+
+    def __init__(self, leaf: Callable[[Node], Tensor] | None = None) -> None:
+        self._given, self._known = leaf, dict[Node, Tensor]()
+
+    def _leaf(self, node: Node) -> Tensor:
+        assert self._given
+        return self._given(node)
+
+    def __call__(self, node: Node) -> Tensor:
+        if node not in self._known:
+            with np.errstate(all="ignore"):
+                self._known[node] = self._evaluate(node)
+        return self._known[node]
+
+    def _evaluate(self, node: Node) -> Tensor:
+        kind, parts = node.kind, node.parts
+        if kind == "number":
+            return np.asarray(node.value)[()]
+        if kind == "+":
+            return functools.reduce(functions.plus, map(self, parts))
+        if kind == "*":
+            return functions.times(*map(self, parts))
+        if kind == "/":
+            return functions.times(self(parts[0]), functions.inverse(self(parts[1])))
+        if kind == "^":
+            base, exponent = parts[0], self(parts[1])
+            even = isinstance(exponent, float) and exponent % 2 == 0
+            if even and base.kind == "call" and base.value == "abs":  # This needs no root.
+                return functions.power(abs2(self(base.parts[0])), exponent / 2)
+            return functions.power(self(base), exponent)
+        if kind == "call" and node.value in FUNCTIONS:
+            if len(parts) > 1:
+                node.fail(f"{node.value} takes one argument")
+            return FUNCTIONS[node.value](self(parts[0]))
+        return self._leaf(node)
+
+    def finite(self, node: Node) -> np.ndarray:
+        """A value that is known now. If it is not finite, the part that is to blame is refused."""
+        if not np.isfinite(value := self(node)).all():
+            for part in node.parts:
+                if part in self._known:
+                    self.finite(part)
+            node.fail("this overflows, divides by zero or is undefined")
+        return np.asarray(value)
+
+
+def sample(text: str, names: Mapping[str, Tensor]) -> np.ndarray:
+    """The value of an expression in the given numbers and arrays."""
+    names = {**CONSTANTS, **names}
+
+    def leaf(node: Node) -> Tensor:
+        return (
+            names[node.value]
+            if node.kind == "name" and node.value in names
+            else unknown(node, names)
+        )
+
+    return Evaluator(leaf).finite(parse(text))

@@ -1,0 +1,81 @@
+"""What training, the planner and the diagnostics ask of either design of corrector."""
+
+import abc
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hinlri_tf.equations import Equation
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.schemes.midpoint import Iteration
+from hinlri_tf.spectral import Box, Operator
+from hinlri_tf.spectral.ops import Tensor
+
+# Gives batches of the fields that a model was trained on, each with its grid.
+Seen = Callable[[], Iterable[tuple[Box, np.ndarray]]]
+
+
+class Band(NamedTuple):
+    """The modes |k| <= top, at so many times within the step."""
+
+    top: int
+    nodes: int
+
+
+class Validation(Protocol):
+    """Held-out fields with known solutions, as `training.validation.HeldOut` has them."""
+
+    grid: Box
+    initial: np.ndarray
+    octaves: Sequence[int]
+
+    def solve(self, scheme: Scheme, octave: int) -> np.ndarray: ...
+    def baseline(self, scheme: Scheme, octave: int) -> np.ndarray: ...
+    def errors(self, ends: np.ndarray) -> np.ndarray: ...
+    def ratios(self, ends: np.ndarray, base: np.ndarray) -> np.ndarray: ...
+
+
+class Corrector(abc.ABC):
+    """Learned heads inside an analytic step. The defaults suit one that needs no calibration.
+
+    Attributes:
+      scheme: The corrected step, as a scheme like any other.
+      base_scheme: The step without the corrector.
+      networks: The starts of the names of each network's weights.
+    """
+
+    equation: Equation
+    iteration: Iteration
+    scheme: Scheme
+    base_scheme: Scheme
+    networks: tuple[str, ...]
+
+    @abc.abstractmethod
+    def band(self, grid: Box, tau: float) -> Band:
+        """The latent band at a step."""
+
+    @abc.abstractmethod
+    def trainable_step(self, grid: Box, tau: Tensor, band: Band) -> Operator:
+        """The step with a gain of 1."""
+
+    @abc.abstractmethod
+    def useful_steps(self, grid: Box, c: np.ndarray) -> tuple[float, float]:
+        """The shortest and the longest step at which it acts on all these fields."""
+
+    def gain(self, octave: int) -> float:
+        """How fully it acts at a step of 2^-octave."""
+        return 1.0
+
+    def largest_norm(self) -> float:
+        """The largest L2 norm of a field on which it acts."""
+        return self.equation.traits.largest_norm
+
+    def prepare(self, held_out: Validation) -> None:  # noqa: B027
+        """Sets what the heads need to know before they are trained."""
+
+    def reset_gain(self) -> None:  # noqa: B027
+        """Undoes `calibrate`."""
+
+    def calibrate(self, held_out: Validation, seen: Seen) -> None:  # noqa: B027
+        """Switches it off wherever it has not been seen to help."""

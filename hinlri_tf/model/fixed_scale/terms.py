@@ -1,0 +1,54 @@
+"""The terms of the grid head, for each equation."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from hinlri_tf.equations import Equation
+from hinlri_tf.model.defects import Products, commutator, kdv_ends, slow_waves
+from hinlri_tf.schemes.forms import Stage
+from hinlri_tf.spectral import Box, abs2, ops
+from hinlri_tf.spectral.ops import Tensor, scale
+
+
+class Defect(NamedTuple):
+    """The fixed-scale head's terms, built for a grid, that of the slow fields, and a step."""
+
+    build: Callable[[Equation, Box, Box, Tensor, list[Tensor]], Products]
+    terms: int
+    filters: int  # How many learned real multipliers, with values in (0, 1), `build` takes.
+    onset: float = 1.0  # The tau |omega'| from which the terms start to hold.
+
+
+def _kdv(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: list[Tensor]) -> Products:
+    """The boundary terms, and a fast wave in the square of the slow field."""
+    flow, boundary = kdv_ends(equation, grid, tau)
+    slow_flow = equation.flow(slow, tau)
+    low, potential = (grid.resize(2 * f, slow) for f in filters)
+
+    def products(stage: Stage) -> list[Tensor]:
+        *terms, f = boundary(stage)
+        (u,) = slow_flow.pairs(scale(low, grid.resize(stage.middle, slow)))
+        square = slow.antiderivative(slow.to_spectral(ops.stack(slow_flow.times(u, u))))
+        square = ops.unstack(slow.to_physical(scale(potential, square), flow.points))
+        return [*terms, scale(2 * tau * grid.inverse_k**2, flow.rate(flow.times(f, square)))]
+
+    return products
+
+
+def _cnls(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: list[Tensor]) -> Products:
+    """Takes back all of J's non-resonant part, and puts the integrals by parts in its place."""
+    by_parts = slow_waves(equation, grid, slow, tau, [2 * f for f in filters])
+
+    def products(stage: Stage) -> list[Tensor]:
+        w = stage.middle
+        resonant = stage.shift - equation.traits.nonlinearity * tau * (2 * grid.mass(w) - abs2(w))
+        return [-stage.increment - 1j * scale(resonant, w), *by_parts(stage)]
+
+    return products
+
+
+DEFECTS = {
+    "kdv": Defect(_kdv, 3, 2),
+    "cnls": Defect(_cnls, 3, 4),
+    "qnls": Defect(commutator, 2, 0, 0.25),
+}

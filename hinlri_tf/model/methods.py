@@ -1,0 +1,57 @@
+"""Turns a caller's `method` and `model` into a scheme."""
+
+import dataclasses
+import os
+import warnings
+from typing import Any
+
+from hinlri_tf import schemes
+from hinlri_tf.equations import Equation
+from hinlri_tf.model import store
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.schemes.lawson import LAWSON1
+from hinlri_tf.schemes.midpoint import MIDPOINT
+from hinlri_tf.support.errors import AccuracyWarning
+
+
+def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
+    """The scheme that `method` names; with None, the one for a fixed step."""
+    if method is None and (model is not None or store.is_shipped(equation)):
+        method = schemes.LEARNED
+    elif method is None:
+        method = "krogstad" if equation.real or equation.damped else "lawson4"
+    if isinstance(method, str) and method == schemes.LEARNED:
+        scheme = _learned(equation, model)
+    else:
+        scheme = schemes.get(method, equation)
+        if model is not None:
+            raise ValueError(
+                f"model is only used by method 'hinlri', not by {method!r}: leave one out"
+            )
+    if equation.is_linear and scheme.low_regularity:  # Its algebra assumes the nonlinear term.
+        return dataclasses.replace(LAWSON1, name=scheme.name)
+    return scheme
+
+
+def _learned(equation: Equation, model: Any) -> Scheme:
+    if not MIDPOINT.supports(equation):
+        raise ValueError(
+            "hinlri and its models exist only for a formula with a low-regularity step: "
+            "take a classical method"
+        )
+    if model is None and not store.is_shipped(equation):
+        raise ValueError(
+            "hinlri ships weights only for kdv, cnls and qnls: for this formula, "
+            "train a model with `hinlri train`, and pass its folder as model"
+        )
+    if model is not None and not isinstance(model, str | os.PathLike):
+        raise ValueError(f"model must be the path of a training run's folder, not {model!r}")
+    corrector = store.for_equation(equation, model).corrector
+    if not (corrector.iteration.shift and corrector.iteration.iterations):
+        warnings.warn(
+            f"model {model} corrects a weaker step than midpoint and may be less accurate than it: "
+            "leave model out for the best accuracy",
+            AccuracyWarning,
+            stacklevel=5,
+        )
+    return corrector.scheme

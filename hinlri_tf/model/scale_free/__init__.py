@@ -1,0 +1,1 @@
+"""The corrector that a change of units leaves unchanged. The shipped models are of this kind."""

@@ -1,0 +1,195 @@
+"""The corrector that a change of units leaves unchanged.
+
+The grid head removes the leading defect of fast waves on all modes. The latent head resolves the
+step in time on a band, and replaces all that was done there, the grid head's share included.
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Callable
+
+import numpy as np
+
+from hinlri_tf.equations import Equation
+from hinlri_tf.model import collocation
+from hinlri_tf.model.config import ModelConfig
+from hinlri_tf.model.corrector import Band, Corrector
+from hinlri_tf.model.layers import Perceptron, Scope, ramp_down
+from hinlri_tf.model.scale_free import bands, terms
+from hinlri_tf.schemes import LEARNED, Scheme
+from hinlri_tf.schemes.forms import Stage
+from hinlri_tf.schemes.midpoint import MIDPOINT, Correction, Iteration
+from hinlri_tf.spectral import Box, Operator, abs2, ops, rotation
+from hinlri_tf.spectral.ops import Tensor, scale
+
+_FEATURES = 9
+_SPREAD = 3.0  # Of the features. It makes up for the norm bound, so that a filter can be sharp.
+_TINY = np.float64(1e-280)
+# The gain fades where a step is long for the nonlinearity: over these ratios by which the Picard
+# iteration contracts.
+_CONTRACTIONS = 0.2, 0.3
+# It also fades over these shares of the mass in fast modes, for which the grid head has no term.
+_FAST_SHARES = 0.8, 0.92
+
+
+class ScaleFree(Corrector):
+    """The heads, and the trunk network that gives their filters. Untrained, every filter is 1."""
+
+    base_scheme, networks = MIDPOINT, ("trunk",)
+
+    def __init__(self, scope: Scope, config: ModelConfig, equation: Equation) -> None:
+        self.config, self.equation = config, equation
+        self.terms = terms.leading(equation) if "grid" in config.heads else []
+        count = 2 + sum(1 + term.filters for term in self.terms)
+        self.trunk = Perceptron(scope.within("trunk"), [_FEATURES, *[config.width] * 2, count])
+        self.iteration = Iteration(config.iterations, config.period)
+        live = not isinstance(self.trunk.layers[0][0], np.ndarray)
+        self._schemes = functools.cache(self._scheme)
+        self.scheme = Scheme(
+            LEARNED, self._any_step, 2, live=live, programs=functools.lru_cache(32)(self._programs)
+        )
+
+    def _programs(self, equation: Equation, grid: Box) -> list[tuple[float, Scheme]]:
+        series = bands.by_step(equation, grid, self.config.nodes)
+        # A step that is too long for the narrowest band goes uncorrected.
+        return [
+            *((longest, self._schemes(band, grid.top)) for longest, band in series),
+            (math.inf, self._schemes(None, grid.top)),
+        ]
+
+    def _scheme(self, band: Band | None, top: int) -> Scheme:
+        if band is None:
+            return Scheme(LEARNED, self.iteration.build, 2)
+        layers = band.nodes * (self.config.sweeps + (self.equation.degree == 2))
+        # Fitted to the native engine: the layers with their mixing, and the base steps.
+        cost, share = layers * (1 + band.nodes / 40), (band.top + 1) / (top + 1)
+        cost = 8 + cost if band.top == top else 16 + (16 + cost) * share**1.1
+        build = functools.partial(self.step, band=band)
+        return Scheme(LEARNED, build, 2, cost=cost, overhead=layers, live=self.scheme.live)
+
+    def _any_step(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
+        if ops.is_known(tau):
+            return self.scheme.at(equation, grid, float(np.abs(tau).max())).build(
+                equation, grid, tau
+            )
+        return lambda c: self.scheme.switch(
+            equation, grid, tau, lambda program: program.build(equation, grid, tau)(c)
+        )
+
+    def band(self, grid: Box, tau: float) -> Band:
+        """The band of a step; the narrowest, if the step is too long for any."""
+        series = bands.by_step(self.equation, grid, self.config.nodes)
+        return next((band for longest, band in series if tau <= longest), series[-1][1])
+
+    def trainable_step(self, grid: Box, tau: Tensor, band: Band) -> Operator:
+        return self.step(self.equation, grid, tau, band, fades=False)
+
+    def step(
+        self, equation: Equation, grid: Box, tau: Tensor, band: Band, fades: bool = True
+    ) -> Operator:
+        """Builds the step that training, solving and export all run, for steps (batch or 1, 1)."""
+        whole = band.top == grid.top
+        heads = (self._whole if whole else self._heads)(equation, grid, tau, band)
+        # Where terms cancel, a mode whose second harmonic leaves the band counts as fast.
+        harmonic = 2 if bands.cancels(equation) else 1
+        fast = grid.multiplicity * (harmonic * np.abs(grid.k) > (np.inf if whole else band.top))
+
+        def faded(stage: Stage) -> Tensor:
+            contraction = ops.sqrt(
+                grid.mass(stage.residual) / (grid.mass(stage.increment) + _TINY) + _TINY
+            )
+            power = abs2(stage.start)
+            share = ops.reduce_sum(power * fast, -1, keepdims=True) / (grid.total(power) + _TINY)
+            gain = ramp_down(contraction, *_CONTRACTIONS) * ramp_down(share, *_FAST_SHARES)
+            gain, nothing = ops.stop_gradient(gain), ops.zeros_like(stage.start)
+            return ops.cond(
+                ops.reduce_any(gain > 0),
+                lambda: ops.where(gain > 0, scale(gain, heads(stage)), nothing),
+                lambda: nothing,
+            )
+
+        return self.iteration.build(equation, grid, tau, faded if fades else heads)
+
+    def _refinement(
+        self, equation: Equation, grid: Box, tau: Tensor, band: Band
+    ) -> Callable[..., Tensor]:
+        rotating = set(equation.powers) == {(2, 1)} and not equation.real
+        return collocation.refinement(equation, grid, tau, band.nodes, self.config.sweeps, rotating)
+
+    def _whole(self, equation: Equation, grid: Box, tau: Tensor, band: Band) -> Correction:
+        """The correction where the band is the whole grid. Nothing is then left to learn."""
+        refine = self._refinement(equation, grid, tau, band)
+
+        def correction(stage: Stage) -> Tensor:
+            c, half = stage.start, _half_turn(stage)
+            coarse = (c * half + stage.increment) * half - c
+            return (refine(c, coarse) - coarse) * ops.conj(half)
+
+        return correction
+
+    def _heads(self, equation: Equation, grid: Box, tau: Tensor, band: Band) -> Correction:
+        latent = grid.with_top(band.top)
+        values = ops.prepared(functools.partial(self._filters, equation, grid, band), tau)
+        filters = ops.unstack(grid.spread(values))
+        inlet, outlet, *inner = (grid.resize(f, latent) for f in filters)
+        head = self._grid_head(equation, grid, tau, band, filters[2:])
+        if "latent" not in self.config.heads:
+            return head or (lambda stage: ops.zeros_like(stage.start))
+        base = self.iteration.twisted(
+            equation, latent, tau, self._grid_head(equation, latent, tau, band, inner)
+        )
+        refine = self._refinement(equation, latent, tau, band)
+
+        def correction(stage: Stage) -> Tensor:
+            c = scale(inlet, grid.resize(stage.start, latent))
+            coarse = base(c) - c
+            change = latent.resize(scale(outlet, refine(c, coarse) - coarse), grid)
+            change *= ops.conj(_half_turn(stage))
+            return change + head(stage) if head else change
+
+        return correction
+
+    def _grid_head(
+        self, equation: Equation, grid: Box, tau: Tensor, band: Band, filters: list[Tensor]
+    ) -> Correction | None:
+        if not self.terms:
+            return None
+        rest, slow = iter(filters), grid.with_top(band.top // 2)
+        # Slow waves are left to the latent head, for which the terms do not hold.
+        onset = 1 - 1 / (1 + (3.5 * grid.k / band.top) ** 4)
+        gated = [
+            (
+                onset * next(rest),
+                term.build(equation, grid, slow, tau, [next(rest) for _ in range(term.filters)]),
+            )
+            for term in self.terms
+        ]
+        return lambda stage: functools.reduce(
+            operator.add, (scale(gate, term(stage)) for gate, term in gated)
+        )
+
+    def _filters(self, equation: Equation, grid: Box, band: Band, tau: Tensor) -> Tensor:
+        """The filters for |k| = 0 ... top, as (filters, len(tau), top + 1), between 0 and 2."""
+        k = np.arange(grid.top + 1.0)
+        x, rates = k / (band.top + 1), bands.phase_rates(equation, grid) / band.nodes
+        places = np.stack([4 * x, x, x / 4, (1.3 * x) ** 6, (1.1 * k / (grid.top + 1)) ** 12], -1)
+        speeds = np.stack([10 * rates, rates, rates / 10, rates[band.top] / 2 + 0 * k], -1)
+        phases = ops.absolute(tau)[..., None] * speeds
+        odds = ops.concat([places * ops.ones_like(phases[..., :1]), phases], -1)
+        features = ops.reshape(_SPREAD * (odds - 1) / (odds + 1), [-1, _FEATURES])
+        values = ops.tanh(self.trunk.bind(tau)(features))
+        values = ops.transpose(ops.reshape(values, [-1, k.size, values.shape[-1]]), [2, 0, 1])
+        # Deep inside the band the latent head is exact, and its filters stay at 1.
+        freedom = np.ones((values.shape[0], 1, k.size))
+        freedom[:2] = x**3 / (x**3 + 0.01)
+        return 1 + freedom * values
+
+    def useful_steps(self, grid: Box, c: np.ndarray) -> tuple[float, float]:
+        rate = float(np.max(self.equation.nonlinear_rate(grid, c))) + 1e-300
+        longest = bands.by_step(self.equation, grid, self.config.nodes)[-1][0]
+        return 0.0, min(longest, _CONTRACTIONS[0] / 2 / rate)
+
+
+def _half_turn(stage: Stage) -> Tensor:
+    return np.complex128(1) if stage.shift is None else rotation(stage.shift / 2)

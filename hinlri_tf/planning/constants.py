@@ -1,0 +1,90 @@
+"""Every number by which the planner decides, with its reason.
+
+They were set on seeds of `studies/checks/cases.py` from 1000 up. The study `planner` moves each of
+the policy's, and shows what that does to the work and the errors.
+"""
+
+from typing import NamedTuple
+
+# The estimate.
+
+# The coarser run is to have this many times the error of the finer. With less, their distance is a
+# small difference of large errors. With more, it overstates the error of a method of higher order.
+CONTRAST = 2.4
+# Stiff terms often take an order from a method of fourth or fifth, so no more is relied on.
+HIGHEST_TRUSTED_ORDER = 3
+SAFETY = 1.2  # On top of the margin that the argument in `estimate.margin` gives.
+# Modes that turn too fast for both runs err alike. They are taken to err this much, in proportion
+# to their norm, as the modes do that only the finer run follows; but in all at most so many times.
+SHARED_BIAS, MOST_SHARED_BIAS = 0.4, 10.0
+# An error is relative to the field's norm at its time, or to this share of its largest norm if that
+# is more. Near a time at which the field is zero, no number of steps would do otherwise.
+SMALLEST_NORM = 1e-3
+ROUND_OFF = 2e-15  # No estimate is lower.
+UNRELATED = 0.3  # Runs further apart than this say nothing about the error.
+
+# A trial.
+
+PAUSES = (1 / 64, 1 / 16, 1 / 4, 1 / 2)  # The shares of the run at which it may be given up.
+# So many steps let two runs have coprime counts near the wanted ratio, and so no common resonance.
+LEAST_STEPS = 12
+LEAST_WORK = 3000.0  # Before a pause. Less is done sooner than Python decides about it.
+RESOLVING_MARGIN = 1.05  # Rounding to a coprime count must not take the coarser run into resonance.
+LOCAL_SHARE = 0.05  # Of the tolerance: the error first allowed to each of varying steps.
+LONGEST_VARYING = 8  # A varying step is at most so many times the first guess.
+
+# The survey.
+
+ROUGH_REACH = 0.8  # A field is rough if modes that matter lie past this share of the grid's top.
+# Radians of the fastest mode that matters, from which following it costs more than an LRI's step.
+MANY_TURNS = 1e4
+FAST_TURNS = 10.0  # Radians, from which a mode counts as fast.
+PACKET_RISE = 8.0  # Of the power, from one octave of fast modes to the next, in a wave packet.
+FIRST_WORK = 1200.0  # What a trial costs in Python. No first trial, or rise, saves less than that.
+LEAST_PADDED = 500  # On fewer modes, a leaner padding saves less than its recording costs.
+
+
+class Thrift(NamedTuple):
+    """What a method that only samples the nonlinear term may save on the grid."""
+
+    spill: float  # Of the tolerance: the norm that may reach the top of a narrower grid.
+    padding: float | None  # The points for products, over the field's own. None is the full.
+
+
+# From the boldest. The next is taken when more steps do not lower the error.
+THRIFT = (Thrift(0.25, 1.25), Thrift(1e-3, 1.5), Thrift(0.0, None))
+STRICTER_SPILL = 1 / 8  # The coarser run spills less, and so shows what the finer one lost.
+
+
+class Policy(NamedTuple):
+    """The policy's numbers."""
+
+    # The share of the tolerance to aim for. A miss costs a whole trial, and a margin little.
+    aim: float = 0.55
+    # Errors grow like a power of the time: nearly 1 where they add up, and less on a rough field,
+    # where they add at random and start with a jump.
+    smooth_growth: float = 0.8
+    rough_growth: float = 0.3
+    growth_spread: float = 0.3  # How far off that power may be, or the one that has been seen.
+    rough_order: float = 1.3  # The lowest order that is expected of a rough field.
+    # Bounds on the rise of the steps from trial to trial. A smaller one is lost in the scatter of
+    # errors, and a forecast of a larger one is no longer worth much.
+    least_rise: float = 1.2
+    most_rise: float = 6.0
+    blind_rise: float = 3.0  # After a trial that failed, or whose runs were unrelated.
+    # Errors that fall more slowly than this power of the steps are not the steps' doing.
+    stalled_order: float = 0.5
+    # A trial under way is left only for one that promises to be so many times cheaper, since a
+    # forecast is less sure than what has been seen.
+    incumbency: float = 1.5
+    # The work left from which other methods are worth a trial, and the share of it that they get.
+    entry_work: float = 8000.0
+    entry_share: float = 0.7
+    # A blow-up is reported once so many trials have failed at one time, give or take this share of
+    # it, and the last saw the norm grow so many times. A field that only grows can be too stiff.
+    blow_up_trials: int = 3
+    blow_up_spread: float = 0.01
+    blow_up_growth: float = 300.0
+
+
+POLICY = Policy()

@@ -1,0 +1,89 @@
+"""The times at which the two runs of a trial are compared."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hinlri_tf.planning import constants, estimate
+from hinlri_tf.running.plan import Schedule
+from hinlri_tf.running.problem import Problem
+
+
+class Marks(NamedTuple):
+    """Where the finer run lands, and where the coarser one meets it.
+
+    Attributes:
+      schedule: The finer run's: the saved times, and the pauses.
+      indices: The marks' places in it.
+      pauses: The places among the marks at which the trial may be given up, and the end.
+    """
+
+    schedule: Schedule
+    indices: np.ndarray
+    pauses: np.ndarray
+
+    @classmethod
+    def for_even_steps(cls, problem: Problem, steps: float, work: float) -> "Marks":
+        """For about so many steps, of this much counted work. The pauses change no step."""
+        spans = np.diff(problem.times)
+        # Evenly spaced saved times each take the same whole number of steps.
+        unit = spans.size if spans.max() - spans.min() <= 1e-9 * abs(spans[0]) else 1
+        even = _schedule(problem, problem.times, unit * math.ceil(max(steps, 2) / unit))
+        ends, least = np.append(0, np.cumsum(even.counts)), constants.LEAST_STEPS
+        earliest = max(least / ends[-1], constants.LEAST_WORK / work)
+        wanted = [round(share * ends[-1]) for share in constants.PAUSES if share >= earliest]
+        if not wanted and spans.size == 1:
+            return cls(even, np.arange(2), np.ones(1, int))
+        marks, pauses = _spaced(problem, ends, 2 * least), [ends[-1]]
+        for step in wanted:
+            nearest = marks[np.abs(marks - step).argmin()]
+            pauses.append(nearest if abs(nearest - step) < least else step)
+        landings = np.union1d(ends, pauses)
+        interval = np.searchsorted(ends, landings[:-1], "right") - 1
+        into = (landings[:-1] - ends[interval]) * even.lengths[interval] * np.sign(spans[0])
+        times = np.append(even.times[interval] + into, even.times[-1])
+        schedule = Schedule(times, np.diff(landings), even.lengths[interval])
+        marks = np.union1d(marks, pauses)
+        return cls(schedule, landings.searchsorted(marks), marks.searchsorted(np.unique(pauses)))
+
+    @classmethod
+    def for_varying_steps(cls, problem: Problem, fewest: float) -> "Marks":
+        """For at least so many steps. Their work is not known, so every pause is taken."""
+        saved = problem.share_at(problem.times)
+        shares = [1.0]
+        for share in constants.PAUSES:
+            nearest = saved[np.abs(saved - share).argmin()]
+            shares.append(nearest if abs(nearest - share) < share / 4 else share)
+        added = np.setdiff1d(shares, saved)
+        places = saved.searchsorted(added)
+        times = np.insert(problem.times, places, problem.time_at(added))
+        schedule = Schedule.of(times, problem.span / fewest, least=2)
+        ends = np.append(0, np.cumsum(schedule.counts))
+        pauses = np.insert(saved, places, added).searchsorted(np.unique(shares))
+        marks = np.union1d(ends.searchsorted(_spaced(problem, ends, constants.LEAST_STEPS)), pauses)
+        return cls(schedule, marks, marks.searchsorted(pauses))
+
+    def coarser(self, ratio: float) -> Schedule:
+        """The schedule whose steps are at least `ratio` times as long, from mark to mark."""
+        counts = np.add.reduceat(self.schedule.counts, self.indices[:-1])
+        fewer = np.array([estimate.fewer_steps(count, ratio) for count in counts.tolist()])
+        times = self.schedule.times[self.indices]
+        return Schedule(times, fewer, np.abs(np.diff(times)) / fewer)
+
+
+def _schedule(problem: Problem, times: np.ndarray, steps: int) -> Schedule:
+    # A coarser run can land on every saved time only if the finer takes two steps to it.
+    return Schedule.of(times, problem.span / steps, least=1 if problem.equation.conservative else 2)
+
+
+def _spaced(problem: Problem, ends: np.ndarray, spacing: int) -> np.ndarray:
+    """Those of the step counts at saved times that are marks.
+
+    Where the norm is kept, errors last, and a comparison every few steps finds them. Elsewhere an
+    error may fade or the field pass through zero, so every saved time is one.
+    """
+    if not problem.equation.conservative:
+        return ends
+    some = ends[np.unique(ends // spacing, return_index=True)[1]]
+    return np.append(some[(some <= ends[-1] - spacing) | (some == 0)], ends[-1])

@@ -1,0 +1,67 @@
+"""Makes the trials that the policy chooses, until one meets the tolerance."""
+
+from hinlri_tf.planning import policy
+from hinlri_tf.planning.constants import POLICY, Policy
+from hinlri_tf.planning.policy import Choice
+from hinlri_tf.planning.survey import Survey
+from hinlri_tf.planning.trial import Trial
+from hinlri_tf.running.plan import Plan, Schedule
+from hinlri_tf.running.problem import Problem
+from hinlri_tf.running.run import Run
+from hinlri_tf.schemes.midpoint import MIDPOINT
+from hinlri_tf.support.errors import OutOfReachError, SolverError
+
+
+def planned(problem: Problem, room: float) -> Run:
+    """The run of a problem that has a grid. A search may hold so many coefficients for a sink."""
+    scheme = problem.scheme or MIDPOINT
+    if not problem.dt and not problem.has_closed_form:
+        return search(problem, room)[-1].finished()
+    schedule = Schedule.of(problem.times, problem.dt or problem.span or 1.0)
+    run = Run(problem, Plan(scheme, schedule, (problem.grid,)))
+    run.estimate = None if problem.dt else 0.0
+    return run
+
+
+def search(problem: Problem, room: float, numbers: Policy = POLICY) -> list[Trial]:
+    """The trials that were made. The last has met the tolerance."""
+    survey, trials = Survey(problem), dict[Choice, Trial]()
+    methods, hold = survey.methods(), problem.times.size * problem.state.size <= room
+    while True:
+        history = [(choice, trial.stops) for choice, trial in trials.items()]
+        if policy.blows_up(history, numbers):
+            raise _blow_up(problem, list(trials.values()))
+        choice = policy.choose(methods, history, numbers)
+        if choice is None:
+            raise _out_of_reach(problem, list(trials.values()))
+        trial = trials.pop(choice) if choice in trials else Trial(survey, choice, hold)
+        trials[choice] = trial
+        trial.advance()
+        if trial.stops[-1].excess > 1:
+            trial.release()
+        elif trial.stops[-1].share == 1:
+            return list(trials.values())
+
+
+def _blow_up(problem: Problem, trials: list[Trial]) -> SolverError:
+    failures = [trial.failure for trial in trials if trial.failure]
+    time, field, growth = max(failures, key=lambda failure: failure.growth)
+    remedy = f"its norm grew {growth:.3g} times; choose an earlier t_final"
+    return problem.error("the solution blows up", remedy, time, field)
+
+
+def _out_of_reach(problem: Problem, trials: list[Trial]) -> SolverError:
+    cause = f"tolerance {problem.tolerance:g} is out of reach"
+    remedy, time, field = "it would take too many steps; shorten t_final", problem.times[0], 0
+    if trials:
+        trial = max(trials, key=lambda trial: (trial.stops[-1].share, -trial.distance))
+        stop = trial.stops[-1]
+        time, field = problem.time_at(stop.share), trial.worst
+        remedy = (
+            f"runs of {stop.steps:.0f} steps were {trial.distance:.1e} apart by then; "
+            "loosen it, shorten t_final, or give dt"
+        )
+        if trial.failure:
+            remedy = f"{trial.scheme.failure}, even with {stop.steps:.0f} steps"
+            field = trial.failure.field
+    return problem.error(cause, remedy, time, field, OutOfReachError)

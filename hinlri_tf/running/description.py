@@ -1,0 +1,63 @@
+"""A problem in plain values, by which a file says what it holds and is told from another's."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.model import store
+from hinlri_tf.running.problem import Problem
+from hinlri_tf.spectral import Box
+from hinlri_tf.support import settings
+
+_SAMPLED = {1: 4096, 2: 128, 3: 32}  # Points on each axis, at which operators are compared.
+
+
+def describe(problem: Problem, **more: Any) -> dict[str, Any]:
+    """All that determines a solve's numbers, under the names of its arguments."""
+    system, times = problem.system, problem.times
+    box = Box.of((_SAMPLED[len(system.lengths)],) * len(system.lengths), False)
+    even = np.array_equal(times, np.linspace(times[0], times[-1], times.size))
+    model = problem.model and np.frombuffer(store.locate(problem.model).read_bytes(), np.uint8)
+    values = {
+        "equation": system.label,
+        "length": list(system.lengths),
+        "origin": list(system.origins),
+        "dispersion": system.coefficients.get("dispersion"),
+        "nonlinearity": system.coefficients.get("nonlinearity"),
+        **{f"parameter {name}": x for name, x in sorted(system.given.items())},
+        **{f"operator {name}": system.multiplier(name, box) for name in sorted(system.operators)},
+        "num_points": list(problem.shape) or "auto",
+        **{f"initial {name}": x for name, x in problem.initial.items()},
+        **({"t_start": float(times[0])} if times[0] else {}),
+        "t_final": float(times[-1]),
+        "snapshots": times.size if even else times,
+        "dt": problem.dt,
+        "tolerance": None if problem.dt else problem.tolerance,
+        "method": problem.method,
+        "model": model,
+        "conserve": problem.conserve,
+        **more,
+    }
+    return {name: _plain(x) for name, x in values.items()} | _probes(values)
+
+
+def _plain(value: Any) -> Any:
+    """A value as JSON can hold it: an array as its shape and digest."""
+    if not isinstance(value, np.ndarray | np.generic | complex):
+        return value
+    x = np.asarray(value)
+    if x.ndim:
+        return f"an array {x.shape} with SHA-256 {hashlib.sha256(x.tobytes()).hexdigest()[:16]}"
+    return str(x.item()) if np.iscomplexobj(x) else x.item()
+
+
+def _probes(values: Mapping[str, Any]) -> dict[str, Any]:
+    """What tells a computed value again where another processor has rounded it otherwise."""
+    computed = {
+        name: np.asarray(x)
+        for name, x in values.items()
+        if isinstance(x, np.ndarray | np.generic) and x.dtype.kind in "fc"
+    }
+    return {settings.PROBES: {name: settings.probe(x) for name, x in computed.items()}}

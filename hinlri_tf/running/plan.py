@@ -1,0 +1,96 @@
+"""How to make one run."""
+
+import dataclasses
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.spectral import Box
+from hinlri_tf.support import limits
+
+_SNUG = 1e-12  # A step that fits its interval this closely counts as dividing it.
+
+
+class Schedule(NamedTuple):
+    """The times at which steps land, and the number and length of those between each two."""
+
+    times: np.ndarray
+    counts: np.ndarray
+    lengths: np.ndarray
+
+    @classmethod
+    def of(cls, times: np.ndarray, dt: float, least: int = 1) -> "Schedule":
+        """Steps shrink evenly from `dt` until they divide each interval, into `least` or more.
+
+        A `dt` that does so already is kept to the last bit, since rough solutions are sensitive to
+        the time.
+        """
+        spans = np.abs(times[1:] - times[:-1])
+        if spans.sum() > limits.MAX_STEPS * dt:
+            raise ValueError(
+                f"dt={dt:g} needs more than the limit of {limits.MAX_STEPS:g} steps: lengthen it"
+            )
+        slack = 4 * np.spacing(np.maximum(np.abs(times[1:]), np.abs(times[:-1])))
+        counts = np.maximum(np.ceil((spans - slack) / dt * (1 - _SNUG)), least).astype(int)
+        lengths = np.where(np.abs(counts * dt - spans) <= slack, dt, spans / counts)
+        return cls(times, counts, lengths)
+
+
+class Leg(NamedTuple):
+    """Intervals that are equally long, and so share one step."""
+
+    first: int
+    intervals: int
+    stride: int  # Steps in each.
+    dt: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Plan:
+    """A method, its steps and its grids.
+
+    Attributes:
+      schedule: If steps vary, these are the longest.
+      grids: Those that the run may pass through, narrowest first.
+      spill: The share of the norm that may reach the outermost modes before it takes the next.
+      local: The error allowed in each step, if steps are to vary.
+      first: The first of those, as a share of the longest.
+    """
+
+    scheme: Scheme
+    schedule: Schedule
+    grids: tuple[Box, ...]
+    spill: float = 0.0
+    local: float = 0.0
+    first: float = 1.0
+
+    @functools.cached_property
+    def legs(self) -> list[Leg]:
+        """The schedule in as few parts as can be."""
+        times, counts, lengths = self.schedule
+        if counts.size == 1:
+            return [Leg(0, 1, int(counts[0]), float(lengths[0]))]
+        uneven = np.abs(np.diff(np.diff(times))) > 8 * np.spacing(np.abs(times).max())
+        starts = [0, *np.flatnonzero(uneven | (np.diff(counts) != 0)) + 1, counts.size]
+        return [
+            Leg(int(a), int(b - a), int(counts[a]), _mean(lengths[a:b]))
+            for a, b in itertools.pairwise(starts)
+        ]
+
+    @property
+    def definition(self) -> tuple[object, ...]:
+        """Arrays and plain values that tell it from any other."""
+        return *self.schedule, self.scheme.name, self.grids, self.spill, self.local
+
+    @functools.cached_property
+    def steps(self) -> int:
+        """How many steps it takes; a guess, if they vary."""
+        return round(self.schedule.counts.sum() / self.first)
+
+
+def _mean(values: np.ndarray) -> float:
+    """Exact if they are all equal."""
+    return float(values[0] + (values - values[0]).mean())

@@ -1,0 +1,256 @@
+"""What is to be solved, and how well."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf import engines
+from hinlri_tf.engines import rows
+from hinlri_tf.engines.native import transforms
+from hinlri_tf.equations import Equation, Frame, System
+from hinlri_tf.equations.frame import Passive
+from hinlri_tf.language import values
+from hinlri_tf.model import methods
+from hinlri_tf.running.journal import Journal
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.spectral import Box, Shape, Spectrum, resample
+from hinlri_tf.support import checks
+from hinlri_tf.support.errors import SolverError
+
+# Told the method, the steps taken and the steps in all, for each run that a solve makes.
+Reporter = Callable[[str, int, int], None]
+Fields = dict[str, np.ndarray]
+
+_MANY_STATES = 48  # From so many, they are turned into samples natively.
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Problem:
+    """The checked arguments of `solve`. With a `shape`, it has an equation, a grid and a state.
+
+    Attributes:
+      initial: Each unknown as an array (batch, *points), or as a formula in the coordinates.
+      times: The saved times, with both ends.
+      shape: The points on each axis; empty if they are still to be found.
+      tolerance: With `dt`, it is only that of `Solution.grid_error`.
+      budget: The most counted work that one run of a search may take.
+      journal: Where runs keep their place.
+    """
+
+    system: System
+    initial: dict[str, np.ndarray | str]
+    batched: bool
+    times: np.ndarray
+    shape: Shape
+    tolerance: float
+    dt: float | None = None
+    method: Any = None
+    model: Any = None
+    conserve: bool = False
+    progress: Reporter | None = None
+    workers: int | None = None
+    budget: float = math.inf
+    journal: Journal | None = None
+
+    def but(self, **changes: Any) -> "Problem":
+        """The problem with other arguments."""
+        return dataclasses.replace(self, **changes)
+
+    @functools.cached_property
+    def batch(self) -> int:
+        """The number of fields that are solved side by side."""
+        return max((len(x) for x in self.initial.values() if not isinstance(x, str)), default=1)
+
+    @functools.cached_property
+    def span(self) -> float:
+        """The length of the run in the caller's time."""
+        return abs(float(self.times[-1] - self.times[0]))
+
+    def time_at(self, share: Any) -> Any:
+        """The time when this share of the run has passed."""
+        return self.times[0] + share * (self.times[-1] - self.times[0])
+
+    def share_at(self, time: Any) -> Any:
+        """The inverse of `time_at`."""
+        return np.abs(time - self.times[0]) / self.span
+
+    def sampled(self, shape: Shape) -> Fields:
+        """Each initial field on a grid, as (batch, *shape)."""
+        checks.check_size(self.batch * len(self.initial), shape)
+
+        def sample(given: np.ndarray | str) -> np.ndarray:
+            if not isinstance(given, str):
+                return resample(given, shape)
+            system = self.system
+            names = {name: resample(x, shape) if x.ndim else x for name, x in system.given.items()}
+            u = values.sample(given, {"t": self.times[0], **names, **system.coordinates(shape)})
+            return np.broadcast_to(u if u.imag.any() else u.real, (self.batch, *shape))
+
+        return {name: sample(given) for name, given in self.initial.items()}
+
+    @functools.cached_property
+    def _posed(self) -> tuple[Frame, np.ndarray]:
+        fields = self.sampled(self.shape)
+        real = [name for name, u in fields.items() if np.isrealobj(u)]
+        frame = Frame.of(self.system, self.shape, real)
+        equation, u = frame.equation, _as_rows(fields, 1)
+        if self.conserve and not equation.traits.has_hamiltonian:
+            raise ValueError(
+                f"conserve has no meaning for {self.system.label}, which has no invariants that "
+                "it could restore, as KdV and cubic NLS have: leave it out"
+            )
+        if float(np.abs(u).max()) * abs(frame.amplitude) > 1e50:
+            raise ValueError("u0 is too large for double precision: change the units")
+        if equation.real:
+            return frame, checks.real_part(u, equation.name)
+        return frame, u.astype(complex, copy=False)
+
+    @property
+    def frame(self) -> Frame:
+        """The change of variables between samples and states."""
+        return self._posed[0]
+
+    @property
+    def samples(self) -> np.ndarray:
+        """The initial fields, as (batch, unknowns * points)."""
+        return self._posed[1]
+
+    @property
+    def equation(self) -> Equation:
+        """What states obey."""
+        return self.frame.equation
+
+    @property
+    def real_fields(self) -> set[str]:
+        """The names of the unknowns that stay real."""
+        return set(self.system.names) if self.equation.real else self.equation.stays_real
+
+    @functools.cached_property
+    def grid(self) -> Box:
+        """The modes of a state."""
+        return self.frame.grid
+
+    @functools.cached_property
+    def pace(self) -> float:
+        """The equation's time per unit of the caller's. It is negative if the steps are."""
+        return float(self.frame.step(self._direction))
+
+    @property
+    def _direction(self) -> float:
+        return -1.0 if self.times[-1] < self.times[0] else 1.0
+
+    @property
+    def duration(self) -> float:
+        """The length of the run in the equation's time."""
+        return self.span * abs(self.pace)
+
+    @functools.cached_property
+    def _encoded(self) -> tuple[np.ndarray, Passive]:
+        return self.frame.encode(self.samples, self._direction, self.times[0])
+
+    @property
+    def state(self) -> np.ndarray:
+        """The initial state, (batch, modes)."""
+        return self._encoded[0]
+
+    @functools.cached_property
+    def spectrum(self) -> Spectrum:
+        """That of the initial state."""
+        return Spectrum(self.grid, self.state)
+
+    @functools.cached_property
+    def has_closed_form(self) -> bool:
+        """Whether it needs no steps. One that is known to blow up is refused."""
+        if not self.span:
+            return True
+        lifetimes = self.equation.lifetimes(self.grid, self.state)
+        if lifetimes is not None and lifetimes.min() <= self.duration:
+            time = self.time_at(lifetimes.min() / self.duration)
+            field = int(lifetimes.argmin())
+            raise self.error("the solution blows up", "choose an earlier t_final", time, field)
+        return lifetimes is not None
+
+    def closed_form(self, times: np.ndarray) -> np.ndarray:
+        """The states (batch, times, modes) at the start, or at any time if it has that form."""
+        elapsed = np.abs(times - self.times[0]) * abs(self.pace)
+        if not elapsed.any():
+            return np.repeat(self.state[:, None], times.size, axis=1)
+        return self.equation.closed_form(self.grid, self.state, elapsed)
+
+    @functools.cached_property
+    def scheme(self) -> Scheme | None:
+        """The caller's method, or None if it is left to the planner."""
+        equation = self.equation
+        if self.dt is None and self.method is None and self.model is None:
+            return None
+        return methods.resolve(equation, self.method, self.model)
+
+    @property
+    def on_gpu(self) -> bool:
+        """Whether the whole batch goes to TensorFlow at once."""
+        return engines.wants_gpu(self.batch * self.grid.size)
+
+    def fields(self, states: np.ndarray, times: np.ndarray, part: slice = slice(None)) -> Fields:
+        """Each unknown as (batch, times, *shape), from the states of a part of the batch."""
+        batch, count, size = states.shape
+        given = [states.reshape(-1, size), np.tile(times - self.times[0], batch)[:, None]]
+        given += [np.repeat(passive[part], count, axis=0) for passive in self._encoded[1]]
+        decode = _Decoder(self.frame)
+        if self.batch * self.times.size < _MANY_STATES or not all(
+            map(transforms.supports, self.shape)
+        ):
+            samples = np.array(decode(*given), copy=None)
+        else:
+            samples = np.empty((batch * count, self.samples.shape[1]), self.samples.dtype)
+            rows.fill(samples, decode, *map(np.ascontiguousarray, given), workers=self.workers)
+        samples = samples.reshape(batch, count, -1)
+        samples[:, times == self.times[0]] = self.samples[part, None]
+        if not np.isfinite(samples[:, -1]).all():
+            raise self.error("the phases overflow", "shorten t_final", self.times[0], 0)
+        names, real = self.system.names, self.real_fields
+        parts = np.split(samples, len(names), -1)
+        return {
+            name: (x.real if name in real else x).reshape(batch, count, *self.shape)
+            for name, x in zip(names, parts, strict=True)
+        }
+
+    def states(self, fields: Fields, times: np.ndarray) -> np.ndarray:
+        """The inverse of `fields`, as (batch * times, modes)."""
+        u = _as_rows(fields, 2).astype(self.samples.dtype, copy=False)
+        return np.asarray(
+            self.frame.encode(u, self._direction, np.tile(times, self.batch)[:, None])[0]
+        )
+
+    def error(
+        self,
+        cause: str,
+        remedy: str,
+        time: float,
+        field: int,
+        kind: type[SolverError] = SolverError,
+    ) -> SolverError:
+        """The error for a solve that ends at `time`."""
+        which = f" in field {field}" if self.batched else ""
+        message = f"{cause}{which} at t = {time:.6g}: {remedy}"
+        return kind(message, float(time), field if self.batched else None)
+
+
+def _as_rows(fields: Fields, leading: int) -> np.ndarray:
+    """Each unknown's samples in turn, with one row for each index of the leading axes."""
+    return np.concatenate(
+        [u.reshape(math.prod(u.shape[:leading]), -1) for u in fields.values()], -1
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class _Decoder:
+    """A frame's `decode` as a function of rows, which is equal for equal frames."""
+
+    frame: Frame
+
+    def __call__(self, c: Any, elapsed: Any, *passive: Any) -> Any:
+        return self.frame.decode(c, passive, elapsed)

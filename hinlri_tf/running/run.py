@@ -1,0 +1,173 @@
+"""A problem's fields on their way along a plan, and from there into a sink."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.running import cost
+from hinlri_tf.running.march import BLOCK, Failure, March, Taker
+from hinlri_tf.running.plan import Plan
+from hinlri_tf.running.problem import Problem
+from hinlri_tf.running.sinks import Sink
+from hinlri_tf.spectral import Box
+from hinlri_tf.support import cores
+
+_WORTH_THREADS = 1000.0  # Counted work.
+_MOST_POINTS_SHARED = 2**22  # Runs on more take turns, to save memory.
+
+
+class Run:
+    """One pass from the first saved time to the last.
+
+    Attributes:
+      estimate: The error of time stepping, if a search has shown it.
+      grid_error: The whole error, if the grid was searched for too.
+      held: The states (batch, times, modes) at the saved times, if a search has kept them.
+    """
+
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        self.problem, self.plan = problem, plan
+        self.estimate: float | None = None
+        self.grid_error: float | None = None
+        self.held: np.ndarray | None = None
+        self._rewind()
+
+    def _rewind(self) -> None:
+        problem = self.problem
+        size = problem.batch if problem.on_gpu else 1
+        parts = (slice(start, start + size) for start in range(0, problem.batch, size))
+        self.marches = [March(problem, self.plan, part) for part in parts]
+
+    @property
+    def is_saved(self) -> np.ndarray:
+        """Which times of its schedule are saved ones."""
+        times, saved = self.plan.schedule.times, self.problem.times
+        return np.ones(times.size, bool) if times.size == saved.size else np.isin(times, saved)
+
+    @property
+    def steps(self) -> int:
+        """Those so far, of the field that took most."""
+        return int(max(march.now.steps for march in self.marches))
+
+    @property
+    def dt(self) -> float:
+        """The longest step or, if they vary, the shortest, in the caller's time."""
+        if not self.steps:
+            return 0.0
+        if not self.plan.local:
+            return max(leg.dt for leg in self.plan.legs)
+        return min(self.problem.span / self.steps, *(m.place.shortest for m in self.marches))
+
+    @property
+    def grid(self) -> Box:
+        """The widest that has been used."""
+        return self.plan.grids[max(march.place.grid for march in self.marches)]
+
+    @property
+    def state(self) -> np.ndarray:
+        """The present one, (batch, modes)."""
+        return np.concatenate([m.grid.resize(m.now.state, self.problem.grid) for m in self.marches])
+
+    @property
+    def edge(self) -> float:
+        """The largest share of the norm that has been in the whole grid's outermost modes."""
+        whole = [m.now.edge for m in self.marches if m.grid.size == self.problem.grid.size]
+        return math.sqrt(max(whole, default=0.0))
+
+    @property
+    def failure(self) -> Failure | None:
+        """The earliest."""
+        failed = [march for march in self.marches if march.failure]
+        return min(failed, key=lambda march: march.elapsed).failure if failed else None
+
+    def work(self, steps: float) -> float:
+        """The counted work of so many steps of the whole batch, on its present grid."""
+        problem = self.problem
+        each = cost.of_run(problem.equation, self.grid, self.plan.scheme, problem.duration, steps)
+        return problem.batch * each
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What was run, as a solution and its file state it."""
+        grid, whole, degree = self.grid, self.problem.grid, self.problem.equation.degree
+        choices = ["varying steps"] if self.plan.local else []
+        if grid.size < whole.size:
+            choices.append(f"{grid.size / whole.size:.0%} of the modes")
+        elif grid.points(degree) != whole.points(degree):
+            choices.append("less padding")
+        return {
+            "equation": self.problem.system.label,
+            "method": self.plan.scheme.name,
+            "choices": ", ".join(choices),
+            "dt": self.dt,
+            "steps": self.steps,
+            "error_estimate": self.estimate,
+            "grid_error": self.grid_error,
+        }
+
+    def deliver(self, sink: Sink) -> None:
+        """Gives a sink the fields at every saved time.
+
+        A search's run whose states were not held is made again, to the same bits, since a trial's
+        states are worth nothing until it has passed.
+        """
+        problem, times, everyone = self.problem, self.problem.times, slice(0, self.problem.batch)
+        exact = problem.has_closed_form
+        sink.begin(self)
+        known = times.size if exact or self.held is not None else 1
+        count = 1 + BLOCK // problem.state.size
+        for start in range(0, known, count):
+            some = slice(start, min(start + count, known))
+            if self.held is not None:
+                states = self.held[:, some]
+            else:
+                states = problem.closed_form(times[some])
+            sink.take(everyone, start, problem.fields(states, times[some]))
+        if known < times.size:
+            self._rewind()
+            advance([(self, self.plan.schedule.times.size - 1, _Decoding(self, sink))])
+        if self.failure:
+            remedy = "shorten dt, or give tolerance to tell a blow-up from a step that is too long"
+            raise problem.error(self.plan.scheme.failure, remedy, *self.failure[:2])
+        self.held = None
+        sink.end(self)
+
+
+def advance(wanted: Sequence[tuple[Run, int, Taker]]) -> None:
+    """Takes runs side by side, each to a time of its schedule. The first's progress is reported."""
+    shown, problem = wanted[0][0], wanted[0][0].problem
+
+    def tick() -> None:
+        if problem.progress:
+            share = np.mean([march.elapsed for march in shown.marches]) / problem.span
+            problem.progress(
+                shown.plan.scheme.name, round(share * shown.plan.steps), shown.plan.steps
+            )
+
+    small = shown.work(shown.plan.steps) < _WORTH_THREADS
+    huge = math.prod(shown.grid.points(problem.equation.degree)) > _MOST_POINTS_SHARED
+    jobs = [march.job(goal, taker) for run, goal, taker in wanted for march in run.marches]
+    cores.finish(jobs, 1 if small or huge else problem.workers, tick)
+    tick()
+
+
+class _Decoding:
+    """Turns a run's states at the saved times into samples, for a sink."""
+
+    def __init__(self, run: Run, sink: Sink) -> None:
+        self.problem, self.sink, self.durable = run.problem, sink, sink.durable
+        # The index in the schedule of each saved time.
+        self.saved = np.flatnonzero(run.is_saved)
+
+    def take(self, part: slice, index: int, states: np.ndarray) -> None:
+        first, last = np.searchsorted(self.saved, [index, index + states.shape[1]])
+        if last - first < states.shape[1]:
+            states = states[:, self.saved[first:last] - index]
+        if last > first:
+            fields = self.problem.fields(states, self.problem.times[first:last], part)
+            self.sink.take(part, int(first), fields)
+
+    def holds(self, part: slice, index: int) -> bool:
+        return self.sink.written(part) >= int(np.searchsorted(self.saved, index, "right"))

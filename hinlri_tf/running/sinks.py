@@ -1,0 +1,68 @@
+"""Where a run's snapshots go. `file_sink.py` and the ensembles have further sinks."""
+
+import abc
+from typing import Any, Protocol
+
+import numpy as np
+
+from hinlri_tf.running.problem import Fields, Problem
+from hinlri_tf.support import checks, limits
+
+
+class Source(Protocol):
+    """What a sink sees of a `Run`."""
+
+    problem: Problem
+
+    @property
+    def facts(self) -> dict[str, Any]: ...
+
+
+class Sink(abc.ABC):
+    """Takes the fields at each saved time, from any thread.
+
+    Attributes:
+      room: How many coefficients a search may hold for it, so as not to make its run twice.
+      durable: Whether what it has taken outlasts a kill.
+    """
+
+    room: float = 2**18
+    durable = False
+
+    def begin(self, run: Source) -> None:  # noqa: B027
+        """Makes ready, once the grid and the plan are known."""
+
+    @abc.abstractmethod
+    def take(self, part: slice, index: int, fields: Fields) -> None:
+        """Takes a part of the batch as (fields, times, *shape), from the saved time `index` on."""
+
+    def written(self, part: slice) -> int:
+        """How many saved times of these fields would outlast a kill."""
+        return 0
+
+    def end(self, run: Source) -> None:  # noqa: B027
+        """Is told that it has every saved time."""
+
+
+class Memory(Sink):
+    """Keeps every snapshot.
+
+    Attributes:
+      fields: Each unknown as (batch, times, *shape).
+    """
+
+    room = limits.MAX_OUTPUT_SAMPLES
+
+    def begin(self, run: Source) -> None:
+        problem, real = run.problem, run.problem.real_fields
+        remedy = 'ask for fewer snapshots, split the batch, or give output="FILE.nc"'
+        checks.check_output(problem.times.size * problem.samples.size, remedy)
+        shape = (problem.batch, problem.times.size, *problem.shape)
+        self.fields = {
+            name: np.empty(shape, float if name in real else complex)
+            for name in problem.system.names
+        }
+
+    def take(self, part: slice, index: int, fields: Fields) -> None:
+        for name, u in fields.items():
+            self.fields[name][part, index : index + u.shape[1]] = u
