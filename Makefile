@@ -20,7 +20,7 @@ train: install
 	$(BIN)/python -m launch.train --equation=$(EQUATION) --preset=$(PRESET) $(FLAGS)
 
 test: install
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(FLAGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(FLAGS)
 
 check: install
 	$(BIN)/ruff check .

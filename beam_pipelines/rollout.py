@@ -7,10 +7,9 @@ import math
 import os
 import pathlib
 import tokenize
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import apache_beam as beam
 import numpy as np
 import tensorflow as tf
 
@@ -60,29 +59,21 @@ def _read(path: str, settings: dict[str, Any]) -> tuple[np.ndarray, bool]:
     return u.reshape(-1, *shape), batched
 
 
-class RollFile(beam.DoFn):
+def _roll(settings: dict[str, Any], output: str, path: str) -> None:
     """Advances the fields of one .npy file, and writes a file of the same name."""
-
-    def __init__(self, settings: dict[str, Any], output: str) -> None:
-        super().__init__()
-        self.settings, self.output = settings, output
-
-    def process(self, path: str) -> Iterator[str]:
-        settings = self.settings
-        u, batched = _read(path, settings)
-        model = _load(settings["saved_model"], settings["fingerprint"])
-        dt, steps = np.float64(settings["dt"]), np.int32(settings["steps"])
-        for start in range(0, len(u), _BATCH):
-            try:
-                u[start : start + _BATCH] = model.rollout(u[start : start + _BATCH], dt, steps)
-            except tf.errors.InvalidArgumentError as error:
-                raise SolverError(
-                    f"one of the {_BATCH} fields from row {start} of {path} blew up: shorten dt"
-                ) from error
-        content = io.BytesIO()
-        np.save(content, u if batched else u[0])
-        files.write_bytes(_target(path, self.output), content.getvalue())
-        yield path
+    u, batched = _read(path, settings)
+    model = _load(settings["saved_model"], settings["fingerprint"])
+    dt, steps = np.float64(settings["dt"]), np.int32(settings["steps"])
+    for start in range(0, len(u), _BATCH):
+        try:
+            u[start : start + _BATCH] = model.rollout(u[start : start + _BATCH], dt, steps)
+        except tf.errors.InvalidArgumentError as error:
+            raise SolverError(
+                f"one of the {_BATCH} fields from row {start} of {path} blew up: shorten dt"
+            ) from error
+    content = io.BytesIO()
+    np.save(content, u if batched else u[0])
+    files.write_bytes(_target(path, output), content.getvalue())
 
 
 def _matches(pattern: str) -> list[str]:
@@ -136,7 +127,7 @@ def roll_out(
         path for path, target in zip(paths, targets, strict=True) if not tf.io.gfile.exists(target)
     ]
     if missing:
-        runners.map_over(missing, RollFile(settings, output), beam_arguments)
+        runners.map_over(beam_arguments, functools.partial(_roll, settings, output), missing)
     files.write_json(
         os.path.join(output, MANIFEST), {**settings, "files": list(map(os.path.basename, targets))}
     )

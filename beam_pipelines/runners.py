@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -43,12 +43,14 @@ class _Lenient:
         return self
 
 
-def map_over(items: Sequence[Any], function: beam.DoFn, arguments: Sequence[str] = ()) -> None:
-    """Applies `function` to every item, and waits."""
+def map_over(
+    arguments: Sequence[str], function: Callable[[Any], Any], items: Sequence[Any]
+) -> None:
+    """Applies `function` to every item, and waits. Applying it twice must do no harm."""
     name, runner, options = configured(arguments)
     pipeline = beam.Pipeline(runner, options)
     # One branch only: the Dask runner runs no other.
-    _ = pipeline | "Plan" >> beam.Create(items) | "Work" >> beam.ParDo(function)
+    _ = pipeline | "Plan" >> beam.Create(items) | "Work" >> beam.Map(lambda item: function(item))
     result = None
     try:
         result = pipeline.run()
@@ -84,5 +86,6 @@ def _dask(arguments: Sequence[str]) -> tuple[Any, PipelineOptions]:
             "give --dask_client_address or --dask_scheduler_file"
         )
     # Beam's default of 128 items to a partition would run most jobs on one worker.
-    sized = given.npartitions or given.partition_size
-    return DaskRunner(), PipelineOptions([*["--dask_partition_size=1"] * (not sized), *arguments])
+    if not given.npartitions and not given.partition_size:
+        arguments = ["--dask_partition_size=1", *arguments]
+    return DaskRunner(), PipelineOptions(list(arguments))

@@ -23,7 +23,8 @@ from hinlri_tf.support.lazy import prepare_xla, tensorflow_imported, tf
 
 EQUATIONS = ["kdv", "cnls", "qnls"]
 
-_LOG_SECONDS = 15  # Between progress lines, where there is no terminal to redraw.
+_LOG_SECONDS = 15  # Between progress lines, where there is no terminal to redraw...
+_FIRST_LINE = 5  # ...and before the first.
 
 
 def run(
@@ -104,18 +105,18 @@ def progress_bar() -> Iterator[Callable[[int, int, str], None]]:
     terminal = console.Console(stderr=True)
     columns = [progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()]
     bar = progress.Progress(*columns, "{task.description}", console=terminal, transient=True)
-    task, last = bar.add_task(""), math.inf
+    task, last, wait = bar.add_task(""), math.inf, _FIRST_LINE
 
     def update(done: int, total: int, status: str) -> None:
-        nonlocal last
+        nonlocal last, wait
         last = min(last, time.monotonic())  # The clock starts after compiling.
         bar.update(task, completed=done, total=total, description=status)
         if terminal.is_terminal:
             if time.monotonic() - last > 2:
                 bar.start()
-        elif time.monotonic() - last > _LOG_SECONDS:
+        elif time.monotonic() - last > wait:
             print(f"{done}/{total} {status}", file=sys.stderr)
-            last = time.monotonic()
+            last, wait = time.monotonic(), _LOG_SECONDS
 
     try:
         yield update

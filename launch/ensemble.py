@@ -92,8 +92,6 @@ def _watching(folder: pathlib.Path) -> Iterator[None]:
 
 
 def main(beam_arguments: list[str]) -> None:
-    import numpy as np
-
     from beam_pipelines import ensemble as pipeline
     from hinlri_tf.ensembles import folder, picture
     from hinlri_tf.support import files
@@ -107,8 +105,8 @@ def main(beam_arguments: list[str]) -> None:
         )
     picture.page(content, output / "statistics.png")
     for member in map(int, _MEMBER.value):
-        with files.replacing_local(output / f"member_{member}.npz") as temporary:
-            np.savez(temporary, **{name: u[0] for name, u in ensemble.fields(member).items()})
+        fields = {name: u[0] for name, u in ensemble.fields(member).items()}
+        files.write_archive(output / f"member_{member}.npz", fields)
     print(f"{count} members: {solved} solved now, {count - solved} kept from before.")
     if failures:
         member, cause = next(iter(failures.items()))

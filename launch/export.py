@@ -21,14 +21,12 @@ _OUTPUT = flags.DEFINE_string("output", None, "Where to write; MODEL/saved_model
 
 def main(_: list[str]) -> None:
     from hinlri_tf import Stepper
+    from hinlri_tf.api.saved_model import export
     from hinlri_tf.model import store
-    from hinlri_tf.training.export import export
 
-    folder, label, points = (
-        model_flags.MODEL.value,
-        model_flags.EQUATION.value,
-        formula_flags.points(_POINTS.value),
-    )
+    folder = model_flags.MODEL.value
+    label = model_flags.EQUATION.value
+    points = formula_flags.points(_POINTS.value)
     if not (_OUTPUT.value or folder):
         raise ValueError("give --output=DIR")
     output = _OUTPUT.value or store.locate(folder or "").parent / "saved_model"

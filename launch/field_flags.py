@@ -43,15 +43,14 @@ def numbers(flag: flags.FlagHolder[Any]) -> Any:
 
 def by_name(entries: list[str] | None, names: list[str]) -> dict[str, str]:
     """Entries NAME=VALUE. One that starts with no such name is for the first."""
-    found = (re.fullmatch(r"\s*(\w+)\s*=(.*)", entry, re.S) or entry for entry in entries or [])
-    return dict(
-        (names[0], m)
-        if isinstance(m, str)
-        else (m[1], m[2])
-        if m[1] in names or names[1:]
-        else (names[0], m[0])
-        for m in found
-    )
+    found = {}
+    for entry in entries or []:
+        named = re.fullmatch(r"\s*(\w+)\s*=(.*)", entry, re.S)
+        if named and (named[1] in names or len(names) > 1):
+            found[named[1]] = named[2]
+        else:
+            found[names[0]] = entry
+    return found
 
 
 def read(path: str, dimension: int = 1, key: str | None = None) -> "Field":

@@ -33,11 +33,11 @@ flags.register_multi_flags_validator(
 
 
 def main(_: list[str]) -> None:
-    from hinlri_tf.api import arguments
+    from hinlri_tf.api import arguments, saved_model
     from hinlri_tf.equations import Frame, system_of
     from hinlri_tf.model import store
     from hinlri_tf.support import checks, files, tables
-    from hinlri_tf.training import export, finetune
+    from hinlri_tf.training import finetune
 
     output = str(files.local(_OUTPUT.value, "--output"))
     files.require_empty(output)
@@ -67,7 +67,7 @@ def main(_: list[str]) -> None:
     table = finetune.finetune(model, frame.grid, c, config)
     with files.replacing(output) as folder:
         store.save(model, folder)
-        export.export(model, f"{folder}/saved_model", frame.shape[0])
+        saved_model.export(model, f"{folder}/saved_model", frame.shape[0])
         tables.save([table], f"{folder}/report/errors")
     print(f"{table.markdown()}\nWrote the new model to {output}.")
 

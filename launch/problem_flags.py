@@ -1,5 +1,6 @@
 """The flags that pose a problem: the equation, the box and the initial fields."""
 
+import contextlib
 import os
 import re
 import sys
@@ -78,7 +79,9 @@ def arguments(optional_fields: bool = False) -> dict[str, Any]:
 
 def _earlier_solution() -> tuple[str, "Solution"] | None:
     """The solution that is the only --input, unless a flag asks for one of the file's arrays."""
-    from hinlri_tf.api import arguments, solution
+    from hinlri_tf import Solution
+    from hinlri_tf.api import arguments
+    from hinlri_tf.io import solutions
 
     paths = field_flags.INPUT.value or []
     if (
@@ -87,14 +90,12 @@ def _earlier_solution() -> tuple[str, "Solution"] | None:
         or re.match(r"\s*\w+\s*=", paths[0])
     ):
         return None
-    if paths[0].lower().endswith(".nc"):
-        return paths[0], solution.opened(paths[0])
-    if flags.FLAGS.key or flags.FLAGS.columns or _INITIAL.value:
-        return None
-    try:
-        return paths[0], solution.opened(paths[0])
-    except ValueError:  # Then it holds a user's own arrays.
-        return None
+    if solutions.is_netcdf(paths[0]):
+        return paths[0], Solution(solutions.read(paths[0], mapped=True))
+    with contextlib.suppress(ValueError):  # Then it holds a user's own arrays.
+        if not (flags.FLAGS.key or flags.FLAGS.columns or _INITIAL.value):
+            return paths[0], Solution(solutions.read(paths[0]))
+    return None
 
 
 def _continued(call: dict[str, Any], path: str, earlier: "Solution") -> dict[str, Any]:

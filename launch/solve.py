@@ -13,14 +13,11 @@ qnls:  i u_t + a u_xx + b u^2 = 0
 import math
 import os
 import pathlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from absl import flags
 
 from launch import common, problem_flags, run_flags
-
-if TYPE_CHECKING:
-    pass
 
 flags.adopt_module_key_flags(problem_flags)
 flags.adopt_module_key_flags(run_flags)
@@ -94,12 +91,12 @@ def main(_: list[str]) -> None:
     call = run_flags.amended(problem_flags.arguments())
     _check_outputs()
     path, asked = _OUTPUT.value, _GRID_ERROR.value
-    streamed = bool(path) and solutions.is_netcdf(path or "")
+    streamed = path if path and solutions.is_netcdf(path) else None
     with common.progress_bar() as progress:
         solution = hinlri_tf.solve(
             **call,
             snapshots=_snapshots(call),
-            output=path if streamed else None,
+            output=streamed,
             progress=lambda method, done, total: progress(done, total, f"steps of {method}"),
         )
 
@@ -108,17 +105,17 @@ def main(_: list[str]) -> None:
             solutions.write(solution._stored.thinned(run_flags.SNAPSHOTS.value or 2), path)
 
     if asked is None:
-        add_grid_error(solution, _QUICK)
+        add_grid_error(solution, streamed, _QUICK)
     save()
     for picture in filter(None, (_PLOT.value, _ANIMATION.value)):
         from hinlri_tf.io import pictures
 
         pictures.draw(solution._stored, picture)
     if asked:  # This may be long or fail, so the rest is saved first.
-        add_grid_error(solution)
+        add_grid_error(solution, streamed)
         save()
     print(solution.summary())
-    if asked is None and solution._source.grid_error is None:
+    if asked is None and solution._kept.facts["grid_error"] is None:
         print("The grid's own error is not included: --grid_error estimates it.")
 
 

@@ -23,3 +23,11 @@ hypothesis.settings.load_profile("seeded")
 tf.config.set_logical_device_configuration(
     tf.config.list_physical_devices("CPU")[0], [tf.config.LogicalDeviceConfiguration()] * 2
 )
+
+# Each process takes whole files. With the longest first, both end at about the same time.
+_LONGEST = ["training", "studies", "train_command", "commands", "docs", "dask", "stored", "engines"]
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}.py": place for place, name in enumerate(_LONGEST)}
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))

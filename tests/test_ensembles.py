@@ -9,7 +9,7 @@ import xarray
 
 from beam_pipelines import ensemble as pipeline
 from hinlri_tf import SolverError, solve
-from hinlri_tf.ensembles import blocks, folder
+from hinlri_tf.ensembles import folder
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.running.sinks import Sink
 from tests.helpers import command, finish, waves
@@ -19,12 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
 
 def run(ensemble, count, path, size=8):
     """The statistics by name, and the outcome, without Beam."""
-
-    def execute(missing, target):
-        for members in missing:
-            blocks.write(ensemble, members, target)
-
-    outcome = folder.ensure(ensemble, count, path, execute, size)
+    outcome = folder.ensure(ensemble, count, path, size)
     return {name: x for name, (_, x) in outcome.content.variables.items()}, outcome
 
 

@@ -189,7 +189,7 @@ def test_a_finished_file_is_left_alone_and_other_settings_are_named(tmp_path, mo
         with pytest.raises(ValueError, match=message):
             solve(**{**call, **change}, output=path)
     assert path.read_bytes() == before
-    add_grid_error(solution := solve(**call, output=path))
+    add_grid_error(solution := solve(**call, output=path), path)
     assert solution.grid_error == load(path).grid_error > 1e-4
     path.write_text("notes")
     with pytest.raises(ValueError, match="left as it is"):

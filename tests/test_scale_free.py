@@ -7,9 +7,8 @@ import tensorflow as tf
 from hinlri_tf import Stepper, initial_field, solve
 from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import CANONICAL, EQUATIONS, system_of
-from hinlri_tf.model import store
+from hinlri_tf.model import build, store
 from hinlri_tf.model.config import ModelConfig
-from hinlri_tf.model.hybrid import Hybrid
 from hinlri_tf.model.scale_free import bands
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
@@ -138,7 +137,7 @@ def test_a_formulas_model_serves_that_equation_in_any_box_and_no_other(tmp_path)
 def test_an_operator_is_stored_with_the_model():
     operators = {"D": lambda k: 1j * k * np.abs(k) ** 1.5}
     system = system_of("u_t + u*u_x = D(u)", 9.0, operators=operators)
-    model = Hybrid(task.pose(system, "smoke", True, [])[0].model, lambda _, start, __: start)
+    model = build(task.pose(system, "smoke", True, [])[0].model)
     grid = model.equation.grid(200)
     np.testing.assert_allclose(model.equation.symbol(grid), operators["D"](grid.k * 2 * np.pi / 9))
 

@@ -261,7 +261,7 @@ def test_warnings_name_the_remedy(u0, keywords, message):
         ({"snapshots": 1}, "snapshots"),
         ({"snapshots": [0.5, 0.2]}, "in order"),
         ({"u0": np.ones(2**12), "snapshots": 10**5}, "fewer snapshots"),
-        ({"method": "strang"}, "does not exist for kdv"),
+        ({"method": "strang"}, "does not exist for this equation; use one of hinlri"),
         ({"method": "midpoint", "model": "runs/kdv"}, "model is only used"),
         ({"model": "no/such/run"}, "no model at"),
         ({"model": store.shipped(EQUATIONS["qnls"])}, "trained for qnls"),

@@ -13,10 +13,10 @@ import xarray
 from beam_pipelines import ensemble
 from beam_pipelines.rollout import roll_out
 from hinlri_tf import initial_field, load, solve
+from hinlri_tf.api.saved_model import export
 from hinlri_tf.datasets import dataset
 from hinlri_tf.model import store
 from hinlri_tf.training import run
-from hinlri_tf.training.export import export
 from tests.helpers import STORED, VERSION_1, command, finish, relative, waves
 
 VERSION_2 = STORED / "version_2"

@@ -1,6 +1,7 @@
 """The quick form of every study and of the benchmark."""
 
 import csv
+import itertools
 
 import keras
 import numpy as np
@@ -32,15 +33,122 @@ def context(tmp_path_factory):
     return Context(tmp_path_factory.mktemp("results"), quick=True)
 
 
-@pytest.mark.parametrize("name", studies.NAMES)
-def test_study_writes_its_files_and_is_kept(name, context):
-    text = execute(name, context)
-    with open(context.folder / f"{name}.csv") as file:
-        header, *rows = csv.reader(file)
-    assert rows and all(len(row) == len(header) for row in rows) and header[0] in text
-    picture = context.folder / f"{name}.png"
+def cell(text):
+    try:
+        return float(text.partition(" ±")[0])
+    except ValueError:
+        return text
+
+
+def rows(name, context, table=1):
+    """The rows of a study's table, as it was written."""
+    execute(name, context)
+    with open(context.folder / f"{name}{'' if table == 1 else f'_{table}'}.csv") as file:
+        return [{key: cell(text) for key, text in row.items()} for row in csv.DictReader(file)]
+
+
+def column(found, values, *keys):
+    return {" ".join(str(row[key]) for key in keys): row[values] for row in found}
+
+
+def test_every_study_has_a_test():
+    assert all(f"test_{name}" in globals() for name in studies.NAMES)
+
+
+def test_a_finished_study_is_kept(context):
+    text, picture = execute("resolution", context), context.folder / "resolution.png"
     stamp = picture.stat().st_mtime_ns
-    assert execute(name, context) == text and picture.stat().st_mtime_ns == stamp
+    assert execute("resolution", context) == text and picture.stat().st_mtime_ns == stamp
+
+
+def test_convergence(context):
+    for table in (1, 2, 3):
+        errors = column(rows("convergence", context, table), "2^-3", "method")
+        assert 3 * errors.pop("midpoint") < min(errors.values())
+
+
+def test_resolution(context):
+    for row in rows("resolution", context):
+        assert row["hinlri"] < row["midpoint"] < row["res1"]
+        assert row["N"] == 16 or row["midpoint"] < row["grid, kept modes"] < row["grid, all modes"]
+
+
+def test_defects(context):
+    for row in rows("defects", context):
+        assert row["method"] == "filtered" or row["gamma = 6"] > row["nominal"] - 0.1
+        assert row["nominal"] == 1 or row["gamma = 0.5"] < 1
+    for row in rows("defects", context, 3):
+        assert row["eps = 0"] < 1e-13
+        assert row["eps = 0.01"] == pytest.approx(100 * row["eps = 0.0001"], rel=0.05)
+
+
+def test_paper_model(context):
+    errors = column(rows("paper_model", context), "2^-3", "method")
+    assert 3 * errors["midpoint"] < errors["its model"] <= errors["res1"]
+
+
+def test_ablation(context):
+    errors = column(rows("ablation", context), "2^-3", "variant")
+    falling = ["Algorithm 1 as printed", "paper A: res1, no corrector", "midpoint without theta"]
+    falling += ["midpoint", "midpoint + grid", "midpoint + latent + grid"]
+    assert all(errors[a] > 1.2 * errors[b] for a, b in itertools.pairwise(falling))
+
+
+def test_latent(context):
+    found = rows("latent", context)
+    for narrow, wide in (found[:2], found[2:]):
+        assert 0 < wide["defect outside latent band"] < narrow["defect outside latent band"] <= 1
+
+
+def test_surrogates(context):
+    errors = column(rows("surrogates", context), "rough", "method")
+    assert 5 * errors["hinlri"] < errors["linear flow"] < errors["FNO"]
+
+
+def test_transfer(context):
+    step, pulse, _ = rows("transfer", context)
+    for row in (step, pulse):
+        assert row["fine-tuned"] < 1.1 * row["zero-shot"] < row["midpoint"] / 2 < row["ulri"]
+
+
+def test_long_time(context):
+    for row in rows("long_time", context):
+        *_, energy, mass = row.values()
+        assert (max(energy, mass) < 1e-14) == ("conserve" in row["method"])
+        assert row["method"] != "implicit" or mass < 1e-14
+
+
+def test_cost(context):
+    ours, *rivals = rows("cost", context, 2)
+    assert ours["method"] == "hinlri"
+    assert all(row["error"] > ours["error"] for row in rivals if row["steps"] == ours["steps"])
+
+
+def test_corrector(context):
+    assert all(row["midpoint"] > 20 * row["hinlri"] for row in rows("corrector", context))
+
+
+def test_robustness(context):
+    (row,) = rows("robustness", context)
+    assert row["median"] < 1 and row["worst"] < 1.25 and row["runs"] == 2
+
+
+def test_tolerance(context):
+    total = rows("tolerance", context)[-1]
+    assert total["Within it"] == total["Cases"] == 2 and total["Worst with its `dt`"] < 1
+
+
+def test_grid_error(context):
+    close, _, *_, missed, false_alarms = rows("grid_error", context)
+    assert close["Cases"] == close["Out of"] > 0 and missed["Cases"] == false_alarms["Cases"] == 0
+
+
+def test_planner(context):
+    plain, bolder, safer = rows("planner", context)
+    assert (
+        safer["Moved to"] < safer["Value"] < bolder["Moved to"] and not plain["Tolerances missed"]
+    )
+    assert safer["Work over the policy's"] != 1 and not safer["Tolerances missed"]
 
 
 def test_benchmark(context):
@@ -50,7 +158,8 @@ def test_benchmark(context):
     }
     assert all(row[4] <= row[1] for row in summary.rows)
     assert all(np.isfinite(step_cost.run(context, ["qnls"]).tables[0].rows[0][1:]))
-    assert all(row[3] > 0 for row in long_runs.run(context).tables[0].rows)
+    memory = [row[3] for row in long_runs.run(context).tables[0].rows if row[2] == "memory"]
+    assert len(memory) == 3 and max(memory) < 1.3
 
 
 def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):

@@ -10,12 +10,13 @@ import tensorflow as tf
 
 from beam_pipelines.rollout import roll_out
 from hinlri_tf import SolverError, initial_field, solve
+from hinlri_tf.api import saved_model
 from hinlri_tf.datasets import dataset
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model import store
 from hinlri_tf.support.errors import StorageError
 from hinlri_tf.support.settings import override
-from hinlri_tf.training import export, run
+from hinlri_tf.training import run
 from tests.helpers import command, finish, relative
 
 TRAIN = [
@@ -113,7 +114,7 @@ def test_saved_model_matches_solve_with_tensorflow_alone(workdir, tmp_path):
 @pytest.mark.filterwarnings("ignore:the grid of")
 def test_beam_rolls_files_through_a_saved_model(tmp_path):
     model = store.load(store.shipped(EQUATIONS["qnls"]))
-    export.export(model, tmp_path / "saved", 16)
+    saved_model.export(model, tmp_path / "saved", 16)
     u0 = np.stack([initial_field("rough", "qnls", 16, seed=seed) for seed in range(32)])
     np.save(tmp_path / "a.npy", u0)
     arguments = [str(tmp_path / name) for name in ("saved", "*.npy", "out")]

@@ -11,7 +11,7 @@ from hinlri_tf.engines.xla import XlaEngine
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.spectral.ops import as_real
+from hinlri_tf.spectral import as_real
 from hinlri_tf.training import finetune, loop
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.loss import window_norm

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hinlri_tf.io.solutions import Stored
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.run import Run
 from hinlri_tf.spectral import EDGE
@@ -17,15 +18,13 @@ _ILL_POSED = 25.0  # The log of the growth of the outermost modes.
 # From four samples on each side of the wrap: the jump, and the jump in slope over one spacing.
 _JUMP_AND_KINK = np.array([[0, 0, 0.5, -1.5, 1.5, -0.5, 0, 0], [0, -1, 3, -2, -2, 3, -1, 0]]).T
 _MOST_MODES = 2**20  # On more, the nonlinear term is not formed again for the sake of advice.
-Snapshots = tuple[np.ndarray, Fields]  # Some of the saved times, and the fields at them.
-_NONE: Snapshots = (np.empty(0), {})
 _PERIODIC = "or pass periodic=True if the period is meant"
 
 
 def warnings_for(
-    run: Run, grid_guess: float, periodic: bool, snapshots: Snapshots = _NONE
+    run: Run, grid_guess: float, periodic: bool, shown: Stored | None = None
 ) -> Iterator[str]:
-    """Each warning, with its remedy."""
+    """Each warning, with its remedy. It looks at the run's ends, and at any snapshots `shown`."""
     problem, shape = run.problem, run.problem.shape
     threshold = max(_NOTICEABLE, 0 if problem.dt else 10 * problem.tolerance)
     if not shape[1:] and repeats_endpoint(problem.samples[:, : shape[0]]):
@@ -33,8 +32,8 @@ def warnings_for(
             "the last sample of u0 equals the first: if both ends of the period are present, "
             "drop the last (np.linspace(..., endpoint=False))"
         )
-    elif not periodic:
-        yield from _about_the_box(snapshots[1], threshold)
+    elif shown and not periodic:
+        yield from _about_the_box(shown.batches, threshold)
     if problem.equation.damped:
         growth = (
             problem.pace * problem.equation.symbol(problem.grid).real[problem.grid.reach > EDGE]
@@ -45,7 +44,7 @@ def warnings_for(
                 "no estimate sees that: check the sign of its highest derivative, and of t_final"
             )
     if problem.dt and run.steps:
-        yield from _about_the_step(run, *snapshots)
+        yield from _about_the_step(run, shown)
     if grid_guess > threshold:
         yield (
             f"the grid of {' x '.join(map(str, shape))} points is too coarse for this solution: "
@@ -93,13 +92,13 @@ def _breaks_at_the_wrap(lines: np.ndarray, least: np.ndarray, across: tuple[int,
     return bool(np.any((size > least) & (wrap > 20 * inside + 1e-3 * least)))
 
 
-def _about_the_step(run: Run, times: np.ndarray, fields: Fields) -> Iterator[str]:
+def _about_the_step(run: Run, shown: Stored | None) -> Iterator[str]:
     """Warns if the caller's step is too long for the field's amplitude."""
     problem, ends = run.problem, np.stack([run.problem.state, run.state], axis=1)
     states = ends.reshape(-1, problem.grid.size)
-    if times.size > 2:
-        some = np.unique(np.linspace(0, times.size - 1, 9).astype(int))
-        states = problem.states({name: u[:, some] for name, u in fields.items()}, times[some])
+    if shown and problem.times.size > 2:
+        shown = shown.thinned(9)
+        states = problem.states(shown.batches, shown.axes["t"])
     rates = problem.equation.nonlinear_rate(problem.grid, states)
     rate, mass = float(np.max(rates)) * abs(problem.pace), problem.grid.mass(ends)
     # The filtered scheme sheds mass by design, so only a gain counts.

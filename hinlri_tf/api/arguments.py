@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.api.solution import Solution, opened
+from hinlri_tf.api.solution import Solution
 from hinlri_tf.equations import System, system_of
 from hinlri_tf.equations.presets import PRESETS
+from hinlri_tf.io import solutions
 from hinlri_tf.running.plan import Schedule
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.support import checks, limits
@@ -94,7 +95,7 @@ def _continued(call: dict[str, Any]) -> dict[str, Any]:
     earlier: Any = call.get("u0")
     if is_solution_file(earlier):
         try:
-            earlier = opened(earlier)
+            earlier = Solution(solutions.read(earlier, mapped=True))
         except StorageError as error:
             raise ValueError(f"{error}; read_field reads a file that is no solution") from error
     if not isinstance(earlier, Solution):
@@ -107,7 +108,7 @@ def _continued(call: dict[str, Any]) -> dict[str, Any]:
 
 def with_box_of(earlier: Solution, call: Mapping[str, Any]) -> dict[str, Any]:
     """Arguments of `solve` with an earlier solution's box. One that differs from it is refused."""
-    box = earlier._stored.box
+    box = earlier._kept.box
     for name, own in box.items():
         given = own if call.get(name) is None else call[name]
         if np.size(given) not in (1, len(own)) or not np.allclose(
@@ -121,7 +122,7 @@ def with_box_of(earlier: Solution, call: Mapping[str, Any]) -> dict[str, Any]:
 
 def last_fields(earlier: Solution, names: list[str], index: int = -1) -> dict[str, np.ndarray]:
     """Those of an earlier solution, for an equation with these unknowns."""
-    stored = earlier._stored
+    stored = earlier._kept
     fields = {
         name: u[:, index] if stored.batched else u[index] for name, u in stored.fields.items()
     }

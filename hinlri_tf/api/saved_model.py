@@ -11,11 +11,12 @@ import tensorflow as tf
 from hinlri_tf.engines import Loop
 from hinlri_tf.engines.xla import fixed_steps, signature
 from hinlri_tf.equations import Frame
+from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
-from hinlri_tf.spectral.ops import Tensor
-from hinlri_tf.support import files
+from hinlri_tf.spectral import Tensor
+from hinlri_tf.support import checks, files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, DEFAULT_POINTS = 1, 1024
 METADATA = "assets.extra/hinlri.json"
 # These leave a function to be optimized when it is first called. A model has a dozen loops, one for
 # each band, and a program's first rollout would otherwise wait for them all.
@@ -97,3 +98,11 @@ def write(
         files.write_json(
             f"{plain}/{METADATA}", {"format_version": FORMAT_VERSION, **facts, "num_points": points}
         )
+
+
+def export(model: HinLri, folder: files.PathLike, num_points: int = DEFAULT_POINTS) -> None:
+    """Writes that of a trained model's canonical equation, or of its formula."""
+    source, shape = model.architecture.source, checks.shape(num_points, 1)
+    frame = Frame(source.equation(*shape) if source else model.equation, shape)
+    facts = {"equation": source.text if source else model.equation.key}
+    write(frame, model.scheme, folder, facts, model)

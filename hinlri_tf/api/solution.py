@@ -1,8 +1,8 @@
 """The result of a solve."""
 
 import dataclasses
+import functools
 import math
-import pathlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,43 +11,14 @@ from hinlri_tf.io import netcdf, solutions
 from hinlri_tf.io.solutions import DRIFTS, Stored
 from hinlri_tf.planning import grid
 from hinlri_tf.running import description, file_sink
-from hinlri_tf.running.problem import Fields, Problem
-from hinlri_tf.running.run import Run
-from hinlri_tf.support import files
+from hinlri_tf.running.problem import Problem
 from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.files import PathLike
 
 if TYPE_CHECKING:
     import xarray
 
-_FACTS = ("equation", "method", "dt", "steps", "error_estimate")
-_SAMPLED = 2**22  # Of a solution in a file, so many samples are looked at for warnings.
 
-
-@dataclasses.dataclass
-class _Source:
-    """What a solution knows beside its public attributes. One that was loaded has no problem.
-
-    Attributes:
-      problem: As it was posed, so perhaps with no grid.
-      drifts: None until they are asked for...
-      described: ...and the same for the problem's description.
-      guess: At the grid's error.
-      work: That of the solve's last run.
-      path: The file that it was solved into.
-    """
-
-    problem: Problem | None
-    choices: str
-    grid_error: float | None
-    drifts: dict[str, np.ndarray] | None = None
-    described: dict[str, Any] | None = None
-    guess: float = 1.0
-    work: float = 0.0
-    path: pathlib.Path | None = None
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
 class Solution:
     """A solved field, or a batch of them.
 
@@ -66,36 +37,23 @@ class Solution:
       z: Those of the third.
     """
 
-    u: np.ndarray = dataclasses.field(repr=False)
-    t: np.ndarray = dataclasses.field(repr=False)
-    x: np.ndarray = dataclasses.field(repr=False)
-    equation: str
-    method: str
-    dt: float
-    steps: int
-    error_estimate: float | None
-    _source: _Source = dataclasses.field(repr=False)
-    fields: dict[str, np.ndarray] = dataclasses.field(repr=False)
-    y: np.ndarray | None = dataclasses.field(default=None, repr=False)
-    z: np.ndarray | None = dataclasses.field(default=None, repr=False)
+    def __init__(self, stored: Stored, problem: Problem | None = None) -> None:
+        """For the solver's own use. One that was loaded has no problem."""
+        self.fields: dict[str, np.ndarray] = stored.fields
+        self.u: np.ndarray = next(iter(stored.fields.values()))
+        self.t, self.x = stored.axes["t"], stored.axes["x"]
+        self.y, self.z = stored.axes.get("y"), stored.axes.get("z")
+        self.equation: str = stored.facts["equation"]
+        self.method: str = stored.facts["method"]
+        self.dt: float = stored.facts["dt"]
+        self.steps: int = stored.facts["steps"]
+        self.error_estimate: float | None = stored.facts["error_estimate"]
+        # A copy of the problem has none of the arrays that were made for the run.
+        self._kept, self._problem = stored, problem and problem.but(progress=None)
+        self._guess, self._work = 1.0, math.inf  # At the grid's error; and that of the last run.
 
-    @classmethod
-    def of(cls, problem: Problem, run: Run, fields: Fields) -> "Solution":
-        """For the solver's own use: that of a run whose snapshots are in memory."""
-        problem = problem.but(shape=run.problem.shape)
-        space = problem.system.coordinates(problem.shape)
-        axes = {"t": problem.times} | {name: axis.ravel() for name, axis in space.items()}
-        fields = {name: u if problem.batched else u[0] for name, u in fields.items()}
-        solution = _solution(Stored(fields, axes, {}, run.facts, {}), problem, run)
-        solution._source.drifts = solution._source.described = None
-        return solution
-
-    @classmethod
-    def in_file(cls, path: PathLike, problem: Problem, run: Run | None) -> "Solution":
-        """For the solver's own use: that of a problem whose snapshots are in a file."""
-        solution = _solution(solutions.read(path, mapped=True), problem, run)
-        solution._source.path = files.local(path, "output").absolute()
-        return solution
+    def __repr__(self) -> str:
+        return f"<Solution of {self.equation} by {self.method}, {self.steps} steps>"
 
     @property
     def grid_error(self) -> float:
@@ -107,41 +65,41 @@ class Solution:
         Raises:
           SolverError: The finer solve failed, or the solution is from a file that lacks this.
         """
-        source = self._source
-        if source.grid_error is None:
-            source.grid_error = self._measured_grid_error(source.problem)
-        return source.grid_error
+        return self._measured_grid_error()
 
-    def _measured_grid_error(self, problem: Problem | None) -> float:
-        if problem is None:
-            raise SolverError(
-                "the file does not hold the grid's error: run its command with --grid_error"
-            )
-        fields = {name: u if problem.batched else u[None] for name, u in self.fields.items()}
-        return grid.grid_error(problem.but(shape=self._shape), fields, self._source.guess)
+    def _measured_grid_error(self, **changes: Any) -> float:
+        facts = self._kept.facts
+        if facts["grid_error"] is None:
+            if self._problem is None:
+                raise SolverError(
+                    "the file does not hold the grid's error: run its command with --grid_error"
+                )
+            problem = self._problem.but(shape=self._kept.shape, **changes)
+            facts["grid_error"] = grid.grid_error(problem, self._kept.batches, self._guess)
+        return float(facts["grid_error"])
 
     @property
     def mass_drift(self) -> np.ndarray | None:
         """|M(t) - M(0)| / M(0), of shape (times,) or (batch, times); None if mass is not kept."""
-        return self._drifts.get("mass_drift")
+        return self._stored.drifts.get("mass_drift")
 
     @property
     def hamiltonian_drift(self) -> np.ndarray | None:
         """|H(t) - H(0)| / |H(0)|, like `mass_drift`, for KdV and cubic NLS; otherwise None."""
-        return self._drifts.get("hamiltonian_drift")
+        return self._stored.drifts.get("hamiltonian_drift")
 
     def summary(self) -> str:
         """The method, the steps, the errors that are known and the drift, in one line."""
-        source, steps = self._source, f"{self.steps} steps of {self.dt:.4g}"
-        if source.choices:
-            steps += f" ({source.choices})"
+        facts, steps = self._kept.facts, f"{self.steps} steps of {self.dt:.4g}"
+        if facts["choices"]:
+            steps += f" ({facts['choices']})"
         parts = [f"{self.method}: {steps} to t = {self.t[-1]:g}"]
         if self.error_estimate is not None:
             parts.append(f"estimated error {self.error_estimate:.1e}")
-        if source.grid_error is not None:
-            points = " x ".join(map(str, self._shape))
-            parts.append(f"grid error {source.grid_error:.1e} on {points} points")
-        parts += [f"{DRIFTS[name]} drift {x.max():.1e}" for name, x in self._drifts.items()]
+        if facts["grid_error"] is not None:
+            points = " x ".join(map(str, self._kept.shape))
+            parts.append(f"grid error {self.grid_error:.1e} on {points} points")
+        parts += [f"{DRIFTS[name]} drift {x.max():.1e}" for name, x in self._stored.drifts.items()]
         return ", ".join(parts)
 
     def to_xarray(self) -> "xarray.Dataset":
@@ -152,54 +110,14 @@ class Solution:
         """Writes a .nc or a .npz file, with the grid's error if that has been computed."""
         solutions.write(self._stored, path)
 
-    @property
-    def _axes(self) -> dict[str, np.ndarray]:
-        return {name: axis for name in "txyz" if (axis := getattr(self, name)) is not None}
-
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return tuple(axis.size for axis in self._axes.values())[1:]
-
-    @property
-    def _drifts(self) -> dict[str, np.ndarray]:
-        source = self._source
-        if source.drifts is None:
-            assert source.problem
-            source.drifts = source.problem.but().frame.drifts(list(self.fields.values()))
-        return source.drifts
-
-    @property
+    @functools.cached_property
     def _stored(self) -> Stored:
-        source = self._source
-        if source.described is None:
-            assert source.problem
-            source.described = description.describe(source.problem)
-        facts = {name: getattr(self, name) for name in _FACTS}
-        facts |= {"choices": source.choices, "grid_error": source.grid_error}
-        return Stored(self.fields, self._axes, self._drifts, facts, source.described)
-
-    def _sample(self) -> tuple[np.ndarray, Fields]:
-        """Saved times and the fields (batch, times, *grid) at them: all, or some from a file."""
-        some = Stored(self.fields, self._axes, {}, {}, {})
-        if self._source.path:
-            some = some.thinned(max(2, _SAMPLED * self.t.size // self.u.size))
-        return some.axes["t"], {
-            name: u if some.batched else u[None] for name, u in some.fields.items()
-        }
-
-
-def _solution(stored: Stored, problem: Problem | None = None, run: Run | None = None) -> Solution:
-    facts = stored.facts
-    if problem:  # A copy has none of the arrays that were made for the run.
-        problem = problem.but(progress=None, journal=None, budget=math.inf)
-    source = _Source(problem, facts["choices"], facts["grid_error"], stored.drifts, stored.problem)
-    source.work = run.work(run.steps) if run else math.inf
-    return Solution(
-        u=next(iter(stored.fields.values())),
-        fields=stored.fields,
-        _source=source,
-        **(stored.axes | {name: facts[name] for name in _FACTS}),
-    )
+        """All that its file would hold. A solve in memory leaves the drifts until now."""
+        if self._problem is None or self._kept.problem:
+            return self._kept
+        problem = self._problem.but(shape=self._kept.shape)
+        drifts = problem.frame.drifts(list(self.fields.values()))
+        return dataclasses.replace(self._kept, drifts=drifts, problem=description.describe(problem))
 
 
 def load(path: PathLike) -> Solution:
@@ -210,30 +128,23 @@ def load(path: PathLike) -> Solution:
     Raises:
       ValueError: The file is missing, damaged, no solution, or from a later release.
     """
-    return _solution(solutions.read(path))
+    return Solution(solutions.read(path))
 
 
-def opened(path: PathLike) -> Solution:
-    """As `load`, but the snapshots of a .nc file are read only when they are used."""
-    return _solution(solutions.read(path, mapped=True))
-
-
-def add_grid_error(solution: Solution, budget: float = math.inf) -> None:
-    """Measures the grid's error, also for the file that it was solved into.
+def add_grid_error(solution: Solution, path: PathLike | None, budget: float = math.inf) -> None:
+    """Measures the grid's error, also for the NetCDF file that it was solved into, if any.
 
     With a budget of counted work for each run, it does nothing if that is too little.
     """
-    source, problem = solution._source, solution._source.problem
-    if source.grid_error is not None or problem is None or budget < 4 * source.work:
+    if solution._kept.facts["grid_error"] is not None or budget < 4 * solution._work:
         return
     try:
-        if source.path is None:
-            source.grid_error = solution._measured_grid_error(problem.but(budget=budget))
+        if path is None or solution._problem is None:
+            solution._measured_grid_error(budget=budget)
             return
-        with file_sink.opened(source.path, problem) as file:
-            problem = problem.but(budget=budget, journal=file.journal)
-            source.grid_error = solution._measured_grid_error(problem)
-            netcdf.amend(source.path, grid_error=source.grid_error)
+        with file_sink.opened(path, solution._problem) as file:
+            error = solution._measured_grid_error(budget=budget, journal=file.journal)
+            netcdf.amend(file.path, grid_error=error)
     except SolverError:
         if budget == math.inf:
             raise

@@ -13,12 +13,13 @@ from hinlri_tf.api.solution import Solution
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.io import solutions
 from hinlri_tf.running import file_sink
-from hinlri_tf.running.problem import Problem, Reporter
-from hinlri_tf.running.run import Run
+from hinlri_tf.running.problem import Reporter
 from hinlri_tf.running.sinks import Memory
 from hinlri_tf.support import checks
 from hinlri_tf.support.errors import AccuracyWarning, Notice
 from hinlri_tf.support.files import PathLike
+
+_LOOKED_AT = 2**22  # The samples of a file that are read for the sake of warnings.
 
 
 def solve(
@@ -94,32 +95,27 @@ def solve(
         checks.switch(name, call.pop(name))
     del call["output"]
     problem = arguments.problem_in(call)
+    run = None
     if output is not None and solutions.is_netcdf(output):
-        solution, run = _into_file(problem, output)
+        with file_sink.opened(output, problem) as file:
+            if file.notice:
+                warnings.warn(file.notice, Notice, stacklevel=2)
+            if not file.finished:
+                run = planning.solve_into(file, problem.but(journal=file.journal))
+            stored = solutions.read(output, mapped=True)
+            shown = stored.at_most(_LOOKED_AT)
     else:
         memory = Memory()
         run = planning.solve_into(memory, problem)
-        solution = Solution.of(problem, run, memory.fields)
-        if output is not None:
-            solution.save(output)
+        stored = shown = run.stored(memory.fields)
+    solution = Solution(stored, problem)
+    if output is not None and not solutions.is_netcdf(output):
+        solution.save(output)
     if run:
-        guess = solution._source.guess = advice.grid_guess(run)
-        for message in advice.warnings_for(run, guess, periodic, solution._sample()):
+        solution._guess, solution._work = advice.grid_guess(run), run.work(run.steps)
+        for message in advice.warnings_for(run, solution._guess, periodic, shown):
             warnings.warn(message, AccuracyWarning, stacklevel=2)
     return solution
-
-
-def _into_file(problem: Problem, path: PathLike) -> tuple[Solution, Run | None]:
-    """Does what is missing of a file. There is no run if nothing was."""
-    run = None
-    with file_sink.opened(path, problem) as file:
-        if file.finished:
-            warnings.warn(f"{path} is finished already, and is not solved again", Notice, 3)
-        else:
-            if file.path.exists() or file.journal.folder.exists():
-                warnings.warn(f"resuming {path}", Notice, stacklevel=3)
-            run = planning.solve_into(file, problem.but(journal=file.journal))
-        return Solution.in_file(path, problem, run), run
 
 
 def demo_arguments(name: str) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import tensorflow as tf
 
 from hinlri_tf.equations import Equation, Frame, system_of
 from hinlri_tf.model import methods
-from hinlri_tf.spectral.ops import Tensor, as_complex
+from hinlri_tf.spectral import Tensor, as_complex
 from hinlri_tf.support import checks, limits
 from hinlri_tf.support.files import PathLike
 from hinlri_tf.support.lazy import prepare_xla

@@ -2,10 +2,10 @@
 
 import collections
 import dataclasses
+import functools
 import hashlib
 import io
 import os
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,11 @@ import tensorflow as tf
 from hinlri_tf.datasets import records, shards
 from hinlri_tf.datasets.config import DataConfig
 from hinlri_tf.datasets.shards import Shard
-from hinlri_tf.support import files, settings
+from hinlri_tf.support import cores, files, settings
 from hinlri_tf.support.errors import StorageError
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
-
-# Writes the given shards into a folder, for example with a Beam pipeline.
-Executor = Callable[[DataConfig, list[shards.Shard], str], None]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,16 +68,10 @@ class Dataset:
 _traced = tf.autograph.experimental.do_not_convert
 
 
-def write_serially(config: DataConfig, missing: list[shards.Shard], folder: str) -> None:
-    """The executor that needs no Beam."""
-    for shard in missing:
-        shards.write(config, shard, folder)
-
-
 def ensure(
     config: DataConfig,
     location: files.PathLike,
-    execute: Executor = write_serially,
+    execute: cores.Executor = cores.in_turn,
     blocks_per_shard: int = 4,
     own: np.ndarray | None = None,
 ) -> Dataset:
@@ -111,7 +102,7 @@ def ensure(
     if missing or not expected:
         files.remove(manifest)
         if missing:
-            execute(config, missing, folder)
+            execute(functools.partial(shards.write, config, files.absolute(folder)), missing)
         entries.update({shard.name: _inspect(folder, shard) for shard in missing})
         for name in tf.io.gfile.listdir(folder):
             if name.startswith(files.PARTIAL):

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.spectral import Box
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Tensor
 from hinlri_tf.support import files
 from hinlri_tf.support.errors import StorageError
 

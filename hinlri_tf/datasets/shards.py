@@ -54,7 +54,7 @@ def plan(config: DataConfig, blocks_per_shard: int) -> list[Shard]:
     return shards
 
 
-def write(config: DataConfig, shard: Shard, folder: str) -> None:
+def write(config: DataConfig, folder: str, shard: Shard) -> None:
     """Draws and solves a shard's fields, and writes its file."""
     blocks = side_by_side(lambda block: _block(config, shard, block, folder), shard.blocks)
     serialized = (record.serialize() for block in blocks for record in block)
@@ -98,7 +98,7 @@ def finals(
 
 def own_rows(count: int, split: str) -> range:
     """Which of a user's fields a split takes. With fewer than three, none can be held out."""
-    held = min(BLOCK, max(1, count // 5)) * (count >= 3)
+    held = min(BLOCK, max(1, count // 5)) if count >= 3 else 0
     ends = 0, count - 2 * held, count - held, count
     return range(*ends[SPLITS.index(split) :][:2]) if held else range(count)
 

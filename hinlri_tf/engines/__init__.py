@@ -4,15 +4,12 @@ import functools
 import importlib.util
 import shutil
 
-from hinlri_tf.engines.base import Engine
 from hinlri_tf.engines.cpu import NativeEngine
 from hinlri_tf.engines.loop import Course, Loop, Progress
 from hinlri_tf.engines.xla import XlaEngine
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import caching, cores
 from hinlri_tf.support.lazy import tensorflow_imported, tf
-
-__all__ = ["Course", "Engine", "Loop", "Progress", "get", "wants_gpu"]
 
 _WORTH_A_GPU = 2**17  # Coefficients in a batch.
 
@@ -29,11 +26,11 @@ def _has_gpu() -> bool:
 
 
 @caching.by_size
-def _made(grid: Box, loop: Loop, gpu: bool) -> Engine:
+def _made(grid: Box, loop: Loop, gpu: bool) -> NativeEngine | XlaEngine:
     return XlaEngine(loop) if gpu else NativeEngine(loop)
 
 
-def get(loop: Loop, gpu: bool = False) -> Engine:
+def get(loop: Loop, gpu: bool = False) -> NativeEngine | XlaEngine:
     """The engine for a loop. It is kept, so that a loop is recorded or compiled only once."""
     with cores.exclusive():
         return _made(loop.grid, loop, gpu)

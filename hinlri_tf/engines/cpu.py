@@ -5,21 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.engines.base import Engine
 from hinlri_tf.engines.loop import Course, Loop, Progress
 from hinlri_tf.engines.native.control import Stream
 from hinlri_tf.engines.native.program import Program, Row
-from hinlri_tf.spectral import ops
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Tensor, ops
 
 _PARTS = len(Progress._fields), len(Course._fields)
 
 
-class NativeEngine(Engine):
-    """The loop as a recorded program."""
+class NativeEngine:
+    """The loop as a recorded program. Any number of threads may use it at once."""
 
     def __init__(self, loop: Loop) -> None:
-        super().__init__(loop)
+        self.loop = loop
         state = Row(loop.grid.size, is_complex=True)
         rows = [row for count in _PARTS for row in (state, *[Row()] * (count - 1))]
         self._program = Program(self._saving, [state._replace(streamed=True), *rows, *[Row()] * 3])
@@ -41,6 +39,11 @@ class NativeEngine(Engine):
     def advance(
         self, start: Progress, course: Course, goal: float, stride: float, out: np.ndarray
     ) -> Progress:
+        """Advances to `goal`, `goal + stride` and so on, and saves each state in a row of `out`.
+
+        It returns early if a field fails, its grid is crowded, or the budget is spent. The states
+        are (batch, modes), and the rest of the progress is one number each, but for `failed`.
+        """
         last = goal + stride * (len(out) - 1)
         state, *rest = self._program(
             out, *start, *course, goal, stride, last, prepared=self._prepare(course.tau)

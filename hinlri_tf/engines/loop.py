@@ -7,8 +7,7 @@ import numpy as np
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.conserve import projection
-from hinlri_tf.spectral import EDGE, Box, abs2, ops
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import EDGE, Box, Tensor, abs2, ops
 
 _GROWTH = 3.0  # A field has failed if its mass, which should be kept, has grown by this factor.
 _SHORTEST = 1e-13  # Of tau. A varying step that shrinks past this has failed.

@@ -9,8 +9,7 @@ from hinlri_tf import engines
 from hinlri_tf.engines import Course, Loop, Progress
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
-from hinlri_tf.spectral import Box
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Tensor
 from hinlri_tf.support import cores
 
 _PIECE = 2**22  # Steps times modes between two chances for Ctrl-C.

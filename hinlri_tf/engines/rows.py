@@ -7,8 +7,7 @@ import numpy as np
 
 from hinlri_tf.engines.native.control import Stream
 from hinlri_tf.engines.native.program import Program, Row
-from hinlri_tf.spectral import ops
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Tensor, ops
 from hinlri_tf.support import cores
 
 _PIECE = 2**17  # Numbers in one job.

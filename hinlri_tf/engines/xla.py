@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from hinlri_tf.engines.base import Engine
 from hinlri_tf.engines.loop import Course, Loop, Progress
-from hinlri_tf.spectral import ops
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Tensor, ops
 from hinlri_tf.support.lazy import prepare_xla, tf
 
 
@@ -21,11 +19,11 @@ def signature(loop: Loop) -> list[Tensor]:
     return [state, state, tf.TensorSpec([1, 1], tf.float64), tf.TensorSpec([], tf.float64)]
 
 
-class XlaEngine(Engine):
+class XlaEngine:
     """The loop under XLA. The step and the count are tensors, so they never recompile it."""
 
     def __init__(self, loop: Loop) -> None:
-        super().__init__(loop)
+        self.loop = loop
         prepare_xla()
         self.compiled = tf.function(
             lambda *arguments: fixed_steps(loop, *arguments),
@@ -37,6 +35,7 @@ class XlaEngine(Engine):
     def advance(
         self, start: Progress, course: Course, goal: float, stride: float, out: np.ndarray
     ) -> Progress:
+        """As `NativeEngine.advance`."""
         now, tau = start, np.full((1, 1), course.tau)
         for index in range(len(out)):
             steps = min(goal + index * stride - now.clock, course.budget - now.steps)

@@ -4,8 +4,6 @@ import dataclasses
 import pathlib
 import re
 import threading
-import zipfile
-import zlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -104,7 +102,7 @@ def _solve(ensemble: Ensemble, measures: Measures, number: int, advise: bool) ->
     return Block(taken, [peak], [], said, np.nan if run.estimate is None else run.estimate)
 
 
-def write(ensemble: Ensemble, members: range, folder: pathlib.Path) -> None:
+def write(ensemble: Ensemble, folder: pathlib.Path, members: range) -> None:
     """Solves members, and writes their block. The cores do not change its bits."""
     measures, block, lock = Measures(ensemble), Block(), threading.Lock()
     waiting: dict[int, Block] = {}
@@ -124,17 +122,14 @@ def write(ensemble: Ensemble, members: range, folder: pathlib.Path) -> None:
         "warnings": np.array(block.warnings, str),
         "estimate": block.estimate,
     }
-    with files.replacing_local(_path(folder, members)) as temporary, open(temporary, "wb") as file:
-        np.savez(file, **arrays)  # type: ignore[arg-type]
+    files.write_archive(_path(folder, members), arrays)
 
 
 def read(folder: pathlib.Path, members: range) -> Block:
     """A stored block."""
+    path = _path(folder, members)
     try:
-        with (
-            open(path := _path(folder, members), "rb") as file,
-            np.load(file, allow_pickle=False) as x,
-        ):
+        with files.archive(path) as x:
             sums = {key.removeprefix("sum of "): x[key] for key in x if key.startswith("sum of ")}
             failures = list(
                 zip(x["failure_times"].tolist(), x["failure_causes"].tolist(), strict=True)
@@ -144,15 +139,7 @@ def read(folder: pathlib.Path, members: range) -> Block:
             return Block(
                 sums, x["peaks"].tolist(), failures, x["warnings"].tolist(), float(x["estimate"])
             )
-    except (
-        OSError,
-        ValueError,
-        TypeError,
-        KeyError,
-        EOFError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except files.DAMAGE as error:
         raise StorageError(
             f"{path} is damaged ({error}): delete it and run again to remake it"
         ) from error

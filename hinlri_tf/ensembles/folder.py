@@ -1,9 +1,9 @@
 """An ensemble on disk: its settings, written first, its blocks, and the statistics of them all."""
 
+import functools
 import json
 import pathlib
 import warnings
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +12,12 @@ from hinlri_tf.ensembles import blocks
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.ensembles.statistics import Measures
 from hinlri_tf.io import netcdf
-from hinlri_tf.support import checks, files, settings
+from hinlri_tf.support import checks, cores, files, settings
 from hinlri_tf.support.errors import AccuracyWarning, SolverError, StorageError
 from hinlri_tf.support.version import VERSION
 
 KIND, FORMAT_VERSION = "HIN-LRI ensemble", 1
 BLOCKS, STATISTICS = "blocks", "statistics.nc"
-
-# Writes the given blocks into a folder, for example with a Beam pipeline.
-Executor = Callable[[list[range], pathlib.Path], None]
 
 
 class Outcome(NamedTuple):
@@ -42,25 +39,26 @@ def _claim(folder: pathlib.Path, problem: dict[str, object]) -> None:
 
 
 def ensure(
-    ensemble: Ensemble, count: int, location: files.PathLike, execute: Executor, size: int
+    ensemble: Ensemble,
+    count: int,
+    location: files.PathLike,
+    size: int,
+    execute: cores.Executor = cores.in_turn,
 ) -> Outcome:
     """Solves the first `count` members where missing, in blocks of `size`, and sums them all."""
-    folder, count = (
-        files.local(location, "--output"),
-        checks.count("members", count, 1, 10**9 - 1),
-    )
+    folder = files.local(location, "--output")
+    count = checks.count("members", count, 1, 10**9 - 1)
     measures, problem = Measures(ensemble), ensemble.describe()
     _ = ensemble.member(0).scheme  # A wrong method is refused before anything is written.
     checks.check_output(
         8 * measures.times.size * measures.k.size * len(measures.names), "ask for fewer snapshots"
     )
     _claim(folder, problem)
-    planned, present = (
-        blocks.plan(folder / BLOCKS, count, size),
-        set(blocks.stored(folder / BLOCKS)),
-    )
-    if missing := [block for block in planned if block not in present]:
-        execute(missing, folder / BLOCKS)
+    planned = blocks.plan(folder / BLOCKS, count, size)
+    present = set(blocks.stored(folder / BLOCKS))
+    missing = [block for block in planned if block not in present]
+    if missing:
+        execute(functools.partial(blocks.write, ensemble, folder.absolute() / BLOCKS), missing)
     for leftover in (folder / BLOCKS).glob(f"{files.PARTIAL}*"):
         leftover.unlink(missing_ok=True)
     whole = blocks.Block()

@@ -100,67 +100,32 @@ class Measures:
             "bin_width": (("intensity",), widths, "the width of a bin of |u|^2"),
         }
 
-        def error(variance: np.ndarray) -> np.ndarray:
-            return (
-                np.sqrt(np.maximum(variance, 0) / (count - 1)) if count > 1 else variance * np.nan
-            )
+        def add(key: str, over: tuple[str, ...], unit: Any, meaning: str, *moments: Any) -> None:
+            """A statistic from its mean and its variance among the members."""
+            key = key if name == self.names[0] else f"{key}_{name}"
+            error = np.sqrt(np.maximum(moments[1], 0) / (count - 1 or np.nan))
+            found[key] = ("t", *over), unit * moments[0], meaning
+            found[f"{key}_error"] = ("t", *over), unit * error, f"the standard error of {key}"
 
+        def moments(key: str) -> np.ndarray:
+            mean = sums[f"{key} {name}"] / count
+            return np.array([mean, sums[f"squared {key} {name}"] / count - mean**2])
+
+        peak = "a member's largest |u|^2"
+        density = "the probability density of"
+        bins = ("intensity",)
         for name in self.names:
-            mean = {
-                key.removesuffix(f" {name}"): x / count
-                for key, x in sums.items()
-                if key.endswith(f" {name}")
-            }
-            spread = {
-                key: mean[f"squared {key}"] - mean[key] ** 2
-                for key in ("spectrum", "intensity", "moments", "peak")
-            }
-            second, fourth = mean["moments"].T
+            (second, fourth), (second_spread, fourth_spread) = moments("moments").swapaxes(1, 2)
             with np.errstate(all="ignore"):  # A field that is zero has no kurtosis.
-                slope, joint = 2 * fourth / second, mean["product"] - second * fourth
-                linearized = (
-                    spread["moments"][:, 1] - 2 * slope * joint + slope**2 * spread["moments"][:, 0]
-                )
+                slope = 2 * fourth / second
+                joint = sums[f"product {name}"] / count - second * fourth
+                linearized = fourth_spread - 2 * slope * joint + slope**2 * second_spread
                 kurtosis = fourth / second**2, linearized / second**4
-            peaks, over = mean["peaks"], ("t", "intensity")
-            estimates = {
-                "spectrum": (
-                    ("t", "k"),
-                    mean["spectrum"],
-                    spread["spectrum"],
-                    1.0,
-                    "the mean of |c_k|^2",
-                ),
-                "power": (("t",), second, spread["moments"][:, 0], self.scale, "the mean of |u|^2"),
-                "kurtosis": (("t",), *kurtosis, 1.0, "<|u|^4> / <|u|^2>^2"),
-                "intensity_pdf": (
-                    over,
-                    mean["intensity"],
-                    spread["intensity"],
-                    1 / widths,
-                    "the probability density of |u|^2",
-                ),
-                "peak": (
-                    ("t",),
-                    mean["peak"][:, 0],
-                    spread["peak"][:, 0],
-                    self.scale,
-                    "the mean of a member's largest |u|^2",
-                ),
-                "peak_pdf": (
-                    over,
-                    peaks,
-                    peaks * (1 - peaks),
-                    1 / widths,
-                    "the probability density of a member's largest |u|^2",
-                ),
-            }
-            for key, (dimensions, value, variance, unit, meaning) in estimates.items():
-                key = key if name == self.names[0] else f"{key}_{name}"
-                found[key] = dimensions, unit * value, meaning
-                found[f"{key}_error"] = (
-                    dimensions,
-                    unit * error(variance),
-                    f"the standard error of {key}",
-                )
+            peaks = sums[f"peaks {name}"] / count
+            add("spectrum", ("k",), 1.0, "the mean of |c_k|^2", *moments("spectrum"))
+            add("power", (), self.scale, "the mean of |u|^2", second, second_spread)
+            add("kurtosis", (), 1.0, "<|u|^4> / <|u|^2>^2", *kurtosis)
+            add("intensity_pdf", bins, 1 / widths, f"{density} |u|^2", *moments("intensity"))
+            add("peak", (), self.scale, f"the mean of {peak}", *moments("peak")[..., 0])
+            add("peak_pdf", bins, 1 / widths, f"{density} {peak}", peaks, peaks * (1 - peaks))
         return found

@@ -7,8 +7,6 @@ from hinlri_tf.equations.source import Source
 from hinlri_tf.equations.system import System
 from hinlri_tf.equations.traits import NAMED, CubicNLS
 
-__all__ = ["CANONICAL", "EQUATIONS", "Equation", "Frame", "Source", "System", "stored", "system_of"]
-
 EQUATIONS = {name: canonical(traits) for name, traits in NAMED.items()}
 CANONICAL = {e.key: e for e in (*EQUATIONS.values(), canonical(CubicNLS(1.0)))}
 

@@ -12,10 +12,9 @@ from hinlri_tf.equations.properties import Properties
 from hinlri_tf.equations.system import System
 from hinlri_tf.equations.terms import Terms
 from hinlri_tf.equations.traits import Canonical, Traits
-from hinlri_tf.language import algebra, powers
+from hinlri_tf.language import algebra, functions, powers
 from hinlri_tf.language.parser import Node
-from hinlri_tf.spectral import Box, Flow, Operator, Shape, cis, ops
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Flow, Operator, Shape, Tensor, cis, ops, scale
 from hinlri_tf.support import caching
 
 _UNRECOGNIZED = Traits()
@@ -106,16 +105,22 @@ class Equation:
         parts, (modes, time) = self.linear(grid), grid.split(c)
         unknowns = linear.apply(parts.basis, modes)
         terms = self._terms(grid, unknowns, time)
-        changes = [linear.apply(parts.forcing, [x and terms.spectrum(x) for x in self._rests])]
+        if len(self.powers) == 1 and self.degree > 1:
+            # As one multiplier of one power, which takes the fewest transforms.
+            ((key, coupling),) = self.couplings(grid).items()
+            changes = [[coupling * terms.spectrum(powers.product(self.system.unknowns[0], *key))]]
+        else:
+            changes = [
+                linear.apply(parts.forcing, [x and terms.spectrum(x) for x in self.system.rests])
+            ]
         if parts.leftover:
             changes.append(linear.apply(parts.leftover, unknowns))
         if grid.real and grid.axes[1:]:
             changes.append(self._mirror_damping(grid, modes, unknowns))
-        zero = ops.zeros_like(modes[0])
-        totals = [
-            sum((x for x in row if x is not None), zero) for row in zip(*changes, strict=True)
-        ]
-        return grid.join(totals, 1.0)
+        totals = [[x for x in row if x is not None] for row in zip(*changes, strict=True)]
+        if not self.powers or (0, 0) in self.powers:  # A source has no axis for a batch.
+            totals = [[ops.zeros_like(modes[0]), *row] for row in totals]
+        return grid.join([sum(row[1:], row[0]) for row in totals], 1.0)
 
     def _mirror_damping(
         self, grid: Box, modes: list[Tensor], unknowns: list[Tensor]
@@ -141,20 +146,13 @@ class Equation:
             return {}
         return powers.powers(rest) or {}
 
-    def couplings(self, grid: Box) -> dict[tuple[int, int], np.ndarray]:
+    def couplings(self, grid: Box) -> dict[tuple[int, int], Tensor]:
         """The multiplier g_k of each of `powers` in the rate of change."""
-        factor = np.zeros(grid.size, complex) + self.linear(grid).forcing[0][0]
-        return {key: factor * self.system.symbol(s, grid) for key, s in self.powers.items()}
-
-    @functools.cached_property
-    def _rests(self) -> list[Node | None]:
-        """The rests, with u^p u_x as a derivative of a power, which saves a transform."""
-        if len(self.powers) != 1:
-            return self.system.rests
-        (((p, q), symbol),) = self.powers.items()
-        field = Node("field", self.system.unknowns[0])
-        power = Node("^", None, (field, Node("number", float(p))))
-        return [powers.acting_on(symbol, power)] if p > 1 and not q else self.system.rests
+        system, factor = self.live or self.system, self.linear(grid).forcing[0][0]
+        factor = functions.times(np.ones(math.prod(grid.shape), complex), factor)
+        return {
+            key: functions.times(factor, system.symbol(s, grid)) for key, s in self.powers.items()
+        }
 
     def nonlinear_rate(self, grid: Box, c: Tensor) -> Tensor:
         """Roughly how fast the nonlinearity changes each field, per unit time. Keeps the axis."""

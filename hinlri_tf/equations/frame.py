@@ -11,8 +11,7 @@ from hinlri_tf.equations import linear, recognition
 from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.system import System
 from hinlri_tf.equations.traits import Canonical
-from hinlri_tf.spectral import Box, Shape, cis, ops
-from hinlri_tf.spectral.ops import Tensor, as_complex, as_real, scale
+from hinlri_tf.spectral import Box, Shape, Tensor, as_complex, as_real, cis, ops, scale
 
 # The parts of each field that are kept out of its state, each (batch, 1).
 Passive = tuple[Tensor, ...]

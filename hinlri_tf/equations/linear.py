@@ -8,8 +8,7 @@ import numpy as np
 
 from hinlri_tf.equations.system import System
 from hinlri_tf.language import functions
-from hinlri_tf.spectral import Box, ops
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Tensor, ops
 
 Matrix = list[list[Tensor]]  # Each entry is a number, a row over the modes, or None for zero.
 
@@ -75,10 +74,8 @@ class Linear:
         bad = ~(np.linalg.cond(np.where(repeated[:, None, None], vectors, balanced)) < _DEGENERATE)
         vectors[bad], values[bad] = np.eye(size), np.einsum("mii->mi", matrix[bad])
         values.real[np.abs(values.real) < 1e-12 * np.abs(values)] = 0
-        inverse, left = (
-            np.linalg.inv(vectors),
-            _entries(matrix * (1 - np.eye(size)) * bad[:, None, None]),
-        )
+        inverse = np.linalg.inv(vectors)
+        left = _entries(matrix * (1 - np.eye(size)) * bad[:, None, None])
         if system is not nominal:
             moved, forcing = _first_order(system, box)
             left = [

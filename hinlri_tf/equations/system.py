@@ -13,8 +13,7 @@ from hinlri_tf.language import algebra, functions, names
 from hinlri_tf.language.algebra import Parts, Unknown
 from hinlri_tf.language.parser import Node, parse
 from hinlri_tf.language.values import AXES, Evaluator
-from hinlri_tf.spectral import Box, Shape, ops
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Shape, Tensor, ops
 
 MAX_FIELDS = 8
 

@@ -11,8 +11,7 @@ from hinlri_tf.language import algebra, functions
 from hinlri_tf.language.algebra import Unknown
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.values import Evaluator
-from hinlri_tf.spectral import Box, Shape, ops, resample
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Shape, Tensor, ops, resample
 
 
 class Terms(Evaluator):

@@ -11,8 +11,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from hinlri_tf.spectral import Box, abs2, cis, ops
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Tensor, abs2, cis, ops, scale
 
 
 class Scaling(NamedTuple):

@@ -58,9 +58,9 @@ def overview(axes: Any, solution: Stored, index: int = -1) -> Any:
 
 def draw(solution: Stored, path: files.PathLike) -> None:
     """Writes a film to a .gif file, and otherwise a page."""
-    size = next(iter(solution.fields.values())).size // solution.axes["t"].size
-    solution = solution.thinned(max(2, _MOST_SAMPLES // size))
-    (_animation if str(path).lower().endswith(".gif") else _page)(solution, path)
+    (_animation if str(path).lower().endswith(".gif") else _page)(
+        solution.at_most(_MOST_SAMPLES), path
+    )
 
 
 def _page(solution: Stored, path: files.PathLike) -> None:

@@ -5,7 +5,6 @@ import json
 import math
 import pathlib
 import warnings
-import zipfile
 from collections.abc import Collection
 from typing import Any
 
@@ -55,6 +54,11 @@ class Stored:
         return len(next(iter(self.fields.values())).shape) > len(self.axes)
 
     @property
+    def batches(self) -> dict[str, np.ndarray]:
+        """The fields, each with an axis for a batch."""
+        return {name: u if self.batched else u[None] for name, u in self.fields.items()}
+
+    @property
     def box(self) -> dict[str, list[float]]:
         """The length and the origin of each axis. A .npz file has only the points."""
         if self.problem:
@@ -72,6 +76,11 @@ class Stored:
             axes=self.axes | {"t": self.axes["t"][times]},
             drifts={name: drift[index] for name, drift in self.drifts.items()},
         )
+
+    def at_most(self, samples: int) -> "Stored":
+        """`thinned` to about so many samples of a field."""
+        size = next(iter(self.fields.values())).size
+        return self.thinned(max(2, samples * self.axes["t"].size // size))
 
     def thinned(self, most: int) -> "Stored":
         """At most so many of the saved times, evenly spread, with the first and the last."""
@@ -145,8 +154,7 @@ def write(stored: Stored, path: files.PathLike) -> None:
     arrays = {variable_of(name, _TAKEN_IN_NPZ): u for name, u in fields.items()}
     arrays |= stored.axes | stored.drifts
     arrays |= {name: stored.facts[name] for name in _NPZ_FACTS if stored.facts[name] is not None}
-    with files.replacing_local(path) as temporary, open(temporary, "wb") as file:
-        np.savez(file, **arrays)
+    files.write_archive(path, arrays)
 
 
 def read(path: files.PathLike, mapped: bool = False) -> Stored:
@@ -175,14 +183,14 @@ def _read_netcdf(path: pathlib.Path, mapped: bool) -> Stored:
 
 def _read_npz(path: pathlib.Path) -> Stored:
     try:
-        with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+        with files.archive(path) as archive:
             entries = dict(archive)
         fields = {"u": entries["u"]}
         for key in (key for key in entries if key not in _TAKEN_IN_NPZ):
             name = key.removeprefix("field_")
             fields[name if name in _TAKEN_IN_NPZ else key] = entries[key]
         return _stored(fields, entries)
-    except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile) as error:
+    except files.DAMAGE as error:
         cause = f"it is no solution, for it lacks {error}" if isinstance(error, KeyError) else error
         raise StorageError(
             f"cannot read {path}: {getattr(error, 'strerror', None) or cause}"

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hinlri_tf.spectral import abs2, cexp, ops
-from hinlri_tf.spectral.ops import Tensor, as_complex, is_complex, scale
+from hinlri_tf.spectral import Tensor, abs2, as_complex, cexp, is_complex, ops, scale
 
 _TINY = np.float64(1e-300)  # Keeps gradients finite at zero.
 

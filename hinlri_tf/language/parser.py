@@ -47,11 +47,9 @@ class Node:
     def fail(self, cause: str) -> NoReturn:
         """Refuses the formula, and shows this place in it."""
         before, after = self.text[: self.place], self.text[self.place :]
-        shown = (
-            "..." * (len(before) > 30)
-            + f"{before[-30:]}>>>{after[:30]}"
-            + "..." * (len(after) > 30)
-        )
+        before = f"...{before[-30:]}" if len(before) > 30 else before
+        after = f"{after[:30]}..." if len(after) > 30 else after
+        shown = f"{before}>>>{after}"
         raise ValueError(f"{cause}, at character {self.place + 1} of the formula: {shown!r}")
 
 

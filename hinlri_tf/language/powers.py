@@ -5,7 +5,7 @@ import functools
 import math
 from typing import Any, NamedTuple
 
-from hinlri_tf.language.algebra import MAX_DEGREE, ONE, applied, has, merged, number, times
+from hinlri_tf.language.algebra import MAX_DEGREE, ONE, Unknown, applied, has, merged, number, times
 from hinlri_tf.language.parser import Node
 
 
@@ -78,16 +78,12 @@ def _product(a: dict[Monomial, Any], b: dict[Monomial, Any]) -> dict[Monomial, A
     )
 
 
-def acting_on(symbol: Node, part: Node) -> Node:
-    """The tree that applies a symbol to a part."""
-    if not has(symbol, "operator"):
-        return times(symbol, part) or part
-    inner = [
-        acting_on(p, part) if symbol.kind == "+" or i == _carrier(symbol) else p
-        for i, p in enumerate(symbol.parts)
-    ]
-    return dataclasses.replace(symbol, parts=tuple(inner))
-
-
-def _carrier(symbol: Node) -> int:
-    return next((i for i, part in enumerate(symbol.parts) if has(part, "operator")), 0)
+@functools.cache
+def product(unknown: Unknown, p: int, q: int) -> Node:
+    """The tree of u^p conj(u)^q, with as much of it in |u|^2 as can be."""
+    u = Node("field", unknown)
+    pairs = Node("^", None, (Node("call", "abs", (u,)), Node("number", 2.0 * min(p, q))))
+    rest = Node(
+        "^", None, (u if p > q else Node("call", "conj", (u,)), Node("number", 1.0 * abs(p - q)))
+    )
+    return Node("*", None, (pairs, rest)) if min(p, q) else rest

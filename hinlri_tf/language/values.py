@@ -11,8 +11,7 @@ import numpy as np
 from hinlri_tf.language import functions
 from hinlri_tf.language.functions import FUNCTIONS
 from hinlri_tf.language.parser import Node, parse
-from hinlri_tf.spectral import abs2
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Tensor, abs2
 
 CONSTANTS = {"i": np.complex128(1j), "pi": np.float64(np.pi), "\u03c0": np.float64(np.pi)}
 AXES = "xyz"

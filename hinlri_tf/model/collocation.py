@@ -6,8 +6,7 @@ import numpy as np
 
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import forms
-from hinlri_tf.spectral import Box, cis, ops
-from hinlri_tf.spectral.ops import Tensor, as_complex, scale
+from hinlri_tf.spectral import Box, Tensor, as_complex, cis, ops, scale
 
 
 def refinement(

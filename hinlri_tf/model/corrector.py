@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from hinlri_tf.equations import Equation
+from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.midpoint import Iteration
-from hinlri_tf.spectral import Box, Operator
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Operator, Tensor
 
 # Gives batches of the fields that a model was trained on, each with its grid.
 Seen = Callable[[], Iterable[tuple[Box, np.ndarray]]]
@@ -45,6 +45,7 @@ class Corrector(abc.ABC):
       networks: The starts of the names of each network's weights.
     """
 
+    config: ModelConfig
     equation: Equation
     iteration: Iteration
     scheme: Scheme

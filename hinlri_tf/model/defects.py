@@ -12,8 +12,7 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.forms.kdv import secular_shift
 from hinlri_tf.schemes.forms.qnls import averaged
-from hinlri_tf.spectral import Box, Flow, abs2, fast_size, ops
-from hinlri_tf.spectral.ops import Tensor, as_complex, scale
+from hinlri_tf.spectral import Box, Flow, Tensor, abs2, as_complex, fast_size, ops, scale
 
 Products = Callable[[Stage], list[Tensor]]
 

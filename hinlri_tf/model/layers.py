@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.spectral import Operator, ops
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Operator, Tensor, ops
 
 Weight = Any  # A Keras variable in a model that can be trained, and otherwise a NumPy array.
 # Makes a weight from its name, its first value, and whether it is trained.

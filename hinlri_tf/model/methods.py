@@ -46,7 +46,7 @@ def _learned(equation: Equation, model: Any) -> Scheme:
         )
     if model is not None and not isinstance(model, str | os.PathLike):
         raise ValueError(f"model must be the path of a training run's folder, not {model!r}")
-    corrector = store.for_equation(equation, model).corrector
+    corrector = store.for_equation(equation, model)
     if not (corrector.iteration.shift and corrector.iteration.iterations):
         warnings.warn(
             f"model {model} corrects a weaker step than midpoint and may be less accurate than it: "

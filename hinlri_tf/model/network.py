@@ -6,10 +6,9 @@ from typing import Any
 import keras
 import numpy as np
 
+from hinlri_tf.model import build
 from hinlri_tf.model.config import FORMAT_VERSION, ModelConfig, from_stored
-from hinlri_tf.model.hybrid import Hybrid
-from hinlri_tf.spectral import Box, ops
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Tensor, ops
 
 
 class SpectralBound(keras.constraints.Constraint):
@@ -32,7 +31,7 @@ class SpectralBound(keras.constraints.Constraint):
 
 
 @keras.saving.register_keras_serializable(package="hinlri_tf")
-class HinLri(Hybrid, keras.Model):
+class HinLri(keras.Model):
     """One HIN-LRI step on Fourier coefficients.
 
     Attributes:
@@ -40,9 +39,11 @@ class HinLri(Hybrid, keras.Model):
     """
 
     def __init__(self, architecture: ModelConfig, trained_on: str = "") -> None:
-        keras.Model.__init__(self, name="hinlri", dtype="float64")
-        Hybrid.__init__(self, architecture, self._variable)
-        self.trained_on = trained_on
+        super().__init__(name="hinlri", dtype="float64")
+        self.architecture, self.trained_on = architecture, trained_on
+        self.corrector = build(architecture, self._variable)
+        self.equation = self.corrector.equation
+        self.scheme, self.base_scheme = self.corrector.scheme, self.corrector.base_scheme
         self.built = True
 
     def _variable(self, name: str, start: np.ndarray, trainable: bool) -> keras.Variable:

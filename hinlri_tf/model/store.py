@@ -12,8 +12,9 @@ import h5py
 import numpy as np
 
 from hinlri_tf.equations import Equation
+from hinlri_tf.model import build
 from hinlri_tf.model.config import from_stored
-from hinlri_tf.model.hybrid import Hybrid
+from hinlri_tf.model.corrector import Corrector
 from hinlri_tf.support import files
 from hinlri_tf.support.errors import StorageError
 
@@ -50,7 +51,7 @@ def locate(location: files.PathLike) -> pathlib.Path:
     return path.resolve()
 
 
-def _read(path: pathlib.Path) -> tuple[Hybrid, dict[str, np.ndarray], dict[str, Any]]:
+def _read(path: pathlib.Path) -> tuple[Corrector, dict[str, np.ndarray], dict[str, Any]]:
     """A file's step, its weights by name, and its Keras config. It runs nothing from the file."""
     entries: dict[str, Any] = {}
     arrays = {}
@@ -72,7 +73,7 @@ def _read(path: pathlib.Path) -> tuple[Hybrid, dict[str, np.ndarray], dict[str, 
             architecture = from_stored(config)
             with h5py.File(io.BytesIO(archive.read("model.weights.h5"))) as stored:
                 stored.visititems(entries.__setitem__)  # This follows no link out of the file.
-                return Hybrid(architecture, find), arrays, config
+                return build(architecture, find), arrays, config
     except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, OSError) as error:
         raise StorageError(f"cannot load the model {path}: {error}") from error
 
@@ -88,16 +89,16 @@ def load(location: files.PathLike) -> "HinLri":
 
 
 @functools.lru_cache(maxsize=16)
-def _shared(path: pathlib.Path, *signature: int) -> Hybrid:
+def _shared(path: pathlib.Path, *signature: int) -> Corrector:
     return _read(path)[0]
 
 
-def for_equation(equation: Equation, location: files.PathLike | None = None) -> Hybrid:
+def for_equation(equation: Equation, location: files.PathLike | None = None) -> Corrector:
     """The model at `location`, or the shipped one. It holds arrays, and needs no TensorFlow."""
     path = locate(shipped(equation) if location is None else location)
     status = path.stat()
     model = _shared(path, status.st_mtime_ns, status.st_size, status.st_ino)
-    source = model.architecture.source
+    source = model.config.source
     if not (source.describes(equation) if source else model.equation.key == equation.key):
         advice = "train one for it"
         if is_shipped(equation):

@@ -54,7 +54,8 @@ def _check(problem: Problem, tolerance: float) -> Problem:
 
 def _ends(run: Run) -> np.ndarray:
     if not run.steps:
-        run.deliver(sink := Memory())
+        sink = Memory()
+        run.deliver(sink)
         return _finals(run.problem, sink.fields)
     return _finals(run.problem, run.problem.fields(run.state[:, None], run.problem.times[-1:]))
 

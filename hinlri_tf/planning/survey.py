@@ -42,7 +42,7 @@ class Survey:
             return [self._method(problem.scheme)]
         found = [self._method(SCHEMES[name]) for name in self._names()]
         if "midpoint" in self.schemes and store.is_shipped(problem.equation):
-            corrector = store.for_equation(problem.equation).corrector
+            corrector = store.for_equation(problem.equation)
             shortest, longest = corrector.useful_steps(problem.grid, problem.state)
             learned = self._method(corrector.scheme)
             # The coarser run needs the corrector too.

@@ -110,10 +110,8 @@ class Trial:
         self.stops.append(self._stop(pause))
 
     def _compare(self, marks: np.ndarray) -> None:
-        fine, coarse = (
-            _Held(self.run, self._marks.indices[marks], self._held),
-            _Held(self._coarse, marks),
-        )
+        fine = _Held(self.run, self._marks.indices[marks], self._held)
+        coarse = _Held(self._coarse, marks)
         run.advance([(self.run, fine.indices[-1], fine), (self._coarse, marks[-1], coarse)])
         self.failure = self.run.failure or self._coarse.failure
         if self.failure:
@@ -122,10 +120,8 @@ class Trial:
         for index, held in enumerate((coarse, fine)):
             self._measures[marks, index] = self.problem.frame.norms(held.states).swapaxes(0, 1)
         grid = self.run.plan.grids.index(self.run.grid)
-        self._progress[marks], self._compared = (
-            (self.run.steps, grid, self.run.edge),
-            int(marks[-1]),
-        )
+        self._progress[marks] = (self.run.steps, grid, self.run.edge)
+        self._compared = int(marks[-1])
         self._keep()
 
     def _stop(self, mark: int) -> Stop:

@@ -7,14 +7,16 @@ import math
 import pathlib
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from hinlri_tf.io import netcdf, solutions
+from hinlri_tf.io.solutions import Stored
 from hinlri_tf.running import description
 from hinlri_tf.running.journal import Journal
 from hinlri_tf.running.problem import Fields, Problem
-from hinlri_tf.running.sinks import Sink, Source
+from hinlri_tf.running.sinks import Sink
 from hinlri_tf.support import files, settings
 from hinlri_tf.support.errors import Notice, StorageError
 
@@ -40,6 +42,7 @@ class File(Sink):
 
     Attributes:
       finished: Whether an earlier call has completed it.
+      notice: What to tell the user of such a call.
       journal: Where the runs for it keep their place.
     """
 
@@ -48,60 +51,57 @@ class File(Sink):
     def __init__(self, path: pathlib.Path, problem: Problem, stack: contextlib.ExitStack) -> None:
         self.path, self._stack = path, stack
         self.journal = Journal(path.with_name(f"{path.name}.resume"), description.describe(problem))
-        self.finished = path.exists() and self._is_finished()
+        self.finished, self.notice = False, ""
+        self._begun: dict[str, Any] = {}  # What the file says of its run.
+        if path.exists():
+            try:
+                self._read()
+            except StorageError as error:
+                remedy = "it is left as it is, so choose another output"
+                raise StorageError(f"{error}; {remedy}") from error
+            settings.require_same(path, json.loads(self._begun["problem"]), self.journal.problem)
+            self.finished = bool(self._begun["complete"])
+        if self.finished:
+            self.notice = f"{path} is finished already, and is not solved again"
+        elif path.exists() or self.journal.folder.exists():
+            self.notice = f"resuming {path}"
 
-    def _is_finished(self) -> bool:
-        try:
-            with netcdf.opened(self.path, solutions.KIND, solutions.FORMAT_VERSION) as file:
-                stored, complete = json.loads(file.attrs["problem"]), bool(file.attrs["complete"])
-        except StorageError as error:
-            raise StorageError(f"{error}; it is left as it is, so choose another output") from error
-        settings.require_same(self.path, stored, self.journal.problem)
-        return complete
-
-    def begin(self, run: Source) -> None:
-        problem = self._problem = run.problem
-        self._start = problem.fields(problem.state[:, None], problem.times[:1])
-        if self.path.exists() and not self._fits(run):
-            message = f"{self.path} was begun with other steps or another grid, and starts again"
-            warnings.warn(message, Notice, stacklevel=2)
-            self._lay_out(run)
-        elif not self.path.exists():
-            self._lay_out(run)
+    def _read(self) -> None:
         with netcdf.opened(self.path, solutions.KIND, solutions.FORMAT_VERSION) as file:
-            self._saved, self._variables = (
-                np.array(file["saved"][...], ndmin=1),
-                set(file.variables),
-            )
+            self._saved = np.array(file["saved"][...], ndmin=1)
+            self._variables = set(file.variables)
+            shape = tuple(file[x].shape[0] for x in "xyz" if x in file.variables)
+            self._begun = {**file.attrs, "shape": shape}
+
+    def begin(self, problem: Problem, run: Stored) -> None:
+        self._problem = problem
+        self._start = problem.fields(problem.state[:, None], problem.times[:1])
+        wanted = {"shape": problem.shape, "method": run.facts["method"]}
+        if not problem.dt:  # Another release may have planned otherwise.
+            wanted["steps"] = run.facts["steps"]
+        if any(self._begun.get(name) != value for name, value in wanted.items()):
+            if self._begun:
+                message = f"{self.path} was begun with other steps or points, and starts again"
+                warnings.warn(message, Notice, stacklevel=2)
+            self._lay_out(problem, run)
+            self._read()
         self._filler = self._stack.enter_context(netcdf.Filler(self.path))
 
-    def _fits(self, run: Source) -> bool:
-        """Whether the file was begun for this run. Another release may have planned otherwise."""
-        with netcdf.opened(self.path, solutions.KIND, solutions.FORMAT_VERSION) as file:
-            shape = tuple(file[x].shape[0] for x in "xyz" if x in file.variables)
-            names = ["method"] if run.problem.dt else ["method", "steps"]
-            same = all(file.attrs[name] == run.facts[name] for name in names)
-        return same and shape == run.problem.shape
-
-    def _lay_out(self, run: Source) -> None:
+    def _lay_out(self, problem: Problem, run: Stored) -> None:
         """Makes the file, with room for every saved time."""
-        problem, path = run.problem, self.path
-        for leftover in path.parent.glob(f"{files.PARTIAL}{'?' * 12}-{glob.escape(path.name)}"):
+        for leftover in self.path.parent.glob(
+            f"{files.PARTIAL}{'?' * 12}-{glob.escape(self.path.name)}"
+        ):
             leftover.unlink()
         lead = (problem.batch, problem.times.size) if problem.batched else (problem.times.size,)
+        fields = {
+            name: netcdf.Blank((*lead, *problem.shape), u.dtype) for name, u in self._start.items()
+        }
         drifts = problem.frame.drifts(list(self._start.values()))
-        space = problem.system.coordinates(problem.shape)
-        blank = solutions.Stored(
-            {
-                name: netcdf.Blank((*lead, *problem.shape), u.dtype)
-                for name, u in self._start.items()
-            },
-            {"t": problem.times} | {name: axis.ravel() for name, axis in space.items()},
-            {name: netcdf.Blank(lead, drift.dtype) for name, drift in drifts.items()},
-            run.facts | {"dt": run.facts["dt"] or problem.dt or 0.0},
-            self.journal.problem,
-        )
-        netcdf.write(path, solutions.content(blank, complete=False))
+        blanks = {name: netcdf.Blank(lead, drift.dtype) for name, drift in drifts.items()}
+        facts = run.facts | {"dt": problem.dt or run.facts["dt"]}
+        blank = Stored(fields, run.axes, blanks, facts, self.journal.problem)
+        netcdf.write(self.path, solutions.content(blank, complete=False))
 
     def take(self, part: slice, index: int, fields: Fields) -> None:
         joined = [np.concatenate([self._start[name][part], u], 1) for name, u in fields.items()]
@@ -119,7 +119,7 @@ class File(Sink):
     def written(self, part: slice) -> int:
         return int(self._saved[part].min())
 
-    def end(self, run: Source) -> None:
+    def end(self, run: Stored) -> None:
         self._filler.flush()
         facts = run.facts
         errors = {name: facts[name] for name in ("error_estimate", "grid_error")}

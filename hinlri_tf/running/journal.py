@@ -9,7 +9,6 @@ import dataclasses
 import hashlib
 import json
 import pathlib
-import zipfile
 from typing import Any
 
 import numpy as np
@@ -49,18 +48,18 @@ class Journal:
 
     def keep(self, name: pathlib.Path, state: np.ndarray, numbers: Any) -> None:
         """Replaces what is kept under a name."""
-        with files.replacing_local(name) as temporary, open(temporary, "wb") as file:
-            np.savez(file, state=state, numbers=numbers, problem=json.dumps(self.problem))
+        problem = json.dumps(self.problem)
+        files.write_archive(name, {"state": state, "numbers": numbers, "problem": problem})
 
     def recall(self, name: pathlib.Path) -> tuple[np.ndarray, np.ndarray] | None:
         """What was kept. If that is damaged or another problem's, the work is simply done again."""
         try:
-            with open(name, "rb") as file, np.load(file, allow_pickle=False) as kept:
+            with files.archive(name) as kept:
                 problem = json.loads(kept["problem"].item()) if "problem" in kept else self.problem
                 if settings.changes(problem, self.problem):
                     return None
                 return kept["state"], kept["numbers"]
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        except files.DAMAGE:
             return None
 
     def discard(self) -> None:

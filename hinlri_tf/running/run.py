@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from hinlri_tf.io.solutions import Stored
 from hinlri_tf.running import cost
 from hinlri_tf.running.march import BLOCK, Failure, March, Taker
 from hinlri_tf.running.plan import Plan
-from hinlri_tf.running.problem import Problem
+from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import cores
@@ -88,17 +88,17 @@ class Run:
         each = cost.of_run(problem.equation, self.grid, self.plan.scheme, problem.duration, steps)
         return problem.batch * each
 
-    @property
-    def facts(self) -> dict[str, Any]:
-        """What was run, as a solution and its file state it."""
-        grid, whole, degree = self.grid, self.problem.grid, self.problem.equation.degree
+    def stored(self, fields: Fields) -> Stored:
+        """What was run, as a solution or its file states it, with these fields (batch, ...)."""
+        problem, grid = self.problem, self.grid
+        whole, degree = problem.grid, problem.equation.degree
         choices = ["varying steps"] if self.plan.local else []
         if grid.size < whole.size:
             choices.append(f"{grid.size / whole.size:.0%} of the modes")
         elif grid.points(degree) != whole.points(degree):
             choices.append("less padding")
-        return {
-            "equation": self.problem.system.label,
+        facts = {
+            "equation": problem.system.label,
             "method": self.plan.scheme.name,
             "choices": ", ".join(choices),
             "dt": self.dt,
@@ -106,6 +106,9 @@ class Run:
             "error_estimate": self.estimate,
             "grid_error": self.grid_error,
         }
+        space = {name: x.ravel() for name, x in problem.system.coordinates(problem.shape).items()}
+        fields = {name: u if problem.batched else u[0] for name, u in fields.items()}
+        return Stored(fields, {"t": problem.times} | space, {}, facts, {})
 
     def deliver(self, sink: Sink) -> None:
         """Gives a sink the fields at every saved time.
@@ -115,7 +118,7 @@ class Run:
         """
         problem, times, everyone = self.problem, self.problem.times, slice(0, self.problem.batch)
         exact = problem.has_closed_form
-        sink.begin(self)
+        sink.begin(problem, self.stored({}))
         known = times.size if exact or self.held is not None else 1
         count = 1 + BLOCK // problem.state.size
         for start in range(0, known, count):
@@ -132,7 +135,7 @@ class Run:
             remedy = "shorten dt, or give tolerance to tell a blow-up from a step that is too long"
             raise problem.error(self.plan.scheme.failure, remedy, *self.failure[:2])
         self.held = None
-        sink.end(self)
+        sink.end(self.stored({}))
 
 
 def advance(wanted: Sequence[tuple[Run, int, Taker]]) -> None:

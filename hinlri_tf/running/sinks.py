@@ -1,21 +1,12 @@
 """Where a run's snapshots go. `file_sink.py` and the ensembles have further sinks."""
 
 import abc
-from typing import Any, Protocol
 
 import numpy as np
 
+from hinlri_tf.io.solutions import Stored
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.support import checks, limits
-
-
-class Source(Protocol):
-    """What a sink sees of a `Run`."""
-
-    problem: Problem
-
-    @property
-    def facts(self) -> dict[str, Any]: ...
 
 
 class Sink(abc.ABC):
@@ -29,8 +20,8 @@ class Sink(abc.ABC):
     room: float = 2**18
     durable = False
 
-    def begin(self, run: Source) -> None:  # noqa: B027
-        """Makes ready, once the grid and the plan are known."""
+    def begin(self, problem: Problem, run: Stored) -> None:  # noqa: B027
+        """Makes ready, once the grid and the plan are known. `run` has no fields."""
 
     @abc.abstractmethod
     def take(self, part: slice, index: int, fields: Fields) -> None:
@@ -40,7 +31,7 @@ class Sink(abc.ABC):
         """How many saved times of these fields would outlast a kill."""
         return 0
 
-    def end(self, run: Source) -> None:  # noqa: B027
+    def end(self, run: Stored) -> None:  # noqa: B027
         """Is told that it has every saved time."""
 
 
@@ -53,8 +44,8 @@ class Memory(Sink):
 
     room = limits.MAX_OUTPUT_SAMPLES
 
-    def begin(self, run: Source) -> None:
-        problem, real = run.problem, run.problem.real_fields
+    def begin(self, problem: Problem, run: Stored) -> None:
+        real = problem.real_fields
         remedy = 'ask for fewer snapshots, split the batch, or give output="FILE.nc"'
         checks.check_output(problem.times.size * problem.samples.size, remedy)
         shape = (problem.batch, problem.times.size, *problem.shape)

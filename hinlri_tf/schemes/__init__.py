@@ -4,8 +4,6 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import embedded, exponential, lawson, midpoint, resonance, splitting
 from hinlri_tf.schemes.base import Scheme
 
-__all__ = ["LEARNED", "SCHEMES", "Scheme", "get"]
-
 LEARNED = "hinlri"  # The one method that needs a model, and so is not listed here.
 
 SCHEMES: dict[str, Scheme] = {
@@ -37,6 +35,5 @@ def get(name: str, equation: Equation) -> Scheme:
     names = [key for key, scheme in SCHEMES.items() if scheme.supports(equation)]
     if name not in names:
         choices = ", ".join([LEARNED, *names] if "midpoint" in names else names)
-        what = "this formula" if equation.name == "formula" else equation.name
-        raise ValueError(f"method {name!r} does not exist for {what}; use one of {choices}")
+        raise ValueError(f"method {name!r} does not exist for this equation; use one of {choices}")
     return SCHEMES[name]

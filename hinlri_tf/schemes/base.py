@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.spectral import Box, Operator
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Operator, Tensor
 from hinlri_tf.support.lazy import tf
 
 Builder = Callable[[Equation, Box, Tensor], Operator]  # The last argument is the step.

@@ -3,8 +3,7 @@
 import numpy as np
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.spectral import Box, Operator, abs2, ops
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Operator, Tensor, abs2, ops, scale
 
 _MAX_ITERATIONS = 8
 _ROUND_OFF = 2e-16

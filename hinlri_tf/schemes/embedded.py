@@ -10,8 +10,7 @@ import functools
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.base import Scheme, only
 from hinlri_tf.schemes.midpoint import RES1
-from hinlri_tf.spectral import Box, Operator, ops
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Operator, Tensor, ops, scale
 
 
 def _embedded(variant: str, equation: Equation, grid: Box, tau: Tensor) -> Operator:

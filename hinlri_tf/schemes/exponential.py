@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.base import Scheme
-from hinlri_tf.spectral import Box, Operator, phis
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Operator, Tensor, phis, scale
 
 Phis = list[Tensor]  # phi_0 to phi_3.
 

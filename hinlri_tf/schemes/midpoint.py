@@ -9,8 +9,7 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import forms
 from hinlri_tf.schemes.base import Scheme
 from hinlri_tf.schemes.forms import Stage
-from hinlri_tf.spectral import Box, Operator, ops, rotation
-from hinlri_tf.spectral.ops import Tensor, as_complex, scale
+from hinlri_tf.spectral import Box, Operator, Tensor, as_complex, ops, rotation, scale
 
 Correction = Callable[[Stage], Tensor]
 

@@ -5,8 +5,7 @@ import numpy as np
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.base import Scheme, only
 from hinlri_tf.schemes.midpoint import RES1
-from hinlri_tf.spectral import Box, Operator, abs2, ops, phi1, phis
-from hinlri_tf.spectral.ops import Tensor, as_complex, scale
+from hinlri_tf.spectral import Box, Operator, Tensor, abs2, as_complex, ops, phi1, phis, scale
 
 
 def _filtered(equation: Equation, grid: Box, tau: Tensor) -> Operator:

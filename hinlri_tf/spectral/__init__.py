@@ -14,25 +14,5 @@ from hinlri_tf.spectral.functions import (
     sinc,
     to_real_vector,
 )
-from hinlri_tf.spectral.ops import Operator
+from hinlri_tf.spectral.ops import Operator, Tensor, as_complex, as_real, is_complex, scale
 from hinlri_tf.spectral.spectrum import EDGE, Spectrum
-
-__all__ = [
-    "EDGE",
-    "Box",
-    "Flow",
-    "Operator",
-    "Shape",
-    "Spectrum",
-    "abs2",
-    "cexp",
-    "cis",
-    "fast_size",
-    "from_real_vector",
-    "phi1",
-    "phis",
-    "resample",
-    "rotation",
-    "sinc",
-    "to_real_vector",
-]

@@ -218,10 +218,8 @@ def resample(u: np.ndarray, shape: Shape) -> np.ndarray:
         if (old := u.shape[axis]) != new:
             c = np.moveaxis(scipy.fft.fft(u, axis=axis, norm="forward"), axis, 0)
             k = np.arange(-(min(old, new) // 2), min(old, new) // 2 + 1)
-            kept, moved = (
-                (c[k].T * np.where(2 * abs(k) == old, 0.5, 1.0)).T,
-                np.zeros((new, *c.shape[1:]), complex),
-            )
+            kept = (c[k].T * np.where(2 * abs(k) == old, 0.5, 1.0)).T
+            moved = np.zeros((new, *c.shape[1:]), complex)
             moved[k[1:]] = kept[1:]
             moved[k[0]] += kept[0]
             samples = scipy.fft.ifft(np.moveaxis(moved, 0, axis), axis=axis, norm="forward")

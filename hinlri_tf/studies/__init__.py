@@ -16,4 +16,5 @@ NAMES = {
     "robustness": "checks",
     "tolerance": "checks",
     "grid_error": "checks",
+    "planner": "checks",
 }

@@ -1,7 +1,6 @@
 """What a study is given and what it returns, and the running of one."""
 
 import dataclasses
-import functools
 import importlib
 import pathlib
 import time
@@ -11,14 +10,12 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
-from hinlri_tf.datasets import references
-from hinlri_tf.engines.rollout import distance, rollout
+from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import Equation
-from hinlri_tf.model import methods
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Box
 from hinlri_tf.studies import NAMES
-from hinlri_tf.studies.cache import Runs
+from hinlri_tf.studies.solved import Solved
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.lazy import tf
 from hinlri_tf.support.tables import Table
@@ -46,28 +43,9 @@ class Context:
         """The setting for this form of the study."""
         return quick if self.quick else full
 
-    @functools.cached_property
-    def runs(self) -> Runs:
-        """The solver of batches, whose long runs the studies share."""
-        return Runs(self.folder / "cache", self.threads)
-
-    def reference(self, equation: Equation, grid: Box, c: np.ndarray, octave: int) -> np.ndarray:
-        """Solutions at t = 1, at least as accurate as `midpoint` at a step of 2^-octave."""
-        scheme, steps = references.choose(equation, grid, 1.0, 2**octave)
-        return self.runs.final(equation, grid, scheme, c, steps)
-
-    def errors(
-        self,
-        equation: Equation,
-        grid: Box,
-        method: str | Scheme,
-        c: np.ndarray,
-        truth: np.ndarray,
-        steps: int,
-    ) -> np.ndarray:
-        """Each field's relative error at t = 1 after so many steps; NaN where it diverged."""
-        scheme = method if isinstance(method, Scheme) else methods.resolve(equation, method, None)
-        return distance(grid, self.runs.final(equation, grid, scheme, c, steps), truth)
+    def solved(self, equation: Equation, grid: Box, c: np.ndarray, octave: int) -> Solved:
+        """These fields with their solutions."""
+        return Solved(self.folder / "cache", self.threads, equation, grid, c, octave)
 
 
 def fitted_order(octaves: Sequence[int], errors: Sequence[float]) -> str:
@@ -85,19 +63,31 @@ def mean_and_spread(errors: np.ndarray) -> str:
     return f"{errors.mean():.2e} ± {errors.std(ddof=min(1, errors.size - 1)):.0e}"
 
 
+def ratio_cell(ratio: float, met: bool) -> str:
+    """A rival's time over ours. It is only a bound unless the rival met its target."""
+    return tables.cell_text(ratio) if met else f"over {tables.cell_text(ratio)}"
+
+
 def relative(u: np.ndarray, truth: np.ndarray) -> float:
     """The relative L2 distance of samples."""
     return float(np.linalg.norm(u - truth) / np.linalg.norm(truth))
 
 
+def timed(job: Callable[[], T]) -> tuple[float, T]:
+    """A call's wall time, and its result."""
+    start = time.perf_counter()
+    result = job()
+    return time.perf_counter() - start, result
+
+
 def seconds(job: Callable[[], object], repeats: int = 3) -> float:
     """The shortest wall time of a few calls."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return min(timed(job)[0] for _ in range(repeats))
+
+
+def in_turns(jobs: Sequence[Callable[[], object]], turns: int) -> np.ndarray:
+    """The shortest time of each job. A slow spell of the machine hits them all."""
+    return np.asarray(np.min([[seconds(job, 1) for job in jobs] for _ in range(turns)], axis=0))
 
 
 def step_seconds(

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 Job = Generator[None, None, R]
+Executor = Callable[[Callable[[Any], Any], Sequence[Any]], None]  # Does a job for each item.
 
 _PATIENCE = 0.2  # Seconds between two ticks while the caller waits.
 
@@ -91,3 +92,9 @@ def side_by_side(job: Callable[[T], R], items: Iterable[T], workers: int | None 
         return job(item)
 
     return finish([whole(item) for item in items], workers)
+
+
+def in_turn(job: Callable[[T], Any], items: Iterable[T]) -> None:
+    """The `Executor` that needs no Beam."""
+    for item in items:
+        job(item)

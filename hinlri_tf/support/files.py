@@ -7,8 +7,12 @@ import pathlib
 import re
 import tempfile
 import uuid
+import zipfile
+import zlib
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from hinlri_tf.support.errors import StorageError
 from hinlri_tf.support.lazy import tf
@@ -16,6 +20,7 @@ from hinlri_tf.support.lazy import tf
 PathLike = str | os.PathLike[str]
 SETTINGS = "settings.json"  # The file that claims a folder.
 PARTIAL = ".partial-"  # The start of every temporary name.
+DAMAGE = (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
 def expanded(path: PathLike) -> str:
@@ -111,6 +116,19 @@ def write_bytes(path: PathLike, content: bytes) -> None:
         return
     with replacing(path) as temporary, tf.io.gfile.GFile(temporary, "wb") as file:
         file.write(content)
+
+
+def write_archive(path: PathLike, arrays: dict[str, Any]) -> None:
+    """Writes a .npz file."""
+    with replacing_local(path) as temporary, open(temporary, "wb") as file:
+        np.savez(file, **arrays)
+
+
+@contextlib.contextmanager
+def archive(path: PathLike) -> Iterator[Any]:
+    """A .npz file that the package wrote. One that is not whole raises one of `DAMAGE`."""
+    with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
+        yield arrays
 
 
 def write_text(path: PathLike, text: str) -> None:

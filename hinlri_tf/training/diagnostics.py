@@ -8,8 +8,7 @@ import tensorflow as tf
 from hinlri_tf.datasets import references
 from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.spectral import Box
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Tensor, scale
 from hinlri_tf.support import tables
 from hinlri_tf.support.tables import Table
 

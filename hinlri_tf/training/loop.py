@@ -12,8 +12,7 @@ import tensorflow as tf
 
 from hinlri_tf.datasets.dataset import Dataset
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.spectral import Box
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Tensor
 from hinlri_tf.support import files
 from hinlri_tf.support.cores import side_by_side
 from hinlri_tf.support.errors import SolverError, StorageError

@@ -4,8 +4,7 @@ import numpy as np
 import tensorflow as tf
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.spectral import Box, abs2, cis
-from hinlri_tf.spectral.ops import Tensor, as_complex
+from hinlri_tf.spectral import Box, Tensor, abs2, as_complex, cis
 
 
 def window_norm(

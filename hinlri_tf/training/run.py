@@ -5,13 +5,14 @@ import pathlib
 
 import tensorflow as tf
 
+from hinlri_tf.api import saved_model
 from hinlri_tf.datasets import dataset
 from hinlri_tf.model import store
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.support import files, settings
 from hinlri_tf.support.errors import StorageError
 from hinlri_tf.support.tables import Table
-from hinlri_tf.training import export, loop, report
+from hinlri_tf.training import loop, report
 from hinlri_tf.training.config import RunConfig
 from hinlri_tf.training.trainer import Trainer, choose_strategy
 from hinlri_tf.training.validation import HeldOut
@@ -84,10 +85,10 @@ def train_model(
 def finish(model: HinLri, workdir: pathlib.Path, data: dataset.Dataset) -> Table:
     """Exports the model, writes its report, and returns the held-out errors."""
     drawn = not (model.architecture.source or data.config.test.distribution.own)
-    export.export(
+    saved_model.export(
         model,
         workdir / "saved_model",
-        export.DEFAULT_POINTS if drawn else data.config.test.grids[0],
+        saved_model.DEFAULT_POINTS if drawn else data.config.test.grids[0],
     )
     held_out = HeldOut.of(data, "test")
     table = report.error_table(model, held_out, data.config.test.grids[0])

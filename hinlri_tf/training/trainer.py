@@ -6,7 +6,7 @@ import tensorflow as tf
 
 from hinlri_tf.model.corrector import Band
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Tensor
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.loss import window_norm
 

@@ -57,7 +57,8 @@ class Value:
     def call(self, name: str, *others: Any) -> "Value":
         """An intrinsic of LLVM, or on a single number a function of the C library."""
         kind, module = self.ir.type, self.code.module
-        name += ("." + f"v{LANES}" * (kind == VECTOR) + "f64") * name.startswith("llvm")
+        if name.startswith("llvm"):
+            name += f".v{LANES}f64" if kind == VECTOR else ".f64"
         function = module.globals.get(name) or ir.Function(
             module, ir.FunctionType(kind, [kind] * (1 + len(others))), name
         )

@@ -66,10 +66,8 @@ def _product(k: Kernel) -> None:
     weights = [_weight(k) for _ in range(4)]
     with k.loop(size) as i:
         w, x, y, z = a[i], b[i], c[i], d[i]
-        re[i], im[i] = (
-            weights[0] * (w * y) + weights[1] * (x * z),
-            weights[2] * (w * z) + weights[3] * (x * y),
-        )
+        re[i] = weights[0] * (w * y) + weights[1] * (x * z)
+        im[i] = weights[2] * (w * z) + weights[3] * (x * y)
 
 
 def _choose(k: Kernel) -> None:

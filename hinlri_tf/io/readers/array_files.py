@@ -21,10 +21,10 @@ _DAMAGE_BUILTIN = (EOFError, OSError, IndexError, KeyError, TypeError, SyntaxErr
 def _numpy(path: pathlib.Path) -> dict[str, np.ndarray]:
     with path.open("rb") as file:
         start = file.read(6)
+    if start.startswith(b"\x80"):
+        raise ValueError("it is not a NumPy file: pickles are never loaded")
     if not start.startswith((b"\x93NUMPY", b"PK")):
-        raise ValueError(
-            "it is not a NumPy file" + ": pickles are never loaded" * start.startswith(b"\x80")
-        )
+        raise ValueError("it is not a NumPy file")
     try:
         # Mapping checks the header's shape against the file's size before anything is allocated.
         loaded = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -94,8 +94,8 @@ def read(path: pathlib.Path) -> tuple[dict[str, np.ndarray], dict[str, str]]:
     except (*_DAMAGE, *_DAMAGE_BUILTIN) as error:
         raise ValueError(f"it is damaged or is not a {path.suffix} file ({error})") from error
     arrays = {n: x for n, x in found.items() if not isinstance(x, str) and x.dtype.kind in "biufc"}
-    return arrays, {
-        name: x if isinstance(x, str) else "record array" if x.dtype.names else "text"
-        for name, x in found.items()
-        if name not in arrays
-    }
+    others = {name: x for name, x in found.items() if isinstance(x, str)}
+    for name, x in found.items():
+        if not isinstance(x, str) and name not in arrays:
+            others[name] = "record array" if x.dtype.names else "text"
+    return arrays, others

@@ -55,10 +55,8 @@ def _check_size(text: str) -> None:
     marks = np.zeros(256, bool)
     marks[list(b" \t;|\r\n" + b"," * (";" not in text and "\t" not in text))] = True
     parted = marks[raw]
-    starts, ends = (
-        np.flatnonzero(parted[:-1] > parted[1:]),
-        np.flatnonzero((raw == 10) | (raw == 13)),
-    )
+    starts = np.flatnonzero(parted[:-1] > parted[1:])
+    ends = np.flatnonzero((raw == 10) | (raw == 13))
     counts = np.diff(np.searchsorted(starts, ends), prepend=0, append=starts.size)
     longest = max(counts.max(), np.count_nonzero(counts))
     if longest > limits.MAX_POINTS + _HEAD or starts.size > 2 * limits.MAX_BATCH_SAMPLES:

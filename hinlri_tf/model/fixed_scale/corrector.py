@@ -20,8 +20,7 @@ from hinlri_tf.model.fixed_scale.trunk import octave
 from hinlri_tf.model.layers import Perceptron, Scope
 from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import EXPLICIT, MIDPOINT, Iteration
-from hinlri_tf.spectral import Box, Operator, ops
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Operator, Tensor, ops, scale
 
 
 class FixedScale(Corrector):

@@ -9,8 +9,7 @@ from hinlri_tf.model.fixed_scale.product_heads import HeadFunction
 from hinlri_tf.model.fixed_scale.trunk import octave
 from hinlri_tf.model.layers import Perceptron, Scope, gelu
 from hinlri_tf.schemes.forms import Stage
-from hinlri_tf.spectral import Box, from_real_vector, ops, to_real_vector
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Tensor, from_real_vector, ops, scale, to_real_vector
 
 _HIDDEN = [128, 128, 128]
 _BASIS_TOP = 63  # A learned basis spans the modes up to here, so that it serves every grid.

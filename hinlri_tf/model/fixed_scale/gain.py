@@ -5,8 +5,7 @@ import numpy as np
 from hinlri_tf.equations import Equation
 from hinlri_tf.model.fixed_scale.trunk import octave
 from hinlri_tf.model.layers import Scope, ramp_down
-from hinlri_tf.spectral import Box, abs2, ops
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Tensor, abs2, ops
 
 OCTAVES = np.arange(17.0)  # Tables over the step hold one value for each tau = 2^-octave.
 FEATURES = ("log_norm", "log_wavenumber", "log_spread")

@@ -6,8 +6,7 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.fixed_scale.trunk import Trunk
 from hinlri_tf.model.layers import Scope
-from hinlri_tf.spectral import Box, Operator, abs2, ops
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Operator, Tensor, abs2, ops
 
 
 class PhaseHead:

@@ -10,8 +10,7 @@ from hinlri_tf.model.fixed_scale.trunk import Trunk, phase_rates
 from hinlri_tf.model.layers import Scope
 from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import Iteration
-from hinlri_tf.spectral import Box, ops
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Tensor, ops, scale
 
 _SLOW_TOP = 24  # The highest mode of the slow fields.
 # From a stage and the scale lambda, (batch, 1), to what is added to the increment.

@@ -6,8 +6,7 @@ from typing import NamedTuple
 from hinlri_tf.equations import Equation
 from hinlri_tf.model.defects import Products, commutator, kdv_ends, slow_waves
 from hinlri_tf.schemes.forms import Stage
-from hinlri_tf.spectral import Box, abs2, ops
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Tensor, abs2, ops, scale
 
 
 class Defect(NamedTuple):

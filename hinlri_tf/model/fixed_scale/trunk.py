@@ -6,8 +6,7 @@ import numpy as np
 
 from hinlri_tf.equations import Equation
 from hinlri_tf.model.layers import Perceptron, Scope
-from hinlri_tf.spectral import Box, ops
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Tensor, ops
 
 _FEATURES = 12
 _GAIN = 3.0  # Makes up for the norm bound, so that a filter can still switch sharply.

@@ -20,8 +20,7 @@ from hinlri_tf.model.scale_free import bands, terms
 from hinlri_tf.schemes import LEARNED, Scheme
 from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import MIDPOINT, Correction, Iteration
-from hinlri_tf.spectral import Box, Operator, abs2, ops, rotation
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Operator, Tensor, abs2, ops, rotation, scale
 
 _FEATURES = 9
 _SPREAD = 3.0  # Of the features. It makes up for the norm bound, so that a filter can be sharp.

@@ -9,8 +9,7 @@ from hinlri_tf.model.defects import commutator, kdv_ends, slow_waves
 from hinlri_tf.schemes import forms
 from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import Correction
-from hinlri_tf.spectral import Box, abs2
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Tensor, abs2, scale
 
 
 class Term(NamedTuple):

@@ -7,8 +7,6 @@ from hinlri_tf.schemes.forms.cnls import CubicForm
 from hinlri_tf.schemes.forms.kdv import KdVForm
 from hinlri_tf.schemes.forms.qnls import QuadraticForm
 
-__all__ = ["Form", "Stage", "exists", "of"]
-
 _TUNED: dict[str, type[Form]] = {"kdv": KdVForm, "cnls": CubicForm, "qnls": QuadraticForm}
 
 

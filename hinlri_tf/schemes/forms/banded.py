@@ -11,8 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hinlri_tf.schemes.forms.base import Form
-from hinlri_tf.spectral import Box, Operator, abs2, ops, sinc
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Operator, Tensor, abs2, ops, scale, sinc
 
 BAND = 32
 

@@ -4,8 +4,7 @@ import abc
 from typing import NamedTuple
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.spectral import Box, Operator
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Operator, Tensor
 
 
 class Stage(NamedTuple):

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 
 from hinlri_tf.schemes.forms.base import Form
-from hinlri_tf.spectral import Box, Operator, abs2, ops, phi1, sinc
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Operator, Tensor, abs2, ops, phi1, scale, sinc
 
 
 class CubicForm(Form):

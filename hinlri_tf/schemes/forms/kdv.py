@@ -3,8 +3,7 @@
 import numpy as np
 
 from hinlri_tf.schemes.forms.base import Form
-from hinlri_tf.spectral import Box, Operator, abs2, ops
-from hinlri_tf.spectral.ops import Tensor, as_complex, scale
+from hinlri_tf.spectral import Box, Operator, Tensor, abs2, as_complex, ops, scale
 
 
 class KdVForm(Form):

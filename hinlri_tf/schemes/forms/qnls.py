@@ -1,8 +1,7 @@
 """The low-regularity form of quadratic NLS."""
 
 from hinlri_tf.schemes.forms.base import Form
-from hinlri_tf.spectral import Box, Flow, Operator
-from hinlri_tf.spectral.ops import Tensor, scale
+from hinlri_tf.spectral import Box, Flow, Operator, Tensor, scale
 
 
 class QuadraticForm(Form):

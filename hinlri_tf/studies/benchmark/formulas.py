@@ -4,7 +4,6 @@ import contextlib
 import functools
 import importlib.util
 import io
-import time
 import types
 import warnings
 from typing import Any
@@ -17,23 +16,15 @@ from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import Frame, presets, system_of
 from hinlri_tf.fields.builtin import initial_field
 from hinlri_tf.schemes import SCHEMES
-from hinlri_tf.studies.base import Context, Result, relative, seconds
+from hinlri_tf.studies.base import Context, Result, in_turns, ratio_cell, relative, timed
 from hinlri_tf.studies.benchmark import direct_sums
-from hinlri_tf.studies.benchmark.work_precision import sweep
+from hinlri_tf.studies.benchmark.work_precision import ours, sweep
 from hinlri_tf.support import figures
-from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.tables import Table
 
 
 def _field(real: bool, points: int) -> np.ndarray:
     return initial_field("rough", "kdv" if real else "cnls", points, seed=1)
-
-
-def _steps(formula: str, method: str, u0: np.ndarray, steps: int) -> np.ndarray:
-    try:
-        return solve(u0, formula, 1.0, 1 / steps, method=method).u[-1]
-    except SolverError:
-        return np.full_like(u0, np.nan)
 
 
 def _against_direct_sums(context: Context) -> Table:
@@ -45,9 +36,9 @@ def _against_direct_sums(context: Context) -> Table:
     for name, equation in direct_sums.EQUATIONS.items():
         u0 = _field(equation.real, context.pick(equation.points, 16))
         truth = solve(u0, equation.formula, tolerance=1e-6, method="lawson5").u[-1]
-        ours = [relative(_steps(equation.formula, "midpoint", u0, n), truth) for n in counts]
+        banded = [relative(ours(equation.formula, "midpoint", u0, n), truth) for n in counts]
         direct = [relative(direct_sums.solve(name, u0, 1.0, n), truth) for n in counts]
-        table.add(name, u0.size, *np.divide(ours, direct))
+        table.add(name, u0.size, *np.divide(banded, direct))
     return table
 
 
@@ -67,10 +58,10 @@ def _time_to_accuracy(context: Context, budget: float) -> Table:
     )
     for name, equation in direct_sums.EQUATIONS.items():
         u0, target = _field(equation.real, points), 1e-3 if equation.degree == 2 else 3e-3
-        solver = functools.partial(_steps, equation.formula)
+        solver = functools.partial(ours, equation.formula)
         truth = solver("midpoint", u0, context.pick(12007, 101))
         found = {}
-        for method in ("midpoint", "lawson4", "krogstad", *["strang"] * (not equation.real)):
+        for method in ("midpoint", "lawson4", "krogstad", *([] if equation.real else ["strang"])):
             solver(method, u0, 1)
             runs = sweep(functools.partial(solver, method), u0, truth, target, budget)
             found[method] = min(
@@ -80,15 +71,13 @@ def _time_to_accuracy(context: Context, budget: float) -> Table:
                     run.seconds if run.error <= target else -run.steps,
                 ),
             )
-        ours = found.pop("midpoint")
+        lri = found.pop("midpoint")
         method, best = min(
             found.items(),
             key=lambda item: (max(np.nan_to_num(item[1].error, nan=9), target), item[1].seconds),
         )
-        ratio = (
-            f"{'over ' * (not best.error <= target)}{float(f'{best.seconds / ours.seconds:.2g}'):g}"
-        )
-        table.add(name, target, ours.steps, ours.seconds, method, best.error, ratio)
+        ratio = ratio_cell(best.seconds / lri.seconds, best.error <= target)
+        table.add(name, target, lri.steps, lri.seconds, method, best.error, ratio)
     return table
 
 
@@ -99,23 +88,16 @@ def _step(formula: str, method: str, shape: tuple[int, ...], real: bool, steps: 
     return functools.partial(rollout(frame.equation, frame.grid, SCHEMES[method]), c, 1e-9, steps)
 
 
-def _in_turns(*jobs: Any) -> np.ndarray:
-    """The shortest time of each. A slow spell of the machine hits them all."""
-    return np.min([[seconds(job, 1) for job in jobs] for _ in range(6)], axis=0)
-
-
 def _costs(context: Context) -> Table:
     table, size = Table("What a step costs", ["Step", "Against", "Ratio"]), context.pick(1024, 16)
     side = context.pick(512, 16)
     padded = np.ones((2 * side, 2 * side), complex)
-    ours, bare = _in_turns(
-        _step("i*u_t + laplacian(u) = abs(u)^2*u", "lawson4", (side, side), False, 4),
-        lambda: [scipy.fft.fft2(padded) for _ in range(8)],
-    )
+    step = _step("i*u_t + laplacian(u) = abs(u)^2*u", "lawson4", (side, side), False, 4)
+    spent, bare = in_turns([step, lambda: [scipy.fft.fft2(padded) for _ in range(8)]], 6)
     table.add(
         f"`lawson4`, cubic NLS on {side}² points",
         "its 8 padded transforms in `scipy.fft`",
-        ours / 4 / bare,
+        spent / 4 / bare,
     )
     for name in ("Kawahara", "Third-order NLS"):
         formula, real, *_ = direct_sums.EQUATIONS[name]
@@ -124,7 +106,7 @@ def _costs(context: Context) -> Table:
             for n in (size, 16 * size)
             for steps in (2, 18)
         ]
-        times = _in_turns(*jobs)
+        times = in_turns(jobs, 6)
         growth = (
             (times[3] - times[2]) / (times[1] - times[0]) / (16 * np.log(16 * size) / np.log(size))
         )
@@ -139,12 +121,8 @@ def _gnlse(
     import gnlse
 
     setup, window = gnlse.GNLSESetup(), 12.5 * (points - 1) / points
-    setup.resolution, setup.time_window, setup.z_saves, setup.fiber_length = (
-        points,
-        window,
-        2,
-        metres,
-    )
+    setup.resolution, setup.time_window = points, window
+    setup.z_saves, setup.fiber_length = 2, metres
     setup.wavelength, setup.nonlinearity, setup.self_steepening = 835, 0.11, True
     # Its own Taylor series needs a NumPy older than ours.
     dispersion = presets.PRESETS["gnlse"].operators["D"]
@@ -152,10 +130,8 @@ def _gnlse(
     setup.raman_model, setup.rtol, setup.atol = gnlse.raman_blowwood, tolerance, tolerance / 10
     t = np.linspace(-window / 2, window / 2, points)
     setup.pulse_model, dt = 100 / np.cosh(t / 0.0284) + 0j, t[1] - t[0]
-    start = time.perf_counter()
     with contextlib.redirect_stderr(io.StringIO()):
-        field = gnlse.GNLSE(setup).run().At[-1]
-    spent = time.perf_counter() - start
+        spent, field = timed(lambda: gnlse.GNLSE(setup).run().At[-1])
 
     def sampled(k: np.ndarray) -> np.ndarray:
         """The package transforms samples of the response, which lie half a step late."""
@@ -184,19 +160,18 @@ def _supercontinuum(context: Context, plot: Any) -> list[Table]:
     ):
         spent, field, same = _gnlse(points, metres, tolerance)
         rivals[f"`gnlse`, rtol {tolerance:g}"], call = (spent, field), call | same
-    start = time.perf_counter()
-    ours = demo("gnlse", **call).u[-1]
-    table.add("Ours, tolerance 1e-3", time.perf_counter() - start, "", "")
+    spent, found = timed(lambda: demo("gnlse", **call).u[-1])
+    table.add("Ours, tolerance 1e-3", spent, "", "")
     for name, (spent, field) in rivals.items():
         table.add(
             name,
             spent,
-            relative(field, ours),
-            relative(*(np.abs(np.fft.fft(u)) for u in (field, ours))),
+            relative(field, found),
+            relative(*(np.abs(np.fft.fft(u)) for u in (field, found))),
         )
     wavelength = 1 / (1 / 835 - np.fft.fftshift(np.fft.fftfreq(points, 12.5 / points)) / 299792.458)
     for name, field in {
-        "ours": ours,
+        "ours": found,
         **{name.replace("`", ""): x[1] for name, x in rivals.items()},
     }.items():
         plot.plot(

@@ -1,7 +1,6 @@
 """What a streamed solve and an ensemble cost, in time and in memory."""
 
 import functools
-import pathlib
 import tempfile
 import warnings
 from typing import Any
@@ -9,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hinlri_tf.api.solve import solve
-from hinlri_tf.ensembles import blocks, folder
+from hinlri_tf.ensembles import folder
 from hinlri_tf.ensembles.members import Ensemble
-from hinlri_tf.studies.base import Context, Result, seconds
+from hinlri_tf.studies.base import Context, Result, in_turns
 from hinlri_tf.studies.benchmark.step_cost import cold
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
@@ -32,17 +31,13 @@ def _over_a_batch(count: int, **given: Any) -> float:
     ensemble = Ensemble({"u0": {}, **call}, {"u": "exp(-k^2)"}, {})
     u0 = np.concatenate([ensemble.fields(member)["u"] for member in range(count)])
 
-    def execute(missing: list[range], target: pathlib.Path) -> None:
-        for members in missing:
-            blocks.write(ensemble, members, target)
-
     def gather() -> None:
         with tempfile.TemporaryDirectory() as place:
-            folder.ensure(ensemble, count, place, execute, 16)
+            folder.ensure(ensemble, count, place, 16)
 
     jobs = gather, functools.partial(solve, u0, **call)
     with warnings.catch_warnings(action="ignore"):
-        ours, batch = np.min([[seconds(job, 1) for job in jobs] for _ in range(3)], axis=0)
+        ours, batch = in_turns(jobs, 3)
     return float(ours / batch)
 
 

@@ -11,56 +11,27 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
+from hinlri_tf.equations.traits import NAMED
+from hinlri_tf.studies.benchmark import scripts
+from hinlri_tf.studies.benchmark.problems import Example
+
 Solver = Callable[[np.ndarray, int], np.ndarray]
 
 
-def split_step(name: str, u0: np.ndarray, steps: int) -> np.ndarray:
-    """Strang's split-step Fourier method as it is usually written: NumPy, and no padding."""
-    tau, k = 1 / steps, np.fft.fftfreq(u0.size, 1 / u0.size)
-    half = np.exp(-0.5j * tau * k**2)
-    full, c = half * half, half * np.fft.fft(u0)
-    for _ in range(steps):
-        u = np.fft.ifft(c)
-        u = (
-            u * np.exp(-1j * tau * (u.real**2 + u.imag**2))
-            if name == "cnls"
-            else u / (1 - 1j * tau * u)
-        )
-        c = full * np.fft.fft(u)
-    return np.fft.ifft(c / half)
+def _example(name: str, u0: np.ndarray) -> Example:
+    traits = NAMED[name]
+    return Example(u0, name, 1.0, 2 * np.pi, traits.default_dispersion, traits.nonlinearity, 0.0)
 
 
 def rkstiff(method: str, name: str, u0: np.ndarray, steps: int) -> np.ndarray:
     """rkstiff's fixed-step IF4 or ETD4 on our Galerkin system, with SciPy's transforms."""
-    n, half = u0.size, u0.size // 2
-    if name == "kdv":
-        k = np.arange(half)
-        linear, factor, c = 1j * k**3 / 6, -0.5j * k, scipy.fft.rfft(u0, norm="forward")[:half]
-
-        def nonlinear(c: np.ndarray) -> np.ndarray:
-            u = scipy.fft.irfft(c, 3 * half, norm="forward")
-            return factor * scipy.fft.rfft(u * u, norm="forward")[:half]
-    else:
-        # With the modes in rising order, padding is at one end and the result is one slice.
-        k = np.arange(1 - half, half)
-        linear, c = -1j * k**2, scipy.fft.fft(u0, norm="forward")[k]
-
-        def nonlinear(c: np.ndarray) -> np.ndarray:
-            if name == "cnls":
-                u = scipy.fft.ifft(c, 2 * n, norm="forward")
-                return -1j * scipy.fft.fft((u.real**2 + u.imag**2) * u, norm="forward")[: k.size]
-            u = scipy.fft.ifft(c, 3 * half, norm="forward")
-            return 1j * scipy.fft.fft(u * u, norm="forward")[half - 1 : half - 1 + k.size]
-
+    c, linear, nonlinear, *_, samples = scripts.system(_example(name, u0), padded=True)
     solver = getattr(importlib.import_module(f"rkstiff.{method.lower()}"), method)(
         linear, nonlinear
     )
-    # Its own `evolve` can take one step too many.
-    for _ in range(steps):
+    for _ in range(steps):  # Its own `evolve` can take one step too many.
         c = solver.step(c, 1 / steps)
-    if name == "kdv":
-        return scipy.fft.irfft(c, n, norm="forward")
-    return scipy.fft.ifft(np.roll(np.append(c, 0), 1 - half), norm="forward")
+    return samples(c)
 
 
 @functools.cache
@@ -111,7 +82,7 @@ def available(name: str) -> dict[str, Solver]:
     """The peers that are installed and that can solve this equation."""
     peers: dict[str, Solver] = {}
     if name != "kdv":
-        peers["NumPy split-step"] = functools.partial(split_step, name)
+        peers["NumPy split-step"] = lambda u0, n: scripts.strang(_example(name, u0), False, n)
     if importlib.util.find_spec("rkstiff"):
         peers |= {f"rkstiff {m}": functools.partial(rkstiff, m, name) for m in ("IF4", "ETD4")}
     if name == "kdv" and importlib.util.find_spec("exponax"):

@@ -3,9 +3,7 @@
 import functools
 import heapq
 import math
-import time
 import warnings
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +12,7 @@ from hinlri_tf.api.arguments import problem_in
 from hinlri_tf.api.solve import solve
 from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.schemes import SCHEMES
-from hinlri_tf.studies.base import Context, Result, relative, seconds
+from hinlri_tf.studies.base import Context, Result, ratio_cell, relative, seconds, timed
 from hinlri_tf.studies.benchmark import scripts
 from hinlri_tf.studies.benchmark.problems import Example, easy_problems, problems
 from hinlri_tf.support import figures
@@ -31,16 +29,6 @@ class Rival(NamedTuple):
     seconds: float
     met: bool
 
-    def over(self, ours: float) -> str:
-        """Its time over ours, as a cell."""
-        return f"{'' if self.met else 'over '}{float(f'{self.seconds / ours:.2g}'):g}"
-
-
-def _timed(job: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
-    start = time.perf_counter()
-    result = job()
-    return time.perf_counter() - start, result
-
 
 def fewest_steps(p: Example, truth: np.ndarray, longest: float) -> tuple[str, bool, int] | None:
     """The script, padded or not, that meets the target soonest, and its steps to within a tenth.
@@ -50,7 +38,7 @@ def fewest_steps(p: Example, truth: np.ndarray, longest: float) -> tuple[str, bo
     that it carries a KdV mean exactly.
     """
     problem = problem_in(p.call)
-    frame = problem.frame
+    frame, passive = problem.frame, problem.frame.encode(problem.samples)[1]
     queue: list[tuple[float, int, str, bool]] = []
     for name, twin in _TWINS.items():
         for padded in (False, True) if SCHEMES[twin].supports(frame.equation) else ():
@@ -67,12 +55,11 @@ def fewest_steps(p: Example, truth: np.ndarray, longest: float) -> tuple[str, bo
         end = rollout(frame.equation, grid, SCHEMES[_TWINS[name]])(
             problem.state, problem.duration / steps, steps
         )
-        error = relative(problem.fields(end[:, None], problem.times[1:])["u"][0, 0], truth)
+        error = relative(frame.decode(end, passive, p.t_final)[0], truth)
         if error <= p.target:
             return name, padded, steps
-        more = math.ceil(
-            steps * (1.1 if error < 8 * p.target else 1.25 if error < 100 * p.target else 1.6)
-        )
+        # The further from the target, the larger the rise.
+        more = math.ceil(steps * (1.1, 1.25, 1.6)[np.searchsorted([8, 100], error / p.target)])
         heapq.heappush(queue, (spent * more / steps, more, name, padded))
     return None
 
@@ -84,7 +71,7 @@ def _adaptive(p: Example, truth: np.ndarray, longest: float) -> Rival:
     for method in scripts.ADAPTIVE:
         for epsilon in p.target * 10.0 ** -np.arange(-1, 6):
             try:
-                spent, u = _timed(
+                spent, u = timed(
                     functools.partial(scripts.adaptive, p, method, epsilon, best.seconds / each)
                 )
             except (scripts.OverBudget, RuntimeError):
@@ -101,9 +88,7 @@ def _row(
 ) -> tuple[list[str | float], float, Rival]:
     for other in others:
         solve(**other.call, tolerance=other.target)
-    start = time.perf_counter()
-    found = solve(**p.call, tolerance=p.target)
-    ours = time.perf_counter() - start
+    ours, found = timed(lambda: solve(**p.call, tolerance=p.target))
     # Of another family, so that it shares no error with ours, unless only an LRI is affordable.
     method = (
         "midpoint" if found.method in ("hinlri", "midpoint") and p.equation == "kdv" else "lawson5"
@@ -114,7 +99,7 @@ def _row(
     if best := fewest_steps(p, truth, longest):
         name, padded, steps = best
         job = functools.partial(scripts.SCRIPTS[name], p, padded, steps)
-        spent = _timed(job)[0]
+        spent = timed(job)[0]
         spent = min(spent, seconds(job, 3)) if spent < 0.3 else spent
         script = Rival(f"{name}{', padded' * padded}, {steps:,} steps", spent, True)
     adaptive = _adaptive(p, truth, min(_LONGEST_ADAPTIVE, max(1.5 * script.seconds, 3 * ours)))
@@ -127,8 +112,10 @@ def _row(
         [
             *cells,
             script.name,
-            script.over(ours),
-            adaptive.over(ours) if scripts.ADAPTIVE else "not installed",
+            ratio_cell(script.seconds / ours, script.met),
+            ratio_cell(adaptive.seconds / ours, adaptive.met)
+            if scripts.ADAPTIVE
+            else "not installed",
         ],
         ours,
         script,
@@ -149,7 +136,7 @@ def run(context: Context) -> Result:
     tables, bars = [], {}
     for title, source in (("From the literature", problems), ("Easy", easy_problems)):
         table, ratios = Table(title, columns), []
-        for name in context.pick(list(source()), ["kdv_soliton"] * (source is easy_problems)):
+        for name in (name for name in source() if name == "kdv_soliton" or not context.quick):
             with warnings.catch_warnings(action="ignore"):
                 cells, ours, script = _row(
                     source()[name], [source(seed)[name] for seed in (1, 2)], context

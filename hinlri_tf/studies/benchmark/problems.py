@@ -34,7 +34,7 @@ def problems(seed: int = 0) -> dict[str, Example]:
     rng, period = np.random.default_rng(seed), 2 * np.pi
 
     def vary(value: float) -> float:
-        return value * (1 + 0.1 * rng.uniform(-1, 1) * (seed != 0))
+        return value * (1 + 0.1 * rng.uniform(-1, 1)) if seed else value
 
     def soliton(size: float, centre: float) -> np.ndarray:
         return 3 * size**2 / np.cosh(size * (points(512, period) - centre) / 2) ** 2
@@ -63,7 +63,7 @@ def problems(seed: int = 0) -> dict[str, Example]:
 
 def easy_problems(seed: int = 0) -> dict[str, Example]:
     """Problems that a script solves in a moment, where a solver's overheads show."""
-    size = 1 + 0.1 * np.random.default_rng(seed).uniform(-1, 1) * (seed != 0)
+    size = 1 + 0.1 * np.random.default_rng(seed).uniform(-1, 1) if seed else 1.0
     x, wide = points(256, 40), points(512, 80)
     dark = size * np.tanh(size * (wide + 20)) * np.tanh(size * (wide - 20)) + 0j
     table = {

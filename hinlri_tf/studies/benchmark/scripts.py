@@ -10,7 +10,7 @@ import scipy.fft
 
 from hinlri_tf.studies.benchmark.problems import Example
 
-ADAPTIVE = ("IF34", "IF45DP", "ETD34", "ETD35") * bool(importlib.util.find_spec("rkstiff"))
+ADAPTIVE = ("IF34", "IF45DP", "ETD34", "ETD35") if importlib.util.find_spec("rkstiff") else ()
 
 
 class System(NamedTuple):

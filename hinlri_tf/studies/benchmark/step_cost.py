@@ -18,7 +18,7 @@ from hinlri_tf.fields.builtin import initial_field
 from hinlri_tf.model import store
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Box
-from hinlri_tf.studies.base import Context, Result, seconds, step_seconds
+from hinlri_tf.studies.base import Context, Result, in_turns, seconds, step_seconds
 from hinlri_tf.support import cores, figures
 from hinlri_tf.support.tables import Table
 
@@ -65,8 +65,7 @@ def _overheads(names: list[str], num_points: int) -> Table:
             for scheme, tau in runs
         ]
         jobs.append(_transforms(equation, grid, 1, steps))
-        # In turns, so that a slow spell of the machine hits them all. The first turn records.
-        times = np.min([[seconds(job, 1) for job in jobs] for _ in range(8)], axis=0)
+        times = in_turns(jobs, 8)
         plain, active, idle = times[:3] - times[3:6]
         table.add(name, 1e6 * plain / steps, plain / times[6], active / plain, idle / plain)
     return table
@@ -120,7 +119,7 @@ def _scaling() -> Table:
             functools.partial(solve, u0, name, 1, 1 / 500, method=method, snapshots=n)
             for n in (501, 2)
         ]
-        many, two = np.min([[seconds(job, 1) for job in jobs] for _ in range(9)], axis=0)
+        many, two = in_turns(jobs, 9)
         table.add(
             f"501 snapshots of 500 `{method}` steps, {name}",
             "2 snapshots",

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import time
 import warnings
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.fields.builtin import initial_field
-from hinlri_tf.studies.base import Context, Result, relative, seconds
+from hinlri_tf.studies.base import Context, Result, ratio_cell, relative, seconds, timed
 from hinlri_tf.studies.benchmark import peers
 from hinlri_tf.support import figures
 from hinlri_tf.support.errors import SolverError
@@ -32,7 +31,8 @@ class Point(NamedTuple):
     seconds: float
 
 
-def _ours(name: str, method: str, u0: np.ndarray, steps: int) -> np.ndarray:
+def ours(name: str, method: str, u0: np.ndarray, steps: int) -> np.ndarray:
+    """The samples at t = 1, or NaN."""
     try:
         return solve(u0, name, 1.0, 1 / steps, method=method).u[-1]
     except SolverError:
@@ -43,9 +43,8 @@ def _default_call(name: str, u0: np.ndarray, truth: np.ndarray, target: float) -
     """`solve` with a tolerance, its search included, after a call on another field."""
     with warnings.catch_warnings(action="ignore"):
         solve(initial_field("rough", name, u0.size), name, tolerance=target)
-        start = time.perf_counter()
-        found = solve(u0, name, tolerance=target)
-    return Point(found.steps, relative(found.u[-1], truth), time.perf_counter() - start)
+        spent, found = timed(lambda: solve(u0, name, tolerance=target))
+    return Point(found.steps, relative(found.u[-1], truth), spent)
 
 
 def sweep(
@@ -58,9 +57,7 @@ def sweep(
     """
 
     def measure(steps: int) -> Point:
-        start = time.perf_counter()
-        error = relative(solver(u0, steps), truth)
-        spent = time.perf_counter() - start
+        spent, error = timed(lambda: relative(solver(u0, steps), truth))
         if spent < 0.5 and error < 30 * target:
             spent = min(spent, seconds(functools.partial(solver, u0, steps), 5))
         return Point(steps, error, spent)
@@ -93,14 +90,14 @@ def run(context: Context, names: list[str], budget: float) -> Result:
         c = gaussian.sample(grid, 1)
         u0, truth = (
             np.asarray(grid.to_physical(x[0], (num_points,)))
-            for x in (c, context.reference(equation, grid, c, context.pick(14, 8)))
+            for x in (c, context.solved(equation, grid, c, context.pick(14, 8)).truth)
         )
         methods = [
             m
             for m in context.pick(_OURS, _OURS[1:2])
             if m == schemes.LEARNED or schemes.SCHEMES[m].supports(equation)
         ]
-        solvers: dict[str, peers.Solver] = {m: functools.partial(_ours, name, m) for m in methods}
+        solvers: dict[str, peers.Solver] = {m: functools.partial(ours, name, m) for m in methods}
         best = math.inf
         measured = {}
         for label, solver in (solvers | peers.available(name)).items():
@@ -124,10 +121,8 @@ def run(context: Context, names: list[str], budget: float) -> Result:
             )
         measured = {_DEFAULT: _default_call(name, u0, truth, target), **measured}
         for label, shown in measured.items():
-            ratio = f"{float(f'{shown.seconds / best:.2g}'):g}"
-            summary.add(
-                name, target, label, *shown, ratio if shown.error <= target else f"over {ratio}"
-            )
+            ratio = ratio_cell(shown.seconds / best, shown.error <= target)
+            summary.add(name, target, label, *shown, ratio)
         plot.axhline(target, color="k", linewidth=0.8)
         figures.label(plot, name, "seconds", "relative L2 error at T = 1")
     return Result([summary], figure)

@@ -4,8 +4,7 @@ import numpy as np
 
 from hinlri_tf.equations import CANONICAL, Equation
 from hinlri_tf.fields import gaussian, unseen
-from hinlri_tf.model import store
-from hinlri_tf.model.hybrid import Hybrid
+from hinlri_tf.model import build, store
 from hinlri_tf.spectral import Box
 from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.studies.paper import printed
@@ -17,11 +16,11 @@ def _errors(
     context: Context, equation: Equation, grid: Box, c: np.ndarray, counts: list[int]
 ) -> np.ndarray:
     """Those of midpoint, of the heads with constant filters, and of hinlri: (3, counts, fields)."""
-    untrained = Hybrid(store.for_equation(equation).architecture, lambda _, start, __: start)
-    truth = context.reference(equation, grid, c, context.pick(18 if equation.real else 17, 8))
+    untrained = build(store.for_equation(equation).config)
+    solved = context.solved(equation, grid, c, context.pick(18 if equation.real else 17, 8))
     return np.array(
         [
-            [context.errors(equation, grid, method, c, truth, count) for count in counts]
+            [solved.errors(method, count) for count in counts]
             for method in ("midpoint", untrained.scheme, "hinlri")
         ]
     )

@@ -47,9 +47,9 @@ def outcome(seed: int) -> Outcome:
 
 
 def run(context: Context) -> Result:
-    outcomes = [outcome(seed) for seed in context.pick(range(120), (4, 6))]
+    outcomes = [outcome(seed) for seed in context.pick(range(120), (1, 4, 9, 12))]
     large = [o for o in outcomes if o.error >= 10 * _TOLERANCE]
-    factors = [math.exp(abs(math.log(o.estimate / o.error))) for o in large] or [1.0]
+    factors = [math.exp(abs(math.log(o.estimate / o.error))) for o in large]
     table = Table(
         f"{len(outcomes)} cases at a tolerance of {_TOLERANCE:g}", ["Count", "Cases", "Out of"]
     )

@@ -42,12 +42,9 @@ def case(equation: Equation, seed: int) -> Case:
 def ratios(context: Context, equation: Equation, seed: int) -> list[tuple[float, float, str]]:
     """hinlri's error over midpoint's, that of midpoint, and where, for each run it survives."""
     name, grid, c, counts = case(equation, seed)
-    truth, found = context.reference(equation, grid, c, context.pick(16, 10)), []
+    solved, found = context.solved(equation, grid, c, context.pick(16, 10)), []
     for count in context.pick(counts, counts[:1]):
-        plain, learned = (
-            float(context.errors(equation, grid, method, c, truth, count)[0])
-            for method in ("midpoint", "hinlri")
-        )
+        plain, learned = (solved.mean(method, count) for method in ("midpoint", "hinlri"))
         if plain > _ROUND_OFF:
             where = f"{name}, {count} steps"
             found.append((float(np.nan_to_num(learned, nan=np.inf)) / plain, plain, where))

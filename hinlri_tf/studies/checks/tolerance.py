@@ -33,10 +33,8 @@ def reference(p: Example) -> np.ndarray:
     )
     # Steps that do not resolve every mode can agree on a rough field, and yet be wrong.
     smooth = np.abs(np.fft.fft(p.u0))[p.u0.size // 4 : -p.u0.size // 4].max() < 1e-9
-    steps, before = (
-        max(500, round(fastest * p.t_final / (16 if smooth else 2))),
-        np.zeros_like(p.u0),
-    )
+    steps = max(500, round(fastest * p.t_final / (16 if smooth else 2)))
+    before = np.zeros_like(p.u0)
     for _ in range(12):
         try:
             u = solve(**p.call, dt=p.t_final / steps, method="lawson4").u[-1]

@@ -5,8 +5,7 @@ from typing import Any
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme, forms
 from hinlri_tf.schemes.midpoint import MIDPOINT, RES1, Iteration
-from hinlri_tf.spectral import Box, Operator
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Operator, Tensor
 from hinlri_tf.studies.base import Context, Result, fitted_order
 from hinlri_tf.studies.paper.variants import PAPER_MODEL, Workbench
 from hinlri_tf.support import figures, tables
@@ -15,10 +14,8 @@ from hinlri_tf.support.tables import Table
 
 def _as_printed(equation: Equation, grid: Box, tau: Tensor) -> Operator:
     """The paper's Algorithm 1 with M = 2 and no corrector. It propagates each iterate twice."""
-    forward, increment = (
-        equation.flow(grid, tau).forward,
-        forms.of(equation).explicit_increment(grid, tau),
-    )
+    forward = equation.flow(grid, tau).forward
+    increment = forms.of(equation).explicit_increment(grid, tau)
 
     def step(c: Tensor) -> Tensor:
         iterate = c

@@ -31,11 +31,8 @@ def _errors(
     equation = EQUATIONS[name]
     grid = equation.grid(num_points)
     c = gaussian.sample(grid, gaussian.SEEDS_PER_SPLIT, gamma=gamma)
-    truth = context.reference(equation, grid, c, finest)
-    return {
-        method: [context.errors(equation, grid, method, c, truth, 2**p) for p in octaves]
-        for method in _METHODS[name]
-    }
+    solved = context.solved(equation, grid, c, finest)
+    return {method: [solved.errors(method, 2**p) for p in octaves] for method in _METHODS[name]}
 
 
 def run(context: Context) -> Result:

@@ -41,10 +41,7 @@ def run(context: Context) -> Result:
 
     grid = equation.grid(middle)
     c = gaussian.sample(grid, 4)
-    truth = context.reference(equation, grid, c, context.pick(16, 5))
-
-    def error(name: str, steps: int) -> float:
-        return float(context.errors(equation, grid, methods[name], c, truth, steps).mean())
+    solved = context.solved(equation, grid, c, context.pick(16, 5))
 
     payback = Table(
         f"Solves to T = 1 at N = {middle} that repay {training:.0f} s of data and training "
@@ -52,12 +49,12 @@ def run(context: Context) -> Result:
         ["method", "steps", "error", "ms per solve", "solves to repay"],
     )
     steps = 2**octave
-    target, own = error("hinlri", steps), steps * per_step["hinlri"]
+    target, own = solved.mean(methods["hinlri"], steps), steps * per_step["hinlri"]
     payback.add("hinlri", steps, target, 1e3 * own, "")
     counts = [round(steps * 2 ** (i / 4)) for i in range(context.pick(25, 2))]
     rivals = [("implicit", steps)]
     rivals += [
-        (name, next((n for n in counts if error(name, n) <= target), counts[-1]))
+        (name, next((n for n in counts if solved.mean(methods[name], n) <= target), counts[-1]))
         for name in ("implicit", "midpoint")
     ]
     for name, count in rivals:
@@ -65,7 +62,7 @@ def run(context: Context) -> Result:
         payback.add(
             name,
             count,
-            error(name, count),
+            solved.mean(methods[name], count),
             1e3 * (saving + own),
             math.ceil(training / saving) if saving > 0 else "never",
         )

@@ -38,16 +38,11 @@ def _orders(
         equation = EQUATIONS[name]
         grid = equation.grid(num_points)
         data = [gaussian.sample(grid, 4, gamma=gamma) for gamma in (_SMOOTH, 0.5)]
-        truths = [context.reference(equation, grid, c, finest) for c in data]
+        kinds = [context.solved(equation, grid, c, finest) for c in data]
         for method in methods:
             scheme = SCHEMES[method]
-            smooth, rough[name, method] = (
-                [context.errors(equation, grid, method, c, truth, 2**p).mean() for p in octaves]
-                for c, truth in zip(data, truths, strict=True)
-            )
-            error = (
-                context.runs.final(equation, grid, scheme, data[1], 2 ** octaves[-1]) - truths[1]
-            )
+            smooth, rough[name, method] = ([x.mean(method, 2**p) for p in octaves] for x in kinds)
+            error = kinds[1].final(method, 2 ** octaves[-1]) - kinds[1].truth
             power = np.mean(np.abs(error) ** 2, axis=0)
             share = np.sqrt(power[np.abs(grid.k) > 8].sum() / power.sum())
             orders = fitted_order(octaves, smooth), fitted_order(octaves, rough[name, method])

@@ -33,7 +33,8 @@ def run(context: Context) -> Result:
     for (name, classical), plot in zip(_CLASSICAL.items(), axes, strict=True):
         runs = [(small, method, False) for method in (*classical, "implicit", "midpoint", "hinlri")]
         for num_points, method, conserve in [*runs, (large, "hinlri", True)]:
-            grid, label = EQUATIONS[name].grid(num_points), method + " + conserve" * conserve
+            grid = EQUATIONS[name].grid(num_points)
+            label = f"{method} + conserve" if conserve else method
             u0 = np.asarray(grid.to_physical(gaussian.sample(grid, 1)[0], (num_points,)))
             try:
                 with warnings.catch_warnings(action="ignore"):

@@ -52,16 +52,17 @@ def run(context: Context) -> Result:
         config, grid = _config(context, equation), equation.grid(num_points)
         model = training.train_model(config, folder, dataset.ensure(config.data, folder / "data"))
         c = gaussian.sample(grid, 8)
-        truth = context.reference(equation, grid, c, finest)
-        methods = {"res1": "res1", "its model": model.scheme, "midpoint": "midpoint"}
-        rows = {"as the paper prints": list(printed.HINLRI_ERRORS[name][: len(octaves)])}
-        for label, method in methods.items():
-            runs = (context.errors(equation, grid, method, c, truth, 2**p) for p in octaves)  # type: ignore[arg-type]
-            rows[label] = [float(run.mean()) for run in runs]
+        solved = context.solved(equation, grid, c, finest)
+        rows = {
+            "as the paper prints": list(printed.HINLRI_ERRORS[name][: len(octaves)]),
+            "res1": [solved.mean("res1", 2**p) for p in octaves],
+            "its model": [solved.mean(model.scheme, 2**p) for p in octaves],
+            "midpoint": [solved.mean("midpoint", 2**p) for p in octaves],
+        }
         for label, row in rows.items():
             errors.add(name, label, *row, fitted_order(octaves, row))
             plot.loglog(2.0 ** -np.array(octaves), row, "o-", label=label)
         figures.label(plot, name, "step", "relative L2 error at T = 1")
-        ratios = diagnostics.defect_ratio(model, grid, truth, octaves[-2])
+        ratios = diagnostics.defect_ratio(model, grid, solved.truth, octaves[-2])
         checks.add(name, config.training.steps, *ratios, diagnostics.norm_product(model))
     return Result([errors, checks], figure)

@@ -26,21 +26,17 @@ def run(context: Context) -> Result:
     for (name, equation), plot in zip(EQUATIONS.items(), axes, strict=True):
         fine = equation.grid(sizes[-1])
         field = gaussian.sample(fine, 1)
-        limit = context.reference(equation, fine, field, finest)
+        limit = context.solved(equation, fine, field, finest).truth
         methods = [m for m in _METHODS if m != "ulri" or name == "kdv"]
         curves: dict[str, list[float]] = {}
         for num_points in sizes:
             grid = equation.grid(num_points)
             c = np.asarray(fine.resize(field, grid))
-            truth = context.reference(equation, grid, c, finest)
-            row = {m: context.errors(equation, grid, m, c, truth, 2**octave)[0] for m in methods}
+            solved = context.solved(equation, grid, c, finest)
+            row = {m: solved.errors(m, 2**octave)[0] for m in methods}
             if grid != fine:
-                row["grid, all modes"] = distance(
-                    fine, np.asarray(grid.resize(truth, fine)), limit
-                )[0]
-                row["grid, kept modes"] = distance(
-                    grid, truth, np.asarray(fine.resize(limit, grid))
-                )[0]
+                row["grid, all modes"] = distance(fine, grid.resize(solved.truth, fine), limit)[0]
+                row["grid, kept modes"] = distance(grid, solved.truth, fine.resize(limit, grid))[0]
             table.add(name, num_points, *(row.get(column, "") for column in table.columns[2:]))
             for key, value in row.items():
                 curves.setdefault(key, []).append(value)

@@ -7,8 +7,7 @@ from hinlri_tf.equations import EQUATIONS, Equation
 from hinlri_tf.fields import gaussian
 from hinlri_tf.model import store
 from hinlri_tf.schemes import SCHEMES, Scheme
-from hinlri_tf.spectral import Box, Operator
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Operator, Tensor
 from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.studies.paper import variable_dispersion
 from hinlri_tf.support import figures
@@ -25,14 +24,10 @@ def _family(context: Context, kind: str, config: finetune.FinetuneConfig) -> lis
     grid, model = _KDV.grid(num_points), store.load(store.shipped(_KDV))
     c = finetune.family(kind, _KDV, num_points, config)
     test = c[-4:]  # Among those that `finetune` holds out.
-    truth = context.reference(_KDV, grid, test, context.pick(17, 4))
-
-    def error(method: str | Scheme) -> float:
-        return float(context.errors(_KDV, grid, method, test, truth, 2**octave).mean())
-
-    before = [error(method) for method in ("ulri", "midpoint", model.scheme)]
+    solved = context.solved(_KDV, grid, test, context.pick(17, 4))
+    before = [solved.mean(method, 2**octave) for method in ("ulri", "midpoint", model.scheme)]
     finetune.finetune(model, grid, c, config)
-    return [kind, num_points, *before, error(model.scheme)]
+    return [kind, num_points, *before, solved.mean(model.scheme, 2**octave)]
 
 
 def _variable_dispersion(
@@ -53,7 +48,7 @@ def _variable_dispersion(
     model = variable_dispersion.AdaptedModel(store.load(store.shipped(_KDV)), grid, tau)
 
     def error(scheme: Scheme) -> float:
-        return float(context.errors(_KDV, grid, scheme, test, truth, steps).mean())
+        return float(distance(grid, rollout(_KDV, grid, scheme)(test, tau, steps), truth).mean())
 
     def adapted(name: str) -> Scheme:
         def build(equation: Equation, grid: Box, tau: Tensor) -> Operator:

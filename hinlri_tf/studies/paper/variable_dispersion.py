@@ -13,8 +13,7 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.lawson import RK4
-from hinlri_tf.spectral import Box, Operator, cis, from_real_vector, ops, to_real_vector
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Box, Operator, Tensor, cis, from_real_vector, ops, to_real_vector
 
 
 def propagator(grid: Box, t: float, ripple: float = 0.1) -> Operator:

@@ -8,7 +8,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Tensor
 
 
 def to_channels(u: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Tensor
 from hinlri_tf.studies.surrogates.base import Surrogate, from_channels, perceptron, to_channels
 
 _HARMONICS = 16
@@ -33,10 +33,8 @@ class DeepONet(Surrogate):
 
     def draw(self, paths: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         chosen = paths[rng.integers(len(paths), size=32)]
-        points, times = (
-            rng.integers(self.num_points, size=128),
-            rng.integers(self.steps + 1, size=128),
-        )
+        points = rng.integers(self.num_points, size=128)
+        times = rng.integers(self.steps + 1, size=128)
         return chosen[:, 0], self._queries(points, times), chosen[:, times, points]
 
     def objective(self, *batch: Tensor) -> Tensor:

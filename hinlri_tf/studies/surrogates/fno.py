@@ -4,7 +4,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Tensor
 from hinlri_tf.studies.surrogates.base import Surrogate, from_channels, to_channels
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import tensorflow as tf
 
-from hinlri_tf.spectral.ops import Tensor
+from hinlri_tf.spectral import Tensor
 from hinlri_tf.studies.surrogates.base import Surrogate, from_channels, perceptron
 
 _HARMONICS = 4

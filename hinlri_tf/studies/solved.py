@@ -1,0 +1,65 @@
+"""Fields with their solutions at t = 1. Long runs are kept on disk, for the studies to share."""
+
+import hashlib
+import pathlib
+
+import numpy as np
+
+from hinlri_tf.datasets import references
+from hinlri_tf.engines.rollout import distance, rollout
+from hinlri_tf.equations import Equation
+from hinlri_tf.model import methods
+from hinlri_tf.schemes import SCHEMES, Scheme
+from hinlri_tf.spectral import Box
+from hinlri_tf.support import cores, files
+
+_WORTH_KEEPING = 1024  # Steps.
+
+
+class Solved:
+    """Coefficients `c`, and their `truth`, as good as `midpoint` at a step of 2^-octave.
+
+    Delete the `cache` folder after changing a scheme.
+    """
+
+    def __init__(
+        self,
+        cache: pathlib.Path,
+        threads: int,
+        equation: Equation,
+        grid: Box,
+        c: np.ndarray,
+        octave: int,
+    ) -> None:
+        self.cache = cache
+        self.threads = threads
+        self.equation = equation
+        self.grid = grid
+        self.c = c
+        self.truth = self.final(*references.choose(equation, grid, 1.0, 2**octave))
+
+    def final(self, method: str | Scheme, steps: int) -> np.ndarray:
+        """The coefficients after so many steps, or NaN for a field that fails."""
+        scheme = methods.resolve(self.equation, method, None) if isinstance(method, str) else method
+        keep = steps >= _WORTH_KEEPING and SCHEMES.get(scheme.name) is scheme
+
+        def solve(c: np.ndarray) -> np.ndarray:
+            digest = hashlib.sha256(c.tobytes()).hexdigest()[:16]
+            path = self.cache / f"{self.equation.key}-{scheme.name}-{steps}-{digest}.npy"
+            if keep and path.exists():
+                return np.load(path)
+            (end,) = rollout(self.equation, self.grid, scheme)(c[None], 1 / steps, steps)
+            if keep:
+                with files.replacing_local(path) as temporary:
+                    np.save(temporary, end)
+            return np.asarray(end)
+
+        return np.stack(cores.side_by_side(solve, self.c, self.threads))
+
+    def errors(self, method: str | Scheme, steps: int) -> np.ndarray:
+        """Each field's relative error after so many steps; NaN where it diverged."""
+        return distance(self.grid, self.final(method, steps), self.truth)
+
+    def mean(self, method: str | Scheme, steps: int) -> float:
+        """The mean of those."""
+        return float(self.errors(method, steps).mean())
