@@ -34,7 +34,8 @@ def problems(seed: int = 0) -> dict[str, Example]:
     rng, period = np.random.default_rng(seed), 2 * np.pi
 
     def vary(value: float) -> float:
-        return value * (1 + 0.1 * rng.uniform(-1, 1)) if seed else value
+        factor = 1 + 0.1 * rng.uniform(-1, 1)  # Drawn for seed 0 too, whose fields follow it.
+        return value * factor if seed else value
 
     def soliton(size: float, centre: float) -> np.ndarray:
         return 3 * size**2 / np.cosh(size * (points(512, period) - centre) / 2) ** 2
