@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from beam_pipelines import runners
 from hinlri_tf.ensembles import folder
 from hinlri_tf.ensembles.members import Ensemble
-from hinlri_tf.support import cores, files
+from hinlri_tf.support import files, resources
 
 
 def run(
@@ -21,5 +21,5 @@ def run(
     runners.configured(beam_arguments)
     execute = functools.partial(runners.map_over, beam_arguments)
     # Enough to keep the cores busy, and for a large ensemble not too many files.
-    size = block_size or max(16, 4 * cores.available(), 16 * math.isqrt(max(members, 0) // 1024))
+    size = block_size or max(16, 4 * resources.cores(), 16 * math.isqrt(max(members, 0) // 1024))
     return folder.ensure(ensemble, members, output, size, execute)

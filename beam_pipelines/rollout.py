@@ -15,7 +15,7 @@ import tensorflow as tf
 
 from beam_pipelines import runners
 from hinlri_tf.api.saved_model import METADATA
-from hinlri_tf.support import checks, files
+from hinlri_tf.support import checks, files, locks
 from hinlri_tf.support.errors import SolverError, StorageError
 
 MANIFEST = "manifest.json"
@@ -121,14 +121,20 @@ def roll_out(
         "dt": checks.number("dt", dt),
         "steps": checks.count("steps", steps, 0, 2**31 - 1),
     }
-    if files.claim(output, settings) != settings:
-        raise StorageError(f"{output} was written with other settings: choose another folder")
-    missing = [
-        path for path, target in zip(paths, targets, strict=True) if not tf.io.gfile.exists(target)
-    ]
-    if missing:
-        runners.map_over(beam_arguments, functools.partial(_roll, settings, output), missing)
-    files.write_json(
-        os.path.join(output, MANIFEST), {**settings, "files": list(map(os.path.basename, targets))}
-    )
+
+    def missing() -> list[str]:
+        return [path for path in paths if not tf.io.gfile.exists(_target(path, output))]
+
+    with locks.writing(output, is_folder=True):
+        if files.claim(output, settings) != settings:
+            raise StorageError(f"{output} was written with other settings: choose another folder")
+        manifest = os.path.join(output, MANIFEST)
+        if waiting := missing():
+            files.remove(manifest)
+            runners.map_over(beam_arguments, functools.partial(_roll, settings, output), waiting)
+        if waiting := missing():
+            raise StorageError(
+                f"{output} has no result for {waiting[0]}: do the workers share this folder?"
+            )
+        files.write_json(manifest, {**settings, "files": list(map(os.path.basename, targets))})
     return targets

@@ -1,12 +1,15 @@
 """Running a linear pipeline on the runner that Beam's options name."""
 
 import argparse
+import concurrent.futures
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
+
+_STOPPED = "the Dask cluster stopped before the work was done: run this again to finish it"
 
 
 def configured(arguments: Sequence[str]) -> tuple[str, Any, PipelineOptions]:
@@ -55,6 +58,11 @@ def map_over(
     try:
         result = pipeline.run()
         result.wait_until_finish()
+        # Beam counts a future as done that was cancelled, as all are when the scheduler stops.
+        if name == "dask" and any(future.status != "finished" for future in result.futures):
+            raise OSError(_STOPPED)
+    except concurrent.futures.CancelledError as error:
+        raise OSError(_STOPPED) from error
     except RuntimeError as error:
         # A runner passes on a worker's error as the text of its traceback.
         ours = re.findall(

@@ -48,6 +48,10 @@ def run(
 
     def guarded(argv: list[str]) -> None:
         try:
+            interrupt = _leave_at_once if takes_beam_options else signal.default_int_handler
+            signal.signal(signal.SIGTERM, interrupt)
+            if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+                signal.signal(signal.SIGINT, interrupt)
             _start_quietly(uses_keras)
             main(argv[1:])
         except (ValueError, SolverError, OSError) as error:
@@ -69,6 +73,13 @@ def _fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _leave_at_once(*_: Any) -> NoReturn:
+    """Beam would log an interrupt as a failure, and wait for its threads. A kill loses no more."""
+    show_cursor = b"\n\x1b[?25h" if os.isatty(2) else b""
+    os.write(2, show_cursor + b"error: interrupted\n")
+    os._exit(130)
+
+
 def _start_quietly(uses_keras: bool) -> None:
     """Prepares for an import of TensorFlow without its banner, with Keras in double precision."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
@@ -76,7 +87,6 @@ def _start_quietly(uses_keras: bool) -> None:
     os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     os.environ["KERAS_BACKEND"] = "tensorflow"
     prepare_xla()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Imports and tracing make millions of lasting objects, and collecting among them takes seconds.
     gc.set_threshold(200_000)
     if uses_keras:

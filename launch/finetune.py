@@ -36,7 +36,7 @@ def main(_: list[str]) -> None:
     from hinlri_tf.api import arguments, saved_model
     from hinlri_tf.equations import Frame, system_of
     from hinlri_tf.model import store
-    from hinlri_tf.support import checks, files, tables
+    from hinlri_tf.support import checks, files, locks, tables
     from hinlri_tf.training import finetune
 
     output = str(files.local(_OUTPUT.value, "--output"))
@@ -64,11 +64,13 @@ def main(_: list[str]) -> None:
         c = finetune.family(_FAMILY.value, equation, frame.shape[0], config)
     else:
         c = problem.state
-    table = finetune.finetune(model, frame.grid, c, config)
-    with files.replacing(output) as folder:
-        store.save(model, folder)
-        saved_model.export(model, f"{folder}/saved_model", frame.shape[0])
-        tables.save([table], f"{folder}/report/errors")
+    with locks.writing(output):  # The folder is replaced whole, so its lock lies beside it.
+        files.require_empty(output)
+        table = finetune.finetune(model, frame.grid, c, config)
+        with files.replacing(output) as folder:
+            store.save(model, folder)
+            saved_model.export(model, f"{folder}/saved_model", frame.shape[0])
+            tables.save([table], f"{folder}/report/errors")
     print(f"{table.markdown()}\nWrote the new model to {output}.")
 
 

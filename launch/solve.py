@@ -84,12 +84,19 @@ def _snapshots(call: dict[str, Any]) -> int:
 
 
 def main(_: list[str]) -> None:
+    from hinlri_tf.support import locks
+
+    call = run_flags.amended(problem_flags.arguments())
+    _check_outputs()
+    with locks.writing(_OUTPUT.value), locks.writing(_PLOT.value), locks.writing(_ANIMATION.value):
+        _solve(call)
+
+
+def _solve(call: dict[str, Any]) -> None:
     import hinlri_tf
     from hinlri_tf.api.solution import add_grid_error
     from hinlri_tf.io import solutions
 
-    call = run_flags.amended(problem_flags.arguments())
-    _check_outputs()
     path, asked = _OUTPUT.value, _GRID_ERROR.value
     streamed = path if path and solutions.is_netcdf(path) else None
     with common.progress_bar() as progress:

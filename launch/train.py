@@ -7,6 +7,7 @@ A flag that is left out takes its value from the preset.
 """
 
 import os
+import pathlib
 from typing import TYPE_CHECKING, Any
 
 from absl import flags
@@ -76,8 +77,7 @@ def _config(scale_free: bool) -> tuple["RunConfig", Any]:
 
 def main(beam_arguments: list[str]) -> None:
     from beam_pipelines import runners
-    from beam_pipelines.generate import generate
-    from hinlri_tf.support import files
+    from hinlri_tf.support import files, locks
     from hinlri_tf.training import run
 
     config, own = _config(scale_free=not _wants_fixed_scale())
@@ -85,6 +85,14 @@ def main(beam_arguments: list[str]) -> None:
     if (stored := run.read_config(workdir)) and config.model.scale_free > stored.model.scale_free:
         config, own = _config(scale_free=False)  # As a run of format version 1 was made.
     runners.configured(beam_arguments)  # A misspelt option is refused before anything is written.
+    with locks.writing(workdir, is_folder=True):
+        _train(config, own, workdir, beam_arguments)
+
+
+def _train(config: "RunConfig", own: Any, workdir: pathlib.Path, beam_arguments: list[str]) -> None:
+    from beam_pipelines.generate import generate
+    from hinlri_tf.training import run
+
     run.claim(config, workdir)
     print(
         f"Training {config.data.equation} in {workdir} on device {run.device_names()}.", flush=True

@@ -3,6 +3,8 @@
 import concurrent.futures
 import os
 import signal
+import subprocess
+import sys
 import time
 
 import distributed
@@ -14,7 +16,7 @@ from beam_pipelines import ensemble, runners
 from beam_pipelines.generate import generate
 from beam_pipelines.rollout import roll_out
 from hinlri_tf import Stepper
-from tests.helpers import all_records, tiny_data, waves
+from tests.helpers import ROOT, all_records, tiny_data, waves
 
 
 @pytest.fixture(scope="module")
@@ -90,3 +92,26 @@ def test_dasks_own_options_are_accepted(option):
         ["--runner=DaskRunner", "--dask_scheduler_file=s.json", option]
     )
     assert parsed.get_all_options(drop_default=True).keys() >= {"scheduler_file", option[7:-2]}
+
+
+def test_a_scheduler_that_stops_is_an_error(tmp_path):
+    given = {"cwd": ROOT, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    file, dask = f"--scheduler-file={tmp_path}/s.json", [sys.executable, "-m", "dask"]
+    local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    scheduler = subprocess.Popen([*dask, "scheduler", file, "--port=0", *local], **given)
+    try:
+        options = ["--runner=DaskRunner", f"--dask_scheduler_file={tmp_path}/s.json"]
+        with concurrent.futures.ThreadPoolExecutor(1) as pool:
+            job = pool.submit(ensemble.run, waves(), 4, tmp_path / "e", options)
+            with distributed.Client(scheduler_file=f"{tmp_path}/s.json") as client:
+                while not job.done() and not client.run_on_scheduler(
+                    lambda dask_scheduler: len(dask_scheduler.tasks)
+                ):
+                    time.sleep(0.05)
+            scheduler.terminate()
+            with pytest.raises(OSError, match="stopped before"):
+                job.result(timeout=120)
+    finally:
+        scheduler.kill()
+        scheduler.wait()
+    assert not (tmp_path / "e" / "statistics.nc").exists()

@@ -181,3 +181,17 @@ def test_memory_does_not_grow_with_the_members(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]
+
+
+def test_a_flat_spectrum_is_flat_in_its_last_shells(tmp_path):
+    call = {"u0": {}, "equation": "i*u_t + laplacian(u) = 0", "length": (2 * np.pi,) * 2}
+    call |= {"num_points": (32, 16), "t_final": 0.1}
+    content = folder.ensure(Ensemble(call, {"u": "1"}, {}), 100, tmp_path, 100).content
+    spectrum, modes = (content.variables[name][1] for name in ("spectrum", "modes"))
+    assert modes.sum() == 31 * 15
+    np.testing.assert_allclose(spectrum[:, -4:], 1 / modes.sum(), rtol=0.12)
+
+
+def test_smooth_fields_with_a_fixed_step_are_told_the_quicker_method(tmp_path):
+    with pytest.warns(UserWarning, match="--method=split4"):
+        folder.ensure(waves(method=None, num_points=128, t_final=0.04), 1, tmp_path, 1)

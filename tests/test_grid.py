@@ -60,7 +60,7 @@ def test_auto_follows_a_field_that_steepens():
 
 
 def test_auto_says_what_it_reached():
-    with pytest.raises(SolverError, match=r"on \d+ points the error is about"):
+    with pytest.raises(SolverError, match=r"on \d+ points it is about"):
         solve("sign(sin(x))", "kdv", 0.1, tolerance=1e-6)
 
 

@@ -42,7 +42,7 @@ def test_the_coarser_run_shares_no_factor_with_the_finer():
 
 def test_an_error_is_relative_to_its_own_time_unless_the_field_vanishes():
     errors = estimate.relative(np.full((3, 1), 1e-6), np.array([[2.0], [0.1], [0.0]]))
-    np.testing.assert_allclose(errors[:, 0], [5e-7, 1e-5, 1e-6 / (2 * constants.SMALLEST_NORM)])
+    np.testing.assert_allclose(errors[:, 0], [5e-7, 1e-5, 1e-6 / (2 * estimate.SMALLEST_NORM)])
     assert not estimate.relative(np.zeros((2, 1)), np.zeros((2, 1))).any()
 
 
@@ -98,6 +98,19 @@ def test_errors_that_more_steps_do_not_lower_are_blamed_on_the_grid():
 def test_what_is_out_of_reach_is_given_up_before_its_work_is_done():
     found, spent = play([method("a", 2, most=1e5)], lambda c, share: share * (1e8 / c.steps) ** 2)
     assert found is None and spent < 100 * 1e3
+
+
+def test_round_off_that_chaos_amplifies_ends_the_search():
+    def excess(choice, share):
+        return ((100 / choice.steps) ** 4 + 1e-10) * math.exp(min(100 * share, 40))
+
+    found, spent = play([method("a", 4, thrifty=True)], excess)
+    assert found is None and spent < 100 * 1e6
+
+
+def test_no_trial_has_fewer_steps_than_the_formulas_demand():
+    found, _ = play([method("a", 4, 1e5, least_steps=3e4)], lambda choice, share: 1e-9 * share)
+    assert found.steps == 3e4
 
 
 def test_the_policy_is_a_pure_function():

@@ -143,6 +143,11 @@ def test_grid_error(context):
     assert close["Cases"] == close["Out of"] > 0 and missed["Cases"] == false_alarms["Cases"] == 0
 
 
+def test_generated(context):
+    total = rows("generated", context)[-1]
+    assert total["Within it"] == total["Cases"] == 12 and total["Warned"] == 0
+
+
 def test_planner(context):
     plain, bolder, safer = rows("planner", context)
     assert (

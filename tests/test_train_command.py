@@ -94,9 +94,9 @@ def test_saved_model_matches_solve_with_tensorflow_alone(workdir, tmp_path):
         [initial_field("rough", "kdv", seed=seed) + 0.2 * seed + nyquist for seed in range(3)]
     )
     np.save(tmp_path / "u0.npy", u0)
-    subprocess.run(
-        [sys.executable, "-I", "-c", CONSUMER, workdir / "saved_model"], cwd=tmp_path, check=True
-    )
+    consumer = [sys.executable, "-I", "-c", CONSUMER, workdir / "saved_model"]
+    done = subprocess.run(consumer, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "gradients" not in done.stderr, done.stderr
     results = dict(np.load(tmp_path / "out.npz"))
     path = solve(u0[:1], "kdv", -0.25, 2**-4, model=workdir, snapshots=5).u
     assert relative(results.pop("path"), path) < 1e-12

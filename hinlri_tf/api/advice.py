@@ -5,13 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hinlri_tf.engines import SMALLEST_NORM
+from hinlri_tf.equations.system import Table
 from hinlri_tf.io.solutions import Stored
+from hinlri_tf.planning import demands, shapes
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.run import Run
 from hinlri_tf.spectral import EDGE
 from hinlri_tf.support.checks import repeats_endpoint
 
 _NOTICEABLE = 1e-3  # A smaller error draws no warning.
+_ROUGHLY = 1e-2  # The accuracy to which a fixed step is expected to follow a drive.
 _LONGEST_TURN = 0.5  # The nonlinear change that one step may take on.
 _LARGEST_DRIFT = 0.02  # Of the mass.
 _ILL_POSED = 25.0  # The log of the growth of the outermost modes.
@@ -43,11 +47,46 @@ def warnings_for(
                 "the equation amplifies its highest modes so much that round-off swamps them, and "
                 "no estimate sees that: check the sign of its highest derivative, and of t_final"
             )
+    yield from _about_tables(run)
     if problem.dt and run.steps:
         yield from _about_the_step(run, shown)
-    if grid_guess > threshold:
+    yield from _about_the_grid(run, grid_guess, threshold)
+
+
+def _about_tables(run: Run) -> Iterator[str]:
+    """Warns if modes that matter lie beyond the table of an operator."""
+    problem, grid = run.problem, run.problem.grid
+    for name, table in problem.system.operators.items():
+        if isinstance(table, Table) and name in problem.system.uses("operator"):
+            k, (first, last) = 2 * math.pi / problem.system.lengths[0] * grid.k, table.k[[0, -1]]
+            beyond = np.abs(k - np.clip(k, first, last)) > 1e-9 * (last - first)
+            fields = problem.frame.unknowns(np.concatenate([problem.state, run.state]))
+            power = np.sum(np.abs(fields) ** 2, 0)
+            if np.any(power @ beyond > problem.tolerance**2 * power.sum(-1)):
+                mirror = ", and mirror it to negative k" if first >= 0 else ""
+                yield (
+                    f"modes that matter lie off the table of {name}, which runs from k = {first:g} "
+                    f"to {last:g} and keeps its end values beyond: extend it{mirror}"
+                )
+
+
+def _about_the_grid(run: Run, grid_guess: float, threshold: float) -> Iterator[str]:
+    problem, points = run.problem, shapes.text(run.problem.shape)
+    if run.grid_error is not None:
+        if run.grid_error > (problem.asked or 0):
+            yield (
+                f"the grid of {points} points is the finest within the limits, and its error may "
+                f"be {run.grid_error:.1e}: take a smaller box"
+            )
+    elif np.any((needed := 2 * demands.modes(problem, threshold) + 1) > problem.shape):
         yield (
-            f"the grid of {' x '.join(map(str, shape))} points is too coarse for this solution: "
+            f"the grid of {points} points is too coarse for the formulas, which have a feature "
+            f"that needs more than {shapes.text(tuple(np.maximum(needed, problem.shape)))}. Take "
+            'a finer grid with num_points (a number, or "auto"); grid_error measures its error'
+        )
+    elif grid_guess > threshold:
+        yield (
+            f"the grid of {points} points is too coarse for this solution: "
             f"its error is roughly {min(grid_guess, 1):.0e}, beyond that of time stepping. Take a "
             'finer grid with num_points (a number, or "auto"); grid_error measures it'
         )
@@ -93,8 +132,17 @@ def _breaks_at_the_wrap(lines: np.ndarray, least: np.ndarray, across: tuple[int,
 
 
 def _about_the_step(run: Run, shown: Stored | None) -> Iterator[str]:
-    """Warns if the caller's step is too long for the field's amplitude."""
+    """Warns if the caller's step is too long for the formulas, or for the field's amplitude."""
     problem, ends = run.problem, np.stack([run.problem.state, run.state], axis=1)
+    if problem.equation.takes_any_step(problem.grid) and run.plan.scheme.name == "lawson4":
+        return
+    briefest = problem.span * np.diff(demands.breaks(problem, _ROUGHLY)).min()
+    if run.dt > briefest / 2 and briefest < problem.span:
+        yield (
+            f"dt={run.dt:.3g} is too long for what the formulas do in time, and may step over it: "
+            f"take dt={briefest / 8:.1g} or less, or give tolerance instead"
+        )
+        return
     states = ends.reshape(-1, problem.grid.size)
     if shown and problem.times.size > 2:
         shown = shown.thinned(9)
@@ -130,24 +178,24 @@ def grid_guess(run: Run) -> float:
     if problem.state.size > _MOST_MODES:
         return lost + run.edge / 8
     wide, c = grid.widened(2 if sparse else 1.5), np.concatenate([problem.state, run.state])
+    faint = SMALLEST_NORM**2 * min(march.now.peak for march in run.marches)
+    c = c[grid.mass(c)[:, 0] > faint]  # A field of round-off says nothing.
+    if not len(c):
+        return lost
     past = wide.reach / grid.share(wide) + 0.5 / grid.size
-    outside = wide.multiplicity * (past > 1)
-    detuning = (
-        np.abs(problem.equation.symbol(wide)) * (1 - np.maximum(past, 1) ** -2.5)
-        + 1 / problem.duration
-    )
-    mass = grid.mass(c)[:, 0] + 1e-300
+    outside, rates = wide.multiplicity * (past > 1), np.abs(problem.equation.symbol(wide))
+    detuning = rates * (1 - np.maximum(past, 1) ** -2.5) + 1 / problem.duration
+    mass, outer = grid.mass(c)[:, 0], grid.multiplicity * (grid.reach > EDGE)
     with np.errstate(all="ignore"):
         drive = np.abs(problem.equation.nonlinear(wide, grid.resize(c, wide))) ** 2 / detuning
-    ends = (
-        math.sqrt(np.max(np.abs(c) ** 2 @ (grid.multiplicity * (grid.reach > EDGE)) / mass))
-        + 1e-300
-    )
+    ends = math.sqrt(np.max(np.abs(c) ** 2 @ outer / mass)) + 1e-300
     peak = max(run.edge, ends)
     growth = 1.0 if sparse else (peak / ends) ** 2
     answered = math.sqrt(growth * np.max(drive / detuning @ outside / mass))
     shifted = growth * problem.duration * np.max(drive @ outside / mass)
-    most = max(peak, min(answered, 1.0)) if sparse else peak
+    # With no linear term to hold it back, what passes the outermost modes adds up.
+    unchecked = rates[past > 1].min() * problem.duration < 1
+    most = max(peak, min(answered, 1.0)) if sparse or unchecked else peak
     return lost + 0.28 * (min(answered, most) + min(shifted / (most + 1e-300), most) / 3)
 
 

@@ -14,7 +14,7 @@ from hinlri_tf.equations import Frame
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Tensor
-from hinlri_tf.support import checks, files
+from hinlri_tf.support import checks, files, locks
 
 FORMAT_VERSION, DEFAULT_POINTS = 1, 1024
 METADATA = "assets.extra/hinlri.json"
@@ -92,7 +92,11 @@ def write(
         function = tf.function(endpoint, input_signature=specs, autograph=False)
         archive.add_endpoint(endpoint.__name__, function, input_signature=specs)
     points = list(frame.shape) if frame.shape[1:] else frame.shape[0]
-    with files.replacing(folder) as temporary, files.plain_name(temporary) as plain:
+    with (
+        locks.writing(folder),
+        files.replacing(folder) as temporary,
+        files.plain_name(temporary) as plain,
+    ):
         options = tf.saved_model.SaveOptions(experimental_custom_gradients=False)
         archive.write_out(plain, options=options, verbose=False)
         files.write_json(

@@ -12,6 +12,7 @@ from hinlri_tf.io.solutions import DRIFTS, Stored
 from hinlri_tf.planning import grid
 from hinlri_tf.running import description, file_sink
 from hinlri_tf.running.problem import Problem
+from hinlri_tf.support import locks
 from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.files import PathLike
 
@@ -57,10 +58,10 @@ class Solution:
 
     @property
     def grid_error(self) -> float:
-        """The estimated relative L2 distance, at `t_final`, from the PDE's own solution.
+        """The estimated relative L2 distance from the PDE's own solution.
 
-        It is for the worst field of a batch. On first use it solves again on a finer grid, from
-        the same interpolated field, which takes several times as long as the solve did.
+        It is for the worst saved time and field of a batch. On first use it solves again on a
+        finer grid, which takes several times as long as the solve did.
 
         Raises:
           SolverError: The finer solve failed, or the solution is from a file that lacks this.
@@ -108,7 +109,8 @@ class Solution:
 
     def save(self, path: PathLike) -> None:
         """Writes a .nc or a .npz file, with the grid's error if that has been computed."""
-        solutions.write(self._stored, path)
+        with locks.writing(path):
+            solutions.write(self._stored, path)
 
     @functools.cached_property
     def _stored(self) -> Stored:

@@ -12,10 +12,12 @@ from hinlri_tf.api import advice, arguments
 from hinlri_tf.api.solution import Solution
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.io import solutions
+from hinlri_tf.io.solutions import Stored
 from hinlri_tf.running import file_sink
-from hinlri_tf.running.problem import Reporter
+from hinlri_tf.running.problem import Problem, Reporter
+from hinlri_tf.running.run import Run
 from hinlri_tf.running.sinks import Memory
-from hinlri_tf.support import checks
+from hinlri_tf.support import checks, locks
 from hinlri_tf.support.errors import AccuracyWarning, Notice
 from hinlri_tf.support.files import PathLike
 
@@ -95,11 +97,22 @@ def solve(
         checks.switch(name, call.pop(name))
     del call["output"]
     problem = arguments.problem_in(call)
+    with locks.writing(output):
+        solution, run, shown = _solved(problem, output)
+    if run:
+        solution._guess, solution._work = advice.grid_guess(run), run.work(run.steps)
+        for message in advice.warnings_for(run, solution._guess, periodic, shown):
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return solution
+
+
+def _solved(problem: Problem, output: PathLike | None) -> tuple[Solution, Run | None, Stored]:
+    """The solution, its run unless its file was finished, and the snapshots to look at."""
     run = None
     if output is not None and solutions.is_netcdf(output):
         with file_sink.opened(output, problem) as file:
             if file.notice:
-                warnings.warn(file.notice, Notice, stacklevel=2)
+                warnings.warn(file.notice, Notice, stacklevel=3)
             if not file.finished:
                 run = planning.solve_into(file, problem.but(journal=file.journal))
             stored = solutions.read(output, mapped=True)
@@ -108,14 +121,10 @@ def solve(
         memory = Memory()
         run = planning.solve_into(memory, problem)
         stored = shown = run.stored(memory.fields)
-    solution = Solution(stored, problem)
+    solution = Solution(stored, problem.but(native=run.problem.native) if run else problem)
     if output is not None and not solutions.is_netcdf(output):
         solution.save(output)
-    if run:
-        solution._guess, solution._work = advice.grid_guess(run), run.work(run.steps)
-        for message in advice.warnings_for(run, solution._guess, periodic, shown):
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return solution
+    return solution, run, shown
 
 
 def demo_arguments(name: str) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import tensorflow as tf
 from hinlri_tf.datasets import records, shards
 from hinlri_tf.datasets.config import DataConfig
 from hinlri_tf.datasets.shards import Shard
-from hinlri_tf.support import cores, files, settings
+from hinlri_tf.support import cores, files, locks, settings
 from hinlri_tf.support.errors import StorageError
 
 FORMAT_VERSION = 2
@@ -82,7 +82,19 @@ def ensure(
     folder = files.expanded(location)
     if blocks_per_shard < 1:
         raise ValueError("blocks_per_shard must be at least 1")
-    header = _claim(config, folder, blocks_per_shard)
+    # Any number of runs may read a finished dataset.
+    finished = files.exists(os.path.join(folder, MANIFEST))
+    with locks.writing(None if finished else folder, is_folder=True):
+        return _completed(config, folder, execute, _claim(config, folder, blocks_per_shard), own)
+
+
+def _completed(
+    config: DataConfig,
+    folder: str,
+    execute: cores.Executor,
+    header: dict[str, Any],
+    own: np.ndarray | None,
+) -> Dataset:
     if own is not None:
         np.save(content := io.BytesIO(), own)
         files.write_bytes(os.path.join(folder, shards.OWN_FIELDS), content.getvalue())
@@ -100,14 +112,16 @@ def ensure(
                 os.path.join(folder, entry["name"]), "it differs from the manifest"
             )
     if missing or not expected:
-        files.remove(manifest)
-        if missing:
-            execute(functools.partial(shards.write, config, files.absolute(folder)), missing)
-        entries.update({shard.name: _inspect(folder, shard) for shard in missing})
-        for name in tf.io.gfile.listdir(folder):
-            if name.startswith(files.PARTIAL):
-                files.remove(os.path.join(folder, name))
-        files.write_json(manifest, {**header, "shards": [entries[shard.name] for shard in planned]})
+        with locks.writing(folder, is_folder=True):
+            files.remove(manifest)
+            if missing:
+                execute(functools.partial(shards.write, config, files.absolute(folder)), missing)
+            entries.update({shard.name: _inspect(folder, shard) for shard in missing})
+            for name in tf.io.gfile.listdir(folder):
+                if name.startswith(files.PARTIAL) and name != files.LOCK:
+                    files.remove(os.path.join(folder, name))
+            listed = [entries[shard.name] for shard in planned]
+            files.write_json(manifest, {**header, "shards": listed})
     return Dataset(folder, config, tuple(planned), tuple(entries[shard.name] for shard in planned))
 
 

@@ -2,10 +2,11 @@
 
 import functools
 import importlib.util
+import os
 import shutil
 
 from hinlri_tf.engines.cpu import NativeEngine
-from hinlri_tf.engines.loop import Course, Loop, Progress
+from hinlri_tf.engines.loop import SMALLEST_NORM, Course, Loop, Progress
 from hinlri_tf.engines.xla import XlaEngine
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import caching, cores
@@ -16,13 +17,22 @@ _WORTH_A_GPU = 2**17  # Coefficients in a batch.
 
 def wants_gpu(size: int) -> bool:
     """Whether a batch of so many coefficients should go to a GPU."""
-    return size >= _WORTH_A_GPU and _has_gpu()
+    device = os.environ.get("HINLRI_DEVICE", "").lower() or "auto"
+    if device not in ("auto", "cpu", "gpu"):
+        raise ValueError(f"HINLRI_DEVICE must be auto, cpu or gpu, not {device!r}")
+    if device == "gpu" and not tf.config.get_visible_devices("GPU"):
+        raise ValueError("HINLRI_DEVICE is gpu, but TensorFlow sees none")
+    return device == "gpu" or (device == "auto" and size >= _WORTH_A_GPU and _has_gpu())
+
+
+def _has_gpu() -> bool:
+    likely = tensorflow_imported() or _has_driver()
+    return bool(likely and tf.config.get_visible_devices("GPU"))
 
 
 @functools.cache
-def _has_gpu() -> bool:
-    likely = shutil.which("nvidia-smi") and importlib.util.find_spec("nvidia")
-    return bool((likely or tensorflow_imported()) and tf.config.list_physical_devices("GPU"))
+def _has_driver() -> bool:
+    return bool(shutil.which("nvidia-smi") and importlib.util.find_spec("nvidia"))
 
 
 @caching.by_size

@@ -9,6 +9,9 @@ from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.conserve import projection
 from hinlri_tf.spectral import EDGE, Box, Tensor, abs2, ops
 
+# An error is relative to the field's norm at its time, or to this share of its largest norm if that
+# is more. Near a time at which the field is zero, no number of steps would do otherwise.
+SMALLEST_NORM = 1e-3
 _GROWTH = 3.0  # A field has failed if its mass, which should be kept, has grown by this factor.
 _SHORTEST = 1e-13  # Of tau. A varying step that shrinks past this has failed.
 _OVERFLOW = np.float64(1e120)
@@ -26,6 +29,8 @@ class Progress(NamedTuple):
     failed: Tensor = 0.0  # 1 once a step has failed.
     step: Tensor = 1.0  # The next of a varying step, in units of tau, which is the longest...
     shortest: Tensor = 1.0  # ...and the shortest so far.
+    peak: Tensor = 0.0  # The largest mass so far...
+    outer: Tensor = 0.0  # ...and the largest in the outermost modes.
 
 
 class Course(NamedTuple):
@@ -61,7 +66,7 @@ class Loop(NamedTuple):
         equation, grid = self.equation, self.grid
         step = None if self.varying else self.scheme.build(equation, grid, course.tau)
         project = projection(equation, grid, course.origin) if self.conserve else None
-        outer = grid.multiplicity * (grid.reach > EDGE)
+        outermost = np.where(grid.reach > EDGE, grid.multiplicity, 0.0)
         initial = grid.mass(course.origin)
 
         def active(now: Progress) -> Tensor:
@@ -79,7 +84,9 @@ class Loop(NamedTuple):
                 )
             power = abs2(new)
             mass = grid.total(power)
-            edge = ops.reduce_sum(power * outer, -1, keepdims=True) / (mass + _TINY)
+            outer = ops.reduce_sum(power * outermost, -1, keepdims=True)
+            size = mass + SMALLEST_NORM**2 * now.peak + _TINY
+            edge = outer / size
             good = mass <= _OVERFLOW
             if equation.conservative:
                 good = good & (mass <= _GROWTH * initial)
@@ -87,7 +94,7 @@ class Loop(NamedTuple):
                 good = good & (mass <= equation.largest_growth * before)
             failed = ~good
             if not step:
-                excess = grid.mass(error) / (course.tolerance**2 * (mass + _TINY))
+                excess = grid.mass(error) / (course.tolerance**2 * size)
                 now = _controlled(now, span, ops.where(good, excess, np.float64(1e10)))
                 good, failed = good & (excess <= 1), now.step < _SHORTEST
             crowded = good & (edge > course.limit)
@@ -97,6 +104,8 @@ class Loop(NamedTuple):
                 clock=ops.where(taken, ops.minimum(now.clock + span, goal), now.clock),
                 steps=now.steps + ops.cast(going, np.float64),
                 edge=ops.where(taken, ops.maximum(edge, now.edge), now.edge),
+                peak=ops.where(taken, ops.maximum(mass, now.peak), now.peak),
+                outer=ops.where(taken, ops.maximum(outer, now.outer), now.outer),
                 crowded=now.crowded + ops.cast(going & crowded, np.float64),
                 failed=now.failed + ops.cast(going & failed, np.float64),
             )

@@ -4,6 +4,7 @@ import numpy as np
 
 from hinlri_tf.engines.loop import Course, Loop, Progress
 from hinlri_tf.spectral import Tensor, ops
+from hinlri_tf.support.errors import DeviceError
 from hinlri_tf.support.lazy import prepare_xla, tf
 
 
@@ -36,15 +37,29 @@ class XlaEngine:
         self, start: Progress, course: Course, goal: float, stride: float, out: np.ndarray
     ) -> Progress:
         """As `NativeEngine.advance`."""
-        now, tau = start, np.full((1, 1), course.tau)
+        try:
+            return self._advance(start, course, goal, stride, out)
+        except tf.errors.OpError as error:
+            raise DeviceError(error.message.strip().partition("\n")[0][:200]) from error
+
+    def _advance(
+        self, now: Progress, course: Course, goal: float, stride: float, out: np.ndarray
+    ) -> Progress:
+        """The state stays on the device from one saved time to the next."""
+        state, origin = tf.constant(now.state), tf.constant(course.origin)
+        tau = np.full((1, 1), course.tau)
         for index in range(len(out)):
             steps = min(goal + index * stride - now.clock, course.budget - now.steps)
-            end = self.compiled(now.state, course.origin, tau, np.float64(steps))
-            taken, edge = float(np.min(end.clock)), max(now.edge, float(np.max(end.edge)))
+            end = self.compiled(state, origin, tau, np.float64(steps))
+            state, taken = end.state, float(np.min(end.clock))
+            largest = {
+                name: max(getattr(now, name), float(np.max(getattr(end, name))))
+                for name in ("edge", "peak", "outer")
+            }
             # The field that failed first is the one to report.
             failed = end.failed.numpy() * (end.clock.numpy() == taken)
             now = Progress(
-                end.state.numpy(), now.clock + taken, now.steps + taken, edge, 0.0, failed
+                state.numpy(), now.clock + taken, now.steps + taken, failed=failed, **largest
             )
             out[index] = now.state
             if now.clock < goal + index * stride:

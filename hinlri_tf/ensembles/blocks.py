@@ -14,7 +14,7 @@ from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.ensembles.statistics import Measures, Sums
 from hinlri_tf.running.problem import Fields
 from hinlri_tf.running.sinks import Sink
-from hinlri_tf.support import cores, files
+from hinlri_tf.support import cores, files, resources
 from hinlri_tf.support.errors import SolverError, StorageError
 
 
@@ -114,7 +114,8 @@ def write(ensemble: Ensemble, folder: pathlib.Path, members: range) -> None:
             while ready := waiting.pop(members.start + len(block.peaks), None):
                 block.add(ready, measures.terms(ready.sums) if ready.sums else None)
 
-    cores.side_by_side(solve, members, ensemble.problem.workers)
+    problem = ensemble.problem
+    cores.side_by_side(solve, members, resources.threads(problem.samples.size, problem.workers))
     arrays = {f"sum of {key}": value for key, value in block.sums.items()} | {
         "peaks": block.peaks,
         "failure_times": [time for time, _ in block.failures],
@@ -128,6 +129,8 @@ def write(ensemble: Ensemble, folder: pathlib.Path, members: range) -> None:
 def read(folder: pathlib.Path, members: range) -> Block:
     """A stored block."""
     path = _path(folder, members)
+    if not path.exists():
+        raise StorageError(f"{path} was not written: do the workers share this folder?")
     try:
         with files.archive(path) as x:
             sums = {key.removeprefix("sum of "): x[key] for key in x if key.startswith("sum of ")}

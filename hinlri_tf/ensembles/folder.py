@@ -12,8 +12,10 @@ from hinlri_tf.ensembles import blocks
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.ensembles.statistics import Measures
 from hinlri_tf.io import netcdf
-from hinlri_tf.support import checks, cores, files, settings
-from hinlri_tf.support.errors import AccuracyWarning, SolverError, StorageError
+from hinlri_tf.planning.survey import Survey
+from hinlri_tf.running.problem import Problem
+from hinlri_tf.support import checks, cores, files, locks, settings
+from hinlri_tf.support.errors import AccuracyWarning, Notice, SolverError, StorageError
 from hinlri_tf.support.version import VERSION
 
 KIND, FORMAT_VERSION = "HIN-LRI ensemble", 1
@@ -38,6 +40,19 @@ def _claim(folder: pathlib.Path, problem: dict[str, object]) -> None:
     settings.require_same(f"the ensemble in {folder}", stored["problem"], problem)
 
 
+def _about_the_method(member: Problem) -> None:
+    """Says so if the default for a fixed step is wasted on these fields."""
+    scheme = member.scheme
+    if scheme and scheme.low_regularity and member.method is None and member.model is None:
+        survey = Survey(member.but(dt=None))
+        if member.span and not survey.rough:
+            message = (
+                f"with --dt the method is {scheme.name}, which is made for rough fields. These are "
+                f"smooth, so --method={survey.methods()[0].name} is quicker"
+            )
+            warnings.warn(message, Notice, stacklevel=2)
+
+
 def ensure(
     ensemble: Ensemble,
     count: int,
@@ -49,18 +64,28 @@ def ensure(
     folder = files.local(location, "--output")
     count = checks.count("members", count, 1, 10**9 - 1)
     measures, problem = Measures(ensemble), ensemble.describe()
-    _ = ensemble.member(0).scheme  # A wrong method is refused before anything is written.
+    _about_the_method(ensemble.member(0))  # A wrong one is refused before anything is written.
     checks.check_output(
         8 * measures.times.size * measures.k.size * len(measures.names), "ask for fewer snapshots"
     )
-    _claim(folder, problem)
-    planned = blocks.plan(folder / BLOCKS, count, size)
-    present = set(blocks.stored(folder / BLOCKS))
-    missing = [block for block in planned if block not in present]
-    if missing:
-        execute(functools.partial(blocks.write, ensemble, folder.absolute() / BLOCKS), missing)
-    for leftover in (folder / BLOCKS).glob(f"{files.PARTIAL}*"):
-        leftover.unlink(missing_ok=True)
+    with locks.writing(folder, is_folder=True):
+        _claim(folder, problem)
+        planned = blocks.plan(folder / BLOCKS, count, size)
+        present = set(blocks.stored(folder / BLOCKS))
+        missing = [block for block in planned if block not in present]
+        if missing:
+            execute(functools.partial(blocks.write, ensemble, folder.absolute() / BLOCKS), missing)
+        for leftover in (folder / BLOCKS).glob(f"{files.PARTIAL}*"):
+            leftover.unlink(missing_ok=True)
+        content, causes = _summed(folder, planned, measures, problem)
+    return Outcome(content, sum(map(len, missing)), causes)
+
+
+def _summed(
+    folder: pathlib.Path, planned: list[range], measures: Measures, problem: dict[str, object]
+) -> tuple[netcdf.Content, dict[int, str]]:
+    """Writes the statistics of blocks, and gives them with each failure's cause."""
+    count = planned[-1].stop
     whole = blocks.Block()
     for members in planned:
         whole.add(blocks.read(folder / BLOCKS, members))
@@ -96,5 +121,4 @@ def ensure(
         {name: x[2] for name, x in variables.items()},
     )
     netcdf.write(folder / STATISTICS, content)
-    causes = dict(zip(failed.tolist(), (cause for _, cause in whole.failures), strict=True))
-    return Outcome(content, sum(map(len, missing)), causes)
+    return content, dict(zip(failed.tolist(), (cause for _, cause in whole.failures), strict=True))

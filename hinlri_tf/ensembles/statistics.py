@@ -39,6 +39,12 @@ class Measures:
             shells[self._order], return_index=True, return_counts=True
         )
         self.k = spacing * levels
+        # The sums are over whole shells, but in more dimensions the modes N / 2 are always empty.
+        live = np.ones(ensemble.shape, int)
+        for axis, count in enumerate(ensemble.shape):
+            if live.ndim > 1 and count % 2 == 0:
+                live.swapaxes(0, axis)[count // 2] = 0
+        self._live = np.add.reduceat(live.ravel()[self._order], self._starts)
 
     @functools.cached_property
     def edges(self) -> np.ndarray:
@@ -92,10 +98,11 @@ class Measures:
     def variables(self, sums: Sums, count: int) -> dict[str, tuple[tuple[str, ...], Any, str]]:
         """The statistics of so many members: each one's dimensions, values and meaning."""
         edges, widths = self.edges, np.diff(self.edges)
+        shells = self._live > 0
         found: dict[str, Any] = {
             "t": (("t",), self.times, "time"),
-            "k": (("k",), self.k, "wavenumber"),
-            "modes": (("k",), self.modes, "the number of modes at this wavenumber"),
+            "k": (("k",), self.k[shells], "wavenumber"),
+            "modes": (("k",), self._live[shells], "the number of modes at this wavenumber"),
             "intensity": (("intensity",), edges[:-1] + widths / 2, "|u|^2 at the middle of a bin"),
             "bin_width": (("intensity",), widths, "the width of a bin of |u|^2"),
         }
@@ -122,7 +129,11 @@ class Measures:
                 linearized = fourth_spread - 2 * slope * joint + slope**2 * second_spread
                 kurtosis = fourth / second**2, linearized / second**4
             peaks = sums[f"peaks {name}"] / count
-            add("spectrum", ("k",), 1.0, "the mean of |c_k|^2", *moments("spectrum"))
+            spectrum, fuller = (
+                moments("spectrum")[..., shells],
+                self.modes[shells] / self._live[shells],
+            )
+            add("spectrum", ("k",), fuller, "the mean of |c_k|^2", *spectrum)
             add("power", (), self.scale, "the mean of |u|^2", second, second_spread)
             add("kurtosis", (), 1.0, "<|u|^4> / <|u|^2>^2", *kurtosis)
             add("intensity_pdf", bins, 1 / widths, f"{density} |u|^2", *moments("intensity"))

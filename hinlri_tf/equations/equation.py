@@ -68,7 +68,8 @@ class Equation:
         self.splits = not self.real and (
             isinstance(traits, Canonical) or properties.only_turns_phases(parts)
         )
-        self.largest_growth = math.inf if properties.is_driven() else traits.largest_growth
+        unbounded = self.is_linear or properties.is_driven()
+        self.largest_growth = math.inf if unbounded else traits.largest_growth
 
     def grid(self, *shape: int) -> Box:
         """The modes that take part when the fields have so many samples on each axis."""
@@ -78,6 +79,10 @@ class Equation:
     def is_linear(self) -> bool:
         """Whether it is linear with constant coefficients, and has no source."""
         return not any(self.system.rests)
+
+    def takes_any_step(self, grid: Box) -> bool:
+        """Whether one step of `lawson4` is exact, however long."""
+        return self.is_linear and self.linear(grid).nilpotent
 
     def linear(self, grid: Box) -> Linear:
         """The linear part."""

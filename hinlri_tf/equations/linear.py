@@ -37,6 +37,7 @@ class Linear:
     Attributes:
       leftover: What is not diagonal: at a mode with too few eigenvectors, or once a `Stepper`'s
         parameters have left the values that the basis was made for.
+      nilpotent: Whether a step of `lawson4` integrates the leftover exactly.
     """
 
     symbols: list[Tensor]
@@ -44,6 +45,7 @@ class Linear:
     basis: Matrix | None = None
     inverse: Matrix | None = None
     leftover: Matrix | None = None
+    nilpotent: bool = True
 
     @classmethod
     def of(cls, system: System, nominal: System, box: Box) -> "Linear":
@@ -73,9 +75,16 @@ class Linear:
         repeated = ~(apart | np.eye(size, dtype=bool)).all((1, 2))
         bad = ~(np.linalg.cond(np.where(repeated[:, None, None], vectors, balanced)) < _DEGENERATE)
         vectors[bad], values[bad] = np.eye(size), np.einsum("mii->mi", matrix[bad])
+        # Where all eigenvalues are one, the rest commutes with it, and has a power that vanishes.
+        centres = values[bad].mean(-1, keepdims=True)
+        rest = matrix[bad] - centres[..., None] * np.eye(size)
+        power = np.abs(np.linalg.matrix_power(rest, min(size, 5))).max((1, 2), initial=0)
+        nilpotent = np.all(power <= 1e-11 * np.abs(centres[:, 0]) ** min(size, 5))
+        if nilpotent and not any(system.rests):
+            values[bad] = centres
         values.real[np.abs(values.real) < 1e-12 * np.abs(values)] = 0
         inverse = np.linalg.inv(vectors)
-        left = _entries(matrix * (1 - np.eye(size)) * bad[:, None, None])
+        left = _entries((matrix - values[..., None] * np.eye(size)) * bad[:, None, None])
         if system is not nominal:
             moved, forcing = _first_order(system, box)
             left = [
@@ -90,9 +99,8 @@ class Linear:
                 for rows in zip(left, rates, moved, strict=True)
             ]
         back = _entries(inverse)
-        return cls(
-            list(values.T), _product(back, forcing), _entries(vectors), back, _product(back, left)
-        )
+        forcing, left = _product(back, forcing), _product(back, left)
+        return cls(list(values.T), forcing, _entries(vectors), back, left, bool(nilpotent))
 
 
 def _product(a: Matrix, b: Matrix) -> Matrix:

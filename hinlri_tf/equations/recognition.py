@@ -83,7 +83,10 @@ def _named(
     a = checks.number("dispersion", traits.default_dispersion if dispersion is None else dispersion)
     b = checks.number("nonlinearity", traits.nonlinearity if nonlinearity is None else nonlinearity)
     if a == 0:
-        raise ValueError("dispersion must not be 0: these methods are for dispersive equations")
+        formula = re.sub(r" \+ _a\*\w+", "", traits.formula).replace("_b", f"({b:g})")
+        raise ValueError(
+            f'dispersion must not be 0 for {traits.name}: give the equation "{formula}" instead'
+        )
     return dataclasses.replace(
         _parsed(traits),
         lengths=lengths,

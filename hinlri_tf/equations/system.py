@@ -25,12 +25,23 @@ def _structure(
     if not 0 < len(texts) <= MAX_FIELDS:
         raise ValueError(f"a system must have from 1 to {MAX_FIELDS} formulas, not {len(texts)}")
     trees = [parse(text, equation=True) for text in texts]
+    names.require_t_to_evolve(trees, dimension, frozenset().union(*given))
     orders = names.fields_of(trees, frozenset().union(*given))
     resolve = names.Resolver(orders, dimension, given[0], given[1], given[2])
     return orders, [resolve(tree) for tree in trees]
 
 
-def _tabulated(name: str, table: Any) -> Callable[..., Any]:
+class Table(NamedTuple):
+    """An operator's values at rising wavenumbers. It keeps its end values beyond them."""
+
+    k: np.ndarray
+    values: np.ndarray
+
+    def __call__(self, k: np.ndarray) -> Any:
+        return np.interp(k, self.k, self.values)
+
+
+def _tabulated(name: str, table: Any) -> Table:
     try:
         k, values = (np.asarray(part) for part in table)
         good = k.ndim == 1 and k.shape == values.shape and k.dtype.kind in "iuf" and k.size > 1
@@ -41,7 +52,7 @@ def _tabulated(name: str, table: Any) -> Callable[..., Any]:
             f"operator {name} must be a function of k, or a table (k, values) with distinct k"
         )
     order = np.argsort(k)
-    return functools.partial(np.interp, xp=k[order], fp=values[order])
+    return Table(k[order], values[order])
 
 
 class Recognized(NamedTuple):
@@ -95,7 +106,9 @@ class System:
                 raise ValueError(f"{name!r} cannot be the name of a parameter or an operator")
         arrays = {name: value for name, value in parameters.items() if value.ndim}
         numbers = {name: value[()] for name, value in parameters.items() if not value.ndim}
-        made = {name: f if callable(f) else _tabulated(name, f) for name, f in operators.items()}
+        made: dict[str, Any] = {
+            name: f if callable(f) else _tabulated(name, f) for name, f in operators.items()
+        }
         if len(lengths) > 1 and not all(map(callable, operators.values())):
             raise ValueError("an operator can be a table only in one dimension: give a function")
         structure = _structure(tuple(texts), len(lengths), *map(frozenset, (numbers, arrays, made)))

@@ -11,7 +11,7 @@ from hinlri_tf.language import algebra, functions
 from hinlri_tf.language.algebra import Unknown
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.values import Evaluator
-from hinlri_tf.spectral import Box, Shape, Tensor, ops, resample
+from hinlri_tf.spectral import Box, Shape, Tensor, interpolate, ops
 
 
 class Terms(Evaluator):
@@ -130,7 +130,7 @@ def _coefficient(system: System, node: Node, points: Shape) -> np.ndarray:
         return (
             names[node.value]
             if node.value in names
-            else resample(system.arrays[node.value], points)
+            else interpolate(system.arrays[node.value], points)
         )
 
     return np.broadcast_to(Evaluator(leaf).finite(node), points).ravel()

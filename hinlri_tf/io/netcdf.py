@@ -9,10 +9,9 @@ import contextlib
 import errno
 import math
 import os
-import shutil
 import threading
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import h5netcdf
 import h5py
@@ -49,8 +48,8 @@ def write(path: files.PathLike, content: Content) -> None:
     """Writes a file, which appears only once it is whole."""
     variables = content.variables
     with files.replacing_local(path) as temporary:
-        _reserve(temporary, _MARGIN + sum(x.size * x.dtype.itemsize for _, x in variables.values()))
-        with h5netcdf.File(temporary, "w", locking=False) as file:
+        size = _MARGIN + sum(x.size * x.dtype.itemsize for _, x in variables.values())
+        with _created(temporary, size) as file:
             file.attrs.update(content.attributes)
             file.dimensions = {
                 name: size
@@ -74,17 +73,29 @@ def write(path: files.PathLike, content: Content) -> None:
             filler.flush()
 
 
-def _reserve(path: str, size: int) -> None:
-    """Meets a full disk before HDF5 does, which cannot recover from it."""
-    with open(path, "wb") as file:
+@contextlib.contextmanager
+def _created(path: str, size: int) -> Iterator[Any]:
+    """A new file that has its blocks already. HDF5 cannot recover from a full disk or a quota."""
+    with open(path, "w+b", buffering=0) as plain:
+        _reserve(plain, size)
+        plain.truncate(0)  # HDF5 begins only on an empty file.
+        with h5netcdf.File(plain, "w") as file:
+            _reserve(plain, size)
+            yield file
+
+
+def _reserve(file: IO[bytes], size: int) -> None:
+    try:
         try:
-            if shutil.disk_usage(os.path.dirname(path) or ".").free < size:
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-            file.truncate(size)
-        except OSError as error:
-            raise OSError(
-                error.errno, f"{error.strerror}, and it needs {size / 1e6:.3g} MB"
-            ) from error
+            os.posix_fallocate(file.fileno(), 0, size)
+        except (AttributeError, OSError) as error:
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            while file.seek(0, os.SEEK_END) < size:  # Here only what is written has blocks.
+                file.write(bytes(_MARGIN))
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise OSError(error.errno, f"{error.strerror}, and it needs {size / 1e6:.3g} MB") from error
 
 
 @contextlib.contextmanager
@@ -105,9 +116,12 @@ def opened(path: files.PathLike, kind: str, latest: int) -> Iterator[Any]:
 
 
 def amend(path: files.PathLike, **numbers: float) -> None:
-    """Changes attributes that exist, in turn. Each is one small write, in place."""
+    """Changes attributes that exist, in turn. Each is one small write, in place.
+
+    It goes through a plain file, so that a reader's lock does not stop it.
+    """
     for name, value in numbers.items():
-        with h5py.File(path, "r+", locking=False) as file:
+        with open(path, "r+b", buffering=0) as plain, h5py.File(plain, "r+") as file:
             file.attrs.modify(name, np.full(file.attrs.get_id(name).shape, value))
 
 

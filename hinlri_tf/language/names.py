@@ -23,6 +23,26 @@ RESERVED = {*CONSTANTS, *FUNCTIONS, *AXES, "t", "dx", "dy", "dz", "laplacian", "
 _DERIVATIVE = re.compile(r"(.+)_([txyz]+)")
 
 
+def require_t_to_evolve(equations: Sequence[Node], dimension: int, taken: Collection[str]) -> None:
+    """Refuses formulas that evolve in z, as in optics, and gives those to type in their place."""
+    nodes = [node for node in walk(*equations) if node.kind == "name" and node.value not in taken]
+    suffixes = {match[2] for node in nodes if (match := _DERIVATIVE.fullmatch(node.value))}
+    used = set("".join(suffixes))
+    spare = [axis for axis in "xy" if axis not in used]
+    if {x for x in suffixes if "z" in x} != {"z"} or ("t" in used and (dimension > 2 or not spare)):
+        return
+    letters = str.maketrans({"z": "t", "t": spare[0] if spare else "t"})
+
+    def renamed(match: re.Match[str]) -> str:
+        return match[0] if match[0] in taken else f"{match[1] or ''}{match[2].translate(letters)}"
+
+    texts = [re.sub(r"\b(\w+_)?([txyz]+)\b", renamed, tree.text) for tree in equations]
+    raise ValueError(
+        f"the variable of evolution is always called t. If that is z here, type "
+        f"{'; '.join(texts)!r}. If z is an axis, give length one number for each axis"
+    )
+
+
 def fields_of(equations: Sequence[Node], taken: Collection[str]) -> dict[str, int]:
     """The names that are differentiated in time, in order, each with its highest order."""
     orders: dict[str, int] = {}

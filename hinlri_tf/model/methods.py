@@ -19,7 +19,9 @@ def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
     if method is None and (model is not None or store.is_shipped(equation)):
         method = schemes.LEARNED
     elif method is None:
-        method = "krogstad" if equation.real or equation.damped else "lawson4"
+        grid = equation.grid(*equation.shape)
+        exact = equation.linear(grid).leftover and equation.takes_any_step(grid)
+        method = "krogstad" if (equation.real or equation.damped) and not exact else "lawson4"
     if isinstance(method, str) and method == schemes.LEARNED:
         scheme = _learned(equation, model)
     else:

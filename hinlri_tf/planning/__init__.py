@@ -1,13 +1,22 @@
 """The choice of a method, a step and a grid that meet a tolerance."""
 
+import warnings
+
 from hinlri_tf.planning import grid, search
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.running.run import Run
 from hinlri_tf.running.sinks import Sink
+from hinlri_tf.support.errors import DeviceError, Notice
 
 
 def solve_into(sink: Sink, problem: Problem) -> Run:
     """Finds what a problem leaves open, and gives a sink the run. Every solve passes here."""
-    run = search.planned(problem, sink.room) if problem.shape else grid.refined(problem, sink.room)
-    run.deliver(sink)
+    find = search.planned if problem.shape else grid.refined
+    try:
+        run = find(problem, sink.room)
+        run.deliver(sink)
+    except DeviceError as error:
+        message = f"the GPU failed, so the CPU solves this; HINLRI_DEVICE=cpu skips it ({error})"
+        warnings.warn(message, Notice, stacklevel=4)
+        return solve_into(sink, problem.but(native=True))
     return run

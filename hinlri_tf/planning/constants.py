@@ -17,9 +17,6 @@ SAFETY = 1.2  # On top of the margin that the argument in `estimate.margin` give
 # Modes that turn too fast for both runs err alike. They are taken to err this much, in proportion
 # to their norm, as the modes do that only the finer run follows; but in all at most so many times.
 SHARED_BIAS, MOST_SHARED_BIAS = 0.4, 10.0
-# An error is relative to the field's norm at its time, or to this share of its largest norm if that
-# is more. Near a time at which the field is zero, no number of steps would do otherwise.
-SMALLEST_NORM = 1e-3
 ROUND_OFF = 2e-15  # No estimate is lower.
 UNRELATED = 0.3  # Runs further apart than this say nothing about the error.
 
@@ -32,6 +29,29 @@ LEAST_WORK = 3000.0  # Before a pause. Less is done sooner than Python decides a
 RESOLVING_MARGIN = 1.05  # Rounding to a coprime count must not take the coarser run into resonance.
 LOCAL_SHARE = 0.05  # Of the tolerance: the error first allowed to each of varying steps.
 LONGEST_VARYING = 8  # A varying step is at most so many times the first guess.
+
+# What the formulas do in time.
+
+PIECE_ACCURACY = 1e-2  # Of the tolerance. A jump takes dozens of pieces, whose errors add up.
+PIECE_STEPS = 8  # The fewest steps for each piece of `demands.breaks`.
+# Steps are graded if even ones would be so many times as numerous, and take more than a few pieces.
+GRADING_GAIN, FEW_PIECES = 4, 32
+
+# The grid.
+
+# The scout moves on when this share of the norm is in the outermost modes. Less would take it
+# steps as careful as the solve's.
+SCOUTED_SPILL = 1e-3
+SCOUTING_WORK = 3e6  # A few seconds.
+SCOUTING_SETUP = 30  # What a new grid costs, in steps.
+# A singularity takes so many finer grids, the last two within this share of the time so far.
+SINGULAR_GRIDS, SINGULAR_SPREAD = 3, 0.1
+SLOW_TAIL = 5.0  # A field is not smooth if twice the digits take so many times the modes.
+LEAST_FINER = 1.2  # On an axis that seems to be resolved, the grid that checks it.
+SLOW_ORDER = 3.0  # A smooth solution's error falls faster than this power of the points.
+# While it falls more slowly, the most work for one run in each dimension, and for the forecast one.
+GRID_WORK, HOPELESS_WORK = {1: 3e6, 2: 2e7, 3: 4e7}, 1e8
+NEAR_MISS = 10.0  # The largest grid is returned, with a warning, if it misses by less than this.
 
 # The survey.
 
@@ -80,6 +100,11 @@ class Policy(NamedTuple):
     # The work left from which other methods are worth a trial, and the share of it that they get.
     entry_work: float = 8000.0
     entry_share: float = 0.7
+    # An error that grows so many times from one pause to the next may be that of chaos, which
+    # amplifies round-off. It is taken for that after a few seconds' work, and so many steps.
+    chaotic_growth: float = 1e4
+    chaotic_work: float = 3e6
+    chaotic_steps: float = 3e4
     # A blow-up is reported once so many trials have failed at one time, give or take this share of
     # it, and the last saw the norm grow so many times. A field that only grows can be too stiff.
     blow_up_trials: int = 3

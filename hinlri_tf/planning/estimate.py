@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from hinlri_tf.engines import SMALLEST_NORM
 from hinlri_tf.planning import constants
 from hinlri_tf.schemes import Scheme
 
@@ -55,7 +56,12 @@ def margin(ratio: float, order: float, unresolved: float = 0.0) -> float:
     return constants.SAFETY * max(converging, independent, shared)
 
 
-def relative(distances: np.ndarray, norms: np.ndarray) -> np.ndarray:
-    """Distances over the norms at the same times, which are on the first axis."""
-    scale = np.maximum(norms, constants.SMALLEST_NORM * norms.max(axis=0))
+def relative(
+    distances: np.ndarray, norms: np.ndarray, least: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Distances over the norms at the same times, which are on the first axis.
+
+    A norm counts as no less than a share of the largest, or of `least`.
+    """
+    scale = np.maximum(norms, SMALLEST_NORM * np.maximum(norms.max(axis=0), least))
     return np.asarray(distances / np.where(scale > 0, scale, 1.0))

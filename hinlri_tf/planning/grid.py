@@ -1,153 +1,163 @@
 """The grid's own error, from solving again on a finer one, and the search for a grid."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
+from hinlri_tf.planning import constants, demands, scout, shapes
+from hinlri_tf.planning.comparison import Sample
 from hinlri_tf.planning.search import planned
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.run import Run
-from hinlri_tf.running.sinks import Memory
-from hinlri_tf.spectral import Box, Shape, Spectrum, fast_size, resample
+from hinlri_tf.spectral import EDGE, Shape
 from hinlri_tf.support import limits
 from hinlri_tf.support.errors import OutOfReachError, SolverError
 
-_LOOSEST = 1e-2  # The tolerance of a finer solve that is only to show a large distance.
-_SURVEYED = {1: 2**15, 2: 2**9, 3: 2**6}  # Points on each axis, to see a formula's spectrum.
-_BUDGET = 2e7  # The counted work of one run in the search for a grid: some 20 s.
+_LOOSEST = 1e-2  # The tolerance of a solve that is only to show a large distance.
+_MOST_COMPARED = {1: 513, 2: 65, 3: 9}  # Saved times. Of more, evenly spread ones stand for all.
 
 
-def _finer(shape: Shape) -> Shape:
-    return tuple(fast_size(math.ceil(n * (1.5 if shape[1:] else 2))) for n in shape)
-
-
-def _affordable(problem: Problem, shape: Shape) -> bool:
-    samples = problem.batch * len(problem.initial) * math.prod(shape)
-    return math.prod(shape) <= limits.MAX_POINTS and samples <= limits.MAX_BATCH_SAMPLES
-
-
-def _finals(problem: Problem, fields: Fields) -> np.ndarray:
-    """The fields themselves, without time derivatives, as (batch, fields, *shape)."""
-    return np.stack([u[:, -1] for name, u in fields.items() if name in problem.system.orders], 1)
-
-
-def _distance(coarse: np.ndarray, fine: np.ndarray) -> float:
-    """The largest relative L2 distance in a batch, with the modes that the coarse grid lacks."""
-    shape, axes = coarse.shape[2:], tuple(range(2, coarse.ndim))
-    power = np.abs(scipy.fft.fftn(fine, axes=axes, norm="forward")) ** 2
-    beyond = np.zeros(fine.shape[2:], bool)
-    for k, n in zip(
-        np.ix_(*(scipy.fft.fftfreq(m, 1 / m) for m in fine.shape[2:])), shape, strict=True
-    ):
-        beyond |= 2 * np.abs(k) > n + 0.5
-    within = np.mean(np.abs(resample(fine, shape) - coarse) ** 2, axes).sum(1)
-    error, size = within + (power * beyond).sum((1, *axes)), power.sum((1, *axes))
-    return float(np.sqrt(error / np.where(size > 0, size, 1.0)).max())
+def _compared(problem: Problem) -> np.ndarray:
+    """The indices of the saved times at which grids are compared."""
+    count = min(problem.times.size, _MOST_COMPARED[len(problem.system.lengths)])
+    return np.linspace(0, problem.times.size - 1, count).round().astype(int)
 
 
 def _check(problem: Problem, tolerance: float) -> Problem:
-    """The problem for the last time alone, by any method."""
+    """The problem for those times alone, by any method."""
     free = {"dt": None, "method": None, "model": None, "conserve": False}
-    return problem.but(times=problem.times[[0, -1]], tolerance=tolerance, **free)
-
-
-def _ends(run: Run) -> np.ndarray:
-    if not run.steps:
-        sink = Memory()
-        run.deliver(sink)
-        return _finals(run.problem, sink.fields)
-    return _finals(run.problem, run.problem.fields(run.state[:, None], run.problem.times[-1:]))
+    return problem.but(times=problem.times[_compared(problem)], tolerance=tolerance, **free)
 
 
 def grid_error(problem: Problem, fields: Fields, guess: float) -> float:
-    """The distance of solved fields from the solution with the same interpolant on a finer grid."""
-    coarse = _finals(problem, fields)
-    problem = problem.but(initial=problem.sampled(problem.shape), shape=_finer(problem.shape))
-    if not _affordable(problem, problem.shape):
+    """The distance of solved fields from the solution on a finer grid, at the worst saved time."""
+    coarse = np.stack([fields[name][:, _compared(problem)] for name in problem.system.orders], 2)
+    needed = 3 * demands.modes(problem, _LOOSEST / 10)
+    shape = shapes.at_least(np.maximum(shapes.finer(problem.shape), needed))
+    if not shapes.is_affordable(problem, shape):
         raise SolverError("the grid's error cannot be estimated: a finer grid is past the limits")
     floor = max(1e-11 if problem.dt else problem.tolerance / 2, limits.MIN_TOLERANCE)
     tolerance = max(floor, min(_LOOSEST, max(guess / 6, 1e-4 if problem.dt else 0)))
     while True:
+        check = _check(problem.but(shape=shape), tolerance)
         try:
-            fine = planned(_check(problem, tolerance), 0)
+            fine = planned(check, _room(check))
+            distance = float(Sample(fine, check.times).distances(coarse).max())
         except SolverError as error:
             cause = f"the grid's error cannot be estimated, because on a finer grid {error}"
             raise SolverError(cause, error.time, error.field) from error
-        distance = _distance(coarse, _ends(fine))
         if distance > 3 * (fine.estimate or 0) or tolerance <= floor:
             return distance
         tolerance = max(floor, min(distance, tolerance) / 6)
 
 
+def _room(problem: Problem) -> float:
+    """A search that may be resumed can hold no states."""
+    return 0 if problem.journal else limits.MAX_OUTPUT_SAMPLES / 4
+
+
+class _Rung(NamedTuple):
+    """A grid's run against that on the grid before."""
+
+    shape: Shape
+    growth: float  # Of the points on an axis.
+    distances: np.ndarray
+    work: float
+
+    @property
+    def distance(self) -> float:
+        return max(float(self.distances.max()), constants.ROUND_OFF)
+
+
+def _order(rungs: list[_Rung]) -> float:
+    """The power of the points at which the last distances fell."""
+    growth = math.prod(rung.growth for rung in rungs[:-1])
+    return math.log(rungs[0].distance / rungs[-1].distance) / math.log(growth)
+
+
+def _error(rungs: list[_Rung], smooth: bool) -> float:
+    """That of the last grid. The distance is the coarser's, and bounds it if errors fall fast."""
+    order = 2.0 if smooth else 0.5
+    if rungs[1:]:
+        order = min(_order(rungs[-2:]), 10.0)
+    return rungs[-1].distance / float(np.clip(rungs[-1].growth ** order - 1, 0.4, 1.0))
+
+
+def _is_hopeless(rungs: list[_Rung], goal: float) -> bool:
+    """Whether distances fall slowly and steadily, towards a grid that would take too long."""
+    last = rungs[-3:]
+    if len(last) < 3 or last[0].distance > constants.UNRELATED:
+        return False
+    if max(_order(last[:2]), _order(last[1:])) > constants.SLOW_ORDER:
+        return False
+    factor = (last[-1].distance / goal) ** (1 / max(_order(last), 0.25))
+    return last[-1].work * factor ** (len(last[-1].shape) + 1) > constants.HOPELESS_WORK
+
+
 def _first_shape(problem: Problem) -> tuple[Shape, bool]:
-    """A grid that holds the initial fields, and whether one was found."""
-    shapes = [x.shape[1:] for x in problem.initial.values() if not isinstance(x, str)]
-    for shape in shapes + [x.shape for x in problem.system.arrays.values()]:
-        return shape, True
-    dimension = len(problem.system.lengths)
-    most = (_SURVEYED[dimension],) * dimension
-    fields = problem.sampled(most).values()
-    box = Box.of(most, False, len(fields))
-    c = box.join([box.to_spectral(u.reshape(len(u), -1), most) for u in fields], None)
-    reach = Spectrum(box, c).reach(problem.tolerance / 4)
-    points = max(32 if dimension < 3 else 16, 1.1 * reach * most[0])
-    if reach >= 0.5:
-        points = most[0] // (128, 8, 2)[dimension - 1]
-    return (fast_size(math.ceil(points)),) * dimension, reach < 0.5
+    shape, smooth = shapes.first(problem)
+    posed = problem.but(shape=shape)
+    if not smooth or posed.has_closed_form or posed.equation.is_linear:
+        return shape, smooth
+    # The scout's varying steps cannot follow a field out of nothing.
+    if demands.is_switched_on(posed, demands.breaks(posed, _LOOSEST)):
+        return shape, smooth
+    return scout.scouted(posed), smooth
 
 
 def refined(problem: Problem, room: float) -> Run:
-    """The run on the first grid whose whole error meets the tolerance."""
-    goal, (shape, held) = problem.tolerance, _first_shape(problem)
-    problem = problem.but(tolerance=max(goal / 3, limits.MIN_TOLERANCE))
-    tolerance = problem.tolerance if held else max(problem.tolerance, _LOOSEST / 3)
-    before, errors, reached = None, list[float](), shape
+    """The run on the first grid whose whole error meets the tolerance at the saved times."""
+    goal, times = problem.tolerance, problem.times[_compared(problem)]
+    shape, smooth = _first_shape(problem)
+    strict = problem.but(tolerance=max(goal / 3, limits.MIN_TOLERANCE), asked=goal)
+    tolerance = strict.tolerance if smooth else max(strict.tolerance, _LOOSEST / 3)
+    before, rungs = None, list[_Rung]()
     while True:
-        last = tolerance <= problem.tolerance
-        step = problem if last else _check(problem, tolerance)
+        converges = _order(rungs[-2:]) > constants.SLOW_ORDER if rungs[1:] else smooth
+        budget = math.inf if converges else constants.GRID_WORK[len(shape)]
+        is_last = tolerance <= strict.tolerance
+        step = (strict if is_last else _check(strict, tolerance)).but(shape=shape, budget=budget)
         try:
-            run = planned(
-                step.but(shape=shape, budget=math.inf if before is None and held else _BUDGET), room
-            )
+            run = planned(step, max(room, _room(step)))
         except OutOfReachError:
-            if not errors:
+            if not rungs:
                 raise
             break
-        finals = _ends(run)
+        sample = Sample(run, times)
         if before is not None:
-            distance, growth = _distance(before, finals), shape[0] / before.shape[-len(shape)]
-            order = (
-                math.log(errors[-1] / (distance + 1e-300), growth)
-                if errors
-                else 1.0
-                if held
-                else 0.5
-            )
-            # The distance is the coarser grid's error. This one's is less only if they fall fast.
-            whole = distance / min(max(growth**order - 1, 0.4), 1.0) + (run.estimate or 0)
-            if last and whole <= goal:
-                run.grid_error = whole
+            growth = float(np.max(np.divide(shape, before.shape[3:])))
+            rungs.append(_Rung(shape, growth, sample.distances(before), run.work(run.steps)))
+            run.grid_error = _error(rungs, smooth) + (run.estimate or 0)
+            if is_last and run.grid_error <= goal:
                 return run
-            errors, reached = [*errors, max(distance, 1e-300)], shape
-            # Only a fall that is slow and steady says how far off the tolerance is.
-            steady = errors[2:] and max(errors[-3:]) < 0.3 and errors[-3] / errors[-1] < growth**5
-            if steady and shape[0] * (distance / goal) ** (1 / max(order, 0.25)) > 64 * shape[0]:
+            if _is_hopeless(rungs, goal):
                 break
-            tolerance = (
-                max(problem.tolerance, min(tolerance, distance / 30))
-                if not held or distance < 30 * goal
-                else tolerance
-            )
-        before, shape = finals, _finer(shape)
-        if not _affordable(problem, shape):
+            tolerance = max(strict.tolerance, min(tolerance, rungs[-1].distance / 30))
+        edges = shapes.beyond(step.grid, np.concatenate([step.state, run.state]), EDGE)
+        crowded = (edges > goal) | (bool(rungs) and edges >= edges.max() / 10)
+        candidates = (shapes.finer(shape, x, constants.LEAST_FINER) for x in (crowded, False))
+        before = sample.fields
+        shape = next((x for x in candidates if shapes.is_affordable(step, x)), ())
+        if not shape:
+            if is_last and rungs and rungs[-1].distance < constants.NEAR_MISS * goal:
+                return run  # With a warning.
             break
-    found = (
-        f"on {' x '.join(map(str, reached))} points the error is about {errors[-1]:.1e}"
-        if errors
-        else "a finer grid is past the limits"
-    )
-    raise SolverError(
-        f"tolerance {goal:g} is out of reach of any affordable grid: {found}; "
-        "loosen it, smooth the field, or give num_points and read grid_error"
+    raise _out_of_reach(problem, times, rungs, smooth)
+
+
+def _out_of_reach(
+    problem: Problem, times: np.ndarray, rungs: list[_Rung], smooth: bool
+) -> SolverError:
+    if not rungs:
+        return SolverError("the grid that these formulas need is past the limits: give num_points")
+    last = rungs[-1]
+    lost = times[np.argmax(last.distances >= min(problem.tolerance, last.distance))]
+    time = float(lost if smooth else times[0])
+    return OutOfReachError(
+        f"an error of {problem.tolerance:g} is out of reach of any affordable grid: on "
+        f"{shapes.text(last.shape)} points it is about {last.distance:.1e}. The solution is not "
+        f"resolved at t = {time:.6g}, and may be singular there, with a jump or a kink: "
+        "smooth it, allow a larger error, or give num_points and read grid_error",
+        time,
     )

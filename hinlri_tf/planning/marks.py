@@ -64,6 +64,35 @@ class Marks(NamedTuple):
         marks = np.union1d(ends.searchsorted(_spaced(problem, ends, constants.LEAST_STEPS)), pauses)
         return cls(schedule, marks, marks.searchsorted(pauses))
 
+    @classmethod
+    def for_graded_steps(cls, problem: Problem, steps: float, breaks: np.ndarray) -> "Marks":
+        """Half of the steps are spread evenly over the time, and half over the pieces of it.
+
+        What comes early says nothing of such a run, not even of its size, so there is no pause.
+        """
+        saved, lengths = problem.share_at(problem.times), np.diff(breaks)
+        # Of many pieces, those that are equally long need no mark between them.
+        changes = breaks[1:-1][
+            (lengths[1:] != lengths[:-1]) | (lengths.size <= constants.FEW_PIECES)
+        ]
+        added = np.union1d(changes, constants.PAUSES[-2:])
+        places = saved.searchsorted(added)
+        apart = np.minimum(added - saved[places - 1], saved[places] - added) > 1e-14
+        times = np.insert(problem.times, places[apart], problem.time_at(added[apart]))
+        times = times[np.append(True, np.diff(times) != 0)]
+        shares = problem.share_at(times)
+        pieces = np.interp(shares, breaks, np.linspace(0, 1, breaks.size))
+        counts = np.ceil(steps * np.diff(shares + pieces) / 2 - 1e-6).clip(2).astype(int)
+        schedule = Schedule(times, counts, np.abs(np.diff(times)) / counts)
+        return cls(schedule, np.arange(times.size), np.array([times.size - 1]))
+
+    def ratio(self, coarser: Schedule, lasting: bool) -> float:
+        """A coarser run's steps over these: in the mean if errors last, and otherwise at least."""
+        counts = np.add.reduceat(self.schedule.counts, self.indices[:-1])
+        if lasting:
+            return float(counts.sum() / coarser.counts.sum())
+        return float(np.min(counts / coarser.counts))
+
     def coarser(self, ratio: float) -> Schedule:
         """The schedule whose steps are at least `ratio` times as long, from mark to mark."""
         counts = np.add.reduceat(self.schedule.counts, self.indices[:-1])

@@ -23,6 +23,7 @@ class Method(NamedTuple):
       work: The counted work of a run of so many steps.
       thrifty: Whether it can save on the grid.
       varies: Whether it sets its own steps, which more `steps` only make more careful.
+      least_steps: With fewer, it could step over something that the formulas do.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Method(NamedTuple):
     work: Callable[[float], float]
     thrifty: bool = False
     varies: bool = False
+    least_steps: float = 0.0
 
 
 class Choice(NamedTuple):
@@ -70,6 +72,8 @@ History = Sequence[tuple[Choice, Sequence[Stop]]]  # The trial that was advanced
 
 def choose(methods: Sequence[Method], history: History, policy: Policy = POLICY) -> Choice | None:
     """The trial to begin or to take further; None if none is left. The likeliest is first."""
+    if _is_chaotic(history, policy):
+        return None
     shared = _Shared.of(methods, history)
     records = [_Record(method, history, shared, policy) for method in methods]
     thrift = min(max(record.thrift for record in records), len(THRIFT) - 1)
@@ -125,7 +129,7 @@ class _Record:
     def _growth(self, stops: Sequence[Stop]) -> float:
         """The power of time at which a trial's error seems to grow."""
         policy = self.policy
-        if len(stops) < 2:
+        if len(stops) < 2 or stops[-1].excess == math.inf:
             return policy.rough_growth if self.method.rough else policy.smooth_growth
         before, now = stops[-2:]
         seen = math.log(now.excess / before.excess) / math.log(now.share / before.share)
@@ -188,7 +192,14 @@ class _Record:
         if not self.trials:
             return
         # A miss that may have been the grid's doing says nothing of the steps.
-        binding = [c for c, _ in self.misses if c.thrift == thrift or not self.method.thrifty]
+        floor = min((self._at_the_end(s) for c, s in self.misses if c.thrift < thrift), default=0.0)
+        binding = [
+            choice
+            for choice, stops in self.misses
+            if choice.thrift == thrift
+            or not self.method.thrifty
+            or self._at_the_end(stops) > self.policy.most_rise * floor
+        ]
         too_few = max((choice.steps for choice in binding), default=0.0)
         for choice, stops in self.trials:
             if not self._misses(stops) and choice.steps > too_few:
@@ -198,6 +209,7 @@ class _Record:
         if found:
             rise, dearer = found
             steps = max(choice.steps * rise, max(too_few, self.unstable) * self.policy.least_rise)
+            steps = max(steps, self.method.least_steps)
             proposal = Choice(self.method.name, steps, thrift)
             if proposal not in dict(self.trials) and steps <= self.method.most_steps:
                 yield dearer * self.work(stops[-1].steps * steps / choice.steps), proposal
@@ -209,11 +221,8 @@ class _Record:
         rise = (self._at_the_end(stops, off=3) / policy.aim) ** (1 / self.method.order)
         # Saved times or stability may keep a run from getting any cheaper.
         others = [s[-1].work for _, s in self.trials[:-1] if not self._misses(s)]
-        if (
-            not policy.entry_work
-            < stops[-1].work
-            < min(others, default=math.inf) / policy.least_rise
-        ):
+        cheapest = min(others, default=math.inf)
+        if not policy.entry_work < stops[-1].work < cheapest / policy.least_rise:
             return None
         return max(rise, 1 / policy.most_rise), policy.incumbency
 
@@ -234,6 +243,24 @@ class _Record:
         least = max(policy.least_rise, 1 + FIRST_WORK / last.work)
         taken = min(max(rise, least), policy.most_rise, method.most_steps / choice.steps)
         return taken, math.sqrt(max(rise / taken, 1.0))
+
+
+def _is_chaotic(history: History, policy: Policy) -> bool:
+    """Whether much work has gone into trials whose errors exploded, and none has got past that."""
+    exploded = [
+        stops[-1]
+        for _, stops in history
+        if stops[1:]
+        and stops[-1].growth is None
+        and stops[-1].excess > max(1, policy.chaotic_growth * stops[-2].excess)
+    ]
+    work = sum(stop.share * stop.work for stop in exploded)
+    steps = sum(stop.share * stop.steps for stop in exploded)
+    if work < policy.chaotic_work or steps < policy.chaotic_steps:
+        return False
+    reached = 0.9 * max(stop.share for stop in exploded)
+    later = [stop.excess for _, stops in history for stop in stops if stop.share > reached]
+    return min(later) > policy.most_rise
 
 
 def blows_up(history: History, policy: Policy = POLICY) -> bool:

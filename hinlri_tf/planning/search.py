@@ -8,6 +8,7 @@ from hinlri_tf.planning.trial import Trial
 from hinlri_tf.running.plan import Plan, Schedule
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.running.run import Run
+from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.support.errors import OutOfReachError, SolverError
 
@@ -16,7 +17,9 @@ def planned(problem: Problem, room: float) -> Run:
     """The run of a problem that has a grid. A search may hold so many coefficients for a sink."""
     scheme = problem.scheme or MIDPOINT
     if not problem.dt and not problem.has_closed_form:
-        return search(problem, room)[-1].finished()
+        if problem.scheme or not problem.equation.takes_any_step(problem.grid):
+            return search(problem, room)[-1].finished()
+        scheme = LAWSON4
     schedule = Schedule.of(problem.times, problem.dt or problem.span or 1.0)
     run = Run(problem, Plan(scheme, schedule, (problem.grid,)))
     run.estimate = None if problem.dt else 0.0
@@ -51,17 +54,18 @@ def _blow_up(problem: Problem, trials: list[Trial]) -> SolverError:
 
 
 def _out_of_reach(problem: Problem, trials: list[Trial]) -> SolverError:
-    cause = f"tolerance {problem.tolerance:g} is out of reach"
+    cause = f"an error of {problem.asked or problem.tolerance:g} is out of reach"
     remedy, time, field = "it would take too many steps; shorten t_final", problem.times[0], 0
     if trials:
-        trial = max(trials, key=lambda trial: (trial.stops[-1].share, -trial.distance))
+        trial = max(trials, key=lambda trial: (round(trial.stops[-1].share, 1), -trial.distance))
         stop = trial.stops[-1]
-        time, field = problem.time_at(stop.share), trial.worst
+        time, field = trial.parted_at, trial.worst
         remedy = (
-            f"runs of {stop.steps:.0f} steps were {trial.distance:.1e} apart by then; "
-            "loosen it, shorten t_final, or give dt"
+            f"runs of {stop.steps:.0f} steps had parted by then, and got {trial.distance:.1e} "
+            "apart; the solution may be chaotic or singular. "
+            "Allow a larger error, shorten t_final, or give dt"
         )
         if trial.failure:
             remedy = f"{trial.scheme.failure}, even with {stop.steps:.0f} steps"
-            field = trial.failure.field
+            time, field, _ = trial.failure
     return problem.error(cause, remedy, time, field, OutOfReachError)

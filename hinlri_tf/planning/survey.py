@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hinlri_tf.model import store
-from hinlri_tf.planning import constants, estimate
+from hinlri_tf.planning import constants, demands, estimate
 from hinlri_tf.planning.constants import THRIFT, Thrift
 from hinlri_tf.planning.policy import Method
 from hinlri_tf.running import cost
@@ -24,6 +24,8 @@ class Survey:
       turns: How far each mode turns over the run, in radians...
       change: ...and roughly how far the nonlinearity changes the field.
       rough: Whether modes that matter fill the grid.
+      breaks: Those of `demands.breaks`...
+      graded: ...and whether the steps are to follow them.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -32,6 +34,13 @@ class Survey:
         self.turns = problem.duration * np.abs(equation.symbol(grid).imag)
         self.change = problem.duration * float(np.max(equation.nonlinear_rate(grid, problem.state)))
         self.rough = self.spectrum.reach(problem.tolerance) > constants.ROUGH_REACH
+        self.breaks = demands.breaks(problem, constants.PIECE_ACCURACY * problem.tolerance)
+        pieces, even = self.breaks.size - 1, 1 / np.diff(self.breaks).min()
+        uneven = even > max(constants.GRADING_GAIN * pieces, constants.FEW_PIECES)
+        self.graded = bool(uneven or demands.is_switched_on(problem, self.breaks))
+        self._least = 0.0
+        if equation.timed:
+            self._least = constants.PIECE_STEPS * float(pieces if self.graded else even)
         self.schemes: dict[str, Scheme] = {}
         self.first_steps: dict[str, float] = {}
 
@@ -91,7 +100,7 @@ class Survey:
         def work(steps: float) -> float:
             return self.work(scheme, grid, max(steps, problem.times.size - 1))
 
-        first = self._first_steps(scheme)
+        first = max(self._first_steps(scheme), self._least)
         first *= max(1.0, constants.FIRST_WORK / work(first))
         self.first_steps[scheme.name] = first
         most = min(
@@ -99,13 +108,14 @@ class Survey:
             problem.budget / (problem.batch * cost.of_step(problem.equation, problem.grid, scheme)),
         )
         rough = self.rough or scheme.low_regularity
+        varies = self.varies(scheme)
         return Method(
-            scheme.name, scheme.order, rough, first, most, work, thrifty, self.varies(scheme)
+            scheme.name, scheme.order, rough, first, most, work, thrifty, varies, self._least
         )
 
     def varies(self, scheme: Scheme) -> bool:
         """Whether a method's own estimate of each step's error is to set the next."""
-        return bool(scheme.attempt) and not self.problem.on_gpu
+        return bool(scheme.attempt) and not self.problem.on_gpu and not self.graded
 
     def work(self, scheme: Scheme, grid: Box, steps: float) -> float:
         """The counted work of a run of the whole batch."""

@@ -51,7 +51,8 @@ class Trial:
       stops: What they have shown at each pause so far.
       failure: That of either run.
       distance: The runs' relative distance at the last stop...
-      worst: ...and the field in which it was largest.
+      worst: ...the field in which it was largest...
+      parted_at: ...and the first time at which it was past the tolerance, or else that stop's.
     """
 
     def __init__(self, survey: Survey, choice: Choice, hold: bool) -> None:
@@ -60,7 +61,7 @@ class Trial:
         self.run, self._coarse = (Run(self.problem, plan) for plan in self._plans())
         self.stops: list[Stop] = []
         self.failure: Failure | None = None
-        self.distance, self.worst = math.inf, 0
+        self.distance, self.worst, self.parted_at = math.inf, 0, float(self.problem.times[0])
         self._is_saved = self.run.is_saved
         self._held = _Held(self.run, np.flatnonzero(self._is_saved)) if hold else None
         # At each mark: the distances and the norms; and the finer run's steps, grid and edge.
@@ -83,13 +84,15 @@ class Trial:
             local = constants.LOCAL_SHARE * problem.tolerance * fewer**scheme.order
             first = 1 / constants.LONGEST_VARYING
             self._marks = Marks.for_varying_steps(problem, steps * first)
+        elif survey.graded:
+            self._marks = Marks.for_graded_steps(problem, steps, survey.breaks)
         else:
             self._marks = Marks.for_even_steps(problem, steps, survey.work(scheme, grids[0], steps))
-        fine = Plan(
-            scheme, self._marks.schedule, grids, thrift.spill * problem.tolerance, local, first
-        )
+        spill = thrift.spill * problem.tolerance
+        fine = Plan(scheme, self._marks.schedule, grids, spill, local, first, survey.graded)
         coarse = self._marks.coarser(ratio)
-        self._ratio = ratio if fine.local else max(ratio, fine.steps / coarse.counts.sum())
+        lasting = problem.equation.conservative and not survey.graded
+        self._ratio = ratio if fine.local else max(ratio, self._marks.ratio(coarse, lasting))
         padding = THRIFT[min(self.choice.thrift + 1, len(THRIFT) - 1)].padding
         strict = constants.Thrift(thrift.spill * constants.STRICTER_SPILL, padding)
         return fine, dataclasses.replace(
@@ -134,9 +137,16 @@ class Trial:
         taken, place, edge = self._progress[mark]
         steps, grid = taken / share if plan.local else plan.steps, plan.grids[int(place)]
         counted = self._is_saved[self._marks.indices[: mark + 1]] | (np.arange(mark + 1) == mark)
-        distances = estimate.relative(*self._measures[: mark + 1].swapaxes(0, 1))[counted]
+        distances, norms = self._measures[: mark + 1].swapaxes(0, 1)
+        # A time derivative may stay zero, and is then measured against its field.
+        least = norms[..., :1].max(axis=0) / np.array([1, problem.span])[: norms.shape[-1]]
+        distances = estimate.relative(distances, norms, least)[counted]
         self.worst = int(distances.max(axis=(0, 2)).argmax())
         self.distance = max(float(distances.max()), constants.ROUND_OFF)
+        times = plan.schedule.times[self._marks.indices[: mark + 1]][counted]
+        self.parted_at = float(
+            [*times[distances.max(axis=(1, 2)) > problem.tolerance], times[-1]][0]
+        )
         resolving = survey.resolving(grid)
         order = estimate.trusted_order(self.scheme, edge > problem.tolerance, steps / resolving)
         unresolved = survey.unresolved(steps) if self.scheme.family in ("lri", "etd") else 0.0
@@ -163,6 +173,7 @@ class Trial:
         if problem.journal:  # One that was recalled may be behind.
             run.advance([(self.run, last, _Held(self.run, np.array([last + 1])))])
         self.run.estimate = self.stops[-1].excess * problem.tolerance
+        self.run.largest = self._measures[:, 1, :, 0].max(axis=0) / abs(problem.frame.amplitude)
         if self._held:
             self.run.held = self._held.states
             self.run.held[:, 0] = problem.state

@@ -17,6 +17,8 @@ from hinlri_tf.support import cores
 
 BLOCK = 2**17  # The coefficients of states on their way to a taker that are held at once.
 _PIECE = 1e5  # The work between two chances for Ctrl-C.
+# A piece on a GPU has so many times the steps. It copies the state, and rebuilds the multipliers.
+_GPU_SPEED = 200
 
 
 class Taker(Protocol):
@@ -69,6 +71,14 @@ class March:
         return self.plan.grids[self.place.grid]
 
     @property
+    def edge(self) -> float:
+        """The largest share of the norm in this grid's outermost modes, but while it was faint."""
+        now = self.now
+        if not now.peak:
+            return math.sqrt(now.edge)
+        return math.sqrt(min(now.edge, now.outer / now.peak / engines.SMALLEST_NORM**2))
+
+    @property
     def elapsed(self) -> float:
         """The caller's time since the start, in size."""
         legs = self.plan.legs
@@ -78,6 +88,7 @@ class March:
         """Goes on to the time of the schedule with this index, or to a failure."""
         if self.problem.journal and not self._recalled:
             self._recall(taker)
+            yield
         while self.place.landed < goal and not self.failure:
             before = self.place.landed
             self._piece(goal, taker)
@@ -96,13 +107,16 @@ class March:
         tau, landed = leg.dt * problem.pace, place.landed - leg.first
         loop = Loop(problem.equation, grid, plan.scheme, problem.conserve, bool(plan.local)).at(tau)
         steps = 1 + _PIECE // (cost.of_step(problem.equation, grid, loop.scheme) * len(origin))
+        on_gpu = problem.on_gpu and not plan.local
+        if on_gpu:
+            steps *= _GPU_SPEED
         limit = math.inf if grid is plan.grids[-1] else plan.spill**2
         course = Course(origin, tau, self.now.steps + steps, limit, plan.local)
         room = 1 + BLOCK // (len(origin) * problem.grid.size)
         out = np.empty(
             (min(leg.intervals - landed, goal - place.landed, room), *origin.shape), complex
         )
-        engine = engines.get(loop, problem.on_gpu)
+        engine = engines.get(loop, on_gpu)
         self.now = engine.advance(self.now, course, (landed + 1) * leg.stride, leg.stride, out)
         count = int(self.now.clock // leg.stride) - landed
         if count:
@@ -117,7 +131,9 @@ class March:
         if now.crowded:
             state = self.grid.resize(now.state, self.plan.grids[place.grid + 1])
             place.grid += 1
-            self.now = now._replace(state=state, steps=now.steps - 1, crowded=0.0, edge=0.0)
+            self.now = now._replace(
+                state=state, steps=now.steps - 1, crowded=0.0, edge=0.0, outer=0.0
+            )
         elif place.landed == leg.first + leg.intervals:
             place.leg, place.dt = place.leg + 1, now.step * leg.dt
             place.elapsed += leg.intervals * leg.stride * leg.dt

@@ -58,6 +58,7 @@ class Plan:
       spill: The share of the norm that may reach the outermost modes before it takes the next.
       local: The error allowed in each step, if steps are to vary.
       first: The first of those, as a share of the longest.
+      graded: Whether the schedule has short steps round what the formulas do in time.
     """
 
     scheme: Scheme
@@ -66,6 +67,7 @@ class Plan:
     spill: float = 0.0
     local: float = 0.0
     first: float = 1.0
+    graded: bool = False
 
     @functools.cached_property
     def legs(self) -> list[Leg]:

@@ -17,7 +17,7 @@ from hinlri_tf.language import values
 from hinlri_tf.model import methods
 from hinlri_tf.running.journal import Journal
 from hinlri_tf.schemes import Scheme
-from hinlri_tf.spectral import Box, Shape, Spectrum, resample
+from hinlri_tf.spectral import Box, Shape, Spectrum, interpolate, resample
 from hinlri_tf.support import checks
 from hinlri_tf.support.errors import SolverError
 
@@ -37,8 +37,10 @@ class Problem:
       times: The saved times, with both ends.
       shape: The points on each axis; empty if they are still to be found.
       tolerance: With `dt`, it is only that of `Solution.grid_error`.
+      asked: The caller's tolerance, if this one is only a share of it.
       budget: The most counted work that one run of a search may take.
       journal: Where runs keep their place.
+      native: Whether to keep off a GPU.
     """
 
     system: System
@@ -53,8 +55,10 @@ class Problem:
     conserve: bool = False
     progress: Reporter | None = None
     workers: int | None = None
+    asked: float | None = None
     budget: float = math.inf
     journal: Journal | None = None
+    native: bool = False
 
     def but(self, **changes: Any) -> "Problem":
         """The problem with other arguments."""
@@ -86,7 +90,9 @@ class Problem:
             if not isinstance(given, str):
                 return resample(given, shape)
             system = self.system
-            names = {name: resample(x, shape) if x.ndim else x for name, x in system.given.items()}
+            names = {
+                name: interpolate(x, shape) if x.ndim else x for name, x in system.given.items()
+            }
             u = values.sample(given, {"t": self.times[0], **names, **system.coordinates(shape)})
             return np.broadcast_to(u if u.imag.any() else u.real, (self.batch, *shape))
 
@@ -189,10 +195,10 @@ class Problem:
             return None
         return methods.resolve(equation, self.method, self.model)
 
-    @property
+    @functools.cached_property
     def on_gpu(self) -> bool:
         """Whether the whole batch goes to TensorFlow at once."""
-        return engines.wants_gpu(self.batch * self.grid.size)
+        return not self.native and engines.wants_gpu(self.batch * self.grid.size)
 
     def fields(self, states: np.ndarray, times: np.ndarray, part: slice = slice(None)) -> Fields:
         """Each unknown as (batch, times, *shape), from the states of a part of the batch."""

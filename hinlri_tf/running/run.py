@@ -12,7 +12,7 @@ from hinlri_tf.running.plan import Plan
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.spectral import Box
-from hinlri_tf.support import cores
+from hinlri_tf.support import cores, resources
 
 _WORTH_THREADS = 1000.0  # Counted work.
 _MOST_POINTS_SHARED = 2**22  # Runs on more take turns, to save memory.
@@ -24,6 +24,7 @@ class Run:
     Attributes:
       estimate: The error of time stepping, if a search has shown it.
       grid_error: The whole error, if the grid was searched for too.
+      largest: Each field's largest norm, if a search has seen it.
       held: The states (batch, times, modes) at the saved times, if a search has kept them.
     """
 
@@ -31,6 +32,7 @@ class Run:
         self.problem, self.plan = problem, plan
         self.estimate: float | None = None
         self.grid_error: float | None = None
+        self.largest = np.zeros(problem.batch)
         self.held: np.ndarray | None = None
         self._rewind()
 
@@ -73,8 +75,8 @@ class Run:
     @property
     def edge(self) -> float:
         """The largest share of the norm that has been in the whole grid's outermost modes."""
-        whole = [m.now.edge for m in self.marches if m.grid.size == self.problem.grid.size]
-        return math.sqrt(max(whole, default=0.0))
+        whole = [m.edge for m in self.marches if m.grid.size == self.problem.grid.size]
+        return max(whole, default=0.0)
 
     @property
     def failure(self) -> Failure | None:
@@ -93,6 +95,7 @@ class Run:
         problem, grid = self.problem, self.grid
         whole, degree = problem.grid, problem.equation.degree
         choices = ["varying steps"] if self.plan.local else []
+        choices += ["graded steps"] if self.plan.graded else []
         if grid.size < whole.size:
             choices.append(f"{grid.size / whole.size:.0%} of the modes")
         elif grid.points(degree) != whole.points(degree):
@@ -134,7 +137,6 @@ class Run:
         if self.failure:
             remedy = "shorten dt, or give tolerance to tell a blow-up from a step that is too long"
             raise problem.error(self.plan.scheme.failure, remedy, *self.failure[:2])
-        self.held = None
         sink.end(self.stored({}))
 
 
@@ -152,7 +154,8 @@ def advance(wanted: Sequence[tuple[Run, int, Taker]]) -> None:
     small = shown.work(shown.plan.steps) < _WORTH_THREADS
     huge = math.prod(shown.grid.points(problem.equation.degree)) > _MOST_POINTS_SHARED
     jobs = [march.job(goal, taker) for run, goal, taker in wanted for march in run.marches]
-    cores.finish(jobs, 1 if small or huge else problem.workers, tick)
+    threads = resources.threads(problem.samples.shape[1], problem.workers)
+    cores.finish(jobs, 1 if small or huge else threads, tick)
     tick()
 
 

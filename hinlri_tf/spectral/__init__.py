@@ -1,7 +1,7 @@
 """The grid, transforms and phi functions, in operations that every engine can run."""
 
 from hinlri_tf.spectral.axis import fast_size
-from hinlri_tf.spectral.box import Box, Shape, resample
+from hinlri_tf.spectral.box import Box, Shape
 from hinlri_tf.spectral.flow import Flow
 from hinlri_tf.spectral.functions import (
     abs2,
@@ -14,5 +14,6 @@ from hinlri_tf.spectral.functions import (
     sinc,
     to_real_vector,
 )
+from hinlri_tf.spectral.interpolation import interpolate, resample
 from hinlri_tf.spectral.ops import Operator, Tensor, as_complex, as_real, is_complex, scale
 from hinlri_tf.spectral.spectrum import EDGE, Spectrum

@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.fft
 
 from hinlri_tf.spectral import ops
 from hinlri_tf.spectral.axis import Axis, fast_size
@@ -207,21 +206,3 @@ _box = functools.lru_cache(maxsize=64)(Box)  # So that a grid's arrays are not m
 
 def _along(x: Tensor, shape: Shape, axis: int, function: ops.Operation) -> Tensor:
     return ops.along(x, shape, axis, function) if shape[1:] else function(x)
-
-
-def resample(u: np.ndarray, shape: Shape) -> np.ndarray:
-    """Fourier interpolation of the last axes to another shape.
-
-    The mode N / 2 is taken as a cosine, so that real fields stay real.
-    """
-    for axis, new in enumerate(shape, -len(shape)):
-        if (old := u.shape[axis]) != new:
-            c = np.moveaxis(scipy.fft.fft(u, axis=axis, norm="forward"), axis, 0)
-            k = np.arange(-(min(old, new) // 2), min(old, new) // 2 + 1)
-            kept = (c[k].T * np.where(2 * abs(k) == old, 0.5, 1.0)).T
-            moved = np.zeros((new, *c.shape[1:]), complex)
-            moved[k[1:]] = kept[1:]
-            moved[k[0]] += kept[0]
-            samples = scipy.fft.ifft(np.moveaxis(moved, 0, axis), axis=axis, norm="forward")
-            u = samples if np.iscomplexobj(u) else samples.real
-    return u

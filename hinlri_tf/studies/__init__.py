@@ -17,4 +17,5 @@ NAMES = {
     "tolerance": "checks",
     "grid_error": "checks",
     "planner": "checks",
+    "generated": "checks",
 }

@@ -7,6 +7,8 @@ import threading
 from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any, TypeVar
 
+from hinlri_tf.support import resources
+
 T = TypeVar("T")
 R = TypeVar("R")
 Job = Generator[None, None, R]
@@ -23,11 +25,6 @@ def _lock(process: int) -> "threading.RLock":
 def exclusive() -> "threading.RLock":
     """The lock for work that is done once for all threads. A forked process has its own."""
     return _lock(os.getpid())
-
-
-def available() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def finish(
@@ -65,7 +62,7 @@ def finish(
             errors.append(error)
             stop.set()
 
-    count = min(workers or available(), len(jobs))
+    count = min(workers or resources.cores(), len(jobs))
     helpers = [threading.Thread(target=help_out, daemon=True) for _ in range(count - 1)]
     try:
         for helper in helpers:

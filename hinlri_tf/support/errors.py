@@ -19,6 +19,10 @@ class OutOfReachError(SolverError):
     """No affordable step meets the tolerance."""
 
 
+class DeviceError(RuntimeError):
+    """TensorFlow could not run a step on its GPU."""
+
+
 class AccuracyWarning(UserWarning):
     """The solve ran, but the input suggests that its result may mislead."""
 

@@ -20,6 +20,7 @@ from hinlri_tf.support.lazy import tf
 PathLike = str | os.PathLike[str]
 SETTINGS = "settings.json"  # The file that claims a folder.
 PARTIAL = ".partial-"  # The start of every temporary name.
+LOCK = f"{PARTIAL}lock-"  # That of a writer's lock.
 DAMAGE = (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
 
 

@@ -89,6 +89,8 @@ def _cis(k: Kernel) -> None:
             count = (x * (2 / math.pi / turn)).call("llvm.rint")
             for part in _QUARTER:
                 x = count.call("llvm.fma", -turn * part, x)
+            if turn > 1:  # More is left only of an angle whose last digit is worth a turn.
+                x = x.pick(x.call("llvm.fabs").test(">", 3.9), 0.0, x)
         square, odd, even = x * x, k.constant(0.0), k.constant(0.0)
         for power in range(16, 0, -2):
             sign = (-1) ** (power // 2)

@@ -35,7 +35,9 @@ class Machine:
         target = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
             processor, features, jit=True
         )
-        key = hashlib.sha256(f"{llvmlite.__version__} {target.triple} {features}".encode())
+        key = hashlib.sha256(
+            f"{llvmlite.__version__} {target.triple} {processor} {features}".encode()
+        )
         for name in _SOURCES:
             key.update(pathlib.Path(__file__).with_name(name).read_bytes())
         code = _cached(f"kernels-{key.hexdigest()[:20]}.bin", target)
@@ -54,11 +56,18 @@ def _folders() -> Iterator[pathlib.Path]:
         lambda: os.path.join(tempfile.gettempdir(), f"hinlri-{user}"),
     ):
         with contextlib.suppress(OSError, RuntimeError):
-            folder = pathlib.Path(find())
+            folder = pathlib.Path(find()).expanduser()
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             status = folder.stat()
             if user is None or (status.st_uid == user and not status.st_mode & 0o022):
                 yield folder
+            else:
+                _say(f"others can write to {folder}, so no code is kept there: chmod go-w it")
+
+
+@functools.cache
+def _say(notice: str) -> None:
+    print(f"notice: {notice}", file=sys.stderr)
 
 
 def _cached(name: str, target: Any) -> bytes:
@@ -67,14 +76,14 @@ def _cached(name: str, target: Any) -> bytes:
             stored = (folder / name).read_bytes()
             if hashlib.sha256(stored[_DIGEST:]).digest() == stored[:_DIGEST]:
                 return stored[_DIGEST:]
-    print("notice: compiling HIN-LRI's kernels for this processor, once", file=sys.stderr)
+    _say("compiling HIN-LRI's kernels for this processor, once")
     code = _compile(target)
     for folder in _folders():
         with contextlib.suppress(OSError):
             with files.replacing_local(folder / name) as temporary:
                 pathlib.Path(temporary).write_bytes(hashlib.sha256(code).digest() + code)
             return code
-    print("notice: they could not be kept: set HINLRI_CACHE to a folder", file=sys.stderr)
+    _say("they could not be kept: set HINLRI_CACHE to a folder")
     return code
 
 

@@ -125,7 +125,7 @@ def _row(
 def run(context: Context) -> Result:
     """One timed call for each problem, after two on perturbed fields."""
     columns = [
-        "Example",
+        "Problem",
         "We chose",
         "Error / target",
         "Seconds",

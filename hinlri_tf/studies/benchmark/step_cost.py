@@ -19,7 +19,7 @@ from hinlri_tf.model import store
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Box
 from hinlri_tf.studies.base import Context, Result, in_turns, seconds, step_seconds
-from hinlri_tf.support import cores, figures
+from hinlri_tf.support import figures, resources
 from hinlri_tf.support.tables import Table
 
 
@@ -131,7 +131,7 @@ def _scaling() -> Table:
         for n in (1, None)
     )
     table.add(
-        f"A batch of 16 on {cores.available()} cores",
+        f"A batch of 16 on {resources.cores()} cores",
         "one core",
         f"{one / every:.1f} times as fast",
     )

@@ -17,7 +17,7 @@ from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.tables import Table
 
 _POWERS = (0.6, 1.6)  # A power keeps a share under 1, and a factor over it.
-_MOVED = [name for name in Policy._fields if not name.startswith("blow_up")]
+_MOVED = [name for name in Policy._fields if not name.startswith(("blow_up", "chaotic"))]
 
 
 def _outcome(seed: int, numbers: Policy, truth: np.ndarray) -> tuple[float, float]:

@@ -1,0 +1,147 @@
+"""What the known parts of formulas do in x and in t, found without solving anything.
+
+Two runs that both step over a pulse agree, and so do two grids that alias a lattice alike. So these
+are looked for beforehand. However narrow a feature is, it nearly always lies where some part of its
+formula passes through zero, as t - 3 does in exp(-1e9*(t - 3)^2).
+"""
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.polynomial import chebyshev
+
+from hinlri_tf.language import algebra
+from hinlri_tf.language.parser import Node
+from hinlri_tf.language.values import CONSTANTS, Evaluator
+
+Ranges = Mapping[str, tuple[float, float]]  # The first and the last value of each variable.
+
+_IRREGULAR = np.sort(np.arange(1, 1025) * (np.sqrt(5) - 1) / 2 % 1)  # No period fits these shares.
+_APPROACH = np.outer([-1, 1], 0.5 ** np.arange(8, 44, 1.5)).ravel()  # Distances from a zero.
+_MOST_ZEROS = 256
+_DEGREE = 11  # Of the polynomials that follow a term over a piece of time.
+_NODES = chebyshev.chebpts1(_DEGREE + 1)
+_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
+_MOST_PIECES, _SHORTEST_PIECE = 2**13, 2.0**-40
+_RISE = 1.2  # Of the power from one octave to the next. After a jump or a kink it only falls.
+
+
+class Term:
+    """A part of a formula that depends on the variables alone. They run from 0 to 1 here."""
+
+    def __init__(self, node: Node, numbers: Mapping[str, Any], ranges: Ranges) -> None:
+        self.node, self.numbers = node, {**CONSTANTS, **numbers}
+        self.ranges = {name: ranges[name] for name in ranges if name in _names(node)}
+
+    def _evaluator(self, shares: Mapping[str, Any]) -> Evaluator:
+        places = {name: a + (b - a) * shares[name] for name, (a, b) in self.ranges.items()}
+        known = {**self.numbers, **places}
+        return Evaluator(lambda node: known[node.value])
+
+    def __call__(self, shares: Mapping[str, Any]) -> np.ndarray:
+        """Its values. Where it has none, the run itself will say so."""
+        values = self._evaluator(shares)(self.node)
+        return np.where(np.isfinite(values), values, 0)
+
+    def zeros(self, variable: str, through: Mapping[str, Any]) -> np.ndarray:
+        """Where its parts change sign along lines. Those of the parts that do so least lead."""
+        shares = np.concatenate([[0], _IRREGULAR, [1]])
+        value, found = self._evaluator({**through, variable: shares}), [np.zeros(0)]
+        for part in set(algebra.walk(self.node)):
+            if variable in _names(part):
+                f = np.atleast_2d(np.real(value(part)))
+                with np.errstate(all="ignore"):
+                    line, i = np.nonzero((f[:, :-1] < 0) != (f[:, 1:] < 0))
+                    between = f[line, i] / (f[line, i] - f[line, i + 1])
+                zeros = shares[i] + between * (shares[i + 1] - shares[i])
+                found.append(zeros[np.isfinite(zeros)])
+        found.sort(key=lambda zeros: (zeros.size, zeros.tolist()))
+        return np.array(list(dict.fromkeys(np.concatenate(found).round(14)))[:_MOST_ZEROS])
+
+    @functools.cached_property
+    def anchors(self) -> dict[str, np.ndarray]:
+        """Columns of two points to draw lines through: where it stands out most, and any other."""
+        anywhere = dict(zip(self.ranges, (0.47, 0.56, 0.39, 0.61), strict=False))
+        places = []
+        for name in self.ranges:
+            zeros = self.zeros(name, anywhere)[:4]
+            places.append(np.concatenate([_IRREGULAR[50::128], zeros, zeros + 3e-4]))
+        values = self(dict(zip(self.ranges, np.ix_(*places), strict=True)))
+        best = np.unravel_index(np.abs(values - np.median(values)).argmax(), values.shape)
+        return {
+            name: np.array([[shares[index]], [anywhere[name]]])
+            for name, shares, index in zip(self.ranges, places, best, strict=True)
+        }
+
+    def finest_mode(self, axis: str, points: int, share: float) -> int:
+        """The highest mode of a lattice or a bump with this share of its norm, on so many points.
+
+        Beyond it the spectrum only falls, so that two grids which hold it show what they miss.
+        """
+        line = (self.anchors[axis] + np.arange(points) / points) % 1
+        values = self({**self.anchors, axis: line})
+        power = np.abs(scipy.fft.fft(values / (np.abs(values).max() or 1.0))) ** 2
+        total = power.sum(-1).max()
+        power = power[:, 1 : points // 2 + 1] + power[:, : points // 2 - 1 : -1]
+        starts = 2 ** np.arange(points.bit_length() - 2)
+        octaves = np.add.reduceat(power, starts - 1, -1)
+        before = np.pad(octaves[:, :-1], ((0, 0), (1, 0)))
+        rising = np.flatnonzero(np.any(octaves > _RISE * before + share**2 * total, 0))
+        if not rising.size:
+            return 0
+        first = starts[rising[-1]]
+        last = power[:, first - 1 : 2 * first - 1].max(0)
+        return int(first + np.flatnonzero(last >= last.max() / 2)[-1])
+
+    def breaks(self, accuracy: float) -> np.ndarray:
+        """The starts of pieces of time, halved until a polynomial follows it on each."""
+        others = self.anchors if len(self.ranges) > 1 else {}
+
+        def along(shares: np.ndarray) -> np.ndarray:
+            return self({**others, "t": shares.reshape(1, -1)}).reshape(-1, *shares.shape)
+
+        near = np.add.outer(self.zeros("t", others), _APPROACH).ravel()
+        checks = np.unique(np.concatenate([_IRREGULAR, near[(near > 0) & (near < 1)]]))
+        truth = along(checks)
+        allowed = accuracy * np.trapezoid(np.abs(truth), checks).max()
+        noise = 1e-13 * np.abs(truth).max()
+        starts, length, found = np.zeros(1), 1.0, []
+        while 0 < starts.size < _MOST_PIECES and length > _SHORTEST_PIECE:
+            series = along(starts[:, None] + length * (_NODES + 1) / 2) @ _FIT
+            misses = np.abs(series[..., -2:]).max((0, 2))
+            piece = starts.searchsorted(checks, "right") - 1
+            inside = (piece >= 0) & (checks < starts[piece] + length)
+            piece = piece[inside]
+            basis = chebyshev.chebvander(2 * (checks[inside] - starts[piece]) / length - 1, _DEGREE)
+            fitted = np.sum(series[:, piece] * basis, -1)
+            np.maximum.at(misses, piece, np.abs(fitted - truth[:, inside]).max(0))
+            plain = misses <= allowed / length + noise
+            found.append(starts[plain])
+            length /= 2
+            starts = np.add.outer(starts[~plain], [0, length]).ravel()
+        return np.concatenate([*found, starts])
+
+
+def _names(node: Node) -> set[str]:
+    return {value for kind, value in algebra.leaves(node) if kind in ("name", "parameter")}
+
+
+def terms(trees: Sequence[Node], numbers: Mapping[str, Any], ranges: Ranges) -> list[Term]:
+    """The summands and factors that hold no field and no array, each once."""
+    known = {*CONSTANTS, *numbers, *ranges}
+
+    def within(node: Node) -> Iterator[Node]:
+        varying = [part for part in node.parts if _names(part) & set(ranges)]
+        is_multiple = node.kind == "*" and len(varying) == 1
+        is_scaled = is_multiple or (node.kind == "/" and node.parts[1] not in varying)
+        if algebra.has(node, "field") or _names(node) - known or node.kind == "+" or is_scaled:
+            for part in varying:
+                yield from within(part)
+        elif _names(node) & set(ranges):
+            yield node
+
+    nodes = dict.fromkeys(node for tree in trees for node in within(tree))
+    return [Term(node, numbers, ranges) for node in nodes]

@@ -1,0 +1,71 @@
+"""A run's fields at a few times, and their distance from those on another grid."""
+
+import pathlib
+
+import numpy as np
+import scipy.fft
+
+from hinlri_tf.planning import estimate
+from hinlri_tf.running.problem import Fields
+from hinlri_tf.running.run import Run
+from hinlri_tf.running.sinks import Sink
+from hinlri_tf.spectral import resample
+
+
+class Sample(Sink):
+    """Takes a run's fields at some of its saved times, and keeps them in any journal.
+
+    Attributes:
+      fields: Those of the equation, without time derivatives, as (batch, times, fields, *shape).
+    """
+
+    def __init__(self, run: Run, times: np.ndarray) -> None:
+        self._run, problem = run, run.problem
+        self._notes, self.durable = problem.journal, bool(problem.journal)
+        self._indices = np.flatnonzero(np.isin(problem.times, times))
+        size = (problem.batch, self._indices.size, len(problem.system.orders), *problem.shape)
+        self.fields, self._taken = np.empty(size, problem.samples.dtype), np.zeros(size[:2], bool)
+        for place in np.ndindex(*size[:2]):
+            if self._notes and (kept := self._notes.recall(self._name(*place))):
+                self.fields[place], self._taken[place] = kept[0], True
+        if not self._taken.all() or not run.steps:
+            run.deliver(self)
+
+    def _name(self, field: int, time: int) -> pathlib.Path:
+        assert self._notes
+        run = self._run
+        return self._notes.name(run.problem.shape, *run.plan.definition, int(field), int(time))
+
+    def take(self, part: slice, index: int, fields: Fields) -> None:
+        u = np.stack([fields[name] for name in self._run.problem.system.orders], 2)
+        for time in range(*self._indices.searchsorted([index, index + u.shape[1]])):
+            self.fields[part, time], self._taken[part, time] = (
+                u[:, self._indices[time] - index],
+                True,
+            )
+            if self._notes:
+                for field in range(part.start, part.stop):
+                    self._notes.keep(self._name(field, time), self.fields[field, time], [])
+
+    def written(self, part: slice) -> int:
+        missing = self._indices[~self._taken[part].all(axis=0)]
+        return int(missing.min(initial=self._run.problem.times.size))
+
+    def distances(self, coarse: np.ndarray) -> np.ndarray:
+        """A batch's largest relative L2 distance at each time from such fields on a coarser grid.
+
+        It counts the modes that those lack. At the start the samples are exact, and it is 0.
+        """
+        fine, shape, axes = self.fields, coarse.shape[3:], tuple(range(2, coarse.ndim - 1))
+        lacking = np.zeros(fine.shape[3:], bool)
+        modes = np.ix_(*(scipy.fft.fftfreq(m, 1 / m) for m in fine.shape[3:]))
+        for k, n in zip(modes, shape, strict=True):
+            lacking |= 2 * np.abs(k) > n + 0.5
+        errors, sizes = [], []
+        for u, v in zip(coarse.swapaxes(0, 1), fine.swapaxes(0, 1), strict=True):
+            power = np.abs(scipy.fft.fftn(v, axes=axes, norm="forward")) ** 2
+            within = np.mean(np.abs(resample(v, shape) - u) ** 2, axes).sum(1)
+            errors.append(within + (power * lacking).sum((1, *axes)))
+            sizes.append(power.sum((1, *axes)))
+        distances = estimate.relative(np.sqrt(errors), np.sqrt(sizes), self._run.largest)
+        return np.append(0, distances.max(1)[1:])

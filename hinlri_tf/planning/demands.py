@@ -1,0 +1,64 @@
+"""What a problem's formulas demand of its steps and its grid, before any run."""
+
+import numpy as np
+
+from hinlri_tf.engines import SMALLEST_NORM
+from hinlri_tf.language import features
+from hinlri_tf.language.parser import Node, parse
+from hinlri_tf.language.values import AXES
+from hinlri_tf.running.problem import Problem
+
+_LINE = {1: 2**14, 2: 2**12, 3: 2**10}  # The points on which a term is examined along an axis.
+_PROBED_TIMES = 7
+
+
+def _terms(problem: Problem, trees: list[Node], times: np.ndarray) -> list[features.Term]:
+    system = problem.system
+    sides = zip(AXES, system.origins, system.lengths, strict=False)
+    ranges = {axis: (origin, origin + length) for axis, origin, length in sides}
+    return features.terms(trees, system.parameters, ranges | {"t": (times[0], times[-1])})
+
+
+def breaks(problem: Problem, accuracy: float) -> np.ndarray:
+    """Shares of the run, from 0 to 1, between which every coefficient and source is plain in t.
+
+    They crowd round pulses and switches, and follow a fast drive.
+    """
+    found = [np.array([0.0, 1.0])]
+    if "t" in problem.system.uses("name"):
+        terms = _terms(problem, problem.system.trees, problem.times)
+        found += [term.breaks(accuracy) for term in terms if "t" in term.ranges]
+    return np.unique(np.concatenate(found))
+
+
+def is_switched_on(problem: Problem, breaks: np.ndarray) -> bool:
+    """Whether a field starts from next to nothing, beside what a source will make of it later."""
+    equation, grid = problem.equation, problem.grid.on(problem.shape)
+    if not equation.timed or equation.conservative:
+        return False
+    nothing, rates = grid.split(np.zeros((1, grid.size), complex))[0], [0.0]
+    for share in np.quantile(breaks, (np.arange(_PROBED_TIMES) + 0.4) / _PROBED_TIMES):
+        with np.errstate(all="ignore"):
+            source = equation.nonlinear(grid, grid.join(nothing, problem.time_at(share)))
+            rates.append(float(np.nan_to_num(grid.mass(source), posinf=0).max()))
+    faint = (SMALLEST_NORM * problem.span) ** 2 * max(rates)
+    return bool(grid.mass(problem.state).min() <= faint)
+
+
+def modes(problem: Problem, share: float) -> np.ndarray:
+    """On each axis, the highest mode of a lattice or a bump in the equation or the initial fields.
+
+    A feature with less than this share of its term's norm is left out.
+    """
+    formulas = [parse(x) for x in problem.initial.values() if isinstance(x, str)]
+    terms = _terms(problem, formulas, problem.times[:1])
+    if problem.system.uses("name"):
+        terms += _terms(problem, problem.system.trees, problem.times)
+    dimension = len(problem.system.lengths)
+    points = max(_LINE[dimension], 2 ** (2 * max(problem.shape, default=1)).bit_length())
+    found = np.zeros(dimension, int)
+    for term in terms:
+        for index, axis in enumerate(AXES[:dimension]):
+            if axis in term.ranges:
+                found[index] = max(found[index], term.finest_mode(axis, points, share))
+    return found

@@ -1,0 +1,99 @@
+"""The points on each axis: a first guess from the formulas, and finer ones."""
+
+import math
+
+import numpy as np
+import numpy.typing as npt
+
+from hinlri_tf.language import algebra
+from hinlri_tf.planning import constants, demands
+from hinlri_tf.running.problem import Problem
+from hinlri_tf.spectral import Box, Shape, fast_size
+from hinlri_tf.support import limits
+
+_SURVEYED = {1: 2**15, 2: 2**9, 3: 2**6}  # Points on each axis, to see a formula's spectrum.
+_FEWEST = {1: 32, 2: 32, 3: 16}
+
+
+def text(shape: Shape) -> str:
+    """A shape in a message."""
+    return " x ".join(map(str, shape))
+
+
+def is_affordable(problem: Problem, shape: Shape) -> bool:
+    """Whether it is within the limits."""
+    samples = problem.batch * len(problem.initial) * math.prod(shape)
+    return math.prod(shape) <= limits.MAX_POINTS and samples <= limits.MAX_BATCH_SAMPLES
+
+
+def at_least(points: npt.ArrayLike) -> Shape:
+    """A shape that transforms quickly."""
+    sizes = np.ceil(points).astype(int).tolist()
+    return tuple(fast_size(n, 8 if sizes[1:] else 16) for n in sizes)
+
+
+def finer(shape: Shape, crowded: npt.ArrayLike = True, otherwise: float = 1.0) -> Shape:
+    """The next grid: clearly finer on the crowded axes, and by a factor on the others."""
+    if not shape[1:]:
+        return at_least([2 * shape[0]])
+    return at_least(np.where(crowded, 1.5, otherwise) * shape)
+
+
+def _tails(grid: Box, c: np.ndarray) -> list[np.ndarray]:
+    """On each axis, the largest share of a field's norm at each |k| and beyond."""
+    power = sum(np.abs(x) ** 2 for x in grid.split(c * np.sqrt(grid.multiplicity))[0])
+    power = np.reshape(power, (-1, *grid.shape))
+    tails = []
+    for index, axis in enumerate(grid.axes):
+        lines = np.moveaxis(power, index + 1, -1).reshape(len(power), -1, axis.size).sum(1)
+        levels = np.array([np.bincount(np.abs(axis.k).astype(int), line) for line in lines])
+        tail = np.cumsum(levels[:, ::-1], -1)[:, ::-1]
+        tails.append(np.sqrt(np.max(tail / (tail[:, :1] + 1e-300), 0)))
+    return tails
+
+
+def beyond(grid: Box, c: np.ndarray, reach: float) -> np.ndarray:
+    """On each axis, the largest share of a field's norm past this share of the modes."""
+    return np.array([tail[min(int(reach * tail.size), tail.size - 1)] for tail in _tails(grid, c)])
+
+
+def first(problem: Problem) -> tuple[Shape, bool]:
+    """The grid to begin with, and whether the initial fields are smooth."""
+    system, dimension = problem.system, len(problem.system.lengths)
+    given = [x.shape[1:] for x in problem.initial.values() if not isinstance(x, str)]
+    given += [x.shape for x in system.arrays.values()]
+    points, smooth = (np.array(given[0]), True) if given else _holding_the_fields(problem)
+    # The harmonics of a fine feature could pass over the outermost modes of two grids.
+    degree = max(algebra.degree(tree) for tree in system.trees)
+    needed = (min(max(degree, 1.5), 3) + 1) * demands.modes(problem, problem.tolerance / 4) + 2
+    if given and np.all(points >= needed):
+        return given[0], smooth
+    shape = at_least(np.maximum(np.maximum(points, needed), _FEWEST[dimension]))
+    # Room is left for the finer grid that checks it.
+    while not is_affordable(problem, finer(shape, False, constants.LEAST_FINER)):
+        smaller = at_least(np.where(np.array(shape) == max(shape), 0.85, 1) * shape)
+        if smaller == shape:
+            break
+        shape = smaller
+    return shape, smooth
+
+
+def _holding_the_fields(problem: Problem) -> tuple[np.ndarray, bool]:
+    """Points that hold the initial fields to the tolerance or, unless they are smooth, roughly."""
+    dimension = len(problem.system.lengths)
+    most = (_SURVEYED[dimension],) * dimension
+    fields = problem.sampled(most).values()
+    box = Box.of(most, False, len(fields))
+    c = box.join([box.to_spectral(u.reshape(len(u), -1), most) for u in fields], None)
+    share = problem.tolerance / 4
+    tails = _tails(box, c)
+    wanted, halfway, coarse = (
+        np.array([np.count_nonzero(tail > level) for tail in tails])
+        for level in (share, math.sqrt(share), 0.03)
+    )
+    # Twice the digits take a smooth field at most twice the modes, or little more.
+    slow = wanted > constants.SLOW_TAIL * np.maximum(halfway, 4)
+    if dimension == 1:
+        slow |= wanted > most[0] / 4
+    points = 2.2 * np.where(slow, np.minimum(coarse, 4 * _FEWEST[dimension]), wanted)
+    return points, not slow.any()

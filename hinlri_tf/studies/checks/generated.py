@@ -1,0 +1,143 @@
+"""Whether `tolerance` is met at every saved time, on generated equations and on the presets.
+
+Seeds from 100,000 up are for mending the solver. The study takes those from 0.
+"""
+
+import concurrent.futures
+import math
+import multiprocessing
+import time
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hinlri_tf.api.arguments import system_in
+from hinlri_tf.api.solution import Solution
+from hinlri_tf.api.solve import demo_arguments, solve
+from hinlri_tf.engines import SMALLEST_NORM
+from hinlri_tf.equations.presets import PRESETS
+from hinlri_tf.language import values
+from hinlri_tf.spectral import resample
+from hinlri_tf.studies.base import Context, Result
+from hinlri_tf.studies.checks import manufactured
+from hinlri_tf.support import figures
+from hinlri_tf.support.errors import AccuracyWarning, SolverError
+from hinlri_tf.support.tables import Table
+
+_PRESETS = [name for name, p in PRESETS.items() if np.ndim(p.length) == 0 and name != "gnlse"]
+_PRESET_EVERY = 8
+
+
+class Outcome(NamedTuple):
+    """One case. Its error is over the tolerance, and NaN if it was refused."""
+
+    kind: str
+    tolerance: float
+    error: float
+    warned: bool
+    seconds: float
+
+
+def _preset(seed: int) -> dict[str, Any]:
+    """A demo of another size and duration."""
+    rng, name = np.random.default_rng([seed, 3]), _PRESETS[seed // _PRESET_EVERY % len(_PRESETS)]
+    call = demo_arguments(name)
+    u0, size = call["u0"], round(rng.uniform(0.7, 1.2), 3)
+    fields = u0 if isinstance(u0, dict) else {"u": u0}
+    return call | {
+        "u0": {name: f"{size}*({text})" for name, text in fields.items()},
+        "t_final": call["t_final"] * rng.uniform(0.03, 0.25),
+        "tolerance": 10 ** rng.uniform(-6, -2),
+        "snapshots": int(rng.choice([2, 7, 30])),
+        "num_points": "auto" if rng.random() < 0.5 else call["num_points"],
+    }
+
+
+def _norms(fields: list[np.ndarray]) -> np.ndarray:
+    """The joint norm at each time."""
+    return np.sqrt(sum(np.mean(np.abs(u).reshape(len(u), -1) ** 2, 1) for u in fields))
+
+
+def _error(found: list[np.ndarray], truth: list[np.ndarray], peak: float) -> float:
+    distances = _norms([u - v for u, v in zip(found, truth, strict=True)])
+    return float(np.max(distances / np.maximum(_norms(truth), SMALLEST_NORM * peak + 1e-300)))
+
+
+def _against_the_formula(found: Solution, case: manufactured.Case) -> float:
+    system = system_in(case.call)
+
+    def exact(times: np.ndarray, shape: tuple[int, ...]) -> list[np.ndarray]:
+        places = {"t": times.reshape(-1, *[1] * len(shape)), **system.coordinates(shape)}
+        samples = (values.sample(case.exact[name], places) for name in system.orders)
+        return [np.broadcast_to(u, (times.size, *shape)) for u in samples]
+
+    shape = found.u.shape[1:]
+    peak = _norms(exact(np.linspace(0, found.t[-1], 4001), (7,) * len(shape))).max()
+    return _error([found.fields[name] for name in system.orders], exact(found.t, shape), peak)
+
+
+def _against_a_finer_run(found: Solution, call: dict[str, Any]) -> float:
+    """By ever shorter fixed steps, on twice the points if the grid was the solver's choice."""
+    points = found.x.size * (2 if call["num_points"] == "auto" else 1)
+    names, dt, before = system_in(call).orders, found.t[-1] / found.steps / 2, None
+    for _ in range(10):
+        fixed: dict[str, Any] = {
+            "tolerance": None,
+            "dt": dt,
+            "num_points": points,
+            "method": "etdrk4",
+        }
+        fields, dt = solve(**call | fixed).fields, dt / 1.9
+        truth = [fields[name] for name in names]
+        if before and _error(before, truth, 0) < call["tolerance"] / 10:
+            # At the start the samples are exact, and their interpolant need not be.
+            later = [resample(found.fields[name][1:], (points,)) for name in names]
+            return _error(later, [u[1:] for u in truth], _norms(truth).max())
+        before = truth
+    raise RuntimeError(f"the reference of {call['equation']} does not converge")
+
+
+def outcome(seed: int) -> Outcome:
+    """Solves one case."""
+    case = manufactured.case(seed) if seed % _PRESET_EVERY else None
+    kind, call = (case.kind, case.call) if case else ("presets, 1-D", _preset(seed))
+    call, start = call | {"periodic": True, "workers": 1}, time.perf_counter()
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = solve(**call)
+    except SolverError:
+        return Outcome(kind, call["tolerance"], math.nan, False, time.perf_counter() - start)
+    seconds, warned = (
+        time.perf_counter() - start,
+        AccuracyWarning in {w.category for w in caught or []},
+    )
+    with warnings.catch_warnings(action="ignore"):
+        error = _against_the_formula(found, case) if case else _against_a_finer_run(found, call)
+    return Outcome(kind, call["tolerance"], error / call["tolerance"], warned, seconds)
+
+
+def run(context: Context) -> Result:
+    if context.quick:
+        outcomes = list(map(outcome, range(12)))
+    else:  # In processes, since threads share their warnings.
+        spawn = multiprocessing.get_context("spawn")
+        with concurrent.futures.ProcessPoolExecutor(context.threads, spawn) as pool:
+            outcomes = list(pool.map(outcome, range(1000)))
+    table = Table(
+        "The true error over the tolerance, at the worst saved time",
+        ["Equations", "Cases", "Within it", "Median", "Worst", "Warned", "Refused", "Longest, s"],
+    )
+    figure, (plot,) = figures.panels(1, 1)
+    kinds = sorted({o.kind.partition(",")[0] for o in outcomes})
+    for kind in (*kinds, "1-D", "2-D", "3-D", "all"):
+        if mine := [o for o in outcomes if kind in (*o.kind.split(", "), "all")]:
+            errors = np.array([o.error for o in mine])
+            counts = int(np.sum(errors <= 1)), np.nanmedian(errors), np.nanmax(errors)
+            doubts = sum(o.warned for o in mine), int(np.isnan(errors).sum())
+            table.add(kind, len(mine), *counts, *doubts, max(o.seconds for o in mine))
+            if kind in kinds:
+                plot.loglog([o.tolerance for o in mine], errors.clip(1e-6), ".", label=kind)
+    plot.axhline(1, color="k", linewidth=0.8)
+    figures.label(plot, "True error over tolerance", "tolerance", "ratio")
+    return Result([table], figure)

@@ -1,0 +1,49 @@
+"""The cores and the memory that this process may use, which in a container are not the host's."""
+
+import contextlib
+import functools
+import math
+import os
+import pathlib
+from collections.abc import Iterator
+
+_GROUPS, _MEMBERSHIP = pathlib.Path("/sys/fs/cgroup"), pathlib.Path("/proc/self/cgroup")
+_BYTES_PER_SAMPLE = 550  # What a run of cubic NLS takes in three dimensions, with its padding.
+
+
+def _limits(controller: str, *names: str) -> Iterator[list[float]]:
+    """The numbers in these files of each of Linux's control groups that holds the process."""
+    folders = {_GROUPS, _GROUPS / controller}
+    with contextlib.suppress(OSError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            own = pathlib.PurePosixPath(line.split(":", 2)[-1].lstrip("/"))
+            roots = (_GROUPS, _GROUPS / controller)
+            folders |= {root / group for root in roots for group in (own, *own.parents)}
+    for folder in folders:
+        with contextlib.suppress(OSError, ValueError):  # No limit is "max", or -1.
+            numbers = [float(x) for name in names for x in (folder / name).read_text().split()]
+            if min(numbers) > 0:
+                yield numbers
+
+
+@functools.cache
+def _quotas() -> tuple[float, float]:
+    """Cores and bytes, in either version of the control groups."""
+    times = [*_limits("cpu", "cpu.max"), *_limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
+    sizes = [*_limits("memory", "memory.max"), *_limits("memory", "memory.limit_in_bytes")]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        sizes.append([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")])
+    cores = min((math.ceil(quota / period) for quota, period in times), default=math.inf)
+    return cores, min((size for (size,) in sizes), default=math.inf)
+
+
+def cores() -> int:
+    """The number of cores."""
+    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(min(own or 1, _quotas()[0]))
+
+
+def threads(samples: int, workers: int | None) -> int:
+    """How many runs of so many samples to make at once, within two thirds of the memory."""
+    fitting = _quotas()[1] * 2 / 3 / (_BYTES_PER_SAMPLE * samples)
+    return max(1, int(min(workers or cores(), fitting)))
