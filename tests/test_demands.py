@@ -135,6 +135,15 @@ def test_a_shock_is_reported_with_its_time():
     assert relative(before.u[-1], np.sin(before.x - 0.8 * before.u[-1])) < 1e-4
 
 
+def test_a_slow_collapse_is_reported_and_solitons_are_not():
+    box = {"length": 40, "origin": -20, "periodic": True}
+    with pytest.raises(SolverError, match="may be singular") as caught:
+        solve("2*exp(-x^2)", "u_t + u_xxx + 5*u^4*u_x = 0", 1, **box)
+    assert 0.04 < caught.value.time < 0.06
+    found = solve("1.5*sech(1.5*(x + 5))", "mkdv", 3, tolerance=1e-3, **box)
+    assert relative(found.u[-1], 1.5 / np.cosh(1.5 * (found.x - 1.75))) < 1e-3
+
+
 def test_a_peakon_is_refused_or_warned_about():
     with pytest.raises(SolverError, match="may be singular"):
         solve(**PEAKON)

@@ -42,6 +42,7 @@ GRADING_GAIN, FEW_PIECES = 4, 32
 # The scout moves on when this share of the norm is in the outermost modes. Less would take it
 # steps as careful as the solve's.
 SCOUTED_SPILL = 1e-3
+SCOUTED_NOISE = 1e-3  # Of that share: each step's error, which must not itself crowd the grid.
 SCOUTING_WORK = 3e6  # A few seconds.
 SCOUTING_SETUP = 30  # What a new grid costs, in steps.
 # A singularity takes so many finer grids, the last two within this share of the time so far.

@@ -32,7 +32,8 @@ def _until_crowded(problem: Problem, spill: float, budget: float) -> tuple[March
     """The march of the largest field, which has left its first grid if crowded; and its work."""
     grid, field = problem.grid.on(problem.shape), int(problem.grid.mass(problem.state).argmax())
     schedule = Schedule.of(problem.times, problem.span / constants.LEAST_STEPS)
-    plan = Plan(LAWSON5, schedule, (grid, problem.grid.widened(1)), spill, spill / 30, 1e-2)
+    grids, local = (grid, problem.grid.widened(1)), constants.SCOUTED_NOISE * spill
+    plan = Plan(LAWSON5, schedule, grids, spill, local, first=1e-2)
     march = March(problem, plan, slice(field, field + 1))
     each = cost.of_step(problem.equation, grid, LAWSON5)
     for _ in march.job(1, _Nobody()):
@@ -45,7 +46,8 @@ def scouted(problem: Problem) -> Shape:
     """The grid on which it ends, from the problem's own, as far as its budget takes it.
 
     Raises:
-      OutOfReachError: It was still taking ever finer grids, at nearly one time.
+      OutOfReachError: It was still taking finer grids: at nearly one time, or ever sooner and with
+        no end in sight.
     """
     start, end = problem.times[[0, -1]]
     here = problem.but(times=np.array([start, end]), conserve=False)
@@ -67,7 +69,11 @@ def scouted(problem: Problem) -> Shape:
         here = here.but(initial=initial, shape=finer, times=np.array([time, end]))
     if march.place.landed or march.failure or len(crowded_at) < constants.SINGULAR_GRIDS:
         return here.shape
-    if abs(time - crowded_at[-2]) > constants.SINGULAR_SPREAD * abs(time - start):
+    # The time that each of the last grids has lasted.
+    earlier, before, last = np.abs(np.diff([*crowded_at[-3:], time]))
+    sudden = before + last <= constants.SINGULAR_SPREAD * abs(time - start)
+    endless = work * abs(end - time) > constants.HOPELESS_WORK * last > 0
+    if not sudden and not (endless and earlier > before > last):
         return here.shape
     remedy = (
         f"it outgrew every grid up to {shapes.text(here.shape)} points, and may be singular there, "

@@ -44,7 +44,7 @@ class _Draw:
         self.modes = 0  # The highest that has been used.
 
     def any_of(self, options: Sequence[T]) -> T:
-        return options[self.rng.integers(len(options))]
+        return options[int(self.rng.integers(len(options)))]
 
     def number(self, low: float, high: float) -> float:
         """One of two digits, spread evenly on a log scale."""
