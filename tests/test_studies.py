@@ -164,7 +164,7 @@ def test_benchmark(context):
     assert all(row[4] <= row[1] for row in summary.rows)
     assert all(np.isfinite(step_cost.run(context, ["qnls"]).tables[0].rows[0][1:]))
     memory = [row[3] for row in long_runs.run(context).tables[0].rows if row[2] == "memory"]
-    assert len(memory) == 3 and max(memory) < 1.3
+    assert len(memory) == 1 and memory[0] < 1.3
 
 
 def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):

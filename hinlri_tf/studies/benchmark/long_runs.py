@@ -59,7 +59,7 @@ def run(context: Context) -> Result:
             (many, "members", count, {"snapshots": 41}),
             (many, "snapshots", 21, {"members": count}),
         ],
-        [],
+        [(one, "snapshots", 100, {})],
     ):
         large, small = (job(**{name: n}, **rest) for n in (10 * size, size))
         what = "A `.nc` file" if job is one else "An ensemble"
