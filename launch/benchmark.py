@@ -2,14 +2,22 @@
 
 hinlri benchmark [--part=people] [--equations=cnls] [--budget=20] [--quick]
 
-rkstiff, exponax and gnlse take part if they are installed.
+rkstiff, exponax, gnlse and XMDS2 take part if they are installed.
 """
 
 from absl import flags
 
 from launch import common
 
-_PARTS = ["people", "work_precision", "formulas", "step_cost", "long_runs"]
+_PARTS = [
+    "people",
+    "typed",
+    "supercontinuum",
+    "work_precision",
+    "formulas",
+    "step_cost",
+    "long_runs",
+]
 _EQUATIONS = flags.DEFINE_list("equations", common.EQUATIONS, "For work_precision and step_cost.")
 _PART = flags.DEFINE_enum("part", "all", ["all", *_PARTS], "What to measure.")
 _BUDGET = flags.DEFINE_float(
@@ -26,7 +34,15 @@ flags.register_validator(
 
 def main(_: list[str]) -> None:
     from hinlri_tf.studies.base import Context, publish
-    from hinlri_tf.studies.benchmark import formulas, long_runs, people, step_cost, work_precision
+    from hinlri_tf.studies.benchmark import (
+        formulas,
+        long_runs,
+        people,
+        step_cost,
+        supercontinuum,
+        typed,
+        work_precision,
+    )
     from hinlri_tf.support import files
 
     folder = files.local(_OUTPUT.value, "--output") / ("quick" if _QUICK.value else "")
@@ -34,6 +50,8 @@ def main(_: list[str]) -> None:
     budget = context.pick(_BUDGET.value, 1.0)
     parts = {
         "people": lambda: people.run(context),
+        "typed": lambda: typed.run(context),
+        "supercontinuum": lambda: supercontinuum.run(context),
         "work_precision": lambda: work_precision.run(context, _EQUATIONS.value, budget),
         "formulas": lambda: formulas.run(context, budget / 8),
         "step_cost": lambda: step_cost.run(context, _EQUATIONS.value),

@@ -11,6 +11,9 @@ SNAPSHOTS = flags.DEFINE_integer(
 _PASSED_ON: list[flags.FlagHolder[Any]] = [
     DT,
     flags.DEFINE_float("tolerance", None, "The relative L2 error to reach; 1e-4 without --dt."),
+    flags.DEFINE_float(
+        "padding", None, "The points of products over the grid's; 1 is collocation."
+    ),
     flags.DEFINE_string("method", None, "hinlri, midpoint, krogstad or another scheme."),
     flags.DEFINE_string("model", None, "A training run's folder; the shipped weights by default."),
     flags.DEFINE_bool("conserve", None, "Whether to restore mass and Hamiltonian every step."),

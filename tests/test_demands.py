@@ -26,6 +26,11 @@ def test_a_pulse_in_time(width, method):
     np.testing.assert_allclose(found.u[:, 0], exact, rtol=1e-6)
 
 
+def test_the_time_gathers_no_round_off():
+    found = solve("0", "u_t = cos(t - 1e6)", 1e6 + 1, 1e-5, t_start=1e6, num_points=4)
+    np.testing.assert_allclose(found.u[-1], math.sin(1), rtol=1e-9)
+
+
 def test_a_pulse_in_a_potential_backwards():
     found = solve("1", "i*u_t + u_xx = 1e4*sech(1e4*(t + 0.4))*u", -1, tolerance=1e-7)
     np.testing.assert_allclose(found.u[-1], -1, atol=1e-7)

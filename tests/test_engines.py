@@ -20,7 +20,9 @@ def noise(size):
     return np.random.default_rng(size).normal(size=(size, 2)) @ [1, 1j]
 
 
-@pytest.mark.parametrize("n", [2, 4, 6, 10, 16, 18, 30, 50, 64, 96, 144, 270, 640, 750, 4096])
+@pytest.mark.parametrize(
+    "n", [2, 4, 6, 10, 16, 18, 30, 50, 64, 96, 144, 270, 640, 750, 4096, 98, 3 * 2**16]
+)
 def test_transforms(n):
     def transforms(z):
         return [ops.fft(z), ops.ifft(z), ops.rfft(ops.real(z)), ops.irfft(z[..., : n // 2 + 1], n)]
@@ -30,19 +32,57 @@ def test_transforms(n):
         assert relative(native, plain) < 2e-15
 
 
+@pytest.mark.parametrize("padding", [1, 1.3, None])
+@pytest.mark.parametrize("real", [True, False])
 @pytest.mark.parametrize(
-    ("shape", "real"), [((6, 20), True), ((22, 10), False), ((8, 12, 18), True)]
+    "shape", [(6, 20), (42, 10), (4, 4, 4), (8, 12, 18), (450, 300), (50, 60, 54)]
 )
-def test_transforms_in_more_dimensions(shape, real):
+def test_transforms_in_more_dimensions(shape, real, padding):
     box = Box.of(shape, real)
+    box = box.padded_by(padding, shape) if padding else box
     points = box.points(2)
     c = box.to_spectral(noise(np.prod(shape)).real[None], shape)
 
     def square(c):
-        return [u := box.to_physical(c, points), box.to_spectral(u * u, points)]
+        u = box.to_physical(c, points)
+        return [u, box.to_spectral(u * u, points), ops.reduce_sum(u * u, -1, keepdims=True)]
 
-    for native, plain in zip(Program(square, [Row(box.size, True)])(c), square(c), strict=True):
-        assert relative(native, plain) < 3e-15
+    program = Program(square, [Row(box.size, True)])
+    alone, shared = program(c), program(c, threads=3)
+    for native, again, plain in zip(alone, shared, square(c), strict=True):
+        assert relative(native, plain) < 5e-15 and np.array_equal(native, again)
+
+
+@pytest.mark.parametrize("size", [2049, 5000, 2**15 + 3])
+def test_long_rows_that_overlap_are_not_overwritten(size):
+    def shuffled(x, count):
+        def once(x, count):
+            front, back = x[..., :-7], x[..., 7:]
+            x = ops.concat([ops.cos(back) + front * 0.5, 2 * x[..., :7]], -1)
+            return x / ops.reduce_max(ops.absolute(x), -1, keepdims=True) + x[..., -1:], count - 1
+
+        return [ops.while_loop(lambda x, count: count > 0, once, (x, count))[0]]
+
+    x = noise(size).real
+    (native,) = Program(shuffled, [Row(size), Row()])(x, 3, threads=2)
+    assert relative(native, shuffled(x[None], 3)[0]) < 1e-14
+
+
+def test_exponentials_of_any_number():
+    x = np.append(np.linspace(-760, 720, 4001), [np.inf, -np.inf, np.nan, 0, 1e-20])
+    (native,) = Program(lambda x: [ops.exp(x)], [Row(x.size)])(x)
+    with np.errstate(over="ignore"):
+        np.testing.assert_allclose(native, np.exp(x), rtol=5e-16, atol=1e-322)
+
+
+def test_one_run_is_the_same_on_any_number_of_cores():
+    trap = "i*u_t + laplacian(u)/2 = (x^2 + y^2)/2*u + abs(u)^2*u"
+    call = {"length": (16, 16), "origin": -8, "num_points": 192, "snapshots": 3}
+    for how in ({"dt": 0.01, "method": "strang"}, {"tolerance": 1e-5}):
+        one, more = (
+            solve("exp(-(x - 1)^2 - 9*y^2)", trap, 0.1, workers=n, **call, **how) for n in (1, 5)
+        )
+        assert np.array_equal(one.u, more.u) and one.error_estimate == more.error_estimate
 
 
 def test_sines_of_any_angle():

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from hinlri_tf.api.arguments import problem_in
-from hinlri_tf.planning import constants, estimate, policy
+from hinlri_tf.planning import constants, estimate, history, policy
+from hinlri_tf.planning.history import Choice, Method, Stop
 from hinlri_tf.planning.marks import Marks
-from hinlri_tf.planning.policy import Choice, Method, Stop
 from hinlri_tf.running import cost
 from hinlri_tf.schemes import SCHEMES
 
@@ -95,6 +95,37 @@ def test_errors_that_more_steps_do_not_lower_are_blamed_on_the_grid():
     assert found.thrift == 1 and found.steps < 5e3
 
 
+def test_runs_that_stay_unrelated_are_blamed_on_the_grid():
+    def excess(choice, share):
+        return math.inf if choice.thrift == 0 else share * (300 / choice.steps) ** 4
+
+    found, _ = play([method("a", 4, thrifty=True)], excess)
+    assert found.thrift == 1 and found.steps < 5e3
+
+
+@pytest.mark.parametrize(("needed", "winner"), [(2e3, "a"), (1e6, "b")])
+def test_another_method_is_recorded_only_for_a_long_run(needed, winner):
+    def excess(choice, share):
+        return share * ((needed if choice.method == "a" else 100) / choice.steps) ** 4
+
+    assert play([method("a", 4), method("b", 4, setup=1e5)], excess)[0].method == winner
+
+
+def test_no_more_steps_are_taken_than_end_the_resonances():
+    def excess(choice, share):
+        return share * (1e4 / choice.steps if choice.steps < 500 else 0.1)
+
+    assert play([method("a", 2, resolving=500.0)], excess)[0].steps == 500
+
+
+def test_round_off_that_grows_with_the_steps_ends_the_search():
+    def excess(choice, share):
+        return share * ((1e3 / choice.steps) ** 4 + 1 + choice.steps / 1e5)
+
+    found, spent = play([method("a", 4, thrifty=True)], excess)
+    assert found is None and spent < 100 * 3e5
+
+
 def test_what_is_out_of_reach_is_given_up_before_its_work_is_done():
     found, spent = play([method("a", 2, most=1e5)], lambda c, share: share * (1e8 / c.steps) ** 2)
     assert found is None and spent < 100 * 1e3
@@ -115,10 +146,10 @@ def test_no_trial_has_fewer_steps_than_the_formulas_demand():
 
 def test_the_policy_is_a_pure_function():
     methods = [method("a", 2), method("b", 4)]
-    history = [(Choice("a", 100.0), [Stop(1 / 64, 100.0, 1e4, 50.0)])]
-    before = copy.deepcopy(history)
-    assert policy.choose(methods, history) == policy.choose(methods, history) != history[0][0]
-    assert history == before
+    trials = [(Choice("a", 100.0), [Stop(1 / 64, 100.0, 1e4, 50.0)])]
+    before = copy.deepcopy(trials)
+    assert policy.choose(methods, trials) == policy.choose(methods, trials) != trials[0][0]
+    assert trials == before
 
 
 def failures(*cases):
@@ -126,10 +157,10 @@ def failures(*cases):
 
 
 def test_a_blow_up_is_told_from_an_unstable_step():
-    assert policy.blows_up(failures((1e3, 0.5, 20), (3e3, 0.501, 150), (9e3, 0.501, 900)))
-    assert not policy.blows_up(failures((3e3, 0.501, 150), (9e3, 0.501, 900)))
-    assert not policy.blows_up(failures((1e3, 0.1, 20), (3e3, 0.3, 150), (9e3, 0.5, 900)))
-    assert not policy.blows_up(failures((1e3, 0.5, 1e6), (3e3, 0.5, 400), (9e3, 0.5, 900)))
+    assert history.blows_up(failures((1e3, 0.5, 20), (3e3, 0.501, 150), (9e3, 0.501, 900)))
+    assert not history.blows_up(failures((3e3, 0.501, 150), (9e3, 0.501, 900)))
+    assert not history.blows_up(failures((1e3, 0.1, 20), (3e3, 0.3, 150), (9e3, 0.5, 900)))
+    assert not history.blows_up(failures((1e3, 0.5, 1e6), (3e3, 0.5, 400), (9e3, 0.5, 900)))
 
 
 def posed(equation, **more):

@@ -246,7 +246,7 @@ def test_warnings_name_the_remedy(u0, keywords, message):
         ({"u0": [[1, 2, 3, 4], [1, 2]]}, "ragged"),
         ({"u0": [1, 2, 3]}, "from 4"),
         ({"u0": "field.csv"}, "read_field"),
-        ({"u0": np.broadcast_to(0.0, 2**30)}, "4194304"),
+        ({"u0": np.broadcast_to(0.0, 2**30)}, "16777216"),
         ({"u0": np.broadcast_to(0.0, (2**20, 2**10))}, "split the batch"),
         ({"dt": 0}, "dt must be positive"),
         ({"dt": -0.1}, "t_final negative"),

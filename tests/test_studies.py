@@ -18,6 +18,8 @@ from hinlri_tf.studies.benchmark import (
     problems,
     scripts,
     step_cost,
+    supercontinuum,
+    typed,
     work_precision,
 )
 from hinlri_tf.studies.paper import variable_dispersion
@@ -167,6 +169,14 @@ def test_benchmark(context):
     assert len(memory) == 1 and memory[0] < 1.3
 
 
+def test_the_benchmarks_of_typed_equations(context):
+    for table in typed.run(context).tables[:2]:
+        _, _, our_error, _, _, scripts_error, _ = table.rows[0]
+        assert our_error < 1 and scripts_error < 1.01
+    reference, *_, ours = supercontinuum.run(context).tables[0].rows
+    assert reference[2] < 1e-6 and ours[2] < 0.1
+
+
 def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):
     (row, _), (sums, *_) = people.run(context).tables[0].rows, formulas.run(context, 0.2).tables
     assert row[2] < 1 and "steps" in row[4]
@@ -175,15 +185,13 @@ def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):
 
 @pytest.mark.parametrize(
     ("name", "script"),
-    [("kdv_soliton", "Lawson"), ("kdv_soliton", "ETDRK4"), ("bright_soliton", "Strang")],
+    [("kdv_soliton", "lawson4"), ("kdv_soliton", "etdrk4"), ("bright_soliton", "strang")],
 )
 def test_a_padded_script_is_its_native_twin(name, script):
     problem = problems.easy_problems()[name]
     problem = problem._replace(u0=problem.u0 - problem.u0.mean())
-    twin = solve(
-        **problem.call, dt=problem.t_final / 200, method=people._TWINS[script], periodic=True
-    ).u[-1]
-    assert relative(scripts.SCRIPTS[script](problem, True, 200), twin) < 1e-10
+    twin = solve(**problem.call, dt=problem.t_final / 200, method=script, periodic=True).u[-1]
+    assert relative(scripts.SCRIPTS[script](scripts.system(problem, True), 200), twin) < 1e-10
 
 
 def test_dense_propagator():

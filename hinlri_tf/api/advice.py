@@ -11,7 +11,7 @@ from hinlri_tf.io.solutions import Stored
 from hinlri_tf.planning import demands, shapes
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.run import Run
-from hinlri_tf.spectral import EDGE
+from hinlri_tf.spectral import EDGE, squared_norm
 from hinlri_tf.support.checks import repeats_endpoint
 
 _NOTICEABLE = 1e-3  # A smaller error draws no warning.
@@ -40,7 +40,7 @@ def warnings_for(
         yield from _about_the_box(shown.batches, threshold)
     if problem.equation.damped:
         growth = (
-            problem.pace * problem.equation.symbol(problem.grid).real[problem.grid.reach > EDGE]
+            problem.pace * problem.equation.symbol(problem.grid).real[problem.grid.beyond(EDGE)]
         )
         if growth.max(initial=0) * problem.span > _ILL_POSED:
             yield (
@@ -124,7 +124,9 @@ def _about_the_box(fields: Fields, threshold: float) -> Iterator[str]:
 def _breaks_at_the_wrap(lines: np.ndarray, least: np.ndarray, across: tuple[int, ...]) -> bool:
     """Whether a field is far rougher where its ends meet than elsewhere, by enough to matter."""
     seam = np.concatenate([lines[..., -4:], lines[..., :4]], -1)
-    size = (np.abs(seam @ _JUMP_AND_KINK) * (1, lines.shape[-1] / 32)).max(across)
+    size = (np.abs(np.einsum("...i,ij", seam, _JUMP_AND_KINK)) * (1, lines.shape[-1] / 32)).max(
+        across
+    )
     if not (size > least).any():
         return False
     wrap, inside = (np.abs(np.diff(x, 4)).max(across) for x in (seam, lines))
@@ -185,14 +187,14 @@ def grid_guess(run: Run) -> float:
     past = wide.reach / grid.share(wide) + 0.5 / grid.size
     outside, rates = wide.multiplicity * (past > 1), np.abs(problem.equation.symbol(wide))
     detuning = rates * (1 - np.maximum(past, 1) ** -2.5) + 1 / problem.duration
-    mass, outer = grid.mass(c)[:, 0], grid.multiplicity * (grid.reach > EDGE)
+    mass, outer = grid.mass(c)[:, 0], grid.multiplicity * grid.beyond(EDGE)
     with np.errstate(all="ignore"):
         drive = np.abs(problem.equation.nonlinear(wide, grid.resize(c, wide))) ** 2 / detuning
-    ends = math.sqrt(np.max(np.abs(c) ** 2 @ outer / mass)) + 1e-300
+    ends = math.sqrt(np.max(np.sum(np.abs(c) ** 2 * outer, -1) / mass)) + 1e-300
     peak = max(run.edge, ends)
     growth = 1.0 if sparse else (peak / ends) ** 2
-    answered = math.sqrt(growth * np.max(drive / detuning @ outside / mass))
-    shifted = growth * problem.duration * np.max(drive @ outside / mass)
+    answered = math.sqrt(growth * np.max(np.sum(drive / detuning * outside, -1) / mass))
+    shifted = growth * problem.duration * np.max(np.sum(drive * outside, -1) / mass)
     # With no linear term to hold it back, what passes the outermost modes adds up.
     unchecked = rates[past > 1].min() * problem.duration < 1
     most = max(peak, min(answered, 1.0)) if sparse or unchecked else peak
@@ -205,7 +207,7 @@ def _nyquist(problem: Problem) -> float:
     if not problem.span or (frame.keeps_nyquist and frame.equation.is_linear):
         return 0.0
     fields, share = u.reshape(len(u), -1, *frame.shape), 0.0
-    size = np.sqrt(np.vecdot(u, u).real / u.shape[-1]) + 1e-300
+    size = np.sqrt(squared_norm(u) / u.shape[-1]) + 1e-300
     for axis, count in enumerate(frame.shape, 2):
         if count % 2 == 0:
             lines = fields.swapaxes(axis, -1)

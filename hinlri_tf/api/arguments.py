@@ -50,6 +50,7 @@ def problem_of(
     conserve: Any = False,
     progress: Any = None,
     workers: Any = None,
+    padding: Any = None,
 ) -> Problem:
     """The same, once the equation is checked."""
     initial, batched = _initial(u0, system)
@@ -59,6 +60,10 @@ def problem_of(
         raise ValueError(f"progress must be a function of (method, done, total), not {progress!r}")
     if workers is not None:
         workers = checks.count("workers", workers, 1, 2**16)
+    if padding is not None:
+        padding = checks.number("padding", padding)
+        if not 1 <= padding <= limits.MAX_PADDING:
+            raise ValueError(f"padding must be from 1 to {limits.MAX_PADDING}, not {padding:g}")
     dimension = len(system.lengths)
     if num_points is None:
         shapes = [x.shape[1:] for x in initial.values() if not isinstance(x, str)]
@@ -82,6 +87,7 @@ def problem_of(
         conserve,
         progress,
         workers,
+        padding,
     )
 
 

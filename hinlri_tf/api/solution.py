@@ -31,6 +31,8 @@ class Solution:
       method: The method that was used.
       dt: The longest step or, if they varied, the shortest. It can be passed back with `method`.
       steps: The number of steps.
+      padding: The points of its products, over the grid's. It can be passed back with `dt` too.
+        None if it is from a file that lacks this.
       error_estimate: With `tolerance`, the estimated relative L2 error of time stepping, for the
         worst saved time and the worst field of a batch. None with `dt`.
       fields: Each field by name, like `u`. One of second order in time also has its "u_t".
@@ -48,6 +50,7 @@ class Solution:
         self.method: str = stored.facts["method"]
         self.dt: float = stored.facts["dt"]
         self.steps: int = stored.facts["steps"]
+        self.padding: float | None = stored.facts["padding"]
         self.error_estimate: float | None = stored.facts["error_estimate"]
         # A copy of the problem has none of the arrays that were made for the run.
         self._kept, self._problem = stored, problem and problem.but(progress=None)

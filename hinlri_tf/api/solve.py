@@ -41,6 +41,7 @@ def solve(
     method: str | None = None,
     model: PathLike | None = None,
     tolerance: float | None = None,
+    padding: float | None = None,
     snapshots: int | Sequence[float] = 2,
     output: PathLike | None = None,
     conserve: bool = False,
@@ -78,6 +79,8 @@ def solve(
       model: A training run's folder, to use in place of the shipped weights.
       tolerance: The relative L2 error of time stepping to reach at every saved time. Give this or
         `dt`; with neither it is 1e-4.
+      padding: The points on which products are formed, over the grid's, on each axis. 1 is plain
+        collocation. With `dt` the default is free of aliasing; with a tolerance the solver chooses.
       snapshots: The number of equally spaced saved times, ends included, or a list of times.
       output: A .nc file, which takes the snapshots as they come, and from which the solution
         reads them when asked. The same call resumes it. A .npz file is written at the end.

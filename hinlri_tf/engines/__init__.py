@@ -5,12 +5,15 @@ import importlib.util
 import os
 import shutil
 
-from hinlri_tf.engines.cpu import NativeEngine
-from hinlri_tf.engines.loop import SMALLEST_NORM, Course, Loop, Progress
+from hinlri_tf.engines.cpu import ArrayEngine, NativeEngine
+from hinlri_tf.engines.loop import BLOCK, SMALLEST_NORM, Course, Loop, Progress
+from hinlri_tf.engines.native.transforms import supports
 from hinlri_tf.engines.xla import XlaEngine
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import caching, cores
 from hinlri_tf.support.lazy import tensorflow_imported, tf
+
+Engine = NativeEngine | ArrayEngine | XlaEngine
 
 _WORTH_A_GPU = 2**17  # Coefficients in a batch.
 
@@ -36,11 +39,14 @@ def _has_driver() -> bool:
 
 
 @caching.by_size
-def _made(grid: Box, loop: Loop, gpu: bool) -> NativeEngine | XlaEngine:
-    return XlaEngine(loop) if gpu else NativeEngine(loop)
+def _made(grid: Box, loop: Loop, gpu: bool) -> Engine:
+    if gpu:
+        return XlaEngine(loop)
+    is_native = all(map(supports, grid.points(loop.equation.degree)))
+    return NativeEngine(loop) if is_native else ArrayEngine(loop)
 
 
-def get(loop: Loop, gpu: bool = False) -> NativeEngine | XlaEngine:
+def get(loop: Loop, gpu: bool = False) -> Engine:
     """The engine for a loop. It is kept, so that a loop is recorded or compiled only once."""
     with cores.exclusive():
         return _made(loop.grid, loop, gpu)

@@ -1,16 +1,16 @@
-"""The native engine, which takes one field at a time."""
+"""The engines for a CPU, which take one field at a time."""
 
 import functools
 from typing import Any
 
 import numpy as np
 
-from hinlri_tf.engines.loop import Course, Loop, Progress
+from hinlri_tf.engines.loop import BLOCK, Course, Loop, Progress
 from hinlri_tf.engines.native.control import Stream
 from hinlri_tf.engines.native.program import Program, Row
 from hinlri_tf.spectral import Tensor, ops
 
-_PARTS = len(Progress._fields), len(Course._fields)
+_NUMBERS = len(Progress._fields) - 1
 
 
 class NativeEngine:
@@ -19,33 +19,76 @@ class NativeEngine:
     def __init__(self, loop: Loop) -> None:
         self.loop = loop
         state = Row(loop.grid.size, is_complex=True)
-        rows = [row for count in _PARTS for row in (state, *[Row()] * (count - 1))]
-        self._program = Program(self._saving, [state._replace(streamed=True), *rows, *[Row()] * 3])
+        course = Course(Row(), Row(), state if loop.conserve else Row(), *[Row()] * 5)
+        streams = [state._replace(streamed=True)] * 2
+        self._program = Program(self._saving, [*streams, *[Row()] * (3 + _NUMBERS), *course])
         self._prepare = self._program.prepare
         if not loop.scheme.live:
             self._prepare = functools.lru_cache(maxsize=8)(self._prepare)
 
-    def _saving(self, out: Stream, *arguments: Tensor) -> Any:
-        *arguments_, first, stride, last = arguments
-        start, course = Progress(*arguments_[: _PARTS[0]]), Course(*arguments_[_PARTS[0] :])
+    def _saving(
+        self, given: Stream, out: Stream, first: Tensor, stride: Tensor, rows: Tensor, *rest: Tensor
+    ) -> Any:
+        """Gives the rows that were written, and the numbers of the progress."""
+        start, course = Progress(given.read(), *rest[:_NUMBERS]), Course(*rest[_NUMBERS:])
 
-        def save(now: Progress, goal: Tensor, _: Tensor) -> tuple[Tensor, ...]:
-            now = self.loop(now, course, goal)
+        def save(now: Progress, written: Tensor, _: Tensor) -> tuple[Tensor, ...]:
+            goal = first + written * stride
+            now = self.loop(now, course, goal, alone=True)
             out.write(now.state)
-            return now, goal + stride, (now.clock >= goal) & (goal < last)
+            return now, written + 1, (now.clock >= goal) & (written + 1 < rows)
 
-        return ops.while_loop(lambda now, goal, more: more, save, (start, first, 1.0))[0]
+        if self.loop.grid.size > BLOCK:  # There is one row, and a loop would hold one more state.
+            now, written, _ = save(start, 0.0, 1.0)
+        else:
+            now, written, _ = ops.while_loop(lambda *state: state[2], save, (start, 0.0, 1.0))
+        return written, *now[1:]
 
     def advance(
-        self, start: Progress, course: Course, goal: float, stride: float, out: np.ndarray
+        self,
+        start: Progress,
+        course: Course,
+        goal: float,
+        stride: float,
+        out: np.ndarray,
+        threads: int = 1,
     ) -> Progress:
         """Advances to `goal`, `goal + stride` and so on, and saves each state in a row of `out`.
 
         It returns early if a field fails, its grid is crowded, or the budget is spent. The states
         are (batch, modes), and the rest of the progress is one number each, but for `failed`.
         """
-        last = goal + stride * (len(out) - 1)
-        state, *rest = self._program(
-            out, *start, *course, goal, stride, last, prepared=self._prepare(course.tau)
+        state = np.ascontiguousarray(start.state, complex)
+        course = course if self.loop.conserve else course._replace(origin=0.0)
+        arguments = state, out, goal, stride, len(out), *start[1:], *course
+        written, *numbers = self._program(
+            *arguments, prepared=self._prepare(course.tau), threads=threads
         )
-        return Progress(state[None], *rest)
+        return Progress(out[int(written) - 1], *numbers)
+
+
+class ArrayEngine:
+    """The loop in NumPy, for numbers of points that have no native transform."""
+
+    def __init__(self, loop: Loop) -> None:
+        self.loop = loop
+
+    def advance(
+        self,
+        start: Progress,
+        course: Course,
+        goal: float,
+        stride: float,
+        out: np.ndarray,
+        threads: int = 1,
+    ) -> Progress:
+        """As `NativeEngine.advance`."""
+        now = Progress(start.state, *(np.full((1, 1), float(x)) for x in start[1:]))
+        course = course._replace(tau=np.full((1, 1), course.tau))
+        for index in range(len(out)):
+            with np.errstate(all="ignore"):
+                now = self.loop(now, course, goal + index * stride)
+            out[index] = now.state
+            if now.clock < goal + index * stride:
+                break
+        return Progress(now.state, *(np.asarray(x).item() for x in now[1:]))

@@ -12,6 +12,7 @@ from hinlri_tf.spectral import EDGE, Box, Tensor, abs2, ops
 # An error is relative to the field's norm at its time, or to this share of its largest norm if that
 # is more. Near a time at which the field is zero, no number of steps would do otherwise.
 SMALLEST_NORM = 1e-3
+BLOCK = 2**17  # The coefficients of saved states that are held at once, but for the first state.
 _GROWTH = 3.0  # A field has failed if its mass, which should be kept, has grown by this factor.
 _SHORTEST = 1e-13  # Of tau. A varying step that shrinks past this has failed.
 _OVERFLOW = np.float64(1e120)
@@ -21,11 +22,11 @@ _TINY = np.float64(1e-280)
 class Progress(NamedTuple):
     """How far each field has got. All but the state, (batch, modes), are (batch, 1)."""
 
-    state: Tensor  # After the last good step.
+    state: Tensor  # After the last good step, unless a field that is alone has failed.
     clock: Tensor = 0.0  # The time, in units of tau.
     steps: Tensor = 0.0  # Those that were tried.
     edge: Tensor = 0.0  # The largest share of the mass that has been in the outermost modes.
-    crowded: Tensor = 0.0  # 1 once a step would take that share past the limit.
+    crowded: Tensor = 0.0  # 1 once a step takes that share past the limit.
     failed: Tensor = 0.0  # 1 once a step has failed.
     step: Tensor = 1.0  # The next of a varying step, in units of tau, which is the longest...
     shortest: Tensor = 1.0  # ...and the shortest so far.
@@ -36,11 +37,14 @@ class Progress(NamedTuple):
 class Course(NamedTuple):
     """What stays the same during a run."""
 
-    origin: Tensor  # The state at time zero, whose invariants are the reference.
     tau: Tensor
+    mass: Tensor  # At time zero.
+    origin: Tensor = 0.0  # The state then, if its invariants are to be restored.
     budget: Tensor = np.inf  # The count of steps at which to pause.
     limit: Tensor = np.inf  # Of `Progress.edge`.
     tolerance: Tensor = 0.0  # Of one varying step.
+    stagger: Tensor = 0.0  # 1 if the fields are shifted, as in `Equation.staggered`.
+    start: Tensor = 0.0  # The time at which the clock was 0, if states hold the time.
 
 
 class Loop(NamedTuple):
@@ -49,6 +53,8 @@ class Loop(NamedTuple):
     Attributes:
       conserve: Whether to restore the invariants after every step.
       varying: Whether the scheme's own error estimate sets each step.
+      staggers: Whether a course may be staggered, if that changes the equation.
+      narrow: Whether the grid lacks modes of the problem's. A step that crowds it is taken back.
     """
 
     equation: Equation
@@ -56,18 +62,26 @@ class Loop(NamedTuple):
     scheme: Scheme
     conserve: bool = False
     varying: bool = False
+    staggers: bool = False
+    narrow: bool = False
 
     def at(self, tau: float) -> "Loop":
         """The loop to run at a step."""
         return self._replace(scheme=self.scheme.at(self.equation, self.grid, tau))
 
-    def __call__(self, start: Progress, course: Course, goal: Tensor) -> Progress:
-        """Advances each field until its clock is at `goal`, unless it has to stop."""
+    def __call__(
+        self, start: Progress, course: Course, goal: Tensor, alone: bool = False
+    ) -> Progress:
+        """Advances each field until its clock is at `goal`, unless it has to stop.
+
+        A field that is `alone` waits for no other, so a fixed step need not keep the state before.
+        """
         equation, grid = self.equation, self.grid
+        if self.staggers:
+            equation = equation.staggered(course.stagger)
         step = None if self.varying else self.scheme.build(equation, grid, course.tau)
         project = projection(equation, grid, course.origin) if self.conserve else None
-        outermost = np.where(grid.reach > EDGE, grid.multiplicity, 0.0)
-        initial = grid.mass(course.origin)
+        outermost = grid.beyond(EDGE) * (grid.multiplicity if grid.real else 1.0)
 
         def active(now: Progress) -> Tensor:
             return (now.clock < goal) & (now.steps < course.budget) & (now.failed + now.crowded < 1)
@@ -89,7 +103,7 @@ class Loop(NamedTuple):
             edge = outer / size
             good = mass <= _OVERFLOW
             if equation.conservative:
-                good = good & (mass <= _GROWTH * initial)
+                good = good & (mass <= _GROWTH * course.mass)
             elif equation.largest_growth < np.inf:
                 good = good & (mass <= equation.largest_growth * before)
             failed = ~good
@@ -97,16 +111,21 @@ class Loop(NamedTuple):
                 excess = grid.mass(error) / (course.tolerance**2 * size)
                 now = _controlled(now, span, ops.where(good, excess, np.float64(1e10)))
                 good, failed = good & (excess <= 1), now.step < _SHORTEST
-            crowded = good & (edge > course.limit)
-            taken = going & good & ~crowded
+            crowded = going & good & (edge > course.limit)
+            taken = going & good & ~crowded if self.narrow else going & good
+            new, clock = project(new) if project else new, ops.minimum(now.clock + span, goal)
+            if grid.timed:  # Added up step by step, the time would gather round-off.
+                new = grid.join(grid.split(new)[0], course.start + clock * course.tau)
             now = now._replace(
-                state=ops.where(taken, project(new) if project else new, now.state),
-                clock=ops.where(taken, ops.minimum(now.clock + span, goal), now.clock),
+                state=new
+                if alone and step and not self.narrow
+                else ops.where(taken, new, now.state),
+                clock=ops.where(taken, clock, now.clock),
                 steps=now.steps + ops.cast(going, np.float64),
                 edge=ops.where(taken, ops.maximum(edge, now.edge), now.edge),
                 peak=ops.where(taken, ops.maximum(mass, now.peak), now.peak),
                 outer=ops.where(taken, ops.maximum(outer, now.outer), now.outer),
-                crowded=now.crowded + ops.cast(going & crowded, np.float64),
+                crowded=now.crowded + ops.cast(crowded, np.float64),
                 failed=now.failed + ops.cast(going & failed, np.float64),
             )
             now = now._replace(state=ops.ensure_shape(now.state, start.state.shape))
@@ -116,7 +135,7 @@ class Loop(NamedTuple):
                 term if step else ops.where(taken, new_term, term),
             )
 
-        term = initial if step else equation.nonlinear(grid, start.state)
+        term = course.mass if step else equation.nonlinear(grid, start.state)
         return ops.while_loop(
             lambda now, *_: ops.reduce_any(active(now)),
             advance,

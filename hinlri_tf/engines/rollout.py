@@ -22,9 +22,11 @@ def _advance(loop: Loop, c: Tensor, tau: Tensor, steps: int) -> np.ndarray:
 
     def job(index: int) -> cores.Job[np.ndarray]:
         now, out = Progress(c[index]), np.empty((1, c.shape[-1]), complex)
+        course = Course(float(taus[index]), loop.grid.mass(c[index]), c[index])
+        course = course._replace(start=c[index, -1].real)
         engine = engines.get(loop.at(float(taus[index])))
         while now.clock < steps and not now.failed:
-            course = Course(c[index], float(taus[index]), now.steps + 1 + _PIECE // c.shape[-1])
+            course = course._replace(budget=now.steps + 1 + _PIECE // c.shape[-1])
             now = engine.advance(now, course, steps, 0, out)
             yield
         return np.ravel(now.state) * (np.nan if now.failed else 1.0)

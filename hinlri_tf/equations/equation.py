@@ -1,12 +1,13 @@
 """The equation that schemes, engines and the solver work with."""
 
+import copy
 import functools
 import math
 from collections.abc import Collection
 
 import numpy as np
 
-from hinlri_tf.equations import linear
+from hinlri_tf.equations import dispersion, kicks, linear
 from hinlri_tf.equations.linear import Linear
 from hinlri_tf.equations.properties import Properties
 from hinlri_tf.equations.system import System
@@ -40,7 +41,8 @@ class Equation:
       uniform: Whether it is the same at every point.
       damped: Whether the linear flow damps some modes more than others.
       conservative: Whether it keeps the mass.
-      splits: Whether it has a `nonlinear_flow`.
+      tapers: Its dispersion that varies in t, once `between` has taken that out of...
+      rests: ...the terms of each formula that are outside its linear part.
       largest_growth: The growth of the mass in one step that counts as failure.
     """
 
@@ -57,23 +59,56 @@ class Equation:
         self.degree = max(1, *(math.ceil(algebra.degree(x)) if x else 1 for x in system.rests))
         self.uniform = not system.uses("name") - {"t"}
         self.timed = "t" in system.uses("name")
+        self._stagger: Tensor = None
         self._linear = caching.by_size(functools.partial(Linear.of, system, system))
 
-        properties = Properties(system, Box.of(shape, False))
+        self._properties = properties = Properties(system, Box.of(shape, False))
         self.real = set(system.names) <= set(starts_real) and properties.is_real()
         self.stays_real = set(system.names) if self.real else properties.stays_real(starts_real)
         parts = self._linear(self.grid(*shape))
         self.damped = any(np.ptp(s.real) > 1e-12 * np.abs(s).max() for s in parts.symbols)
         self.conservative = properties.keeps_mass(parts, self.stays_real)
-        self.splits = not self.real and (
-            isinstance(traits, Canonical) or properties.only_turns_phases(parts)
-        )
+        self.tapers, self.rests = list[dispersion.Taper](), system.rests
+        self.between = functools.lru_cache(maxsize=4)(self._between)
         unbounded = self.is_linear or properties.is_driven()
         self.largest_growth = math.inf if unbounded else traits.largest_growth
 
     def grid(self, *shape: int) -> Box:
         """The modes that take part when the fields have so many samples on each axis."""
         return Box.of(shape, self.real, len(self.system.unknowns), self.timed)
+
+    def _between(self, start: float, end: float) -> "Equation":
+        """That of a run between two times."""
+        if not self.timed or start == end:
+            return self
+        grid = self.grid(*self.shape)
+        tapers, rests = dispersion.tapers(self.system, self._linear(grid), grid, start, end)
+        if not tapers:
+            return self
+        other = copy.copy(self)
+        other.tapers, other.rests = tapers, rests
+        vars(other).pop("_kicks", None)
+        return other
+
+    @functools.cached_property
+    def _kicks(self) -> list[kicks.Kick] | None:
+        return self._properties.kicks(self._linear(self.grid(*self.shape)), self.rests)
+
+    @property
+    def splits(self) -> bool:
+        """Whether it has a `nonlinear_flow`."""
+        return not self.real and (isinstance(self.traits, Canonical) or bool(self._kicks))
+
+    def staggered(self, flag: Tensor) -> "Equation":
+        """If the flag is 1: that of fields which are shifted, so that products fall elsewhere."""
+        other = copy.copy(self)
+        other._stagger = flag
+        return other
+
+    @property
+    def full_padding(self) -> float:
+        """The points on which its products are free of aliasing, over a grid's own."""
+        return (self.degree + 1) / 2
 
     @property
     def is_linear(self) -> bool:
@@ -82,7 +117,7 @@ class Equation:
 
     def takes_any_step(self, grid: Box) -> bool:
         """Whether one step of `lawson4` is exact, however long."""
-        return self.is_linear and self.linear(grid).nilpotent
+        return not any(self.rests) and self.linear(grid).nilpotent
 
     def linear(self, grid: Box) -> Linear:
         """The linear part."""
@@ -91,6 +126,30 @@ class Equation:
     def symbol(self, grid: Box) -> Tensor:
         """The rate at which the linear part changes each coefficient."""
         return grid.join(self.linear(grid).symbols, 0.0)
+
+    def turning(self, grid: Box) -> np.ndarray:
+        """How fast the linear part and the tapers turn each coefficient, in the mean."""
+        parts = self.linear(grid)
+        rates = [np.abs(symbol.imag) for symbol in parts.symbols]
+        for taper in self.tapers:
+            rates[taper.field] += taper.size * np.abs(taper.rates(self.system, parts, grid))
+        return np.asarray(np.real(grid.join(rates, 0.0)))
+
+    def least_damping(self, grid: Box) -> float:
+        """The rate at which the linear part damps the mode that lasts longest; 0 if it does not."""
+        return max(0.0, -max(float(symbol.real.max()) for symbol in self.linear(grid).symbols))
+
+    def tapered(self, grid: Box, modes: list[Tensor], time: Tensor, sign: int = 1) -> list[Tensor]:
+        """Each field's modes, turned as the tapers have turned them by this time, or back."""
+        turned = list(modes)
+        for field in {taper.field for taper in self.tapers}:
+            angle = sum(
+                taper.integral(time) * taper.rates(self.system, self.linear(grid), grid).imag
+                for taper in self.tapers
+                if taper.field == field
+            )
+            turned[field] = modes[field] * (cis(angle) if sign > 0 else ops.conj(cis(angle)))
+        return turned
 
     def propagator(self, grid: Box, tau: Tensor, share: float = 1.0) -> Tensor:
         """The multiplier of the linear flow over a share of a step, which may be negative."""
@@ -108,6 +167,7 @@ class Equation:
     def nonlinear(self, grid: Box, c: Tensor) -> Tensor:
         """N(c)."""
         parts, (modes, time) = self.linear(grid), grid.split(c)
+        modes = self.tapered(grid, modes, time)
         unknowns = linear.apply(parts.basis, modes)
         terms = self._terms(grid, unknowns, time)
         if len(self.powers) == 1 and self.degree > 1:
@@ -115,9 +175,7 @@ class Equation:
             ((key, coupling),) = self.couplings(grid).items()
             changes = [[coupling * terms.spectrum(powers.product(self.system.unknowns[0], *key))]]
         else:
-            changes = [
-                linear.apply(parts.forcing, [x and terms.spectrum(x) for x in self.system.rests])
-            ]
+            changes = [linear.apply(parts.forcing, [x and terms.spectrum(x) for x in self.rests])]
         if parts.leftover:
             changes.append(linear.apply(parts.leftover, unknowns))
         if grid.real and grid.axes[1:]:
@@ -125,7 +183,7 @@ class Equation:
         totals = [[x for x in row if x is not None] for row in zip(*changes, strict=True)]
         if not self.powers or (0, 0) in self.powers:  # A source has no axis for a batch.
             totals = [[ops.zeros_like(modes[0]), *row] for row in totals]
-        return grid.join([sum(row[1:], row[0]) for row in totals], 1.0)
+        return grid.join(self.tapered(grid, [sum(x[1:], x[0]) for x in totals], time, -1), 1.0)
 
     def _mirror_damping(
         self, grid: Box, modes: list[Tensor], unknowns: list[Tensor]
@@ -141,7 +199,8 @@ class Equation:
 
     def _terms(self, grid: Box, unknowns: list[Tensor], time: Tensor) -> Terms:
         named = dict(zip(self.system.unknowns, unknowns, strict=True))
-        return Terms(self.live or self.system, grid, grid.points(self.degree), named, time)
+        points = grid.points(self.degree)
+        return Terms(self.live or self.system, grid, points, named, time, self._stagger)
 
     @functools.cached_property
     def powers(self) -> dict[tuple[int, int], Node]:
@@ -159,39 +218,43 @@ class Equation:
             key: functions.times(factor, system.symbol(s, grid)) for key, s in self.powers.items()
         }
 
-    def nonlinear_rate(self, grid: Box, c: Tensor) -> Tensor:
-        """Roughly how fast the nonlinearity changes each field, per unit time. Keeps the axis."""
+    def nonlinear_rate(self, grid: Box, c: Tensor, reach: float = 0.0) -> Tensor:
+        """Roughly how fast the nonlinearity changes each field, per unit time. Keeps the axis.
+
+        It looks at the low modes, or up to `reach`: dispersion keeps the others from feeling it.
+        """
         if isinstance(self.traits, Canonical):
             return self.traits.nonlinear_rate(grid, c)
-        # The low modes alone: dispersion keeps the high ones from feeling the whole term.
-        low = grid.narrower[0]
+        low = next((narrow for narrow in grid.narrower if narrow.share(grid) >= reach), grid)
         c = grid.resize(c, low)
         faint = c * np.where(low.multiplicity > 0, 1e-3, 1.0)
         with np.errstate(all="ignore"):  # A difference, which leaves out any forcing.
             change = self.nonlinear(low, c) - self.nonlinear(low, faint)
             return np.nan_to_num(np.sqrt(low.mass(change) / low.mass(c)), posinf=0)
 
-    def nonlinear_flow(self, grid: Box, tau: Tensor) -> Operator:
-        """Builds the flow of c_t = N(c) over a step, for splitting methods."""
+    def nonlinear_flow(self, grid: Box, tau: Tensor, lead: Tensor) -> Operator:
+        """Builds the flow of c_t = N(c) over a step, for splitting methods.
+
+        The terms are taken at the time that the linear flow has reached, which is `lead` ahead.
+        """
         traits = self.traits
         if isinstance(traits, Canonical):
             # This flow is no polynomial, so its aliasing, and the result, depend on the exact size.
-            points = tuple(a.most_points or a.points(self.degree, multiple=2) for a in grid.axes)
+            points = tuple(axis.points(self.degree, multiple=2) for axis in grid.axes)
             return lambda c: grid.to_spectral(
                 traits.pointwise_flow(grid.to_physical(c, points), tau)
             )
 
+        parts = self._kicks
+        assert parts
+
         def flow(c: Tensor) -> Tensor:
-            system, terms = self.system, self._terms(grid, grid.split(c)[0], None)
-            pairs = zip(system.rests, system.unknowns, strict=True)
-            ratios = [rest and algebra.quotient(rest, unknown) for rest, unknown in pairs]
-            rates = linear.apply(self.linear(grid).forcing, [x and terms(x) for x in ratios])
-            fields = [terms.field(unknown) for unknown in system.unknowns]
-            turned = [
-                u if rate is None else u * cis(tau * ops.imag(ops.as_complex(rate)))
-                for u, rate in zip(fields, rates, strict=True)
-            ]
-            return grid.join([grid.to_spectral(u, terms.points) for u in turned], None)
+            modes, time = grid.split(c)
+            now, end = (time + lead, time + tau) if grid.timed else (None, None)
+            terms = self._terms(grid, self.tapered(grid, modes, now), now)
+            fields = kicks.flow(parts, terms, lead, tau)
+            modes = [grid.to_spectral(u, terms.points) for u in fields]
+            return grid.join(self.tapered(grid, modes, now, -1), end)
 
         return flow
 

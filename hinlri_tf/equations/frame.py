@@ -22,18 +22,21 @@ class Frame:
     """An equation on so many points. All its maps are differentiable.
 
     Samples are rows that hold each unknown in turn. The modes N / 2 are in no state, and are
-    dropped. A canonical equation instead lets that mode flow linearly, takes out a mean that only
-    carries the field along, and runs backwards by conjugation, so that its steps are positive.
+    dropped, unless there is no padding. A canonical equation instead lets that mode flow linearly,
+    takes out a mean that only carries the field along, and runs backwards by conjugation, so that
+    its steps are positive.
 
     Attributes:
       time: The equation's time per unit of the caller's. It may be negative.
       amplitude: The equation's amplitude per unit of the caller's.
+      padding: The caller's, or None for products that are free of aliasing.
     """
 
     equation: Equation
     shape: Shape
     time: float = 1.0
     amplitude: float = 1.0
+    padding: float | None = None
 
     @classmethod
     def of(cls, system: System, shape: Shape, starts_real: Collection[str]) -> "Frame":
@@ -47,7 +50,10 @@ class Frame:
     @functools.cached_property
     def grid(self) -> Box:
         """The modes of a state."""
-        return self.equation.grid(*self.shape)
+        grid = self.equation.grid(*self.shape)
+        if self.padding in (None, self.equation.full_padding):
+            return grid
+        return grid.padded_by(self.padding, self.shape)
 
     @property
     def keeps_nyquist(self) -> bool:
@@ -60,10 +66,16 @@ class Frame:
 
     def encode(self, u: Tensor, dt: Tensor = 1.0, start: Tensor = 0.0) -> tuple[Tensor, Passive]:
         """The state of samples (batch, unknowns * points), for a run in the direction of `dt`."""
-        grid, size, u = self.grid, math.prod(self.shape), u * self.amplitude
+        grid, size, u = (
+            self.grid,
+            math.prod(self.shape),
+            u if self.amplitude == 1 else u * self.amplitude,
+        )
         fields = [u[:, i * size : (i + 1) * size] for i in range(grid.fields)]
         modes = [grid.to_spectral(field, self.shape) for field in fields]
-        c = grid.join(linear.apply(self.equation.linear(grid).inverse, modes), start)
+        if modes[1:]:
+            modes = linear.apply(self.equation.linear(grid).inverse, modes)
+        c = grid.join(self.equation.tapered(grid, modes, start, -1), start)
         if not self.keeps_nyquist:
             return c, ()
         nyquist = ops.reduce_sum(u * (self._nyquist / size), -1, keepdims=True)
@@ -91,14 +103,16 @@ class Frame:
 
     def unknowns(self, c: Tensor) -> list[Tensor]:
         """The coefficients of each unknown in a state."""
-        return linear.apply(self.equation.linear(self.grid).basis, self.grid.split(c)[0])
+        modes, time = self.grid.split(c)
+        modes = self.equation.tapered(self.grid, modes, time)
+        return linear.apply(self.equation.linear(self.grid).basis, modes) if modes[1:] else modes
 
     def norms(self, c: np.ndarray) -> np.ndarray:
         """On a new last axis: the joint norm of the fields in states, and that of any u_t."""
-        system, weights = self.equation.system, self.grid.multiplicity[: math.prod(self.grid.shape)]
+        system, one = self.equation.system, self.grid.of_one_field
         masses = np.zeros((*c.shape[:-1], max(system.orders.values())))
         for (_, order), modes in zip(system.unknowns, self.unknowns(c), strict=True):
-            masses[..., order] += (modes.real**2 + modes.imag**2) @ weights
+            masses[..., order] += one.mass(modes)[..., 0]
         return np.sqrt(masses)
 
     def _samples(self, c: Tensor) -> Tensor:
@@ -110,9 +124,11 @@ class Frame:
 
     @functools.cached_property
     def _nyquist(self) -> np.ndarray:
-        """Samples of the mode N / 2; zeros if N is odd."""
+        """Samples of the mode N / 2; zeros if N is odd, or if the state has that mode."""
         (count,) = self.shape
-        return np.zeros(count) if count % 2 else 1.0 - 2 * (np.arange(count) % 2)
+        if count % 2 or self.grid.axes[0].has_nyquist:
+            return np.zeros(count)
+        return 1.0 - 2 * (np.arange(count) % 2)
 
     def drifts(self, fields: list[np.ndarray]) -> dict[str, np.ndarray]:
         """How far each invariant has moved, relatively, in fields (..., times, *shape)."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -51,7 +52,7 @@ class Linear:
     def of(cls, system: System, nominal: System, box: Box) -> "Linear":
         """The linear part. `nominal` is the system with numbers in place of any tensors."""
         rates, forcing = _first_order(nominal, box)
-        size, modes = len(rates), box.flat(0).size
+        size, modes = len(rates), math.prod(box.shape)
         if all(x is None for i, row in enumerate(rates) for x in row[:i] + row[i + 1 :]):
             rates, forcing = (
                 _first_order(system, box) if system is not nominal else (rates, forcing)
@@ -150,7 +151,7 @@ def _inverse(system: System, matrix: Matrix, box: Box) -> Matrix:
     size = len(matrix)
     columns = [[j for j, x in enumerate(row) if x is not None] for row in matrix]
     if ops.is_known(matrix):
-        dense = _dense(matrix, box.flat(0).size)
+        dense = _dense(matrix, max(np.size(x) for row in matrix for x in row))
         determinants = np.abs(dense[:, 0, 0] if size == 1 else np.linalg.det(dense))
         if not determinants.min() > 1e-13 * determinants[0]:
             system.trees[0].fail("the operator on the time derivative is zero for some wavenumber")
@@ -161,4 +162,4 @@ def _inverse(system: System, matrix: Matrix, box: Box) -> Matrix:
         ]
     if not ops.is_known(matrix):
         raise ValueError("a parameter that couples two time derivatives cannot be a tensor")
-    return _entries(np.linalg.inv(dense))
+    return _entries(np.linalg.inv(_dense(matrix, math.prod(box.shape))))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hinlri_tf.equations.kicks import Kick
 from hinlri_tf.equations.linear import Linear
 from hinlri_tf.equations.system import System
 from hinlri_tf.language import algebra
@@ -20,7 +21,7 @@ class Properties:
     """Those of formulas whose operators are judged on the modes of a complex `box`."""
 
     def __init__(self, system: System, box: Box) -> None:
-        self.system = system
+        self.system, self._box = system, box
         self._number = Evaluator(lambda node: system.parameters[node.value])
         self._complex = {name for name, x in system.arrays.items() if np.iscomplexobj(x)}
         self._complex |= {x for x in system.uses("operator") if not system.keeps_real(x, box)}
@@ -96,24 +97,37 @@ class Properties:
             )
         return False
 
-    def only_turns_phases(self, linear: Linear) -> bool:
-        """Whether the nonlinear term only turns each field's phase, at a steady rate."""
-        system, factors = self.system, _uncoupled(linear)
-        if factors is None or "t" in system.uses("name") or not any(system.rests):
-            return False
-        for index, (factor, rest) in enumerate(self._terms(factors)):
-            if rest is None:
-                continue
-            ratio = algebra.quotient(rest, system.unknowns[index])
-            if ratio is None or algebra.has(rest, "operator"):
+    def kicks(self, linear: Linear, rests: list[Node | None]) -> list[Kick] | None:
+        """Each unknown's, if these terms have a flow for splitting methods."""
+        factors = _uncoupled(linear)
+        if factors is None or not any(rests):
+            return None
+        pairs = zip(factors, self.system.unknowns, strict=True)
+        kicks = [Kick.of(factor, rests[index], unknown) for (index, factor), unknown in pairs]
+        with contextlib.suppress(TooLongError):
+            known = [self._marked(kick) for kick in kicks if kick and self._has_flow(kick)]
+            return known if len(known) == len(kicks) else None
+        return None
+
+    def _has_flow(self, kick: Kick) -> bool:
+        expand = self._expander(())
+        for shear in kick.shears:  # It must only turn each mode.
+            unit = self.system.symbol(shear.symbol, self._box) * kick.factor
+            coefficient = expand(shear.coefficient)
+            if (np.real(unit).any() and coefficient.real().terms) or (
+                np.imag(unit).any() and coefficient.imag().terms
+            ):
                 return False
-            try:
-                rate = constant(factor) * self._expander(())(ratio)
-                if rate.real().terms or not rate.is_blind_to_phases():
-                    return False
-            except TooLongError:
-                return False
-        return True
+        if kick.ratio is None:
+            return True
+        inner = [node.parts[0] for node in algebra.walk(kick.ratio) if node.kind == "operator"]
+        return all(expand(node).is_blind_to_phases() for node in (kick.ratio, *inner))
+
+    def _marked(self, kick: Kick) -> Kick:
+        growth = (
+            kick.ratio and (constant(kick.factor) * self._expander(())(kick.ratio)).real().terms
+        )
+        return kick._replace(keeps_modulus=not growth)
 
     def _terms(self, factors: list[tuple[int, complex]]) -> list[tuple[complex, Node | None]]:
         return [(factor, self.system.rests[index]) for index, factor in factors]

@@ -186,10 +186,10 @@ class System:
             return self
         return dataclasses.replace(self, parameters={**self.parameters, **values}, recognized=None)
 
-    def coordinates(self, shape: Shape) -> dict[str, np.ndarray]:
-        """x, y and z on a grid, shaped to broadcast."""
+    def coordinates(self, shape: Shape, offset: float = 0.0) -> dict[str, np.ndarray]:
+        """x, y and z on a grid, or a share of a cell further on, shaped to broadcast."""
         sides = zip(self.lengths, self.origins, shape, strict=True)
-        axes = (origin + np.arange(n) * (length / n) for length, origin, n in sides)
+        axes = (origin + (np.arange(n) + offset) * (length / n) for length, origin, n in sides)
         return dict(zip(AXES, np.ix_(*axes), strict=False))
 
     def uses(self, kind: str) -> set[Any]:

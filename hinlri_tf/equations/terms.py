@@ -11,7 +11,7 @@ from hinlri_tf.language import algebra, functions
 from hinlri_tf.language.algebra import Unknown
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.values import Evaluator
-from hinlri_tf.spectral import Box, Shape, Tensor, interpolate, ops
+from hinlri_tf.spectral import STAGGER, Box, Shape, Tensor, interpolate, ops
 
 
 class Terms(Evaluator):
@@ -23,6 +23,7 @@ class Terms(Evaluator):
       points: The shape of those points.
       modes: Each unknown's coefficients.
       time: The time, (batch, 1), if the formulas need it.
+      stagger: 1 if the points are staggered, 0 if not, and None if they never are.
     """
 
     def __init__(
@@ -32,8 +33,10 @@ class Terms(Evaluator):
         points: Shape,
         modes: Mapping[Unknown, Tensor],
         time: Tensor,
+        stagger: Tensor = None,
     ) -> None:
         super().__init__()
+        self.stagger = stagger
         self.system, self.box, self.points, self.modes, self.time = system, box, points, modes, time
         self._fields: dict[Unknown, Tensor] = {}
 
@@ -43,10 +46,22 @@ class Terms(Evaluator):
             self._fields[unknown] = self.box.to_physical(self.modes[unknown], self.points)
         return self._fields[unknown]
 
+    def of_samples(self, fields: list[Tensor]) -> "Terms":
+        """The same terms of other fields, which are given by their samples alone."""
+        other = Terms(self.system, self.box, self.points, {}, self.time, self.stagger)
+        other._fields = dict(zip(self.system.unknowns, fields, strict=True))
+        other._known = {n: x for n, x in self._known.items() if not algebra.has(n, "field")}
+        return other
+
     def _evaluate(self, node: Node) -> Tensor:
         found = algebra.leaves(node)
         if algebra.has(node, "name") and all(self._is_fixed(*leaf) for leaf in found):
-            return _coefficient(self.system, node, self.points)
+            usual = _coefficient(self.system, node, self.points, False)
+            if self.stagger is None:
+                return usual
+            return ops.where(
+                self.stagger > 0, _coefficient(self.system, node, self.points, True), usual
+            )
         below = algebra.leaves(node.parts[1]) if node.kind == "/" else None
         if below and all(self._is_fixed(*x) for x in below) and not np.all(self(node.parts[1])):
             node.fail("it divides by zero at a point of the grid")
@@ -122,15 +137,15 @@ class Terms(Evaluator):
         return None, self(node)
 
 
-def _coefficient(system: System, node: Node, points: Shape) -> np.ndarray:
+def _coefficient(system: System, node: Node, points: Shape, staggered: bool) -> np.ndarray:
     """An expression in the coordinates is evaluated at the points. Only arrays are interpolated."""
-    names = {**system.parameters, **system.coordinates(points)}
+    names = {**system.parameters, **system.coordinates(points, staggered / STAGGER)}
 
     def leaf(node: Node) -> Tensor:
         return (
             names[node.value]
             if node.value in names
-            else interpolate(system.arrays[node.value], points)
+            else interpolate(system.arrays[node.value], points, staggered)
         )
 
     return np.broadcast_to(Evaluator(leaf).finite(node), points).ravel()

@@ -30,6 +30,7 @@ class Traits:
     galilean: ClassVar[bool] = False  # Whether a mean only carries the field along.
     largest_norm: ClassVar[float] = 1.25  # The L2 norm up to which training fields are drawn.
     has_hamiltonian: ClassVar[bool] = False
+    is_shared: ClassVar[bool] = False  # Whether one equation serves all coefficients and boxes.
     # The growth of the mass in one step that counts as failure. A formula may amplify.
     largest_growth: ClassVar[float] = 1e4
 
@@ -62,6 +63,7 @@ class Canonical(Traits):
     real: ClassVar[bool] = False
     default_dispersion: ClassVar[float] = 1.0
     largest_norm = 2.5
+    is_shared = True
     # No accurate step passes it, and no step can cross a pole without doing so.
     largest_growth = 3.0
 

@@ -19,8 +19,8 @@ from hinlri_tf.support.version import VERSION
 KIND, FORMAT_VERSION = "HIN-LRI solution", 1
 DRIFTS = {"mass_drift": "mass", "hamiltonian_drift": "Hamiltonian"}
 
-_ERRORS = ("error_estimate", "grid_error")
-_NPZ_FACTS = ("method", "dt", "steps", *_ERRORS)
+_OPTIONAL = ("error_estimate", "grid_error", "padding")
+_NPZ_FACTS = ("method", "dt", "steps", "error_estimate", "grid_error")
 _TAKEN_IN_NPZ = {*"txyz", *_NPZ_FACTS, *DRIFTS, "file", "allow_pickle"}
 _TAKEN_IN_NETCDF = {"member", "saved", *DRIFTS}
 
@@ -33,7 +33,7 @@ class Stored:
       fields: Each one as ([batch,] times, *grid).
       axes: t, x, and any y and z.
       drifts: Those of `DRIFTS` that the equation has, as ([batch,] times).
-      facts: equation, method, choices, dt and steps; error_estimate and grid_error, or None.
+      facts: equation, method, choices, dt and steps; and each of `_OPTIONAL`, or None.
       problem: The settings that decide its numbers. A .npz file has none.
     """
 
@@ -119,7 +119,7 @@ def content(stored: Stored, complete: bool = True) -> netcdf.Content:
         "choices": facts["choices"] or "none",
         "dt": facts["dt"],
         "steps": facts["steps"],
-        **{name: math.nan if facts[name] is None else facts[name] for name in _ERRORS},
+        **{name: math.nan if facts[name] is None else facts[name] for name in _OPTIONAL},
         "complete": int(complete),
     }
     return netcdf.Content(variables, attributes, {"saved": "how many of the times are written"})
@@ -189,7 +189,7 @@ def _read_npz(path: pathlib.Path) -> Stored:
         for key in (key for key in entries if key not in _TAKEN_IN_NPZ):
             name = key.removeprefix("field_")
             fields[name if name in _TAKEN_IN_NPZ else key] = entries[key]
-        return _stored(fields, entries)
+        return _stored(fields, {key: entries[key] for key in _TAKEN_IN_NPZ & set(entries)})
     except files.DAMAGE as error:
         cause = f"it is no solution, for it lacks {error}" if isinstance(error, KeyError) else error
         raise StorageError(
@@ -198,14 +198,14 @@ def _read_npz(path: pathlib.Path) -> Stored:
 
 
 def _stored(fields: dict[str, np.ndarray], entries: dict[str, Any]) -> Stored:
-    errors = {name: float(entries.get(name, math.nan)) for name in _ERRORS}
+    numbers = {name: float(entries.get(name, math.nan)) for name in _OPTIONAL}
     facts = {
         "equation": str(entries.get("equation", "")),
         "method": str(entries["method"]),
         "choices": str(entries.get("choices", "none")).replace("none", ""),
         "dt": float(entries["dt"]),
         "steps": int(entries["steps"]),
-        **{name: None if math.isnan(error) else error for name, error in errors.items()},
+        **{name: None if math.isnan(x) else x for name, x in numbers.items()},
     }
     axes = {"t": entries["t"], "x": entries["x"]} | {x: entries[x] for x in "yz" if x in entries}
     drifts = {name: entries[name] for name in DRIFTS if name in entries}

@@ -147,3 +147,40 @@ def quotient(node: Node, unknown: Unknown) -> Node | None:
     if node.kind == "/":
         return applied(node, found[0])
     return add(*found) if node.kind == "+" and all(found) else None
+
+
+class Summand(NamedTuple):
+    """A term, as a factor that holds no field times the remainder."""
+
+    coefficient: Node
+    core: Node
+
+    @property
+    def whole(self) -> Node | None:
+        """Their product."""
+        return times(self.coefficient, self.core)
+
+    @property
+    def variables(self) -> set[str]:
+        """The coordinates and the arrays in its coefficient."""
+        return {value for kind, value in leaves(self.coefficient) if kind == "name"}
+
+    def symbol_on(self, unknown: Unknown) -> Node | None:
+        """If the core is constant operators on this unknown alone, their symbol."""
+        parts = separate(self.core)
+        is_plain = not parts.rest and not parts.constant and set(parts.linear) == {unknown}
+        return parts.linear[unknown] if is_plain and has(self.core, "operator") else None
+
+
+def summands(node: Node | None, coefficient: Node = ONE) -> list[Summand]:
+    """A tree's terms, with factors that hold no field multiplied into each."""
+    if node is None:
+        return []
+    if node.kind == "+" and has(node, "field"):
+        return [summand for part in node.parts for summand in summands(part, coefficient)]
+    for index in {"*": (0, 1), "/": (1,)}.get(node.kind, ()):
+        factor, other = node.parts[index], node.parts[1 - index]
+        if has(other, "field") and not has(factor, "field", "operator"):
+            outer = times(coefficient, factor) if node.kind == "*" else applied(node, coefficient)
+            return summands(other, outer or ONE)
+    return [Summand(coefficient, node)]

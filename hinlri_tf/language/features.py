@@ -23,8 +23,13 @@ _IRREGULAR = np.sort(np.arange(1, 1025) * (np.sqrt(5) - 1) / 2 % 1)  # No period
 _APPROACH = np.outer([-1, 1], 0.5 ** np.arange(8, 44, 1.5)).ravel()  # Distances from a zero.
 _MOST_ZEROS = 256
 _DEGREE = 11  # Of the polynomials that follow a term over a piece of time.
-_NODES = chebyshev.chebpts1(_DEGREE + 1)
+_NODES = chebyshev.chebpts2(_DEGREE + 1)  # With both ends, so that no jump lies beside them.
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
+# Row n has the weight of each power in the Chebyshev polynomial of degree n.
+_POWERS = np.array(
+    [np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, _DEGREE + 1 - n)) for n in range(_DEGREE + 2)]
+)
+_ROUND_OFF = 1e-13
 _MOST_PIECES, _SHORTEST_PIECE = 2**13, 2.0**-40
 _RISE = 1.2  # Of the power from one octave to the next. After a jump or a kink it only falls.
 
@@ -45,6 +50,10 @@ class Term:
         """Its values. Where it has none, the run itself will say so."""
         values = self._evaluator(shares)(self.node)
         return np.where(np.isfinite(values), values, 0)
+
+    def is_finite(self, times: np.ndarray) -> bool:
+        """Whether a term in t alone has values at these shares."""
+        return bool(np.isfinite(self._evaluator({"t": times})(self.node)).all())
 
     def zeros(self, variable: str, through: Mapping[str, Any]) -> np.ndarray:
         """Where its parts change sign along lines. Those of the parts that do so least lead."""
@@ -107,7 +116,7 @@ class Term:
         checks = np.unique(np.concatenate([_IRREGULAR, near[(near > 0) & (near < 1)]]))
         truth = along(checks)
         allowed = accuracy * np.trapezoid(np.abs(truth), checks).max()
-        noise = 1e-13 * np.abs(truth).max()
+        noise = _ROUND_OFF * np.abs(truth).max()
         starts, length, found = np.zeros(1), 1.0, []
         while 0 < starts.size < _MOST_PIECES and length > _SHORTEST_PIECE:
             series = along(starts[:, None] + length * (_NODES + 1) / 2) @ _FIT
@@ -123,6 +132,19 @@ class Term:
             length /= 2
             starts = np.add.outer(starts[~plain], [0, length]).ravel()
         return np.concatenate([*found, starts])
+
+    def integral(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """That over t from 0, to round-off and for `ops.piecewise`; None if it is too wild."""
+        starts = np.sort(self.breaks(_ROUND_OFF))
+        halves = np.diff(starts, append=1.0)[:, None] / 2
+        series = self({"t": starts[:, None] + halves * (_NODES + 1)}) @ _FIT
+        size = np.sum(np.abs(series[:, :1]) * halves)
+        if not np.sum(np.abs(series[:, -2:]) * halves) <= _ROUND_OFF * starts.size * size * 10:
+            return None
+        series = chebyshev.chebint(series, lbnd=-1, axis=1) * halves
+        series[1:, 0] += np.cumsum(series.sum(1))[:-1]
+        weights = series @ _POWERS / halves ** np.arange(_DEGREE + 2)
+        return starts, np.hstack([starts[:, None] + halves, weights[:, ::-1]])
 
 
 def _names(node: Node) -> set[str]:

@@ -16,12 +16,9 @@ from hinlri_tf.support.errors import AccuracyWarning
 
 def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
     """The scheme that `method` names; with None, the one for a fixed step."""
-    if method is None and (model is not None or store.is_shipped(equation)):
-        method = schemes.LEARNED
-    elif method is None:
-        grid = equation.grid(*equation.shape)
-        exact = equation.linear(grid).leftover and equation.takes_any_step(grid)
-        method = "krogstad" if (equation.real or equation.damped) and not exact else "lawson4"
+    if method is None:
+        is_learned = model is not None or store.is_shipped(equation)
+        method = schemes.LEARNED if is_learned else classical(equation)
     if isinstance(method, str) and method == schemes.LEARNED:
         scheme = _learned(equation, model)
     else:
@@ -33,6 +30,13 @@ def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
     if equation.is_linear and scheme.low_regularity:  # Its algebra assumes the nonlinear term.
         return dataclasses.replace(LAWSON1, name=scheme.name)
     return scheme
+
+
+def classical(equation: Equation) -> str:
+    """The method for a fixed step, where there is no corrector."""
+    grid = equation.grid(*equation.shape)
+    exact = equation.takes_any_step(grid) and equation.linear(grid).leftover
+    return "krogstad" if (equation.real or equation.damped) and not exact else "lawson4"
 
 
 def _learned(equation: Equation, model: Any) -> Scheme:

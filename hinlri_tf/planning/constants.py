@@ -18,11 +18,14 @@ SAFETY = 1.2  # On top of the margin that the argument in `estimate.margin` give
 # to their norm, as the modes do that only the finer run follows; but in all at most so many times.
 SHARED_BIAS, MOST_SHARED_BIAS = 0.4, 10.0
 ROUND_OFF = 2e-15  # No estimate is lower.
+# Errors past this fall more slowly than their order says. The grid is not blamed for them while
+# its outermost modes hold less than that share of them, up to so many times the first guess.
+LARGE, LARGE_STEPS = 0.03, 30
 UNRELATED = 0.3  # Runs further apart than this say nothing about the error.
 
 # A trial.
 
-PAUSES = (1 / 64, 1 / 16, 1 / 4, 1 / 2)  # The shares of the run at which it may be given up.
+PAUSES = (1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2)  # The shares of a run at which it may be given up.
 # So many steps let two runs have coprime counts near the wanted ratio, and so no common resonance.
 LEAST_STEPS = 12
 LEAST_WORK = 3000.0  # Before a pause. Less is done sooner than Python decides about it.
@@ -34,11 +37,18 @@ LONGEST_VARYING = 8  # A varying step is at most so many times the first guess.
 
 PIECE_ACCURACY = 1e-2  # Of the tolerance. A jump takes dozens of pieces, whose errors add up.
 PIECE_STEPS = 8  # The fewest steps for each piece of `demands.breaks`.
+TAPER_STEPS = 4  # The fewest for each swing of a dispersion that is integrated exactly.
 # Steps are graded if even ones would be so many times as numerous, and take more than a few pieces.
 GRADING_GAIN, FEW_PIECES = 4, 32
 
 # The grid.
 
+# On a generous grid: the share of the tolerance for time stepping, and the most that is cut off,
+# over the norm in the outermost modes. A spectrum that falls steadily leaves about a tenth.
+STEPPING_SHARE, CUT_OFF = 0.8, 0.4
+# It is given up after so many trials that crowded it, or that failed in any way.
+MOST_CROWDED, MOST_LOST = 2, 3
+PROVISIONAL_SETUP = 0.05  # What a recording counts for there.
 # The scout moves on when this share of the norm is in the outermost modes. Less would take it
 # steps as careful as the solve's.
 SCOUTED_SPILL = 1e-3
@@ -62,19 +72,33 @@ MANY_TURNS = 1e4
 FAST_TURNS = 10.0  # Radians, from which a mode counts as fast.
 PACKET_RISE = 8.0  # Of the power, from one octave of fast modes to the next, in a wave packet.
 FIRST_WORK = 1200.0  # What a trial costs in Python. No first trial, or rise, saves less than that.
+# The work of recording a step, for one more method or grid. A canonical equation's recordings serve
+# all coefficients and boxes, and are not counted.
+RECORDING = 7e4
+# A first trial's steps over those that its order suggests. Splittings have small error constants.
+FIRST_STEPS = {"strang": 0.2, "split4": 0.33}
+BAND_EDGE = 2.0  # A spectrum ends sharply if its fastest mode turns less over its typical ones.
+BAND_START = 3.0  # The steps that resolve such a band's products, over a first trial's.
+MOST_MULTIPLIED = 2**23  # On more modes, a splitting is Strang's, which holds only one multiplier.
 LEAST_PADDED = 500  # On fewer modes, a leaner padding saves less than its recording costs.
 
 
 class Thrift(NamedTuple):
-    """What a method that only samples the nonlinear term may save on the grid."""
+    """What a method that only samples the nonlinear term may save on the grid.
 
-    spill: float  # Of the tolerance: the norm that may reach the top of a narrower grid.
-    padding: float | None  # The points for products, over the field's own. None is the full.
+    Attributes:
+      spill: Of the tolerance: the norm that may reach the outermost modes of a narrower grid...
+      aliased: ...and of the whole one, with no padding. What aliases is some hundred times less.
+      padding: That of the last grid. None is the full.
+    """
+
+    spill: float
+    aliased: float
+    padding: float | None
 
 
 # From the boldest. The next is taken when more steps do not lower the error.
-THRIFT = (Thrift(0.25, 1.25), Thrift(1e-3, 1.5), Thrift(0.0, None))
-STRICTER_SPILL = 1 / 8  # The coarser run spills less, and so shows what the finer one lost.
+THRIFT = (Thrift(0.25, 10.0, 1.25), Thrift(1e-3, 1e-2, 1.5), Thrift(0.0, 0.0, None))
 
 
 class Policy(NamedTuple):
@@ -87,6 +111,7 @@ class Policy(NamedTuple):
     smooth_growth: float = 0.8
     rough_growth: float = 0.3
     growth_spread: float = 0.3  # How far off that power may be, or the one that has been seen.
+    caution: float = 1.15  # The power to which a rise is taken, if its trial was given up early.
     rough_order: float = 1.3  # The lowest order that is expected of a rough field.
     # Bounds on the rise of the steps from trial to trial. A smaller one is lost in the scatter of
     # errors, and a forecast of a larger one is no longer worth much.
@@ -95,12 +120,16 @@ class Policy(NamedTuple):
     blind_rise: float = 3.0  # After a trial that failed, or whose runs were unrelated.
     # Errors that fall more slowly than this power of the steps are not the steps' doing.
     stalled_order: float = 0.5
+    futile_rise: float = 10.0  # If so many times the steps do no better, it is round-off.
     # A trial under way is left only for one that promises to be so many times cheaper, since a
     # forecast is less sure than what has been seen.
     incumbency: float = 1.5
     # The work left from which other methods are worth a trial, and the share of it that they get.
     entry_work: float = 8000.0
     entry_share: float = 0.7
+    # A first guess that was further off shows a weakness of its method, which others may lack.
+    most_surprise: float = 12.0
+    entry_setups: float = 6.0  # The work left must also be worth so many recordings.
     # An error that grows so many times from one pause to the next may be that of chaos, which
     # amplifies round-off. It is taken for that after a few seconds' work, and so many steps.
     chaotic_growth: float = 1e4

@@ -1,15 +1,20 @@
 """What a problem's formulas demand of its steps and its grid, before any run."""
 
+import math
+
 import numpy as np
 
 from hinlri_tf.engines import SMALLEST_NORM
-from hinlri_tf.language import features
+from hinlri_tf.language import algebra, features
 from hinlri_tf.language.parser import Node, parse
 from hinlri_tf.language.values import AXES
 from hinlri_tf.running.problem import Problem
+from hinlri_tf.spectral import EDGE, Box
 
 _LINE = {1: 2**14, 2: 2**12, 3: 2**10}  # The points on which a term is examined along an axis.
 _PROBED_TIMES = 7
+_FAR = 1.6  # Times the top of a grid. A spectrum that fits it has lost twice the digits there.
+_DIP = 3.0  # By which a rate falls and rises again.
 
 
 def _terms(problem: Problem, trees: list[Node], times: np.ndarray) -> list[features.Term]:
@@ -26,7 +31,9 @@ def breaks(problem: Problem, accuracy: float) -> np.ndarray:
     """
     found = [np.array([0.0, 1.0])]
     if "t" in problem.system.uses("name"):
-        terms = _terms(problem, problem.system.trees, problem.times)
+        equation = problem.equation
+        trees = [x for x in equation.rests if x] if equation.tapers else problem.system.trees
+        terms = _terms(problem, trees, problem.times)
         found += [term.breaks(accuracy) for term in terms if "t" in term.ranges]
     return np.unique(np.concatenate(found))
 
@@ -42,7 +49,7 @@ def is_switched_on(problem: Problem, breaks: np.ndarray) -> bool:
             source = equation.nonlinear(grid, grid.join(nothing, problem.time_at(share)))
             rates.append(float(np.nan_to_num(grid.mass(source), posinf=0).max()))
     faint = (SMALLEST_NORM * problem.span) ** 2 * max(rates)
-    return bool(grid.mass(problem.state).min() <= faint)
+    return bool(problem.masses.min() <= faint)
 
 
 def modes(problem: Problem, share: float) -> np.ndarray:
@@ -62,3 +69,34 @@ def modes(problem: Problem, share: float) -> np.ndarray:
             if axis in term.ranges:
                 found[index] = max(found[index], term.finest_mode(axis, points, share))
     return found
+
+
+def points(problem: Problem, share: float) -> np.ndarray:
+    """On each axis, the fewest on which no harmonic of such a feature skips the edge."""
+    degree = max(algebra.degree(tree) for tree in problem.system.trees)
+    return (min(max(degree, 1.5), 3) + 1) * modes(problem, share) + 2
+
+
+class Resonances:
+    """The modes on each axis at which the dispersion relation comes back towards zero.
+
+    A pulse sheds a dispersive wave there, without passing through the modes in between.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        grid, self._modes = problem.grid, list[np.ndarray]()
+        for index, axis in enumerate(grid.axes):
+            line = grid.along(index, math.ceil(_FAR * axis.top))
+            symbols = np.abs(problem.equation.linear(line).symbols).min(0)
+            k, dips = line.axes[index].k, [np.zeros(0)]
+            for side in (k >= 0, k < 0):
+                order = np.argsort(np.abs(k[side]))
+                rates = symbols[side][order]
+                before, after = (np.maximum.accumulate(rates[::way])[::way] for way in (1, -1))
+                dips.append(np.abs(k[side])[order][_DIP * rates < np.minimum(before, after)])
+            self._modes.append(np.concatenate(dips))
+
+    def are_clear_of(self, grid: Box) -> bool:
+        """Whether none lies just beyond a grid. Nothing drives those that are far out."""
+        pairs = zip(self._modes, grid.axes, strict=True)
+        return not any(np.any((k > EDGE * a.top) & (k < _FAR * a.top)) for k, a in pairs)

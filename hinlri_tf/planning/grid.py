@@ -26,7 +26,7 @@ def _compared(problem: Problem) -> np.ndarray:
 
 def _check(problem: Problem, tolerance: float) -> Problem:
     """The problem for those times alone, by any method."""
-    free = {"dt": None, "method": None, "model": None, "conserve": False}
+    free = {"dt": None, "method": None, "model": None, "conserve": False, "padding": None}
     return problem.but(times=problem.times[_compared(problem)], tolerance=tolerance, **free)
 
 
@@ -95,21 +95,61 @@ def _is_hopeless(rungs: list[_Rung], goal: float) -> bool:
     return last[-1].work * factor ** (len(last[-1].shape) + 1) > constants.HOPELESS_WORK
 
 
-def _first_shape(problem: Problem) -> tuple[Shape, bool]:
-    shape, smooth = shapes.first(problem)
-    posed = problem.but(shape=shape)
-    if not smooth or posed.has_closed_form or posed.equation.is_linear:
-        return shape, smooth
+def _within_a_generous_grid(problem: Problem, first: Shape, room: float) -> Run | None:
+    """A run that never came near the end of its grid, if one search finds it.
+
+    Its coarser run was staggered, so its estimate holds what the grid aliased. What the grid cut
+    off is far less than what reached its outermost modes.
+    """
+    goal, shape = problem.tolerance, shapes.generous(problem, first)
+    tolerance = constants.STEPPING_SHARE * goal
+    if problem.padding or problem.conserve or tolerance < limits.MIN_TOLERANCE:
+        return None
+    posed = problem.but(shape=shape, tolerance=tolerance, asked=goal, is_provisional=True)
+    if posed.has_closed_form or posed.equation.is_linear:
+        return None
+    if posed.scheme and posed.scheme.low_regularity:  # It would take every mode.
+        return None
+    try:
+        run = planned(posed, max(room, _room(posed)))
+    except SolverError:
+        return None
+    error = (run.estimate or 0.0) + constants.CUT_OFF * run.spilled
+    is_checked = run.plan.staggered is not None and demands.Resonances(posed).are_clear_of(run.grid)
+    if not is_checked or error > goal:
+        return None
+    run.grid_error = error
+    if run.grid.share(posed.grid) < 1:
+        used = np.maximum(run.grid.points(1), first)
+        run.move_to(posed.but(shape=tuple(np.minimum(used, shape).tolist())))
+    return run
+
+
+def _scouted(problem: Problem) -> Shape:
+    if problem.has_closed_form or problem.equation.is_linear:
+        return problem.shape
     # The scout's varying steps cannot follow a field out of nothing.
-    if demands.is_switched_on(posed, demands.breaks(posed, _LOOSEST)):
-        return shape, smooth
-    return scout.scouted(posed), smooth
+    if demands.is_switched_on(problem, demands.breaks(problem, _LOOSEST)):
+        return problem.shape
+    return scout.scouted(problem)
 
 
 def refined(problem: Problem, room: float) -> Run:
-    """The run on the first grid whose whole error meets the tolerance at the saved times."""
+    """A run whose whole error meets the tolerance at the saved times."""
+    shape, smooth = shapes.first(problem)
+    if not smooth:
+        return _on_ever_finer_grids(problem, shape, smooth, room)
+    if run := _within_a_generous_grid(problem, shape, room):
+        return run
+    scouted = _scouted(problem.but(shape=shape))
+    if scouted != shape and (run := _within_a_generous_grid(problem, scouted, room)):
+        return run
+    return _on_ever_finer_grids(problem, scouted, smooth, room)
+
+
+def _on_ever_finer_grids(problem: Problem, shape: Shape, smooth: bool, room: float) -> Run:
+    """The run on the first that agrees with the one before."""
     goal, times = problem.tolerance, problem.times[_compared(problem)]
-    shape, smooth = _first_shape(problem)
     strict = problem.but(tolerance=max(goal / 3, limits.MIN_TOLERANCE), asked=goal)
     tolerance = strict.tolerance if smooth else max(strict.tolerance, _LOOSEST / 3)
     before, rungs = None, list[_Rung]()

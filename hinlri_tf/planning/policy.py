@@ -6,84 +6,31 @@ steps that its last one forecasts. The choice is the one with the least work lef
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from hinlri_tf.planning.constants import FIRST_WORK, POLICY, THRIFT, Policy
-
-
-class Method(NamedTuple):
-    """What is known of a method on one problem, before any trial.
-
-    Attributes:
-      order: Its order on smooth data.
-      rough: Whether its errors are expected to be those of a rough field.
-      first_steps: A guess at the steps that it needs.
-      most_steps: How many are allowed.
-      work: The counted work of a run of so many steps.
-      thrifty: Whether it can save on the grid.
-      varies: Whether it sets its own steps, which more `steps` only make more careful.
-      least_steps: With fewer, it could step over something that the formulas do.
-    """
-
-    name: str
-    order: float
-    rough: bool
-    first_steps: float
-    most_steps: float
-    work: Callable[[float], float]
-    thrifty: bool = False
-    varies: bool = False
-    least_steps: float = 0.0
-
-
-class Choice(NamedTuple):
-    """A trial: its method, its steps, and its place in `THRIFT`."""
-
-    method: str
-    steps: float
-    thrift: int = 0
-
-
-class Stop(NamedTuple):
-    """What a trial showed at a pause.
-
-    Attributes:
-      share: How much of the time had passed.
-      steps: Those of the whole run, which are a forecast if they vary...
-      work: ...and their counted work.
-      excess: The estimated error over the tolerance. It is infinite if nothing can be said.
-      growth: If a run failed there, the factor by which the norm had grown; otherwise None.
-      resolving: The steps from which no mode can resonate, where errors often collapse.
-      at_round_off: Whether the runs differed by no more than their rounding.
-    """
-
-    share: float
-    steps: float
-    work: float
-    excess: float
-    growth: float | None = None
-    resolving: float = 0.0
-    at_round_off: bool = False
-
-
-History = Sequence[tuple[Choice, Sequence[Stop]]]  # The trial that was advanced last is last.
+from hinlri_tf.planning.history import Choice, History, Method, Stop, is_chaotic
 
 
 def choose(methods: Sequence[Method], history: History, policy: Policy = POLICY) -> Choice | None:
     """The trial to begin or to take further; None if none is left. The likeliest is first."""
-    if _is_chaotic(history, policy):
+    if is_chaotic(history, policy):
         return None
     shared = _Shared.of(methods, history)
     records = [_Record(method, history, shared, policy) for method in methods]
-    thrift = min(max(record.thrift for record in records), len(THRIFT) - 1)
+    thrift = max(record.thrift for record in records)
     options = [option for record in records for option in record.options(thrift)]
     newcomers = [r for r in records if not r.trials and r.method.first_steps <= r.method.most_steps]
     if not options:
         return newcomers[0].entry(0.0, thrift)[1] if newcomers else None
     least = min(work for work, _ in options)
     if least > policy.entry_work:
-        options += [record.entry(policy.entry_share * least, thrift) for record in newcomers]
+        # The methods so far need so many times their first guesses, and so may another.
+        first_works = {record.method.name: record.first_work for record in records}
+        surprise = min(policy.most_surprise, *(work / first_works[c.method] for work, c in options))
+        worth = [record for record in newcomers if record.might_beat(least, surprise)]
+        options += [record.entry(policy.entry_share * least, thrift) for record in worth]
 
     def weighed(option: tuple[float, Choice]) -> float:
         work, choice = option
@@ -125,6 +72,11 @@ class _Record:
     def work(self, steps: float) -> float:
         """The forecast for a run of so many steps."""
         return self.widening * self.method.work(steps)
+
+    @property
+    def first_work(self) -> float:
+        """That of the first guess."""
+        return self.work(self.method.first_steps)
 
     def _growth(self, stops: Sequence[Stop]) -> float:
         """The power of time at which a trial's error seems to grow."""
@@ -172,17 +124,58 @@ class _Record:
         """The boldest saving on the grid that has not kept its error from falling."""
         level = 0
         for (first, earlier), (second, later) in itertools.pairwise(self.misses):
-            seen = self._seen_order(earlier, later)
-            stalled = seen is not None and abs(seen) < self.policy.stalled_order
-            if self.method.thrifty and first.thrift == second.thrift and stalled:
-                level = second.thrift + 1
+            if (
+                self.method.thrifty
+                and first.thrift == second.thrift
+                and self._stalls(earlier, later)
+            ):
+                level = min(second.thrift + 1, len(THRIFT) - 1)
         return level
+
+    def _stalls(self, earlier: Sequence[Stop], later: Sequence[Stop]) -> bool:
+        """Errors also level off where they are large, or while products resonate."""
+        if earlier[-1].is_large or earlier[-1].steps < self.method.resolving:
+            return False
+        if earlier[-1].growth is None and later[-1].growth is None and later[-1].excess == math.inf:
+            return not later[-1].is_large and later[-1].share <= earlier[-1].share * 1.1
+        seen = self._seen_order(earlier, later)
+        return seen is not None and abs(seen) < self.policy.stalled_order
+
+    @property
+    def _has_just_stalled(self) -> bool:
+        if len(self.misses) < 2:
+            return False
+        (first, earlier), (second, later) = self.misses[-2:]
+        return first.thrift == second.thrift and self._stalls(earlier, later)
+
+    @property
+    def _is_at_its_floor(self) -> bool:
+        """Whether, with no thrift left to blame, far more steps have not lowered a small error."""
+        choice, last = self.misses[-1][0], self.misses[-1][1][-1]
+        is_thrifty = self.method.thrifty and THRIFT[choice.thrift].padding
+        if self.method.rough or last.is_large or is_thrifty:
+            return False
+        fewer = last.steps / self.policy.futile_rise
+        return any(
+            stop.steps < fewer and stop.share > 0.9 * last.share and stop.excess < last.excess
+            for _, stops in self.misses
+            for stop in stops
+            if last.excess < math.inf
+        )
+
+    def might_beat(self, work: float, surprise: float) -> bool:
+        """Whether a first trial is worth its recording, with so much work left to the others."""
+        method, policy = self.method, self.policy
+        if method.is_foreseeable and work < policy.incumbency * surprise * self.first_work:
+            return False
+        return work > policy.entry_setups * method.setup
 
     def entry(self, allowance: float, thrift: int) -> tuple[float, Choice]:
         """Its first trial, which asks whether it would do for so much work."""
         method, steps = self.method, self.method.first_steps
         if not method.varies:
             affordable = steps * allowance / self.work(steps)
+            affordable = min(affordable, method.resolving or math.inf)
             steps = max(steps, affordable, self.unstable * self.policy.least_rise)
         steps = min(steps, method.most_steps)
         return self.work(steps), Choice(method.name, steps, thrift)
@@ -222,7 +215,11 @@ class _Record:
         # Saved times or stability may keep a run from getting any cheaper.
         others = [s[-1].work for _, s in self.trials[:-1] if not self._misses(s)]
         cheapest = min(others, default=math.inf)
-        if not policy.entry_work < stops[-1].work < cheapest / policy.least_rise:
+        worth_saving = policy.entry_work + self.method.setup
+        if not worth_saving < stops[-1].work < cheapest / policy.least_rise:
+            return None
+        # A trial that missed later on has shown how fast the error grows.
+        if any(missed[-1].share > stops[-1].share for _, missed in self.misses):
             return None
         return max(rise, 1 / policy.most_rise), policy.incumbency
 
@@ -236,43 +233,15 @@ class _Record:
         if math.isfinite(last.excess):
             fall = self._at_the_end(stops) / policy.aim
             rise, hoped = fall ** (1 / self._order), fall ** (1 / method.order)
-        if policy.least_rise * last.steps < last.resolving:
-            rise = min(rise, last.resolving / last.steps)
-        if last.steps * hoped > method.most_steps or last.at_round_off:
+            if not method.rough and last.share < 1:
+                rise **= policy.caution
+        for resolving in (last.resolving, method.resolving):
+            if policy.least_rise * last.steps < resolving:
+                rise = min(rise, resolving / last.steps)
+        if last.steps * hoped > method.most_steps or last.at_round_off or self._is_at_its_floor:
             return None
         least = max(policy.least_rise, 1 + FIRST_WORK / last.work)
+        if not method.rough and self._has_just_stalled:
+            least = policy.blind_rise
         taken = min(max(rise, least), policy.most_rise, method.most_steps / choice.steps)
         return taken, math.sqrt(max(rise / taken, 1.0))
-
-
-def _is_chaotic(history: History, policy: Policy) -> bool:
-    """Whether much work has gone into trials whose errors exploded, and none has got past that."""
-    exploded = [
-        stops[-1]
-        for _, stops in history
-        if stops[1:]
-        and stops[-1].growth is None
-        and stops[-1].excess > max(1, policy.chaotic_growth * stops[-2].excess)
-    ]
-    work = sum(stop.share * stop.work for stop in exploded)
-    steps = sum(stop.share * stop.steps for stop in exploded)
-    if work < policy.chaotic_work or steps < policy.chaotic_steps:
-        return False
-    reached = 0.9 * max(stop.share for stop in exploded)
-    later = [stop.excess for _, stops in history for stop in stops if stop.share > reached]
-    return min(later) > policy.most_rise
-
-
-def blows_up(history: History, policy: Policy = POLICY) -> bool:
-    """Whether the last failures came at one time, and each saw the field grow further."""
-    failures = [stops[-1] for _, stops in history if stops[-1].growth is not None]
-    failures = sorted(failures[-policy.blow_up_trials :], key=lambda stop: stop.steps)
-    growths = [stop.growth or 0.0 for stop in failures]
-    if len(failures) < policy.blow_up_trials or growths != sorted(growths):
-        return False
-    when = failures[-1].share
-    # A failure is known to two steps, which must be a small part of the time.
-    return growths[-1] > policy.blow_up_growth and all(
-        abs(stop.share - when) <= policy.blow_up_spread * when + 2 / stop.steps < when / 4
-        for stop in failures
-    )

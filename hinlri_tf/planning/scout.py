@@ -30,11 +30,11 @@ class _Nobody:
 
 def _until_crowded(problem: Problem, spill: float, budget: float) -> tuple[March, float]:
     """The march of the largest field, which has left its first grid if crowded; and its work."""
-    grid, field = problem.grid.on(problem.shape), int(problem.grid.mass(problem.state).argmax())
+    grid, field = problem.grid.on(problem.shape), int(problem.masses.argmax())
     schedule = Schedule.of(problem.times, problem.span / constants.LEAST_STEPS)
     grids, local = (grid, problem.grid.widened(1)), constants.SCOUTED_NOISE * spill
-    plan = Plan(LAWSON5, schedule, grids, spill, local, first=1e-2)
-    march = March(problem, plan, slice(field, field + 1))
+    plan = Plan(LAWSON5, schedule, grids, (spill,), local, first=1e-2)
+    march = March(problem, plan, slice(field, field + 1), problem.state)
     each = cost.of_step(problem.equation, grid, LAWSON5)
     for _ in march.job(1, _Nobody()):
         if march.place.grid or march.now.steps * each > budget:
@@ -59,7 +59,7 @@ def scouted(problem: Problem) -> Shape:
         if not march.place.grid:
             break
         crowded_at.append(time)
-        state = march.grid.resize(march.now.state, here.grid)
+        state = march.state
         edges = shapes.beyond(here.grid, state, EDGE)
         finer = shapes.finer(here.shape, edges >= edges.max() / 10)
         if budget < 0 or not shapes.is_affordable(problem, finer):

@@ -1,8 +1,11 @@
 """Makes the trials that the policy chooses, until one meets the tolerance."""
 
-from hinlri_tf.planning import policy
-from hinlri_tf.planning.constants import POLICY, Policy
-from hinlri_tf.planning.policy import Choice
+import math
+from collections.abc import Collection
+
+from hinlri_tf.planning import history, policy
+from hinlri_tf.planning.constants import MOST_CROWDED, MOST_LOST, POLICY, THRIFT, Policy
+from hinlri_tf.planning.history import Choice
 from hinlri_tf.planning.survey import Survey
 from hinlri_tf.planning.trial import Trial
 from hinlri_tf.running.plan import Plan, Schedule
@@ -29,13 +32,14 @@ def planned(problem: Problem, room: float) -> Run:
 def search(problem: Problem, room: float, numbers: Policy = POLICY) -> list[Trial]:
     """The trials that were made. The last has met the tolerance."""
     survey, trials = Survey(problem), dict[Choice, Trial]()
-    methods, hold = survey.methods(), problem.times.size * problem.state.size <= room
+    methods = survey.methods()
+    hold = problem.times.size > 2 and problem.times.size * problem.state.size <= room
     while True:
-        history = [(choice, trial.stops) for choice, trial in trials.items()]
-        if policy.blows_up(history, numbers):
+        so_far = [(choice, trial.stops) for choice, trial in trials.items()]
+        if history.blows_up(so_far, numbers):
             raise _blow_up(problem, list(trials.values()))
-        choice = policy.choose(methods, history, numbers)
-        if choice is None:
+        choice = policy.choose(methods, so_far, numbers)
+        if choice is None or (problem.is_provisional and _is_in_doubt(choice, trials.values())):
             raise _out_of_reach(problem, list(trials.values()))
         trial = trials.pop(choice) if choice in trials else Trial(survey, choice, hold)
         trials[choice] = trial
@@ -46,9 +50,16 @@ def search(problem: Problem, room: float, numbers: Policy = POLICY) -> list[Tria
             return list(trials.values())
 
 
+def _is_in_doubt(choice: Choice, trials: Collection[Trial]) -> bool:
+    """Whether a provisional grid may be what is wrong, so that it is better to look for another."""
+    crowded = sum(bool(trial.failure and trial.failure.is_crowded) for trial in trials)
+    lost = sum(trial.stops[-1].excess == math.inf for trial in trials)
+    return crowded >= MOST_CROWDED or lost >= MOST_LOST or not THRIFT[choice.thrift].padding
+
+
 def _blow_up(problem: Problem, trials: list[Trial]) -> SolverError:
     failures = [trial.failure for trial in trials if trial.failure]
-    time, field, growth = max(failures, key=lambda failure: failure.growth)
+    time, field, growth, _ = max(failures, key=lambda failure: failure.growth)
     remedy = f"its norm grew {growth:.3g} times; choose an earlier t_final"
     return problem.error("the solution blows up", remedy, time, field)
 
@@ -67,5 +78,5 @@ def _out_of_reach(problem: Problem, trials: list[Trial]) -> SolverError:
         )
         if trial.failure:
             remedy = f"{trial.scheme.failure}, even with {stop.steps:.0f} steps"
-            time, field, _ = trial.failure
+            time, field = trial.failure[:2]
     return problem.error(cause, remedy, time, field, OutOfReachError)

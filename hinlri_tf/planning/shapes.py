@@ -5,7 +5,6 @@ import math
 import numpy as np
 import numpy.typing as npt
 
-from hinlri_tf.language import algebra
 from hinlri_tf.planning import constants, demands
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import Box, Shape, fast_size
@@ -13,6 +12,9 @@ from hinlri_tf.support import limits
 
 _SURVEYED = {1: 2**15, 2: 2**9, 3: 2**6}  # Points on each axis, to see a formula's spectrum.
 _FEWEST = {1: 32, 2: 32, 3: 16}
+# So many points, and samples at all saved times, cost little to set up.
+_CHEAP, _CHEAP_SAMPLES = {1: 2**14, 2: 2**16, 3: 2**18}, 2**20
+_MOST_ROOM = {1: 64, 2: 6, 3: 3}
 
 
 def text(shape: Shape) -> str:
@@ -23,7 +25,7 @@ def text(shape: Shape) -> str:
 def is_affordable(problem: Problem, shape: Shape) -> bool:
     """Whether it is within the limits."""
     samples = problem.batch * len(problem.initial) * math.prod(shape)
-    return math.prod(shape) <= limits.MAX_POINTS and samples <= limits.MAX_BATCH_SAMPLES
+    return math.prod(shape) <= limits.MAX_CHOSEN_POINTS and samples <= 4 * limits.MAX_CHOSEN_POINTS
 
 
 def at_least(points: npt.ArrayLike) -> Shape:
@@ -63,9 +65,7 @@ def first(problem: Problem) -> tuple[Shape, bool]:
     given = [x.shape[1:] for x in problem.initial.values() if not isinstance(x, str)]
     given += [x.shape for x in system.arrays.values()]
     points, smooth = (np.array(given[0]), True) if given else _holding_the_fields(problem)
-    # The harmonics of a fine feature could pass over the outermost modes of two grids.
-    degree = max(algebra.degree(tree) for tree in system.trees)
-    needed = (min(max(degree, 1.5), 3) + 1) * demands.modes(problem, problem.tolerance / 4) + 2
+    needed = demands.points(problem, problem.tolerance / 4)
     if given and np.all(points >= needed):
         return given[0], smooth
     shape = at_least(np.maximum(np.maximum(points, needed), _FEWEST[dimension]))
@@ -97,3 +97,12 @@ def _holding_the_fields(problem: Problem) -> tuple[np.ndarray, bool]:
         slow |= wanted > most[0] / 4
     points = 2.2 * np.where(slow, np.minimum(coarse, 4 * _FEWEST[dimension]), wanted)
     return points, not slow.any()
+
+
+def generous(problem: Problem, shape: Shape) -> Shape:
+    """One that leaves a shape's spectrum room to widen. Runs take only the part that they need."""
+    dimension = len(shape)
+    cheap = min(_CHEAP[dimension], _CHEAP_SAMPLES / problem.times.size / problem.batch)
+    factor = np.clip((cheap / math.prod(shape)) ** (1 / dimension), 1.5, _MOST_ROOM[dimension])
+    wider = at_least(factor * np.array(shape))
+    return wider if is_affordable(problem, wider) and not problem.system.arrays else shape

@@ -1,17 +1,20 @@
 """What a problem's equation and initial fields say before any trial."""
 
+import functools
 import math
 
 import numpy as np
 
 from hinlri_tf.model import store
-from hinlri_tf.planning import constants, demands, estimate
+from hinlri_tf.planning import constants, demands, estimate, ladder
 from hinlri_tf.planning.constants import THRIFT, Thrift
-from hinlri_tf.planning.policy import Method
+from hinlri_tf.planning.history import Method
+from hinlri_tf.planning.ladder import Ladder
+from hinlri_tf.planning.phases import Phases
 from hinlri_tf.running import cost
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.schemes import SCHEMES, Scheme
-from hinlri_tf.spectral import EDGE, Box
+from hinlri_tf.spectral import Box
 from hinlri_tf.support import limits
 
 _OVERHEAD_MODES = 128  # What a step costs on any grid, for the limit on a search.
@@ -21,26 +24,30 @@ class Survey:
     """The methods that are worth a trial, and the grids that they may take.
 
     Attributes:
-      turns: How far each mode turns over the run, in radians...
-      change: ...and roughly how far the nonlinearity changes the field.
+      change: Roughly how far the nonlinearity changes the field over the run.
       rough: Whether modes that matter fill the grid.
       breaks: Those of `demands.breaks`...
       graded: ...and whether the steps are to follow them.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.spectrum = problem, problem.spectrum
-        equation, grid = problem.equation, problem.grid
-        self.turns = problem.duration * np.abs(equation.symbol(grid).imag)
-        self.change = problem.duration * float(np.max(equation.nonlinear_rate(grid, problem.state)))
-        self.rough = self.spectrum.reach(problem.tolerance) > constants.ROUGH_REACH
+        self.problem, self.phases = problem, Phases(problem)
+        equation, spectrum = problem.equation, problem.spectrum
+        rates = equation.nonlinear_rate(problem.grid, problem.state, spectrum.reach(0.5))
+        self.change = problem.duration * float(np.max(rates))
+        self.rough = spectrum.reach(problem.tolerance) > constants.ROUGH_REACH
         self.breaks = demands.breaks(problem, constants.PIECE_ACCURACY * problem.tolerance)
         pieces, even = self.breaks.size - 1, 1 / np.diff(self.breaks).min()
         uneven = even > max(constants.GRADING_GAIN * pieces, constants.FEW_PIECES)
         self.graded = bool(uneven or demands.is_switched_on(problem, self.breaks))
         self._least = 0.0
         if equation.timed:
+            swings = max((taper.swings for taper in equation.tapers), default=0)
             self._least = constants.PIECE_STEPS * float(pieces if self.graded else even)
+            self._least = max(self._least, constants.TAPER_STEPS * swings)
+        # Steps that pass over a jump of the dispersion are of second order.
+        self._highest_order = math.inf if all(x.is_smooth for x in equation.tapers) else 2
+        self._setup = 0.0 if equation.traits.is_shared else constants.RECORDING
         self.schemes: dict[str, Scheme] = {}
         self.first_steps: dict[str, float] = {}
 
@@ -55,47 +62,37 @@ class Survey:
             shortest, longest = corrector.useful_steps(problem.grid, problem.state)
             learned = self._method(corrector.scheme)
             # The coarser run needs the corrector too.
-            ratio = estimate.step_ratio(estimate.trusted_order(corrector.scheme))
+            ratio = self.step_ratio(corrector.scheme)
             first = max(learned.first_steps, ratio * problem.duration / (longest + 1e-300))
             most = min(learned.most_steps, problem.duration / (shortest + 1e-300))
             found.append(learned._replace(first_steps=first, most_steps=most))
         return found
 
     def _names(self) -> list[str]:
-        equation = self.problem.equation
-        if self.rough and not equation.damped:
+        problem, equation = self.problem, self.problem.equation
+        is_huge = problem.grid.size > constants.MOST_MULTIPLIED
+        if equation.splits and (is_huge or self._highest_order == 2):
+            names = ["strang"]
+        elif equation.damped:
+            names = ["krogstad", "lawson5", "strang"]
+        elif self.rough:
             names = ["strang", "lawson4"]
-        elif equation.splits:
-            names = ["split4", "strang", "lawson5"]
-        else:
+        elif not equation.splits:
             names = ["krogstad", "lawson5"]
-        if equation.damped and "krogstad" not in names:
-            names.append("krogstad")
-        fast = self.rough or self._fastest(self.problem.tolerance) > constants.MANY_TURNS
-        if fast and not self._has_packet():
+        elif self.phases.band_steps:
+            names = ["strang", "split4", "krogstad"]
+        else:
+            names = ["split4", "strang", "lawson5"]
+        is_fast = self.rough or self.phases.fastest(problem.tolerance) > constants.MANY_TURNS
+        has_lri = problem.is_unaliased and SCHEMES["midpoint"].supports(equation)
+        if is_fast and has_lri and not problem.is_provisional and not self.phases.has_packet():
             names.insert(0 if self.rough else len(names), "midpoint")
         return [name for name in names if SCHEMES[name].supports(equation)]
 
-    def _fastest(self, share: float) -> float:
-        """How far the fastest mode turns, leaving out this share of the norm."""
-        return float(self.turns[self.problem.grid.reach <= self.spectrum.reach(share)].max())
-
-    def _has_packet(self) -> bool:
-        """Whether the spectrum rises again among fast modes.
-
-        There a low-regularity step misses a slow interaction, and so does a coarser one.
-        """
-        fast, power = self.turns > constants.FAST_TURNS, self.spectrum.power.sum(0)
-        octaves = np.frexp(self.problem.grid.reach[fast])[1]
-        _, members, counts = np.unique(octaves, return_inverse=True, return_counts=True)
-        levels = (np.bincount(members, power[fast]) / counts)[counts > 3]
-        floor = self.problem.tolerance**2 * power.sum()
-        return bool(np.any(levels[1:] > constants.PACKET_RISE * levels[:-1] + floor))
-
     def _method(self, scheme: Scheme) -> Method:
-        problem, thrifty = self.problem, not scheme.low_regularity
+        problem, thrifty, varies = self.problem, not scheme.low_regularity, self.varies(scheme)
         self.schemes[scheme.name] = scheme
-        grid = self.grids(scheme, THRIFT[0])[0]
+        grid = self._ladder(scheme, THRIFT[0]).grids[0]
 
         def work(steps: float) -> float:
             return self.work(scheme, grid, max(steps, problem.times.size - 1))
@@ -107,11 +104,54 @@ class Survey:
             limits.MAX_SEARCH_WORK / (problem.state.size + _OVERHEAD_MODES),
             problem.budget / (problem.batch * cost.of_step(problem.equation, problem.grid, scheme)),
         )
-        rough = self.rough or scheme.low_regularity
-        varies = self.varies(scheme)
+        band_steps = self.phases.band_steps if thrifty and not varies else 0.0
+        # Varying steps pay where solitons of a Schrödinger equation pulse or collide.
+        has_bursts = varies and problem.equation.splits and not problem.shape[1:]
         return Method(
-            scheme.name, scheme.order, rough, first, most, work, thrifty, varies, self._least
+            scheme.name,
+            order=min(scheme.order, self._highest_order),
+            rough=self.rough or scheme.low_regularity or bool(band_steps),
+            first_steps=first,
+            most_steps=most,
+            work=work,
+            thrifty=thrifty,
+            varies=varies,
+            least_steps=self._least,
+            resolving=self.with_coarser(scheme, band_steps),
+            setup=self._setup,
+            is_foreseeable=thrifty and not self.rough and not has_bursts,
         )
+
+    def _first_steps(self, scheme: Scheme) -> float:
+        """Each step must be short for the nonlinearity, and at high order as the tolerance asks."""
+        tolerance, steps = self.problem.tolerance, max(constants.LEAST_STEPS / 2, 2 * self.change)
+        # If the initial field has faded, the solution may have settled, and then long steps do.
+        if scheme.low_regularity or self.phases.left < tolerance:
+            return steps
+        if scheme.order > 1:
+            order = 4 if self.rough else min(scheme.order, 4)
+            factor = 1.0 if self.rough else constants.FIRST_STEPS.get(scheme.name, 1.0)
+            steps = max(steps, factor * (1 + self.change) * tolerance ** (-1 / order))
+        if scheme.family == "etd":
+            # It drops the term of a mode that turns once in a step, and so would a coarser run.
+            share = tolerance / min(1.0, self.change + 1e-9)
+            steps = max(steps, self.phases.fastest(share) / math.tau)
+        return max(steps, self.phases.band_steps / constants.BAND_START)
+
+    def trusted_order(self, scheme: Scheme, leaks: bool = False, resolution: float = 0.0) -> float:
+        """As in `estimate`, but no more than the equation allows."""
+        return min(estimate.trusted_order(scheme, leaks, resolution), self._highest_order)
+
+    def step_ratio(self, scheme: Scheme) -> float:
+        """The coarser run's step over the finer's. It is least where a band sets that of both."""
+        order = self.trusted_order(scheme)
+        if self.phases.band_steps and not scheme.low_regularity and order > 1:
+            order = constants.HIGHEST_TRUSTED_ORDER
+        return estimate.step_ratio(order)
+
+    def with_coarser(self, scheme: Scheme, steps: float) -> float:
+        """The steps of a trial whose coarser run has so many, or a few more."""
+        return self.step_ratio(scheme) * constants.RESOLVING_MARGIN * steps
 
     def varies(self, scheme: Scheme) -> bool:
         """Whether a method's own estimate of each step's error is to set the next."""
@@ -122,40 +162,20 @@ class Survey:
         problem = self.problem
         return problem.batch * cost.of_run(problem.equation, grid, scheme, problem.duration, steps)
 
-    def _first_steps(self, scheme: Scheme) -> float:
-        """Each step must be short for the nonlinearity, and at high order as the tolerance asks."""
-        tolerance, steps = self.problem.tolerance, max(constants.LEAST_STEPS / 2, 2 * self.change)
-        if not scheme.low_regularity and scheme.order > 1:
-            steps = max(steps, (1 + self.change) * tolerance ** (-1 / 4))
-        if scheme.family == "etd":
-            # It drops the term of a mode that turns once in a step, and so would a coarser run.
-            steps = max(steps, self._fastest(tolerance / min(1.0, self.change + 1e-9)) / math.tau)
-        return steps
+    def ladder(self, scheme: Scheme, thrift: Thrift, steps: float) -> Ladder:
+        """That of a trial."""
+        # A problem that needs more steps than was guessed amplifies errors, the grid's among them.
+        caution = math.sqrt(min(self.first_steps[scheme.name] / steps, 1.0))
+        whole = self._ladder(scheme, thrift._replace(spill=caution * thrift.spill))
+        # A provisional shape is likely to be far more than is needed.
+        setup = self._setup * (constants.PROVISIONAL_SETUP if self.problem.is_provisional else 1)
+        return whole.pruned(lambda grid: self.work(scheme, grid, steps), setup)
 
-    def grids(self, scheme: Scheme, thrift: Thrift) -> tuple[Box, ...]:
-        """Those that a run may pass through, from the narrowest that holds the initial fields."""
-        problem, whole = self.problem, self.problem.grid
-        if scheme.low_regularity or not thrift.spill or problem.conserve or problem.on_gpu:
-            return (whole,)
-        widest = whole
-        pays = problem.equation.degree > 2 or problem.equation.splits
-        if thrift.padding and pays and whole.size >= constants.LEAST_PADDED:
-            widest = whole.padded_by(thrift.padding)
-        if not problem.equation.uniform:  # Fewer points could miss a feature of a coefficient.
-            return (widest,)
-        held = self.spectrum.reach(thrift.spill * problem.tolerance) / EDGE
-        needed = max(held, self.spectrum.widest_gap)
-        return (*(g for g in whole.narrower if g != widest and g.share(whole) >= needed), widest)
+    def _ladder(self, scheme: Scheme, thrift: Thrift) -> Ladder:
+        if scheme.low_regularity:
+            return Ladder((self.problem.grid,))
+        return Ladder.of(self.problem, self._narrower, thrift)
 
-    def unresolved(self, steps: float) -> float:
-        """The norm in modes that turn by pi in a step, over that in those that do so in two."""
-        power, turns = self.spectrum.power, self.turns / (math.pi * steps)
-        fast, parting = power @ (turns > 1), power @ ((turns > 1 / 2) & (turns <= 1))
-        floor = self.problem.tolerance**2 * power.sum(-1) + 1e-300
-        return math.sqrt(np.max(fast / (parting + floor)))
-
-    def resolving(self, grid: Box) -> float:
-        """The steps in which no phase of a grid turns once. A complex field's add up in pairs."""
-        problem = self.problem
-        fastest = float(self.turns[problem.grid.reach < grid.share(problem.grid)].max())
-        return max(fastest / (math.tau if grid.real else math.pi), 1.0)
+    @functools.cached_property
+    def _narrower(self) -> list[Box]:
+        return ladder.narrower(self.problem)

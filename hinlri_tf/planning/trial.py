@@ -6,13 +6,14 @@ import time
 
 import numpy as np
 
+from hinlri_tf.engines import BLOCK
 from hinlri_tf.planning import constants, estimate
 from hinlri_tf.planning.constants import THRIFT
+from hinlri_tf.planning.history import Choice, Stop
 from hinlri_tf.planning.marks import Marks
-from hinlri_tf.planning.policy import Choice, Stop
 from hinlri_tf.planning.survey import Survey
 from hinlri_tf.running import journal, run
-from hinlri_tf.running.march import BLOCK, Failure
+from hinlri_tf.running.march import Failure
 from hinlri_tf.running.plan import Plan
 from hinlri_tf.running.run import Run
 
@@ -72,14 +73,13 @@ class Trial:
         self._recall()
 
     def _plans(self) -> tuple[Plan, Plan]:
-        """The finer run's, and the coarser's, which is stricter about its grid."""
+        """The finer run's, and the coarser's. That is staggered if they save on the grid."""
         problem, scheme, survey = self.problem, self.scheme, self.survey
-        thrift, steps = THRIFT[self.choice.thrift], self.choice.steps
-        # A problem that needs more steps than was guessed amplifies errors, the grid's among them.
+        steps = self.choice.steps
         fewer = survey.first_steps[scheme.name] / steps
-        thrift = thrift._replace(spill=thrift.spill * min(fewer, 1.0))
-        ratio = self._wanted_ratio = estimate.step_ratio(estimate.trusted_order(scheme))
-        grids, local, first = survey.grids(scheme, thrift), 0.0, 1.0
+        grids, spills = survey.ladder(scheme, THRIFT[self.choice.thrift], steps)
+        ratio = survey.step_ratio(scheme)
+        local, first = 0.0, 1.0
         if survey.varies(scheme):
             local = constants.LOCAL_SHARE * problem.tolerance * fewer**scheme.order
             first = 1 / constants.LONGEST_VARYING
@@ -88,19 +88,17 @@ class Trial:
             self._marks = Marks.for_graded_steps(problem, steps, survey.breaks)
         else:
             self._marks = Marks.for_even_steps(problem, steps, survey.work(scheme, grids[0], steps))
-        spill = thrift.spill * problem.tolerance
-        fine = Plan(scheme, self._marks.schedule, grids, spill, local, first, survey.graded)
+        staggered = None if grids == (problem.grid,) else False
+        schedule = self._marks.schedule
+        fine = Plan(scheme, schedule, grids, spills, local, first, survey.graded, staggered)
         coarse = self._marks.coarser(ratio)
         lasting = problem.equation.conservative and not survey.graded
         self._ratio = ratio if fine.local else max(ratio, self._marks.ratio(coarse, lasting))
-        padding = THRIFT[min(self.choice.thrift + 1, len(THRIFT) - 1)].padding
-        strict = constants.Thrift(thrift.spill * constants.STRICTER_SPILL, padding)
         return fine, dataclasses.replace(
             fine,
             schedule=coarse,
-            grids=survey.grids(scheme, strict),
-            spill=strict.spill * problem.tolerance,
             local=fine.local * ratio**scheme.order,
+            staggered=None if staggered is None else True,
         )
 
     def advance(self) -> None:
@@ -141,15 +139,22 @@ class Trial:
         # A time derivative may stay zero, and is then measured against its field.
         least = norms[..., :1].max(axis=0) / np.array([1, problem.span])[: norms.shape[-1]]
         distances = estimate.relative(distances, norms, least)[counted]
+        if survey.phases.fading and not self._is_saved[self._marks.indices[mark]]:
+            # A pause is no saved time, and its error may fade before the next.
+            ahead = problem.share_at(problem.times) - share
+            distances[-1] *= math.exp(-survey.phases.fading * problem.span * ahead[ahead > 0].min())
         self.worst = int(distances.max(axis=(0, 2)).argmax())
         self.distance = max(float(distances.max()), constants.ROUND_OFF)
         times = plan.schedule.times[self._marks.indices[: mark + 1]][counted]
         self.parted_at = float(
             [*times[distances.max(axis=(1, 2)) > problem.tolerance], times[-1]][0]
         )
-        resolving = survey.resolving(grid)
-        order = estimate.trusted_order(self.scheme, edge > problem.tolerance, steps / resolving)
-        unresolved = survey.unresolved(steps) if self.scheme.family in ("lri", "etd") else 0.0
+        resolving = survey.phases.resolving(grid)
+        leaks = edge > problem.tolerance and not grid.is_collocated
+        order = survey.trusted_order(self.scheme, leaks, steps / resolving)
+        unresolved = (
+            survey.phases.unresolved(steps) if self.scheme.family in ("lri", "etd") else 0.0
+        )
         error = estimate.margin(self._ratio, order, unresolved) * self.distance
         can_resonate = not self.scheme.low_regularity and not plan.local
         return Stop(
@@ -157,10 +162,10 @@ class Trial:
             steps,
             survey.work(self.scheme, grid, steps),
             error / problem.tolerance if self.distance < constants.UNRELATED else math.inf,
-            resolving=self._wanted_ratio * constants.RESOLVING_MARGIN * resolving
-            if can_resonate
-            else 0.0,
+            resolving=survey.with_coarser(self.scheme, resolving) if can_resonate else 0.0,
             at_round_off=self.distance < constants.ROUND_OFF * math.sqrt(taken),
+            is_large=self.distance > max(constants.LARGE, edge / constants.LARGE)
+            and steps < constants.LARGE_STEPS * survey.first_steps[self.scheme.name],
         )
 
     def release(self) -> None:
@@ -172,6 +177,7 @@ class Trial:
         problem, last = self.problem, self._marks.indices[-1]
         if problem.journal:  # One that was recalled may be behind.
             run.advance([(self.run, last, _Held(self.run, np.array([last + 1])))])
+        self._coarse.marches = []
         self.run.estimate = self.stops[-1].excess * problem.tolerance
         self.run.largest = self._measures[:, 1, :, 0].max(axis=0) / abs(problem.frame.amplitude)
         if self._held:

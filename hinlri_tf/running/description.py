@@ -38,6 +38,7 @@ def describe(problem: Problem, **more: Any) -> dict[str, Any]:
         "method": problem.method,
         "model": model,
         "conserve": problem.conserve,
+        **({"padding": problem.padding} if problem.padding else {}),
         **more,
     }
     return {name: _plain(x) for name, x in values.items()} | _probes(values)

@@ -124,4 +124,6 @@ class File(Sink):
         facts = run.facts
         errors = {name: facts[name] for name in ("error_estimate", "grid_error")}
         errors = {name: math.nan if error is None else error for name, error in errors.items()}
-        netcdf.amend(self.path, dt=facts["dt"], steps=facts["steps"], **errors, complete=1)
+        # A file of an earlier release has no place for the padding.
+        known = {name: facts[name] for name in ("dt", "steps", "padding") if name in self._begun}
+        netcdf.amend(self.path, **known, **errors, complete=1)

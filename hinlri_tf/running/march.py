@@ -3,20 +3,21 @@
 import dataclasses
 import math
 import time
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from hinlri_tf import engines
-from hinlri_tf.engines import Course, Loop, Progress
+from hinlri_tf.engines import BLOCK, Course, Loop, Progress
 from hinlri_tf.running import cost, journal
-from hinlri_tf.running.plan import Plan
+from hinlri_tf.running.plan import Leg, Plan
 from hinlri_tf.running.problem import Problem
-from hinlri_tf.spectral import Box
+from hinlri_tf.spectral import STAGGER, Box
 from hinlri_tf.support import cores
 
-BLOCK = 2**17  # The coefficients of states on their way to a taker that are held at once.
-_PIECE = 1e5  # The work between two chances for Ctrl-C.
+_PIECE = 1e5  # The work between two chances for Ctrl-C...
+_LEAST_TERMS = 32  # ...but for so many nonlinear terms: to begin and end a piece takes some three.
 # A piece on a GPU has so many times the steps. It copies the state, and rebuilds the multipliers.
 _GPU_SPEED = 200
 
@@ -39,6 +40,7 @@ class Failure(NamedTuple):
     time: float
     field: int
     growth: float
+    is_crowded: bool = False  # Whether it only passed the spill of its last grid.
 
 
 @dataclasses.dataclass
@@ -56,12 +58,10 @@ class _Place:
 class March:
     """The fields of a run that an engine takes at once: one, or on a GPU all."""
 
-    def __init__(self, problem: Problem, plan: Plan, part: slice) -> None:
+    def __init__(self, problem: Problem, plan: Plan, part: slice, start: np.ndarray) -> None:
         self.problem, self.plan, self.part = problem, plan, part
         self.place = _Place()
-        self.now = Progress(
-            problem.grid.resize(problem.state[part], plan.grids[0]), step=plan.first
-        )
+        self.now = Progress(self._onto(plan.grids[0], start[part]), step=plan.first)
         self.failure: Failure | None = None
         self._recalled, self._kept_at = False, time.monotonic()
 
@@ -69,6 +69,27 @@ class March:
     def grid(self) -> Box:
         """The one that it is on."""
         return self.plan.grids[self.place.grid]
+
+    @property
+    def state(self) -> np.ndarray:
+        """The present one, on the problem's grid."""
+        return self._back(self.now.state)
+
+    def _onto(self, grid: Box, c: np.ndarray) -> np.ndarray:
+        """States of the problem, as the plan has them on one of its grids."""
+        return self._shifted(self.problem.grid, grid, c, grid, 1)
+
+    def _back(self, c: np.ndarray) -> np.ndarray:
+        """The inverse, from the present grid."""
+        return self._shifted(self.grid, self.problem.grid, c, self.grid, -1)
+
+    def _shifted(self, source: Box, target: Box, c: np.ndarray, own: Box, sign: int) -> np.ndarray:
+        moved = source.resize(c, target)
+        if self.plan.staggered:
+            moved = moved.copy() if moved is c else moved
+            points = own.points(self.problem.equation.degree)
+            target.shift(moved, [sign * math.tau / STAGGER / count for count in points])
+        return np.asarray(moved)
 
     @property
     def edge(self) -> float:
@@ -84,15 +105,20 @@ class March:
         legs = self.plan.legs
         return self.place.elapsed + self.now.clock * legs[min(self.place.leg, len(legs) - 1)].dt
 
-    def job(self, goal: int, taker: Taker) -> cores.Job[None]:
-        """Goes on to the time of the schedule with this index, or to a failure."""
+    def job(
+        self, goal: int, taker: Taker, threads: Callable[[], int] = lambda: 1
+    ) -> cores.Job[None]:
+        """Goes on to the time of the schedule with this index, or to a failure.
+
+        Before each piece it asks how many threads it may take.
+        """
         if self.problem.journal and not self._recalled:
             self._recall(taker)
             yield
         while self.place.landed < goal and not self.failure:
             before = self.place.landed
-            self._piece(goal, taker)
-            if np.any(self.now.failed):
+            self._piece(goal, taker, threads())
+            if np.any(self.now.failed) or (self.now.crowded and self.grid is self.plan.grids[-1]):
                 self._fail()
                 return
             self._move_on()
@@ -100,41 +126,59 @@ class March:
                 self.keep(at_once=taker.durable and self.place.landed > before)
             yield
 
-    def _piece(self, goal: int, taker: Taker) -> None:
+    def _piece(self, goal: int, taker: Taker, threads: int) -> None:
         """Advances within one leg and on one grid, and passes on the states that it lands on."""
-        problem, plan, place, grid = self.problem, self.plan, self.place, self.grid
-        leg, origin = plan.legs[place.leg], problem.grid.resize(problem.state[self.part], grid)
-        tau, landed = leg.dt * problem.pace, place.landed - leg.first
-        loop = Loop(problem.equation, grid, plan.scheme, problem.conserve, bool(plan.local)).at(tau)
-        steps = 1 + _PIECE // (cost.of_step(problem.equation, grid, loop.scheme) * len(origin))
-        on_gpu = problem.on_gpu and not plan.local
-        if on_gpu:
-            steps *= _GPU_SPEED
-        limit = math.inf if grid is plan.grids[-1] else plan.spill**2
-        course = Course(origin, tau, self.now.steps + steps, limit, plan.local)
-        room = 1 + BLOCK // (len(origin) * problem.grid.size)
-        out = np.empty(
-            (min(leg.intervals - landed, goal - place.landed, room), *origin.shape), complex
-        )
-        engine = engines.get(loop, on_gpu)
-        self.now = engine.advance(self.now, course, (landed + 1) * leg.stride, leg.stride, out)
+        problem, place, shape = self.problem, self.place, self.now.state.shape
+        leg, on_gpu = self.plan.legs[place.leg], problem.on_gpu and not self.plan.local
+        loop, landed = self._loop(leg), place.landed - leg.first
+        each = cost.of_step(problem.equation, self.grid, loop.scheme) * shape[0]
+        steps = max(_PIECE * threads // each, _LEAST_TERMS // loop.scheme.cost, 1)
+        course = self._course(leg, steps * _GPU_SPEED if on_gpu else steps, on_gpu)
+        room = 1 + BLOCK // (shape[0] * problem.grid.size)
+        out = np.empty((min(leg.intervals - landed, goal - place.landed, room), *shape), complex)
+        engine, next_landing = engines.get(loop, on_gpu), (landed + 1) * leg.stride
+        self.now = engine.advance(self.now, course, next_landing, leg.stride, out, threads)
         count = int(self.now.clock // leg.stride) - landed
         if count:
-            states = grid.resize(out[:count], problem.grid).swapaxes(0, 1)
-            taker.take(self.part, place.landed + 1, states)
+            taker.take(self.part, place.landed + 1, self._back(out[:count]).swapaxes(0, 1))
             place.landed += count
+
+    @property
+    def _is_narrow(self) -> bool:
+        return self.grid.share(self.problem.grid) < 1
+
+    def _loop(self, leg: Leg) -> Loop:
+        problem, plan = self.problem, self.plan
+        staggers = plan.staggered is not None and not problem.equation.uniform
+        flags = problem.conserve, bool(plan.local), staggers, self._is_narrow
+        return Loop(problem.equation, self.grid, plan.scheme, *flags).at(leg.dt * problem.pace)
+
+    def _course(self, leg: Leg, steps: float, on_gpu: bool) -> Course:
+        problem, plan = self.problem, self.plan
+        needs_origin = problem.conserve or on_gpu
+        return Course(
+            tau=leg.dt * problem.pace,
+            mass=problem.masses[self.part],
+            origin=self._onto(self.grid, problem.state[self.part]) if needs_origin else 0.0,
+            budget=self.now.steps + steps,
+            limit=[*plan.spills, math.inf][self.place.grid] ** 2,
+            tolerance=plan.local,
+            stagger=float(bool(plan.staggered)),
+            start=plan.schedule.times[leg.first],
+        )
 
     def _move_on(self) -> None:
         """Takes a wider grid or the next leg, if the time has come."""
         place, now, legs = self.place, self.now, self.plan.legs
         leg = legs[place.leg]
         if now.crowded:
-            state = self.grid.resize(now.state, self.plan.grids[place.grid + 1])
+            state = self._onto(self.plan.grids[place.grid + 1], self.state)
+            steps = now.steps - 1 if self._is_narrow else now.steps
             place.grid += 1
-            self.now = now._replace(
-                state=state, steps=now.steps - 1, crowded=0.0, edge=0.0, outer=0.0
+            now = self.now = now._replace(
+                state=state, steps=steps, crowded=0.0, edge=0.0, outer=0.0
             )
-        elif place.landed == leg.first + leg.intervals:
+        if place.landed == leg.first + leg.intervals:
             place.leg, place.dt = place.leg + 1, now.step * leg.dt
             place.elapsed += leg.intervals * leg.stride * leg.dt
             if now.shortest < 1:
@@ -144,10 +188,11 @@ class March:
 
     def _fail(self) -> None:
         problem, field = self.problem, int(np.argmax(self.now.failed))
-        mass = self.grid.mass(self.now.state)[field, 0]
-        start = problem.grid.mass(problem.state[self.part])[field, 0]
+        start = problem.masses[self.part][field, 0]
+        mass = max(self.now.peak, start)
         at = problem.time_at(self.elapsed / problem.span)
-        self.failure = Failure(float(at), self.part.start + field, math.sqrt(mass / (start or 1.0)))
+        growth = math.sqrt(mass / (start or 1.0))
+        self.failure = Failure(float(at), self.part.start + field, growth, bool(self.now.crowded))
 
     def keep(self, at_once: bool = False) -> None:
         """Writes its place into the journal, if enough work has been done since the last time."""
@@ -163,7 +208,7 @@ class March:
         assert notes
         self._recalled, self._name = True, notes.name(*self.plan.definition, part, taker.durable)
         kept = notes.recall(self._name)
-        if kept is None and problem.dt:
+        if kept is None and problem.dt and not problem.equation.tapers:
             fixed = self.plan.scheme.name, problem.dt, 0.0, 0.0, None, True
             kept = notes.recall(
                 notes.first_name(problem.state[part], problem.times, part.start, 0, fixed)

@@ -55,19 +55,23 @@ class Plan:
     Attributes:
       schedule: If steps vary, these are the longest.
       grids: Those that the run may pass through, narrowest first.
-      spill: The share of the norm that may reach the outermost modes before it takes the next.
+      spills: For each, the share of the norm that may reach its outermost modes. The last grid
+        may have none; otherwise a run that passes it has failed.
       local: The error allowed in each step, if steps are to vary.
       first: The first of those, as a share of the longest.
       graded: Whether the schedule has short steps round what the formulas do in time.
+      staggered: Whether products are formed between the usual points, and so alias otherwise.
+        With False, the run shares its recording with one that is staggered.
     """
 
     scheme: Scheme
     schedule: Schedule
     grids: tuple[Box, ...]
-    spill: float = 0.0
+    spills: tuple[float, ...] = ()
     local: float = 0.0
     first: float = 1.0
     graded: bool = False
+    staggered: bool | None = None
 
     @functools.cached_property
     def legs(self) -> list[Leg]:
@@ -85,7 +89,7 @@ class Plan:
     @property
     def definition(self) -> tuple[object, ...]:
         """Arrays and plain values that tell it from any other."""
-        return *self.schedule, self.scheme.name, self.grids, self.spill, self.local
+        return *self.schedule, self.scheme.name, self.grids, self.spills, self.local, self.staggered
 
     @functools.cached_property
     def steps(self) -> int:

@@ -41,6 +41,7 @@ class Problem:
       budget: The most counted work that one run of a search may take.
       journal: Where runs keep their place.
       native: Whether to keep off a GPU.
+      is_provisional: Whether the shape is a generous guess, of which a run may take only a part.
     """
 
     system: System
@@ -55,10 +56,12 @@ class Problem:
     conserve: bool = False
     progress: Reporter | None = None
     workers: int | None = None
+    padding: float | None = None
     asked: float | None = None
     budget: float = math.inf
     journal: Journal | None = None
     native: bool = False
+    is_provisional: bool = False
 
     def but(self, **changes: Any) -> "Problem":
         """The problem with other arguments."""
@@ -102,14 +105,18 @@ class Problem:
     def _posed(self) -> tuple[Frame, np.ndarray]:
         fields = self.sampled(self.shape)
         real = [name for name, u in fields.items() if np.isrealobj(u)]
-        frame = Frame.of(self.system, self.shape, real)
-        equation, u = frame.equation, _as_rows(fields, 1)
+        frame, u = Frame.of(self.system, self.shape, real), _as_rows(fields, 1)
+        equation = frame.equation.between(float(self.times[0]), float(self.times[-1]))
+        frame = dataclasses.replace(frame, equation=equation, padding=self.padding)
         if self.conserve and not equation.traits.has_hamiltonian:
             raise ValueError(
                 f"conserve has no meaning for {self.system.label}, which has no invariants that "
                 "it could restore, as KdV and cubic NLS have: leave it out"
             )
-        if float(np.abs(u).max()) * abs(frame.amplitude) > 1e50:
+        if (
+            max(float(np.abs(part).max()) for part in (u.real, u.imag)) * abs(frame.amplitude)
+            > 1e50
+        ):
             raise ValueError("u0 is too large for double precision: change the units")
         if equation.real:
             return frame, checks.real_part(u, equation.name)
@@ -164,6 +171,11 @@ class Problem:
         return self._encoded[0]
 
     @functools.cached_property
+    def masses(self) -> np.ndarray:
+        """Those of the initial state, (batch, 1)."""
+        return np.asarray(self.grid.mass(self.state))
+
+    @functools.cached_property
     def spectrum(self) -> Spectrum:
         """That of the initial state."""
         return Spectrum(self.grid, self.state)
@@ -193,7 +205,22 @@ class Problem:
         equation = self.equation
         if self.dt is None and self.method is None and self.model is None:
             return None
-        return methods.resolve(equation, self.method, self.model)
+        if self.is_unaliased:
+            return methods.resolve(equation, self.method, self.model)
+        chosen = self.method or self.model
+        scheme = methods.resolve(
+            equation, self.method if chosen else methods.classical(equation), self.model
+        )
+        if scheme.low_regularity:
+            raise ValueError(
+                f"{scheme.name} needs products that are free of aliasing: leave padding out"
+            )
+        return scheme
+
+    @property
+    def is_unaliased(self) -> bool:
+        """Whether the caller has left the padding open, or has given the full one."""
+        return self.padding in (None, self.equation.full_padding)
 
     @functools.cached_property
     def on_gpu(self) -> bool:
@@ -203,6 +230,8 @@ class Problem:
     def fields(self, states: np.ndarray, times: np.ndarray, part: slice = slice(None)) -> Fields:
         """Each unknown as (batch, times, *shape), from the states of a part of the batch."""
         batch, count, size = states.shape
+        if count == 1 and times[0] == self.times[0]:
+            return self._named(self.samples[part, None])
         given = [states.reshape(-1, size), np.tile(times - self.times[0], batch)[:, None]]
         given += [np.repeat(passive[part], count, axis=0) for passive in self._encoded[1]]
         decode = _Decoder(self.frame)
@@ -217,10 +246,13 @@ class Problem:
         samples[:, times == self.times[0]] = self.samples[part, None]
         if not np.isfinite(samples[:, -1]).all():
             raise self.error("the phases overflow", "shorten t_final", self.times[0], 0)
+        return self._named(samples)
+
+    def _named(self, samples: np.ndarray) -> Fields:
         names, real = self.system.names, self.real_fields
         parts = np.split(samples, len(names), -1)
         return {
-            name: (x.real if name in real else x).reshape(batch, count, *self.shape)
+            name: (x.real if name in real else x).reshape(*samples.shape[:2], *self.shape)
             for name, x in zip(names, parts, strict=True)
         }
 
@@ -247,9 +279,8 @@ class Problem:
 
 def _as_rows(fields: Fields, leading: int) -> np.ndarray:
     """Each unknown's samples in turn, with one row for each index of the leading axes."""
-    return np.concatenate(
-        [u.reshape(math.prod(u.shape[:leading]), -1) for u in fields.values()], -1
-    )
+    rows = [u.reshape(math.prod(u.shape[:leading]), -1) for u in fields.values()]
+    return np.concatenate(rows, -1) if rows[1:] else rows[0]
 
 
 @dataclasses.dataclass(frozen=True)

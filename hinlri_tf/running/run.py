@@ -1,13 +1,15 @@
 """A problem's fields on their way along a plan, and from there into a sink."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from hinlri_tf.engines import BLOCK
 from hinlri_tf.io.solutions import Stored
 from hinlri_tf.running import cost
-from hinlri_tf.running.march import BLOCK, Failure, March, Taker
+from hinlri_tf.running.march import Failure, March, Taker
 from hinlri_tf.running.plan import Plan
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.sinks import Sink
@@ -15,7 +17,8 @@ from hinlri_tf.spectral import Box
 from hinlri_tf.support import cores, resources
 
 _WORTH_THREADS = 1000.0  # Counted work.
-_MOST_POINTS_SHARED = 2**22  # Runs on more take turns, to save memory.
+_WORTH_A_THREAD = 2**14  # Modes, for each further thread within one run.
+_MOST_POINTS_SHARED = 2**20  # Runs on more take turns, each on all cores, to save memory.
 
 
 class Run:
@@ -34,13 +37,14 @@ class Run:
         self.grid_error: float | None = None
         self.largest = np.zeros(problem.batch)
         self.held: np.ndarray | None = None
+        self._start = problem.state
         self._rewind()
 
     def _rewind(self) -> None:
         problem = self.problem
         size = problem.batch if problem.on_gpu else 1
         parts = (slice(start, start + size) for start in range(0, problem.batch, size))
-        self.marches = [March(problem, self.plan, part) for part in parts]
+        self.marches = [March(problem, self.plan, part, self._start) for part in parts]
 
     @property
     def is_saved(self) -> np.ndarray:
@@ -70,12 +74,12 @@ class Run:
     @property
     def state(self) -> np.ndarray:
         """The present one, (batch, modes)."""
-        return np.concatenate([m.grid.resize(m.now.state, self.problem.grid) for m in self.marches])
+        return np.concatenate([march.state for march in self.marches])
 
     @property
     def edge(self) -> float:
         """The largest share of the norm that has been in the whole grid's outermost modes."""
-        whole = [m.edge for m in self.marches if m.grid.size == self.problem.grid.size]
+        whole = [m.edge for m in self.marches if m.grid.share(self.problem.grid) == 1]
         return max(whole, default=0.0)
 
     @property
@@ -84,28 +88,58 @@ class Run:
         failed = [march for march in self.marches if march.failure]
         return min(failed, key=lambda march: march.elapsed).failure if failed else None
 
+    @property
+    def spilled(self) -> float:
+        """The same for whichever grid it was on."""
+        left = self.plan.spills[: self.plan.grids.index(self.grid)]
+        return max(*left, 0.0, *(march.edge for march in self.marches))
+
+    def move_to(self, problem: Problem) -> None:
+        """Makes it the run of the same problem on fewer points, which hold the grids it used."""
+        used = self.plan.grids.index(self.grid)
+        grids, spills = self.plan.grids[: used + 1], self.plan.spills[:used]
+        self._start = self.problem.grid.resize(self._start, problem.grid)
+        if self.held is not None:
+            self.held = self.problem.grid.resize(self.held, problem.grid)
+        self.problem, self.plan = (
+            problem,
+            dataclasses.replace(self.plan, grids=grids, spills=spills),
+        )
+        for march in self.marches:
+            march.problem, march.plan = problem, self.plan
+
     def work(self, steps: float) -> float:
         """The counted work of so many steps of the whole batch, on its present grid."""
         problem = self.problem
         each = cost.of_run(problem.equation, self.grid, self.plan.scheme, problem.duration, steps)
         return problem.batch * each
 
+    @property
+    def _padding(self) -> float:
+        """That which gives the points of its widest grid, and at least 1."""
+        problem, grid = self.problem, self.grid
+        if grid == problem.grid:
+            return problem.equation.full_padding
+        points = zip(grid.points(problem.equation.degree), problem.shape, strict=True)
+        return max(1.0, math.floor(100 * min(count / own for count, own in points)) / 100)
+
     def stored(self, fields: Fields) -> Stored:
         """What was run, as a solution or its file states it, with these fields (batch, ...)."""
         problem, grid = self.problem, self.grid
-        whole, degree = problem.grid, problem.equation.degree
+        whole, padding = problem.grid, problem.padding or self._padding
         choices = ["varying steps"] if self.plan.local else []
         choices += ["graded steps"] if self.plan.graded else []
-        if grid.size < whole.size:
+        if grid.share(whole) < 1:
             choices.append(f"{grid.size / whole.size:.0%} of the modes")
-        elif grid.points(degree) != whole.points(degree):
-            choices.append("less padding")
+        elif padding != problem.equation.full_padding:
+            choices.append("no padding" if padding == 1 else f"padding {padding:.3g}")
         facts = {
             "equation": problem.system.label,
             "method": self.plan.scheme.name,
             "choices": ", ".join(choices),
             "dt": self.dt,
             "steps": self.steps,
+            "padding": padding,
             "error_estimate": self.estimate,
             "grid_error": self.grid_error,
         }
@@ -151,11 +185,21 @@ def advance(wanted: Sequence[tuple[Run, int, Taker]]) -> None:
                 shown.plan.scheme.name, round(share * shown.plan.steps), shown.plan.steps
             )
 
+    marches = [(march, goal, taker) for run, goal, taker in wanted for march in run.marches]
     small = shown.work(shown.plan.steps) < _WORTH_THREADS
-    huge = math.prod(shown.grid.points(problem.equation.degree)) > _MOST_POINTS_SHARED
-    jobs = [march.job(goal, taker) for run, goal, taker in wanted for march in run.marches]
-    threads = resources.threads(problem.samples.shape[1], problem.workers)
-    cores.finish(jobs, 1 if small or huge else threads, tick)
+    workers = 1 if small else problem.workers or resources.cores()
+    at_once = resources.threads(problem.samples.shape[1], workers)
+    if math.prod(shown.grid.points(problem.equation.degree)) > _MOST_POINTS_SHARED:
+        at_once = 1
+
+    most = min(resources.cores(), 1 + problem.grid.size // _WORTH_A_THREAD)
+
+    def threads() -> int:
+        """The cores are shared out among the marches under way."""
+        left = sum(m.place.landed < goal and not m.failure for m, goal, _ in marches)
+        return min(workers // max(min(left, at_once), 1), most)
+
+    cores.finish([march.job(goal, taker, threads) for march, goal, taker in marches], at_once, tick)
     tick()
 
 

@@ -21,10 +21,10 @@ class Table(NamedTuple):
 
     def build(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
         """The step."""
-        z = scale(tau, equation.symbol(grid))
+        half = phis(scale(0.5 * tau, equation.symbol(grid)), 3)
         rows = [
             (flow, [(i, scale(tau, w)) for i, w in enumerate(weights) if w is not None])
-            for flow, *weights in self.rows(phis(scale(0.5, z), 3), phis(z, 3))
+            for flow, *weights in self.rows(half, _doubled(half))
         ]
 
         def step(c: Tensor) -> Tensor:
@@ -35,6 +35,17 @@ class Table(NamedTuple):
             return stage
 
         return step
+
+
+def _doubled(p: Phis) -> Phis:
+    """Those of twice the argument (Skaflestad and Wright 2009)."""
+    both = p[0] + 1
+    return [
+        p[0] * p[0],
+        both * p[1] / 2,
+        (both * p[2] + p[1]) / 4,
+        (both * p[3] + p[2] + p[1] / 2) / 8,
+    ]
 
 
 def _fourth_order(p: Phis) -> list[Tensor]:

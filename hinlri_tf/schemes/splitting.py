@@ -17,7 +17,12 @@ class Splitting(NamedTuple):
     def build(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
         """The step."""
         flows = {a: equation.propagator(grid, tau, a) for a in sorted(set(self.linear) - {0})}
-        kicks = [equation.nonlinear_flow(grid, b * tau) for b in self.nonlinear]
+        kicks = [
+            equation.nonlinear_flow(
+                grid, b * tau, (sum(self.linear[: i + 1]) - sum(self.nonlinear[:i])) * tau
+            )
+            for i, b in enumerate(self.nonlinear)
+        ]
 
         def step(c: Tensor) -> Tensor:
             c = flows[self.linear[0]] * c if self.linear[0] else c

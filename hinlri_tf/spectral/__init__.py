@@ -12,8 +12,9 @@ from hinlri_tf.spectral.functions import (
     phis,
     rotation,
     sinc,
+    squared_norm,
     to_real_vector,
 )
-from hinlri_tf.spectral.interpolation import interpolate, resample
+from hinlri_tf.spectral.interpolation import STAGGER, interpolate, resample
 from hinlri_tf.spectral.ops import Operator, Tensor, as_complex, as_real, is_complex, scale
-from hinlri_tf.spectral.spectrum import EDGE, Spectrum
+from hinlri_tf.spectral.spectrum import EDGE, Spectrum, power_of

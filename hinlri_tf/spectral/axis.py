@@ -7,7 +7,6 @@ complex ones.
 
 import dataclasses
 import functools
-import math
 
 import numpy as np
 import scipy.fft
@@ -20,40 +19,49 @@ from hinlri_tf.spectral.ops import Tensor, as_complex, as_real, scale
 class Axis:
     """The modes |k| <= top of a real or a complex field.
 
-    Products are free of aliasing, unless `most_points` limits the points they are formed on.
+    Products are free of aliasing, unless they are formed on `fixed_points`. If those are 2 top + 2,
+    the axis has their mode N / 2 too, as in a textbook's collocation.
     """
 
     top: int
     real: bool
-    most_points: int | None = None
+    fixed_points: int | None = None
+
+    @property
+    def has_nyquist(self) -> bool:
+        """Whether it has the mode N / 2."""
+        return self.fixed_points == 2 * self.top + 2
 
     @property
     def size(self) -> int:
         """The number of stored coefficients."""
-        return self.top + 1 if self.real else 2 * self.top + 1
+        return (self.top + 1 if self.real else 2 * self.top + 1) + self.has_nyquist
 
     @functools.cached_property
     def k(self) -> np.ndarray:
         """The wavenumber of each stored coefficient."""
-        positive = np.arange(self.top + 1.0)
-        return positive if self.real else np.concatenate([positive, -positive[:0:-1]])
+        if self.real:
+            return np.arange(float(self.size))
+        return np.append(np.arange(self.top + 1.0), np.arange(self.top + 1.0 - self.size, 0))
 
     def with_top(self, top: int) -> "Axis":
         """The axis of the same kind that ends at `top`."""
         return Axis(top, self.real)
 
     def on(self, points: int) -> "Axis":
-        """The modes of this axis that so many points hold, with products on no more points."""
+        """The modes of this axis that so many points hold, with products on those points."""
         return Axis(min(self.top, (points - 1) // 2), self.real, points)
 
-    def padded_by(self, factor: float) -> "Axis":
-        """`on` so many times its own points."""
-        return self.on(fast_size(math.ceil(factor * (2 * self.top + 1))))
-
     def points(self, degree: int, multiple: int = 16) -> int:
-        """A fast number of points on which products of `degree` fields do not alias."""
-        points = fast_size((degree + 1) * self.top + 1, multiple)
-        return min(points, self.most_points or points)
+        """The fixed ones, or a fast number on which products of `degree` fields do not alias."""
+        return self.fixed_points or fast_size((degree + 1) * self.top + 1, multiple)
+
+    def shared(self, other: "Axis") -> list[slice]:
+        """Where the modes that both have lie, in either."""
+        top = min(self.top, other.top)
+        if self.k.size == other.k.size and self.top == other.top:
+            return [slice(None)]
+        return [slice(top + 1)] if self.real or not top else [slice(top + 1), slice(-top, None)]
 
     def resize(self, c: Tensor, other: "Axis") -> Tensor:
         """Moves coefficients to another axis, dropping modes or adding zeros."""
@@ -61,14 +69,15 @@ class Axis:
 
     def to_physical(self, c: Tensor, points: int) -> Tensor:
         """Samples the field at `points` equally spaced points."""
-        if self.real:
-            return ops.irfft(self.fit(c, self.top, points // 2 + 1), points) * points
-        return scale(float(points), ops.ifft(self.fit(c, self.top, points)))
+        size = points // 2 + 1 if self.real else points
+        c = c if size == self.size else self.fit(c, self.top, size)
+        return ops.irfft(c, points) * points if self.real else scale(float(points), ops.ifft(c))
 
     def to_spectral(self, u: Tensor) -> Tensor:
         """The coefficients of samples at any sufficient number of points."""
-        transform = ops.rfft(as_real(u)) if self.real else ops.fft(as_complex(u))
-        return scale(1 / u.shape[-1], self.fit(transform, self.top, self.size))
+        c = ops.rfft(as_real(u)) if self.real else ops.fft(as_complex(u))
+        c = c if c.shape[-1] == self.size else self.fit(c, self.top, self.size)
+        return scale(1 / u.shape[-1], c)
 
     def fit(self, c: Tensor, keep: int, size: int) -> Tensor:
         """Keeps the modes |k| <= keep of `c`, in an array of `size` entries."""
@@ -79,6 +88,18 @@ class Axis:
         if gap:
             front = ops.pad_end(front, gap)
         return front if self.real or not keep else ops.concat([front, c[..., -keep:]], axis=-1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Transform:
+    """From so many points to an axis's modes, or back."""
+
+    axis: Axis
+    points: int
+    forward: bool
+
+    def __call__(self, x: Tensor) -> Tensor:
+        return self.axis.to_spectral(x) if self.forward else self.axis.to_physical(x, self.points)
 
 
 @functools.cache

@@ -6,14 +6,17 @@ each field's modes in turn, and then the time if the equation depends on it.
 
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from hinlri_tf.spectral import ops
-from hinlri_tf.spectral.axis import Axis, fast_size
-from hinlri_tf.spectral.functions import abs2
+from hinlri_tf.spectral.axis import Axis, Transform, fast_size
+from hinlri_tf.spectral.functions import abs2, squared_norm
 from hinlri_tf.spectral.ops import Tensor
 
 Shape = tuple[int, ...]  # The points on each axis.
@@ -33,6 +36,16 @@ class Box:
         last = len(shape) - 1
         axes = (Axis((n - 1) // 2, real and i == last) for i, n in enumerate(shape))
         return _box(tuple(axes), fields, timed)
+
+    @classmethod
+    def collocated(cls, shape: Shape, real: bool) -> "Box":
+        """All modes of such samples, with products on the same points."""
+        return cls.of(shape, real).on(shape)
+
+    @property
+    def is_collocated(self) -> bool:
+        """Whether products are formed on as many points as there are modes, and none is cut off."""
+        return all(0 < (axis.fixed_points or 0) <= 2 * axis.top + 2 for axis in self.axes)
 
     @property
     def real(self) -> bool:
@@ -59,31 +72,45 @@ class Box:
         return np.broadcast_to(values, self.shape).ravel()
 
     def _over_state(self, values: np.ndarray) -> np.ndarray:
-        return np.concatenate([*[self.flat(values)] * self.fields, np.zeros(int(self.timed))])
+        if self.size == math.prod(self.shape):
+            return self.flat(values)
+        time = np.zeros(int(self.timed), values.dtype)
+        return np.concatenate([*[self.flat(values)] * self.fields, time])
 
     @functools.cached_property
     def multiplicity(self) -> np.ndarray:
         """How many modes each entry of a state stands for."""
-        return self._over_state(np.where(self.real & (self.axes[-1].k != 0), 2.0, 1.0))
+        last = self.axes[-1]
+        return self._over_state(np.where(self.real & (last.k % (last.top + 1) != 0), 2.0, 1.0))
 
     @functools.cached_property
+    def shells(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct values of `reach` in rising order, and each mode's place among them."""
+        reaches = [np.abs(axis.k) / (axis.top + 1) for axis in self.axes]
+        levels = np.unique(np.concatenate(reaches))
+        places = (levels.searchsorted(x).astype(np.min_scalar_type(levels.size)) for x in reaches)
+        return levels, self._over_state(functools.reduce(np.maximum, np.ix_(*places)))
+
+    @property
     def reach(self) -> np.ndarray:
-        """How far out each mode lies on any axis: 0 for the mean, and nearly 1 at the top."""
-        reaches = (np.abs(axis.k) / (axis.top + 1) for axis in self.axes)
-        return self._over_state(functools.reduce(np.maximum, np.ix_(*reaches)))
+        """How far out each mode lies on any axis: 0 for the mean, and about 1 at the top."""
+        levels, places = self.shells
+        return np.asarray(levels[places])
 
-    @functools.cached_property
-    def outwards(self) -> tuple[np.ndarray, np.ndarray]:
-        """The modes in order of their reach, and those reaches."""
-        order = np.argsort(self.reach, kind="stable")
-        return order, self.reach[order]
+    def beyond(self, reach: float) -> np.ndarray:
+        """Which modes lie further out."""
+        levels, places = self.shells
+        return places >= int(levels.searchsorted(reach, "right"))
 
     def total(self, density: Tensor) -> Tensor:
         """The sum over all modes of a real density that is even in k. Keeps the axis."""
-        return ops.reduce_sum(density * self.multiplicity, axis=-1, keepdims=True)
+        weighted = density * self.multiplicity if self.real or self.timed else density
+        return ops.reduce_sum(weighted, axis=-1, keepdims=True)
 
     def mass(self, c: Tensor) -> Tensor:
         """The mean of |u|^2. Keeps the axis."""
+        if isinstance(c, np.ndarray) and not self.real and not self.timed:
+            return squared_norm(c)[..., None]
         return self.total(abs2(c))
 
     def split(self, c: Tensor) -> tuple[list[Tensor], Tensor]:
@@ -106,50 +133,95 @@ class Box:
 
     def to_physical(self, c: Tensor, points: Shape) -> Tensor:
         """Samples of one field, as a row."""
+        if isinstance(c, np.ndarray) and points[1:]:
+            return self._arrays_to_physical(c, points)
         for index, (axis, count) in enumerate(zip(self.axes, points, strict=True)):
             shape = (*points[:index], *self.shape[index:])
-            c = _along(c, shape, index, functools.partial(axis.to_physical, points=count))
+            c = _along(c, shape, index, Transform(axis, count, forward=False))
         return c
 
     def to_spectral(self, u: Tensor, points: Shape = ()) -> Tensor:
         """The modes of one field, from a row of samples. One dimension needs no `points`."""
+        if isinstance(u, np.ndarray) and points[1:]:
+            return self._arrays_to_spectral(u, points)
+        points = points or (u.shape[-1],)
         for index, axis in reversed(list(enumerate(self.axes))):
-            u = _along(u, (*points[: index + 1], *self.shape[index + 1 :]), index, axis.to_spectral)
+            shape = (*points[: index + 1], *self.shape[index + 1 :])
+            u = _along(u, shape, index, Transform(axis, points[index], forward=True))
         return u
+
+    # In more dimensions, SciPy transforms plain arrays in fewer passes and less memory.
+
+    def _arrays_to_physical(self, c: np.ndarray, points: Shape) -> np.ndarray:
+        whole, axes = Box.collocated(points, self.real), range(-len(points), 0)
+        modes = self._moved(c, whole).reshape(*c.shape[:-1], *whole.shape)
+        transform = scipy.fft.irfftn if self.real else scipy.fft.ifftn
+        u = transform(modes, points, axes, norm="forward", overwrite_x=True)
+        return np.reshape(u, (*c.shape[:-1], -1))
+
+    def _arrays_to_spectral(self, u: np.ndarray, points: Shape) -> np.ndarray:
+        transform = scipy.fft.rfftn if self.real else scipy.fft.fftn
+        c = transform(u.reshape(*u.shape[:-1], *points), None, range(-len(points), 0), "forward")
+        return Box.collocated(points, self.real)._moved(c.reshape(*u.shape[:-1], -1), self)
+
+    def _moved(self, c: np.ndarray, other: "Box") -> np.ndarray:
+        """A copy of one field's modes, on another grid."""
+        lead = c.shape[:-1]
+        given, moved = c.reshape(*lead, *self.shape), np.zeros((*lead, *other.shape), complex)
+        for part in itertools.product(*map(Axis.shared, self.axes, other.axes)):
+            place: Any = (..., *part)
+            moved[place] = given[place]
+        return moved.reshape(*lead, -1)
 
     # Other grids for the same fields.
 
     def _with(self, axes: Iterable[Axis]) -> "Box":
         return _box(tuple(axes), self.fields, self.timed)
 
+    @property
+    def of_one_field(self) -> "Box":
+        """The same modes, for one field and no time."""
+        return _box(self.axes, 1, False)
+
     def with_top(self, top: int) -> "Box":
         """The grid whose axes end at `top`."""
         return self._with(axis.with_top(top) for axis in self.axes)
+
+    def along(self, index: int, top: int) -> "Box":
+        """The modes up to `top` that vary along one axis alone."""
+        return self._with(
+            axis.with_top(top if i == index else 0) for i, axis in enumerate(self.axes)
+        )
 
     def widened(self, factor: float) -> "Box":
         """The grid with so many times the modes on each axis."""
         return self._with(axis.with_top(math.ceil(factor * (axis.top + 1))) for axis in self.axes)
 
     def on(self, points: Shape) -> "Box":
-        """The modes that these points hold, with products on no more points."""
+        """The modes that these points hold, with products on those points."""
         return self._with(axis.on(n) for axis, n in zip(self.axes, points, strict=True))
 
-    def padded_by(self, factor: float) -> "Box":
-        """`on` so many times its own points."""
-        return self._with(axis.padded_by(factor) for axis in self.axes)
+    def padded_by(self, factor: float, shape: Shape) -> "Box":
+        """`on` so many times the points of a shape, or on a few more that transform quickly."""
+        if factor == 1:
+            return self.on(shape)
+        multiple = 4 if shape[1:] else 16
+        return self.on(tuple(fast_size(math.ceil(factor * n), multiple) for n in shape))
 
     @functools.cached_property
     def narrower(self) -> list["Box"]:
-        """Cheaper grids for a field that needs fewer modes or no padding, cheapest first.
+        """Cheaper grids for a field that needs fewer modes, cheapest first.
 
         They are few, because each takes a recording of its own.
         """
-        if self.axes[1:]:
-            shares = [1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1]
-            return list(dict.fromkeys(self.padded_by(share) for share in shares))
-        own = fast_size(2 * self.top + 1)
-        sizes = [128, 256, *(share << power for power in range(8, 22) for share in (2, 3))]
-        return [self.on((size,)) for size in (*(size for size in sizes if size < own), own)]
+        own = tuple(2 * axis.top + 2 for axis in self.axes)
+        if own[1:]:
+            grids = (
+                self.padded_by(share, own) for share in (1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2, 3 / 4)
+            )
+            return [grid for grid in dict.fromkeys(grids) if grid.share(self) < 1]
+        sizes = [128, 256, *(share << power for power in range(8, 24) for share in (2, 3))]
+        return [self.on((size,)) for size in sizes if size < own[0]]
 
     def share(self, whole: "Box") -> float:
         """The reach, on a wider grid, at which this one ends."""
@@ -160,11 +232,19 @@ class Box:
         if self.shape == other.shape:
             return c
         fields, time = self.split(c)
-        for index, (axis, target) in enumerate(zip(self.axes, other.axes, strict=True)):
-            shape = (*other.shape[:index], *self.shape[index:])
-            move = functools.partial(axis.resize, other=target)
-            fields = [_along(field, shape, index, move) for field in fields]
-        return other.join(fields, time)
+        if isinstance(c, np.ndarray):
+            return other.join([self._moved(field, other) for field in fields], time)
+        (axis,), (target,) = self.axes, other.axes
+        return other.join([axis.resize(field, target) for field in fields], time)
+
+    def shift(self, c: np.ndarray, distances: Iterable[float]) -> None:
+        """Makes contiguous states those of u(x + distances), in place. The period is 2 pi."""
+        phases = [np.exp(1j * d * axis.k) for axis, d in zip(self.axes, distances, strict=True)]
+        size = self.size - self.timed
+        fields = c[..., :size].reshape(*c.shape[:-1], self.fields, *self.shape)
+        fields *= np.ix_(*phases)[0]
+        if phases[1:]:
+            fields *= functools.reduce(np.multiply.outer, phases[1:])
 
     # The calculus of one field in one dimension, in which low-regularity steps are written.
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from hinlri_tf.spectral import ops
 from hinlri_tf.spectral.ops import Tensor, scale
 
@@ -9,6 +11,12 @@ from hinlri_tf.spectral.ops import Tensor, scale
 def abs2(z: Tensor) -> Tensor:
     """|z|^2, with a finite gradient at zero."""
     return ops.square(ops.real(z)) + ops.square(ops.imag(z))
+
+
+def squared_norm(z: np.ndarray) -> np.ndarray:
+    """The sum of |z|^2 over the last axis, with no array in between and none of BLAS's threads."""
+    parts = (z.real, z.imag) if np.iscomplexobj(z) else (z,)
+    return np.asarray(sum(np.einsum("...i,...i", part, part) for part in parts))
 
 
 def cis(x: Tensor) -> Tensor:
@@ -49,7 +57,7 @@ def phis(z: Tensor, count: int) -> list[Tensor]:
     small = abs2(z) < 1
     near, far = ops.where(small, z, ops.zeros_like(z)), ops.where(small, ops.ones_like(z), z)
     series = [ops.zeros_like(near)]
-    for power in range(count + 17, 0, -1):
+    for power in range(18, 0, -1):
         series.append(series[-1] * near + 1 / math.factorial(power))
     inverse = scale(1 / abs2(far), ops.conj(far))
     values = [value := cexp(z)]

@@ -5,6 +5,8 @@ import scipy.fft
 
 from hinlri_tf.spectral.box import Shape
 
+# Staggered points lie a cell over this further on. That turns what they alias by a right angle.
+STAGGER = 4
 _STENCIL = np.arange(-3, 5)  # The samples round a point that local interpolation uses.
 _RINGING = 30.0  # How many times further than the local interpolant's own doubt.
 
@@ -27,18 +29,21 @@ def resample(u: np.ndarray, shape: Shape) -> np.ndarray:
     return u
 
 
-def interpolate(coefficient: np.ndarray, shape: Shape) -> np.ndarray:
+def interpolate(coefficient: np.ndarray, shape: Shape, staggered: bool = False) -> np.ndarray:
     """`resample`, unless a jump would ring through the parts of the box where the array is smooth.
 
-    Then each point takes only the samples near it.
+    Then each point takes only the samples near it. Staggered points lie a share of a cell further.
     """
-    for axis, new in enumerate(shape):
+    for axis, points in enumerate(shape):
+        new = STAGGER * points if staggered else points
         if coefficient.shape[axis] != new:
             lines = coefficient.swapaxes(axis, -1)
             fourier, (local, doubt) = resample(lines, (new,)), _local(lines, new)
             noise = 1e-12 * np.abs(lines).max()
             rings = np.mean(np.abs(fourier - local) > _RINGING * doubt + noise) > 0.2
             coefficient = (local if rings else fourier).swapaxes(axis, -1)
+        if staggered:
+            coefficient = coefficient.take(range(1, new, STAGGER), axis)
     return coefficient
 
 

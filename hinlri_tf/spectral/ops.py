@@ -127,6 +127,21 @@ def _along(x: Tensor, shape: tuple[int, ...], axis: int, function: Operation) ->
     return reshape(y, [*lead, math.prod(shape) // size * y.shape[1]])
 
 
+def _piecewise(x: np.ndarray, starts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Polynomials that each hold from a start on. A row is a centre and falling powers' weights."""
+    row = rows[starts[1:].searchsorted(x, "right")]
+    return _horner(x, list(np.moveaxis(row, -1, 0)))
+
+
+def _piecewise_tensor(x: Tensor, starts: np.ndarray, rows: np.ndarray) -> Tensor:
+    index = tf.reduce_sum(tf.cast(x[..., None] >= starts[1:], tf.int32), -1)
+    return _horner(x, tf.unstack(tf.gather(rows, index), axis=-1))
+
+
+def _horner(x: Tensor, row: Sequence[Tensor]) -> Any:
+    return functools.reduce(lambda total, weight: total * (x - row[0]) + weight, row[1:])
+
+
 def _windows(x: Tensor, starts: range, size: int) -> Tensor:
     """A stack of the `size` entries from each start on. The starts rise or fall by one."""
     return stack([x[..., start : start + size] for start in starts])
@@ -225,6 +240,7 @@ irfft = _either("irfft", scipy.fft.irfft, lambda c, points: tf.signal.irfft(c, [
 windows = _stackwise(_windows, _tiled_windows)
 in_a_row = _stackwise(_in_a_row, lambda x: tf.transpose(x[..., 0]))
 mirrored = _stackwise(_mirrored, lambda x: tf.concat([conj(x[:0:-1]), x], 0))
+piecewise = _either("piecewise", _piecewise, _piecewise_tensor)
 along = _either("along", _along, _along)
 cond = _either("cond", lambda test, then, otherwise: then() if test else otherwise())
 while_loop = _either("while_loop", _while_loop)

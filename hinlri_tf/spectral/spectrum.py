@@ -8,6 +8,13 @@ EDGE = 0.8  # The modes whose reach is past this are a grid's outermost.
 _STRONG = 1e-4  # Of the largest power. The harmonics of such a mode matter.
 
 
+def power_of(grid: Box, c: np.ndarray) -> np.ndarray:
+    """The part of the mass that each entry of states stands for."""
+    power = np.square(c.real)
+    power += np.square(c.imag)
+    return power * grid.multiplicity if grid.real or grid.timed else power
+
+
 class Spectrum:
     """How the norm of some fields is spread over a grid, from the mean outwards.
 
@@ -16,11 +23,13 @@ class Spectrum:
     """
 
     def __init__(self, grid: Box, c: np.ndarray) -> None:
-        order, self._levels = grid.outwards
-        self.power = (c.real**2 + c.imag**2) * grid.multiplicity
-        shares = self.power[:, order] / (self.power.sum(-1, keepdims=True) + 1e-300)
-        self._tails = np.append(np.cumsum(shares[:, :0:-1], -1).max(0)[::-1], 0.0)
-        strong = (shares > _STRONG * shares.max(-1, keepdims=True)).any(0)
+        self._levels, places = grid.shells
+        tails, strong = [], np.zeros(self._levels.size, bool)
+        for power in power_of(grid, c):
+            shells = np.bincount(places, power, self._levels.size)
+            tails.append(np.cumsum(shells[:0:-1])[::-1] / (shells.sum() + 1e-300))
+            strong[places[power > _STRONG * power.max()]] = True
+        self._tails = np.append(np.max(tails, 0), 0.0)
         gap = np.diff(self._levels[strong], prepend=0.0).max(initial=0.0)
         self.widest_gap = float(gap) / (1 - EDGE)
 

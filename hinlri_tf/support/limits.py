@@ -1,8 +1,10 @@
 """The sizes past which a request is refused before anything is allocated."""
 
 MIN_POINTS = 4
-MAX_POINTS = 2**22
-MAX_BATCH_SAMPLES = 2**24  # Fields times points.
+MAX_POINTS = 2**24
+MAX_CHOSEN_POINTS = 2**22  # Of a grid that the solver chooses.
+MAX_PADDING = 8
+MAX_BATCH_SAMPLES = 2**25  # Fields times points.
 MAX_OUTPUT_SAMPLES = 2**27  # Fields times snapshots times points: 2 GiB if complex.
 MAX_SNAPSHOTS = 10**6
 MAX_STEPS = 10**9

@@ -1,27 +1,21 @@
-"""From a tape to instructions: sums are merged, unused rows dropped, and memory shared."""
+"""From a tape to the words that the machine runs."""
 
-import collections
-import itertools
 import struct
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from hinlri_tf.engines.native.layout import LANES, MOST_TERMS
+from hinlri_tf.engines.native import instructions, regions
+from hinlri_tf.engines.native.instructions import Address, Instruction
+from hinlri_tf.engines.native.layout import LANES
+from hinlri_tf.engines.native.lines import Count
 from hinlri_tf.engines.native.machine import Machine
-from hinlri_tf.engines.native.tape import Node, Out, Tape, Term, pitch
+from hinlri_tf.engines.native.placement import Placement
+from hinlri_tf.engines.native.regions import Region
+from hinlri_tf.engines.native.tape import Node, Tape, pitch
 
-_EFFECTS = ("store", "effect", "label", "jump", "input")
-
-
-class Assembly(NamedTuple):
-    """Instructions, with their addresses in the workspace counted from 0."""
-
-    words: np.ndarray
-    movable: np.ndarray  # The indices of those addresses.
-    constants: np.ndarray  # The other addresses point in here.
-    workspace: int  # Its size in words.
-    places: dict[Node, int]  # Where in it each row lies.
+_WORTH_SHARING = 2**13  # Entries of a row.
 
 
 def aligned(size: int) -> np.ndarray:
@@ -31,167 +25,111 @@ def aligned(size: int) -> np.ndarray:
     return memory[start : start + size]
 
 
-def _live(nodes: list[Node], results: list[Node]) -> tuple[list[Node], dict[Node, int]]:
-    """The nodes that matter, and how often each is used."""
-    uses = collections.Counter(results)
-    kept = []
-    for node in reversed(nodes):
-        if node in uses or node.kind in _EFFECTS:
-            kept.append(node)
-            for given in node.inputs:
-                uses[given] += 1
-    return kept[::-1], uses
+class Assembly:
+    """The instructions that make `results` and have a tape's effects.
+
+    Attributes:
+      words: With the addresses in the workspace counted from 0.
+      movable: The indices of those addresses. The others point to the constants, which it holds.
+      places: Where each input and result lies in the workspace...
+      workspace: ...and the words of that, and of each thread's `scratch`.
+      shares: Whether threads could share any of its work.
+    """
+
+    def __init__(self, tape: Tape, results: list[Node], machine: Machine) -> None:
+        listed, homes = instructions.of(tape, results)
+        steps = regions.gathered(listed, homes)
+        inputs = [node for node in tape.root if node.kind == "input"]
+        placement = Placement(steps, homes, inputs, results)
+        encoder = _Encoder(tape, steps, placement, machine)
+        self.words, self.movable = np.array([*encoder.words, 0]), np.array(encoder.movable, int)
+        self.places = {node: placement.shared[placement.row(node)] for node in (*inputs, *results)}
+        self.workspace, self.scratch = placement.workspace, encoder.body + placement.scratch
+        self.shares, self._constants = encoder.shares, list(encoder.constants.values())
 
 
-def _merge(node: Node, uses: dict[Node, int]) -> None:
-    """Takes into a sum the sums that only it uses, as far as one kernel can hold them."""
-    one = node.tape.one
+class _Encoder:
+    """Turns each word into a number."""
 
-    def inner(term: Term, row: Node) -> list[Term] | None:
-        if row.kind != "sum" or uses[row] > 1 or row.block is not node.block:
-            return None
-        others = tuple(other for other in term.rows if other is not row)
-        parts = [
-            Term(term.factor * f, scalar if term.scalar is one else term.scalar, rows + others)
-            for f, scalar, rows in row.content
-            if one in (scalar, term.scalar) and len(rows + others) <= 2
-        ]
-        return parts if len(parts) == len(row.content) and not (others and parts[1:]) else None
-
-    done: list[Term] = []
-    for index, term in enumerate(node.content):
-        choice = [term]
-        for row in term.rows:
-            if parts := inner(choice[0], row):
-                counts = [len(t.rows) for t in (*done, *parts, *node.content[index + 1 :])]
-                if counts.count(0) <= 1 and max(counts.count(1), counts.count(2)) <= MOST_TERMS:
-                    choice = parts
-        done += choice
-    node.content = done
-    node.inputs = tuple(x for term in done for x in (term.scalar, *term.rows))
-
-
-def _sum_words(size: int, terms: list[Term], one: Node) -> list[Any]:
-    bias, singles, products = ([t for t in terms if len(t.rows) == n] for n in range(3))
-    words = [f"sum_{len(products)}_{len(singles)}", size, Out()]
-    for factor, scalar, rows in (bias or [Term(0.0, one, ())]) + products + singles:
-        words += [factor, scalar, *rows]
-    return words
-
-
-def _product_words(first: Node, second: Node) -> list[Any] | None:
-    """One instruction for two sums, if they are the parts of a complex product."""
-    terms = [*first.content, *second.content] if first.kind == second.kind == "sum" else []
-    if len(first.content or ()) != 2 or [len(term.rows) for term in terms] != [2] * 4:
-        return None
-    for (a, c), (b, d) in itertools.product(*((t.rows, t.rows[::-1]) for t in terms[:2])):
-        if {*terms[2].rows} == {a, d} and {*terms[3].rows} == {b, c}:
-            weights = [word for term in terms for word in (term.factor, term.scalar)]
-            return ["product", first.size, first, second, a, b, c, d, *weights]
-    return None
-
-
-def _owner(node: Node) -> Node:
-    return node.content[0] if node.kind == "view" else node
-
-
-def _lifetimes(nodes: list[Node], results: list[Node]) -> tuple[dict[Node, int], dict[Node, Node]]:
-    """When each row is last needed, and the variables that rows can be made in directly."""
-    born = {node: index for index, node in enumerate(nodes)}
-    last: dict[Node, int] = {}
-    homes: dict[Node, Node] = {}
-    labels: dict[object, int] = {}
-    for index, node in enumerate(nodes):
-        if node.kind == "store":
-            target, source = node.inputs
-            if (
-                source.kind in ("sum", "map")
-                and source.block is node.block is not target.block
-                and source not in homes
-                and last.get(target, 0) <= born[source]
-            ):
-                homes[source] = target
-        for given in node.inputs:
-            last[_owner(given)] = index
-        if node.kind == "label":
-            labels[node.content] = index
-        elif node.kind == "jump" and (start := labels.get(node.content)) is not None:
-            # What a loop takes from before it must outlast it.
-            last.update({row: index for row, use in last.items() if born[row] < start <= use})
-    last.update(dict.fromkeys(map(_owner, results), len(nodes)))
-    return last, homes
-
-
-def _allocate(
-    nodes: list[Node], last: dict[Node, int], homes: dict[Node, Node]
-) -> tuple[dict[Node, int], int]:
-    """A place for each row. The place freed last is taken first, since it is in the cache."""
-    places: dict[Node, int] = {}
-    free, end = collections.defaultdict[int, list[int]](list), LANES
-    dying = collections.defaultdict[int, list[Node]](list)
-    for index, node in enumerate(nodes):
-        ended = dying.pop(index, [])
-        if overwrites := node.kind in ("sum", "map"):
-            for row in ended:
-                free[pitch(row.size)].append(places[row])
-        if node in homes:
-            places[node] = places[homes[node]]
-        elif node.size and node.kind not in ("view", "constant"):
-            if node.kind != "input" and (spare := free[pitch(node.size)]):
-                places[node] = spare.pop()
+    def __init__(
+        self, tape: Tape, steps: list[Region | Instruction], placement: Placement, machine: Machine
+    ) -> None:
+        self.placement, self.machine, self.shares = placement, machine, False
+        self.words, self.movable = list[int](), list[int]()
+        self.constants: dict[Node, tuple[int, np.ndarray]] = {}
+        bodies = {
+            step: [w for x in step.instructions for w in step.words(x, tape.one)]
+            for step in steps
+            if isinstance(step, Region)
+        }
+        # A thread's scratch starts with its copy of a region's body.
+        self.body = pitch(max(map(len, bodies.values()), default=0))
+        labels, jumps = {}, []
+        for step in steps:
+            if isinstance(step, Region):
+                self._region(step, [*bodies[step], 0])
+            elif step.kind == "label":
+                labels[step.words] = len(self.words)
+            elif step.kind == "jump":
+                jumps.append((len(self.words), step.words))
+                self._add(("jump", 0, *step.reads))
             else:
-                places[node], end = end, end + pitch(node.size)
-            if node.kind != "input":
-                dying[last[node]].append(node)
-        for row in () if overwrites else ended:
-            free[pitch(row.size)].append(places[row])
-    return places, end
+                self._add(step.words)
+        for index, label in jumps:
+            self.words[index + 1] = labels[label] - index
 
-
-def assemble(tape: Tape, results: list[Node], machine: Machine) -> Assembly:
-    """The instructions that make `results` and have the tape's effects."""
-    nodes, uses = _live(tape.root, [tape.one, *results])
-    for node in nodes:
-        if node.kind == "sum":
-            _merge(node, uses)
-    nodes, _ = _live(nodes, [tape.one, *results])
-    last, homes = _lifetimes(nodes, results)
-    places, workspace = _allocate(nodes, last, homes)
-
-    known = [node for node in nodes if node.kind == "constant"]
-    constants, start, fixed = aligned(LANES + sum(pitch(n.size) for n in known)), LANES, {}
-    for node in known:
-        constants[start : start + node.size] = node.content
-        fixed[node], start = constants.ctypes.data + 8 * start, start + pitch(node.size)
-
-    words: list[int] = []
-    movable, labels, jumps = [], {}, []
-    made = None
-    for node, following in itertools.pairwise([*nodes, tape.one]):
-        content = node.content if node.kind in ("call", "map", "effect") else ()
-        if node.kind == "sum" and node is not made:
-            made = following if (content := _product_words(node, following)) else None
-            content = content or _sum_words(node.size, node.content, tape.one)
-        elif node.kind == "store" and homes.get(node.inputs[1]) is not node.inputs[0]:
-            target, source = node.inputs
-            content = ("sum_0_1", target.size, target, 0.0, tape.one, 1.0, tape.one, source)
-        elif node.kind == "label":
-            labels[node.content] = len(words)
-        elif node.kind == "jump":
-            jumps.append((len(words), node.content))
-            content = ("jump", 0, *node.inputs)
-        for word in content:
-            if (kind := type(word)) is Node or kind is Out:
-                row, offset = word.content if kind is Node and word.kind == "view" else (word, 0)
-                row, offset = (node, word.offset) if kind is Out else (row, offset)
-                if row not in fixed:
-                    movable.append(len(words))
-                word = (fixed.get(row) or 8 * places[row]) + 8 * offset
+    def _add(self, words: Iterable[Any]) -> None:
+        for word in words:
+            kind = type(word)
+            if kind is Node:
+                word = self._address(word, 0)
+            elif kind is Address:
+                word = self._address(word.node, word.offset)
             elif kind is str:
-                word = machine.address(word)
+                word = self.machine.address(word)
+            elif kind is Count:
+                word = word.usual
             elif isinstance(word, float):
                 (word,) = struct.unpack("q", struct.pack("d", word))
-            words.append(word)
-    for index, label in jumps:
-        words[index + 1] = labels[label] - index
-    return Assembly(np.array([*words, 0]), np.array(movable, int), constants, workspace, places)
+            self.words.append(word)
+
+    def _is_private(self, word: Any) -> bool:
+        if type(word) is not Address:
+            return False
+        return not word.node or self.placement.row(word.node) in self.placement.private
+
+    def _address(self, node: Node | None, offset: int) -> int:
+        """That of the next word."""
+        if node is None:
+            return 8 * (self.body + offset)
+        row = self.placement.row(node)
+        offset += node.content[1] if node.kind == "view" else 0
+        if row in self.placement.private:
+            return 8 * (self.body + self.placement.private[row] + offset)
+        if row.kind != "constant":
+            self.movable.append(len(self.words))
+            return 8 * (self.placement.shared[row] + offset)
+        if row not in self.constants:
+            memory = aligned(LANES + pitch(row.size))[LANES:]
+            memory[: row.size] = row.content
+            self.constants[row] = memory.ctypes.data, memory
+        return self.constants[row][0] + 8 * offset
+
+    def _region(self, region: Region, body: list[Any]) -> None:
+        """In the order that the kernel reads."""
+        moves = {}
+        for index, word in enumerate(body):
+            if type(word) is Count:
+                moves[index] = (0, 0, word.last - word.usual)
+            elif type(word) is Address and not self._is_private(word):
+                moves[index] = (8 * word.stride, 8 * word.outer_stride, 0)
+        (outer, across), longest = region.blocks, max(row.size for row in region.accesses)
+        shared = longest >= _WORTH_SHARING
+        self.shares |= shared and bool(region.lines)  # One core would make other transforms alone.
+        self._add(("region", len(body), len(moves), across, outer * across, int(shared)))
+        self.movable.append(len(self.words))  # The team is at the start of the workspace.
+        self.words.append(0)
+        self._add(body)
+        self.words += [-self._is_private(word) for word in body]
+        for index, changes in moves.items():
+            self._add((index, body[index], *changes))

@@ -5,7 +5,7 @@ from the 64-bit words that follow, and returns the address of the next instructi
 """
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -36,7 +36,7 @@ class Value:
     __add__ = __radd__ = _arithmetic("add", "fadd")
     __mul__ = __rmul__ = _arithmetic("mul", "fmul")
     __sub__, __rsub__ = _arithmetic("sub", "fsub"), _arithmetic("sub", "fsub", swap=True)
-    __truediv__ = _arithmetic("sdiv", "fdiv")
+    __truediv__, __mod__ = _arithmetic("sdiv", "fdiv"), _arithmetic("srem", "frem")
 
     def __neg__(self) -> "Value":
         return Value(self.code, self.code.fneg(self.ir))
@@ -54,11 +54,20 @@ class Value:
         """One of two values of this type."""
         return Value(self.code, self.code.select(condition, self.like(then), self.like(otherwise)))
 
+    def any(self, relation: str, other: Any) -> Any:
+        """Whether a comparison holds in any lane."""
+        bits = self.code.bitcast(self.test(relation, other), ir.IntType(self.ir.type.count))
+        return self.code.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
+
+    def at_most(self, other: Any) -> "Value":
+        """The lesser of two."""
+        return self.pick(self.test("<", other), self, other)
+
     def call(self, name: str, *others: Any) -> "Value":
         """An intrinsic of LLVM, or on a single number a function of the C library."""
         kind, module = self.ir.type, self.code.module
         if name.startswith("llvm"):
-            name += f".v{LANES}f64" if kind == VECTOR else ".f64"
+            name += ".f64" if kind == REAL else f".v{kind.count}f64"
         function = module.globals.get(name) or ir.Function(
             module, ir.FunctionType(kind, [kind] * (1 + len(others))), name
         )
@@ -66,13 +75,13 @@ class Value:
 
     def shuffle(self, lanes: Sequence[int], other: "Value | None" = None) -> "Value":
         """The chosen lanes of this vector and, numbered after them, of another."""
-        mask = ir.Constant(ir.VectorType(_LANE, LANES), list(lanes))
+        mask = ir.Constant(ir.VectorType(_LANE, len(lanes)), list(lanes))
         return Value(self.code, self.code.shuffle_vector(self.ir, (other or self).ir, mask))
 
-    def splat(self) -> "Value":
+    def splat(self, lanes: int = LANES) -> "Value":
         """A number in every lane."""
         vector = self.code.insert_element(ir.Constant(VECTOR, None), self.ir, _LANE(0))
-        return Value(self.code, vector).shuffle([0] * LANES)
+        return Value(self.code, vector).shuffle([0] * lanes)
 
     def lane(self, index: int) -> "Value":
         """One number of a vector."""
@@ -85,6 +94,29 @@ class Value:
     def integer(self) -> "Value":
         """A real number as an integer."""
         return Value(self.code, self.code.fptosi(self.ir, INTEGER))
+
+    def power_of_two(self) -> "Value":
+        """Two to each of a vector's whole numbers, from -1022 to 1023."""
+        code, bits = self.code, ir.VectorType(INTEGER, LANES)
+        biased = code.bitcast((self + (2.0**52 + 1023)).ir, bits)  # They end up in the low bits.
+        return Value(code, code.bitcast(code.shl(biased, ir.Constant(bits, 52)), VECTOR))
+
+    def array(self, kind: Any = VECTOR) -> "Array":
+        """The memory at the address that this integer is."""
+        return Array(self.code, self.code.inttoptr(self.ir, ADDRESS), kind)
+
+
+def transposed(vectors: Sequence[Value]) -> list[Value]:
+    """A square of vectors, with lanes and vectors exchanged. Each round swaps blocks of a size."""
+    rows, size = list(vectors), len(vectors)
+    for d in (1, 2, 4)[: size.bit_length() - 1]:
+        low = [size + lane - d if lane & d else lane for lane in range(size)]
+        high = [lane + d for lane in low]
+        for i in range(size):
+            if not i & d:
+                a, b = rows[i], rows[i + d]
+                rows[i], rows[i + d] = a.shuffle(low, b), a.shuffle(high, b)
+    return rows
 
 
 class Array:
@@ -108,11 +140,35 @@ class Array:
     def __setitem__(self, index: Value | int, value: Value) -> None:
         self.code.store(value.ir, (self + index).address, align=8)
 
+    def prefetch(self, index: Value) -> None:
+        """Asks for memory that will soon be read to be brought into the second cache."""
+        module, name = self.code.module, "llvm.prefetch.p0"
+        kind = ir.FunctionType(ir.VoidType(), [ADDRESS, _LANE, _LANE, _LANE])
+        function = module.globals.get(name) or ir.Function(module, kind, name)
+        self.code.call(function, [(self + index).address, _LANE(0), _LANE(2), _LANE(1)])
+
+    def watch(self, index: int) -> Value:
+        """An integer that another thread may have changed."""
+        address = (self + index).address
+        return Value(self.code, self.code.load_atomic(address, "acquire", 8, typ=INTEGER))
+
+    def change(self, index: int, how: str, value: Value) -> Value:
+        """Does "sub" or "xchg" to an integer, at once for all threads. Gives its earlier value."""
+        old = self.code.atomic_rmw(how, (self + index).address, value.ir, "acq_rel")
+        return Value(self.code, old)
+
 
 class Kernel:
-    """A kernel being written. Its methods take the operands in the order of the calls."""
+    """A kernel being written. Its methods take the operands in the order of the calls.
 
-    def __init__(self, module: ir.Module, name: str) -> None:
+    Attributes:
+      width: The numbers in one of the processor's registers. A kernel that needs many registers
+        takes each vector in parts of that...
+      register: ...which are of this kind.
+    """
+
+    def __init__(self, module: ir.Module, name: str, width: int) -> None:
+        self.width, self.register = width, ir.VectorType(REAL, width)
         function = ir.Function(module, KERNEL, name)
         self.code = ir.IRBuilder(function.append_basic_block())
         self.start, self._words = function.args[0], 1
@@ -139,7 +195,9 @@ class Kernel:
 
     def variable(self, first: Value) -> Array:
         """A value that a loop may change, at index 0."""
-        cell = Array(self.code, self.code.alloca(first.ir.type), first.ir.type)
+        with self.code.goto_entry_block():
+            self.code.position_at_start(self.code.block)
+            cell = Array(self.code, self.code.alloca(first.ir.type), first.ir.type)
         cell.address.type = ADDRESS
         cell[0] = first
         return cell
@@ -158,6 +216,25 @@ class Kernel:
         index.ir.add_incoming(following.ir, code.block)
         code.cbranch(following.test("<", stop), body, after)
         code.position_at_end(after)
+
+    @contextlib.contextmanager
+    def as_long_as(self, condition: Callable[[], Any]) -> Iterator[None]:
+        """Repeats while a test holds."""
+        code = self.code
+        before, body, after = (code.append_basic_block() for _ in range(3))
+        code.branch(before)
+        code.position_at_end(before)
+        code.cbranch(condition(), body, after)
+        code.position_at_end(body)
+        yield
+        code.branch(before)
+        code.position_at_end(after)
+
+    def call(self, name: str, *arguments: Any) -> None:
+        """Calls a kernel that is already written, or a function of the system with no arguments."""
+        module = self.code.module
+        system = ir.FunctionType(ir.VoidType(), [])
+        self.code.call(module.globals.get(name) or ir.Function(module, system, name), arguments)
 
     @property
     def following(self) -> Any:

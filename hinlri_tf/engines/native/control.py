@@ -4,10 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
-from hinlri_tf.engines.native.layout import LANES
-from hinlri_tf.engines.native.recorded import Recorded, each, lift, pointwise
+from hinlri_tf.engines.native.recorded import Recorded, each, lift
 from hinlri_tf.engines.native.tape import Node, Tape, Value
 
 
@@ -85,46 +82,6 @@ def cond(test: Recorded, then: Callable[[], Any], otherwise: Callable[[], Any]) 
         _store(tape, result, then())
     tape.new("label", 0, end)
     return result
-
-
-def along(
-    x: Recorded, shape: tuple[int, ...], axis: int, function: Callable[..., Recorded]
-) -> Recorded:
-    """As `ops.along`: a loop that copies out a few lines at a time, so that they stay in cache."""
-    tape, size, inner = x.tape, shape[axis], math.prod(shape[axis + 1 :])
-    outer, count = math.prod(shape[:axis]), LANES if inner >= LANES else 1
-    sources = [part.item() for part in x.parts]
-    whole = [Value(1.0, s.node).row(x.size) for s in sources]
-    made: list[Node] = []
-
-    def copy(name: str, array: Node, rows: Sequence[Node], first: Recorded, line: Recorded) -> None:
-        offset = (first * rows[0].size * inner + line).re.item().row(1)
-        words = (f"{name}_{count}", rows[0].size, inner, offset, array, *rows)
-        tape.new("effect", 0, words, offset, array, *rows)
-
-    def block(first: Recorded, start: Recorded) -> list[Recorded]:
-        line = pointwise("minimum", start, inner - count)  # The last block may overlap another.
-        parts = []
-        for source, array in zip(sources, whole, strict=True):
-            copy(
-                "gather",
-                array,
-                rows := [tape.new("variable", size) for _ in range(count)],
-                first,
-                line,
-            )
-            parts.append([Value(source.factor, row) for row in rows])
-        lines = function(Recorded(tape, size, *parts))
-        for part in lines.parts:
-            made.append(Node(tape, "variable", outer * lines.size * inner, None, (), before))
-            copy("scatter", made[-1], [value.row(lines.size) for value in part], first, line)
-        wraps = start + count >= inner
-        return [first + wraps, ~wraps * (start + count)]
-
-    before, place = tape.block, len(tape.block)
-    while_loop(lambda first, _: first < outer, block, [lift(tape, 0.0)] * 2)
-    before[place:place] = made  # They are filled in the loop, and must exist before it.
-    return Recorded(tape, made[0].size, *(np.full(x.re.shape, Value(1.0, node)) for node in made))
 
 
 class Stream:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from hinlri_tf.engines.native.builder import Array, Kernel, Value
+from hinlri_tf.engines.native.builder import Array, Kernel, Value, transposed
 from hinlri_tf.engines.native.layout import LANES, RADICES
 
 _LOW, _HIGH = (
@@ -71,7 +71,8 @@ def _load(pair: list[Array], index: Value | int) -> Complex:
 
 def _pass(radix: int, last: bool, k: Kernel) -> None:
     """y[q + s (radix p + j)] = w^(pj) DFT_j of x[q + s (p + m l)] over l, for q < s and p < m."""
-    m, s, y, x, (roots,) = k.integer(), k.integer(), k.arrays(2), k.arrays(2), k.arrays(1)
+    m, s, (*rows, roots) = k.integer(), k.integer(), k.arrays(5, k.register)
+    y, x = rows[:2], rows[2:]
     vectors, gap, zero = (s + (LANES - 1)) / LANES, s * m, s * 0
     highest = (vectors - 1) * LANES
     ps, qs = k.variable(zero), k.variable(highest)
@@ -82,26 +83,27 @@ def _pass(radix: int, last: bool, k: Kernel) -> None:
         wraps = q.test("==", 0)
         ps[0], qs[0] = p.pick(wraps, p + 1, p), q.pick(wraps, highest, q - LANES)
         row = (roots + p * (2 * radix - 2)).numbers
-        source, target = [a + (q + s * p) for a in x], [a + (q + s * p * radix) for a in y]
-        for j, z in enumerate(_dft([_load(source, gap * i) for i in range(radix)])):
-            if j and not last:
-                z = z.times(row[2 * j - 2].splat(), row[2 * j - 1].splat())
-            target[0][s * j], target[1][s * j] = z
+        for part in reversed(range(0, LANES, k.width)):
+            source = [a + (q + s * p) + part for a in x]
+            target = [a + (q + s * p * radix) + part for a in y]
+            for j, z in enumerate(_dft([_load(source, gap * i) for i in range(radix)])):
+                if j and not last:
+                    z = z.times(row[2 * j - 2].splat(k.width), row[2 * j - 1].splat(k.width))
+                target[0][s * j], target[1][s * j] = z
 
 
 def _first_pass(k: Kernel) -> None:
     """A pass of radix `LANES` for s = 1. Its vectors run over p, and are transposed to store."""
-    m, _, y, x, (roots,) = k.integer(), k.integer(), k.arrays(2), k.arrays(2), k.arrays(1)
-    with k.loop(m) as p:
-        row = roots + p * (2 * LANES - 2)
+    m, _, (*rows, roots) = k.integer(), k.integer(), k.arrays(5, k.register)
+    y, x = rows[:2], rows[2:]
+    with k.loop(m, k.width) as p:
+        row = roots + ((p - p % LANES) * (2 * LANES - 2) + p % LANES)
         first, *rest = _dft([_load(x, p + m * i) for i in range(LANES)])
         rest = [z.times(row[2 * j * LANES], row[(2 * j + 1) * LANES]) for j, z in enumerate(rest)]
-        for out, vectors in zip(y, zip(first, *rest, strict=True), strict=True):
-            for _ in range(LANES.bit_length() - 1):
-                halves = zip(vectors, vectors[LANES // 2 :], strict=False)
-                vectors = tuple(a.shuffle(lanes, b) for a, b in halves for lanes in (_LOW, _HIGH))
-            for j, vector in enumerate(vectors):
-                out[(p + j) * LANES] = vector
+        for start in range(0, LANES, k.width):
+            for out, vectors in zip(y, zip(first, *rest, strict=True), strict=True):
+                for j, vector in enumerate(transposed(vectors[start : start + k.width])):
+                    out[(p + j) * LANES + start] = vector
 
 
 def _untangle(forward: bool, k: Kernel) -> None:
@@ -133,6 +135,67 @@ def _deinterleave(k: Kernel) -> None:
         even[i], odd[i] = (a.shuffle(range(start, 2 * LANES, 2), b) for start in (0, 1))
 
 
+# In more dimensions, a bundle of lines is transformed at once. Each of its entries is a vector, or
+# two, with one lane for each line.
+
+
+def _store_some(k: Kernel, count: Value, stores: list[tuple[Array, Value]]) -> None:
+    """Stores so many lanes of each vector, or all. What lies beyond may be another thread's."""
+    with k.code.if_else(count.test(">=", stores[0][1].ir.type.count)) as (whole, partial):
+        with whole:
+            for place, vector in stores:
+                place[0] = vector
+        with partial:
+            for place, vector in stores:
+                lanes = k.variable(vector).numbers
+                with k.loop(count, 1) as lane:
+                    place.numbers[lane] = lanes[lane]
+
+
+def _columns(writes: bool, k: Kernel) -> None:
+    """Copies a bundle of `lanes` lines from or to an array in which they lie side by side."""
+    size, stride, lines, (bundle, array) = k.integer(), k.integer(), k.integer(), k.arrays(2)
+    lanes = k.integer()
+    with k.loop(size, 1) as i, k.loop(lines if writes else lanes) as j:
+        if writes:
+            _store_some(k, lines - j, [(array + (i * stride + j), bundle[i * lanes + j])])
+        else:
+            bundle[i * lanes + j] = array[i * stride + j]
+            array.prefetch((i + 8) * stride + j)
+
+
+def _rows(writes: bool, k: Kernel) -> None:
+    """The same if each line is contiguous. Lanes past the last line repeat it."""
+    size, stride, lines = k.integer(), k.integer(), k.integer()
+    bundle, array = k.arrays(2, k.register)
+    starts = [array + (lines - 1).at_most(lane) * stride for lane in range(LANES)]
+    with k.loop(size, k.width) as i:
+        for lane in range(0, LANES, k.width):
+            entries = [bundle + ((i + j) * LANES + lane) for j in range(k.width)]
+            places = [start + i for start in starts[lane : lane + k.width]]
+            if writes:
+                vectors = transposed([entry[0] for entry in entries])
+                _store_some(k, size - i, list(zip(places, vectors, strict=True)))
+            else:
+                for entry, vector in zip(entries, transposed([p[0] for p in places]), strict=True):
+                    entry[0] = vector
+
+
+def _two_real(forward: bool, k: Kernel) -> None:
+    """Between the transform z of a + ib, for two real bundles, and (twice) those of a and of b."""
+    size, points, z, a, b = k.integer(), k.integer(), k.arrays(2), k.arrays(2), k.arrays(2)
+    with k.loop(size, 1) as mode:
+        i, mirror = mode * LANES, mode.pick(mode.test("==", 0), 0, points - mode) * LANES
+        if forward:
+            p, q = _load(z, i), _load(z, mirror)
+            a[0][i], a[1][i], b[0][i], b[1][i] = p.re + q.re, p.im - q.im, p.im + q.im, q.re - p.re
+        else:  # A mode that is its own mirror image is real.
+            p, q = _load(a, i), _load(b, i)
+            p_im, q_im = (x.pick(i.test("==", mirror), 0.0, x) for x in (p.im, q.im))
+            z[0][i], z[1][i] = p.re - q_im, q.re + p_im
+            z[0][mirror], z[1][mirror] = p.re + q_im, q.re - p_im
+
+
 KERNELS: dict[str, Callable[[Kernel], None]] = {
     **{f"pass_{radix}": functools.partial(_pass, radix, False) for radix in RADICES},
     **{f"last_{radix}": functools.partial(_pass, radix, True) for radix in RADICES},
@@ -141,4 +204,10 @@ KERNELS: dict[str, Callable[[Kernel], None]] = {
     "tangle": functools.partial(_untangle, False),
     "interleave": _interleave,
     "deinterleave": _deinterleave,
+    "from_columns": functools.partial(_columns, False),
+    "to_columns": functools.partial(_columns, True),
+    "from_rows": functools.partial(_rows, False),
+    "to_rows": functools.partial(_rows, True),
+    "part": functools.partial(_two_real, True),
+    "unite": functools.partial(_two_real, False),
 }

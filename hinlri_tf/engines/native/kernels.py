@@ -11,12 +11,13 @@ from collections.abc import Callable
 
 from llvmlite import ir
 
-from hinlri_tf.engines.native import fourier
+from hinlri_tf.engines.native import fourier, team
 from hinlri_tf.engines.native.builder import ADDRESS, INTEGER, KERNEL, REAL, Kernel, Value
 from hinlri_tf.engines.native.layout import LANES, MOST_TERMS
 
-# pi / 2 as a sum of three numbers.
+# pi / 2 and log 2, as sums.
 _QUARTER = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
+_LOG_TWO = (0.6931471805599453, 2.3190468138462996e-17)
 
 _POINTWISE: dict[str, tuple[int, Callable[..., Value]]] = {
     "abs": (1, lambda a: a.call("llvm.fabs")),
@@ -30,7 +31,7 @@ _POINTWISE: dict[str, tuple[int, Callable[..., Value]]] = {
     "equal": (2, lambda a, b: a.pick(a.test("==", b), 1.0, 0.0)),
     "where": (3, lambda c, a, b: a.pick(c.test("!=", 0.0), a, b)),
 }
-_LIBRARY = {"exp": 1, "log": 1, "tanh": 1, "erf": 1, "log1p": 1, "atan2": 2}
+_LIBRARY = {"log": 1, "tanh": 1, "erf": 1, "log1p": 1, "atan2": 2}
 
 
 def _pointwise(count: int, function: Callable[..., Value], k: Kernel) -> None:
@@ -85,21 +86,47 @@ def _cis(k: Kernel) -> None:
     size, (cosines, sines, angles) = k.integer(), k.arrays(3)
     with k.loop(size) as i:
         x = angles[i]
-        for turn in (4.0, 1.0):  # Whole turns first, so that no angle is too large.
-            count = (x * (2 / math.pi / turn)).call("llvm.rint")
-            for part in _QUARTER:
-                x = count.call("llvm.fma", -turn * part, x)
-            if turn > 1:  # More is left only of an angle whose last digit is worth a turn.
-                x = x.pick(x.call("llvm.fabs").test(">", 3.9), 0.0, x)
-        square, odd, even = x * x, k.constant(0.0), k.constant(0.0)
-        for power in range(16, 0, -2):
-            sign = (-1) ** (power // 2)
-            odd = (odd + sign / math.factorial(power + 1)) * square
-            even = (even + sign / math.factorial(power)) * square
-        sine, cosine, far = x + x * odd, even + 1.0, count.call("llvm.fabs")
-        swap, sign = far.test("==", 1.0), x.pick(far.test("==", 2.0), -1.0, 1.0)
-        cosines[i] = x.pick(swap, -count * sine, sign * cosine)
-        sines[i] = x.pick(swap, count * cosine, sign * sine)
+        with k.code.if_else(x.call("llvm.fabs").any(">", 0.78)) as (large, small):
+            with large:
+                cosines[i], sines[i] = _any_angle(x)
+            with small:
+                cosines[i], sines[i] = _small_angle(x)
+
+
+def _small_angle(x: Value) -> tuple[Value, Value]:
+    square, odd, even = x * x, 1 / math.factorial(17), 1 / math.factorial(16)
+    for power in range(14, 0, -2):
+        sign = (-1) ** (power // 2)
+        odd = square * odd + sign / math.factorial(power + 1)
+        even = square * even + sign / math.factorial(power)
+    return square * even + 1.0, x + x * square * odd
+
+
+def _any_angle(x: Value) -> tuple[Value, Value]:
+    for turn in (4.0, 1.0):  # Whole turns first, so that no angle is too large.
+        count = (x * (2 / math.pi / turn)).call("llvm.rint")
+        for part in _QUARTER:
+            x = count.call("llvm.fma", -turn * part, x)
+        if turn > 1:  # More is left only of an angle whose last digit is worth a turn.
+            x = x.pick(x.call("llvm.fabs").test(">", 3.9), 0.0, x)
+    (cosine, sine), far = _small_angle(x), count.call("llvm.fabs")
+    swap, sign = far.test("==", 1.0), x.pick(far.test("==", 2.0), -1.0, 1.0)
+    return x.pick(swap, -count * sine, sign * cosine), x.pick(swap, count * cosine, sign * sine)
+
+
+def _exp(k: Kernel) -> None:
+    """A power of two times Taylor's series. The power is in two factors, which cannot overflow."""
+    size, (out, row) = k.integer(), k.arrays(2)
+    with k.loop(size) as i:
+        x = row[i]
+        x = x.pick(x.test("<", -750.0), -750.0, x.pick(x.test(">", 750.0), 750.0, x))
+        count = (x * (1 / _LOG_TWO[0])).call("llvm.rint")
+        for part in _LOG_TWO:
+            x = count.call("llvm.fma", -part, x)
+        series, half = k.constant(0.0), (count * 0.5).call("llvm.rint")
+        for power in range(13, -1, -1):
+            series = series * x + 1 / math.factorial(power)
+        out[i] = series * half.power_of_two() * (count - half).power_of_two()
 
 
 def _reduce(count: int, start: float, join: Callable[[Value, Value], Value], k: Kernel) -> None:
@@ -114,7 +141,7 @@ def _reduce(count: int, start: float, join: Callable[[Value, Value], Value], k: 
     x = functools.reduce(join, (total[0] for total in totals))
     for shift in (4, 2, 1):
         x = join(x, x.shuffle([lane ^ shift for lane in range(LANES)]))
-    out[0] = x
+    out.numbers[0] = x.lane(0)
 
 
 def _cumsum(k: Kernel) -> None:
@@ -141,6 +168,23 @@ def _matvec(k: Kernel) -> None:
         out[i] = total[0]
 
 
+def _piecewise(k: Kernel) -> None:
+    """One number's piece, by bisection, and that piece's polynomial."""
+    (out, x, starts, rows), count, width = k.arrays(4, REAL), k.integer(), k.integer()
+    low, high = k.variable(k.constant(0, INTEGER)), k.variable(count)
+    with k.as_long_as(lambda: (high[0] - low[0]).test(">", 1)):
+        middle = (low[0] + high[0]) / 2
+        is_past = x[0].test(">=", starts[middle])
+        low[0], high[0] = (
+            middle.pick(is_past, middle, low[0]),
+            middle.pick(is_past, high[0], middle),
+        )
+    row, total = rows + low[0] * width, k.variable(k.constant(0.0, REAL))
+    with k.loop(width - 1, 1) as i:
+        total[0] = total[0] * (x[0] - row[0]) + row[i + 1]
+    out[0] = total[0]
+
+
 def _stream(parts: int, writes: bool, k: Kernel) -> None:
     """Copies a real or complex row to or from the caller's array, and moves its cursor on."""
     size, (cursor,), rows = k.integer(), k.arrays(1, ADDRESS), k.arrays(parts, REAL)
@@ -152,18 +196,6 @@ def _stream(parts: int, writes: bool, k: Kernel) -> None:
             else:
                 row[i] = outside[i * parts + part]
     cursor[0] = Value(k.code, (outside + size * parts).address)
-
-
-def _lines(count: int, writes: bool, k: Kernel) -> None:
-    """Copies rows to or from neighbouring lines of a flat array, which start at an offset."""
-    size, stride, (offset, array, *rows) = k.integer(), k.integer(), k.arrays(2 + count, REAL)
-    array += offset[0].integer()
-    with k.loop(size, 1) as i:
-        for line, row in enumerate(rows):
-            if writes:
-                array[i * stride + line] = row[i]
-            else:
-                row[i] = array[i * stride + line]
 
 
 def _jump(k: Kernel) -> None:
@@ -186,8 +218,8 @@ def _run(k: Kernel) -> None:
     k.code.branch(more)
 
 
-def module() -> ir.Module:
-    """Every kernel, by the name that instructions use."""
+def module(width: int) -> ir.Module:
+    """Every kernel, by the name that instructions use, for registers of so many numbers."""
     partial, counts = functools.partial, range(MOST_TERMS + 1)
     kernels: dict[str, Callable[[Kernel], None]] = {
         **{name: partial(_pointwise, *entry) for name, entry in _POINTWISE.items()},
@@ -196,18 +228,28 @@ def module() -> ir.Module:
         **{f"read_{parts}": partial(_stream, parts, False) for parts in (1, 2)},
         **{f"write_{parts}": partial(_stream, parts, True) for parts in (1, 2)},
         **{f"total_{count}": partial(_reduce, count, 0.0, operator.add) for count in (1, 2)},
-        **{f"gather_{n}": partial(_lines, n, False) for n in (1, LANES)},
-        **{f"scatter_{n}": partial(_lines, n, True) for n in (1, LANES)},
         "largest": partial(_reduce, 1, -math.inf, _POINTWISE["maximum"][1]),
         **{
             f.__name__[1:]: f
-            for f in (_product, _choose, _cis, _cumsum, _reverse, _matvec, _jump, _run)
+            for f in (
+                _product,
+                _choose,
+                _cis,
+                _exp,
+                _cumsum,
+                _reverse,
+                _matvec,
+                _piecewise,
+                _jump,
+                _run,
+            )
         },
         **fourier.KERNELS,
+        **team.KERNELS,
     }
     result = ir.Module("hinlri")
     for name, write in kernels.items():
-        kernel = Kernel(result, f"hinlri_{name}")
+        kernel = Kernel(result, f"hinlri_{name}", width)
         write(kernel)
         kernel.finish()
     return result

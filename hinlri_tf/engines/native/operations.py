@@ -1,6 +1,7 @@
 """The recorded side of each operation in `ops`, as far as steps use it."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hinlri_tf.engines.native import control, transforms
+from hinlri_tf.engines.native.lines import Lines, Side
 from hinlri_tf.engines.native.recorded import (
     Recorded,
     apply,
@@ -17,7 +19,9 @@ from hinlri_tf.engines.native.recorded import (
     lift_all,
     pointwise,
 )
-from hinlri_tf.engines.native.tape import Node, Out, Value
+from hinlri_tf.engines.native.tape import Out, Value
+from hinlri_tf.engines.native.transforms import Rows
+from hinlri_tf.spectral.axis import Transform
 
 
 def _alike(*arrays: Any) -> list[Recorded]:
@@ -48,16 +52,9 @@ def _concat(arrays: Sequence[Any], axis: int) -> Recorded:
             return values[0]
         pieces = []
         for value, x in zip(values, lifted, strict=True):
-            inner = tape.pieces.get(value.node, [(1.0, value.node, x.size)])
+            inner = value.node.content if value.node.kind == "join" else [(1.0, value.node, x.size)]
             pieces += [(value.factor * factor, node, count) for factor, node, count in inner]
-        words: list[Any] = []
-        start = 0
-        for factor, node, count in pieces:
-            copy = (0.0, tape.one, factor, tape.one, node) if node.size > 1 else (factor, node)
-            words += [f"sum_0_{int(node.size > 1)}", count, Out(start), *copy]
-            start += count
-        tape.pieces[node := tape.call(size, *words)] = pieces
-        return Value(1.0, node)
+        return Value(1.0, tape.pure("join", size, tuple(pieces), tuple(x for _, x, _ in pieces)))
 
     def rows(*parts: np.ndarray) -> np.ndarray:
         joined = [join(*values) for values in zip(*(part.flat for part in parts), strict=True)]
@@ -112,11 +109,14 @@ def _total(size: int, x: Value) -> Value:
     if node.kind == "sum" and len(node.content) == 1:
         factor, scalar, factors = node.content[0]
         rows = factors if factor == 1 and scalar is node.tape.one else rows
-    return Value(x.factor, node.tape.call(1, f"total_{len(rows)}", size, Out(), *rows))
+    total = node.tape.call(1, f"total_{len(rows)}", size, Out(), *rows, kind="total")
+    return Value(x.factor, total)
 
 
 def _largest(size: int, x: Value) -> Value:
-    return Value(1.0, x.node.tape.call(1, "largest", size, Out(), x.row(size))) if size > 1 else x
+    if size == 1:
+        return x
+    return Value(1.0, x.node.tape.call(1, "largest", size, Out(), x.row(size), kind="total"))
 
 
 def _reduce(
@@ -157,26 +157,39 @@ def _circular(index: int, x: Recorded) -> Recorded:
     def part(value: Value) -> Value:
         size = value.node.size
         angle = Value(abs(value.factor), value.node).row(size)
-        node = x.tape.pair(size, lambda *out: ("cis", size, *out, angle))[index]
+        both = x.tape.call(size, "cis", size, Out(), Out(second=True), angle, kind="map")
+        node = x.tape.pair(both)[index]
         return Value(-1.0 if index and value.factor < 0 else 1.0, node)
 
     return x.mapped(part)
 
 
-def _transform(function: Callable[..., Any], x: Recorded, factor: float, size: int) -> Recorded:
+def _transform(function: Callable[[Rows], Rows], x: Recorded, factor: float) -> Recorded:
     """Applies a linear function of one or two nodes, which gives one or two."""
-
-    def rows(*values: Value) -> Any:
+    results = []
+    for values in zip(*(part.flat for part in x.parts), strict=True):
         shared = values[0].factor if values[0].factor == values[-1].factor != 0 else 1.0
-        nodes = tuple(Value(v.factor / shared, v.node).row(x.size) for v in values)
-        result = function(nodes if x.is_complex else nodes[0])
-        if isinstance(result, Node):
-            return Value(factor * shared, result)
-        return tuple(Value(factor * shared, node) for node in result)
+        nodes = function([Value(v.factor / shared, v.node).row(x.size) for v in values])
+        results.append([Value(factor * shared, node) for node in nodes])
+    parts = (np.array(part).reshape(x.re.shape) for part in zip(*results, strict=True))
+    return Recorded(x.tape, nodes[0].size, *parts)
 
-    if function is transforms.irfft:
-        return Recorded(x.tape, size, each(rows, *x.parts))
-    return Recorded(x.tape, size, *each(rows, *x.parts, results=2))
+
+def _along(x: Recorded, shape: tuple[int, ...], index: int, transform: Transform) -> Recorded:
+    axis, points, forward = transform.axis, transform.points, transform.forward
+    outer, inner = math.prod(shape[:index]), math.prod(shape[index + 1 :])
+    outer, count = (outer, inner) if inner > 1 else (1, outer)
+    sides = Side(points, inner > 1), Side(axis.size, inner > 1)
+    source, target = sides if forward else sides[::-1]
+    lines = Lines(outer, count, points, source, target, (), forward, axis.real)
+    factor = 1 / (points * (1 + axis.real)) if forward else 1.0
+    given = x if axis.real and forward else x.as_complex()
+    return _transform(lambda rows: transforms.along(rows, lines), given, factor)
+
+
+def _piecewise(x: Recorded, starts: np.ndarray, rows: np.ndarray) -> Recorded:
+    table = x.tape.constant(starts), x.tape.constant(rows.ravel()), *rows.shape
+    return x.mapped(lambda v: Value(1.0, x.tape.call(1, "piecewise", Out(), v.row(1), *table)))
 
 
 def _prepared(function: Callable[[np.ndarray], np.ndarray], like: Recorded) -> Recorded:
@@ -229,11 +242,12 @@ Recorded.operations.update(
     concat=_concat,
     split=_split,
     pad_end=_pad_end,
-    fft=lambda x: _transform(transforms.fft, x, 1.0, x.size),
-    ifft=lambda x: _transform(transforms.ifft, x.as_complex(), 1 / x.size, x.size),
-    rfft=lambda x: _transform(transforms.twice_rfft, x, 0.5, x.size // 2 + 1),
-    irfft=lambda x, points: _transform(transforms.irfft, x.as_complex(), 1 / points, points),
-    along=control.along,
+    fft=lambda x: _transform(transforms.fft, x, 1.0),
+    ifft=lambda x: _transform(transforms.ifft, x.as_complex(), 1 / x.size),
+    rfft=lambda x: _transform(transforms.twice_rfft, x, 0.5),
+    irfft=lambda x, points: _transform(transforms.irfft, x.as_complex(), 1 / points),
+    piecewise=_piecewise,
+    along=_along,
     cond=control.cond,
     while_loop=control.while_loop,
     prepared=_prepared,

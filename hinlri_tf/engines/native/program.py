@@ -1,17 +1,21 @@
 """A function of arrays, recorded once and then run natively from any thread."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable, Sequence
+import gc
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinlri_tf.engines.native import assembly, machine, operations  # noqa: F401
+from hinlri_tf.engines.native import assembly, layout, machine, operations  # noqa: F401
 from hinlri_tf.engines.native.control import Stream, leaves
 from hinlri_tf.engines.native.recorded import Recorded, lift
 from hinlri_tf.engines.native.tape import Node, Tape, Value
 
-_KEPT_WORDS = 2**20  # A larger workspace is given back after each call.
+_KEPT_WORDS = 2**22  # A larger workspace is given back after each call.
+_PORTIONS = 2  # Of a region, for each thread. More would balance better, and share caches worse.
 
 
 class Row(NamedTuple):
@@ -27,6 +31,7 @@ class _Workspace:
     memory: np.ndarray
     words: np.ndarray
     entry: int
+    scratch: np.ndarray
     prepared: Any = None
 
 
@@ -34,12 +39,16 @@ class Program:
     """Records `function` for arguments described by `rows`. It returns a flat list of results."""
 
     def __init__(self, function: Callable[..., Any], rows: Sequence[Row]) -> None:
+        with _no_collection():
+            self._record(function, rows)
+
+    def _record(self, function: Callable[..., Any], rows: Sequence[Row]) -> None:
         tape, self._machine = Tape(), machine.load()
         arguments = [_argument(tape, row) for row in rows]
         with np.errstate(all="ignore"):
             results = [lift(tape, x) for x in leaves(function(*arguments))]
         outputs = [[_whole(part.item(), x.size) for part in x.parts] for x in results]
-        built = assembly.assemble(tape, leaves(outputs), self._machine)
+        built = assembly.Assembly(tape, leaves(outputs), self._machine)
 
         def span(node: Node) -> slice:
             return slice(built.places[node], built.places[node] + node.size)
@@ -51,13 +60,16 @@ class Program:
         self._outputs = [[span(node) for node in nodes] for nodes in outputs]
         self._prepared = [(span(node), function) for node, function in tape.prepared]
         tape.release()
-        self._assembly, self._idle = built._replace(places={}), list[_Workspace]()
+        built.places.clear()
+        self._assembly, self._idle = built, list[_Workspace]()
 
     def prepare(self, tau: float) -> list[np.ndarray]:
         """What the function asked for with `ops.prepared`, for calls with this step."""
         return [function(np.array([[tau]])).ravel() for _, function in self._prepared]
 
-    def __call__(self, *arguments: Any, prepared: Sequence[np.ndarray] = ()) -> list[Any]:
+    def __call__(
+        self, *arguments: Any, prepared: Sequence[np.ndarray] = (), threads: int = 1
+    ) -> list[Any]:
         try:
             space = self._idle.pop()
         except IndexError:
@@ -75,16 +87,51 @@ class Program:
                 memory[spans[0]], memory[spans[1]] = value.real, value.imag
             else:
                 memory[spans[0]] = value
-        self._machine.run(space.entry)
+        self._run(space, threads if self._assembly.shares else 1)
         results = [_result(memory, *spans) for spans in self._outputs]
         if memory.size <= _KEPT_WORDS:
             self._idle.append(space)
         return results
 
+    def _run(self, space: _Workspace, threads: int) -> None:
+        team, run = space.memory[: layout.TEAM_WORDS].view(np.int64), self._machine.run
+        team[layout.DISMISSED] = 0
+        team[layout.PORTIONS] = _PORTIONS * threads if threads > 1 else 1
+
+        def help_out() -> None:
+            scratch = assembly.aligned(self._assembly.scratch)
+            kernel = self._machine.address("help")
+            words = np.array([kernel, team.ctypes.data, scratch.ctypes.data, 0])
+            run(words.ctypes.data)
+
+        helpers = [threading.Thread(target=help_out, daemon=True) for _ in range(threads - 1)]
+        try:
+            for helper in helpers:
+                helper.start()
+            run(space.entry)
+        finally:
+            team[layout.DISMISSED] = 1
+        for helper in helpers:
+            helper.join()
+
     def _workspace(self) -> _Workspace:
         memory, words = assembly.aligned(self._assembly.workspace), self._assembly.words.copy()
         words[self._assembly.movable] += memory.ctypes.data
-        return _Workspace(memory, words, words.ctypes.data)
+        scratch = assembly.aligned(self._assembly.scratch)
+        memory.view(np.int64)[layout.SCRATCH] = scratch.ctypes.data
+        return _Workspace(memory, words, words.ctypes.data, scratch)
+
+
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """A recording makes many objects and frees none, so looking for garbage would be in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _argument(tape: Tape, row: Row) -> Any:

@@ -20,9 +20,9 @@ def pitch(size: int) -> int:
 
 
 class Out(NamedTuple):
-    """In an instruction, the address so many words into the node's own row."""
+    """In an instruction, the node's own row, or its second."""
 
-    offset: int = 0
+    second: bool = False
 
 
 class Term(NamedTuple):
@@ -38,9 +38,11 @@ class Node:
     """A row, or a mark of the control flow. A row of size 1 is a scalar.
 
     Attributes:
-      kind: "call" and "map" hold instructions, of which a map may overwrite its inputs; "sum"
-        holds terms; "view" a node and an offset; "constant" an array. An "input" is filled by the
-        caller, and a "variable" by a "store". "effect", "label" and "jump" give no row.
+      kind: "call", "map" and "total" hold an instruction: a map acts entry by entry, and a total
+        joins a row's entries. "sum" holds terms; "join" the pieces of a row; "lines" a transform
+        along an axis; "view" a node and an offset; "constant" an array. A "second" is the other
+        result of an instruction. An "input" is filled by the caller, and a "variable" by a "store".
+        "effect", "label" and "jump" give no row.
       block: The list that it is recorded in: the tape's root, or the body of a loop or branch.
     """
 
@@ -50,6 +52,7 @@ class Node:
     content: Any
     inputs: tuple["Node", ...]
     block: list["Node"]
+    second: "Node | None" = None
 
 
 class Value:
@@ -94,7 +97,6 @@ class Tape:
 
     Attributes:
       tau: The step that `prepared` functions are tried on, to learn their shapes.
-      pieces: What each joined row was made of, as factors, nodes and sizes.
       prepared: Inputs, each with the function of the step that fills it.
     """
 
@@ -103,7 +105,6 @@ class Tape:
         self.block = self.root
         self.tau = np.full((1, 1), 2.0**-6)
         self.prepared: list[tuple[Node, Callable[[np.ndarray], np.ndarray]]] = []
-        self.pieces: dict[Node, list[tuple[float, Node, int]]] = {}
         self._known: dict[Any, Node] = {}
         self.one = self.new("constant", 1, np.ones(1))
 
@@ -113,7 +114,8 @@ class Tape:
         block.append(node := Node(self, kind, size, content, inputs, block))
         return node
 
-    def _pure(self, kind: str, size: int, content: Any, inputs: tuple[Node, ...]) -> Node:
+    def pure(self, kind: str, size: int, content: Any, inputs: tuple[Node, ...]) -> Node:
+        """Records a node that is fixed by its content, unless it is known."""
         if (node := self._known.get(key := (kind, size, content))) is None:
             block = self.root
             for given in inputs:
@@ -142,22 +144,22 @@ class Tape:
                     scalar = node
             terms.append(Term(factor, scalar, tuple(rows)))
             inputs += nodes
-        return self._pure("sum", size, tuple(terms), tuple(inputs))
+        return self.pure("sum", size, tuple(terms), tuple(inputs))
 
     def call(self, size: int, *words: Any, kind: str = "call") -> Node:
-        """The row that instructions make. A word is a kernel's name, a number, a node or `Out`."""
-        return self._pure(kind, size, words, tuple(w for w in words if type(w) is Node))
+        """The row that an instruction makes. A word is a kernel, a number, a node or `Out`."""
+        return self.pure(kind, size, words, tuple(w for w in words if type(w) is Node))
 
     def view(self, node: Node, start: int, size: int) -> Node:
         """Part of a row."""
         if node.kind == "view":
             node, start = node.content[0], node.content[1] + start
-        return node if size == node.size else self._pure("view", size, (node, start), (node,))
+        return node if size == node.size else self.pure("view", size, (node, start), (node,))
 
-    def pair(self, size: int, words: Callable[[Out, Out], tuple[Any, ...]]) -> tuple[Node, Node]:
-        """The two rows that an instruction makes, given its words for their addresses."""
-        both = self.call(pitch(size) + size, *words(Out(), Out(pitch(size))))
-        return self.view(both, 0, size), self.view(both, pitch(size), size)
+    def pair(self, first: Node) -> tuple[Node, Node]:
+        """A node whose instruction makes two rows, and the second."""
+        first.second = self.pure("second", first.size, first, (first,))
+        return first, first.second
 
     def release(self) -> None:
         """Frees the constants now. Nodes refer to each other, and would wait for the collector."""

@@ -1,13 +1,19 @@
 """Records Fourier transforms as passes of the kernels. None is normalized."""
 
 import functools
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hinlri_tf.engines.native.layout import LANES, RADICES
-from hinlri_tf.engines.native.tape import Node, Out
+from hinlri_tf.engines.native.lines import Lines, Pass, Side
+from hinlri_tf.engines.native.tape import Node, Out, Tape
 
-Pair = tuple[Node, Node]  # Real and imaginary parts.
+Rows = Sequence[Node]  # A real row, or the real and the imaginary part of one.
+
+_BOTH = Out(), Out(second=True)
+_FOLDED = 2**16  # A row of so many points is transformed as a matrix, in blocks.
 
 
 @functools.cache
@@ -28,6 +34,7 @@ def supports(points: int) -> bool:
     return points % 2 == 0 and _radices(points) is not None
 
 
+@functools.lru_cache(maxsize=256)
 def _roots(length: int, radix: int, lanes: int) -> np.ndarray:
     """w^(pj) as (p // lanes, j - 1, part, p % lanes)."""
     p = np.arange(-(-length // radix // lanes) * lanes).reshape(-1, 1, lanes)
@@ -35,44 +42,74 @@ def _roots(length: int, radix: int, lanes: int) -> np.ndarray:
     return np.stack([np.cos(angle), np.sin(angle)], axis=2).ravel()
 
 
-def _pass(x: Pair, name: str, length: int, radix: int, stride: int) -> Pair:
-    tape = x[0].tape
-    roots = tape.constant(_roots(length, radix, LANES if name == "first" else 1))
-    return tape.pair(x[0].size, lambda *y: (name, length // radix, stride, *y, *x, roots))
-
-
-def fft(x: Pair, stride: int = 1) -> Pair:
-    """The forward transform, of each of `stride` interleaved sequences."""
-    length = x[0].size // stride
+def _passes(tape: Tape, length: int, stride: int) -> Iterator[Pass]:
+    """Those that transform each of `stride` interleaved sequences."""
     if stride == 1 and length % LANES == 0:
-        x, length, stride = _pass(x, "first", length, LANES, 1), length // LANES, LANES
+        yield "first", length // LANES, 1, tape.constant(_roots(length, LANES, LANES))
+        length, stride = length // LANES, LANES
     radices = _radices(length)
     assert radices is not None
     for radix in radices:
-        x = _pass(x, f"{'last' if length == radix else 'pass'}_{radix}", length, radix, stride)
+        name = f"{'last' if length == radix else 'pass'}_{radix}"
+        yield name, length // radix, stride, tape.constant(_roots(length, radix, 1))
         length, stride = length // radix, stride * radix
+
+
+def along(x: Rows, lines: Lines) -> Rows:
+    """The transform of some lines, whose passes are still to be filled in."""
+    tape, size = x[0].tape, lines.outer * lines.inner * lines.target.size
+    lines = lines._replace(passes=tuple(_passes(tape, lines.points, lines.lanes)))
+    node = tape.pure("lines", size, (lines, *x), (*x, *(roots for *_, roots in lines.passes)))
+    return (node,) if lines.real and not lines.forward else tape.pair(node)
+
+
+def fft(x: Rows) -> Rows:
+    """The forward transform."""
+    tape, size = x[0].tape, x[0].size
+    if size >= _FOLDED:
+        return _folded(x)
+    for name, length, stride, roots in _passes(tape, size, 1):
+        x = tape.pair(tape.call(size, name, length, stride, *_BOTH, *x, roots))
     return x
 
 
-def ifft(x: Pair, stride: int = 1) -> Pair:
+def _folded(x: Rows) -> Rows:
+    """Bailey's (1990): down the columns, a turn of each phase, and along the rows into columns."""
+    tape, size = x[0].tape, x[0].size
+    height = max(n for n in range(2, math.isqrt(size) + 1) if size % n == 0)
+    width, columns = size // height, Side(height, True)
+    a, b = along(x, Lines(1, width, height, columns, columns, (), True))
+    c, d = map(tape.constant, _turns(height, width))
+    x = tape.sum(size, (1.0, a, c), (-1.0, b, d)), tape.sum(size, (1.0, a, d), (1.0, b, c))
+    return along(x, Lines(1, height, width, Side(width, False), Side(width, True), (), True))
+
+
+@functools.lru_cache(maxsize=2)
+def _turns(height: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    angles = np.outer(np.arange(height), np.arange(width)).ravel() * (-2 * np.pi / height / width)
+    return np.cos(angles), np.sin(angles)
+
+
+def ifft(x: Rows) -> Rows:
     """The backward transform, which is the forward one with the parts exchanged."""
-    return fft(x[::-1], stride)[::-1]
+    return fft(x[::-1])[::-1]
 
 
-def _half_roots(node: Node, half: int, sign: int) -> list[Node]:
+def _half_roots(tape: Tape, half: int, sign: int) -> list[Node]:
     roots = sign * 1j * np.exp(sign * 1j * np.pi / half * np.arange(half + 1))
-    return [node.tape.constant(part) for part in (roots.real, roots.imag)]
+    return [tape.constant(part) for part in (roots.real, roots.imag)]
 
 
-def twice_rfft(row: Node) -> Pair:
+def twice_rfft(x: Rows) -> Rows:
     """Twice the transform of a real row of even size, up to the middle."""
-    tape, half = row.tape, row.size // 2
-    z = fft(tape.pair(half, lambda *y: ("deinterleave", half, *y, row)))
-    return tape.pair(half + 1, lambda *y: ("untangle", half, *y, *z, *_half_roots(row, half, -1)))
+    tape, half = x[0].tape, x[0].size // 2
+    z = fft(tape.pair(tape.call(half, "deinterleave", half, *_BOTH, *x)))
+    roots = _half_roots(tape, half, -1)
+    return tape.pair(tape.call(half + 1, "untangle", half, *_BOTH, *z, *roots))
 
 
-def irfft(x: Pair) -> Node:
+def irfft(x: Rows) -> Rows:
     """The real row with these coefficients up to the middle."""
     tape, half = x[0].tape, x[0].size - 1
-    z = ifft(tape.pair(half, lambda *y: ("tangle", half, *y, *x, *_half_roots(x[0], half, 1))))
-    return tape.call(2 * half, "interleave", half, Out(), *z)
+    z = ifft(tape.pair(tape.call(half, "tangle", half, *_BOTH, *x, *_half_roots(tape, half, 1))))
+    return (tape.call(2 * half, "interleave", half, Out(), *z),)

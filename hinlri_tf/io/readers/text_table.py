@@ -17,10 +17,10 @@ from hinlri_tf.io.readers.text_cells import (
     split,
 )
 from hinlri_tf.io.readers.text_header import header
-from hinlri_tf.support import limits
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
+_MOST_POINTS = 2**22
 _HEAD = 200  # The lines of a long table from which its dialect is learned.
 
 
@@ -49,7 +49,7 @@ def parse(text: str, single_column: bool = False) -> TextTable:
 
 def _check_size(text: str) -> None:
     """Refuses at once a table with more numbers than any field or batch may have."""
-    if len(text) < 2 * limits.MAX_POINTS:
+    if len(text) < 2 * _MOST_POINTS:
         return
     raw = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
     marks = np.zeros(256, bool)
@@ -59,10 +59,10 @@ def _check_size(text: str) -> None:
     ends = np.flatnonzero((raw == 10) | (raw == 13))
     counts = np.diff(np.searchsorted(starts, ends), prepend=0, append=starts.size)
     longest = max(counts.max(), np.count_nonzero(counts))
-    if longest > limits.MAX_POINTS + _HEAD or starts.size > 2 * limits.MAX_BATCH_SAMPLES:
+    if longest > _MOST_POINTS + _HEAD or starts.size > 8 * _MOST_POINTS:
         raise ValueError(
-            f"it holds some {starts.size:.1e} numbers, over the limit of {limits.MAX_POINTS} "
-            f"points to a field and {limits.MAX_BATCH_SAMPLES} to a batch"
+            f"it holds some {starts.size:.1e} numbers, over the limit of {_MOST_POINTS} points to "
+            f"a field and {4 * _MOST_POINTS} to a batch in a text file"
         )
 
 

@@ -1,22 +1,21 @@
-"""Equations as formulas: the low-regularity step, what a step costs, and a supercontinuum."""
+"""Equations as formulas: the low-regularity step, and what a step costs."""
 
-import contextlib
 import functools
-import importlib.util
-import io
-import types
+import math
 import warnings
 from typing import Any
 
 import numpy as np
 import scipy.fft
 
-from hinlri_tf.api.solve import demo, solve
+from hinlri_tf.api.solve import solve
 from hinlri_tf.engines.rollout import rollout
-from hinlri_tf.equations import Frame, presets, system_of
+from hinlri_tf.equations import Frame, system_of
 from hinlri_tf.fields.builtin import initial_field
+from hinlri_tf.planning import shapes
 from hinlri_tf.schemes import SCHEMES
-from hinlri_tf.studies.base import Context, Result, in_turns, ratio_cell, relative, timed
+from hinlri_tf.spectral import Shape
+from hinlri_tf.studies.base import Context, Result, in_turns, ratio_cell, relative
 from hinlri_tf.studies.benchmark import direct_sums
 from hinlri_tf.studies.benchmark.work_precision import ours, sweep
 from hinlri_tf.support import figures
@@ -88,17 +87,27 @@ def _step(formula: str, method: str, shape: tuple[int, ...], real: bool, steps: 
     return functools.partial(rollout(frame.equation, frame.grid, SCHEMES[method]), c, 1e-9, steps)
 
 
+def _there_and_back(u: np.ndarray, times: int) -> None:
+    for _ in range(times):
+        scipy.fft.ifftn(scipy.fft.fftn(u, workers=-1), workers=-1, overwrite_x=True)
+
+
 def _costs(context: Context) -> Table:
     table, size = Table("What a step costs", ["Step", "Against", "Ratio"]), context.pick(1024, 16)
-    side = context.pick(512, 16)
-    padded = np.ones((2 * side, 2 * side), complex)
-    step = _step("i*u_t + laplacian(u) = abs(u)^2*u", "lawson4", (side, side), False, 4)
-    spent, bare = in_turns([step, lambda: [scipy.fft.fft2(padded) for _ in range(8)]], 6)
-    table.add(
-        f"`lawson4`, cubic NLS on {side}² points",
-        "its 8 padded transforms in `scipy.fft`",
-        spent / 4 / bare,
-    )
+    runs: dict[Shape, int] = context.pick({(512, 512): 200, (128, 128, 128): 40}, {(16, 16): 2000})
+    for shape, steps in runs.items():
+        u0 = np.exp(1j * sum(np.ix_(*(np.arange(n) * math.tau / n for n in shape))))
+        call: dict[str, Any] = {
+            "dt": 1e-3,
+            "length": (math.tau,) * len(shape),
+            "method": "strang",
+            "padding": 1,
+        }
+        nls = functools.partial(solve, u0, "i*u_t + laplacian(u) = abs(u)^2*u", **call)
+        jobs = [functools.partial(nls, 1e-3 * n) for n in (1, 1 + steps)]
+        short, long, bare = in_turns([*jobs, functools.partial(_there_and_back, u0, 10)], 4)
+        step = f"`strang` with no padding, on {shapes.text(shape)} points"
+        table.add(step, "its 2 transforms in `scipy.fft`", (long - short) / steps / (bare / 10))
     for name in ("Kawahara", "Third-order NLS"):
         formula, real, *_ = direct_sums.EQUATIONS[name]
         jobs = [
@@ -114,85 +123,16 @@ def _costs(context: Context) -> Table:
     return table
 
 
-def _gnlse(
-    points: int, metres: float, tolerance: float
-) -> tuple[float, np.ndarray, dict[str, Any]]:
-    """The gnlse package's time and field, and the arguments of `demo` for the same model."""
-    import gnlse
-
-    setup, window = gnlse.GNLSESetup(), 12.5 * (points - 1) / points
-    setup.resolution, setup.time_window = points, window
-    setup.z_saves, setup.fiber_length = 2, metres
-    setup.wavelength, setup.nonlinearity, setup.self_steepening = 835, 0.11, True
-    # Its own Taylor series needs a NumPy older than ours.
-    dispersion = presets.PRESETS["gnlse"].operators["D"]
-    setup.dispersion_model = types.SimpleNamespace(D=lambda frequency: dispersion(-frequency))
-    setup.raman_model, setup.rtol, setup.atol = gnlse.raman_blowwood, tolerance, tolerance / 10
-    t = np.linspace(-window / 2, window / 2, points)
-    setup.pulse_model, dt = 100 / np.cosh(t / 0.0284) + 0j, t[1] - t[0]
-    with contextlib.redirect_stderr(io.StringIO()):
-        spent, field = timed(lambda: gnlse.GNLSE(setup).run().At[-1])
-
-    def sampled(k: np.ndarray) -> np.ndarray:
-        """The package transforms samples of the response, which lie half a step late."""
-        delay = np.fft.fftshift(gnlse.raman_blowwood(t)[1])
-        return (
-            0.82
-            + 0.18
-            * dt
-            * np.fft.fft(delay)[np.rint(k * points * dt / (2 * np.pi)).astype(int) % points]
-        )
-
-    operators = {"R": sampled, "S": lambda k: 1 - k * 835 / (2 * np.pi * 299792.458)}
-    return spent, field, {"u0": setup.pulse_model, "origin": t[0], "operators": operators}
-
-
-def _supercontinuum(context: Context, plot: Any) -> list[Table]:
-    points, metres = context.pick((8192, 0.15), (1024, 1e-4))
-    call: dict[str, Any] = {"t_final": metres, "num_points": points}
-    table = Table(
-        "The supercontinuum of Dudley, Genty and Coen",
-        ["Solver", "Seconds", "Distance of the field", "Of its spectrum's modulus"],
-    )
-    rivals = {}
-    for tolerance in (
-        context.pick((1e-3, 1e-6), (1e-3,)) if importlib.util.find_spec("gnlse") else ()
-    ):
-        spent, field, same = _gnlse(points, metres, tolerance)
-        rivals[f"`gnlse`, rtol {tolerance:g}"], call = (spent, field), call | same
-    spent, found = timed(lambda: demo("gnlse", **call).u[-1])
-    table.add("Ours, tolerance 1e-3", spent, "", "")
-    for name, (spent, field) in rivals.items():
-        table.add(
-            name,
-            spent,
-            relative(field, found),
-            relative(*(np.abs(np.fft.fft(u)) for u in (field, found))),
-        )
-    wavelength = 1 / (1 / 835 - np.fft.fftshift(np.fft.fftfreq(points, 12.5 / points)) / 299792.458)
-    for name, field in {
-        "ours": found,
-        **{name.replace("`", ""): x[1] for name, x in rivals.items()},
-    }.items():
-        plot.plot(
-            wavelength,
-            20 * np.log10(np.abs(np.fft.fftshift(np.fft.fft(field))) + 1e-30),
-            label=name,
-            linewidth=0.7,
-        )
-    plot.set(xlim=(450, 1350), ylim=(10, 90))
-    figures.label(plot, "The spectrum after 15 cm", "wavelength, nm", "dB")
-    return [table]
-
-
 def run(context: Context, budget: float) -> Result:
-    """The tables, and the supercontinuum's spectrum."""
-    figure, (plot,) = figures.panels(1, 1)
-    figure.set_size_inches(9, 3.6)
+    """The tables, and a chart of the costs."""
     with warnings.catch_warnings(action="ignore"):
         tables = [
             _against_direct_sums(context),
             _time_to_accuracy(context, budget),
             _costs(context),
         ]
-        return Result(tables + _supercontinuum(context, plot), figure)
+    figure, (plot,) = figures.panels(1, 1)
+    figure.set_size_inches(9, 3)
+    plot.barh([row[0] for row in tables[-1].rows], [row[2] for row in tables[-1].rows])
+    plot.axvline(1, color="k", linewidth=0.8)
+    return Result(tables, figure)

@@ -53,14 +53,15 @@ def run(context: Context) -> Result:
         table.add(f"An ensemble of {count}, {name}", "a batched `solve`", "time", ratio)
     one = functools.partial(_memory, "solve", "u.nc", initial="rough", num_points=points)
     many = functools.partial(_memory, "ensemble", "all", spectrum="exp(-k^2)", num_points=points)
-    for job, name, size, rest in context.pick(
+    cases: list[tuple[Any, str, int, dict[str, int]]] = context.pick(
         [
             (one, "snapshots", 1000, {}),
             (many, "members", count, {"snapshots": 41}),
             (many, "snapshots", 21, {"members": count}),
         ],
         [(one, "snapshots", 100, {})],
-    ):
+    )
+    for job, name, size, rest in cases:
         large, small = (job(**{name: n}, **rest) for n in (10 * size, size))
         what = "A `.nc` file" if job is one else "An ensemble"
         table.add(f"{what} of {10 * size:,} {name}", f"{size:,}", "memory", large / small)

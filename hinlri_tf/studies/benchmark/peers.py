@@ -25,7 +25,7 @@ def _example(name: str, u0: np.ndarray) -> Example:
 
 def rkstiff(method: str, name: str, u0: np.ndarray, steps: int) -> np.ndarray:
     """rkstiff's fixed-step IF4 or ETD4 on our Galerkin system, with SciPy's transforms."""
-    c, linear, nonlinear, *_, samples = scripts.system(_example(name, u0), padded=True)
+    c, _, linear, nonlinear, _, _, samples, *_ = scripts.system(_example(name, u0), padded=True)
     solver = getattr(importlib.import_module(f"rkstiff.{method.lower()}"), method)(
         linear, nonlinear
     )
@@ -82,7 +82,9 @@ def available(name: str) -> dict[str, Solver]:
     """The peers that are installed and that can solve this equation."""
     peers: dict[str, Solver] = {}
     if name != "kdv":
-        peers["NumPy split-step"] = lambda u0, n: scripts.strang(_example(name, u0), False, n)
+        peers["NumPy split-step"] = lambda u0, n: scripts.strang(
+            scripts.system(_example(name, u0), False), n
+        )
     if importlib.util.find_spec("rkstiff"):
         peers |= {f"rkstiff {m}": functools.partial(rkstiff, m, name) for m in ("IF4", "ETD4")}
     if name == "kdv" and importlib.util.find_spec("exponax"):

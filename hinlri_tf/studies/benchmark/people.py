@@ -1,24 +1,22 @@
 """Time to accuracy on people's problems: the default call, the best script, and rkstiff."""
 
 import functools
-import heapq
 import math
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from hinlri_tf.api.arguments import problem_in
+from hinlri_tf.api.solution import Solution
 from hinlri_tf.api.solve import solve
-from hinlri_tf.engines.rollout import rollout
-from hinlri_tf.schemes import SCHEMES
 from hinlri_tf.studies.base import Context, Result, ratio_cell, relative, seconds, timed
 from hinlri_tf.studies.benchmark import scripts
 from hinlri_tf.studies.benchmark.problems import Example, easy_problems, problems
 from hinlri_tf.support import figures
+from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.tables import Table
 
-_TWINS = {"Lawson": "lawson4", "ETDRK4": "etdrk4", "Strang": "strang"}
 _LONGEST_SCRIPT, _LONGEST_ADAPTIVE = 20.0, 5.0  # Seconds.
 
 
@@ -30,38 +28,43 @@ class Rival(NamedTuple):
     met: bool
 
 
-def fewest_steps(p: Example, truth: np.ndarray, longest: float) -> tuple[str, bool, int] | None:
-    """The script, padded or not, that meets the target soonest, and its steps to within a tenth.
+def _best_script(p: Example, truth: np.ndarray, longest: float) -> Rival:
+    """Padded or not. Its steps are found with its native twin, which has the same errors, but that
+    it carries a KdV mean exactly."""
+    systems = {padded: scripts.system(p, padded) for padded in (False, True)}
+    each = {
+        (name, padded): spent
+        for padded, system in systems.items()
+        for name, spent in scripts.step_seconds(system).items()
+    }
 
-    The search runs each script's native twin, in order of the time that the script itself would
-    take, so a step count that is lucky on rough data is found too. A twin has the same errors, but
-    that it carries a KdV mean exactly.
-    """
-    problem = problem_in(p.call)
-    frame, passive = problem.frame, problem.frame.encode(problem.samples)[1]
-    queue: list[tuple[float, int, str, bool]] = []
-    for name, twin in _TWINS.items():
-        for padded in (False, True) if SCHEMES[twin].supports(frame.equation) else ():
-            short = functools.partial(
-                scripts.SCRIPTS[name], p._replace(t_final=p.t_final * 1e-6), padded
-            )
-            each = (
-                seconds(functools.partial(short, 110)) - seconds(functools.partial(short, 10))
-            ) / 100
-            heapq.heappush(queue, (8 * each, 8, name, padded))
-    while queue[0][0] < longest:
-        spent, steps, name, padded = heapq.heappop(queue)
-        grid = frame.grid if padded else frame.grid.on(problem.shape)
-        end = rollout(frame.equation, grid, SCHEMES[_TWINS[name]])(
-            problem.state, problem.duration / steps, steps
-        )
-        error = relative(frame.decode(end, passive, p.t_final)[0], truth)
-        if error <= p.target:
-            return name, padded, steps
-        # The further from the target, the larger the rise.
-        more = math.ceil(steps * (1.1, 1.25, 1.6)[np.searchsorted([8, 100], error / p.target)])
-        heapq.heappush(queue, (spent * more / steps, more, name, padded))
-    return None
+    def excess(rival: tuple[str, bool], steps: int) -> float:
+        return twin_error(p.call, rival[0], steps, truth, None if rival[1] else 1) / p.target
+
+    best = scripts.fewest_steps(each, excess, longest)
+    if not best:
+        return Rival("none in time", longest, False)
+    (name, padded), steps = best
+    job = functools.partial(scripts.SCRIPTS[name], systems[padded], steps)
+    spent = timed(job)[0]
+    spent = min(spent, seconds(job, 3)) if spent < 0.3 else spent
+    return Rival(f"{name}{', padded' * padded}, {steps:,} steps", spent, True)
+
+
+def last_fields(solution: Solution) -> np.ndarray:
+    """A stack of each at the end."""
+    return np.stack([u[-1] for u in solution.fields.values()])
+
+
+def twin_error(
+    call: dict[str, Any], method: str, steps: int, truth: np.ndarray, padding: float | None
+) -> float:
+    """That of so many steps."""
+    try:
+        found = solve(**call, dt=call["t_final"] / steps, method=method, padding=padding)
+    except SolverError:
+        return math.inf
+    return relative(last_fields(found), truth)
 
 
 def _adaptive(p: Example, truth: np.ndarray, longest: float) -> Rival:
@@ -94,14 +97,7 @@ def _row(
         "midpoint" if found.method in ("hinlri", "midpoint") and p.equation == "kdv" else "lawson5"
     )
     truth = solve(**p.call, tolerance=p.target / 10, method=method).u[-1]
-    longest = context.pick(_LONGEST_SCRIPT, 1.0)
-    script = Rival("none in time", longest, False)
-    if best := fewest_steps(p, truth, longest):
-        name, padded, steps = best
-        job = functools.partial(scripts.SCRIPTS[name], p, padded, steps)
-        spent = timed(job)[0]
-        spent = min(spent, seconds(job, 3)) if spent < 0.3 else spent
-        script = Rival(f"{name}{', padded' * padded}, {steps:,} steps", spent, True)
+    script = _best_script(p, truth, context.pick(_LONGEST_SCRIPT, 1.0))
     adaptive = _adaptive(p, truth, min(_LONGEST_ADAPTIVE, max(1.5 * script.seconds, 3 * ours)))
     cells: list[str | float] = [
         f"{found.method}, {found.steps:,} steps",
@@ -150,6 +146,11 @@ def run(context: Context) -> Result:
         if ratios:
             table.add("Geometric mean", "", "", "", "", float(np.exp(np.mean(np.log(ratios)))), "")
             tables.append(table)
+    return Result(tables, bar_chart(bars))
+
+
+def bar_chart(bars: dict[str, float]) -> Figure:
+    """Of each problem's ratio of times."""
     figure, (plot,) = figures.panels(1, 1)
     figure.set_size_inches(8, 4.4)
     plot.bar_label(
@@ -159,7 +160,7 @@ def run(context: Context) -> Result:
     )
     plot.axvline(1, color="k", linewidth=0.8)
     plot.set(
-        xlim=(0.5, 3 * max(bars.values())),
+        xlim=(min(0.5, 0.8 * min(bars.values())), 3 * max(bars.values())),
         xlabel="The best hand-tuned script's time over that of solve(..., tolerance=...)",
     )
-    return Result(tables, figure)
+    return figure

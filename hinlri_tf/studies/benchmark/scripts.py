@@ -1,27 +1,50 @@
 """What a user would otherwise run: a short script, or rkstiff's adaptive methods."""
 
+import functools
+import heapq
 import importlib
 import importlib.util
-from collections.abc import Callable
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import scipy.fft
 
+from hinlri_tf.spectral import phis
+from hinlri_tf.studies.base import seconds
 from hinlri_tf.studies.benchmark.problems import Example
+
+T = TypeVar("T")
 
 ADAPTIVE = ("IF34", "IF45DP", "ETD34", "ETD35") if importlib.util.find_spec("rkstiff") else ()
 
 
+Map = Callable[[np.ndarray], np.ndarray]
+
+
 class System(NamedTuple):
-    """c_t = linear c + nonlinear(c), with the maps to and from the points of products."""
+    """c_t = linear c + nonlinear(c) up to a time, with the maps to and from the points of products.
+
+    Attributes:
+      kicked: If it splits: samples after the nonlinear term alone has acted for a time.
+      area: If `linear` has a factor that varies in t: the integral of that. Only `strang` takes it.
+    """
 
     c: np.ndarray
+    t_final: float
     linear: np.ndarray
-    nonlinear: Callable[[np.ndarray], np.ndarray]
-    physical: Callable[[np.ndarray], np.ndarray]
-    spectral: Callable[[np.ndarray], np.ndarray]
-    samples: Callable[[np.ndarray], np.ndarray]
+    nonlinear: Map
+    physical: Map
+    spectral: Map
+    samples: Map
+    kicked: Callable[[np.ndarray, float], np.ndarray] | None = None
+    area: Map | None = None
+
+
+def power(u: np.ndarray) -> np.ndarray:
+    """|u|^2."""
+    return np.asarray(u.real**2 + u.imag**2)
 
 
 def system(p: Example, padded: bool) -> System:
@@ -48,65 +71,100 @@ def system(p: Example, padded: bool) -> System:
 
     def nonlinear(c: np.ndarray) -> np.ndarray:
         u = physical(c)
-        return factor * spectral(u * (u.real**2 + u.imag**2 if p.equation == "cnls" else u))
+        return factor * spectral(u * (power(u) if p.equation == "cnls" else u))
 
     def samples(c: np.ndarray) -> np.ndarray:
         return (scipy.fft.irfft if real else scipy.fft.ifft)(c, n, norm="forward")
 
     c = (scipy.fft.rfft if real else scipy.fft.fft)(p.u0, norm="forward")[: k.size]
     linear = 1j * p.dispersion * (k**3 if real else -(k**2))
-    return System(c, linear, nonlinear, physical, spectral, samples)
+
+    def kicked(u: np.ndarray, h: float) -> np.ndarray:
+        turn = 1j * h * b
+        return u * np.exp(turn * power(u)) if p.equation == "cnls" else u / (1 - turn * u)
+
+    maps = nonlinear, physical, spectral, samples
+    return System(c, p.t_final, linear, *maps, None if real else kicked)
 
 
-def lawson(p: Example, padded: bool, steps: int) -> np.ndarray:
+def lawson(s: System, steps: int) -> np.ndarray:
     """Lawson's RK4."""
-    (c, linear, f, *_, samples), h = system(p, padded), p.t_final / steps
-    e = np.exp(h / 2 * linear)
+    c, f, h = s.c, s.nonlinear, s.t_final / steps
+    e = np.exp(h / 2 * s.linear)
     for _ in range(steps):
         middle, k1 = e * c, e * f(c)
         k2 = f(middle + h / 2 * k1)
         k3 = f(middle + h / 2 * k2)
         k4 = f(e * (middle + h * k3))
         c = e * (middle + h / 6 * k1 + h / 3 * (k2 + k3)) + h / 6 * k4
-    return samples(c)
+    return s.samples(c)
 
 
-def etdrk4(p: Example, padded: bool, steps: int) -> np.ndarray:
-    """The method of Cox and Matthews, with the contour integrals of Kassam and Trefethen."""
-    (c, linear, f, *_, samples), h = system(p, padded), p.t_final / steps
-    e, full = np.exp(h / 2 * linear), np.exp(h * linear)
-    z = h * linear[:, None] + np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
-    ez, cube = np.exp(z), z * z * z
-    q = h * np.mean((np.exp(z / 2) - 1) / z, axis=1)
-    first = h * np.mean((-4 - z + ez * (4 - 3 * z + z * z)) / cube, axis=1)
-    inner = 2 * h * np.mean((2 + z + ez * (z - 2)) / cube, axis=1)
-    last = h * np.mean((-4 - 3 * z - z * z + ez * (4 - z)) / cube, axis=1)
+def etdrk4(s: System, steps: int) -> np.ndarray:
+    """The method of Cox and Matthews."""
+    c, f, h = s.c, s.nonlinear, s.t_final / steps
+    (e, stage), (full, p1, p2, p3) = phis(h / 2 * s.linear, 1), phis(h * s.linear, 3)
+    q, first = h / 2 * stage, h * (p1 - 3 * p2 + 4 * p3)
+    inner, last = h * (2 * p2 - 4 * p3), h * (4 * p3 - p2)
     for _ in range(steps):
         middle, k1 = e * c, f(c)
         a = middle + q * k1
         k2 = f(a)
         k3 = f(middle + q * k2)
         c = full * c + first * k1 + inner * (k2 + k3) + last * f(e * a + q * (2 * k3 - k1))
-    return samples(c)
+    return s.samples(c)
 
 
-def strang(p: Example, padded: bool, steps: int) -> np.ndarray:
+def strang(s: System, steps: int) -> np.ndarray:
     """The split-step Fourier method, with its half steps joined."""
-    (c, linear, _, physical, spectral, samples), h = system(p, padded), p.t_final / steps
-    half, turn = np.exp(h / 2 * linear), 1j * h * p.nonlinearity
-    full, c = half * half, half * c
-    for _ in range(steps):
-        u = physical(c)
-        u = (
-            u * np.exp(turn * (u.real**2 + u.imag**2))
-            if p.equation == "cnls"
-            else u / (1 - turn * u)
-        )
-        c = full * spectral(u)
-    return samples(c / half)
+    assert s.kicked
+    c, h = s.c, s.t_final / steps
+    times = np.concatenate([[0], h * (np.arange(steps) + 0.5), [s.t_final]])
+    spans, full = np.diff(s.area(times) if s.area else times), np.exp(h * s.linear)
+    for step in range(steps):
+        flow = np.exp(spans[step] * s.linear) if s.area or not step else full
+        c = s.spectral(s.kicked(s.physical(flow * c), h))
+    return s.samples(np.exp(spans[-1] * s.linear) * c)
 
 
-SCRIPTS = {"Lawson": lawson, "ETDRK4": etdrk4, "Strang": strang}
+SCRIPTS = {"lawson4": lawson, "etdrk4": etdrk4, "strang": strang}  # By their native twins' names.
+
+
+def step_seconds(s: System) -> dict[str, float]:
+    """The time of a step, for each script that can solve it."""
+    names = ["strang"] if s.area else [name for name in SCRIPTS if s.kicked or name != "strang"]
+    short, steps = s._replace(t_final=s.t_final * 1e-6), 2 + min(100, 2**18 // s.c.size)
+    jobs = {name: functools.partial(SCRIPTS[name], short) for name in names}
+    return {
+        name: (seconds(functools.partial(job, 1 + steps)) - seconds(functools.partial(job, 1)))
+        / steps
+        for name, job in jobs.items()
+    }
+
+
+def fewest_steps(
+    each: Mapping[T, float], excess: Callable[[T, int], float], longest: float
+) -> tuple[T, int] | None:
+    """The rival that meets a target soonest, and its steps to within a tenth.
+
+    Runs are tried in order of their time, so a count that is lucky on rough data is found too.
+
+    Args:
+      each: The seconds of each rival's step.
+      excess: A run's error over the target.
+      longest: The most seconds of a run.
+    """
+    rivals = list(each)
+    queue = sorted((8 * each[rival], 8, index) for index, rival in enumerate(rivals))
+    while queue[0][0] < longest:
+        spent, steps, index = heapq.heappop(queue)
+        missed = excess(rivals[index], steps)
+        if missed <= 1:
+            return rivals[index], steps
+        # The further from the target, the larger the rise.
+        more = math.ceil(steps * (1.1, 1.25, 1.6)[np.searchsorted([8, 100], missed)])
+        heapq.heappush(queue, (spent * more / steps, more, index))
+    return None
 
 
 class OverBudget(Exception):
@@ -117,7 +175,7 @@ def adaptive(p: Example, method: str, epsilon: float, budget: float) -> np.ndarr
     """One of rkstiff's methods on the padded system, given at most `budget` evaluations."""
     from rkstiff.solveras import SolverConfig
 
-    c, linear, f, *_, samples = system(p, padded=True)
+    c, _, linear, f, _, _, samples, *_ = system(p, padded=True)
 
     def counted(c: np.ndarray) -> np.ndarray:
         nonlocal budget

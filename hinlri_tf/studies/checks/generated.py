@@ -81,7 +81,7 @@ def _against_a_finer_run(found: Solution, call: dict[str, Any]) -> float:
     """By ever shorter fixed steps, on twice the points if the grid was the solver's choice."""
     points = found.x.size * (2 if call["num_points"] == "auto" else 1)
     names, dt, before = system_in(call).orders, found.t[-1] / found.steps / 2, None
-    for _ in range(10):
+    for _ in range(20):
         fixed: dict[str, Any] = {
             "tolerance": None,
             "dt": dt,

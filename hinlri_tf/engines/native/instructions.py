@@ -1,0 +1,170 @@
+"""From a tape to instructions: sums are merged, unused rows dropped, and copies avoided."""
+
+import collections
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from hinlri_tf.engines.native.layout import MOST_TERMS
+from hinlri_tf.engines.native.tape import Node, Out, Tape, Term
+
+_EFFECTS = ("store", "effect", "label", "jump", "input")
+
+
+class Address(NamedTuple):
+    """A word that points into a row, or with None into the thread's scratch.
+
+    In a region it moves on from block to block, and from one line of blocks to the next.
+    """
+
+    node: Node | None
+    offset: int = 0
+    stride: int = 0
+    outer_stride: int = 0
+
+
+@dataclasses.dataclass(slots=True)
+class Instruction:
+    """A kernel and its operands.
+
+    Attributes:
+      kind: That of a node. Sums, stores and the pieces of a join are maps too.
+      words: A map's or a total's second word is the size of its rows.
+    """
+
+    kind: str
+    words: Any
+    reads: Sequence[Node]
+    writes: Sequence[Node]
+
+
+def owner(node: Node) -> Node:
+    """The row that a node is, or is a view of."""
+    return node.content[0] if node.kind == "view" else node
+
+
+def _live(nodes: list[Node], results: list[Node]) -> tuple[list[Node], dict[Node, int]]:
+    """The nodes that matter, and how often each is used."""
+    uses = collections.Counter(results)
+    kept = []
+    for node in reversed(nodes):
+        if node in uses or node.kind in _EFFECTS:
+            kept.append(node)
+            for given in node.inputs:
+                uses[given] += 1
+    return kept[::-1], uses
+
+
+def _merge(node: Node, uses: dict[Node, int]) -> None:
+    """Takes into a sum the sums that only it uses, as far as one kernel can hold them."""
+    one = node.tape.one
+
+    def inner(term: Term, row: Node) -> list[Term] | None:
+        if row.kind != "sum" or uses[row] > 1 or row.block is not node.block:
+            return None
+        others = tuple(other for other in term.rows if other is not row)
+        parts = [
+            Term(term.factor * f, scalar if term.scalar is one else term.scalar, rows + others)
+            for f, scalar, rows in row.content
+            if one in (scalar, term.scalar) and len(rows + others) <= 2
+        ]
+        return parts if len(parts) == len(row.content) and not (others and parts[1:]) else None
+
+    done: list[Term] = []
+    for index, term in enumerate(node.content):
+        choice = [term]
+        for row in term.rows:
+            if parts := inner(choice[0], row):
+                counts = [len(t.rows) for t in (*done, *parts, *node.content[index + 1 :])]
+                if counts.count(0) <= 1 and max(counts.count(1), counts.count(2)) <= MOST_TERMS:
+                    choice = parts
+        done += choice
+    node.content = done
+    node.inputs = tuple(x for term in done for x in (term.scalar, *term.rows))
+
+
+def _sum(out: Node, terms: Sequence[Term]) -> Instruction:
+    bias, singles, products = ([t for t in terms if len(t.rows) == n] for n in range(3))
+    words = [f"sum_{len(products)}_{len(singles)}", out.size, out]
+    for factor, scalar, rows in (bias or [Term(0.0, out.tape.one, ())]) + products + singles:
+        words += [factor, scalar, *rows]
+    return Instruction("map", words, [x for t in terms for x in (t.scalar, *t.rows)], (out,))
+
+
+def _product(first: Node, second: Node) -> Instruction | None:
+    """One instruction for two sums, if they are the parts of a complex product."""
+    if second.kind != "sum" or len(first.content) != 2:
+        return None
+    terms = [*first.content, *second.content]
+    if [len(term.rows) for term in terms] != [2] * 4:
+        return None
+    for (a, c), (b, d) in itertools.product(*((t.rows, t.rows[::-1]) for t in terms[:2])):
+        if {*terms[2].rows} == {a, d} and {*terms[3].rows} == {b, c}:
+            weights = [word for term in terms for word in (term.factor, term.scalar)]
+            words = ["product", first.size, first, second, a, b, c, d, *weights]
+            return Instruction("map", words, first.inputs + second.inputs, (first, second))
+    return None
+
+
+def _pieces(node: Node) -> Iterator[Instruction]:
+    """In order, since each runs on into the next."""
+    tape, start = node.tape, 0
+    for factor, piece, size in node.content:
+        term = Term(factor, tape.one, (piece,)) if piece.size > 1 else Term(factor, piece, ())
+        yield _sum(Node(tape, "view", size, (node, start), (node,), node.block), [term])
+        start += size
+
+
+def _lowered(nodes: list[Node], one: Node) -> Iterator[Instruction]:
+    made = None
+    for node, following in itertools.pairwise([*nodes, one]):
+        kind, rows = node.kind, (node, node.second) if node.second else (node,)
+        if kind == "sum" and node is not made:
+            product = _product(node, following)
+            made = following if product else None
+            yield product or _sum(node, node.content)
+        elif kind in ("call", "map", "total"):
+            words = [rows[w.second] if type(w) is Out else w for w in node.content]
+            yield Instruction(kind, words, node.inputs, rows)
+        elif kind == "join":
+            yield from _pieces(node)
+        elif kind == "lines":
+            yield Instruction(kind, node.content[0], node.inputs, rows)
+        elif kind == "effect":  # It may fill any variable that it names.
+            filled = [x for x in node.inputs if x.kind == "variable"]
+            yield Instruction(kind, node.content, node.inputs, filled)
+        elif kind == "store":
+            yield Instruction(kind, node.block, node.inputs[1:], node.inputs[:1])
+        elif kind in ("label", "jump"):
+            yield Instruction(kind, node.content, node.inputs, ())
+
+
+def _without_stores(instructions: list[Instruction]) -> tuple[list[Instruction], dict[Node, Node]]:
+    """A row is made in its variable if that is no longer needed by then, and otherwise copied."""
+    kept, homes = list[Instruction](), dict[Node, Node]()
+    born, used = dict[Node, int](), dict[Node, int]()
+    for index, instruction in enumerate(instructions):
+        if instruction.kind != "store":
+            kept.append(instruction)
+        else:
+            (target,), (source,), block = instruction.writes, instruction.reads, instruction.words
+            is_fresh = source.kind in ("sum", "map") and source.block is block is not target.block
+            if is_fresh and source not in homes and used.get(target, 0) <= born[source]:
+                homes[source] = target
+            else:
+                kept.append(_sum(target, [Term(1.0, target.tape.one, (source,))]))
+        for node in instruction.writes:
+            born[node] = used[node] = index
+        for node in instruction.reads:
+            used[owner(node)] = index
+    return kept, homes
+
+
+def of(tape: Tape, results: list[Node]) -> tuple[list[Instruction], dict[Node, Node]]:
+    """Those that make `results` and have the tape's effects; and the variables that hold rows."""
+    nodes, uses = _live(tape.root, results)
+    for node in nodes:
+        if node.kind == "sum":
+            _merge(node, uses)
+    return _without_stores(list(_lowered(_live(nodes, results)[0], tape.one)))

@@ -1,0 +1,131 @@
+"""The flow of what is outside the linear part, where that is known point by point or line by line.
+
+It is of two kinds. A field may be multiplied by a rate that is blind to phases, as by a potential,
+the Kerr effect, loss, gain or a sponge. And it may be sheared: differentiated along one axis, with
+a coefficient that does not vary along that axis. A rotation is two shears.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from hinlri_tf.equations.terms import Terms
+from hinlri_tf.language import algebra, functions
+from hinlri_tf.language.algebra import Summand, Unknown
+from hinlri_tf.language.parser import Node
+from hinlri_tf.language.values import AXES
+from hinlri_tf.spectral import Box, Tensor, cexp, cis, ops, scale
+from hinlri_tf.spectral.axis import Transform
+
+Fields = list[Tensor]  # The samples of each unknown.
+
+
+class Shear(NamedTuple):
+    """A term in an unknown's formula, as its coefficient and the symbol of its derivatives."""
+
+    axis: int
+    coefficient: Node
+    symbol: Node
+
+
+class Kick(NamedTuple):
+    """For one unknown: u_t = factor * (ratio * u + the shears)."""
+
+    factor: complex
+    ratio: Node | None
+    shears: list[Shear]
+    keeps_modulus: bool = False
+
+    @classmethod
+    def of(cls, factor: complex, rest: Node | None, unknown: Unknown) -> "Kick | None":
+        """None if a term is of neither form."""
+        terms = algebra.summands(rest)
+        shears = [_shear(summand, unknown) for summand in terms]
+        if any(shears):
+            rest = algebra.add(*(x.whole for x, s in zip(terms, shears, strict=True) if not s))
+        ratio = rest and algebra.quotient(rest, unknown)
+        return cls(factor, ratio, [s for s in shears if s]) if ratio or not rest else None
+
+
+def _shear(summand: Summand, unknown: Unknown) -> Shear | None:
+    symbol = summand.symbol_on(unknown)
+    operators = [value for kind, value in algebra.leaves(summand.core) if kind == "operator"]
+    axes = {operator[0] if isinstance(operator, tuple) else None for operator in operators}
+    if not symbol or len(axes) > 1 or (axis := axes.pop()) is None:
+        return None
+    others = {*AXES, "t"} - {AXES[axis]}
+    is_shear = summand.variables <= others and summand.variables != {"t"}
+    return Shear(axis, summand.coefficient, symbol) if is_shear else None
+
+
+def flow(kicks: Sequence[Kick], terms: Terms, first: Tensor, span: Tensor) -> Fields:
+    """The samples after a span of time, at the terms' own time.
+
+    The parts act in one order over the first of it, and then in the reverse order. That keeps the
+    order of a splitting which is made of a first-order method and its adjoint.
+    """
+    fields = [terms.field(unknown) for unknown in terms.system.unknowns]
+    axes = sorted({shear.axis for kick in kicks for shear in kick.shears}, reverse=True)
+    parts: list[Callable[[Fields, Tensor], Fields]]
+    parts = [functools.partial(_sheared, kicks, terms, axis) for axis in axes]
+    # The last axis is first, since its lines are in the cache when they have been transformed.
+    parts.insert(1, functools.partial(_multiplied, kicks, terms))
+    for part in parts[:-1]:
+        fields = part(fields, first)
+    fields = parts[-1](fields, span)
+    for part in reversed(parts[:-1]):
+        fields = part(fields, span - first)
+    return fields
+
+
+def _multiplied(kicks: Sequence[Kick], terms: Terms, fields: Fields, span: Tensor) -> Fields:
+    """The rates change only with the moduli, whose logarithms take a step of classical RK4."""
+
+    def rates_at(samples: Fields) -> list[Tensor]:
+        value = terms.of_samples(samples)
+        return [
+            ops.as_complex(functions.times(kick.factor, value(kick.ratio))) if kick.ratio else None
+            for kick in kicks
+        ]
+
+    def moved(rates: list[Tensor], by: Callable[[Tensor], Tensor]) -> Fields:
+        pairs = zip(fields, rates, strict=True)
+        return [u if rate is None else functions.times(by(rate), u) for u, rate in pairs]
+
+    stages = [rates_at(fields)]
+    if all(kick.keeps_modulus for kick in kicks):
+        return moved(stages[0], lambda rate: cis(span * ops.imag(rate)))
+
+    def grown(lead: Tensor) -> Fields:
+        return moved(stages[-1], lambda rate: ops.exp(lead * ops.real(rate)))
+
+    for lead in (0.5 * span, 0.5 * span, span):
+        stages.append(rates_at(grown(lead)))
+    means = [
+        a if a is None else (a + 2 * (b + c) + d) * (1 / 6)
+        for a, b, c, d in zip(*stages, strict=True)
+    ]
+    return moved(means, lambda rate: cexp(scale(span, rate)))
+
+
+def _sheared(
+    kicks: Sequence[Kick], terms: Terms, axis: int, fields: Fields, span: Tensor
+) -> Fields:
+    """Each line is transformed, and each of its modes turned."""
+    points = terms.points
+    whole = Box.collocated(points, real=False)
+    sheared = list(fields)
+    for index, kick in enumerate(kicks):
+        rates = [
+            functions.times(
+                kick.factor * terms.system.symbol(s.symbol, whole), terms(s.coefficient)
+            )
+            for s in kick.shears
+            if s.axis == axis
+        ]
+        if rates:
+            turn = cis(span * ops.imag(functools.reduce(functions.plus, rates)))
+            there, back = (Transform(whole.axes[axis], points[axis], way) for way in (True, False))
+            modes = ops.along(fields[index], points, axis, there)
+            sheared[index] = ops.along(turn * modes, points, axis, back)
+    return sheared

@@ -1,0 +1,92 @@
+"""The whole supercontinuum of Dudley, Genty and Coen (2006), beside the gnlse package."""
+
+import contextlib
+import functools
+import importlib.util
+import io
+import types
+import warnings
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.api.solve import solve
+from hinlri_tf.equations import presets
+from hinlri_tf.studies.base import Context, Result, relative, timed
+from hinlri_tf.studies.benchmark import scripts, typed_problems
+from hinlri_tf.support import figures
+from hinlri_tf.support.tables import Table
+
+_LIGHT = 299792.458  # nm / ps.
+
+
+def _times(points: int) -> np.ndarray:
+    """The package's samples, none of which is at 0."""
+    window = 12.5 * (points - 1) / points
+    return np.linspace(-window / 2, window / 2, points)
+
+
+def _gnlse(u0: np.ndarray, metres: float, tolerance: float) -> tuple[float, np.ndarray]:
+    """The package's time and field."""
+    import gnlse
+
+    setup = gnlse.GNLSESetup()
+    setup.resolution, setup.time_window = u0.size, np.ptp(_times(u0.size))
+    setup.z_saves, setup.fiber_length, setup.pulse_model = 2, metres, u0
+    setup.wavelength, setup.nonlinearity, setup.self_steepening = 835, 0.11, True
+    # Its own Taylor series needs a NumPy older than ours.
+    dispersion = presets.PRESETS["gnlse"].operators["D"]
+    setup.dispersion_model = types.SimpleNamespace(D=lambda frequency: dispersion(-frequency))
+    setup.raman_model, setup.rtol, setup.atol = gnlse.raman_blowwood, tolerance, tolerance / 10
+    with contextlib.redirect_stderr(io.StringIO()):
+        return timed(lambda: gnlse.GNLSE(setup).run().At[-1])
+
+
+def _its_operators(points: int) -> dict[str, Any]:
+    """The package transforms samples of the Raman response, which lie half a step late."""
+    import gnlse
+
+    response = np.fft.fft(np.fft.fftshift(gnlse.raman_blowwood(_times(points))[1])) * 12.5 / points
+
+    def raman(k: np.ndarray) -> np.ndarray:
+        return 0.82 + 0.18 * response[np.rint(k * 12.5 / (2 * np.pi)).astype(int) % points]
+
+    return {"R": raman, "S": lambda k: 1 - k * 835 / (2 * np.pi * _LIGHT)}
+
+
+def run(context: Context) -> Result:
+    """Errors are from a NumPy script with far more steps. All three solve the same collocation."""
+    points, metres, steps = context.pick((8192, 0.15, 24000), (1024, 1e-3, 200))
+    is_installed, u0 = (
+        importlib.util.find_spec("gnlse"),
+        100 / np.cosh(_times(points) / 0.0284) + 0j,
+    )
+    operators = _its_operators(points) if is_installed else {}
+    case = typed_problems.supercontinuum(u0[None], metres, points, **operators)
+    truth, check = (scripts.etdrk4(case.system, n)[0] for n in (steps, 2 * steps // 3))
+    table = Table("A supercontinuum", ["Solver", "Seconds", "Error", "Its time / ours"])
+    table.add("The reference, with two thirds of its steps", "", relative(check, truth), "")
+    fields = {"reference": truth}
+    for rtol in context.pick((1e-5, 1e-6, 1e-7), (1e-5,)):
+        theirs, error = 0.0, rtol * 1e4
+        if is_installed:
+            theirs, fields["gnlse"] = _gnlse(u0, metres, rtol)
+            error = relative(fields["gnlse"], truth)
+        tolerance = min(error, 0.1)
+        with warnings.catch_warnings(action="ignore"):
+            ours, found = timed(
+                functools.partial(solve, **case.call, tolerance=tolerance, padding=1)
+            )
+        fields["ours"] = found.u[-1]
+        if is_installed:
+            table.add(f"`gnlse`, rtol {rtol:g}", theirs, error, theirs / ours)
+        table.add(f"Ours, tolerance {tolerance:.1e}", ours, relative(found.u[-1], truth), "")
+    figure, (plot,) = figures.panels(1, 1)
+    figure.set_size_inches(9, 3.6)
+    wavelength = 1 / (1 / 835 - np.fft.fftshift(np.fft.fftfreq(points, 12.5 / points)) / _LIGHT)
+    for name, field in fields.items():
+        decibels = 20 * np.log10(np.abs(np.fft.fftshift(np.fft.fft(field))) + 1e-30)
+        plot.plot(wavelength, decibels, label=name, linewidth=0.7)
+    plot.set(xlim=(450, 1350), ylim=(10, 90))
+    figures.label(plot, "The spectrum after 15 cm", "wavelength, nm", "dB")
+    return Result([table], figure)

@@ -1,0 +1,96 @@
+"""Time to accuracy on typed equations: the default call, the best script, and XMDS2."""
+
+import functools
+import itertools
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.api.solve import solve
+from hinlri_tf.studies.base import Context, Result, relative, timed
+from hinlri_tf.studies.benchmark import people, scripts, typed_problems, xmds
+from hinlri_tf.studies.benchmark.typed_problems import Case
+from hinlri_tf.support.tables import Table
+
+_UNSEEN = 0.97  # The factor on the fields and the durations. The solver was tuned at others.
+_ROUNDS, _LONGEST = 3, 20.0
+_FRESH = itertools.count(1)
+
+
+def _fresh(case: Case) -> dict[str, Any]:
+    """The call on a box that differs in its last digits, for which nothing has been recorded."""
+    lengths = np.multiply(case.call["length"], 1 + 1e-15 * next(_FRESH)).tolist()
+    return case.call | {"length": lengths, "tolerance": case.target}
+
+
+def _round(case: Case, script: Any) -> list[float]:
+    """The seconds of the script, and of our calls.
+
+    They are: after a brief one on another field; the first of all, and that again; and one with the
+    automatic grid, again.
+    """
+    warmed, cold = _fresh(case), _fresh(case)
+    other = {name: 0.98 * u for name, u in case.call["u0"].items()}
+    functools.partial(solve, **warmed)(u0=other, t_final=0.05 * case.call["t_final"])
+    jobs = [script, *(functools.partial(solve, **call) for call in (warmed, cold, cold))]
+    spent = [timed(job)[0] for job in jobs]
+    if not case.formula:
+        return [*spent, math.nan]
+    cold["u0"] = case.formula
+    automatic = functools.partial(solve, **cold)
+    automatic()
+    return [*spent, timed(automatic)[0]]
+
+
+def _race(name: str, case: Case, context: Context, tables: list[Table]) -> float:
+    """Adds a row to each table. Gives the script's time over ours."""
+    call, target = case.call, case.target
+    truth = people.last_fields(solve(**call, tolerance=target / 20, padding=1.5))
+
+    def excess(method: str, steps: int) -> float:
+        return people.twin_error(call, method, steps, truth, 1) / target
+
+    best = scripts.fewest_steps(scripts.step_seconds(case.system), excess, _LONGEST)
+    assert best, f"no script solves {name}"
+    script = functools.partial(scripts.SCRIPTS[best[0]], case.system, best[1])
+    rounds = [_round(case, script) for _ in range(context.pick(_ROUNDS, 1))]
+    theirs, ours, first, repeated, automatic = np.min(rounds, 0)
+    found = solve(**call, tolerance=target)
+    errors = [relative(u, truth) / target for u in (people.last_fields(found), script())]
+    chosen, given = f"{found.method}, {found.steps:,} steps", f"{best[0]}, {best[1]:,} steps"
+    tables[0].add(name, chosen, errors[0], ours, given, errors[1], theirs / ours)
+    tables[1].add(name, repeated, first - repeated, automatic / repeated if case.formula else "")
+    if name in xmds.PROBLEMS and xmds.is_installed() and not context.quick:
+        rival = xmds.best(name, case, truth[0], _LONGEST)
+        tables[2].add(name, rival.name, rival.seconds, rival.seconds / ours)
+    return float(theirs / ours)
+
+
+def run(context: Context) -> Result:
+    """Each time is the shortest of a few rounds."""
+    columns = ["Problem", "We chose", "Error / target", "Seconds", "Best script"]
+    columns += ["Its error / target", "Its time / ours"]
+    extras = Table(
+        "A first call, and the automatic grid",
+        ["Problem", "A repeated call, s", "A first call, s more", "Automatic grid / given grid"],
+    )
+    peer = Table("Beside XMDS2", ["Problem", "Its best", "Seconds", "Its time / ours"])
+    sets = {
+        "Typed equations": typed_problems.ten,
+        "Held back from the tuning": typed_problems.held_back,
+        "Dispersion that varies in t": typed_problems.varying_dispersion,
+    }
+    tables, bars = list[Table](), dict[str, float]()
+    for title, source in sets.items():
+        table, cases = Table(title, columns), source(_UNSEEN)
+        names = [name for name in cases if not context.quick or name in ("microcomb", "taper")]
+        with warnings.catch_warnings(action="ignore"):
+            ratios = {x: _race(x, cases[x], context, [table, extras, peer]) for x in names}
+        if ratios:
+            mean = math.exp(np.mean(np.log(list(ratios.values()))))
+            table.add("Geometric mean", *[""] * 5, mean)
+            tables.append(table)
+            bars |= ratios
+    return Result([*tables, extras, *([peer] if peer.rows else [])], people.bar_chart(bars))

@@ -1,0 +1,124 @@
+"""XMDS2 (Dennis, Hope and Johnsson 2013) on three of the typed problems, if it is installed."""
+
+import pathlib
+import re
+import shutil
+import subprocess
+import tempfile
+
+import h5py
+import numpy as np
+
+from hinlri_tf.studies.base import relative
+from hinlri_tf.studies.benchmark import scripts
+from hinlri_tf.studies.benchmark.people import Rival, twin_error
+from hinlri_tf.studies.benchmark.typed_problems import Case
+from hinlri_tf.support import resources
+
+# In C++: the symbol of the linear part, a potential, and the other terms.
+PROBLEMS = {
+    "condensate_2d": ("-i*(kx*kx + ky*ky)/2", "(x*x + 1.21*y*y)/2", "-i*(V + 200*mod2(u))*u"),
+    "condensate_3d": (
+        "-i*(kx*kx + ky*ky + kz*kz)/2",
+        "(x*x + y*y + 4*z*z)/2",
+        "-i*(V + 60*mod2(u))*u",
+    ),
+    "microcomb": ("-1.0 - i*(5.0 + kx*kx)", "0", "i*mod2(u)*u + 2.3"),
+}
+_FIXED, _ADAPTIVE = ("RK4", "RK9"), ("ARK45", "ARK89")
+_SCRIPT = """<simulation xmds-version="2"><name>{method}</name>
+<features><auto_vectorise/>
+  <fftw plan="measure" threads="{threads}"/>{openmp}
+  <benchmark/></features>
+<geometry><propagation_dimension>t</propagation_dimension>
+  <transverse_dimensions>{dimensions}</transverse_dimensions></geometry>
+<vector name="field" type="complex"><components>u</components>
+  <initialisation kind="hdf5"><filename>start.h5</filename></initialisation></vector>
+<vector name="trap" type="real"><components>V</components>
+  <initialisation><![CDATA[V = {potential};]]></initialisation></vector>
+<sequence><integrate algorithm="{method}" interval="{span}" {accuracy}><samples>1</samples>
+  <operators><operator kind="ip" constant="{constant}"><operator_names>L</operator_names>
+      <![CDATA[L = {symbol};]]></operator>
+    <integration_vectors>field</integration_vectors><dependencies>trap</dependencies>
+    <![CDATA[du_dt = L[u] + ({terms});]]></operators></integrate></sequence>
+<output format="hdf5" filename="end.xsil"><sampling_group initial_sample="no" basis="{basis}">
+  <moments>re im</moments><dependencies>field</dependencies>
+  <![CDATA[re = u.Re(); im = u.Im();]]></sampling_group></output></simulation>
+"""
+
+
+def is_installed() -> bool:
+    """Whether its command is on the path."""
+    return bool(shutil.which("xmds2"))
+
+
+def _run(
+    name: str, case: Case, method: str, level: float, folder: pathlib.Path
+) -> tuple[float, np.ndarray]:
+    """The seconds and the field of a run with so many steps, or with this tolerance.
+
+    The time is its own report, which leaves out its compilation and its planning of transforms.
+    """
+    u0, threads = case.call["u0"]["u"], resources.cores() if case.call["length"][1:] else 1
+    sides = list(zip("xyz", u0.shape, case.call["length"], strict=False))
+    with h5py.File(folder / "start.h5", "w") as file:
+        file["uR"], file["uI"] = u0.real, u0.imag
+        for index, (axis, count, length) in enumerate(sides):
+            file[axis] = (np.arange(count) / count - 0.5) * length
+            file[axis].make_scale(axis)
+            for part in ("uR", "uI"):
+                file[part].dims[index].attach_scale(file[axis])
+    symbol, potential, terms = PROBLEMS[name]
+    text = _SCRIPT.format(
+        method=method,
+        threads=threads,
+        openmp=f'<openmp threads="{threads}"/>' if threads > 1 else "",
+        dimensions="".join(
+            f'<dimension name="{axis}" lattice="{count}" domain="({-length / 2}, {length / 2})"/>'
+            for axis, count, length in sides
+        ),
+        accuracy=f'steps="{level}"' if method in _FIXED else f'tolerance="{level}"',
+        span=case.call["t_final"],
+        constant="yes" if method in _FIXED else "no",
+        basis=" ".join(axis for axis, *_ in sides),
+        symbol=symbol,
+        potential=potential,
+        terms=terms,
+    )
+    (folder / f"{method}.xmds").write_text(text)
+    subprocess.run(["xmds2", f"{method}.xmds"], cwd=folder, check=True, capture_output=True)
+    times = []
+    for _ in range(2):
+        done = subprocess.run(
+            [folder / method], cwd=folder, check=True, capture_output=True, text=True
+        )
+        times += re.findall(r"Time elapsed for simulation is: (\S+)", done.stdout + done.stderr)
+    with h5py.File(folder / "end.h5") as file:
+        return min(map(float, times)), file["1/re"][...] + 1j * file["1/im"][...]
+
+
+def best(name: str, case: Case, truth: np.ndarray, longest: float) -> Rival:
+    """Its quickest method, given the fewest steps or the loosest tolerance that will do."""
+
+    def excess(method: str, steps: int) -> float:
+        return twin_error(case.call, method, steps, truth[None], 1) / case.target
+
+    found = [Rival("none in time", longest, False)]
+    with tempfile.TemporaryDirectory() as place:
+
+        def meets(method: str, level: float) -> bool:
+            spent, u = _run(name, case, method, level, pathlib.Path(place))
+            if relative(u, truth) <= case.target:
+                given = f"{level:,} steps" if method in _FIXED else f"tolerance {level:.0e}"
+                found.append(Rival(f"{method}, {given}", spent, True))
+            return relative(u, truth) <= case.target
+
+        # Each count takes a compilation, so that of RK4 is found with our lawson4, which it is.
+        fewest = scripts.fewest_steps({"lawson4": 1e-6}, excess, 1.0)
+        if fewest and meets("RK4", fewest[1]):
+            steps = fewest[1] // 4  # RK9 has four times the stages.
+            while meets("RK9", steps):
+                steps = int(steps / 1.15)
+        for method in _ADAPTIVE:
+            any(meets(method, case.target * 10.0**power) for power in range(1, -3, -1))
+    return min(found, key=lambda rival: rival.seconds)
