@@ -99,3 +99,15 @@ def test_a_low_regularity_step_keeps_its_padding():
     with pytest.raises(ValueError, match="leave padding out"):
         solve("cos(x)", "kdv", 1, 0.1, method="midpoint", padding=1)
     assert solve("cos(x)", "kdv", 1, 0.1, padding=1).method == "krogstad"
+
+
+def test_an_operator_need_not_be_defined_beyond_the_grid():
+    call = {"u0": "cos(x)", "equation": "i*u_t + K(u) = abs(u)^2*u", "num_points": 512}
+    call["operators"] = {"K": lambda k: np.sqrt(300**2 - k**2) - 300}
+    assert relative(solve(**call).u[-1], solve(**call, dt=1e-2).u[-1]) < 1e-4
+
+
+def test_a_tolerance_on_points_that_have_no_native_transform():
+    call = {"u0": "cos(x)", "equation": "u_t + u_xxx + u^2*u_x = 0", "num_points": 37, "padding": 1}
+    found = solve(**call, tolerance=1e-7, method="lawson5", snapshots=3)
+    assert relative(found.u[-1], solve(**call, dt=1e-3).u[-1]) < 1e-7

@@ -87,7 +87,11 @@ class Resonances:
         grid, self._modes = problem.grid, list[np.ndarray]()
         for index, axis in enumerate(grid.axes):
             line = grid.along(index, math.ceil(_FAR * axis.top))
-            symbols = np.abs(problem.equation.linear(line).symbols).min(0)
+            try:
+                symbols = np.abs(problem.equation.linear(line).symbols).min(0)
+            except ValueError:  # An operator need not be defined beyond the grid.
+                line = grid.along(index, axis.top)
+                symbols = np.abs(problem.equation.linear(line).symbols).min(0)
             k, dips = line.axes[index].k, [np.zeros(0)]
             for side in (k >= 0, k < 0):
                 order = np.argsort(np.abs(k[side]))
