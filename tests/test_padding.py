@@ -102,9 +102,10 @@ def test_a_low_regularity_step_keeps_its_padding():
 
 
 def test_an_operator_need_not_be_defined_beyond_the_grid():
-    call = {"u0": "cos(x)", "equation": "i*u_t + K(u) = abs(u)^2*u", "num_points": 512}
-    call["operators"] = {"K": lambda k: np.sqrt(300**2 - k**2) - 300}
-    assert relative(solve(**call).u[-1], solve(**call, dt=1e-2).u[-1]) < 1e-4
+    call = {"u0": "cos(x)", "equation": "i*u_t + K(u) = abs(u)^2*u"}
+    call["operators"] = {"K": lambda k: np.sqrt(1 - (k / 2e5) ** 2)}
+    found, exact = solve(**call, num_points=3 * 2**17), solve(**call, num_points=64, dt=1e-2)
+    assert relative(found.u[-1, :: 3 * 2**11], exact.u[-1]) < 1e-4
 
 
 def test_a_tolerance_on_points_that_have_no_native_transform():

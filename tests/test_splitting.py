@@ -112,3 +112,19 @@ def test_a_real_taper_and_diffusion_that_varies():
     )
     faded = solve(equation="u_t = t*u_xx", **call)
     assert relative(faded.u[-1], np.exp(-0.5) * np.cos(faded.x)) < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("term", "keeps"),
+    [
+        ("i*(x*u_y - y*u_x)", True),
+        ("i*sin(t*x)*u_y + cos(t)*u_xx", True),
+        ("i*x*u_x", False),
+        ("cos(x)*u_xx", False),
+        ("x*u_y", False),
+    ],
+)
+def test_a_rotation_and_a_taper_keep_the_mass(term, keeps):
+    found = solve(equation=f"i*u_t + laplacian(u) = {term}", t_final=0.01, dt=1e-3, **PLANE)
+    mass = np.sum(np.abs(found.u) ** 2, (1, 2))
+    assert (found.mass_drift is not None) == keeps == (abs(mass[1] / mass[0] - 1) < 1e-9)

@@ -7,11 +7,12 @@ conjugates and their derivatives, and any other part of the tree taken as a whol
 import collections
 import dataclasses
 import functools
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from hinlri_tf.language import algebra
 from hinlri_tf.language.parser import Node
+from hinlri_tf.language.values import AXES
 
 _MOST_TERMS = 4000
 _ROUND_OFF = 1e-13
@@ -36,6 +37,19 @@ class Factor(NamedTuple):
     side: int = 0
     arguments: tuple["Polynomial", ...] = ()
     axes: tuple[int, ...] = ()
+
+    def within(self) -> Iterator["Factor"]:
+        """It, and those of its arguments."""
+        yield self
+        for argument in self.arguments:
+            for product, _ in argument.terms:
+                for factor in product:
+                    yield from factor.within()
+
+    def varies_along(self, axis: int) -> bool:
+        """Whether it holds a field, an array or this coordinate."""
+        others = {*AXES, "t"} - {AXES[axis]}
+        return any(x.kind in ("field", "name") and x.value not in others for x in self.within())
 
 
 Product = tuple[Factor, ...]
@@ -91,6 +105,7 @@ class Polynomial:
             ((*p[:i], f._replace(axes=tuple(sorted((*f.axes, axis)))), *p[i + 1 :]), a)
             for p, a in self.terms
             for i, f in enumerate(p)
+            if f.varies_along(axis)
         )
 
     def is_blind_to_phases(self) -> bool:
@@ -110,9 +125,13 @@ class Polynomial:
         """Whether it is a sum of derivatives: then, and only then, all its variations vanish."""
         variations = collections.defaultdict[Factor, Polynomial](lambda: constant(0))
         for product, weight in self.terms:
-            if not product:
+            unknown = [
+                i for i, f in enumerate(product) if any(x.kind == "field" for x in f.within())
+            ]
+            if not unknown:
                 return False
-            for i, factor in enumerate(product):
+            for i in unknown:
+                factor = product[i]
                 others = Polynomial.of([((*product[:i], *product[i + 1 :]), weight)])
                 for axis in factor.axes:  # By parts.
                     others = constant(-1) * others.derivative(axis)

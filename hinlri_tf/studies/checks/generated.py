@@ -27,6 +27,7 @@ from hinlri_tf.support.tables import Table
 
 _PRESETS = [name for name, p in PRESETS.items() if np.ndim(p.length) == 0 and name != "gnlse"]
 _PRESET_EVERY = 8
+_MOST_REFERENCE = 2e8  # Steps times points.
 
 
 class Outcome(NamedTuple):
@@ -78,24 +79,28 @@ def _against_the_formula(found: Solution, case: manufactured.Case) -> float:
 
 
 def _against_a_finer_run(found: Solution, call: dict[str, Any]) -> float:
-    """By ever shorter fixed steps, on twice the points if the grid was the solver's choice."""
+    """By ever shorter fixed steps, on twice the points if the grid was the solver's choice.
+
+    If those runs do not settle in time, their last distance counts against the solver too.
+    """
     points = found.x.size * (2 if call["num_points"] == "auto" else 1)
-    names, dt, before = system_in(call).orders, found.t[-1] / found.steps / 2, None
-    for _ in range(20):
-        fixed: dict[str, Any] = {
-            "tolerance": None,
-            "dt": dt,
-            "num_points": points,
-            "method": "etdrk4",
-        }
-        fields, dt = solve(**call | fixed).fields, dt / 1.9
-        truth = [fields[name] for name in names]
-        if before and _error(before, truth, 0) < call["tolerance"] / 10:
-            # At the start the samples are exact, and their interpolant need not be.
-            later = [resample(found.fields[name][1:], (points,)) for name in names]
-            return _error(later, [u[1:] for u in truth], _norms(truth).max())
-        before = truth
-    raise RuntimeError(f"the reference of {call['equation']} does not converge")
+    names, goal = system_in(call).orders, call["tolerance"] / 10
+    call = call | {"tolerance": None, "num_points": points, "method": "etdrk4"}
+
+    def fields_after(steps: float) -> list[np.ndarray]:
+        solved = solve(**call, dt=found.t[-1] / steps)
+        return [solved.fields[name] for name in names]
+
+    steps, doubt = 2.0 * found.steps, math.inf
+    truth = fields_after(steps)
+    while doubt > goal and (doubt == math.inf or steps * points < _MOST_REFERENCE):
+        steps *= 1.9
+        before, truth = truth, fields_after(steps)
+        doubt = _error(before, truth, 0)
+    # At the start the samples are exact, and their interpolant need not be.
+    later = [resample(found.fields[name][1:], (points,)) for name in names]
+    error = _error(later, [u[1:] for u in truth], _norms(truth).max())
+    return error if doubt <= goal else error + doubt
 
 
 def outcome(seed: int) -> Outcome:
