@@ -69,6 +69,21 @@ def test_what_was_chosen_can_be_passed_back(equation, kind, tmp_path):
         solve(u0, equation, 0.01, output=tmp_path / "u.nc", **chosen | {"padding": 7})
 
 
+def test_a_splitting_that_is_passed_back_stays_stable():
+    u0 = "tanh(x + 15)*tanh(x - 15)"
+    call = {
+        "u0": u0,
+        "equation": "cnls",
+        "t_final": 40,
+        "length": 60,
+        "origin": -30,
+        "num_points": 512,
+    }
+    pilot = solve(**call, dispersion=0.5, tolerance=1e-4)
+    again = solve(**call, dispersion=0.5, method=pilot.method, dt=pilot.dt)
+    assert relative(again.u[-1], pilot.u[-1]) < 2e-4
+
+
 @pytest.mark.parametrize("array", [False, True])
 def test_the_planner_pads_where_aliasing_would_show(array):
     # The outermost modes stay empty, but 14 + 14 + 14 is 10 on 32 points.

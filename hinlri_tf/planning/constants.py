@@ -79,6 +79,8 @@ RECORDING = 7e4
 FIRST_STEPS = {"strang": 0.2, "split4": 0.33}
 BAND_EDGE = 2.0  # A spectrum ends sharply if its fastest mode turns less over its typical ones.
 BAND_START = 3.0  # The steps that resolve such a band's products, over a first trial's.
+# Past this nonlinear change, a long step's resonance can lift a faint mode to the tolerance.
+UNSTABLE_CHANGE = 12.0
 MOST_MULTIPLIED = 2**23  # On more modes, a splitting is Strang's, which holds only one multiplier.
 LEAST_PADDED = 500  # On fewer modes, a leaner padding saves less than its recording costs.
 
@@ -98,7 +100,7 @@ class Thrift(NamedTuple):
 
 
 # From the boldest. The next is taken when more steps do not lower the error.
-THRIFT = (Thrift(0.25, 10.0, 1.25), Thrift(1e-3, 1e-2, 1.5), Thrift(0.0, 0.0, None))
+THRIFT = (Thrift(0.25, 10.0, 1.25), Thrift(1e-3, 0.0, 1.5), Thrift(0.0, 0.0, None))
 
 
 class Policy(NamedTuple):

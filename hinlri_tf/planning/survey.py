@@ -143,9 +143,13 @@ class Survey:
         return min(estimate.trusted_order(scheme, leaks, resolution), self._highest_order)
 
     def step_ratio(self, scheme: Scheme) -> float:
-        """The coarser run's step over the finer's. It is least where a band sets that of both."""
-        order = self.trusted_order(scheme)
-        if self.phases.band_steps and not scheme.low_regularity and order > 1:
+        """The coarser run's step over the finer's. It is least where a band sets that of both.
+
+        Not so if the band's products leave the grid, since to cut them off lowers the order.
+        """
+        order, problem = self.trusted_order(scheme), self.problem
+        stays = problem.equation.degree * problem.spectrum.reach(problem.tolerance) < 1
+        if self.phases.band_steps and stays and not scheme.low_regularity and order > 1:
             order = constants.HIGHEST_TRUSTED_ORDER
         return estimate.step_ratio(order)
 
@@ -167,6 +171,16 @@ class Survey:
         # A problem that needs more steps than was guessed amplifies errors, the grid's among them.
         caution = math.sqrt(min(self.first_steps[scheme.name] / steps, 1.0))
         whole = self._ladder(scheme, thrift._replace(spill=caution * thrift.spill))
+        # Modes that a narrower grid leaves out would be unstable if the step were passed back.
+        may_resonate = scheme.family in ("splitting", "lawson") and steps < self.phases.resolving(
+            self.problem.grid
+        )
+        if (
+            may_resonate
+            and self.change > constants.UNSTABLE_CHANGE
+            and not self.problem.is_provisional
+        ):
+            return Ladder.of(self.problem, [], thrift)
         # A provisional shape is likely to be far more than is needed.
         setup = self._setup * (constants.PROVISIONAL_SETUP if self.problem.is_provisional else 1)
         return whole.pruned(lambda grid: self.work(scheme, grid, steps), setup)
