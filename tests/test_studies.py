@@ -85,13 +85,15 @@ def test_defects(context):
 
 
 def test_paper_model(context):
-    errors = column(rows("paper_model", context), "2^-3", "method")
-    assert 3 * errors["midpoint"] < errors["its model"] <= errors["res1"]
+    errors = column(rows("paper_model", context), "2^-3", "Method")
+    models = [error for name, error in errors.items() if name.startswith("its model")]
+    assert len(models) == 4
+    assert all(3 * errors["midpoint"] < error <= errors["res1"] for error in models)
 
 
 def test_ablation(context):
     errors = column(rows("ablation", context), "2^-3", "variant")
-    falling = ["Algorithm 1 as printed", "paper A: res1, no corrector", "midpoint without theta"]
+    falling = ["Algorithm 1 as printed", "res1", "midpoint without theta"]
     falling += ["midpoint", "midpoint + grid", "midpoint + latent + grid"]
     assert all(errors[a] > 1.2 * errors[b] for a, b in itertools.pairwise(falling))
 

@@ -31,11 +31,8 @@ NO_SHIFT = Scheme("no_shift", Iteration(shift=False).build, order=2)
 
 # A scheme, or the changes to the default model and to its training.
 _VARIANTS: dict[str, Scheme | tuple[dict[str, Any], dict[str, Any]]] = {
-    "paper A: res1, no corrector": RES1,
-    "paper B: fixed scale": ({**PAPER_MODEL, "scale_net": False}, {}),
-    "paper C: learned dense basis": ({**PAPER_MODEL, "basis": "learned"}, {}),
-    "paper D: one-step training": (PAPER_MODEL, {"unroll": 1}),
-    "paper E: full (res1 + dense)": (PAPER_MODEL, {}),
+    "res1": RES1,
+    "res1 + dense": (PAPER_MODEL, {}),
     "Algorithm 1 as printed": AS_PRINTED,
     "midpoint without theta": NO_SHIFT,
     "midpoint without theta + phase": ({"shift": False, "heads": ("phase",)}, {}),
