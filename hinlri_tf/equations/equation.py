@@ -13,7 +13,7 @@ from hinlri_tf.equations.properties import Properties
 from hinlri_tf.equations.system import System
 from hinlri_tf.equations.terms import Terms
 from hinlri_tf.equations.traits import Canonical, Traits
-from hinlri_tf.language import algebra, functions, powers
+from hinlri_tf.language import algebra, functions, products
 from hinlri_tf.language.parser import Node
 from hinlri_tf.spectral import Box, Flow, Operator, Shape, Tensor, cis, ops, scale
 from hinlri_tf.support import caching
@@ -173,7 +173,7 @@ class Equation:
         if len(self.powers) == 1 and self.degree > 1:
             # As one multiplier of one power, which takes the fewest transforms.
             ((key, coupling),) = self.couplings(grid).items()
-            changes = [[coupling * terms.spectrum(powers.product(self.system.unknowns[0], *key))]]
+            changes = [[coupling * terms.spectrum(products.power(self.system.unknowns[0], *key))]]
         else:
             changes = [linear.apply(parts.forcing, [x and terms.spectrum(x) for x in self.rests])]
         if parts.leftover:
@@ -202,13 +202,18 @@ class Equation:
         points = grid.points(self.degree)
         return Terms(self.live or self.system, grid, points, named, time, self._stagger)
 
+    def coefficient(self, grid: Box, node: Node) -> np.ndarray:
+        """A tree that holds no field and no time, at the points where products are formed."""
+        points = grid.points(self.degree)
+        return np.broadcast_to(Terms(self.system, grid, points, {}, None)(node), math.prod(points))
+
     @functools.cached_property
     def powers(self) -> dict[tuple[int, int], Node]:
         """Its term as a sum of symbol * u^p conj(u)^q, by (p, q); empty if it is not one."""
         rest = self.system.rests[0]
         if rest is None or len(self.system.unknowns) > 1:
             return {}
-        return powers.powers(rest) or {}
+        return products.powers(rest)
 
     def couplings(self, grid: Box) -> dict[tuple[int, int], Tensor]:
         """The multiplier g_k of each of `powers` in the rate of change."""

@@ -65,7 +65,7 @@ class Linear:
                 ],
                 forcing,
             )
-        matrix = _dense(rates, modes)
+        matrix = dense(rates, modes)
         values, vectors = np.linalg.eig(matrix)
         # A mode's size is that of the fields themselves, whatever the units of their derivatives.
         fields = [order == 0 for _, order in system.unknowns]
@@ -85,7 +85,7 @@ class Linear:
             values[bad] = centres
         values.real[np.abs(values.real) < 1e-12 * np.abs(values)] = 0
         inverse = np.linalg.inv(vectors)
-        left = _entries((matrix - values[..., None] * np.eye(size)) * bad[:, None, None])
+        left = entries((matrix - values[..., None] * np.eye(size)) * bad[:, None, None])
         if system is not nominal:
             moved, forcing = _first_order(system, box)
             left = [
@@ -99,9 +99,9 @@ class Linear:
                 ]
                 for rows in zip(left, rates, moved, strict=True)
             ]
-        back = _entries(inverse)
+        back = entries(inverse)
         forcing, left = _product(back, forcing), _product(back, left)
-        return cls(list(values.T), forcing, _entries(vectors), back, left, bool(nilpotent))
+        return cls(list(values.T), forcing, entries(vectors), back, left, bool(nilpotent))
 
 
 def _product(a: Matrix, b: Matrix) -> Matrix:
@@ -111,12 +111,14 @@ def _product(a: Matrix, b: Matrix) -> Matrix:
     ]
 
 
-def _dense(matrix: Matrix, modes: int) -> np.ndarray:
+def dense(matrix: Matrix, modes: int) -> np.ndarray:
+    """A matrix as an array (modes, rows, columns)."""
     rows = [[np.broadcast_to(0 if x is None else x, modes) for x in row] for row in matrix]
     return np.array(rows, complex).transpose(2, 0, 1)
 
 
-def _entries(matrix: np.ndarray) -> Matrix:
+def entries(matrix: np.ndarray) -> Matrix:
+    """The inverse of `dense`."""
     return [[x.copy() if x.any() else None for x in row] for row in matrix.transpose(1, 2, 0)]
 
 
@@ -151,8 +153,8 @@ def _inverse(system: System, matrix: Matrix, box: Box) -> Matrix:
     size = len(matrix)
     columns = [[j for j, x in enumerate(row) if x is not None] for row in matrix]
     if ops.is_known(matrix):
-        dense = _dense(matrix, max(np.size(x) for row in matrix for x in row))
-        determinants = np.abs(dense[:, 0, 0] if size == 1 else np.linalg.det(dense))
+        full = dense(matrix, max(np.size(x) for row in matrix for x in row))
+        determinants = np.abs(full[:, 0, 0] if size == 1 else np.linalg.det(full))
         if not determinants.min() > 1e-13 * determinants[0]:
             system.trees[0].fail("the operator on the time derivative is zero for some wavenumber")
     if sorted(columns) == [[j] for j in range(size)]:
@@ -162,4 +164,4 @@ def _inverse(system: System, matrix: Matrix, box: Box) -> Matrix:
         ]
     if not ops.is_known(matrix):
         raise ValueError("a parameter that couples two time derivatives cannot be a tensor")
-    return _entries(np.linalg.inv(_dense(matrix, math.prod(box.shape))))
+    return entries(np.linalg.inv(dense(matrix, math.prod(box.shape))))

@@ -142,34 +142,22 @@ def _horner(x: Tensor, row: Sequence[Tensor]) -> Any:
     return functools.reduce(lambda total, weight: total * (x - row[0]) + weight, row[1:])
 
 
-def _windows(x: Tensor, starts: range, size: int) -> Tensor:
-    """A stack of the `size` entries from each start on. The starts rise or fall by one."""
-    return stack([x[..., start : start + size] for start in starts])
+def _correlate(table: Tensor, line: Tensor, values: Tensor) -> Tensor:
+    """Entry j is the sum over p of table[p, j] line[p + j] values[p]. The table is real and flat."""
+    count = values.shape[-1]
+    size = line.shape[-1] + 1 - count
+    terms = scale(reshape(table, [-1, count, size]), _windows(line, count, size))
+    return reduce_sum(terms * values[..., None], -2)
 
 
-def _tiled_windows(x: Tensor, starts: range, size: int) -> Tensor:
+def _windows(line: Tensor, count: int, size: int) -> Tensor:
+    if is_known(line):
+        return np.lib.stride_tricks.sliding_window_view(line, size, -1)
+    if count > size:
+        return transpose(_windows(line, size, count), [0, 2, 1])
     # Copies of a row, cut into rows that are one longer, each begin one entry later.
-    count = len(starts)
-    x = x[:, min(starts) : max(starts) + size]
-    copies = tf.tile(x, [1, count + 1])[:, : count * (x.shape[1] + 1)]
-    rows = tf.transpose(tf.reshape(copies, [-1, count, x.shape[1] + 1])[..., :size], [1, 0, 2])
-    return rows[:: starts.step]
-
-
-def _in_a_row(x: Tensor) -> Tensor:
-    """A stack of single entries, (count, batch, 1), as (batch, count)."""
-    return concat(unstack(x), axis=-1)
-
-
-def _mirrored(x: Tensor) -> Tensor:
-    """A stack for 0 ... n, extended by its conjugates to -n ... n."""
-    parts = unstack(x)
-    return stack([*(conj(part) for part in parts[:0:-1]), *parts])
-
-
-def _stackwise(by_rows: Operation, on_tensors: Operation) -> Operation:
-    """An operation on many rows. Taken row by row, it would keep XLA compiling for minutes."""
-    return lambda x, *rest: (on_tensors if _side(x) == _TENSOR else by_rows)(x, *rest)
+    copies = tf.tile(line, [1, count + 1])[:, : count * (count + size)]
+    return reshape(copies, [-1, count, count + size])[..., :size]
 
 
 def _while_loop(
@@ -237,9 +225,8 @@ ifft = _either("signal.ifft", scipy.fft.ifft)
 rfft = _either("signal.rfft", scipy.fft.rfft)
 irfft = _either("irfft", scipy.fft.irfft, lambda c, points: tf.signal.irfft(c, [points]))
 
-windows = _stackwise(_windows, _tiled_windows)
-in_a_row = _stackwise(_in_a_row, lambda x: tf.transpose(x[..., 0]))
-mirrored = _stackwise(_mirrored, lambda x: tf.concat([conj(x[:0:-1]), x], 0))
+correlate = _either("correlate", _correlate, _correlate)
+gather = _either("gather", lambda x, i: x[..., i], lambda x, i: tf.gather(x, i, axis=-1))
 piecewise = _either("piecewise", _piecewise, _piecewise_tensor)
 along = _either("along", _along, _along)
 cond = _either("cond", lambda test, then, otherwise: then() if test else otherwise())

@@ -168,6 +168,28 @@ def _matvec(k: Kernel) -> None:
         out[i] = total[0]
 
 
+def _correlate(parts: int, k: Kernel) -> None:
+    """As in `ops`, for a real or a complex line and values."""
+    size, count, out, line = k.integer(), k.integer(), k.arrays(parts), k.arrays(parts)
+    values, (table,) = k.arrays(parts, REAL), k.arrays(1)
+    with k.loop(size) as j:
+        for row in out:
+            row[j] = k.constant(0.0)
+    with k.loop(count, 1) as p:
+        a, weights = [row[p].splat() for row in values], table + p * size
+        with k.loop(size) as j:
+            b, weight = [row[p + j] for row in line], weights[j]
+            terms = fourier.Complex(*a).times(*b) if parts == 2 else [a[0] * b[0]]
+            for row, term in zip(out, terms, strict=True):
+                row[j] = row[j] + weight * term
+
+
+def _gather(k: Kernel) -> None:
+    size, (out, row, indices) = k.integer(), k.arrays(3, REAL)
+    with k.loop(size, 1) as i:
+        out[i] = row[indices[i].integer()]
+
+
 def _piecewise(k: Kernel) -> None:
     """One number's piece, by bisection, and that piece's polynomial."""
     (out, x, starts, rows), count, width = k.arrays(4, REAL), k.integer(), k.integer()
@@ -228,6 +250,7 @@ def module(width: int) -> ir.Module:
         **{f"read_{parts}": partial(_stream, parts, False) for parts in (1, 2)},
         **{f"write_{parts}": partial(_stream, parts, True) for parts in (1, 2)},
         **{f"total_{count}": partial(_reduce, count, 0.0, operator.add) for count in (1, 2)},
+        **{f"correlate_{parts}": partial(_correlate, parts) for parts in (1, 2)},
         "largest": partial(_reduce, 1, -math.inf, _POINTWISE["maximum"][1]),
         **{
             f.__name__[1:]: f
@@ -239,6 +262,7 @@ def module(width: int) -> ir.Module:
                 _cumsum,
                 _reverse,
                 _matvec,
+                _gather,
                 _piecewise,
                 _jump,
                 _run,

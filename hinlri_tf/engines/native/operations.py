@@ -153,6 +153,20 @@ def _matmul(a: Any, b: Any) -> Recorded:
     return _by_row("matvec", a, b.shape[-1], flat.re.item().row(flat.size), a.size)
 
 
+def _correlate(*arrays: Any) -> Recorded:
+    table, line, values = lift_all(*arrays)
+    tape, (line, values) = table.tape, _alike(line, values)
+    size, outs = line.size + 1 - values.size, (Out(), Out(second=True))[: len(line.parts)]
+    rows = [part.item().row(x.size) for x in (line, values, table) for part in x.parts]
+    node = tape.call(size, f"correlate_{len(outs)}", size, values.size, *outs, *rows)
+    nodes = tape.pair(node) if line.is_complex else (node,)
+    return Recorded(tape, size, *([Value(1.0, node)] for node in nodes))
+
+
+def _gather(x: Recorded, indices: np.ndarray) -> Recorded:
+    return _by_row("gather", x, indices.size, x.tape.constant(indices.astype(float)))
+
+
 def _circular(index: int, x: Recorded) -> Recorded:
     def part(value: Value) -> Value:
         size = value.node.size
@@ -233,6 +247,8 @@ Recorded.operations.update(
     reduce_all=lambda x: ~_max(~x),
     cumsum=lambda x, axis: _by_row("cumsum", x, x.size),
     matmul=_matmul,
+    correlate=_correlate,
+    gather=_gather,
     zeros_like=lambda x: x.filled(0),
     ones_like=lambda x: x.filled(1),
     reshape=_reshape,

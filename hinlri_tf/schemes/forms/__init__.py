@@ -1,5 +1,7 @@
 """The low-regularity forms J and theta, by equation."""
 
+import functools
+
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes.forms.banded import BandedForm
 from hinlri_tf.schemes.forms.base import Form, Stage
@@ -10,6 +12,7 @@ from hinlri_tf.schemes.forms.qnls import QuadraticForm
 _TUNED: dict[str, type[Form]] = {"kdv": KdVForm, "cnls": CubicForm, "qnls": QuadraticForm}
 
 
+@functools.lru_cache(maxsize=32)
 def of(equation: Equation) -> Form:
     """The equation's form."""
     return _TUNED.get(equation.name, BandedForm)(equation)

@@ -1,0 +1,171 @@
+"""Products of waves, averaged over a step against the frequency of the wave that they drive.
+
+Centred in the step, each interaction is weighted by the sinc of half its phase. Those that involve
+a wavenumber up to `BAND` are summed one by one, in O(BAND N). The others are a plain product of
+fields from which the fast modes are filtered, so that the step still converges on any field.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hinlri_tf.schemes.forms import resonances
+from hinlri_tf.schemes.forms.line import BAND, Line, added, at, band_sum, reach, wavenumbers
+from hinlri_tf.spectral import Box, Shape, Tensor, ops, scale, sinc
+
+
+class Sum(NamedTuple):
+    """A factor, as the frequency of each of its waves.
+
+    Attributes:
+      samples: Those of a coefficient, which has more modes than the grid.
+    """
+
+    frequencies: list[np.ndarray]
+    samples: np.ndarray | None = None
+
+
+Rows = list[Tensor]  # The modes of each wave of a `Sum`.
+Average = Callable[..., Tensor]  # From the `Rows` of each factor to the computed modes.
+
+
+class Averages:
+    """Builds them for one field's grid, the points of its products, and a step."""
+
+    def __init__(self, grid: Box, points: Shape, tau: Tensor) -> None:
+        self.grid, self.points, self.tau, self.line = grid, points, tau, Line.of(grid)
+
+    def weight(self, phase: np.ndarray) -> Tensor:
+        """The mean over the step of an interaction that turns at this rate."""
+        return sinc(self.tau * (phase / 2))
+
+    def _pairs(self, out: np.ndarray, a: Sum, b: Sum, k: np.ndarray, width: int) -> Average:
+        """Of two factors, over the modes of the first up to `width`."""
+
+        def of(first: np.ndarray, second: np.ndarray) -> Average:
+            return band_sum(
+                lambda k, m: self.weight(at(out, k) - at(first, m) - at(second, k - m)), k, width
+            )
+
+        sums = list(itertools.starmap(of, itertools.product(a.frequencies, b.frequencies)))
+        return lambda x, y: added(
+            total(*rows) for total, rows in zip(sums, itertools.product(x, y), strict=True)
+        )
+
+    def _filtered(self, factor: Sum, low: int = -1, power: int = 1) -> Callable[[Rows], Tensor]:
+        """Its samples, without the modes that are fast for the step or at most `low`."""
+        if factor.samples is not None:
+            spectrum = np.fft.fft(factor.samples)
+            spectrum[wavenumbers(low) if low >= 0 else []] = 0
+            fixed = np.fft.ifft(spectrum)
+            return lambda _: fixed.real if self.grid.real else fixed
+        is_high = 1.0 * (np.abs(self.line.k) > low)
+        filters = [self._filter(omega, power) * is_high for omega in factor.frequencies]
+
+        def samples(rows: Rows) -> Tensor:
+            c = added(scale(f, self.line.part(x)) for f, x in zip(filters, rows, strict=True))
+            return self.grid.to_physical(self.line.fold(c), self.points)
+
+        return samples
+
+    def _filter(self, omega: np.ndarray, power: int = 1) -> Tensor:
+        return self.weight(at(omega, self.line.k)) ** power
+
+    def _computed(self, samples: Tensor) -> Tensor:
+        c = self.grid.to_spectral(samples)
+        return c if self.grid.real else self.line.unfold(c)
+
+    def linear(self, out: np.ndarray, a: Sum) -> Average:
+        """Of one factor."""
+        k = self.line.k
+        weights = [self.weight(at(out, k) - at(omega, k)) for omega in a.frequencies]
+        return lambda x: added(
+            scale(weight, self.line.part(row)) for weight, row in zip(weights, x, strict=True)
+        )
+
+    def quadratic(self, out: np.ndarray, a: Sum, b: Sum) -> Average:
+        """Of two. Only the first may be a coefficient."""
+        line, low = self.line, self.line.cut(BAND)
+        slow = self._pairs(out, b, a, low.k, line.top)
+        if low == line:
+            return lambda x, y: slow(y, x)
+        first = self._pairs(out, a, b, line.k, BAND)
+        second = None if a is b else self._pairs(out, b, a, line.k, BAND)
+        far, fast = self._far(out, a, b), 1.0 * (np.abs(line.k) > BAND)
+
+        def total(x: Rows, y: Rows) -> Tensor:
+            high = [scale(1.0 * (np.abs(wavenumbers(reach(row))) > BAND), row) for row in x]
+            if second:
+                near = first(x, y) + second(y, high)
+            else:
+                near = first(x, [p + q for p, q in zip(y, high, strict=True)])
+            return line.placed(low, slow(y, x)) + scale(fast, near + far(x, y))
+
+        return total
+
+    def _far(self, out: np.ndarray, a: Sum, b: Sum) -> Average:
+        """The interactions outside the band.
+
+        One wave does not resonate with itself there. Between different ones, those nearest to
+        resonance are summed one by one, and a sharper filter keeps the others from seeming so.
+        """
+        is_alone = all(np.array_equal(out, omega) for omega in a.frequencies + b.frequencies)
+        power, waves = 1 if is_alone else 2, itertools.product(a.frequencies, b.frequencies)
+        left, right = (self._filtered(factor, BAND, power) for factor in (a, b))
+        last = self._filter(out, power)
+        mended = [None if is_alone else self._resonant(out, *pair) for pair in waves]
+
+        def total(x: Rows, y: Rows) -> Tensor:
+            pairs = zip(mended, itertools.product(x, y), strict=True)
+            plain = scale(last, self._computed(left(x) * right(y)))
+            return added([plain, *(each(*rows) for each, rows in pairs if each)])
+
+        return total
+
+    def _resonant(self, out: np.ndarray, first: np.ndarray, second: np.ndarray) -> Average | None:
+        """What the filtered product lacks of the interactions nearest to resonance."""
+        rows, counts = resonances.far(out, first, second, self.line.k)
+        if not len(rows):
+            return None
+        k, m, counts = np.tile(self.line.k, len(rows)), rows.ravel(), counts.ravel()
+        rates = at(out, k), at(first, m), at(second, k - m)
+        filtered = self.weight(rates[0]) * self.weight(rates[1]) * self.weight(rates[2])
+        weight = (self.weight(rates[0] - rates[1] - rates[2]) - filtered**2) * (1.0 * counts)
+
+        def total(x: Tensor, y: Tensor) -> Tensor:
+            terms = ops.gather(x, m + reach(first)) * ops.gather(y, k - m + reach(second))
+            return added(ops.split(scale(weight, terms), len(rows), -1))
+
+        return total
+
+    def cubic(self, out: np.ndarray, a: Sum, b: Sum, c: Sum, is_real: bool) -> Average:
+        """Of three. The first two are averaged to a potential, which may be known to be real."""
+        band = Line(min(BAND, 2 * self.line.top), is_real)
+        still, wide = np.zeros(2 * band.top + 1), Box.of((4 * self.line.top + 1,), is_real)
+        potential = self._pairs(still, a, b, band.k, self.line.top)
+        near = self._pairs(out, Sum([still]), c, self.line.k, band.top)
+        filtered, last = [self._filtered(factor) for factor in (a, b, c)], self._filter(out)
+
+        def total(*rows: Rows) -> Tensor:
+            u, v, w = (samples(x) for samples, x in zip(filtered, rows, strict=True))
+            density = wide.to_spectral(ops.real(u * v) if is_real else u * v)
+            fast = wide.to_physical(scale(1.0 * (np.abs(wide.k) > band.top), density), self.points)
+            far = scale(last, self._computed(scale(fast, w) if is_real else fast * w))
+            return near([band.whole(potential(*rows[:2]))], rows[2]) + far
+
+        return total
+
+    def beyond(self, out: np.ndarray, coefficient: np.ndarray, factors: list[Sum]) -> Average:
+        """What a coefficient brings back onto the grid, of a product's modes beyond it."""
+        filtered, last = list(map(self._filtered, factors)), self._filter(out)
+
+        def total(*rows: Rows) -> Tensor:
+            u, *others = (samples(x) for samples, x in zip(filtered, rows, strict=True))
+            for other in others:
+                u = u * other
+            outside = u - self.grid.to_physical(self.grid.to_spectral(u), self.points)
+            return scale(last, self._computed(outside * coefficient))
+
+        return total

@@ -1,0 +1,108 @@
+"""The modes of one dimension in rising order, and sums over a band of them.
+
+A row of 2 r + 1 entries holds the modes -r ... r, and is zero beyond them.
+"""
+
+import functools
+import operator
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from hinlri_tf.spectral import Box, Tensor, ops
+
+BAND = 32  # Interactions that involve a wavenumber up to this are summed one by one.
+
+
+def reach(row: Tensor) -> int:
+    """The highest mode of a row."""
+    return int(row.shape[-1] // 2)
+
+
+def wavenumbers(top: int) -> np.ndarray:
+    """Those of a row."""
+    return np.arange(-top, top + 1)
+
+
+def at(row: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """A row's values at some wavenumbers."""
+    return np.asarray(np.pad(row, 1).take(k + reach(row) + 1, mode="clip"))
+
+
+def window(row: Tensor, first: int, size: int) -> Tensor:
+    """A row's values at so many wavenumbers in turn, of which it must hold some."""
+    start, stop = first + reach(row), first + reach(row) + size
+    part = row[..., max(start, 0) : stop]
+    if start < 0:
+        zeros = ops.pad_end(ops.zeros_like(row[..., :1]), -start)[..., :-start]
+        part = ops.concat([zeros, part], axis=-1)
+    return ops.pad_end(part, size - part.shape[-1]) if part.shape[-1] < size else part
+
+
+def added(terms: Iterable[Tensor]) -> Tensor:
+    """Their sum; None if there are none."""
+    kept = [term for term in terms if term is not None]
+    return functools.reduce(operator.add, kept) if kept else None
+
+
+def band_sum(
+    weights: Callable[[np.ndarray, np.ndarray], Tensor], k: np.ndarray, width: int
+) -> Callable[[Tensor, Tensor], Tensor]:
+    """Builds the sums over |m| <= width of weights(k, m) a_m b_(k - m), for consecutive k."""
+    table = weights(np.tile(k, 2 * width + 1), np.repeat(-wavenumbers(width), k.size))
+
+    def total(a: Tensor, b: Tensor) -> Tensor:
+        near = window(b, int(k[0]) - width, k.size + 2 * width)
+        return ops.correlate(table, near, window(a, -width, 2 * width + 1)[..., ::-1])
+
+    return total
+
+
+class Line(NamedTuple):
+    """The modes up to `top`. Of a real field, only those from 0 on are computed."""
+
+    top: int
+    real: bool
+
+    @classmethod
+    def of(cls, grid: Box) -> "Line":
+        """A grid's."""
+        return cls(grid.top, grid.real)
+
+    @property
+    def k(self) -> np.ndarray:
+        """The modes that are computed."""
+        return np.arange(0 if self.real else -self.top, self.top + 1)
+
+    def cut(self, top: int) -> "Line":
+        """The line of the same kind that ends at `top`, or sooner."""
+        return Line(min(top, self.top), self.real)
+
+    def part(self, row: Tensor) -> Tensor:
+        """A row's values at the computed modes."""
+        return window(row, int(self.k[0]), self.k.size)
+
+    def whole(self, computed: Tensor) -> Tensor:
+        """The inverse of `part`."""
+        if not self.real or not self.top:
+            return computed
+        return ops.concat([ops.conj(computed[..., :0:-1]), computed], axis=-1)
+
+    def unfold(self, c: Tensor) -> Tensor:
+        """From the grid's layout to a row."""
+        if self.real:
+            return self.whole(c)
+        return ops.concat([c[..., self.top + 1 :], c[..., : self.top + 1]], axis=-1)
+
+    def fold(self, computed: Tensor) -> Tensor:
+        """From the computed modes to the grid's layout."""
+        if self.real:
+            return computed
+        return ops.concat([computed[..., self.top :], computed[..., : self.top]], axis=-1)
+
+    def placed(self, inner: "Line", computed: Tensor) -> Tensor:
+        """The computed modes of a shorter line, among zeros for the others."""
+        if self.real:
+            return ops.pad_end(computed, self.top - inner.top) if inner != self else computed
+        return self.part(computed)

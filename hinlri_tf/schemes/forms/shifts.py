@@ -1,0 +1,158 @@
+"""What exactly resonant interactions add over a step, and averaged products miss."""
+
+import collections
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from hinlri_tf.schemes.forms.averages import Averages
+from hinlri_tf.schemes.forms.line import BAND, added, at, band_sum, reach, wavenumbers
+from hinlri_tf.schemes.forms.waves import STATIC, Amplitudes, Term, Wave, Waves, conjugated
+from hinlri_tf.spectral import Tensor, abs2, ops, scale
+
+Part = Callable[[dict[Wave, Tensor]], Tensor]  # From every wave's row to some computed modes.
+_Coupling = list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # Products of rows in k, m and k - m.
+
+
+def _lag(x: Tensor) -> Tensor:
+    """(x - sin x) / x^2."""
+    small = ops.absolute(x) < 0.02
+    safe = ops.where(small, ops.ones_like(x), x)
+    return ops.where(small, x / 6 * (1 - x * x / 20), (safe - ops.sin(safe)) / (safe * safe))
+
+
+def _couplings(waves: Waves, term: Term) -> Amplitudes:
+    """Of a coefficient, only the mean is resonant."""
+    mean = waves.samples(term.outer).mean() if term.outer else 1.0
+    is_nothing = term.outer and abs(mean) < 1e-13 * np.abs(waves.samples(term.outer)).max()
+    return {} if is_nothing else {wave: mean * row for wave, row in term.couplings.items()}
+
+
+def _triples(waves: Waves, both_ways: bool) -> dict[tuple[Wave, ...], _Coupling]:
+    """How each ordered pair of waves drives a third, which comes first."""
+    found = collections.defaultdict[tuple[Wave, ...], _Coupling](list)
+    for term in (term for term in waves.terms if len(term.factors) == 2):
+        parts = [_couplings(waves, term), *(waves.amplitudes(f, both_ways) for f in term.factors)]
+        for g, x, y in [parts, map(conjugated, parts)] if both_ways else [parts]:
+            for a, b, c in itertools.product(g, x, y):
+                found[a, b, c].append((g[a], x[b], y[c]))
+                found[a, c, b].append((g[a], y[c], x[b]))
+    return dict(found)
+
+
+def _strength(coupling: _Coupling, k: np.ndarray, m: np.ndarray) -> Tensor:
+    return added(at(g, k) * at(x, m) * at(y, k - m) for g, x, y in coupling)
+
+
+def means(waves: Waves) -> Iterator[tuple[Wave, np.ndarray]]:
+    """The rate at which the mean of a coefficient turns a wave."""
+    for (a, b, c), coupling in _triples(waves, False).items():
+        if b == STATIC and c == a:
+            yield a, _strength(coupling, waves.line.k, 0 * waves.line.k).imag
+
+
+def quadratic(waves: Waves, tau: Tensor) -> Iterator[tuple[Wave, Part]]:
+    """The phase that a wave a gains by passing to a wave c and back, with the help of a wave b."""
+    there, back = _triples(waves, False), _triples(waves, True)
+    for a, b in dict.fromkeys(key[:2] for key in there):
+        ways = {
+            c: (coupling, back[c, b.partner, a])
+            for (*pair, c), coupling in there.items()
+            if pair == [a, b] and (c, b.partner, a) in back
+        }
+        if ways:
+            yield a, _by_way_of(waves, tau, a, b, ways)
+
+
+def _by_way_of(
+    waves: Waves, tau: Tensor, a: Wave, b: Wave, ways: dict[Wave, tuple[_Coupling, _Coupling]]
+) -> Part:
+    """tau^2 times the sum of Re(g g') |b_m|^2 (x - sin x) / x^2, over the band's triples."""
+    line, low, top = waves.line, waves.line.cut(BAND), reach(waves.frequency(b))
+    is_own = np.zeros(1, bool) if b == STATIC else waves.are_one(a, b.partner)
+
+    def weights(k: np.ndarray, m: np.ndarray) -> Tensor:
+        rate = at(waves.frequency(a), k) - at(waves.frequency(b), m)
+        share = np.where((m == -k) & at(is_own, k), 0.5, 1.0)
+        return added(
+            _lag(tau * (rate - at(waves.frequency(c), k - m)))
+            * (share * (_strength(there, k, m) * _strength(back, k - m, -m)).real)
+            for c, (there, back) in ways.items()
+        )
+
+    ones, high = np.ones(4 * top + 1), 1.0 * (np.abs(wavenumbers(top)) > BAND)
+    inner = band_sum(weights, low.k, top)
+    if low == line:
+        return lambda modes: tau * tau * inner(abs2(modes[b]), ones)
+    slow = band_sum(weights, line.k, BAND)
+    near = band_sum(lambda k, n: weights(k, k - n), line.k, BAND)
+
+    def shift(modes: dict[Wave, Tensor]) -> Tensor:
+        power = abs2(modes[b])
+        outer = (slow(power, ones) + near(ones, power * high)) * (np.abs(line.k) > BAND)
+        return tau * tau * (line.placed(low, inner(power, ones)) + outer)
+
+    return shift
+
+
+def cubic(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, Part]]:
+    """The rate, times tau, at which a wave is driven by one of its own frequency.
+
+    That one stands in the potential, whose other factor pairs off with the wave that it acts on.
+    """
+    for term in (term for term in waves.terms if len(term.factors) == 3):
+        *pair, last = map(waves.amplitudes, term.factors)
+        for (a, g), (own, other) in itertools.product(
+            _couplings(waves, term).items(), (pair, pair[::-1])
+        ):
+            for c, amplitude in own.items():
+                if not c.is_conjugate and waves.match(a, c).all():
+                    factor = scale(averages.tau, waves.line.part(g * amplitude))
+                    parts = (_missed(waves, averages, factor, c, d, last[d], other) for d in last)
+                    yield from ((a, c, part) for part in parts if part)
+
+
+def _missed(
+    waves: Waves,
+    averages: Averages,
+    factor: Tensor,
+    c: Wave,
+    d: Wave,
+    amplitude: np.ndarray,
+    other: Amplitudes,
+) -> Part | None:
+    """A factor times the sum of d's density, weighted by 1 less the weight in `Averages.cubic`."""
+    line = waves.line
+    paired = {e: row[::-1] * amplitude * waves.match(d, e.partner) for e, row in other.items()}
+    paired = {e: row for e, row in paired.items() if row.any()}
+    if not paired:
+        return None
+    own, its, width = waves.frequency(c), waves.frequency(d), min(BAND, 2 * line.top)
+
+    def filtered(k: np.ndarray, m: np.ndarray) -> Tensor:
+        return ops.square(averages.weight(at(own, k)) * averages.weight(at(its, m)))
+
+    def in_band(k: np.ndarray, p: np.ndarray) -> Tensor:
+        exact = ops.square(averages.weight(at(own, k) - at(its, k - p)))
+        return (exact - filtered(k, k - p)) * (np.abs(p) <= width)
+
+    near, ones = band_sum(in_band, line.k, width), np.ones(2 * width + 1, complex)
+    smooth, its_smooth = (ops.square(averages.weight(x)) for x in (line.part(own), its))
+    # Where both factors of the potential are that wave, each stands for half.
+    twice = (1 - filtered(line.k, -line.k) - in_band(line.k, 2 * line.k)) / 2
+
+    def missed(modes: dict[Wave, Tensor]) -> Tensor:
+        parts = {e: modes[d] * modes[e][..., ::-1] * row for e, row in paired.items()}
+        density = added(parts.values())
+        total = _total(density) - scale(smooth, _total(scale(its_smooth, density)))
+        total -= near(ones, density)
+        if c in parts:
+            total -= scale(twice, line.part(parts[c][..., ::-1]))
+        return factor * total
+
+    return missed
+
+
+def _total(row: Tensor) -> Tensor:
+    return ops.reduce_sum(row, -1, keepdims=True)

@@ -1,0 +1,179 @@
+"""An equation's terms as products of waves.
+
+A wave is one branch of the dispersion relation, or the conjugate of one. A coefficient in x is a
+wave too, whose frequency is zero and whose modes are all 1: its spectrum is its amplitude.
+"""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hinlri_tf.equations import Equation, linear
+from hinlri_tf.language import algebra, products
+from hinlri_tf.language.products import Factor, Product
+from hinlri_tf.schemes.forms.line import Line, added, wavenumbers
+from hinlri_tf.spectral import Box, Tensor, ops
+
+_ROUND_OFF = 1e-13
+
+
+class Wave(NamedTuple):
+    """A branch, or None for the coefficients."""
+
+    branch: int | None
+    is_conjugate: bool = False
+
+    @property
+    def partner(self) -> "Wave":
+        """Its conjugate."""
+        return self if self.branch is None else Wave(self.branch, not self.is_conjugate)
+
+
+STATIC = Wave(None)
+Amplitudes = dict[Wave, np.ndarray]  # How much of each wave's modes something holds, as rows.
+
+
+class Term(NamedTuple):
+    """A product in the rates of change.
+
+    Attributes:
+      couplings: How it drives each wave.
+      factors: Of three, the first two are those that are nearest to a density.
+      outer: A coefficient that multiplies two or three fields.
+    """
+
+    couplings: Amplitudes
+    factors: Product
+    outer: Factor | None
+
+
+def products_of(equation: Equation) -> list[dict[Product, algebra.Node]] | None:
+    """Those of each formula's terms outside its linear part; None if one is no sum of products."""
+    found = [products.products(rest) if rest else {} for rest in equation.rests]
+    return None if None in found else found  # type: ignore[return-value]
+
+
+def _mirrored(row: Tensor) -> Tensor:
+    """The modes of the conjugate."""
+    return ops.conj(row[..., ::-1])
+
+
+class Waves:
+    """Those of an equation on a grid."""
+
+    def __init__(self, equation: Equation, grid: Box) -> None:
+        self.equation, self.grid, self.line = equation, grid.of_one_field, Line.of(grid)
+        self.points, parts = grid.points(equation.degree), equation.linear(grid)
+        self._order = _order(parts, grid.k.size)
+        self._symbols = [self.line.unfold(x) for x in linear.apply(self._order, parts.symbols)]
+        identity = [[1.0 if i == j else None for j in range(grid.fields)] for i in range(grid.fields)]
+        self._basis = [self._rows(row) for row in parts.basis or identity]
+        self._forcing = [self._rows(column) for column in zip(*parts.forcing, strict=True)]
+        self.amplitudes = functools.cache(self._amplitudes)
+        self.terms = list(self._terms())
+
+    def _rows(self, entries: list[Tensor] | tuple[Tensor, ...]) -> Amplitudes:
+        """From an entry or None for each field of a state."""
+        rows = enumerate(linear.apply(self._order, entries))
+        found = {Wave(index): self._row(x) for index, x in rows if x is not None}
+        least = _ROUND_OFF * np.max(np.abs(list(found.values())), 0)
+        return {wave: row for wave, row in found.items() if np.any(np.abs(row) > least)}
+
+    def _row(self, values: Tensor) -> np.ndarray:
+        return np.asarray(self.line.unfold(np.broadcast_to(values + 0j, self.grid.size)))
+
+    def _terms(self) -> Iterator[Term]:
+        system = self.equation.system
+        for forcing, found in zip(self._forcing, products_of(self.equation) or [], strict=True):
+            for product, symbol in found.items():
+                multiplier = self._row(system.symbol(symbol, self.grid))
+                couplings = {wave: multiplier * row for wave, row in forcing.items()}
+                fields = [factor for factor in product if factor.kind != "coefficient"]
+                if self.grid.real:
+                    fields = [Factor(factor.node) for factor in fields]
+                nodes = [factor.node for factor in product if factor.kind == "coefficient"]
+                node = functools.reduce(algebra.times, nodes, algebra.ONE)  # type: ignore[arg-type]
+                outer = Factor(node, "coefficient") if nodes or not fields else None
+                if outer and len(fields) < 2:
+                    yield Term(couplings, (outer, *fields), None)
+                else:
+                    yield Term(couplings, _density_first(fields), outer)
+
+    def frequency(self, wave: Wave) -> np.ndarray:
+        """Its dispersion relation, as a row."""
+        if wave.branch is None:
+            return np.zeros(4 * self.grid.top + 1)
+        omega = -self._symbols[wave.branch].imag
+        return np.asarray(-omega[::-1] if wave.is_conjugate else omega)
+
+    def samples(self, coefficient: Factor) -> np.ndarray:
+        """Those of a coefficient, at the points of the equation's products."""
+        return self.equation.coefficient(self.grid, coefficient.node)
+
+    def _amplitudes(self, factor: Factor, both_ways: bool = False) -> Amplitudes:
+        """A factor as a sum of waves. A real field is also one of their conjugates."""
+        if factor.kind == "coefficient":
+            spectrum = np.fft.fft(self.samples(factor), norm="forward")
+            return {STATIC: spectrum.take(wavenumbers(2 * self.grid.top), mode="wrap")}
+        if factor.kind == "conj":
+            return conjugated(self.amplitudes(Factor(factor.node), both_ways))
+        system, found = self.equation.system, Amplitudes()
+        for unknown, symbol in algebra.separate(factor.node).linear.items():
+            multiplier = self._row(system.symbol(symbol, self.grid))
+            for wave, row in self._of_unknown(system.unknowns.index(unknown), both_ways).items():
+                found[wave] = found.get(wave, 0) + multiplier * row
+        return found
+
+    def _of_unknown(self, index: int, both_ways: bool) -> Amplitudes:
+        is_real = self.equation.system.names[index] in self.equation.stays_real
+        return self._basis[index] | (conjugated(self._basis[index]) if both_ways and is_real else {})
+
+    def are_one(self, a: Wave, b: Wave) -> np.ndarray:
+        """The modes at which two waves are the same thing, as a real field's and its conjugate's."""
+        held = (self._of_unknown(index, True) for index in range(len(self._basis)))
+        is_shared = a == b or any(a in each and b in each for each in held)
+        return self.match(a, b) & is_shared
+
+    def match(self, a: Wave, b: Wave) -> np.ndarray:
+        """The modes at which two branches have one frequency."""
+        return np.isclose(self.frequency(a), self.frequency(b), _ROUND_OFF, 0)
+
+    def modes(self, fields: list[Tensor]) -> dict[Wave, Tensor]:
+        """Each wave's, as a row, from the fields of a state."""
+        rows = [self.line.unfold(x) for x in linear.apply(self._order, fields)]
+        plain = {Wave(index): row for index, row in enumerate(rows)}
+        return plain | conjugated(plain) | {STATIC: np.ones(4 * self.grid.top + 1, complex)}
+
+    def fields(self, changes: list[tuple[Wave, Tensor]], zeros: Tensor) -> list[Tensor]:
+        """The fields of a state, from the sum of some changes to branches' computed modes."""
+        totals = [
+            added(change for wave, change in changes if wave == Wave(index))
+            for index in range(len(self._basis))
+        ]
+        folded = [x if x is None else self.line.fold(x) for x in totals]
+        back = self._order and [list(row) for row in zip(*self._order, strict=True)]
+        return [zeros if x is None else zeros + x for x in linear.apply(back, folded)]
+
+
+def conjugated(rows: dict[Wave, Tensor]) -> dict[Wave, Tensor]:
+    """The modes or the amplitudes of the conjugate."""
+    return {wave.partner: _mirrored(row) for wave, row in rows.items()}
+
+
+def _density_first(factors: list[Factor]) -> Product:
+    if len(factors) < 3:
+        return tuple(factors)
+    turns = [(*factors[i:], *factors[:i]) for i in range(3)]
+    return max(turns, key=lambda f: (f[0].kind != f[1].kind, f[0].node is f[1].node))
+
+
+def _order(parts: linear.Linear, size: int) -> linear.Matrix | None:
+    """The permutation of each mode's eigenvalues that makes them continuous branches."""
+    if parts.basis is None:
+        return None
+    sizes = np.abs(linear.dense(parts.basis, size))
+    first = np.argmax(sizes > _ROUND_OFF * sizes.max(1, keepdims=True), 1)
+    order = np.lexsort((np.imag(parts.symbols).T, first))
+    return linear.entries(np.eye(len(parts.symbols))[order])
