@@ -15,10 +15,12 @@ _PARTS = [
     "supercontinuum",
     "work_precision",
     "formulas",
+    "equal_time",
     "step_cost",
+    "large_grids",
     "long_runs",
 ]
-_EQUATIONS = flags.DEFINE_list("equations", common.EQUATIONS, "For work_precision and step_cost.")
+_EQUATIONS = flags.DEFINE_list("equations", common.EQUATIONS, "For the parts on the built-in ones.")
 _PART = flags.DEFINE_enum("part", "all", ["all", *_PARTS], "What to measure.")
 _BUDGET = flags.DEFINE_float(
     "budget", 40, "The longest run on a rough field, in seconds.", lower_bound=0.01
@@ -35,7 +37,9 @@ flags.register_validator(
 def main(_: list[str]) -> None:
     from hinlri_tf.studies.base import Context, publish
     from hinlri_tf.studies.benchmark import (
+        equal_time,
         formulas,
+        large_grids,
         long_runs,
         people,
         step_cost,
@@ -54,6 +58,8 @@ def main(_: list[str]) -> None:
         "supercontinuum": lambda: supercontinuum.run(context),
         "work_precision": lambda: work_precision.run(context, _EQUATIONS.value, budget),
         "formulas": lambda: formulas.run(context, budget / 8),
+        "equal_time": lambda: equal_time.run(context, _EQUATIONS.value),
+        "large_grids": lambda: large_grids.run(context),
         "step_cost": lambda: step_cost.run(context, _EQUATIONS.value),
         "long_runs": lambda: long_runs.run(context),
     }

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 flags.adopt_module_key_flags(field_flags)
 flags.adopt_module_key_flags(formula_flags)
 _EQUATION = flags.DEFINE_string(
-    "equation", None, "kdv, cnls, qnls, a preset or a formula.", required=True
+    "equation", None, "kdv, cnls, qnls, a preset, or formulas with ; between them.", required=True
 )
 _NONLINEARITY = flags.DEFINE_float("nonlinearity", None, "For cnls, a positive value focuses.")
 _PRESET = flags.DEFINE_enum(

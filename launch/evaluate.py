@@ -22,6 +22,8 @@ flags.register_validator(
 
 
 def main(_: list[str]) -> None:
+    import numpy as np
+
     from hinlri_tf.fields import gaussian
     from hinlri_tf.support import files, tables
     from hinlri_tf.training import diagnostics, report
@@ -29,7 +31,9 @@ def main(_: list[str]) -> None:
 
     model, octaves = model_flags.load(), sorted(map(int, _OCTAVES.value))
     grid = model.equation.grid(_POINTS.value)
-    c = gaussian.sample(grid, _FIELDS.value, gamma=_GAMMA.value)
+    kind = gaussian.Distribution(gamma=(_GAMMA.value, _GAMMA.value))
+    draws = (gaussian.state(model.equation, grid, kind, "test", i) for i in range(_FIELDS.value))
+    c = np.stack([draw.coefficients for draw in draws])
     held_out = HeldOut.solved(model.equation, grid, c, octaves)
     errors = report.error_table(model, held_out, _POINTS.value)
     checks = diagnostics.report(model, _POINTS.value, c, octaves)

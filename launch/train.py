@@ -78,12 +78,15 @@ def _config(scale_free: bool) -> tuple["RunConfig", Any]:
 def main(beam_arguments: list[str]) -> None:
     from beam_pipelines import runners
     from hinlri_tf.support import files, locks
+    from hinlri_tf.support.settings import override
     from hinlri_tf.training import run
 
     config, own = _config(scale_free=not _wants_fixed_scale())
     workdir = files.local(_WORKDIR.value or f"runs/{config.data.equation}", "--workdir")
     if (stored := run.read_config(workdir)) and config.model.scale_free > stored.model.scale_free:
         config, own = _config(scale_free=False)  # As a run of format version 1 was made.
+    if stored and config.model.learns_nodes > stored.model.learns_nodes:  # As one of version 2 was.
+        config = override(config, model=override(config.model, learns_nodes=False))
     runners.configured(beam_arguments)  # A misspelt option is refused before anything is written.
     with locks.writing(workdir, is_folder=True):
         _train(config, own, workdir, beam_arguments)

@@ -7,7 +7,6 @@ import scipy.linalg
 
 from hinlri_tf import AccuracyWarning, SolverError, demo, initial_field, solve
 from hinlri_tf.equations.presets import PRESETS
-from hinlri_tf.studies.benchmark import direct_sums
 from tests.helpers import points, relative
 
 ROOT2 = np.sqrt(2)
@@ -185,29 +184,6 @@ def test_round_off_does_not_grow_in_a_real_field_of_two_dimensions():
         "cos(x + 1)/9", "u_t = -2*laplacian(u) - laplacian(laplacian(u)) - u^3", 150, **call
     ).u[-1]
     assert 1 < np.abs(end).max() < 1.3
-
-
-@pytest.mark.filterwarnings("ignore:the grid of")
-@pytest.mark.parametrize("name", direct_sums.EQUATIONS)
-def test_the_banded_step_is_its_direct_sums_where_the_band_is_the_grid(name):
-    formula, real = direct_sums.EQUATIONS[name][:2]
-    u0 = initial_field("rough", "kdv" if real else "cnls", 33) + 0.1
-    end = solve(u0, formula, 0.1, 0.05, method="midpoint").u[-1]
-    assert relative(end, direct_sums.solve(name, u0, 0.1, 2)) < 1e-11
-
-
-@pytest.mark.parametrize("name", ["gardner", "mkdv", "benjamin_ono"])
-def test_the_banded_step_converges_outside_its_band(name):
-    call = {
-        "u0": "cos(40*x/8)/9 + sin(45*x/8)/9",
-        "equation": name,
-        "t_final": 0.02,
-        "length": 16 * np.pi,
-        "num_points": 512,
-    }
-    exact = solve(**call, tolerance=1e-11).u[-1]
-    errors = [relative(solve(**call, dt=dt, method="midpoint").u[-1], exact) for dt in (2e-4, 1e-4)]
-    assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)
 
 
 def test_an_ill_posed_equation_draws_a_warning():

@@ -6,14 +6,17 @@ import tensorflow as tf
 
 from hinlri_tf import Stepper, initial_field, solve
 from hinlri_tf.engines.rollout import distance, rollout
-from hinlri_tf.equations import CANONICAL, EQUATIONS, system_of
+from hinlri_tf.equations import CANONICAL, EQUATIONS, Frame, system_of
+from hinlri_tf.fields import gaussian
 from hinlri_tf.model import build, store
 from hinlri_tf.model.config import ModelConfig
+from hinlri_tf.model.network import HinLri
 from hinlri_tf.model.scale_free import bands
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.training import task
-from tests.helpers import ROOT, coefficients, perturbed_model, relative
+from hinlri_tf.training.validation import HeldOut
+from tests.helpers import ROOT, coefficients, perturbed_model, points, relative
 
 pytestmark = pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
 
@@ -32,7 +35,7 @@ def test_the_same_physics_in_a_longer_box_is_corrected_alike(name):
 @pytest.mark.parametrize("name", EQUATIONS)
 def test_the_band_follows_the_step(name):
     equation, power = EQUATIONS[name], 3 if name == "kdv" else 2
-    ladder = bands.by_step(equation, equation.grid(1024), 24)
+    ladder = bands.by_step(equation, equation.grid(1024), 24, bands.Rule())
     assert [step for step, _ in ladder] == sorted({step for step, _ in ladder})
     phases = [step * band.top**power for step, band in ladder if band.nodes == 24]
     assert len(phases) > 8 and max(phases) < 1.03 * min(phases)
@@ -127,11 +130,51 @@ def test_a_formulas_model_serves_that_equation_in_any_box_and_no_other(tmp_path)
     for arguments, message in [
         ({"equation": KAWAHARA, "parameters": {"e": 0.1}, "model": tmp_path}, r"e = 0\.000333"),
         ({"equation": "kdv", "model": tmp_path}, "was trained for u_t"),
-        ({"equation": "kawahara", "method": "hinlri"}, "hinlri train"),
         ({"equation": "u_t = u_xx - u*u_x", "model": tmp_path}, "low-regularity step"),
     ]:
         with pytest.raises(ValueError, match=message):
             solve(u0, dt=0.1, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("equation", "u0", "other"),
+    [
+        (
+            ["i*u_t + u_xx = n*u + V*u", "n_tt - n_xx = dx(abs(u)^2, 2)"],
+            {"u": "exp(i*cos(x))", "n": "sin(x)", "n_t": "0"},
+            ["i*u_t + u_xx = n*u - V*u", "n_tt - n_xx = dx(abs(u)^2, 2)"],
+        ),
+        ("u_t + (2 + V)*u_xxx + u*u_x = 0", "cos(x)", "u_t + (2 - V)*u_xxx + u*u_x = 0"),
+    ],
+)
+def test_so_does_that_of_a_system_or_a_varying_medium(equation, u0, other, tmp_path):
+    call = {"origin": 1.0, "parameters": {"V": np.cos(points(32))}}
+    model = HinLri(task.pose(system_of(equation, **call), "default", True, [])[0].model)
+    store.save(model, tmp_path)
+    stored, untrained = (
+        solve(u0, equation, 0.1, 0.05, method="hinlri", model=x, **call) for x in (tmp_path, None)
+    )
+    assert relative(stored.u, untrained.u) < 1e-13
+    with pytest.raises(ValueError, match="was trained for"):
+        solve(u0, other, 0.1, 0.05, model=tmp_path, **call)
+
+
+def test_a_systems_random_state_has_real_fields_at_rest():
+    system = system_of(["i*u_t + u_xx = n*u", "n_tt - n_xx = dx(abs(u)^2, 2)"])
+    frame = Frame.of(system, (16,), system.names)
+    c = gaussian.state(frame.equation, frame.grid, gaussian.Distribution(), "train", 0).coefficients
+    u, n, rate = frame.decode(c[None]).reshape(3, 16)
+    assert min(u.imag.std(), n.real.std()) > 0.1 and max(abs(n.imag).max(), abs(rate).max()) < 1e-14
+
+
+def test_training_spreads_the_nodes_of_cubic_nls():
+    model = HinLri(ModelConfig("cnls", nodes=16, scale_free=True, learns_nodes=True))
+    grid = model.equation.grid(96)
+    held_out = HeldOut.solved(model.equation, grid, coefficients(grid, 2), [4])
+    before = held_out.benefit(model)
+    model.corrector.prepare(held_out)
+    band = model.corrector.band(grid, 2**-4)
+    assert band.spread == 1 and band.nodes == 16 and held_out.benefit(model) > 1.2 * before
 
 
 def test_an_operator_is_stored_with_the_model():

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from hinlri_tf import solve, studies
-from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.studies.base import Context, execute
 from hinlri_tf.studies.benchmark import (
+    equal_time,
     formulas,
+    large_grids,
     long_runs,
     peers,
     people,
@@ -22,12 +23,11 @@ from hinlri_tf.studies.benchmark import (
     typed,
     work_precision,
 )
-from hinlri_tf.studies.paper import variable_dispersion
 from hinlri_tf.studies.paper.surrogates import easy_paths
 from hinlri_tf.studies.surrogates.deeponet import DeepONet
 from hinlri_tf.studies.surrogates.fno import FNO
 from hinlri_tf.studies.surrogates.pinn import PINN
-from tests.helpers import coefficients, relative
+from tests.helpers import relative
 
 
 @pytest.fixture(scope="module")
@@ -110,8 +110,9 @@ def test_surrogates(context):
 
 
 def test_transfer(context):
-    step, pulse, _ = rows("transfer", context)
-    for row in (step, pulse):
+    (variable,) = rows("transfer", context, 2)
+    assert variable["`hinlri`"] < variable["`midpoint`"] / 2 < variable["`krogstad`"]
+    for row in rows("transfer", context):
         assert row["fine-tuned"] < 1.1 * row["zero-shot"] < row["midpoint"] / 2 < row["ulri"]
 
 
@@ -180,9 +181,16 @@ def test_the_benchmarks_of_typed_equations(context):
 
 
 def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):
-    (row, _), (sums, *_) = people.run(context).tables[0].rows, formulas.run(context, 0.2).tables
+    row, _ = people.run(context).tables[0].rows
     assert row[2] < 1 and "steps" in row[4]
-    assert [row[2] for row in sums.rows] == pytest.approx([1] * 4, rel=1e-3)
+    sums, gains, race, _ = formulas.run(context, 0.2).tables
+    assert [row[2] for row in sums.rows] == pytest.approx([1] * 2, rel=1e-3)
+    assert all(row[2] > 5 for row in gains.rows) and race.rows[0][-1] < 1
+
+
+def test_the_benchmarks_of_a_steps_time(context):
+    assert np.isfinite(large_grids.run(context).tables[0].rows[0][1])
+    assert np.isfinite(equal_time.run(context, ["qnls"]).tables[1].rows[0][1])
 
 
 @pytest.mark.parametrize(
@@ -194,18 +202,6 @@ def test_a_padded_script_is_its_native_twin(name, script):
     problem = problem._replace(u0=problem.u0 - problem.u0.mean())
     twin = solve(**problem.call, dt=problem.t_final / 200, method=script, periodic=True).u[-1]
     assert relative(scripts.SCRIPTS[script](scripts.system(problem, True), 200), twin) < 1e-10
-
-
-def test_dense_propagator():
-    kdv = EQUATIONS["kdv"]
-    grid = kdv.grid(32)
-    c = coefficients(grid, gamma=6)
-    plain = variable_dispersion.propagator(grid, 0.3, ripple=0)(c)
-    assert relative(plain, c * np.exp(-0.3j * kdv.traits.frequency(grid.k))) < 1e-13
-    later, earlier = (variable_dispersion.propagator(grid, t)(c) for t in (1e-6, -1e-6))
-    speed = 1 + 0.1 * np.sin(np.arange(32) * np.pi / 16)
-    slope = -speed * grid.to_physical(c * (1j * grid.k) ** 3, (32,)) / 6
-    assert relative(grid.to_physical(later - earlier, (32,)) / 2e-6, slope) < 1e-4
 
 
 def test_surrogates_have_the_papers_sizes():

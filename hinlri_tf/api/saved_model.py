@@ -11,6 +11,7 @@ import tensorflow as tf
 from hinlri_tf.engines import Loop
 from hinlri_tf.engines.xla import fixed_steps, signature
 from hinlri_tf.equations import Frame
+from hinlri_tf.io import graphs
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Tensor
@@ -99,6 +100,7 @@ def write(
     ):
         options = tf.saved_model.SaveOptions(experimental_custom_gradients=False)
         archive.write_out(plain, options=options, verbose=False)
+        graphs.merge_repeats(plain)
         files.write_json(
             f"{plain}/{METADATA}", {"format_version": FORMAT_VERSION, **facts, "num_points": points}
         )
@@ -107,6 +109,15 @@ def write(
 def export(model: HinLri, folder: files.PathLike, num_points: int = DEFAULT_POINTS) -> None:
     """Writes that of a trained model's canonical equation, or of its formula."""
     source, shape = model.architecture.source, checks.shape(num_points, 1)
-    frame = Frame(source.equation(*shape) if source else model.equation, shape)
-    facts = {"equation": source.text if source else model.equation.key}
-    write(frame, model.scheme, folder, facts, model)
+    if source is None:
+        write(
+            Frame(model.equation, shape),
+            model.scheme,
+            folder,
+            {"equation": model.equation.key},
+            model,
+        )
+        return
+    system, real = source.posed(shape[0])
+    facts = {"equation": source.text, "fields": system.names}
+    write(Frame.of(system, shape, real), model.scheme, folder, facts, model)

@@ -17,7 +17,7 @@ from hinlri_tf.datasets.shards import Shard
 from hinlri_tf.support import cores, files, locks, settings
 from hinlri_tf.support.errors import StorageError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 
 

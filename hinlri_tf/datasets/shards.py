@@ -105,8 +105,10 @@ def own_rows(count: int, split: str) -> range:
 
 def _draws(config: DataConfig, shard: Shard, indices: range, folder: str) -> list[gaussian.Draw]:
     distribution = config.split(shard.split).distribution
-    grid = config.canonical.grid(shard.num_points)
-    draws = [gaussian.draw(grid, distribution, shard.split, i, config.seed) for i in indices]
+    equation, grid = config.canonical, config.canonical.grid(shard.num_points)
+    draws = [
+        gaussian.state(equation, grid, distribution, shard.split, i, config.seed) for i in indices
+    ]
     if not distribution.own:
         return draws
     with tf.io.gfile.GFile(os.path.join(folder, OWN_FIELDS), "rb") as file:

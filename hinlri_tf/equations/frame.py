@@ -7,11 +7,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from hinlri_tf.equations import linear, recognition
+from hinlri_tf.equations import chart, linear, recognition
+from hinlri_tf.equations.chart import Chart
 from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.system import System
 from hinlri_tf.equations.traits import Canonical
-from hinlri_tf.spectral import Box, Shape, Tensor, as_complex, as_real, cis, ops, scale
+from hinlri_tf.spectral import Box, Operator, Shape, Tensor, as_complex, as_real, cis, ops, scale
 
 # The parts of each field that are kept out of its state, each (batch, 1).
 Passive = tuple[Tensor, ...]
@@ -30,6 +31,7 @@ class Frame:
       time: The equation's time per unit of the caller's. It may be negative.
       amplitude: The equation's amplitude per unit of the caller's.
       padding: The caller's, or None for products that are free of aliasing.
+      chart: The coordinate in which states are held, if that is not the caller's.
     """
 
     equation: Equation
@@ -37,6 +39,7 @@ class Frame:
     time: float = 1.0
     amplitude: float = 1.0
     padding: float | None = None
+    chart: Chart | None = None
 
     @classmethod
     def of(cls, system: System, shape: Shape, starts_real: Collection[str]) -> "Frame":
@@ -45,15 +48,23 @@ class Frame:
         if known and (known.by_name or starts_real or not known.traits.real):
             traits, time, amplitude = recognition.scaling_of(system)
             return cls(recognition.canonical(traits), shape, time, amplitude)
+        if found := chart.of(system):
+            equation = recognition.equation_of(found.system, (found.points(*shape),), starts_real)
+            return cls(equation, shape, chart=found)
         return cls(recognition.equation_of(system, shape, starts_real), shape)
+
+    @property
+    def points(self) -> Shape:
+        """Those of a state's own coordinate."""
+        return (self.chart.points(*self.shape),) if self.chart else self.shape
 
     @functools.cached_property
     def grid(self) -> Box:
         """The modes of a state."""
-        grid = self.equation.grid(*self.shape)
+        grid = self.equation.grid(*self.points)
         if self.padding in (None, self.equation.full_padding):
             return grid
-        return grid.padded_by(self.padding, self.shape)
+        return grid.padded_by(self.padding, self.points)
 
     @property
     def keeps_nyquist(self) -> bool:
@@ -72,7 +83,9 @@ class Frame:
             u if self.amplitude == 1 else u * self.amplitude,
         )
         fields = [u[:, i * size : (i + 1) * size] for i in range(grid.fields)]
-        modes = [grid.to_spectral(field, self.shape) for field in fields]
+        if self.chart:
+            fields = [self.chart.there(i, size, grid.real)(x) for i, x in enumerate(fields)]
+        modes = [grid.to_spectral(field, self.points) for field in fields]
         if modes[1:]:
             modes = linear.apply(self.equation.linear(grid).inverse, modes)
         c = grid.join(self.equation.tapered(grid, modes, start, -1), start)
@@ -109,14 +122,30 @@ class Frame:
 
     def norms(self, c: np.ndarray) -> np.ndarray:
         """On a new last axis: the joint norm of the fields in states, and that of any u_t."""
-        system, one = self.equation.system, self.grid.of_one_field
+        system = self.equation.system
         masses = np.zeros((*c.shape[:-1], max(system.orders.values())))
-        for (_, order), modes in zip(system.unknowns, self.unknowns(c), strict=True):
-            masses[..., order] += one.mass(modes)[..., 0]
+        for index, modes in enumerate(self.unknowns(c)):
+            masses[..., system.unknowns[index][1]] += self._mass(index, modes)
         return np.sqrt(masses)
 
+    def _mass(self, index: int, modes: np.ndarray) -> np.ndarray:
+        one = self.grid.of_one_field
+        if not self.chart:
+            return np.asarray(one.mass(modes)[..., 0])
+        points = one.points(1)
+        power = np.abs(one.to_physical(modes, points)) ** 2
+        return np.asarray(np.mean(power * self.chart.density(index, *points), -1))
+
+    @functools.cached_property
+    def _samplers(self) -> list[Operator]:
+        """From each unknown's modes to the caller's samples."""
+        one, indices = self.grid.of_one_field, range(self.grid.fields)
+        if self.chart:
+            return [self.chart.back(index, one, *self.shape) for index in indices]
+        return [functools.partial(one.to_physical, points=self.shape) for _ in indices]
+
     def _samples(self, c: Tensor) -> Tensor:
-        fields = [self.grid.to_physical(modes, self.shape) for modes in self.unknowns(c)]
+        fields = [f(modes) for f, modes in zip(self._samplers, self.unknowns(c), strict=True)]
         return ops.concat(fields, axis=-1) if fields[1:] else fields[0]
 
     def _oriented(self, c: Tensor, dt: Tensor) -> Tensor:
@@ -134,7 +163,7 @@ class Frame:
         """How far each invariant has moved, relatively, in fields (..., times, *shape)."""
         if self.equation.traits.has_hamiltonian:
             return self._mass_and_hamiltonian(*fields)
-        if not self.equation.conservative:
+        if not self.equation.conservative or (self.chart and not self.chart.keeps_norms):
             return {}
         space = tuple(range(-len(self.shape), 0))
         mass = np.sum([np.sum(np.abs(u) ** 2, space) for u in fields], 0)

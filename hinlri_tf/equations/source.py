@@ -1,11 +1,13 @@
-"""A formula in the form in which a model or a dataset stores it."""
+"""Formulas in the form in which a model or a dataset stores them."""
 
 import dataclasses
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
+from hinlri_tf.equations import chart, linear
 from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.system import System
 from hinlri_tf.equations.traits import Canonical
@@ -14,56 +16,69 @@ from hinlri_tf.spectral import Box
 _TABULATED = 1024  # The fewest points for which an operator is stored.
 _COMPARED = 32  # The points on which two equations are compared.
 
+Tables = tuple[tuple[str, tuple[float, ...], tuple[float, ...]], ...]  # Names, and both parts.
+
 
 @dataclasses.dataclass(frozen=True)
 class Source:
-    """One formula in one dimension, as plain numbers and text.
+    """Formulas in one dimension, as plain numbers and text.
 
     Attributes:
-      real: Whether the field is real.
+      text: The formulas, with "; " between them.
+      real: Whether all fields are real...
+      real_names: ...or otherwise those of the unknowns that are.
       parameters: Each one's name, real part and imaginary part.
-      operators: Each one's name, and the real and imaginary parts of its values on the modes
-        -K ... K.
+      operators: Their values on the modes -K ... K.
     """
 
     text: str
     length: float
     real: bool
     parameters: tuple[tuple[str, float, float], ...] = ()
-    operators: tuple[tuple[str, tuple[float, ...], tuple[float, ...]], ...] = dataclasses.field(
-        default=(), repr=False
-    )
+    operators: Tables = dataclasses.field(default=(), repr=False)
+    arrays: Tables = dataclasses.field(default=(), repr=False)
+    origin: float = 0.0
+    real_names: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, equation: Equation) -> "Source | None":
         """The stored form of an equation; None if its key alone says which it is."""
         if isinstance(equation.traits, Canonical):
             return None
-        system = equation.system
+        system = equation.system.typed or equation.system
         box = Box.of((max(_TABULATED, 4 * equation.grid(*equation.shape).top),), False)
         tables = {name: np.fft.fftshift(system.multiplier(name, box)) for name in system.operators}
+        numbers = sorted(system.parameters.items())
         return cls(
-            system.texts[0],
+            "; ".join(system.texts),
             system.lengths[0],
             equation.real,
-            tuple(
-                (name, float(x.real), float(x.imag))
-                for name, x in sorted(system.parameters.items())
-            ),
-            tuple(
-                (name, (*x.real.tolist(),), (*x.imag.tolist(),))
-                for name, x in sorted(tables.items())
-            ),
+            tuple((name, float(x.real), float(x.imag)) for name, x in numbers),
+            _stored(tables),
+            _stored(system.arrays),
+            system.origins[0] if system.uses("name") else 0.0,
+            () if equation.real else tuple(sorted(equation.stays_real)),
         )
 
-    def equation(self, num_points: int = _COMPARED, length: float | None = None) -> Equation:
-        """The equation on a grid, by default in its own box."""
+    def posed(self, num_points: int, like: System | None = None) -> tuple[System, list[str]]:
+        """The system, in its own box or another's; and the names of its real unknowns."""
         if any(num_points > len(values) + 1 for _, values, _ in self.operators):
             raise ValueError(
                 f"the model's operators are not stored for {num_points} points: "
                 "give --equation and --operators too"
             )
-        return _equation(self, num_points, length or self.length)
+        values = {name: _restored(*parts) for name, *parts in self.parameters + self.arrays}
+        operators = {
+            name: (math.tau / self.length * (np.arange(len(re)) - len(re) // 2), _restored(re, im))
+            for name, re, im in self.operators
+        }
+        box = (like.lengths, like.origins) if like else ((self.length,), (self.origin,))
+        system = System.of(self.text.split("; "), *box, values, operators)
+        return system, system.names if self.real else list(self.real_names)
+
+    def equation(self, like: System | None = None) -> Equation:
+        """The equation, in its own box or another's."""
+        return _equation(self, like)
 
     def __str__(self) -> str:
         values = [f"{name} = {re + 1j * im if im else re:g}" for name, re, im in self.parameters]
@@ -71,30 +86,35 @@ class Source:
 
     def describes(self, equation: Equation) -> bool:
         """Whether an equation is this one, however it is spelled and in whatever box."""
-        ours = self.equation(length=equation.system.lengths[0])
-        kinds = [(e.key, e.real, set(e.powers)) for e in (ours, equation)]
+        ours = self.equation(equation.system)
+        kinds = [(e.key, e.real, len(e.system.unknowns)) for e in (ours, equation)]
         if kinds[0] != kinds[1]:
             return False
         grid = ours.grid(min(*ours.shape, *equation.shape))
-        parts = [
-            [e.symbol(grid), *(g for _, g in sorted(e.couplings(grid).items()))]
-            for e in (ours, equation)
-        ]
+        pairs = zip(_rates(ours, grid), _rates(equation, grid), strict=True)
         # The margin is for an operator that was interpolated.
-        return all(
-            np.abs(a - b).max() <= 1e-3 * np.abs(a).max() for a, b in zip(*parts, strict=True)
-        )
+        return all(np.abs(a - b).max() <= 1e-3 * np.abs(a).max() for a, b in pairs)
+
+
+def _stored(arrays: Any) -> Tables:
+    parts = sorted(arrays.items())
+    return tuple((name, (*x.real.tolist(),), (*x.imag.tolist(),)) for name, x in parts)
+
+
+def _restored(re: Any, im: Any) -> np.ndarray:
+    return np.asarray(np.array(re) + 1j * np.array(im) if np.any(im) else np.array(re))
+
+
+def _rates(equation: Equation, grid: Box) -> list[np.ndarray]:
+    """How fast the linear part and the rest change each unknown of an arbitrary state."""
+    parts, turns = equation.linear(grid), np.arange(1, grid.fields + 1)[:, None, None]
+    c = grid.join(linear.apply(parts.inverse, list(np.exp(1j * turns * grid.k**2) / 4)), None)
+    changes = (equation.symbol(grid) * c, equation.nonlinear(grid, c))
+    return [y for x in changes for y in linear.apply(parts.basis, grid.split(x)[0])]
 
 
 @functools.lru_cache(maxsize=16)
-def _equation(source: Source, num_points: int, length: float) -> Equation:
-    parameters = {name: np.array(re + 1j * im if im else re) for name, re, im in source.parameters}
-    operators = {
-        name: (
-            2 * math.pi / source.length * (np.arange(len(re)) - len(re) // 2),
-            np.array(re) + 1j * np.array(im),
-        )
-        for name, re, im in source.operators
-    }
-    system = System.of([source.text], (length,), (0.0,), parameters, operators)
-    return Equation(system, (num_points,), system.names if source.real else [])
+def _equation(source: Source, like: System | None) -> Equation:
+    system, real = source.posed(_COMPARED, like)
+    found = chart.of(system)
+    return Equation(found.system if found else system, (_COMPARED,), real)

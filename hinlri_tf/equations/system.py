@@ -74,6 +74,7 @@ class System:
       orders: Each field's order in time.
       trees: Each formula, as left side minus right side.
       label: The equation as the user gave it.
+      typed: The user's system, if this is the same in another coordinate.
     """
 
     texts: tuple[str, ...]
@@ -86,6 +87,7 @@ class System:
     trees: list[Node]
     label: str = ""
     recognized: Recognized | None = None
+    typed: "System | None" = None
 
     @classmethod
     def of(

@@ -6,13 +6,14 @@ import math
 import numpy as np
 import scipy.fft
 
-from hinlri_tf.equations import Equation
+from hinlri_tf.equations import Equation, linear
 from hinlri_tf.spectral import Box, Shape
 from hinlri_tf.support.lazy import tf
 
 # The paper's three disjoint seed ranges: these, and the four that follow each.
 FIRST_SEEDS = {"train": 2026, "validation": 3026, "test": 4026}
 SEEDS_PER_SPLIT = 5
+_APART = 10**7  # More fields than a split may have.
 KINDS = ("rough", "long_box", "sea", "steps")
 
 
@@ -129,6 +130,24 @@ def draw(grid: Box, distribution: Distribution, split: str, index: int, seed: in
         c = size * shaped(kind, grid, normal, gamma, 2 * max(1, grid.top / 16) ** uniform[7])
     c += (grid.k == 0) * share * norm / math.sqrt(2 * math.pi) * np.exp(2j * np.pi * uniform[3])
     return Draw(c, gamma, norm, uniform[4:])
+
+
+def state(
+    equation: Equation, grid: Box, distribution: Distribution, split: str, index: int, seed: int = 0
+) -> Draw:
+    """`draw` for any equation. Further fields come from far down the split, and all are at rest."""
+    system, one = equation.system, grid.of_one_field
+    if grid.fields == 1:
+        return draw(grid, distribution, split, index, seed)
+    draws, modes = [], []
+    for place, (name, order) in enumerate(system.unknowns):
+        draws.append(draw(one, distribution, split, index + place * _APART, seed))
+        c = draws[-1].coefficients * (order == 0)
+        if name in equation.stays_real and not grid.real:
+            c = (c + np.roll(c[::-1], 1).conj()) / math.sqrt(2)
+        modes.append(c[None])
+    c = grid.join(linear.apply(equation.linear(grid).inverse, modes), None)
+    return dataclasses.replace(draws[0], coefficients=c[0])
 
 
 def sample(grid: Box, count: int, split: str = "test", gamma: float = 0.5) -> np.ndarray:

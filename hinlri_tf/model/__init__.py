@@ -1,5 +1,7 @@
 """The learned corrector, in two designs, and the files that hold its weights."""
 
+import functools
+
 import numpy as np
 
 from hinlri_tf import equations
@@ -9,9 +11,31 @@ from hinlri_tf.model.fixed_scale.corrector import FixedScale
 from hinlri_tf.model.layers import Maker, Scope
 from hinlri_tf.model.scale_free.corrector import ScaleFree
 
+# Nodes and sweeps. In a strong field KdV's defect is of high order, and a sweep buys more.
+_SIZES = {"kdv": (16, 3), "cnls": (24, 2)}
 
-def build(config: ModelConfig, make: Maker = lambda name, start, trained: start) -> Corrector:
+
+def _as_it_starts(name: str, start: np.ndarray, is_trained: bool) -> np.ndarray:
+    return start
+
+
+def build(config: ModelConfig, make: Maker = _as_it_starts) -> Corrector:
     """A corrector whose weights `make` gives: Keras variables for training, or arrays."""
     design = ScaleFree if config.scale_free else FixedScale
     scope = Scope(make, np.random.default_rng(config.seed))
     return design(scope, config, equations.stored(config.equation, config.source))
+
+
+def default_config(equation: equations.Equation, source: equations.Source | None) -> ModelConfig:
+    """The architecture that an equation gets unless another is asked for."""
+    nodes, sweeps = _SIZES.get(equation.name, (32, 2))
+    return ModelConfig(
+        equation.key, nodes=nodes, sweeps=sweeps, scale_free=True, source=source, learns_nodes=True
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def untrained(equation: equations.Equation) -> Corrector:
+    """That corrector as its training would begin, where it is all algebra."""
+    scope = Scope(_as_it_starts, np.random.default_rng(0))
+    return ScaleFree(scope, default_config(equation, None), equation)

@@ -1,5 +1,6 @@
 """A step resolved in time, by Gauss collocation in the twisted frame."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,14 +11,20 @@ from hinlri_tf.spectral import Box, Tensor, as_complex, cis, ops, scale
 
 
 def refinement(
-    equation: Equation, grid: Box, tau: Tensor, nodes: int, sweeps: int, rotating: bool = False
+    equation: Equation,
+    grid: Box,
+    tau: Tensor,
+    nodes: int,
+    sweeps: int,
+    rotating: bool = False,
+    spread: float = 0.0,
 ) -> Callable[[Tensor, Tensor], Tensor]:
     """Builds the map from a state and a coarse increment over the step to a fine one.
 
     The state is propagated to each node. Layers of products alternate with a mixing of the times.
     If the equation is blind to a constant phase, a frame `rotating` with it saves them that work.
     """
-    times, weights, mixing = _gauss(nodes)
+    times, weights, mixing = _spread(*_gauss(nodes), spread)
     forward = cis(times[:, None, None] * tau * equation.symbol(grid).imag)
     backward = scale(tau, ops.conj(forward))
     ramp, form = as_complex(times[:, None, None]), forms.of(equation)
@@ -58,3 +65,19 @@ def _gauss(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     basis = np.linalg.inv(legendre.legvander(nodes, count - 1))
     mixing = legendre.legvander(nodes, count) @ legendre.legint(basis, lbnd=-1)
     return (nodes + 1) / 2, weights[None] / 2, mixing / 2
+
+
+def _spread(
+    times: np.ndarray, weights: np.ndarray, mixing: np.ndarray, spread: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rule in another variable, by the arcsine's series (Hale and Trefethen 2008).
+
+    Gauss's nodes crowd at the ends. Evened out, they follow phases up to half as fast again.
+    """
+    if not spread:
+        return times, weights, mixing
+    series = [(math.comb(2 * n, n) * (spread / 4) ** n, 0) for n in range(len(times) // 4 + 1)]
+    slope = np.polynomial.Polynomial(np.ravel(series))
+    place, stretch = slope.integ(), slope(2 * times - 1)
+    stretch /= weights @ stretch
+    return (place(2 * times - 1) / place(1) + 1) / 2, weights * stretch, mixing * stretch

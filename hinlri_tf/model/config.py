@@ -6,7 +6,7 @@ from typing import Any
 from hinlri_tf.equations import Source
 from hinlri_tf.support import settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HEADS = ("latent", "grid", "dense", "phase")
 BASES = ("midpoint", "res1")
 BASES_OF_DENSE_HEAD = ("fourier", "learned")
@@ -34,6 +34,7 @@ class ModelConfig:
       scale_free: Whether the band follows the step, and no feature has a unit. Such a model has
         only the two product heads, and ignores `latent_modes`, `scale_net` and `basis`.
       source: The formula, if the equation is one.
+      learns_nodes: Whether training also spreads a scale-free model's nodes, and widens its band.
     """
 
     equation: str
@@ -52,6 +53,7 @@ class ModelConfig:
     seed: int = 0
     scale_free: bool = False
     source: Source | None = None
+    learns_nodes: bool = False
 
     def __post_init__(self) -> None:
         if not self.heads or set(self.heads) - set(HEADS) or len(set(self.heads)) < len(self.heads):

@@ -17,18 +17,25 @@ Seen = Callable[[], Iterable[tuple[Box, np.ndarray]]]
 
 
 class Band(NamedTuple):
-    """The modes |k| <= top, at so many times within the step."""
+    """The modes |k| <= top, at so many times within the step.
+
+    Attributes:
+      spread: 0 for Gauss's nodes, and up to 1 for ones that are more even.
+    """
 
     top: int
     nodes: int
+    spread: float = 0.0
 
 
 class Validation(Protocol):
     """Held-out fields with known solutions, as `training.validation.HeldOut` has them."""
 
+    equation: Equation
     grid: Box
     initial: np.ndarray
     octaves: Sequence[int]
+    duration: float
 
     def solve(self, scheme: Scheme, octave: int) -> np.ndarray: ...
     def baseline(self, scheme: Scheme, octave: int) -> np.ndarray: ...

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hinlri_tf.spectral import Operator, Tensor, ops
+from hinlri_tf.support.lazy import tf
 
 Weight = Any  # A Keras variable in a model that can be trained, and otherwise a NumPy array.
 # Makes a weight from its name, its first value, and whether it is trained.
@@ -36,6 +37,14 @@ class Scope:
     def weight(self, name: str, start: np.ndarray, trainable: bool = True) -> Weight:
         """Adds a weight. Training bounds the spectral norm of every trainable matrix."""
         return self.make(self.prefix + name, start, trainable)
+
+
+def present(weight: Weight) -> np.ndarray:
+    """A weight's value now, even while a graph is being traced."""
+    if isinstance(weight, np.ndarray):
+        return weight
+    with tf.init_scope():
+        return np.asarray(weight.value.numpy())
 
 
 def gelu(x: Tensor) -> Tensor:

@@ -45,11 +45,6 @@ def _learned(equation: Equation, model: Any) -> Scheme:
             "hinlri and its models exist only for a formula with a low-regularity step: "
             "take a classical method"
         )
-    if model is None and not store.is_shipped(equation):
-        raise ValueError(
-            "hinlri ships weights only for kdv, cnls and qnls: for this formula, "
-            "train a model with `hinlri train`, and pass its folder as model"
-        )
     if model is not None and not isinstance(model, str | os.PathLike):
         raise ValueError(f"model must be the path of a training run's folder, not {model!r}")
     corrector = store.for_equation(equation, model)

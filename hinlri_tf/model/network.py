@@ -66,7 +66,7 @@ class HinLri(keras.Model):
 
     def grid_of(self, c: Tensor) -> Box:
         """The grid of some coefficients."""
-        size = c.shape[-1]
+        size = c.shape[-1] // len(self.equation.system.unknowns)
         return self.equation.grid(2 * size - 1 if self.equation.real else size)
 
     def spectral_norms(self) -> dict[str, float]:

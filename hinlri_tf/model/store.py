@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.model import build
+from hinlri_tf.model import build, untrained
 from hinlri_tf.model.config import from_stored
 from hinlri_tf.model.corrector import Corrector
 from hinlri_tf.support import files
@@ -94,13 +94,15 @@ def _shared(path: pathlib.Path, *signature: int) -> Corrector:
 
 
 def for_equation(equation: Equation, location: files.PathLike | None = None) -> Corrector:
-    """The model at `location`, or the shipped one. It holds arrays, and needs no TensorFlow."""
+    """The model at `location`, the shipped one, or an untrained one. None needs TensorFlow."""
+    if location is None and not is_shipped(equation):
+        return untrained(equation)
     path = locate(shipped(equation) if location is None else location)
     status = path.stat()
     model = _shared(path, status.st_mtime_ns, status.st_size, status.st_ino)
     source = model.config.source
     if not (source.describes(equation) if source else model.equation.key == equation.key):
-        advice = "train one for it"
+        advice = "leave model out, or train one for it"
         if is_shipped(equation):
             advice = f"leave model out to use the shipped weights of {equation.key}"
         raise ValueError(

@@ -75,6 +75,7 @@ FIRST_WORK = 1200.0  # What a trial costs in Python. No first trial, or rise, sa
 # The work of recording a step, for one more method or grid. A canonical equation's recordings serve
 # all coefficients and boxes, and are not counted.
 RECORDING = 7e4
+CORRECTOR_RECORDINGS = 4  # What that of a corrected step is worth, which each band needs anew.
 # A first trial's steps over those that its order suggests. Splittings have small error constants.
 FIRST_STEPS = {"strang": 0.2, "split4": 0.33}
 BAND_EDGE = 2.0  # A spectrum ends sharply if its fastest mode turns less over its typical ones.

@@ -40,7 +40,7 @@ def breaks(problem: Problem, accuracy: float) -> np.ndarray:
 
 def is_switched_on(problem: Problem, breaks: np.ndarray) -> bool:
     """Whether a field starts from next to nothing, beside what a source will make of it later."""
-    equation, grid = problem.equation, problem.grid.on(problem.shape)
+    equation, grid = problem.equation, problem.grid.on(problem.frame.points)
     if not equation.timed or equation.conservative:
         return False
     nothing, rates = grid.split(np.zeros((1, grid.size), complex))[0], [0.0]

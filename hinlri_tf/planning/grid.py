@@ -120,8 +120,10 @@ def _within_a_generous_grid(problem: Problem, first: Shape, room: float) -> Run 
         return None
     run.grid_error = error
     if run.grid.share(posed.grid) < 1:
-        used = np.maximum(run.grid.points(1), first)
-        run.move_to(posed.but(shape=tuple(np.minimum(used, shape).tolist())))
+        used, chart = run.grid.points(1), posed.frame.chart
+        if chart:
+            used = shapes.at_least(chart.slope.max() * np.array(used))
+        run.move_to(posed.but(shape=tuple(np.clip(used, first, shape).tolist())))
     return run
 
 

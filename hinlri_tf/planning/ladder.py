@@ -24,7 +24,9 @@ class Ladder(NamedTuple):
         whole = padded = problem.grid
         if problem.conserve or problem.padding or not thrift.padding:
             return cls((whole,))
-        unpadded = whole.on(tuple(n if supports(n) else fast_size(n, 4) for n in problem.shape))
+        unpadded = whole.on(
+            tuple(n if supports(n) else fast_size(n, 4) for n in problem.frame.points)
+        )
         offered = dict.fromkeys(narrower, thrift.spill) | {unpadded: thrift.aliased}
         spills = {
             grid: share * problem.tolerance
@@ -33,7 +35,7 @@ class Ladder(NamedTuple):
         }
         pays = problem.equation.degree > 2 or problem.equation.splits
         if pays and whole.size >= constants.LEAST_PADDED:
-            padded = whole.padded_by(thrift.padding, problem.shape)
+            padded = whole.padded_by(thrift.padding, problem.frame.points)
         if problem.on_gpu:  # Its runs keep to one grid.
             return cls((unpadded if unpadded in spills else padded,))
         if spills and problem.is_provisional:  # Rather than pad, it takes more points.

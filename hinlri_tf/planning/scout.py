@@ -30,7 +30,7 @@ class _Nobody:
 
 def _until_crowded(problem: Problem, spill: float, budget: float) -> tuple[March, float]:
     """The march of the largest field, which has left its first grid if crowded; and its work."""
-    grid, field = problem.grid.on(problem.shape), int(problem.masses.argmax())
+    grid, field = problem.grid.on(problem.frame.points), int(problem.masses.argmax())
     schedule = Schedule.of(problem.times, problem.span / constants.LEAST_STEPS)
     grids, local = (grid, problem.grid.widened(1)), constants.SCOUTED_NOISE * spill
     plan = Plan(LAWSON5, schedule, grids, (spill,), local, first=1e-2)

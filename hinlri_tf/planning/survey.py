@@ -57,7 +57,7 @@ class Survey:
         if problem.scheme:
             return [self._method(problem.scheme)]
         found = [self._method(SCHEMES[name]) for name in self._names()]
-        if "midpoint" in self.schemes and store.is_shipped(problem.equation):
+        if "midpoint" in self.schemes:
             corrector = store.for_equation(problem.equation)
             shortest, longest = corrector.useful_steps(problem.grid, problem.state)
             learned = self._method(corrector.scheme)
@@ -65,7 +65,8 @@ class Survey:
             ratio = self.step_ratio(corrector.scheme)
             first = max(learned.first_steps, ratio * problem.duration / (longest + 1e-300))
             most = min(learned.most_steps, problem.duration / (shortest + 1e-300))
-            found.append(learned._replace(first_steps=first, most_steps=most))
+            setup = constants.CORRECTOR_RECORDINGS * self._setup
+            found.append(learned._replace(first_steps=first, most_steps=most, setup=setup))
         return found
 
     def _names(self) -> list[str]:

@@ -120,7 +120,7 @@ class Run:
         problem, grid = self.problem, self.grid
         if grid == problem.grid:
             return problem.equation.full_padding
-        points = zip(grid.points(problem.equation.degree), problem.shape, strict=True)
+        points = zip(grid.points(problem.equation.degree), problem.frame.points, strict=True)
         return max(1.0, math.floor(100 * min(count / own for count, own in points)) / 100)
 
     def stored(self, fields: Fields) -> Stored:

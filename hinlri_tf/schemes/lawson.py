@@ -19,12 +19,7 @@ class Tableau(NamedTuple):
 
     def build(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
         """The step."""
-        return self.around(self._flow(equation, grid, tau), equation, grid, tau)
-
-    def around(
-        self, flow: Callable[[float, Tensor], Tensor], equation: Equation, grid: Box, tau: Tensor
-    ) -> Operator:
-        """The step, given the linear flow of coefficients over a share of it."""
+        flow = self._flow(equation, grid, tau)
         term = functools.partial(equation.nonlinear, grid)
         return lambda c: self._stages(flow, term, tau, c, term(c))[0]
 

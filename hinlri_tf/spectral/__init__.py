@@ -17,4 +17,5 @@ from hinlri_tf.spectral.functions import (
 )
 from hinlri_tf.spectral.interpolation import STAGGER, interpolate, resample
 from hinlri_tf.spectral.ops import Operator, Tensor, as_complex, as_real, is_complex, scale
+from hinlri_tf.spectral.scattered import sampler, values_at
 from hinlri_tf.spectral.spectrum import EDGE, Spectrum, power_of

@@ -259,6 +259,11 @@ class Box:
         return self.axes[0].k
 
     @functools.cached_property
+    def magnitudes(self) -> np.ndarray:
+        """|k| for each entry of a state."""
+        return self._over_state(np.abs(self.k))
+
+    @functools.cached_property
     def inverse_k(self) -> np.ndarray:
         """1 / k, and 0 for the mean."""
         return np.divide(1, self.k, out=np.zeros(self.k.size), where=self.k != 0)
@@ -277,8 +282,9 @@ class Box:
         return c * (-1j * self.inverse_k)
 
     def spread(self, values: Tensor) -> Tensor:
-        """Lays values given for |k| = 0 ... top over all the modes."""
-        return values if self.real else ops.concat([values, values[..., :0:-1]], axis=-1)
+        """Lays values given for |k| = 0 ... top over a whole state."""
+        one = values if self.real else ops.concat([values, values[..., :0:-1]], axis=-1)
+        return self.join([one] * self.fields, None)
 
 
 _box = functools.lru_cache(maxsize=64)(Box)  # So that a grid's arrays are not made at every step.

@@ -143,7 +143,7 @@ def _horner(x: Tensor, row: Sequence[Tensor]) -> Any:
 
 
 def _correlate(table: Tensor, line: Tensor, values: Tensor) -> Tensor:
-    """Entry j is the sum over p of table[p, j] line[p + j] values[p]. The table is real and flat."""
+    """Entry j is the sum over p of table[p, j] line[p + j] values[p], for a real, flat table."""
     count = values.shape[-1]
     size = line.shape[-1] + 1 - count
     terms = scale(reshape(table, [-1, count, size]), _windows(line, count, size))

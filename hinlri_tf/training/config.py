@@ -6,6 +6,7 @@ import math
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
 from hinlri_tf.equations import Equation, Source
 from hinlri_tf.fields.gaussian import Distribution
+from hinlri_tf.model import default_config
 from hinlri_tf.model.config import ModelConfig
 
 LOSSES = ("bourgain", "l2")
@@ -85,9 +86,7 @@ def preset(name: str, equation: Equation, scale_free: bool = True) -> RunConfig:
 def _scale_free(name: str, equation: Equation) -> RunConfig:
     mixed, benchmark = Distribution.mixed(equation), Distribution()
     source = Source.of(equation)
-    # In a strong field KdV's defect is of high order, and a sweep buys more than nodes do.
-    nodes, sweeps = {"kdv": (16, 3), "cnls": (24, 2)}.get(equation.name, (32, 2))
-    model = ModelConfig(equation.key, nodes=nodes, sweeps=sweeps, scale_free=True, source=source)
+    model = default_config(equation, source)
     train = SplitConfig(128, (128, 256), (4, 7), mixed, paired=True)
     validation = SplitConfig(16, (256,), (4, 7), mixed)
     test = SplitConfig(8, (256 if source else 1024,), (4, 6), benchmark)
@@ -95,7 +94,7 @@ def _scale_free(name: str, equation: Equation) -> RunConfig:
     if name == "smoke":
         train = SplitConfig(32, (64,), (4, 5), benchmark, paired=True)
         validation = test = SplitConfig(8, (64,), (4, 5), benchmark)
-        model = dataclasses.replace(model, nodes=8, sweeps=1, heads=("latent",))
+        model = dataclasses.replace(model, nodes=8, sweeps=1, heads=("latent",), learns_nodes=False)
         training = dataclasses.replace(training, steps=40, checkpoint_every=10)
     elif name == "shipped":
         train = SplitConfig(384, (128, 256, 384), (4, 9), mixed, paired=True)

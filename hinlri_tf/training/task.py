@@ -45,15 +45,17 @@ def pose(
     frame = Frame.of(system, (32,) * len(system.lengths), system.names)
     if not forms.exists(frame.equation) or frame.equation.is_linear:
         raise ValueError(
-            "this equation has no low-regularity step to correct: that takes one field in one "
-            "dimension, constant coefficients, no damping, and a quadratic or cubic term"
+            "this equation has no low-regularity step to correct: that takes one dimension, "
+            "no damping, no t, and products of up to three fields"
         )
+    if fields and system.unknowns[1:]:
+        raise ValueError("--input is for one field of first order in time: leave it out")
     own = None
     if len({u.shape[-1] for u in fields}) > 1:
         raise ValueError("the input files must have the same number of samples")
     if fields:
         frame, own = _encoded(system, np.concatenate(list(map(np.atleast_2d, fields))), num_points)
-        num_points = frame.shape[0]
+        num_points = frame.points[0]
     config = preset(name, frame.equation, scale_free)
     data, duration = config.data, 1.0
     if fields or data.source or t_final is not None:
@@ -87,5 +89,5 @@ def pose(
 
 def _typical(grid: Box) -> np.ndarray:
     """A field of the benchmark's spectrum and norm."""
-    c = (grid.k != 0) * np.exp(1j * grid.k**2)[None] / np.maximum(np.abs(grid.k), 1)
-    return normalized(grid, c)
+    k = grid.magnitudes
+    return normalized(grid, (k != 0) * np.exp(1j * k**2)[None] / np.maximum(k, 1))

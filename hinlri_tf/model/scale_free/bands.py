@@ -1,6 +1,8 @@
 """The latent band that follows the step: the widest whose phases the nodes can resolve."""
 
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +11,31 @@ from hinlri_tf.model.corrector import Band
 from hinlri_tf.schemes import forms
 from hinlri_tf.spectral import Box
 
-_FEWEST_NODES = 4
+_FEWEST_NODES = 4  # On the whole grid, and twice as many on a band.
 # A band fills one of these numbers of points with its products. Each is a program of its own, so
 # those of 5 * 2^p are used only where the phases would otherwise rise by more than `_STEEP`.
 _POINTS = [32, *(share << power for power in range(4, 22) for share in (3, 4, 5))]
 _STEEP = 4.0
+
+
+class Rule(NamedTuple):
+    """What training chooses for the bands short of the whole grid. These are its first values.
+
+    Attributes:
+      spread: That of the nodes.
+      widening: How many times the `radians` each of them resolves.
+      thrift: The nodes are halved while their number, times this and the band's share, is over 1.
+    """
+
+    spread: float = 0.0
+    widening: float = 1.0
+    thrift: float = 0.0
+
+    def band(self, grid: Box, top: int, nodes: int) -> Band:
+        """The one that ends at `top`."""
+        while nodes * self.thrift * (top + 1) > grid.top + 1 and nodes >= 4 * _FEWEST_NODES:
+            nodes //= 2
+        return Band(top, nodes, self.spread)
 
 
 def cancels(equation: Equation) -> bool:
@@ -29,14 +51,24 @@ def phase_rates(equation: Equation, grid: Box) -> np.ndarray:
 
     It is unchanged by a moving frame, and a change of units scales it like 1 / tau.
     """
-    k, frequency = np.arange(grid.top + 1), equation.symbol(grid).imag
-    right = frequency[k]
-    left = -right if grid.real else frequency[-k]
-    halves = [np.abs(x - x[k // 2] - x[k - k // 2] + x[0]) for x in (right, left)]
-    return np.maximum.accumulate(np.hypot(np.maximum(*halves), right + left - 2 * right[0]))
+    k, rates = np.arange(grid.top + 1), []
+    branches = [symbol.imag for symbol in equation.linear(grid).symbols]
+    sides = [(x[k], -x[k] if grid.real else x[-k]) for x in branches]
+    for right, left in sides:
+        halves = [np.abs(x - x[k // 2] - x[k - k // 2] + x[0]) for x in (right, left)]
+        rates.append(np.hypot(np.maximum(*halves), right + left - 2 * right[0]))
+    rates += [np.abs(np.subtract(a, b)).max(0) for a, b in itertools.combinations(sides, 2)]
+    return np.maximum.accumulate(np.max(rates, 0))
 
 
-def by_step(equation: Equation, grid: Box, nodes: int) -> list[tuple[float, Band]]:
+def radians(equation: Equation) -> float:
+    """Those that one of Gauss's nodes resolves. An exact J leaves them only a small remainder."""
+    if cancels(equation):
+        return 1.75
+    return 4.0 if forms.of(equation).exact else 3.0
+
+
+def by_step(equation: Equation, grid: Box, nodes: int, rule: Rule) -> list[tuple[float, Band]]:
     """Each band with the longest step that it serves, from the shortest steps up."""
     rates = phase_rates(equation, grid)
 
@@ -49,17 +81,12 @@ def by_step(equation: Equation, grid: Box, nodes: int) -> list[tuple[float, Band
         if top(n) < grid.top and (n % 5 or rates[top(n * 6 // 5)] > _STEEP * rates[top(n * 4 // 5)])
     ]
     fewer = [count for count in (nodes // 4, nodes // 2) if count >= _FEWEST_NODES]
-    bands = [Band(grid.top, count) for count in (*fewer, nodes)]
-    bands += [Band(k, nodes) for k in reversed(tops)]
-    # The radians that a node resolves. An exact J leaves the nodes only a small remainder.
-    resolved = 4.0 if forms.of(equation).exact else 3.0
-    if cancels(equation):
-        resolved = 1.75
 
-    def longest(band: Band) -> float:
+    def served(band: Band, factor: float) -> tuple[float, Band]:
         rate = float(rates[band.top])
-        return (
-            resolved * band.nodes**2 / nodes / rate if rate else math.inf
-        )  # Few need more margin.
+        return factor * radians(equation) * band.nodes / rate if rate else math.inf, band
 
-    return [(longest(band), band) for band in bands]
+    # Few nodes need more margin.
+    whole = [served(Band(grid.top, count), count / nodes) for count in (*fewer, nodes)]
+    partial = [served(rule.band(grid, k, nodes), rule.widening) for k in reversed(tops)]
+    return whole + [(longest, band) for longest, band in partial if longest > whole[-1][0]]

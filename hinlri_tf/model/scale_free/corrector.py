@@ -14,11 +14,12 @@ import numpy as np
 from hinlri_tf.equations import Equation
 from hinlri_tf.model import collocation
 from hinlri_tf.model.config import ModelConfig
-from hinlri_tf.model.corrector import Band, Corrector
-from hinlri_tf.model.layers import Perceptron, Scope, ramp_down
-from hinlri_tf.model.scale_free import bands, terms
-from hinlri_tf.schemes import LEARNED, Scheme
-from hinlri_tf.schemes.forms import Stage
+from hinlri_tf.model.corrector import Band, Corrector, Validation
+from hinlri_tf.model.layers import Perceptron, Scope, Weight, present, ramp_down
+from hinlri_tf.model.scale_free import bands, rules, terms
+from hinlri_tf.model.scale_free.bands import Rule
+from hinlri_tf.schemes import LEARNED, Scheme, forms
+from hinlri_tf.schemes.forms import Stage, waves
 from hinlri_tf.schemes.midpoint import MIDPOINT, Correction, Iteration
 from hinlri_tf.spectral import Box, Operator, Tensor, abs2, ops, rotation, scale
 
@@ -44,13 +45,21 @@ class ScaleFree(Corrector):
         self.trunk = Perceptron(scope.within("trunk"), [_FEATURES, *[config.width] * 2, count])
         self.iteration = Iteration(config.iterations, config.period)
         live = not isinstance(self.trunk.layers[0][0], np.ndarray)
-        self._schemes = functools.cache(self._scheme)
-        self.scheme = Scheme(
-            LEARNED, self._any_step, 2, live=live, programs=functools.lru_cache(32)(self._programs)
+        self._rule: Weight = np.array(Rule())
+        if config.learns_nodes:
+            self._rule = scope.weight("nodes.rule", self._rule, trainable=False)
+        self._schemes, self._series = (
+            functools.cache(self._scheme),
+            functools.lru_cache(32)(bands.by_step),
         )
+        self.scheme = Scheme(LEARNED, self._any_step, 2, live=live, programs=self._programs)
+
+    def _bands(self, equation: Equation, grid: Box) -> list[tuple[float, Band]]:
+        rule = Rule(*present(self._rule).tolist())
+        return self._series(equation, grid, self.config.nodes, rule)
 
     def _programs(self, equation: Equation, grid: Box) -> list[tuple[float, Scheme]]:
-        series = bands.by_step(equation, grid, self.config.nodes)
+        series = self._bands(equation, grid)
         # A step that is too long for the narrowest band goes uncorrected.
         return [
             *((longest, self._schemes(band, grid.top)) for longest, band in series),
@@ -62,8 +71,9 @@ class ScaleFree(Corrector):
             return Scheme(LEARNED, self.iteration.build, 2)
         layers = band.nodes * (self.config.sweeps + (self.equation.degree == 2))
         # Fitted to the native engine: the layers with their mixing, and the base steps.
-        cost, share = layers * (1 + band.nodes / 40), (band.top + 1) / (top + 1)
-        cost = 8 + cost if band.top == top else 16 + (16 + cost) * share**1.1
+        cost = layers * (1 + band.nodes / 40) / forms.of(self.equation).cost
+        base, share = 8 + sum(term.cost for term in self.terms), (band.top + 1) / (top + 1)
+        cost = 8 + cost if band.top == top else base + (base + cost) * share**1.1
         build = functools.partial(self.step, band=band)
         return Scheme(LEARNED, build, 2, cost=cost, overhead=layers, live=self.scheme.live)
 
@@ -78,7 +88,7 @@ class ScaleFree(Corrector):
 
     def band(self, grid: Box, tau: float) -> Band:
         """The band of a step; the narrowest, if the step is too long for any."""
-        series = bands.by_step(self.equation, grid, self.config.nodes)
+        series = self._bands(self.equation, grid)
         return next((band for longest, band in series if tau <= longest), series[-1][1])
 
     def trainable_step(self, grid: Box, tau: Tensor, band: Band) -> Operator:
@@ -92,7 +102,7 @@ class ScaleFree(Corrector):
         heads = (self._whole if whole else self._heads)(equation, grid, tau, band)
         # Where terms cancel, a mode whose second harmonic leaves the band counts as fast.
         harmonic = 2 if bands.cancels(equation) else 1
-        fast = grid.multiplicity * (harmonic * np.abs(grid.k) > (np.inf if whole else band.top))
+        fast = grid.multiplicity * (harmonic * grid.magnitudes > (np.inf if whole else band.top))
 
         def faded(stage: Stage) -> Tensor:
             contraction = ops.sqrt(
@@ -113,8 +123,10 @@ class ScaleFree(Corrector):
     def _refinement(
         self, equation: Equation, grid: Box, tau: Tensor, band: Band
     ) -> Callable[..., Tensor]:
-        rotating = set(equation.powers) == {(2, 1)} and not equation.real
-        return collocation.refinement(equation, grid, tau, band.nodes, self.config.sweeps, rotating)
+        sweeps, rotating = self.config.sweeps, _is_blind_to_a_phase(equation)
+        return collocation.refinement(
+            equation, grid, tau, band.nodes, sweeps, rotating, band.spread
+        )
 
     def _whole(self, equation: Equation, grid: Box, tau: Tensor, band: Band) -> Correction:
         """The correction where the band is the whole grid. Nothing is then left to learn."""
@@ -156,7 +168,7 @@ class ScaleFree(Corrector):
             return None
         rest, slow = iter(filters), grid.with_top(band.top // 2)
         # Slow waves are left to the latent head, for which the terms do not hold.
-        onset = 1 - 1 / (1 + (3.5 * grid.k / band.top) ** 4)
+        onset = 1 - 1 / (1 + (3.5 * grid.magnitudes / band.top) ** 4)
         gated = [
             (
                 onset * next(rest),
@@ -171,7 +183,7 @@ class ScaleFree(Corrector):
     def _filters(self, equation: Equation, grid: Box, band: Band, tau: Tensor) -> Tensor:
         """The filters for |k| = 0 ... top, as (filters, len(tau), top + 1), between 0 and 2."""
         k = np.arange(grid.top + 1.0)
-        x, rates = k / (band.top + 1), bands.phase_rates(equation, grid) / band.nodes
+        x, rates = k / (band.top + 1), bands.phase_rates(equation, grid) / self.config.nodes
         places = np.stack([4 * x, x, x / 4, (1.3 * x) ** 6, (1.1 * k / (grid.top + 1)) ** 12], -1)
         speeds = np.stack([10 * rates, rates, rates / 10, rates[band.top] / 2 + 0 * k], -1)
         phases = ops.absolute(tau)[..., None] * speeds
@@ -184,10 +196,21 @@ class ScaleFree(Corrector):
         freedom[:2] = x**3 / (x**3 + 0.01)
         return 1 + freedom * values
 
+    def prepare(self, held_out: Validation) -> None:
+        """Takes the nodes' rule with the least error for its work."""
+        if self.config.learns_nodes:
+            self._rule.assign(np.array(rules.best(held_out, self.config.nodes, self._scheme)))
+
     def useful_steps(self, grid: Box, c: np.ndarray) -> tuple[float, float]:
         rate = float(np.max(self.equation.nonlinear_rate(grid, c))) + 1e-300
-        longest = bands.by_step(self.equation, grid, self.config.nodes)[-1][0]
+        longest = self._bands(self.equation, grid)[-1][0]
         return 0.0, min(longest, _CONTRACTIONS[0] / 2 / rate)
+
+
+def _is_blind_to_a_phase(equation: Equation) -> bool:
+    """Whether a solution stays one if all its fields are turned by one angle."""
+    kinds = [[f.kind for f in p] for each in waves.products_of(equation) or [] for p in each]
+    return not equation.real and all(x.count("plain") == x.count("conj") + 1 for x in kinds)
 
 
 def _half_turn(stage: Stage) -> Tensor:

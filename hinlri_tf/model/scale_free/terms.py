@@ -13,10 +13,15 @@ from hinlri_tf.spectral import Box, Tensor, abs2, scale
 
 
 class Term(NamedTuple):
-    """A term, built for a grid, that of the slow fields, a step, and so many filters near 1."""
+    """A term, built for a grid, that of the slow fields, a step, and so many filters near 1.
+
+    Attributes:
+      cost: As for a scheme.
+    """
 
     build: Callable[[Equation, Box, Box, Tensor, list[Tensor]], Correction]
     filters: int = 0
+    cost: float = 4.0
 
 
 def _third_order(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any) -> Correction:
@@ -66,7 +71,7 @@ def _slow_potential(
 _TUNED = {
     "kdv": [Term(_boundary), Term(_third_order)],
     "qnls": [Term(_boundary), Term(_third_order)],
-    "cnls": [Term(_slow_potential, 4)],
+    "cnls": [Term(_slow_potential, 4, cost=8.0)],
 }
 
 

@@ -140,13 +140,14 @@ class Averages:
 
         return total
 
-    def cubic(self, out: np.ndarray, a: Sum, b: Sum, c: Sum, is_real: bool) -> Average:
+    def cubic(self, out: np.ndarray, factors: list[Sum], is_real: bool) -> Average:
         """Of three. The first two are averaged to a potential, which may be known to be real."""
+        a, b, c = factors
         band = Line(min(BAND, 2 * self.line.top), is_real)
         still, wide = np.zeros(2 * band.top + 1), Box.of((4 * self.line.top + 1,), is_real)
         potential = self._pairs(still, a, b, band.k, self.line.top)
         near = self._pairs(out, Sum([still]), c, self.line.k, band.top)
-        filtered, last = [self._filtered(factor) for factor in (a, b, c)], self._filter(out)
+        filtered, last = list(map(self._filtered, factors)), self._filter(out)
 
         def total(*rows: Rows) -> Tensor:
             u, v, w = (samples(x) for samples, x in zip(filtered, rows, strict=True))

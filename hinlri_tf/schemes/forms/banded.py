@@ -48,6 +48,7 @@ class BandedForm(Form):
         ]
         # Waves of one frequency also turn into each other, which is no phase.
         exchanges = [(a, c, rate) for a, c, rate in shifts.cubic(waves, averages) if a != c]
+        exchanges += shifts.beats(waves, averages)
         shifted = [(a, scale(tau, -1j * rate)) for a, rate in shifts.means(waves)]
 
         def increment(w: Tensor) -> Tensor:
@@ -98,7 +99,7 @@ def _averaged(waves: Waves, averages: Averages, term: Term, driven: Wave) -> Ave
     if len(factors) == 3:
         a, b, _ = term.factors
         is_real = waves.grid.real or (a.node is b.node and a.kind != b.kind)
-        inner = averages.cubic(out, *factors, is_real=is_real)
+        inner = averages.cubic(out, factors, is_real)
     else:
         inner = (averages.quadratic if factors[1:] else averages.linear)(out, *factors)
     if term.outer is None:

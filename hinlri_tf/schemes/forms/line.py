@@ -46,11 +46,16 @@ def added(terms: Iterable[Tensor]) -> Tensor:
     return functools.reduce(operator.add, kept) if kept else None
 
 
+def band_pairs(k: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Every k with every m of a `band_sum`, in the order of its weights."""
+    return np.tile(k, 2 * width + 1), np.repeat(-wavenumbers(width), k.size)
+
+
 def band_sum(
     weights: Callable[[np.ndarray, np.ndarray], Tensor], k: np.ndarray, width: int
 ) -> Callable[[Tensor, Tensor], Tensor]:
     """Builds the sums over |m| <= width of weights(k, m) a_m b_(k - m), for consecutive k."""
-    table = weights(np.tile(k, 2 * width + 1), np.repeat(-wavenumbers(width), k.size))
+    table = weights(*band_pairs(k, width))
 
     def total(a: Tensor, b: Tensor) -> Tensor:
         near = window(b, int(k[0]) - width, k.size + 2 * width)

@@ -1,17 +1,19 @@
 """What exactly resonant interactions add over a step, and averaged products miss."""
 
 import collections
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from hinlri_tf.schemes.forms.averages import Averages
-from hinlri_tf.schemes.forms.line import BAND, added, at, band_sum, reach, wavenumbers
+from hinlri_tf.schemes.forms.line import BAND, added, at, band_pairs, band_sum, reach, wavenumbers
 from hinlri_tf.schemes.forms.waves import STATIC, Amplitudes, Term, Wave, Waves, conjugated
 from hinlri_tf.spectral import Tensor, abs2, ops, scale
 
 Part = Callable[[dict[Wave, Tensor]], Tensor]  # From every wave's row to some computed modes.
+_Weights = Callable[[np.ndarray, np.ndarray], Tensor]  # Of k and m.
 _Coupling = list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # Products of rows in k, m and k - m.
 
 
@@ -94,6 +96,69 @@ def _by_way_of(
         return tau * tau * (line.placed(low, inner(power, ones)) + outer)
 
     return shift
+
+
+def beats(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, Part]]:
+    """The rate, times tau, at which a wave drives itself by way of a coefficient and a slow wave.
+
+    The two have opposite wavenumbers, and so are nearly resonant however fast it is.
+    """
+    found = collections.defaultdict[tuple[Wave, Wave], list[_Weights]](list)
+    for a, b, weights in (*_in_one_term(waves, averages), *_in_two_terms(waves, averages)):
+        found[a, b].append(weights)
+    for (a, b), parts in found.items():
+        yield a, a, _beat(waves, b, parts)
+
+
+def _beat(waves: Waves, b: Wave, parts: list[_Weights]) -> Part:
+    line = waves.line
+    ones, width = np.ones(4 * line.top + 1, complex), min(BAND, line.top)
+    weights = added(part(*band_pairs(line.k, width)) for part in parts)
+    real = band_sum(lambda k, m: ops.real(weights), line.k, width)
+    imaginary = band_sum(lambda k, m: ops.imag(weights), line.k, width)
+    return lambda modes: real(modes[b], ones) + 1j * imaginary(modes[b], ones)
+
+
+def _in_one_term(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, _Weights]]:
+    """What is lost where a coefficient acts on an average of two fields."""
+
+    def weights(a: Wave, b: Wave, g: Tensor, x: Tensor, k: np.ndarray, m: np.ndarray) -> Tensor:
+        own, slow = waves.frequency(a), at(waves.frequency(b), m)
+        rise = at(own, k + m) - at(own, k)
+        lost = averages.weight(slow) - averages.weight(rise - slow) * averages.weight(rise)
+        share = np.where((m == k) & (a == b), 0.5, 1.0)
+        return scale(averages.tau * lost, share * at(g, k) * at(x, m))
+
+    for term in waves.terms:
+        if term.outer and len(term.factors) == 2:
+            spectrum = waves.amplitudes(term.outer)[STATIC]
+            opposite = at(spectrum, -wavenumbers(waves.line.top))
+            for own, other in itertools.permutations(map(waves.amplitudes, term.factors)):
+                for (a, g), b in itertools.product(term.couplings.items(), other):
+                    if a in own:
+                        yield (
+                            a,
+                            b,
+                            functools.partial(weights, a, b, g * own[a], other[b] * opposite),
+                        )
+
+
+def _in_two_terms(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, _Weights]]:
+    """As in `quadratic`, with the one helping on the way there and the other on the way back."""
+    triples, tau = _triples(waves, False), averages.tau
+
+    def weights(a: Wave, b: Wave, c: Wave, way: int, k: np.ndarray, m: np.ndarray) -> Tensor:
+        first, second = (b, STATIC)[::way]
+        n, slow = k - way * m, at(waves.frequency(b), m)
+        rate = at(waves.frequency(a), k) - at(waves.frequency(c), n) - way * slow / 2
+        strength = _strength(triples[a, first, c], k, k - n)
+        strength = 1j * strength * _strength(triples[c, second, a], n, n - k)
+        return scale(tau * tau * _lag(tau * rate) * averages.weight(slow), strength)
+
+    for a, b, c in (key for key in triples if STATIC not in key):
+        if (c, STATIC, a) in triples:
+            yield a, b, functools.partial(weights, a, b, c, 1)
+            yield c, b, functools.partial(weights, c, b, a, -1)
 
 
 def cubic(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, Part]]:

@@ -68,7 +68,9 @@ class Waves:
         self.points, parts = grid.points(equation.degree), equation.linear(grid)
         self._order = _order(parts, grid.k.size)
         self._symbols = [self.line.unfold(x) for x in linear.apply(self._order, parts.symbols)]
-        identity = [[1.0 if i == j else None for j in range(grid.fields)] for i in range(grid.fields)]
+        identity = [
+            [1.0 if i == j else None for j in range(grid.fields)] for i in range(grid.fields)
+        ]
         self._basis = [self._rows(row) for row in parts.basis or identity]
         self._forcing = [self._rows(column) for column in zip(*parts.forcing, strict=True)]
         self.amplitudes = functools.cache(self._amplitudes)
@@ -128,10 +130,12 @@ class Waves:
 
     def _of_unknown(self, index: int, both_ways: bool) -> Amplitudes:
         is_real = self.equation.system.names[index] in self.equation.stays_real
-        return self._basis[index] | (conjugated(self._basis[index]) if both_ways and is_real else {})
+        return self._basis[index] | (
+            conjugated(self._basis[index]) if both_ways and is_real else {}
+        )
 
     def are_one(self, a: Wave, b: Wave) -> np.ndarray:
-        """The modes at which two waves are the same thing, as a real field's and its conjugate's."""
+        """The modes at which two waves are one, as a real field's and its conjugate's are."""
         held = (self._of_unknown(index, True) for index in range(len(self._basis)))
         is_shared = a == b or any(a in each and b in each for each in held)
         return self.match(a, b) & is_shared

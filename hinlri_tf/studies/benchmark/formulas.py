@@ -1,138 +1,120 @@
-"""Equations as formulas: the low-regularity step, and what a step costs."""
+"""The low-regularity steps on typed equations: their errors, and their time to accuracy."""
 
 import functools
-import math
 import warnings
-from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from hinlri_tf.api.solve import solve
-from hinlri_tf.engines.rollout import rollout
-from hinlri_tf.equations import Frame, system_of
-from hinlri_tf.fields.builtin import initial_field
-from hinlri_tf.planning import shapes
-from hinlri_tf.schemes import SCHEMES
-from hinlri_tf.spectral import Shape
-from hinlri_tf.studies.base import Context, Result, in_turns, ratio_cell, relative
-from hinlri_tf.studies.benchmark import direct_sums
-from hinlri_tf.studies.benchmark.work_precision import ours, sweep
-from hinlri_tf.support import figures
+from hinlri_tf.studies.base import Context, Result, in_turns, ratio_cell, relative, timed
+from hinlri_tf.studies.benchmark import coupled_sums, direct_sums, people
+from hinlri_tf.studies.benchmark.rough_problems import PROBLEMS, Rough
+from hinlri_tf.studies.benchmark.work_precision import Point, sweep
 from hinlri_tf.support.tables import Table
 
+_OURS, _CLASSICAL = ("midpoint", "hinlri"), ("lawson4", "krogstad", "strang")
+_SEEDS = (11, 12, 13)  # Nothing was tuned on these.
+_SOLVED = 0.1  # With a larger error of `midpoint`, neither run is a solution.
 
-def _field(real: bool, points: int) -> np.ndarray:
-    return initial_field("rough", "kdv" if real else "cnls", points, seed=1)
+
+def _names(context: Context) -> list[str]:
+    return context.pick(list(PROBLEMS), ["mKdV", "Zakharov"])
 
 
-def _against_direct_sums(context: Context) -> Table:
-    counts = context.pick((16, 64, 250, 1000), (4,))
-    table = Table(
-        "The error of `midpoint` over that of the direct sums",
-        ["Equation", "N", *(f"{n} steps" for n in counts)],
+def _direct(name: str, points: int, steps: int) -> np.ndarray:
+    problem = PROBLEMS[name]
+    u0 = problem.solved(points, _SEEDS[0], t_final=0.0, dt=1.0)
+    if name in direct_sums.EQUATIONS:
+        return direct_sums.solve(name, u0[0], 1.0, steps)
+    return coupled_sums.solve(name, list(u0), 1.0, steps)
+
+
+def _errors(context: Context) -> list[Table]:
+    counts, seeds = context.pick(((16, 64, 250), _SEEDS), ((16,), _SEEDS[:1]))
+    columns = ["Equation", "N", *(f"{n} steps" for n in counts)]
+    sums = Table("The error of `midpoint` over that of the direct sums", columns)
+    gains = Table("The error of `midpoint` over that of `hinlri`, untrained", [*columns, "Least"])
+    means = []
+    for name in _names(context):
+        problem, points = PROBLEMS[name], context.pick(PROBLEMS[name].points, 16)
+        errors = np.zeros((len(_OURS), len(counts), len(seeds)))
+        for place, seed in reversed(list(enumerate(seeds))):
+            solved = functools.partial(problem.solved, points, seed)
+            truth = solved(method="lawson5", tolerance=problem.target / 1000)
+            runs = [[solved(method=method, dt=1 / n) for n in counts] for method in _OURS]
+            errors[..., place] = [[relative(u, truth) for u in row] for row in runs]
+        if name in direct_sums.EQUATIONS or name in coupled_sums.SYSTEMS:
+            direct = [relative(_direct(name, points, n), truth) for n in counts]
+            sums.add(name, points, *errors[0, :, 0] / direct)
+        ratios = errors[0] / errors[1]
+        means.append(np.log(ratios).mean(1))
+        gains.add(name, points, *np.exp(means[-1]), ratios[errors[0] < _SOLVED].min())
+    gains.add("Median", "", *np.exp(np.median(means, 0)), "")
+    gains.add("Geometric mean", "", *np.exp(np.mean(means, 0)), "")
+    return [sums, gains]
+
+
+def _best(
+    problem: Rough, methods: tuple[str, ...], truth: np.ndarray, budget: float
+) -> tuple[str, Point]:
+    """The soonest of some methods to meet the target, or the one that came nearest."""
+    found, points = [], truth.shape[-1]
+    for method in methods:
+
+        def solver(_: np.ndarray, steps: int, method: str = method) -> np.ndarray:
+            return problem.solved(points, _SEEDS[0], method=method, dt=1 / steps)
+
+        try:
+            problem.solved(points, method=method, dt=1 / 8, t_final=1 / 8)
+        except ValueError:  # It does not split.
+            continue
+        found += [(method, run) for run in sweep(solver, truth, truth, problem.target, budget)]
+    return min(
+        found, key=lambda x: (max(np.nan_to_num(x[1].error, nan=9), problem.target), x[1][2])
     )
-    for name, equation in direct_sums.EQUATIONS.items():
-        u0 = _field(equation.real, context.pick(equation.points, 16))
-        truth = solve(u0, equation.formula, tolerance=1e-6, method="lawson5").u[-1]
-        banded = [relative(ours(equation.formula, "midpoint", u0, n), truth) for n in counts]
-        direct = [relative(direct_sums.solve(name, u0, 1.0, n), truth) for n in counts]
-        table.add(name, u0.size, *np.divide(banded, direct))
-    return table
 
 
-def _time_to_accuracy(context: Context, budget: float) -> Table:
-    points = context.pick(1024, 16)
+def _time_to_accuracy(context: Context, budget: float) -> tuple[Table, dict[str, float]]:
+    points, bars = context.pick(1024, 16), {}
+    columns = ["Equation", "Target", "Low-regularity", "Seconds", "Best classical method"]
+    columns += ["Its error", "Its time / ours", "The default call, s", "Its error / target"]
+    table = Table(f"Time to accuracy on rough fields, N = {points}", columns)
+    for name in _names(context)[: context.pick(None, 1)]:
+        problem = PROBLEMS[name]
+        solved = functools.partial(problem.solved, points, _SEEDS[0])
+        # Where the dispersion is of second order, a classical run can follow every phase.
+        method, steps = ("midpoint", 12007) if name in direct_sums.EQUATIONS else ("lawson4", 2**18)
+        truth = solved(method=method, dt=1 / context.pick(steps, 101))
+        (lri, ours), (classical, theirs) = (
+            _best(problem, methods, truth, budget) for methods in (_OURS, _CLASSICAL)
+        )
+        bars[name] = theirs.seconds / ours.seconds
+        problem.solved(points, _SEEDS[1], tolerance=problem.target)
+        spent, found = timed(functools.partial(solved, tolerance=problem.target))
+        cells = [f"{lri}, {ours.steps:,} steps", ours.seconds, classical, theirs.error]
+        cells += [ratio_cell(bars[name], theirs.error <= problem.target), spent]
+        table.add(name, problem.target, *cells, relative(found, truth) / problem.target)  # type: ignore[arg-type]
+    return table, bars
+
+
+def _growth(context: Context) -> Table:
+    sizes = context.pick((1024, 16384), (16, 32))
     table = Table(
-        f"Time to accuracy on a rough field, N = {points}",
-        [
-            "Equation",
-            "Target",
-            "`midpoint` steps",
-            "Seconds",
-            "Best classical method",
-            "Its error",
-            "Its time / ours",
-        ],
+        f"A `midpoint` step at N = {sizes[1]}, over one at N = {sizes[0]} scaled by N log N",
+        ["Equation", "Ratio"],
     )
-    for name, equation in direct_sums.EQUATIONS.items():
-        u0, target = _field(equation.real, points), 1e-3 if equation.degree == 2 else 3e-3
-        solver = functools.partial(ours, equation.formula)
-        truth = solver("midpoint", u0, context.pick(12007, 101))
-        found = {}
-        for method in ("midpoint", "lawson4", "krogstad", *([] if equation.real else ["strang"])):
-            solver(method, u0, 1)
-            runs = sweep(functools.partial(solver, method), u0, truth, target, budget)
-            found[method] = min(
-                runs,
-                key=lambda run: (
-                    not run.error <= target,
-                    run.seconds if run.error <= target else -run.steps,
-                ),
-            )
-        lri = found.pop("midpoint")
-        method, best = min(
-            found.items(),
-            key=lambda item: (max(np.nan_to_num(item[1].error, nan=9), target), item[1].seconds),
-        )
-        ratio = ratio_cell(best.seconds / lri.seconds, best.error <= target)
-        table.add(name, target, lri.steps, lri.seconds, method, best.error, ratio)
-    return table
-
-
-def _step(formula: str, method: str, shape: tuple[int, ...], real: bool, steps: int) -> Any:
-    """A job of so many steps."""
-    frame = Frame.of(system_of(formula, (2 * np.pi,) * len(shape)), shape, ["u"] if real else [])
-    c = np.full((1, frame.grid.size), 1e-5 + 0j)
-    return functools.partial(rollout(frame.equation, frame.grid, SCHEMES[method]), c, 1e-9, steps)
-
-
-def _there_and_back(u: np.ndarray, times: int) -> None:
-    for _ in range(times):
-        scipy.fft.ifftn(scipy.fft.fftn(u, workers=-1), workers=-1, overwrite_x=True)
-
-
-def _costs(context: Context) -> Table:
-    table, size = Table("What a step costs", ["Step", "Against", "Ratio"]), context.pick(1024, 16)
-    runs: dict[Shape, int] = context.pick({(512, 512): 200, (128, 128, 128): 40}, {(16, 16): 2000})
-    for shape, steps in runs.items():
-        u0 = np.exp(1j * sum(np.ix_(*(np.arange(n) * math.tau / n for n in shape))))
-        call: dict[str, Any] = {
-            "dt": 1e-3,
-            "length": (math.tau,) * len(shape),
-            "method": "strang",
-            "padding": 1,
-        }
-        nls = functools.partial(solve, u0, "i*u_t + laplacian(u) = abs(u)^2*u", **call)
-        jobs = [functools.partial(nls, 1e-3 * n) for n in (1, 1 + steps)]
-        short, long, bare = in_turns([*jobs, functools.partial(_there_and_back, u0, 10)], 4)
-        step = f"`strang` with no padding, on {shapes.text(shape)} points"
-        table.add(step, "its 2 transforms in `scipy.fft`", (long - short) / steps / (bare / 10))
-    for name in ("Kawahara", "Third-order NLS"):
-        formula, real, *_ = direct_sums.EQUATIONS[name]
-        jobs = [
-            _step(formula, "midpoint", (n,), real, steps)
-            for n in (size, 16 * size)
-            for steps in (2, 18)
-        ]
-        times = in_turns(jobs, 6)
-        growth = (
-            (times[3] - times[2]) / (times[1] - times[0]) / (16 * np.log(16 * size) / np.log(size))
-        )
-        table.add(f"`midpoint`, {name}, N = {16 * size}", f"N = {size}, scaled by N log N", growth)
+    for name in context.pick(("Kawahara", "Third-order NLS", "Boussinesq", "Zakharov"), ()):
+        problem, jobs = PROBLEMS[name], []
+        for points in sizes:
+            call = functools.partial(solve, problem.fields(points), problem.equation)
+            jobs += [functools.partial(call, n / 256, 1 / 256, method="midpoint") for n in (1, 33)]
+        short, long = np.diff(in_turns(jobs, 3))[::2] / (sizes * np.log(sizes))
+        table.add(name, long / short)
     return table
 
 
 def run(context: Context, budget: float) -> Result:
-    """The tables, and a chart of the costs."""
+    """No run of the race is begun that would take over `budget` seconds."""
     with warnings.catch_warnings(action="ignore"):
-        tables = [
-            _against_direct_sums(context),
-            _time_to_accuracy(context, budget),
-            _costs(context),
-        ]
-    figure, (plot,) = figures.panels(1, 1)
-    figure.set_size_inches(9, 3)
-    plot.barh([row[0] for row in tables[-1].rows], [row[2] for row in tables[-1].rows])
-    plot.axvline(1, color="k", linewidth=0.8)
-    return Result(tables, figure)
+        errors, (race, bars) = _errors(context), _time_to_accuracy(context, budget)
+        return Result([*errors, race, _growth(context)], people.bar_chart(bars))

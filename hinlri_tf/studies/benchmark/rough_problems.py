@@ -19,11 +19,13 @@ class Rough(NamedTuple):
     Attributes:
       start: Each unknown: a "real" or a "complex" field of the benchmark's kind, or a formula.
       target: The error to reach.
+      points: The grid on which it is set against the direct sums.
     """
 
     equation: str | list[str]
     start: dict[str, str]
     target: float = 1e-3
+    points: int = 256
 
     def fields(self, points: int, seed: int = 1) -> dict[str, Any]:
         """Its `u0`."""
@@ -43,7 +45,9 @@ class Rough(NamedTuple):
 
 
 PROBLEMS = {
-    name: Rough(x.formula, {"u": "real" if x.real else "complex"}, 1e-3 if x.degree == 2 else 3e-3)
+    name: Rough(
+        x.formula, {"u": "real" if x.real else "complex"}, 1e-3 if x.degree == 2 else 3e-3, x.points
+    )
     for name, x in direct_sums.EQUATIONS.items()
 } | {
     "Boussinesq": Rough("u_tt = u_xx - u_xxxx - dx(u^2, 2)", {"u": "real", "u_t": "0"}, 1e-4),

@@ -1,4 +1,4 @@
-"""What a step costs: against its transforms, with the corrector, over N, and from a cold start."""
+"""What a step costs: against its transforms, over N, and from a cold start."""
 
 import functools
 import subprocess
@@ -15,7 +15,6 @@ from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import EQUATIONS, Equation
 from hinlri_tf.fields import gaussian
 from hinlri_tf.fields.builtin import initial_field
-from hinlri_tf.model import store
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Box
 from hinlri_tf.studies.base import Context, Result, in_turns, seconds, step_seconds
@@ -46,28 +45,15 @@ def _transforms(equation: Equation, grid: Box, batch: int, steps: int) -> Callab
 def _overheads(names: list[str], num_points: int) -> Table:
     table = Table(
         f"A step of 2^-6 at N = {num_points}, one field",
-        [
-            "Equation",
-            "`midpoint`, µs",
-            "Over its FFTs",
-            "`hinlri` / `midpoint`",
-            "The same at step 2^-12",
-        ],
+        ["Equation", "`midpoint`, µs", "Over its FFTs"],
     )
     for name in names:
-        equation = EQUATIONS[name]
-        grid, learned = equation.grid(num_points), store.for_equation(equation).scheme
-        c, steps = gaussian.sample(grid, 1), 128
-        runs = ((MIDPOINT, 2.0**-6), (learned, 2.0**-6), (learned, 2.0**-12))
-        jobs: list[Callable[[], object]] = [
-            functools.partial(rollout(equation, grid, scheme), c, tau, count)
-            for count in (steps + 1, 1)
-            for scheme, tau in runs
-        ]
-        jobs.append(_transforms(equation, grid, 1, steps))
-        times = in_turns(jobs, 8)
-        plain, active, idle = times[:3] - times[3:6]
-        table.add(name, 1e6 * plain / steps, plain / times[6], active / plain, idle / plain)
+        equation, grid = EQUATIONS[name], EQUATIONS[name].grid(num_points)
+        advance, steps = rollout(equation, grid, MIDPOINT), 128
+        c = gaussian.sample(grid, 1)
+        jobs = [functools.partial(advance, c, 2.0**-6, count) for count in (steps + 1, 1)]
+        long, short, bare = in_turns([*jobs, _transforms(equation, grid, 1, steps)], 8)
+        table.add(name, 1e6 * (long - short) / steps, (long - short) / bare)
     return table
 
 
@@ -138,15 +124,6 @@ def _scaling() -> Table:
     rough = "--equation=kdv", "--initial=rough", "--method=midpoint", "--nogrid_error"
     long, short = (_cold_solve(*rough, f"--dt={dt}")[1] for dt in (1e-5, 1e-3))
     table.add("100,000 steps", "1,000 steps", f"{long / short:.2f} times the memory")
-    cube = (
-        "--equation=gross_pitaevskii_3d",
-        "--num_points=128,128,128",
-        "--t_final=0.01",
-        "--dt=0.01",
-    )
-    table.add(
-        "`gross_pitaevskii_3d` on 128³ points", "", f"{_cold_solve(*cube)[1] * 1024 / 1e9:.1f} GB"
-    )
     return table
 
 

@@ -1,22 +1,21 @@
-"""The shipped KdV model on fields and on an equation that it never saw, before and after tuning."""
+"""The shipped KdV model on fields that it never saw, and KdV with dispersion that varies in x."""
+
+import statistics
+import warnings
 
 import numpy as np
 
-from hinlri_tf.engines.rollout import distance, rollout
-from hinlri_tf.equations import EQUATIONS, Equation
+from hinlri_tf.api.solve import solve
+from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.model import store
-from hinlri_tf.schemes import SCHEMES, Scheme
-from hinlri_tf.spectral import Box, Operator, Tensor
-from hinlri_tf.studies.base import Context, Result
-from hinlri_tf.studies.paper import variable_dispersion
+from hinlri_tf.studies.base import Context, Result, relative
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Cell, Table
 from hinlri_tf.training import finetune
-from hinlri_tf.training.config import TrainConfig
-from hinlri_tf.training.trainer import Trainer
 
 _KDV = EQUATIONS["kdv"]
+_VARIABLE = "u_t + (1 + 0.1*sin(x))*u_xxx/6 + u*u_x = 0"
 
 
 def _family(context: Context, kind: str, config: finetune.FinetuneConfig) -> list[Cell]:
@@ -30,43 +29,20 @@ def _family(context: Context, kind: str, config: finetune.FinetuneConfig) -> lis
     return [kind, num_points, *before, solved.mean(model.scheme, 2**octave)]
 
 
-def _variable_dispersion(
-    context: Context, config: finetune.FinetuneConfig
-) -> tuple[list[Cell], float]:
-    """The table's row, and the reference's distance from one with twice the step."""
-    num_points, refinement = context.pick((128, 128), (16, 4))
-    grid, steps = _KDV.grid(num_points), 2 ** config.octaves[1]
-    tau, test = 1 / steps, gaussian.sample(grid, 4)
-    coarse, fine = (
-        rollout(_KDV, grid, variable_dispersion.reference_scheme(grid, tau / r))
-        for r in (refinement // 2, refinement)
-    )
-    truth = fine(test, tau / refinement, steps * refinement)
-    uncertainty = distance(
-        grid, coarse(test, 2 * tau / refinement, steps * refinement // 2), truth
-    ).max()
-    model = variable_dispersion.AdaptedModel(store.load(store.shipped(_KDV)), grid, tau)
+def _variable_dispersion(context: Context, octave: int) -> Table:
+    num_points, finest = context.pick((512, 2**15), (16, 2**8))
+    grid = _KDV.grid(num_points)
+    u0 = grid.to_physical(gaussian.sample(grid, 4), (num_points,))
 
-    def error(scheme: Scheme) -> float:
-        return float(distance(grid, rollout(_KDV, grid, scheme)(test, tau, steps), truth).mean())
+    def solved(method: str, steps: int) -> np.ndarray:
+        with warnings.catch_warnings(action="ignore"):
+            return solve(u0, _VARIABLE, dt=1 / steps, method=method).u[:, -1]
 
-    def adapted(name: str) -> Scheme:
-        def build(equation: Equation, grid: Box, tau: Tensor) -> Operator:
-            step = SCHEMES[name].build(equation, grid, tau)
-            return variable_dispersion.adapt(step, equation, grid, tau, model.half)
-
-        return Scheme(f"adapted_{name}", build, order=1)
-
-    before = [error(adapted("ulri")), error(adapted("midpoint")), error(model.scheme)]
-    states = [gaussian.sample(grid, config.fields, "train")]
-    for _ in range(config.unroll):
-        states.append(fine(states[-1], tau / refinement, refinement))
-    trainer = Trainer(
-        model, TrainConfig(config.steps, unroll=config.unroll, learning_rate=config.learning_rate)
-    )
-    for batch in np.resize(np.arange(config.fields), (config.steps, 8)):
-        trainer.update(np.stack(states, axis=1)[batch], np.full(8, tau))
-    return ["variable dispersion", num_points, *before, error(model.scheme)], float(uncertainty)
+    truth = solved("midpoint", finest)
+    runs = {f"`{x}`": (x, 2**octave) for x in ("krogstad", "midpoint", "hinlri")}
+    runs["The reference, with half its steps"] = ("midpoint", finest // 2)
+    errors = [statistics.fmean(map(relative, solved(*how), truth)) for how in runs.values()]
+    return Table(f"{_VARIABLE}, N = {num_points}", list(runs), [errors])
 
 
 def run(context: Context) -> Result:
@@ -74,24 +50,21 @@ def run(context: Context) -> Result:
         finetune.FinetuneConfig(octaves=(7, 8)),
         finetune.FinetuneConfig(steps=1, fields=4, octaves=(2, 2), unroll=1),
     )
-    rows = [_family(context, kind, config) for kind in ("step", "pulse")]
-    variable, uncertainty = _variable_dispersion(context, config)
     table = Table(
         f"KdV: mean relative L2 error of 4 fields at T = 1, step 2^-{config.octaves[1]}, "
-        f"tuned by {config.steps} "
-        f"updates on {config.fields} fields. The last row's reference is good to {uncertainty:.0e}",
+        f"tuned by {config.steps} updates on {config.fields} fields",
         ["case", "N", "ulri", "midpoint", "zero-shot", "fine-tuned"],
-        [*rows, variable],
+        [_family(context, kind, config) for kind in ("step", "pulse")],
     )
     figure, (plot,) = figures.panels(1, 1)
     for column, name in enumerate(table.columns[2:]):
         plot.bar(
-            np.arange(3) + 0.2 * column - 0.3,
+            np.arange(2) + 0.2 * column - 0.3,
             [row[column + 2] for row in table.rows],
             0.2,
             label=name,
             log=True,
         )
-    plot.set_xticks(range(3), [row[0] for row in table.rows])
+    plot.set_xticks(range(2), [row[0] for row in table.rows])
     figures.label(plot, "Transfer on KdV", "", "relative L2 error at T = 1")
-    return Result([table], figure)
+    return Result([table, _variable_dispersion(context, config.octaves[1])], figure)

@@ -1,0 +1,50 @@
+"""The choice of the nodes and the bands, by the error of whole runs at equal work."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hinlri_tf.model.corrector import Band, Validation
+from hinlri_tf.model.scale_free import bands
+from hinlri_tf.model.scale_free.bands import Rule
+from hinlri_tf.schemes import Scheme
+from hinlri_tf.schemes.midpoint import MIDPOINT
+
+_WIDENINGS = (1.0, 1.2, 1.4, 1.6, 1.8)
+_THRIFT = 0.25
+_WORTH_THRIFT = 2.0  # Fewer nodes lose accuracy at a given step, and so must gain this much.
+
+Schemes = Callable[[Band, int], Scheme]  # The corrected step on a band, and the grid's top.
+
+
+def best(held_out: Validation, nodes: int, schemes: Schemes) -> Rule:
+    """The bands widen for as long as that pays, and then fewer nodes are tried."""
+    score = functools.cache(functools.partial(_score, held_out, nodes, schemes))
+    found = []
+    for spread in (0.0, 1.0):
+        rule = Rule(spread)
+        for widening in _WIDENINGS:
+            if score(Rule(spread, widening)) > score(rule):
+                break
+            rule = Rule(spread, widening)
+        found.append(rule)
+    rule = min(found, key=score)
+    thrifty = rule._replace(thrift=_THRIFT)
+    return thrifty if score(thrifty) + math.log(_WORTH_THRIFT) < score(rule) else rule
+
+
+def _score(held_out: Validation, nodes: int, schemes: Schemes, rule: Rule) -> float:
+    """The mean log of the error at equal work, on the widest bands that a rule would allow."""
+    equation, grid, logs = held_out.equation, held_out.grid, []
+    needed = bands.phase_rates(equation, grid) * held_out.duration / bands.radians(equation)
+    choices = [rule.band(grid, top, nodes) for top in range(2, grid.top)]
+    for octave in held_out.octaves[1:4:2] or held_out.octaves:
+        allowed = [x for x in choices if needed[x.top] <= rule.widening * x.nodes * 2**octave]
+        scheme = schemes((allowed or choices[:1])[-1], grid.top)
+        base, finer = (held_out.baseline(MIDPOINT, p) for p in (octave, octave + 1))
+        order = np.clip(-np.log2(held_out.ratios(finer, base)).mean(), 1, 2)
+        ratios = held_out.ratios(held_out.solve(scheme, octave), base)
+        logs.append(np.log(ratios).mean() + order * np.log(scheme.cost))
+    return float(np.mean(logs))

@@ -1,0 +1,57 @@
+"""A split step on large grids: its time beside its transforms, and its memory."""
+
+import functools
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from hinlri_tf.api.solve import solve
+from hinlri_tf.planning import shapes
+from hinlri_tf.spectral import Shape
+from hinlri_tf.studies.base import Context, Result, in_turns
+from hinlri_tf.studies.benchmark.step_cost import cold
+from hinlri_tf.support import figures
+from hinlri_tf.support.tables import Table
+
+_CONDENSATE = (
+    "import hinlri_tf; hinlri_tf.demo('gross_pitaevskii_3d', num_points=({0}, {0}, {0}), "
+    "t_final=0.05, padding=1)"
+)
+
+
+def _there_and_back(u: np.ndarray, times: int) -> None:
+    for _ in range(times):
+        scipy.fft.ifftn(scipy.fft.fftn(u, workers=-1), workers=-1, overwrite_x=True)
+
+
+def _over_its_transforms(shape: Shape, steps: int) -> float:
+    u0 = np.exp(1j * sum(np.ix_(*(np.arange(n) * math.tau / n for n in shape))))
+    call: dict[str, Any] = {"length": (math.tau,) * len(shape), "method": "strang", "padding": 1}
+    nls = functools.partial(solve, u0, "i*u_t + laplacian(u) = abs(u)^2*u", dt=1e-3, **call)
+    jobs = [functools.partial(nls, 1e-3 * n) for n in (1, 1 + steps)]
+    with warnings.catch_warnings(action="ignore"):
+        short, long, bare = in_turns([*jobs, functools.partial(_there_and_back, u0, 10)], 4)
+    return float((long - short) / steps / (bare / 10))
+
+
+def run(context: Context) -> Result:
+    """Both sides have all cores."""
+    runs: dict[Shape, int] = context.pick({(512, 512): 200, (128, 128, 128): 40}, {(16, 16): 2000})
+    steps = Table(
+        "A `strang` step with no padding", ["Points", "Its time / its 2 transforms in `scipy.fft`"]
+    )
+    for shape, count in runs.items():
+        steps.add(shapes.text(shape), _over_its_transforms(shape, count))
+    memory = Table(
+        "A trapped condensate, with a tolerance", ["Points", "Seconds", "Peak memory, GiB"]
+    )
+    for points in context.pick((128, 256), ()):
+        spent, peak = cold("-c", _CONDENSATE.format(points))
+        memory.add(shapes.text((points,) * 3), spent, peak / 2**20)
+    figure, (plot,) = figures.panels(1, 1)
+    plot.barh(*zip(*steps.rows, strict=True))
+    figures.label(plot, steps.title, "time over its transforms", "")
+    return Result([steps, memory], figure)

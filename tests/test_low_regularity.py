@@ -1,0 +1,111 @@
+"""The low-regularity step of a typed equation, and its corrector with no training."""
+
+import numpy as np
+import pytest
+import tensorflow as tf
+
+from hinlri_tf import Stepper, initial_field, solve
+from hinlri_tf.schemes.forms import resonances
+from hinlri_tf.schemes.forms.line import BAND, wavenumbers
+from hinlri_tf.studies.benchmark import coupled_sums, direct_sums
+from hinlri_tf.studies.benchmark.rough_problems import PROBLEMS
+from tests.helpers import points, relative
+
+pytestmark = pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
+
+FAST = "cos(40*x/8)/9 + sin(45*x/8)/9 + 0.1"
+SECOND_HARMONIC = ["i*u_t + u_xx + conj(u)*v = 0", "i*v_t + v_xx/2 - v + u^2/2 = 0"]
+
+
+@pytest.mark.parametrize("name", direct_sums.EQUATIONS)
+def test_the_step_is_its_direct_sums_where_the_band_is_the_grid(name):
+    formula, real = direct_sums.EQUATIONS[name][:2]
+    u0 = initial_field("rough", "kdv" if real else "cnls", 33) + 0.1
+    end = solve(u0, formula, 0.1, 0.05, method="midpoint").u[-1]
+    assert relative(end, direct_sums.solve(name, u0, 0.1, 2)) < 1e-11
+
+
+@pytest.mark.parametrize("name", coupled_sums.SYSTEMS)
+def test_so_it_is_for_coupled_waves(name):
+    u0, end = (PROBLEMS[name].solved(33, t_final=t, dt=0.05, method="midpoint") for t in (0, 0.1))
+    assert relative(end, coupled_sums.solve(name, list(u0), 0.1, 2)) < 1e-11
+
+
+@pytest.mark.parametrize(
+    ("equation", "u0"),
+    [
+        ("gardner", FAST),
+        ("mkdv", FAST),
+        ("benjamin_ono", FAST),
+        ("boussinesq", {"u": FAST, "u_t": "0.3 + sin(x)"}),
+        ("u_tt = u_xx - u - u^3 + u_t*u_x", {"u": FAST, "u_t": "sin(5*x)"}),
+        (SECOND_HARMONIC, {"u": FAST, "v": "exp(5*i*x)"}),
+        ("manakov", {"u": FAST, "v": "exp(5*i*x)"}),
+        (PROBLEMS["Zakharov"].equation, {"u": FAST, "n": FAST, "n_t": "0"}),
+        ("i*u_t + u_xx = sign(sin(x))*u + (1 + cos(27*x))*abs(u)^2*u + conj(u) + sin(x)", FAST),
+        ("u_t + u_xxx + cos(x/2)*u_x + sign(cos(x))*u*u_x = 1", FAST),
+    ],
+)
+def test_the_step_converges_outside_its_band(equation, u0):
+    call = {"u0": u0, "equation": equation, "t_final": 0.02, "length": 16 * np.pi}
+    call |= {"num_points": 512, "periodic": True}
+    exact = solve(**call, dt=1e-5, method="lawson4").u[-1]
+    errors = [relative(solve(**call, dt=dt, method="midpoint").u[-1], exact) for dt in (2e-4, 1e-4)]
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "most"), [("Boussinesq", 1e-4), ("Zakharov", 1e-3), ("Manakov", 2e-3)]
+)
+def test_long_steps_solve_rough_fields_and_the_corrector_needs_no_training(name, most):
+    truth = PROBLEMS[name].solved(160, method="lawson4", dt=2**-13)
+    classical, plain, corrected = (
+        relative(PROBLEMS[name].solved(160, method=method, dt=1 / 64), truth)
+        for method in ("lawson4", "midpoint", "hinlri")
+    )
+    assert 3 * corrected < plain < min(most, classical / 3)
+
+
+def test_back_scattering_by_sound_is_found():
+    k = wavenumbers(200)
+    m, counts = resonances.far(1.0 * k**2, 7.0 * np.abs(k), 1.0 * k**2, k)
+    found = np.any(counts & (m == 2 * k - 7), 0)
+    assert found.tolist() == ((k - 7 > BAND) & (2 * k - 7 <= 200)).tolist()
+
+
+@pytest.mark.parametrize("method", ["midpoint", "hinlri"])
+def test_tensorflow_takes_the_same_step(method):
+    problem = PROBLEMS["Zakharov"]
+    u0 = problem.fields(160) | {"n_t": np.sin(points(160))}
+    ends = Stepper(problem.equation, 160, 0.2, method=method)(u0)
+    for name, u in solve(u0, problem.equation, 0.2, 0.2, method=method).fields.items():
+        assert relative(ends[name], u[-1]) < 1e-12
+
+
+def test_a_search_takes_it_for_a_rough_system():
+    problem = PROBLEMS["Boussinesq"]
+    found = solve(problem.fields(512), problem.equation, tolerance=3e-4)
+    truth = problem.solved(512, method="lawson4", dt=2**-15)
+    assert found.method in ("midpoint", "hinlri") and relative(found.u[-1], truth) < 3e-4
+
+
+def test_a_gradient_passes_through_it():
+    stepper = Stepper(PROBLEMS["NLS in a potential"].equation, 16, 0.1, method="midpoint")
+    u0, size = initial_field("rough", "cnls", 16), tf.constant(1.0, tf.float64)
+
+    def loss(size):
+        return tf.math.real(stepper(tf.cast(size, tf.complex128) * u0)[3])
+
+    with tf.GradientTape() as tape:
+        tape.watch(size)
+        value = loss(size)
+    slope = (loss(size + 1e-6) - loss(size - 1e-6)) / 2e-6
+    assert float(tape.gradient(value, size)) == pytest.approx(float(slope), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "equation", ["sine_gordon", "u_tt = u_xx - u_t - u^2", "u_tt = u_xx - u^4", "u_tt = t*u^2"]
+)
+def test_other_equations_have_none(equation):
+    with pytest.raises(ValueError, match="does not exist for this equation"):
+        solve({"u": "sin(x)", "u_t": "0"}, equation, dt=0.1, method="midpoint")
