@@ -89,6 +89,14 @@ def test_a_search_takes_it_for_a_rough_system():
     assert found.method in ("midpoint", "hinlri") and relative(found.u[-1], truth) < 3e-4
 
 
+def test_a_search_sees_what_both_of_its_runs_leave_out():
+    u0 = {name: initial_field("rough", "cnls", 192, seed=ord(name)) for name in "uv"}
+    pair = ["i*u_t + u_xx + conj(u)*v = 0", "i*v_t + v_xx/2 + u^2/2 = 0"]
+    truth = solve(u0, pair, dt=2**-14, method="lawson4").fields["v"][-1]
+    assert relative(solve(u0, pair, dt=1 / 128, method="midpoint").fields["v"][-1], truth) < 2e-4
+    assert relative(solve(u0, pair, tolerance=2e-5).fields["v"][-1], truth) < 2e-5 * np.sqrt(2)
+
+
 def test_a_gradient_passes_through_it():
     stepper = Stepper(PROBLEMS["NLS in a potential"].equation, 16, 0.1, method="midpoint")
     u0, size = initial_field("rough", "cnls", 16), tf.constant(1.0, tf.float64)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from hinlri_tf.planning.ladder import Ladder
 from hinlri_tf.planning.phases import Phases
 from hinlri_tf.running import cost
 from hinlri_tf.running.problem import Problem
-from hinlri_tf.schemes import SCHEMES, Scheme
+from hinlri_tf.schemes import SCHEMES, Scheme, forms
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import limits
 
@@ -142,6 +143,17 @@ class Survey:
     def trusted_order(self, scheme: Scheme, leaks: bool = False, resolution: float = 0.0) -> float:
         """As in `estimate`, but no more than the equation allows."""
         return min(estimate.trusted_order(scheme, leaks, resolution), self._highest_order)
+
+    def shared_error(self, scheme: Scheme, steps: float) -> float:
+        """What a run of so many steps leaves out, and a coarser one too."""
+        if not scheme.low_regularity:
+            return 0.0
+        return constants.SAFETY * self._remainder(self.problem.duration / steps)
+
+    @functools.cached_property
+    def _remainder(self) -> Callable[[float], float]:
+        problem = self.problem
+        return forms.of(problem.equation).remainder(problem.grid, problem.state, problem.duration)
 
     def step_ratio(self, scheme: Scheme) -> float:
         """The coarser run's step over the finer's. It is least where a band sets that of both.

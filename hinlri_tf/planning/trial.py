@@ -156,6 +156,7 @@ class Trial:
             survey.phases.unresolved(steps) if self.scheme.family in ("lri", "etd") else 0.0
         )
         error = estimate.margin(self._ratio, order, unresolved) * self.distance
+        error = math.hypot(error, survey.shared_error(self.scheme, steps))
         can_resonate = not self.scheme.low_regularity and not plan.local
         return Stop(
             share,

@@ -12,7 +12,7 @@ from hinlri_tf.model.scale_free.bands import Rule
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.midpoint import MIDPOINT
 
-_WIDENINGS = (1.0, 1.2, 1.4, 1.6, 1.8)
+_WIDENINGS = (1.0, 1.2, 1.4, 1.5, 1.6, 1.7, 1.8)
 _THRIFT = 0.25
 _WORTH_THRIFT = 2.0  # Fewer nodes lose accuracy at a given step, and so must gain this much.
 

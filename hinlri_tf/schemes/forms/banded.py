@@ -2,12 +2,16 @@
 
 import functools
 import math
+from collections.abc import Callable
+
+import numpy as np
 
 from hinlri_tf.equations import linear
 from hinlri_tf.language.products import Factor
-from hinlri_tf.schemes.forms import shifts
+from hinlri_tf.schemes.forms import remainder, shifts
 from hinlri_tf.schemes.forms.averages import Average, Averages, Sum
 from hinlri_tf.schemes.forms.base import Form
+from hinlri_tf.schemes.forms.line import BAND
 from hinlri_tf.schemes.forms.waves import STATIC, Term, Wave, Waves, products_of
 from hinlri_tf.spectral import Box, Operator, Tensor, ops, scale
 
@@ -85,6 +89,13 @@ class BandedForm(Form):
             return grid.join(waves.fields(changes, ops.zeros_like(ops.real(fields[0]))), None)
 
         return shift if phases or rates or fixed else None
+
+    def remainder(self, grid: Box, c: np.ndarray, duration: float) -> Callable[[float], float]:
+        """That of the field with most of its norm outside the band."""
+        masses = grid.mass(c)[:, 0] + 1e-300
+        field = np.argmax(grid.mass(c * (grid.magnitudes > BAND))[:, 0] / np.sqrt(masses))
+        size = remainder.of(Waves(self.equation, grid), grid.split(c[field])[0], duration)
+        return lambda tau: size(tau) / math.sqrt(masses[field])
 
 
 def _averaged(waves: Waves, averages: Averages, term: Term, driven: Wave) -> Average:

@@ -1,7 +1,10 @@
 """What a low-regularity step needs to know of an equation."""
 
 import abc
+from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 from hinlri_tf.equations import Equation
 from hinlri_tf.spectral import Box, Operator, Tensor
@@ -37,6 +40,10 @@ class Form(abc.ABC):
     def shift(self, grid: Box, tau: Tensor) -> Operator | None:
         """Builds theta(c), the phase that exact resonances add and J misses; None if it is 0."""
         return None
+
+    def remainder(self, grid: Box, c: np.ndarray, duration: float) -> Callable[[float], float]:
+        """For a step: the relative error of a batch's runs that other steps would share."""
+        return lambda tau: 0.0
 
     def explicit_increment(self, grid: Box, tau: Tensor) -> Operator:
         """Builds the increment of the first-order resonance scheme `res1`."""

@@ -31,7 +31,7 @@ def _couplings(waves: Waves, term: Term) -> Amplitudes:
     return {} if is_nothing else {wave: mean * row for wave, row in term.couplings.items()}
 
 
-def _triples(waves: Waves, both_ways: bool) -> dict[tuple[Wave, ...], _Coupling]:
+def triples(waves: Waves, both_ways: bool) -> dict[tuple[Wave, ...], _Coupling]:
     """How each ordered pair of waves drives a third, which comes first."""
     found = collections.defaultdict[tuple[Wave, ...], _Coupling](list)
     for term in (term for term in waves.terms if len(term.factors) == 2):
@@ -43,20 +43,21 @@ def _triples(waves: Waves, both_ways: bool) -> dict[tuple[Wave, ...], _Coupling]
     return dict(found)
 
 
-def _strength(coupling: _Coupling, k: np.ndarray, m: np.ndarray) -> Tensor:
+def strength(coupling: _Coupling, k: np.ndarray, m: np.ndarray) -> Tensor:
+    """The factor on the modes m and k - m of a pair, in the rate of change of the mode k."""
     return added(at(g, k) * at(x, m) * at(y, k - m) for g, x, y in coupling)
 
 
 def means(waves: Waves) -> Iterator[tuple[Wave, np.ndarray]]:
     """The rate at which the mean of a coefficient turns a wave."""
-    for (a, b, c), coupling in _triples(waves, False).items():
+    for (a, b, c), coupling in triples(waves, False).items():
         if b == STATIC and c == a:
-            yield a, _strength(coupling, waves.line.k, 0 * waves.line.k).imag
+            yield a, strength(coupling, waves.line.k, 0 * waves.line.k).imag
 
 
 def quadratic(waves: Waves, tau: Tensor) -> Iterator[tuple[Wave, Part]]:
     """The phase that a wave a gains by passing to a wave c and back, with the help of a wave b."""
-    there, back = _triples(waves, False), _triples(waves, True)
+    there, back = triples(waves, False), triples(waves, True)
     for a, b in dict.fromkeys(key[:2] for key in there):
         ways = {
             c: (coupling, back[c, b.partner, a])
@@ -79,7 +80,7 @@ def _by_way_of(
         share = np.where((m == -k) & at(is_own, k), 0.5, 1.0)
         return added(
             _lag(tau * (rate - at(waves.frequency(c), k - m)))
-            * (share * (_strength(there, k, m) * _strength(back, k - m, -m)).real)
+            * (share * (strength(there, k, m) * strength(back, k - m, -m)).real)
             for c, (there, back) in ways.items()
         )
 
@@ -145,18 +146,18 @@ def _in_one_term(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave,
 
 def _in_two_terms(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, _Weights]]:
     """As in `quadratic`, with the one helping on the way there and the other on the way back."""
-    triples, tau = _triples(waves, False), averages.tau
+    found, tau = triples(waves, False), averages.tau
 
     def weights(a: Wave, b: Wave, c: Wave, way: int, k: np.ndarray, m: np.ndarray) -> Tensor:
         first, second = (b, STATIC)[::way]
         n, slow = k - way * m, at(waves.frequency(b), m)
         rate = at(waves.frequency(a), k) - at(waves.frequency(c), n) - way * slow / 2
-        strength = _strength(triples[a, first, c], k, k - n)
-        strength = 1j * strength * _strength(triples[c, second, a], n, n - k)
-        return scale(tau * tau * _lag(tau * rate) * averages.weight(slow), strength)
+        there = strength(found[a, first, c], k, k - n)
+        both = 1j * there * strength(found[c, second, a], n, n - k)
+        return scale(tau * tau * _lag(tau * rate) * averages.weight(slow), both)
 
-    for a, b, c in (key for key in triples if STATIC not in key):
-        if (c, STATIC, a) in triples:
+    for a, b, c in (key for key in found if STATIC not in key):
+        if (c, STATIC, a) in found:
             yield a, b, functools.partial(weights, a, b, c, 1)
             yield c, b, functools.partial(weights, c, b, a, -1)
 
