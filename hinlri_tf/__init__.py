@@ -13,6 +13,7 @@ from hinlri_tf.support.version import VERSION
 if TYPE_CHECKING:
     from hinlri_tf.api.solution import Solution, load
     from hinlri_tf.api.solve import demo, solve
+    from hinlri_tf.api.stationary import stationary
     from hinlri_tf.api.stepper import Stepper
     from hinlri_tf.fields.builtin import initial_field
     from hinlri_tf.io.readers.field import Field, read_field
@@ -29,6 +30,7 @@ __all__ = [
     "load",
     "read_field",
     "solve",
+    "stationary",
 ]
 
 # Imported on first use, so that a command can answer --help before TensorFlow loads.
@@ -41,6 +43,7 @@ _MODULES = {
     "read_field": "io.readers.field",
     "demo": "api.solve",
     "solve": "api.solve",
+    "stationary": "api.stationary",
 }
 
 

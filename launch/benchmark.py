@@ -13,6 +13,7 @@ _PARTS = [
     "people",
     "typed",
     "supercontinuum",
+    "ground_states",
     "work_precision",
     "formulas",
     "equal_time",
@@ -39,6 +40,7 @@ def main(_: list[str]) -> None:
     from hinlri_tf.studies.benchmark import (
         equal_time,
         formulas,
+        ground_states,
         large_grids,
         long_runs,
         people,
@@ -56,6 +58,7 @@ def main(_: list[str]) -> None:
         "people": lambda: people.run(context),
         "typed": lambda: typed.run(context),
         "supercontinuum": lambda: supercontinuum.run(context),
+        "ground_states": lambda: ground_states.run(context),
         "work_precision": lambda: work_precision.run(context, _EQUATIONS.value, budget),
         "formulas": lambda: formulas.run(context, budget / 8),
         "equal_time": lambda: equal_time.run(context, _EQUATIONS.value),

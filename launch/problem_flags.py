@@ -54,7 +54,7 @@ def inputs() -> list[str]:
     ]
 
 
-def arguments(optional_fields: bool = False) -> dict[str, Any]:
+def arguments(optional_fields: bool = False, needs_an_end: bool = True) -> dict[str, Any]:
     """The arguments of `solve` that these flags give. A preset with no field gives its demo."""
     from hinlri_tf.api.arguments import system_in
     from hinlri_tf.api.solve import demo_arguments
@@ -70,7 +70,7 @@ def arguments(optional_fields: bool = False) -> dict[str, Any]:
     call |= {"dispersion": field_flags.DISPERSION.value, "nonlinearity": _NONLINEARITY.value}
     earlier = _earlier_solution()
     if earlier:
-        return _continued(call, *earlier)
+        return _continued(call, *earlier, needs_an_end)
     system = system_in(call)
     if optional_fields and not (field_flags.INPUT.value or _INITIAL.value):
         return {**call, "u0": {}}
@@ -98,7 +98,9 @@ def _earlier_solution() -> tuple[str, "Solution"] | None:
     return None
 
 
-def _continued(call: dict[str, Any], path: str, earlier: "Solution") -> dict[str, Any]:
+def _continued(
+    call: dict[str, Any], path: str, earlier: "Solution", needs_an_end: bool
+) -> dict[str, Any]:
     """Takes an earlier solution's fields and box, and from a .nc file its time."""
     from hinlri_tf.api import arguments
 
@@ -112,7 +114,7 @@ def _continued(call: dict[str, Any], path: str, earlier: "Solution") -> dict[str
     call = arguments.with_box_of(earlier, call) | moved
     system, notice = arguments.system_in(call), f"took the snapshot at t = {time:g} of {path}"
     if is_netcdf:
-        if "t_final" not in call:
+        if "t_final" not in call and not earlier._kept.stationary and needs_an_end:
             raise ValueError(f"--t_final must be given to go on from t = {time:g}")
         call.setdefault("t_start", time)
     elif time and "t_start" not in call and "t" in system.uses("name"):

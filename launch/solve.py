@@ -11,60 +11,27 @@ qnls:  i u_t + a u_xx + b u^2 = 0
 """
 
 import math
-import os
-import pathlib
 from typing import Any
 
 from absl import flags
 
-from launch import common, problem_flags, run_flags
+from launch import common, output_flags, problem_flags, run_flags
+from launch.output_flags import GRID_ERROR, OUTPUT, PLOT
 
 flags.adopt_module_key_flags(problem_flags)
 flags.adopt_module_key_flags(run_flags)
-_GRID_ERROR = flags.DEFINE_bool(
-    "grid_error", None, "Whether to estimate the grid's error; by default if that is quick."
-)
-_OUTPUT = flags.DEFINE_string(
-    "output", None, "A .npz file, or a .nc file, which is written as the run goes and resumed."
-)
-_PLOT = flags.DEFINE_string("plot", None, "A .png, .pdf or .svg page to draw, or a .gif.")
+flags.adopt_module_key_flags(output_flags)
 _ANIMATION = flags.DEFINE_string("animation", None, "A .gif animation to draw.")
 
 _PICTURE_INTERVALS = 128
 _QUICK = 2e5  # The counted work of a run for the grid's error, which takes a few: about a second.
 
 
-def _check_outputs() -> None:
-    """Refuses a path that cannot be written before the solve, not after it."""
-    from hinlri_tf.support import files
-
-    outputs = [
-        (_OUTPUT, [".npz", ".nc"]),
-        (_PLOT, [".png", ".pdf", ".svg", ".gif"]),
-        (_ANIMATION, [".gif"]),
-    ]
-    if not any(flag.value for flag, _ in outputs):
-        raise ValueError("give --output=FILE.npz (or .nc), --plot=FILE.png or both")
-    for flag, allowed in outputs:
-        if not flag.value:
-            continue
-        path = files.local(flag.value, f"--{flag.name}").resolve()
-        if path.suffix.lower() not in allowed or path.is_dir():
-            raise ValueError(f"--{flag.name} must be a file that ends in {' or '.join(allowed)}")
-        folder = next(parent for parent in path.parents if parent.exists())
-        if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise ValueError(
-                f"cannot write --{flag.name}={flag.value}: {folder} is not a writable folder"
-            )
-        if any(path == pathlib.Path(source).resolve() for source in problem_flags.inputs()):
-            raise ValueError(f"--{flag.name} would overwrite the input: choose another name")
-
-
 def _snapshots(call: dict[str, Any]) -> int:
     """The user's count, or enough for a picture, if possible without changing the user's step."""
     import numpy as np
 
-    if run_flags.SNAPSHOTS.value is not None or not (_PLOT.value or _ANIMATION.value):
+    if run_flags.SNAPSHOTS.value is not None or not (PLOT.value or _ANIMATION.value):
         return 2 if run_flags.SNAPSHOTS.value is None else run_flags.SNAPSHOTS.value
     fields = list(call["u0"].values()) if isinstance(call["u0"], dict) else [call["u0"]]
     dimension, points = np.size(call.get("length", 0)), call.get("num_points", "auto")
@@ -87,8 +54,10 @@ def main(_: list[str]) -> None:
     from hinlri_tf.support import locks
 
     call = run_flags.amended(problem_flags.arguments())
-    _check_outputs()
-    with locks.writing(_OUTPUT.value), locks.writing(_PLOT.value), locks.writing(_ANIMATION.value):
+    if not (OUTPUT.value or PLOT.value or _ANIMATION.value or "observe" in call):
+        raise ValueError("give --output=FILE.npz (or .nc), --plot=FILE.png or both")
+    output_flags.check((PLOT, [*output_flags.PAGES, ".gif"]), (_ANIMATION, [".gif"]))
+    with locks.writing(OUTPUT.value), locks.writing(PLOT.value), locks.writing(_ANIMATION.value):
         _solve(call)
 
 
@@ -97,7 +66,7 @@ def _solve(call: dict[str, Any]) -> None:
     from hinlri_tf.api.solution import add_grid_error
     from hinlri_tf.io import solutions
 
-    path, asked = _OUTPUT.value, _GRID_ERROR.value
+    path, asked = OUTPUT.value, GRID_ERROR.value
     streamed = path if path and solutions.is_netcdf(path) else None
     with common.progress_bar() as progress:
         solution = hinlri_tf.solve(
@@ -114,14 +83,16 @@ def _solve(call: dict[str, Any]) -> None:
     if asked is None:
         add_grid_error(solution, streamed, _QUICK)
     save()
-    for picture in filter(None, (_PLOT.value, _ANIMATION.value)):
-        from hinlri_tf.io import pictures
-
-        pictures.draw(solution._stored, picture)
+    for picture in filter(None, (PLOT.value, _ANIMATION.value)):
+        (solution.animate if picture.lower().endswith(".gif") else solution.plot)(picture)
     if asked:  # This may be long or fail, so the rest is saved first.
         add_grid_error(solution, streamed)
         save()
     print(solution.summary())
+    for name, values in solution.observed.items():
+        error = solution.observed_error.get(name)
+        good = "" if error is None else f", estimated error {error:.1e}"
+        print(f"{name} at t = {solution.observed_t[-1]:g}: {values.T[-1].flat[0]:.10g}{good}")
     if asked is None and solution._kept.facts["grid_error"] is None:
         print("The grid's own error is not included: --grid_error estimates it.")
 

@@ -5,6 +5,7 @@ import operator
 
 import numpy as np
 import pytest
+import scipy.special
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -82,6 +83,8 @@ OPERATORS = {
     "hilbert": multiplied(-1j * np.sign(K)),
     "laplacian": multiplied(-(K**2)),
     "D": multiplied(1 / (2 + 1j * K)),
+    "mean": multiplied(K == 0),
+    "integral": multiplied(2 * np.pi * (K == 0)),
 }
 TERMS = [
     ("u", U),
@@ -90,6 +93,8 @@ TERMS = [
     ("(u + 1)*g", 0.5j * (U + 1)),
     ("u*cos(x)", U * np.cos(X)),
     ("(2 - u*w)", 2 - U * np.sin(X)),
+    ("(u^2)_xx", OPERATORS["laplacian"](U**2)),
+    ("p_x", multiplied(1j * K / (1 + K**2))(abs(U) ** 2)),
 ]
 
 
@@ -116,7 +121,7 @@ def test_an_equation_has_its_rate_of_change(pair):
         "operators": {"D": lambda k: 1 / (2 + 1j * k)},
     }
     try:
-        found = rates(f"2*i*u_t = {text} + 0*cos(x)", U, **keywords)
+        found = rates([f"2*i*u_t = {text} + 0*cos(x)", "p - p_xx = abs(u)^2"], U, **keywords)
     except ValueError as error:
         assert "degree" in str(error)
         return
@@ -135,8 +140,23 @@ def test_functions_of_a_field(name, u):
         assert relative(rate, function(u / 3 + 0.5) + (u + 1) ** 1.5 / (2 + u)) < 1e-9
 
 
+@pytest.mark.parametrize("u", [U, U.real + 0.3], ids=["complex", "real"])
+@pytest.mark.parametrize("name", ["asin", "acos", "atan", "asinh", "acosh", "atanh", "angle"])
+def test_inverse_functions_of_a_field(name, u):
+    function, offset = getattr(np, name), 1.5 if name in ("acosh", "angle") else -0.4
+    for rate in rates(f"u_t = {name}(u/9 + {offset}) + u", u):
+        assert relative(rate, function(u / 9 + offset) + u) < 1e-9
+
+
+def test_functions_of_real_values():
+    text = "atan2(u, 2) + erf(u) + heaviside(u + 1) - heaviside(u - 1) + min(u, 2) + max(u^2, 2)"
+    exact = np.arctan2(U.real, 2) + scipy.special.erf(U.real) + 3 + U.real
+    assert all(relative(rate, exact) < 1e-9 for rate in rates(f"u_t = {text}", U.real))
+    assert sample("heaviside(x) + max(x, 0)", {"x": np.array([-1, 0, 2.0])}).tolist() == [0, 0.5, 3]
+
+
 WORDS = [*"uvxyti012g()()+-*/^==,", "u_t", "u_tt", "u_x", "u_xxt", "v_t", "2.5", "1e99", "**"]
-WORDS += ["dx", "sin", "abs", "hilbert", "laplacian"]
+WORDS += ["dx", "sin", "abs", "hilbert", "laplacian", "mean", "integral", "max", ")_x", "; p ="]
 
 
 @settings(max_examples=400)
@@ -146,7 +166,7 @@ WORDS += ["dx", "sin", "abs", "hilbert", "laplacian"]
 )
 @pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
 def test_any_text_is_solved_or_refused(text, start):
-    for u0, equation in ((U[::8].real, start + text), (text, "kdv")):
+    for u0, equation in ((U[::8].real, (start + text).split(";")), (text, "kdv")):
         with contextlib.suppress(ValueError, SolverError):
             assert np.isfinite(
                 solve(u0, equation, 1e-3, 1e-3, num_points=8, method="lawson1").u
@@ -168,8 +188,20 @@ def test_any_text_is_solved_or_refused(text, start):
         ("u_xx = u", "no time derivative"),
         ("u*u_t = u_x", "linearly"),
         ("u_t^2 = u_x", "linearly"),
-        ("u_xt = u", "zero for some wavenumber"),
-        ("u_t - u_t = u", "zero for some wavenumber"),
+        ("u_t - u_t = u", "operator on the time derivative is zero"),
+        ("u_t = (u^2)_t", "only a field can be differentiated in t"),
+        ("u_t = (u^2) _x", r"a \* is missing"),
+        ("u_t = max(u)", "two arguments; over the box it is for observables"),
+        ("u_t = atan2(u)", "two arguments"),
+        ("u_t = mean(u, 2)", "one argument"),
+        ("i*u_t = max(u, 0)", "needs real values"),
+        ("u_t = heaviside(i*x)", "needs real values"),
+        (["u_t = p", "p^2 = u"], "p must enter its constraint linearly"),
+        (["u_t = p", "cos(x)*p_xx = u"], "p must enter its constraint linearly"),
+        (["u_t = p", "p_x - dx(p) = u"], "cannot be solved"),
+        (["u_t = p", "p_xx = g*u"], "p and g are unknown"),
+        (["u_t = u", "u_x = 1"], "defines no further field"),
+        (["u_t = p_x", "p = x^2"], "periodic"),
         ("u_ttt = u", "first and second"),
         ("u_t = v_t", "one formula for each field"),
         ("u_t = u/(1 - 1)", "divides by zero"),
@@ -186,7 +218,7 @@ def test_any_text_is_solved_or_refused(text, start):
         ("u_t = __import__('os').getcwd()", "character"),
         ("u_t = u.__class__", "character"),
     ],
-    ids=lambda text: text[:24],
+    ids=lambda text: str(text)[:24],
 )
 def test_a_bad_formula_is_refused_at_its_place(equation, message):
     with pytest.raises(ValueError, match=message) as caught:

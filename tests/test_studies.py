@@ -12,6 +12,7 @@ from hinlri_tf.studies.base import Context, execute
 from hinlri_tf.studies.benchmark import (
     equal_time,
     formulas,
+    ground_states,
     large_grids,
     long_runs,
     peers,
@@ -186,6 +187,11 @@ def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):
     sums, gains, race, _ = formulas.run(context, 0.2).tables
     assert [row[2] for row in sums.rows] == pytest.approx([1] * 2, rel=1e-3)
     assert all(row[2] > 5 for row in gains.rows) and race.rows[0][-1] < 1
+
+
+def test_the_benchmark_of_ground_states(context):
+    ((_, _, error, _, steps, _),) = ground_states.run(context).tables[0].rows
+    assert error < 1 and steps > 50
 
 
 def test_the_benchmarks_of_a_steps_time(context):

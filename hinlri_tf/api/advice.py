@@ -37,7 +37,7 @@ def warnings_for(
             "drop the last (np.linspace(..., endpoint=False))"
         )
     elif shown and not periodic:
-        yield from _about_the_box(shown.batches, threshold)
+        yield from _about_the_box(problem.unknowns_in(shown.batches), threshold)
     if problem.equation.damped:
         growth = (
             problem.pace * problem.equation.symbol(problem.grid).real[problem.grid.beyond(EDGE)]
@@ -47,10 +47,31 @@ def warnings_for(
                 "the equation amplifies its highest modes so much that round-off swamps them, and "
                 "no estimate sees that: check the sign of its highest derivative, and of t_final"
             )
+    yield from _about_held_modes(run)
+    yield from _about_the_observed(run)
     yield from _about_tables(run)
     if problem.dt and run.steps:
         yield from _about_the_step(run, shown)
     yield from _about_the_grid(run, grid_guess, threshold)
+
+
+def _about_held_modes(run: Run) -> Iterator[str]:
+    problem, equation = run.problem, run.problem.equation
+    if any(held.any() for held in equation.held(problem.grid)):
+        unmet = equation.unmet(problem.grid, np.concatenate([problem.state, run.state]))
+        if unmet > problem.tolerance:
+            yield (
+                "the operator on the time derivative is zero for some modes, which keep their "
+                f"initial values, and the equation does not allow those (off by {unmet:.1e}): "
+                "if it is a derivative in x, as in KP, take a field whose mean along x is zero"
+            )
+
+
+def _about_the_observed(run: Run) -> Iterator[str]:
+    for name, values in run.observed.items():
+        if (undefined := ~np.isfinite(values).all(0)).any():
+            time = run.problem.observe_times[undefined][0]
+            yield f"the observable {name} has no value at t = {time:.6g}: it may divide by zero"
 
 
 def _about_tables(run: Run) -> Iterator[str]:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.api.solution import Solution
-from hinlri_tf.equations import System, system_of
+from hinlri_tf.api.results import Result
+from hinlri_tf.equations import System, observables, system_of
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.io import solutions
 from hinlri_tf.running.plan import Schedule
@@ -51,11 +51,16 @@ def problem_of(
     progress: Any = None,
     workers: Any = None,
     padding: Any = None,
+    observe: Any = None,
+    observe_times: Any = None,
 ) -> Problem:
     """The same, once the equation is checked."""
     initial, batched = _initial(u0, system)
     times = _times(checks.number("t_start", t_start), checks.number("t_final", t_final), snapshots)
     dt, tolerance = _accuracy(dt, tolerance, times)
+    trees = observables.parsed(checks.mapping("observe", observe), system)
+    if observe_times is not None and not trees:
+        raise ValueError("observe_times needs observe, a dict of the formulas to record")
     if progress is not None and not callable(progress):
         raise ValueError(f"progress must be a function of (method, done, total), not {progress!r}")
     if workers is not None:
@@ -88,6 +93,8 @@ def problem_of(
         progress,
         workers,
         padding,
+        observables=trees,
+        observe_times=_observe_times(observe_times, times) if trees else np.zeros(0),
     )
 
 
@@ -101,18 +108,19 @@ def _continued(call: dict[str, Any]) -> dict[str, Any]:
     earlier: Any = call.get("u0")
     if is_solution_file(earlier):
         try:
-            earlier = Solution(solutions.read(earlier, mapped=True))
+            earlier = Result(solutions.read(earlier, mapped=True))
         except StorageError as error:
             raise ValueError(f"{error}; read_field reads a file that is no solution") from error
-    if not isinstance(earlier, Solution):
+    if not isinstance(earlier, Result):
         return call
-    if "t_final" not in call:
-        raise ValueError(f"t_final must be given to go on from t = {earlier.t[-1]:g}")
-    call = {"t_start": earlier.t[-1]} | with_box_of(earlier, call)
+    time = earlier._kept.axes["t"][-1]
+    if "t_final" not in call and not earlier._kept.stationary:
+        raise ValueError(f"t_final must be given to go on from t = {time:g}")
+    call = {"t_start": time} | with_box_of(earlier, call)
     return call | {"u0": last_fields(earlier, system_in({"equation": None} | call).names)}
 
 
-def with_box_of(earlier: Solution, call: Mapping[str, Any]) -> dict[str, Any]:
+def with_box_of(earlier: Result, call: Mapping[str, Any]) -> dict[str, Any]:
     """Arguments of `solve` with an earlier solution's box. One that differs from it is refused."""
     box = earlier._kept.box
     for name, own in box.items():
@@ -126,7 +134,7 @@ def with_box_of(earlier: Solution, call: Mapping[str, Any]) -> dict[str, Any]:
     return {**call, **box}
 
 
-def last_fields(earlier: Solution, names: list[str], index: int = -1) -> dict[str, np.ndarray]:
+def last_fields(earlier: Result, names: list[str], index: int = -1) -> dict[str, np.ndarray]:
     """Those of an earlier solution, for an equation with these unknowns."""
     stored = earlier._kept
     fields = {
@@ -177,27 +185,43 @@ def _initial(u0: Any, system: System) -> tuple[dict[str, np.ndarray | str], bool
     return initial, batched
 
 
-def _times(start: float, final: float, snapshots: Any) -> np.ndarray:
+def _times(start: float, final: float, snapshots: Any, name: str = "snapshots") -> np.ndarray:
     """The saved times, from their number or from a list of them. The ends are always included.
 
     Times that differ by round-off are one time.
     """
     if np.ndim(snapshots) == 0:
-        times = np.linspace(
-            start, final, checks.count("snapshots", snapshots, 2, limits.MAX_SNAPSHOTS)
-        )
+        times = np.linspace(start, final, checks.count(name, snapshots, 2, limits.MAX_SNAPSHOTS))
         if start != final and not np.diff(times).all():
             raise ValueError("the saved times are too close for double precision: shift t_start")
         return times
-    checks.count("the number of snapshots", len(snapshots), 0, limits.MAX_SNAPSHOTS)
-    listed = np.array([checks.number("each of snapshots", t) for t in snapshots])
+    checks.count(f"the number of {name}", len(snapshots), 0, limits.MAX_SNAPSHOTS)
+    listed = np.array([checks.number(f"each of {name}", t) for t in snapshots])
     single = np.asarray(snapshots).dtype == np.float32
     sign = math.copysign(1, final - start)
     same = max(abs(start), abs(final)) * (2e-7 if single else 1e-12)
     gaps = np.diff([start, *listed, final]) * sign
     if (gaps < -same).any():
-        raise ValueError(f"snapshots must be a count, or times in order from {start:g} to t_final")
+        raise ValueError(f"{name} must be a count, or times in order from {start:g} to t_final")
     return np.array([start, *listed[(gaps[:-1] > same) & ((final - listed) * sign > same)], final])
+
+
+def _observe_times(given: Any, saved: np.ndarray) -> np.ndarray:
+    """By default the saved times. Any that is within round-off of one of those becomes it."""
+    if given is None:
+        return saved
+    times = _times(saved[0], saved[-1], given, "observe_times")
+    if np.ndim(given):  # The ends are there only if they are asked for.
+        if not len(given):
+            raise ValueError("observe_times must hold at least one time")
+        times = _nearest(times, np.array(given, float))
+    near = _nearest(saved, times)
+    return np.where(np.abs(near - times) <= 1e-12 * np.abs(saved).max(), near, times)
+
+
+def _nearest(among: np.ndarray, times: np.ndarray) -> np.ndarray:
+    rising = np.sort(among)
+    return np.asarray(rising[((rising[1:] + rising[:-1]) / 2).searchsorted(times)])
 
 
 def _accuracy(dt: Any, tolerance: Any, times: np.ndarray) -> tuple[float | None, float]:

@@ -3,24 +3,21 @@
 import dataclasses
 import functools
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from hinlri_tf.api.results import Result, Stationary
 from hinlri_tf.io import netcdf, solutions
 from hinlri_tf.io.solutions import DRIFTS, Stored
 from hinlri_tf.planning import grid
 from hinlri_tf.running import description, file_sink
 from hinlri_tf.running.problem import Problem
-from hinlri_tf.support import locks
 from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.files import PathLike
 
-if TYPE_CHECKING:
-    import xarray
 
-
-class Solution:
+class Solution(Result):
     """A solved field, or a batch of them.
 
     Attributes:
@@ -38,22 +35,25 @@ class Solution:
       fields: Each field by name, like `u`. One of second order in time also has its "u_t".
       y: The sample points of the second axis, or None.
       z: Those of the third.
+      observed: Each observable by name, (times,) or (batch, times)...
+      observed_t: ...at these times.
+      observed_error: With `tolerance`, each one's estimated absolute error, at its worst time.
     """
 
     def __init__(self, stored: Stored, problem: Problem | None = None) -> None:
         """For the solver's own use. One that was loaded has no problem."""
+        super().__init__(stored)
         self.fields: dict[str, np.ndarray] = stored.fields
         self.u: np.ndarray = next(iter(stored.fields.values()))
-        self.t, self.x = stored.axes["t"], stored.axes["x"]
-        self.y, self.z = stored.axes.get("y"), stored.axes.get("z")
-        self.equation: str = stored.facts["equation"]
+        self.t = stored.axes["t"]
         self.method: str = stored.facts["method"]
         self.dt: float = stored.facts["dt"]
         self.steps: int = stored.facts["steps"]
         self.padding: float | None = stored.facts["padding"]
         self.error_estimate: float | None = stored.facts["error_estimate"]
+        self.observed_t, self.observed, self.observed_error = stored.record
         # A copy of the problem has none of the arrays that were made for the run.
-        self._kept, self._problem = stored, problem and problem.but(progress=None)
+        self._problem = problem and problem.but(progress=None)
         self._guess, self._work = 1.0, math.inf  # At the grid's error; and that of the last run.
 
     def __repr__(self) -> str:
@@ -100,20 +100,15 @@ class Solution:
         parts = [f"{self.method}: {steps} to t = {self.t[-1]:g}"]
         if self.error_estimate is not None:
             parts.append(f"estimated error {self.error_estimate:.1e}")
-        if facts["grid_error"] is not None:
-            points = " x ".join(map(str, self._kept.shape))
-            parts.append(f"grid error {self.grid_error:.1e} on {points} points")
+        parts += self._grid_in_words
         parts += [f"{DRIFTS[name]} drift {x.max():.1e}" for name, x in self._stored.drifts.items()]
         return ", ".join(parts)
 
-    def to_xarray(self) -> "xarray.Dataset":
-        """The content of the NetCDF file that `save` writes."""
-        return solutions.to_xarray(self._stored)
+    def animate(self, path: PathLike) -> None:
+        """Writes a .gif film of the saved times."""
+        from hinlri_tf.io import pictures
 
-    def save(self, path: PathLike) -> None:
-        """Writes a .nc or a .npz file, with the grid's error if that has been computed."""
-        with locks.writing(path):
-            solutions.write(self._stored, path)
+        pictures.film(self._stored, path)
 
     @functools.cached_property
     def _stored(self) -> Stored:
@@ -121,19 +116,20 @@ class Solution:
         if self._problem is None or self._kept.problem:
             return self._kept
         problem = self._problem.but(shape=self._kept.shape)
-        drifts = problem.frame.drifts(list(self.fields.values()))
+        drifts = problem.frame.drifts(list(problem.unknowns_in(self._kept.fields).values()))
         return dataclasses.replace(self._kept, drifts=drifts, problem=description.describe(problem))
 
 
-def load(path: PathLike) -> Solution:
-    """Reads a solution that `Solution.save` or a solve wrote, from a .nc or a .npz file.
+def load(path: PathLike) -> Any:
+    """Reads a `Solution`, or a stationary state that was saved, from a .nc or a .npz file.
 
     Of a run that is not finished, it reads the times that are written, and says so in a warning.
 
     Raises:
       ValueError: The file is missing, damaged, no solution, or from a later release.
     """
-    return Solution(solutions.read(path))
+    stored = solutions.read(path)
+    return Stationary(stored) if stored.stationary else Solution(stored)
 
 
 def add_grid_error(solution: Solution, path: PathLike | None, budget: float = math.inf) -> None:

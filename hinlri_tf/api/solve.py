@@ -9,6 +9,7 @@ import numpy.typing as npt
 
 from hinlri_tf import planning
 from hinlri_tf.api import advice, arguments
+from hinlri_tf.api.results import Result
 from hinlri_tf.api.solution import Solution
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.io import solutions
@@ -25,7 +26,7 @@ _LOOKED_AT = 2**22  # The samples of a file that are read for the sake of warnin
 
 
 def solve(
-    u0: npt.ArrayLike | Mapping[str, npt.ArrayLike] | Solution | PathLike,
+    u0: npt.ArrayLike | Mapping[str, npt.ArrayLike] | Result | PathLike,
     equation: str | Sequence[str],
     t_final: float | None = None,
     dt: float | None = None,
@@ -43,6 +44,8 @@ def solve(
     tolerance: float | None = None,
     padding: float | None = None,
     snapshots: int | Sequence[float] = 2,
+    observe: Mapping[str, str] | None = None,
+    observe_times: int | Sequence[float] | None = None,
     output: PathLike | None = None,
     conserve: bool = False,
     periodic: bool = False,
@@ -59,7 +62,7 @@ def solve(
     Args:
       u0: Equally spaced samples without the right end, with a leading axis for a batch; or a
         formula such as "2*sech(x)". For several fields, or for u_tt, a dict of these by name.
-        Or an earlier `Solution`, or its file: its fields at its last time, with its box.
+        Or an earlier `Solution`, a stationary state or their file: its last fields, with its box.
       equation: One of the three above, a preset's name, a formula such as
         "u_t + u_xxx + 6*u^2*u_x = 0", or a list of formulas, one for each field.
       t_final: The last time: 1 by default, but it must be given after an earlier solution. If it
@@ -82,6 +85,8 @@ def solve(
       padding: The points on which products are formed, over the grid's, on each axis. 1 is plain
         collocation. With `dt` the default is free of aliasing; with a tolerance the solver chooses.
       snapshots: The number of equally spaced saved times, ends included, or a list of times.
+      observe: Numbers to record during the run, by name, such as {"peak": "max(abs(u))"}.
+      observe_times: Their times, given like `snapshots`; by default the saved ones.
       output: A .nc file, which takes the snapshots as they come, and from which the solution
         reads them when asked. The same call resumes it. A .npz file is written at the end.
       conserve: Whether to restore mass and Hamiltonian after every step of KdV or cubic NLS.

@@ -8,9 +8,10 @@ import numpy as np
 from hinlri_tf.engines.native.control import Stream
 from hinlri_tf.engines.native.program import Program, Row
 from hinlri_tf.spectral import Tensor, ops
-from hinlri_tf.support import cores
+from hinlri_tf.support import cores, resources
 
 _PIECE = 2**17  # Numbers in one job.
+_WORTH_THREADS = 2**15  # Numbers in a single row.
 
 
 @functools.lru_cache(maxsize=8)
@@ -32,8 +33,10 @@ def fill(
     rows = tuple(Row(x.shape[-1], np.iscomplexobj(x), streamed=True) for x in (out, *arrays))
     program, count = _program(function, rows), max(1, _PIECE // out.shape[-1])
 
+    threads = (workers or resources.cores()) if len(out) == 1 and out.size > _WORTH_THREADS else 1
+
     def job(start: int) -> None:
         part = [x[start : start + count] for x in (out, *arrays)]
-        program(len(part[0]), *part)
+        program(len(part[0]), *part, threads=threads)
 
     cores.side_by_side(job, range(0, len(out), count), workers)

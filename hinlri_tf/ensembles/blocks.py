@@ -96,6 +96,7 @@ def _solve(ensemble: Ensemble, measures: Measures, number: int, advise: bool) ->
             )
     except SolverError as error:
         return Block(peaks=[np.nan], failures=[(error.time or 0.0, str(error))])
+    taken |= {f"observed {name}": x[0] for name, x in run.observed.items()}
     peak = measures.scale * taken[f"peak {measures.names[0]}"].max()
     # A random field is periodic by construction.
     said = list(advice.warnings_for(run, advice.grid_guess(run), periodic=True)) if advise else []

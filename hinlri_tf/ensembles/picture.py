@@ -19,12 +19,16 @@ def _band(
 
 
 def page(content: Content, path: files.PathLike) -> None:
-    """Draws the first field's kurtosis, its spectrum, and its two distributions."""
+    """Draws the first field's kurtosis, spectrum and two distributions, and any observables."""
     data, facts = {name: x for name, (_, x) in content.variables.items()}, content.attributes
     title = f"{textwrap.shorten(facts['equation'], 70)}: {facts['averaged']} members"
     if facts["blown_up"]:
         title += f", without {facts['blown_up']} that failed"
-    figure, (kurtosis, spectrum, intensity, peak) = figures.panels(2, 2, title)
+    observed = [key for key in data if key.startswith("observed_") and f"{key}_error" in data]
+    figure, (kurtosis, spectrum, intensity, peak, *more) = figures.sheet(4 + len(observed), title)
+    for axes, key in zip(more, observed, strict=True):
+        _band(axes, data["observed_t"], data[key].real, data[f"{key}_error"])
+        figures.label(axes, key.removeprefix("observed_"), "t", "mean", legend=False)
     t, levels, power = data["t"], data["intensity"], data["power"]
     _band(kurtosis, t, data["kurtosis"], data["kurtosis_error"])
     figures.label(kurtosis, "Kurtosis", "t", "<|u|⁴> / <|u|²>²", legend=False)

@@ -90,7 +90,7 @@ class Measures:
         """What one member adds to each sum."""
         for key, value in measures.items():
             yield key, value
-            yield f"squared {key}", value * value
+            yield f"squared {key}", (value * value.conj()).real
         for name in self.names:
             yield f"product {name}", measures[f"moments {name}"].prod(-1)
             yield f"peaks {name}", 1.0 * (self._bins(measures[f"peak {name}"]) == np.arange(_BINS))
@@ -139,4 +139,15 @@ class Measures:
             add("intensity_pdf", bins, 1 / widths, f"{density} |u|^2", *moments("intensity"))
             add("peak", (), self.scale, f"the mean of {peak}", *moments("peak")[..., 0])
             add("peak_pdf", bins, 1 / widths, f"{density} {peak}", peaks, peaks * (1 - peaks))
+        return found | self._observed(sums, count)
+
+    def _observed(self, sums: Sums, count: int) -> dict[str, tuple[tuple[str, ...], Any, str]]:
+        problem, found = self.ensemble.problem, dict[str, Any]()
+        for name, tree in problem.observables.items():
+            key, mean = f"observed_{name}", sums[f"observed {name}"] / count
+            spread = np.maximum(sums[f"squared observed {name}"] / count - np.abs(mean) ** 2, 0)
+            error = np.sqrt(spread / (count - 1 or np.nan))
+            found["observed_t"] = ("observed_t",), problem.observe_times, "time"
+            found[key] = ("observed_t",), mean, f"the mean of {tree.text}"
+            found[f"{key}_error"] = ("observed_t",), error, f"the standard error of {key}"
         return found

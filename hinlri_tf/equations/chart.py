@@ -88,7 +88,7 @@ def of(system: System) -> Chart | None:
 
     It must be smooth, periodic and of one sign, and the only operators must be derivatives.
     """
-    others = {x for x in system.uses("operator") if isinstance(x, str)} - {"laplacian"}
+    others = {x for x in system.uses("operator") if not isinstance(x, tuple)} - {"laplacian"}
     if system.lengths[1:] or others or not system.uses("name") - {"t"}:
         return None
     pairs = zip(system.rests, system.trees, strict=True)

@@ -56,7 +56,9 @@ class Equation:
     ) -> None:
         self.system, self.shape, self.traits, self.live = system, shape, traits, live
         self.name, self.key = traits.name, traits.key
-        self.degree = max(1, *(math.ceil(algebra.degree(x)) if x else 1 for x in system.rests))
+        self.degree = math.ceil(
+            max([1, *(algebra.degree_for_padding(x) for x in system.rests if x)])
+        )
         self.uniform = not system.uses("name") - {"t"}
         self.timed = "t" in system.uses("name")
         self._stagger: Tensor = None
@@ -65,6 +67,7 @@ class Equation:
         self._properties = properties = Properties(system, Box.of(shape, False))
         self.real = set(system.names) <= set(starts_real) and properties.is_real()
         self.stays_real = set(system.names) if self.real else properties.stays_real(starts_real)
+        properties.require_real_arguments(system.trees, self.stays_real)
         parts = self._linear(self.grid(*shape))
         self.damped = any(np.ptp(s.real) > 1e-12 * np.abs(s).max() for s in parts.symbols)
         self.conservative = properties.keeps_mass(parts, self.stays_real)
@@ -184,6 +187,24 @@ class Equation:
         if not self.powers or (0, 0) in self.powers:  # A source has no axis for a batch.
             totals = [[ops.zeros_like(modes[0]), *row] for row in totals]
         return grid.join(self.tapered(grid, [sum(x[1:], x[0]) for x in totals], time, -1), 1.0)
+
+    def held(self, grid: Box) -> list[np.ndarray]:
+        """For each formula, the modes for which the operator on its time derivative is zero."""
+        columns = zip(*self.linear(grid).forcing, strict=True)
+        return [np.asarray(sum(abs(x) for x in column if x is not None) == 0) for column in columns]
+
+    def unmet(self, grid: Box, c: np.ndarray) -> float:
+        """The largest share of a formula's terms that is left over in those modes."""
+        (modes, time), system, one = grid.split(c), self.system, grid.of_one_field
+        unknowns = linear.apply(self.linear(grid).basis, self.tapered(grid, modes, time))
+        terms, shares = self._terms(grid, unknowns, time), []
+        for parts, rest, held in zip(system.parts, system.rests, self.held(grid), strict=True):
+            changes = [terms.spectrum(rest)] if rest else []
+            for unknown, y in zip(system.unknowns, unknowns, strict=True):
+                changes.append(system.symbol(parts.linear.get(unknown), one) * y)
+            size = sum(map(one.mass, changes)) + 1e-300
+            shares.append(math.sqrt(np.max(one.mass(sum(changes) * held) / size)))
+        return max(shares)
 
     def _mirror_damping(
         self, grid: Box, modes: list[Tensor], unknowns: list[Tensor]

@@ -31,6 +31,7 @@ class Frame:
       time: The equation's time per unit of the caller's. It may be negative.
       amplitude: The equation's amplitude per unit of the caller's.
       padding: The caller's, or None for products that are free of aliasing.
+      modes: Those of its states, if they are fewer than the points would give.
       chart: The coordinate in which states are held, if that is not the caller's.
     """
 
@@ -39,6 +40,7 @@ class Frame:
     time: float = 1.0
     amplitude: float = 1.0
     padding: float | None = None
+    modes: Box | None = None
     chart: Chart | None = None
 
     @classmethod
@@ -61,8 +63,8 @@ class Frame:
     @functools.cached_property
     def grid(self) -> Box:
         """The modes of a state."""
-        grid = self.equation.grid(*self.points)
-        if self.padding in (None, self.equation.full_padding):
+        grid = self.modes or self.equation.grid(*self.points)
+        if self.modes or self.padding in (None, self.equation.full_padding):
             return grid
         return grid.padded_by(self.padding, self.points)
 

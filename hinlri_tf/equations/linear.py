@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hinlri_tf.equations.system import System
+from hinlri_tf.equations.system import System, reciprocal
 from hinlri_tf.language import functions
 from hinlri_tf.spectral import Box, Tensor, ops
 
@@ -122,6 +122,11 @@ def entries(matrix: np.ndarray) -> Matrix:
     return [[x.copy() if x.any() else None for x in row] for row in matrix.transpose(1, 2, 0)]
 
 
+def rates(system: System, box: Box) -> Matrix:
+    """The linear part in the unknowns themselves."""
+    return _first_order(system, box)[0]
+
+
 def _first_order(system: System, box: Box) -> tuple[Matrix, Matrix]:
     """y_t = rates y + forcing (the rests), from the formulas solved for their time derivatives."""
     tops, unknowns = list(system.orders.items()), system.unknowns
@@ -150,18 +155,26 @@ def _first_order(system: System, box: Box) -> tuple[Matrix, Matrix]:
 
 
 def _inverse(system: System, matrix: Matrix, box: Box) -> Matrix:
+    """A mode whose time derivative is multiplied by 0 does not change."""
     size = len(matrix)
     columns = [[j for j, x in enumerate(row) if x is not None] for row in matrix]
-    if ops.is_known(matrix):
+    is_known = ops.is_known(matrix)
+    if is_known:
         full = dense(matrix, max(np.size(x) for row in matrix for x in row))
-        determinants = np.abs(full[:, 0, 0] if size == 1 else np.linalg.det(full))
-        if not determinants.min() > 1e-13 * determinants[0]:
-            system.trees[0].fail("the operator on the time derivative is zero for some wavenumber")
+        if not (full[:, 0, 0] if size == 1 else np.linalg.det(full)).any() and min(box.shape) > 1:
+            system.trees[0].fail("the operator on the time derivative is zero")
+
+    def inverse(x: Tensor) -> Tensor:
+        return reciprocal(x, box) if ops.is_known(x) and np.ndim(x) else functions.inverse(x)
+
     if sorted(columns) == [[j] for j in range(size)]:
         return [
-            [functions.inverse(row[j]) if row[j] is not None else None for row in matrix]
-            for j in range(size)
+            [None if row[j] is None else inverse(row[j]) for row in matrix] for j in range(size)
         ]
-    if not ops.is_known(matrix):
+    if not is_known:
         raise ValueError("a parameter that couples two time derivatives cannot be a tensor")
-    return entries(np.linalg.inv(dense(matrix, math.prod(box.shape))))
+    full = dense(matrix, math.prod(box.shape))
+    is_regular = reciprocal(np.linalg.det(full), box) != 0
+    inverses = np.linalg.inv(np.where(is_regular[:, None, None], full, np.eye(size)))
+    inverses[~is_regular] = np.linalg.pinv(full[~is_regular])
+    return entries(inverses)

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from hinlri_tf.equations.kicks import Kick
 from hinlri_tf.equations.linear import Linear
 from hinlri_tf.equations.system import System
-from hinlri_tf.language import algebra
+from hinlri_tf.language import algebra, functions, values
 from hinlri_tf.language.expansion import Expander, Polynomial, TooLongError, constant
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.values import Evaluator
@@ -20,15 +20,19 @@ from hinlri_tf.spectral import Box
 class Properties:
     """Those of formulas whose operators are judged on the modes of a complex `box`."""
 
-    def __init__(self, system: System, box: Box) -> None:
+    def __init__(self, system: System, box: Box, *others: Node) -> None:
         self.system, self._box = system, box
         self._number = Evaluator(lambda node: system.parameters[node.value])
         self._complex = {name for name, x in system.arrays.items() if np.iscomplexobj(x)}
-        self._complex |= {x for x in system.uses("operator") if not system.keeps_real(x, box)}
+        operators = {x for tree in others for kind, x in algebra.leaves(tree) if kind == "operator"}
+        operators |= system.uses("operator")
+        self._complex |= {x for x in operators if not system.keeps_real(x, box)}
 
     def _expander(self, real: Collection[str]) -> Expander:
         system = self.system
-        fields = {x for x in system.uses("field") if system.name_of(x) not in real}
+        fields = {
+            x for x in (*system.uses("field"), *system.unknowns) if system.name_of(x) not in real
+        }
         # A field's highest time derivative is real if the field stays so.
         fields -= {(name, top) for name, top in system.orders.items() if name in real}
         return Expander(self._number, self._complex | fields)
@@ -38,6 +42,19 @@ class Properties:
         numbers = [node.value for node in algebra.walk(*self.system.trees) if node.kind == "number"]
         numbers += self.system.parameters.values()
         return not self._complex and not any(map(np.iscomplexobj, numbers))
+
+    def is_real_valued(self, node: Node, real: Collection[str]) -> bool:
+        """Whether a tree is, if the unknowns of these names are."""
+        with contextlib.suppress(TooLongError):
+            return not self._expander(real)(node).imag().terms
+        return False
+
+    def require_real_arguments(self, trees: Sequence[Node], real: Collection[str]) -> None:
+        """Refuses a function of real numbers whose argument may be complex."""
+        for node in algebra.walk(*trees):
+            is_for_reals = node.kind == "call" and node.value in functions.OF_REALS
+            if is_for_reals and not all(self.is_real_valued(x, real) for x in node.parts):
+                values.refuse_complex(node)
 
     def stays_real(self, starts_real: Collection[str]) -> set[str]:
         """The names of the unknowns that are real at all times."""

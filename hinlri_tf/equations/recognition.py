@@ -15,6 +15,7 @@ from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.equations.system import Recognized, System
 from hinlri_tf.equations.traits import NAMED, Canonical, Scaling
+from hinlri_tf.language import products
 from hinlri_tf.spectral import Box, Shape
 from hinlri_tf.support import checks, cores
 
@@ -100,8 +101,10 @@ def _named(
 
 def _recognized(system: System) -> Recognized | None:
     """The named equation that formulas amount to, with its coefficients."""
-    own_operators = [x for x in system.uses("operator") - {"laplacian"} if isinstance(x, str)]
+    own_operators = [x for x in system.uses("operator") - {"laplacian"} if not isinstance(x, tuple)]
     if system.lengths[1:] or system.unknowns[1:] or system.uses("name") or own_operators:
+        return None
+    if not (system.rests[0] and products.powers(system.rests[0])):
         return None
     typed = equation_of(system, _COMPARED, [])
     grid = typed.grid(*_COMPARED)

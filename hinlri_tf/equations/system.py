@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,26 +10,40 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinlri_tf.equations.traits import Canonical
-from hinlri_tf.language import algebra, functions, names
-from hinlri_tf.language.algebra import Parts, Unknown
+from hinlri_tf.language import algebra, constraints, functions, names
+from hinlri_tf.language.algebra import INTEGRAL, MEAN, Inverse, Parts, Unknown
 from hinlri_tf.language.parser import Node, parse
 from hinlri_tf.language.values import AXES, Evaluator
 from hinlri_tf.spectral import Box, Shape, Tensor, ops
 
 MAX_FIELDS = 8
+_ROUND_OFF = 1e-12
 
 
 @functools.lru_cache(maxsize=64)
 def _structure(
     texts: tuple[str, ...], dimension: int, *given: frozenset[str]
-) -> tuple[dict[str, int], list[Node]]:
+) -> tuple[dict[str, int], list[Node], dict[str, Node]]:
     if not 0 < len(texts) <= MAX_FIELDS:
         raise ValueError(f"a system must have from 1 to {MAX_FIELDS} formulas, not {len(texts)}")
-    trees = [parse(text, equation=True) for text in texts]
-    names.require_t_to_evolve(trees, dimension, frozenset().union(*given))
-    orders = names.fields_of(trees, frozenset().union(*given))
+    trees, taken = [parse(text, equation=True) for text in texts], frozenset().union(*given)
+    names.require_t_to_evolve(trees, dimension, taken)
+    evolving = [tree for tree in trees if names.evolves(tree, taken)]
+    if not evolving:
+        trees[0].fail("it has no time derivative, such as u_t")
+    orders = names.fields_of(evolving, taken)
     resolve = names.Resolver(orders, dimension, given[0], given[1], given[2])
-    return orders, [resolve(tree) for tree in trees]
+    resolve.defined = constraints.solved([x for x in trees if x not in evolving], resolve)
+    return orders, [resolve(tree) for tree in evolving], resolve.defined
+
+
+def reciprocal(values: np.ndarray, box: Box) -> np.ndarray:
+    """1 over a symbol, as a row; but 0 where that is round-off beside its neighbours."""
+    values = np.broadcast_to(values, math.prod(box.shape))
+    sizes = np.abs(values).reshape(box.shape)
+    near = (np.minimum(np.roll(sizes, 1, i), np.roll(sizes, -1, i)) for i in range(sizes.ndim))
+    is_zero = (sizes <= _ROUND_OFF * functools.reduce(np.maximum, near)).ravel()
+    return np.asarray(np.where(is_zero, 0, 1 / np.where(is_zero, 1, values)))
 
 
 class Table(NamedTuple):
@@ -72,7 +87,8 @@ class System:
       parameters: Numbers, or in a `Stepper` tensors.
       arrays: Parameters that are sampled on a grid.
       orders: Each field's order in time.
-      trees: Each formula, as left side minus right side.
+      trees: Each formula with a time derivative, as left side minus right side.
+      defined: The tree of each field that a constraint defines, which stands for it in those.
       label: The equation as the user gave it.
       typed: The user's system, if this is the same in another coordinate.
     """
@@ -85,6 +101,7 @@ class System:
     operators: dict[str, Callable[..., Any]]
     orders: dict[str, int]
     trees: list[Node]
+    defined: dict[str, Node]
     label: str = ""
     recognized: Recognized | None = None
     typed: "System | None" = None
@@ -120,7 +137,8 @@ class System:
 
     def _check(self) -> None:
         constants = Evaluator(lambda node: self.parameters[node.value])
-        for tree, rest in zip(self.trees, self.rests, strict=True):
+        trees = [*self.trees, *self.defined.values()]
+        for tree, rest in itertools.zip_longest(trees, self.rests):
             pending = [tree]
             while pending:
                 node = pending.pop()
@@ -196,7 +214,14 @@ class System:
 
     def uses(self, kind: str) -> set[Any]:
         """The values of the nodes of a kind."""
-        return {value for tree in self.trees for k, value in algebra.leaves(tree) if k == kind}
+        found = frozenset[Any]().union(*map(algebra.leaves, self.trees))
+        symbols = [value.symbol for _, value in found if isinstance(value, Inverse)]
+        return {value for k, value in found.union(*map(algebra.leaves, symbols)) if k == kind}
+
+    @property
+    def volume(self) -> float:
+        """That of the box."""
+        return math.prod(self.lengths)
 
     def multiplier(self, operator: Any, box: Box) -> np.ndarray:
         """What an operator multiplies each mode by, shaped to broadcast."""
@@ -209,6 +234,11 @@ class System:
             return (-1) ** (order // 2) * k[axis] ** order * (1j if order % 2 else 1)
         if operator == "laplacian":
             return -np.asarray(sum(part**2 for part in k))
+        if operator in (INTEGRAL, MEAN):
+            is_mean = functools.reduce(np.logical_and, (part == 0 for part in k))
+            return np.asarray(is_mean * (self.volume if operator == INTEGRAL else 1.0))
+        if isinstance(operator, Inverse):
+            return self._inverse(operator.symbol, box)
         if operator == "hilbert":
             return -1j * np.sign(k[0])
         try:
@@ -226,9 +256,17 @@ class System:
             raise ValueError(f"operator {operator} is NaN or infinite at k = {at}")
         return values if values.imag.any() else values.real
 
+    def _inverse(self, symbol: Node, box: Box) -> np.ndarray:
+        values = self.symbol(symbol, box)
+        if not ops.is_known(values):
+            raise ValueError("a parameter of the operator in a constraint cannot be a tensor")
+        if not np.any(values) and min(box.shape) > 1:
+            symbol.fail("the constraint cannot be solved: the operator on its field is zero")
+        return reciprocal(values, box).reshape(box.shape)
+
     def keeps_real(self, operator: Any, box: Box) -> bool:
         """Whether an operator turns real fields into real ones, on the modes of a complex box."""
-        if operator not in self.operators:
+        if operator not in self.operators and not isinstance(operator, Inverse):
             return True
         values = self.multiplier(operator, box)
         mirrored = np.roll(np.flip(values), 1, tuple(range(values.ndim)))

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hinlri_tf.equations.system import System
-from hinlri_tf.language import algebra, functions
+from hinlri_tf.language import algebra, functions, names
 from hinlri_tf.language.algebra import Unknown
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.values import Evaluator
@@ -46,14 +46,20 @@ class Terms(Evaluator):
             self._fields[unknown] = self.box.to_physical(self.modes[unknown], self.points)
         return self._fields[unknown]
 
+    def take(self, fields: list[Tensor]) -> None:
+        """Has these for each unknown's samples."""
+        self._fields = dict(zip(self.system.unknowns, fields, strict=True))
+
     def of_samples(self, fields: list[Tensor]) -> "Terms":
         """The same terms of other fields, which are given by their samples alone."""
         other = Terms(self.system, self.box, self.points, {}, self.time, self.stagger)
-        other._fields = dict(zip(self.system.unknowns, fields, strict=True))
+        other.take(fields)
         other._known = {n: x for n, x in self._known.items() if not algebra.has(n, "field")}
         return other
 
     def _evaluate(self, node: Node) -> Tensor:
+        if names.is_extreme(node):
+            return self._leaf(node)
         found = algebra.leaves(node)
         if algebra.has(node, "name") and all(self._is_fixed(*leaf) for leaf in found):
             usual = _coefficient(self.system, node, self.points, False)
@@ -77,19 +83,27 @@ class Terms(Evaluator):
             return self.time if node.kind == "name" else self.system.parameters[node.value]
         if node.kind == "field":
             return self.field(node.value)
+        if names.is_extreme(node):
+            sign = 1.0 if node.value == "max" else -1.0
+            samples = sign * ops.real(self._full(self(node.parts[0])))
+            return sign * ops.reduce_max(samples, -1, keepdims=True)
+        if node.value in (algebra.INTEGRAL, algebra.MEAN):
+            mean = ops.reduce_mean(self._full(self(node.parts[0])), -1, keepdims=True)
+            return mean * self.system.volume if node.value == algebra.INTEGRAL else mean
         if not algebra.separate(node).rest:
             return self.box.to_physical(self.spectrum(node), self.points)
-        # An operator inside a product needs every mode of its argument, not only the grid's.
-        inner = self._full(self(node.parts[0]))
-        real = not ops.is_complex(inner) and self.system.keeps_real(
-            node.value, Box.of(self.points, False)
+        # Operators inside a product need every mode of their argument, not only the grid's.
+        chain = [node]
+        while (part := chain[-1].parts[0]).kind == "operator":
+            chain.append(part)
+        inner, every = self._full(self(part)), Box.of(self.points, False)
+        real = not ops.is_complex(inner) and all(
+            self.system.keeps_real(x.value, every) for x in chain
         )
         wide = Box.of(self.points, real)
         c = wide.to_spectral(inner if real else ops.as_complex(inner), self.points)
-        return wide.to_physical(self._multiplied(node, c, wide), self.points)
-
-    def _multiplied(self, node: Node, c: Tensor, box: Box) -> Tensor:
-        return functions.times(box.flat(self.system.multiplier(node.value, box)), c)
+        factor = math.prod(self.system.multiplier(x.value, wide) for x in chain)
+        return wide.to_physical(functions.times(wide.flat(factor), c), self.points)
 
     def _full(self, samples: Tensor) -> Tensor:
         size = math.prod(self.points)
@@ -115,7 +129,8 @@ class Terms(Evaluator):
         if node.kind == "field":
             return self.modes[node.value], None
         if node.kind == "operator":
-            return self._multiplied(node, self.spectrum(node.parts[0]), self.box), None
+            factor = self.box.flat(self.system.multiplier(node.value, self.box))
+            return functions.times(factor, self.spectrum(node.parts[0])), None
         if node.kind == "+":
             found = [
                 [x for x in kind if x is not None]
@@ -139,12 +154,12 @@ class Terms(Evaluator):
 
 def _coefficient(system: System, node: Node, points: Shape, staggered: bool) -> np.ndarray:
     """An expression in the coordinates is evaluated at the points. Only arrays are interpolated."""
-    names = {**system.parameters, **system.coordinates(points, staggered / STAGGER)}
+    known = {**system.parameters, **system.coordinates(points, staggered / STAGGER)}
 
     def leaf(node: Node) -> Tensor:
         return (
-            names[node.value]
-            if node.value in names
+            known[node.value]
+            if node.value in known
             else interpolate(system.arrays[node.value], points, staggered)
         )
 

@@ -3,11 +3,14 @@
 They show the first field of the first member of a batch, and in three dimensions its middle plane.
 """
 
+import functools
 import textwrap
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.animation import PillowWriter
+from matplotlib.figure import Figure
 
 from hinlri_tf.io.solutions import DRIFTS, Stored
 from hinlri_tf.support import figures, files
@@ -15,6 +18,8 @@ from hinlri_tf.support import figures, files
 _MOST_FRAMES = 200
 _MOST_PIXELS = 2048
 _MOST_SAMPLES = 2**23
+_FAINT = 1e-3  # Of the largest modulus. The phase is not drawn where there is less.
+_DARKEST = -60  # Decibels.
 
 
 class _View(NamedTuple):
@@ -28,7 +33,8 @@ def _view(solution: Stored) -> _View:
     axes, facts = solution.axes, solution.facts
     name, u = next(iter(solution.fields.items()))
     title = f"{textwrap.shorten(facts['equation'], 70)}, {facts['method']}, "
-    title += f"N = {' x '.join(map(str, solution.shape))}, {facts['steps']} steps"
+    title += f"N = {' x '.join(map(str, solution.shape))}"
+    title += "" if solution.stationary else f", {facts['steps']} steps"
     if solution.batched:
         title, u = f"{title}, first of {len(u)} fields", u[0]
     if "z" in axes:
@@ -44,61 +50,135 @@ def overview(axes: Any, solution: Stored, index: int = -1) -> Any:
     view, x, t = _view(solution), solution.axes["x"], solution.axes["t"]
     if "y" in solution.axes:
         values, up = view.shown[index].T, solution.axes["y"]
-        axes.set(title=f"t = {t[index]:.4g}", xlabel="x", ylabel="y")
+        axes.set(title=_when(solution, index), xlabel="x", ylabel="y")
     else:
         values, up = view.shown, t
         axes.set(title="Space and time", xlabel="x", ylabel="t")
-    across, along = (slice(None, None, 1 + n // _MOST_PIXELS) for n in (x.size, up.size))
+    return _mesh(axes, x, up, values, view.name)
+
+
+def _when(solution: Stored, index: int, before: str = "") -> str:
+    return "" if solution.stationary else f"{before}t = {solution.axes['t'][index]:.4g}"
+
+
+def _mesh(axes: Any, x: np.ndarray, y: np.ndarray, values: Any, label: str, **style: Any) -> Any:
+    across, along = (slice(None, None, 1 + n // _MOST_PIXELS) for n in (x.size, y.size))
     mesh = axes.pcolormesh(
-        x[across], up[along], values[along, across], shading="nearest", rasterized=True
+        x[across], y[along], values[along, across], shading="nearest", rasterized=True, **style
     )
-    axes.figure.colorbar(mesh, ax=axes, label=view.name)
+    axes.figure.colorbar(mesh, ax=axes, label=label)
     return mesh
 
 
-def draw(solution: Stored, path: files.PathLike) -> None:
-    """Writes a film to a .gif file, and otherwise a page."""
-    (_animation if str(path).lower().endswith(".gif") else _page)(
-        solution.at_most(_MOST_SAMPLES), path
-    )
+def page(solution: Stored, path: files.PathLike | None = None) -> Figure:
+    """The field, its spectrum, its invariants and its observables."""
+    if path is not None:
+        _require_suffix(path, ".png", ".pdf", ".svg")
+    solution = solution.at_most(_MOST_SAMPLES)
+    view, is_flat = _view(solution), "y" not in solution.axes
+    moves, is_complex = solution.axes["t"].size > 1, np.iscomplexobj(view.u)
+    wanted: list[tuple[bool, Callable[[Any, Stored], Any]]] = [
+        (moves, functools.partial(overview, index=0)),
+        (True, _draw_ends if is_flat else overview),
+        (is_complex and not is_flat, _draw_phase),
+        (True, _draw_spectrum),
+        (is_complex and is_flat and moves, _draw_spectra),
+        (moves, _draw_invariants),
+        *((True, functools.partial(_draw_observed, name)) for name in solution.record.values),
+    ]
+    panels = [draw for is_wanted, draw in wanted if is_wanted]
+    figure, axes = figures.sheet(len(panels), view.title)
+    for draw, each in zip(panels, axes, strict=True):
+        draw(each, solution)
+    if path is not None:
+        figures.save(figure, path)
+    return figure
 
 
-def _page(solution: Stored, path: files.PathLike) -> None:
-    """Draws the field, its ends, its spectrum and its invariants."""
-    u, shown, name, title = _view(solution)
-    x, t = solution.axes["x"], solution.axes["t"]
-    figure, (first, second, spectrum, drift) = figures.panels(2, 2, title)
-    overview(first, solution, 0)
-    if "y" in solution.axes:
-        overview(second, solution)
-    k = np.arange(1, (x.size + 1) // 2)
-    for index in (0, -1):
-        power = (np.abs(np.fft.fft(u[index], axis=0) / x.size) ** 2).reshape(x.size, -1).mean(1)
-        size = np.maximum(np.sqrt((power[k] + power[-k]) / 2), 1e-18)
-        spectrum.loglog(k, size, linewidth=0.9, label=f"t = {t[index]:.4g}")
-        if "y" not in solution.axes:
-            second.plot(x, shown[index], linewidth=0.9, label=f"t = {t[index]:.4g}")
-    if "y" not in solution.axes:
-        figures.label(second, "First and last field", "x", name)
-    figures.label(spectrum, "Spectrum along x", "mode number |k|", "|c_k|", legend=False)
-    spectrum.legend(fontsize="small")  # A legend beside it would push the colour bar away.
-    _draw_invariants(drift, solution, u)
-    figures.save(figure, path)
+def _require_suffix(path: files.PathLike, *allowed: str) -> None:
+    if files.local(path, "a picture's file").suffix.lower() not in allowed:
+        raise ValueError(f"this picture's file must end in {' or '.join(allowed)}, unlike {path}")
 
 
-def _draw_invariants(axes: Any, solution: Stored, u: np.ndarray) -> None:
+def _ends(solution: Stored) -> dict[int, str]:
+    """The index and the label of the first and the last time."""
+    return {i: f"t = {solution.axes['t'][i]:.4g}" for i in (0, solution.axes["t"].size - 1)}
+
+
+def _draw_ends(axes: Any, solution: Stored) -> None:
+    view, ends = _view(solution), _ends(solution)
+    for index, label in ends.items():
+        axes.plot(solution.axes["x"], view.shown[index], linewidth=0.9, label=label)
+    _label(axes, "First and last field" if len(ends) > 1 else "Field", "x", view.name)
+
+
+def _label(axes: Any, title: str, x: str, y: str) -> None:
+    figures.label(axes, title, x, y, legend=False)
+    if len(axes.lines) > 1:  # A legend beside it would push a colour bar away.
+        axes.legend(fontsize="small")
+
+
+def _draw_phase(axes: Any, solution: Stored) -> None:
+    u, (x, y) = _view(solution).u[-1], (solution.axes[name] for name in "xy")
+    phase = np.ma.masked_where(np.abs(u) < _FAINT * np.abs(u).max(), np.angle(u))
+    _mesh(axes, x, y, phase.T, "radians", cmap="twilight", vmin=-np.pi, vmax=np.pi)
+    axes.set(title=f"Phase{_when(solution, -1, ' at ')}", xlabel="x", ylabel="y")
+
+
+def _spectra(solution: Stored, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rising wavenumbers along x, and |c_k| at each time, as a root mean square over y."""
+    (length, *_), count = solution.box["length"], u.shape[1]
+    power = (np.abs(np.fft.fft(u, axis=1) / count) ** 2).reshape(len(u), count, -1).mean(-1)
+    sizes = np.sqrt(np.fft.fftshift(power, 1)) + 1e-300
+    return np.fft.fftshift(np.fft.fftfreq(count, length / count / (2 * np.pi))), sizes
+
+
+def _draw_spectrum(axes: Any, solution: Stored) -> None:
+    u, ends = _view(solution).u, _ends(solution)
+    k, sizes = _spectra(solution, u[list(ends)])
+    shown = np.iscomplexobj(u) | (k > 0)
+    for size, label in zip(sizes, ends.values(), strict=True):
+        axes.plot(
+            k[shown], np.maximum(size, 1e-18 * sizes.max())[shown], linewidth=0.9, label=label
+        )
+    axes.set(xscale="linear" if np.iscomplexobj(u) else "log", yscale="log")
+    _label(axes, "Spectrum along x", "wavenumber k", "|c_k|")
+
+
+def _draw_spectra(axes: Any, solution: Stored) -> None:
+    k, sizes = _spectra(solution, _view(solution).u)
+    decibels = 20 * np.log10(sizes / sizes.max())
+    lit = np.flatnonzero(decibels.max(0) > _DARKEST)
+    some = slice(max(lit[0] - 2, 0), lit[-1] + 3)
+    _mesh(axes, k[some], solution.axes["t"], decibels[:, some], "dB", vmin=_DARKEST, vmax=0)
+    axes.set(title="Spectrum and time", xlabel="wavenumber k", ylabel="t")
+
+
+def _draw_observed(name: str, axes: Any, solution: Stored) -> None:
+    times, values, errors = solution.record
+    first = np.atleast_2d(values[name])[0]
+    for part in ("real", "imag")[: 1 + np.iscomplexobj(first)]:
+        axes.plot(times, getattr(first, part), ".-" if times.size < 50 else "-", label=part)
+    _label(axes, f"{name}, good to {errors[name]:.0e}" if errors else name, "t", name)
+
+
+def _draw_invariants(axes: Any, solution: Stored) -> None:
     if not solution.drifts:
+        u = _view(solution).u
         axes.plot(solution.axes["t"], np.mean(np.abs(u.reshape(len(u), -1)) ** 2, axis=-1))
         figures.label(axes, "Mass (not an invariant here)", "t", "mean of |u|²", False)
         return
     for name, values in solution.drifts.items():
         drift = np.maximum(np.atleast_2d(values)[0, 1:], 1e-17)
         axes.semilogy(solution.axes["t"][1:], drift, ".-", label=DRIFTS[name], markersize=3)
-    figures.label(axes, "Drift of the invariants", "t", "relative drift")
+    figures.label(axes, "Drift of the invariants", "t", "relative drift", legend=False)
+    axes.legend(fontsize="small")
 
 
-def _animation(solution: Stored, path: files.PathLike) -> None:
+def film(solution: Stored, path: files.PathLike) -> None:
     """Writes a GIF with a frame for each saved time, up to 200 of them."""
+    _require_suffix(path, ".gif")
+    solution = solution.at_most(_MOST_SAMPLES)
     _, shown, name, title = _view(solution)
     figure, (axes,) = figures.panels(1, 1)
     figure.set_size_inches(7, 3.6 if "y" not in solution.axes else 5.6)

@@ -6,7 +6,7 @@ import math
 import pathlib
 import warnings
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,10 +19,41 @@ from hinlri_tf.support.version import VERSION
 KIND, FORMAT_VERSION = "HIN-LRI solution", 1
 DRIFTS = {"mass_drift": "mass", "hamiltonian_drift": "Hamiltonian"}
 
+OBSERVED, ERROR_OF = "observed_", "error_of_"  # Before the name of an observable, or "t".
+
 _OPTIONAL = ("error_estimate", "grid_error", "padding")
 _NPZ_FACTS = ("method", "dt", "steps", "error_estimate", "grid_error")
-_TAKEN_IN_NPZ = {*"txyz", *_NPZ_FACTS, *DRIFTS, "file", "allow_pickle"}
+_TAKEN_IN_NPZ = {*"txyz", *_NPZ_FACTS, *DRIFTS, "file", "allow_pickle", "observables", "stationary"}
 _TAKEN_IN_NETCDF = {"member", "saved", *DRIFTS}
+
+
+class Record(NamedTuple):
+    """Each observable as ([batch,] times), and its largest error if that has been estimated."""
+
+    times: np.ndarray = np.zeros(0)
+    values: dict[str, np.ndarray] = {}  # noqa: RUF012
+    errors: dict[str, float] = {}  # noqa: RUF012
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The times and the values, under their names in a file."""
+        named = {"t": self.times, **self.values} if self.values else {}
+        return {OBSERVED + name: x for name, x in named.items()}
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """The same for the rest. An error that is not known is NaN."""
+        errors = {ERROR_OF + name: self.errors.get(name, math.nan) for name in self.values}
+        return {"observables": " ".join(self.values), **errors} if errors else {}
+
+    @classmethod
+    def taken_from(cls, entries: dict[str, Any]) -> "Record":
+        """The one among a file's entries, from which it is removed."""
+        names = str(entries.pop("observables", "")).split()
+        errors = {name: np.float64(entries.pop(ERROR_OF + name)) for name in names}
+        values = {name: entries.pop(OBSERVED + name) for name in names}
+        known = {name: error for name, error in errors.items() if not np.isnan(error)}
+        return cls(entries.pop(f"{OBSERVED}t"), values, known) if names else cls()  # type: ignore[arg-type]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +66,7 @@ class Stored:
       drifts: Those of `DRIFTS` that the equation has, as ([batch,] times).
       facts: equation, method, choices, dt and steps; and each of `_OPTIONAL`, or None.
       problem: The settings that decide its numbers. A .npz file has none.
+      stationary: The frequency, speed, mass and residual, if it is a stationary state.
     """
 
     fields: dict[str, Any]
@@ -42,6 +74,8 @@ class Stored:
     drifts: dict[str, Any]
     facts: dict[str, Any]
     problem: dict[str, Any]
+    record: Record = dataclasses.field(default_factory=Record)
+    stationary: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -105,6 +139,8 @@ def content(stored: Stored, complete: bool = True) -> netcdf.Content:
         **{name: ((*member, "t"), drift) for name, drift in stored.drifts.items()},
         "saved": (member, np.full(batch, stored.axes["t"].size if complete else 0, np.int64)),
     }
+    for name, x in stored.record.arrays.items():
+        variables[name] = ((*member[: x.ndim - 1], f"{OBSERVED}t"), x)
     problem, facts = stored.problem, stored.facts
     shown = ("length", "origin", "dispersion", "nonlinearity", "tolerance")
     attributes = {
@@ -120,9 +156,16 @@ def content(stored: Stored, complete: bool = True) -> netcdf.Content:
         "dt": facts["dt"],
         "steps": facts["steps"],
         **{name: math.nan if facts[name] is None else facts[name] for name in _OPTIONAL},
+        **_more(stored),
         "complete": int(complete),
     }
     return netcdf.Content(variables, attributes, {"saved": "how many of the times are written"})
+
+
+def _more(stored: Stored) -> dict[str, Any]:
+    """The attributes that only some solutions have."""
+    state = {"stationary": json.dumps(stored.stationary)} if stored.stationary else {}
+    return stored.record.attributes | state
 
 
 def to_xarray(stored: Stored) -> Any:
@@ -152,7 +195,7 @@ def write(stored: Stored, path: files.PathLike) -> None:
         return
     fields = {"u": next(iter(stored.fields.values())), **stored.fields}
     arrays = {variable_of(name, _TAKEN_IN_NPZ): u for name, u in fields.items()}
-    arrays |= stored.axes | stored.drifts
+    arrays |= stored.axes | stored.drifts | stored.record.arrays | _more(stored)
     arrays |= {name: stored.facts[name] for name in _NPZ_FACTS if stored.facts[name] is not None}
     files.write_archive(path, arrays)
 
@@ -178,18 +221,21 @@ def _read_netcdf(path: pathlib.Path, mapped: bool) -> Stored:
         arrays = {name: values(name) for name in (*"txyz", *DRIFTS) if name in file.variables}
         names = {name: variable_of(name) for name in facts["fields"].split()}
         fields = {name: values(x, on_disk if x in on_disk else file) for name, x in names.items()}
-        return _stored(fields, facts | arrays)
+        arrays |= {name: values(name) for name in file.variables if name.startswith(OBSERVED)}
+        entries = facts | arrays
+        record = Record.taken_from(entries)
+        return _stored(fields, entries, record if facts["complete"] else Record())
 
 
 def _read_npz(path: pathlib.Path) -> Stored:
     try:
         with files.archive(path) as archive:
             entries = dict(archive)
-        fields = {"u": entries["u"]}
+        fields, record = {"u": entries["u"]}, Record.taken_from(entries)
         for key in (key for key in entries if key not in _TAKEN_IN_NPZ):
             name = key.removeprefix("field_")
             fields[name if name in _TAKEN_IN_NPZ else key] = entries[key]
-        return _stored(fields, {key: entries[key] for key in _TAKEN_IN_NPZ & set(entries)})
+        return _stored(fields, {key: entries[key] for key in _TAKEN_IN_NPZ & set(entries)}, record)
     except files.DAMAGE as error:
         cause = f"it is no solution, for it lacks {error}" if isinstance(error, KeyError) else error
         raise StorageError(
@@ -197,7 +243,7 @@ def _read_npz(path: pathlib.Path) -> Stored:
         ) from error
 
 
-def _stored(fields: dict[str, np.ndarray], entries: dict[str, Any]) -> Stored:
+def _stored(fields: dict[str, np.ndarray], entries: dict[str, Any], record: Record) -> Stored:
     numbers = {name: float(entries.get(name, math.nan)) for name in _OPTIONAL}
     facts = {
         "equation": str(entries.get("equation", "")),
@@ -209,4 +255,5 @@ def _stored(fields: dict[str, np.ndarray], entries: dict[str, Any]) -> Stored:
     }
     axes = {"t": entries["t"], "x": entries["x"]} | {x: entries[x] for x in "yz" if x in entries}
     drifts = {name: entries[name] for name in DRIFTS if name in entries}
-    return Stored(fields, axes, drifts, facts, json.loads(entries.get("problem", "{}")))
+    problem, state = (json.loads(str(entries.get(x, "{}"))) for x in ("problem", "stationary"))
+    return Stored(fields, axes, drifts, facts, problem, record, state)

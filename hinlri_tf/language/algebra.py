@@ -12,6 +12,15 @@ MAX_DEGREE = 9
 
 Unknown = tuple[str, int]  # A field's name, and its order in t.
 ONE = Node("number", 1.0)
+# The operators that keep only the mode 0. No user's operator can have such a name.
+INTEGRAL, MEAN = "<integral>", "<mean>"
+
+
+@dataclasses.dataclass(frozen=True)
+class Inverse:
+    """The operator that divides each mode by a symbol, and gives 0 where that is 0."""
+
+    symbol: Node
 
 
 def walk(*trees: Node) -> Iterator[Node]:
@@ -113,12 +122,14 @@ def separate(node: Node) -> Parts:
 @functools.lru_cache(maxsize=2**12)
 def degree(node: Node) -> float:
     """How many fields a product holds. A varying coefficient counts as one, a function as three."""
-    if not has(node, "field"):
+    if not has(node, "field") and node.value not in (INTEGRAL, MEAN):
         return float(
             has(node, "name") and {x for x in leaves(node) if x[0] == "name"} != {("name", "t")}
         )
     found = [degree(part) for part in node.parts] or [1.0]
-    if node.kind == "*" or (node.kind == "/" and not has(node.parts[1], "field")):
+    if not any(found) or (node.kind == "operator" and node.value in (INTEGRAL, MEAN)):
+        return 0.0  # It is the same at every point.
+    if node.kind == "*" or (node.kind == "/" and not (has(node.parts[1], "field") and found[1])):
         total = sum(found)
     elif (
         node.kind == "^"
@@ -134,6 +145,12 @@ def degree(node: Node) -> float:
     if total > MAX_DEGREE:
         node.fail(f"this term has degree {total:g} in the fields, and the limit is {MAX_DEGREE}")
     return total
+
+
+def degree_for_padding(node: Node) -> float:
+    """`degree`, or more if that of an integral's argument calls for more points."""
+    means = [x for x in walk(node) if x.kind == "operator" and x.value in (INTEGRAL, MEAN)]
+    return max([degree(node), *(degree(x.parts[0]) - 1 for x in means)])
 
 
 @functools.lru_cache(maxsize=2**12)

@@ -179,6 +179,8 @@ class Expander:
             return getattr(parts[0], node.value)()
         if node.kind == "call" and node.value == "abs":
             return _variable("call", "sqrt", 0, (parts[0] * parts[0].conj(),))
+        if node.kind == "call" and node.value == "angle":
+            return _variable("call", "atan2", 0, (parts[0].imag(), parts[0].real()))
         if node.kind == "operator" and isinstance(node.value, tuple):
             axis, order = node.value
             return functools.reduce(Polynomial.derivative, [axis] * order, parts[0])

@@ -14,6 +14,7 @@ import scipy.fft
 from numpy.polynomial import chebyshev
 
 from hinlri_tf.language import algebra
+from hinlri_tf.language.functions import FUNCTIONS
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.values import CONSTANTS, Evaluator
 
@@ -159,7 +160,10 @@ def terms(trees: Sequence[Node], numbers: Mapping[str, Any], ranges: Ranges) -> 
         varying = [part for part in node.parts if _names(part) & set(ranges)]
         is_multiple = node.kind == "*" and len(varying) == 1
         is_scaled = is_multiple or (node.kind == "/" and node.parts[1] not in varying)
-        if algebra.has(node, "field") or _names(node) - known or node.kind == "+" or is_scaled:
+        is_pointwise = not algebra.has(node, "field", "operator") and all(
+            x.value in FUNCTIONS for x in algebra.walk(node) if x.kind == "call"
+        )
+        if not is_pointwise or _names(node) - known or node.kind == "+" or is_scaled:
             for part in varying:
                 yield from within(part)
         elif _names(node) & set(ranges):

@@ -67,15 +67,38 @@ _sinh = _either(np.sinh, None, lambda z: (_exp(z) - _exp(-z)) * 0.5)
 _cosh = _either(np.cosh, None, lambda z: (_exp(z) + _exp(-z)) * 0.5)
 _sin = _either(np.sin, ops.sin, lambda z: _sinh(z * 1j) * -1j)
 _cos = _either(np.cos, ops.cos, lambda z: _cosh(z * 1j))
+_sqrt = _either(np.sqrt, ops.sqrt, lambda z: cexp(_log(z) * 0.5))
+_logarithm = _either(np.log, ops.log, _log)
 
-FUNCTIONS: dict[str, Callable[[Tensor], Tensor]] = {
+
+def _asinh(z: Tensor) -> Tensor:
+    """It is odd, and its formula loses no digits where the real part is positive."""
+    sign = ops.where(ops.real(z) < 0, np.float64(-1), np.float64(1))
+    return scale(sign, _logarithm(scale(sign, z) + _sqrt(z * z + 1)))
+
+
+def _atanh(z: Tensor) -> Tensor:
+    return (_logarithm(1 + z) - _logarithm(1 - z)) * 0.5
+
+
+def _of_reals(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
+    """A real field may be held as a complex one. An equation checks that these are real."""
+    return lambda *values: function(*map(ops.real, values))
+
+
+_asin = _either(
+    np.arcsin, lambda x: ops.atan2(x, ops.sqrt(1 - x * x)), lambda z: _asinh(z * 1j) * -1j
+)
+
+# A field, a parameter or an operator may have none of these names...
+RESERVED: dict[str, Callable[..., Tensor]] = {
     "abs": _either(np.abs, ops.absolute, _modulus),
     "conj": ops.conj,
     "real": ops.real,
     "imag": ops.imag,
-    "sqrt": _either(np.sqrt, ops.sqrt, lambda z: cexp(_log(z) * 0.5)),
+    "sqrt": _sqrt,
     "exp": _exp,
-    "log": _either(np.log, ops.log, _log),
+    "log": _logarithm,
     "sin": _sin,
     "cos": _cos,
     "tan": _either(np.tan, None, lambda z: _sin(z) * inverse(_cos(z))),
@@ -85,3 +108,29 @@ FUNCTIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "sech": lambda z: inverse(_cosh(z)),
     "sign": _either(np.sign, None, lambda z: times(1 / _modulus(z), z)),
 }
+# ...but may have these, which then keep the user's meaning.
+OF_REALS = {
+    "atan2": _of_reals(ops.atan2),
+    "erf": _of_reals(ops.erf),
+    "heaviside": _of_reals(lambda x: (1 + RESERVED["sign"](x)) / 2),
+    "min": _of_reals(ops.minimum),
+    "max": _of_reals(ops.maximum),
+}
+FUNCTIONS = {
+    **RESERVED,
+    **OF_REALS,
+    "angle": lambda z: ops.atan2(ops.imag(z), ops.real(z)),
+    "atan": _either(
+        np.arctan, lambda x: ops.atan2(x, np.float64(1)), lambda z: _atanh(z * 1j) * -1j
+    ),
+    "asin": _asin,
+    "acos": _either(np.arccos, None, lambda z: np.pi / 2 - _asin(z)),
+    "atanh": _either(np.arctanh, None, _atanh),
+    "asinh": _either(np.arcsinh, None, _asinh),
+    "acosh": _either(np.arccosh, None, lambda z: _logarithm(z + _sqrt(z + 1) * _sqrt(z - 1))),
+}
+
+
+def arguments(name: str) -> int:
+    """How many a function takes."""
+    return 2 if name in ("atan2", "min", "max") else 1

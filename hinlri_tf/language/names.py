@@ -11,14 +11,14 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from hinlri_tf.language import values
-from hinlri_tf.language.algebra import has, leaves, number, walk
+from hinlri_tf.language import algebra, functions, values
+from hinlri_tf.language.algebra import INTEGRAL, MEAN, has, leaves, number, walk
 from hinlri_tf.language.functions import FUNCTIONS
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.values import AXES, CONSTANTS
 
 MAX_ORDER = 12
-RESERVED = {*CONSTANTS, *FUNCTIONS, *AXES, "t", "dx", "dy", "dz", "laplacian", "hilbert"}
+RESERVED = {*CONSTANTS, *functions.RESERVED, *AXES, "t", "dx", "dy", "dz", "laplacian", "hilbert"}
 
 _DERIVATIVE = re.compile(r"(.+)_([txyz]+)")
 
@@ -43,11 +43,16 @@ def require_t_to_evolve(equations: Sequence[Node], dimension: int, taken: Collec
     )
 
 
+def evolves(equation: Node, taken: Collection[str]) -> bool:
+    """Whether a formula has a time derivative."""
+    names = (node.value for node in walk(equation) if node.kind == "name")
+    return any("t" in m[2] for x in names if x not in taken and (m := _DERIVATIVE.fullmatch(x)))
+
+
 def fields_of(equations: Sequence[Node], taken: Collection[str]) -> dict[str, int]:
     """The names that are differentiated in time, in order, each with its highest order."""
     orders: dict[str, int] = {}
     for equation in equations:
-        found = False
         for node in walk(equation):
             match = (
                 node.kind == "name"
@@ -59,9 +64,7 @@ def fields_of(equations: Sequence[Node], taken: Collection[str]) -> dict[str, in
                     node.fail("only first and second derivatives in t are allowed")
                 if match[1] in RESERVED or match[1] in taken:
                     node.fail(f"{match[1]} cannot be the name of a field")
-                orders[match[1]], found = max(order, orders.get(match[1], 0)), True
-        if not found:
-            equation.fail("it has no time derivative, such as u_t")
+                orders[match[1]] = max(order, orders.get(match[1], 0))
     for name, first in itertools.product(orders, (*orders, *taken)):
         if len(orders) > len(equations) and name.removeprefix(first) in set(orders) - {name}:
             equations[0].fail(f"if {name} means {first}*{name[len(first) :]}, write the *")
@@ -73,15 +76,27 @@ def fields_of(equations: Sequence[Node], taken: Collection[str]) -> dict[str, in
     return orders
 
 
+def is_extreme(node: Node) -> bool:
+    """Whether it is a max or a min over the box."""
+    return node.kind == "call" and node.value in ("max", "min") and not node.parts[1:]
+
+
 @dataclasses.dataclass
 class Resolver:
-    """Gives each name in a tree its meaning. Equal parts become one node."""
+    """Gives each name in a tree its meaning. Equal parts become one node.
+
+    Attributes:
+      defined: The tree that stands for each field of a constraint.
+      observes: Whether max and min may be over the box.
+    """
 
     fields: Collection[str]
     dimension: int
     parameters: Collection[str]
     arrays: Collection[str]
     operators: Collection[str]
+    defined: dict[str, Node] = dataclasses.field(default_factory=dict)
+    observes: bool = False
     _nodes: dict[Any, Node] = dataclasses.field(default_factory=dict)
 
     def _node(self, like: Node, kind: str, value: Any, *parts: Node) -> Node:
@@ -91,10 +106,10 @@ class Resolver:
     def __call__(self, node: Node) -> Node:
         if node.kind == "name":
             return self._name(node)
-        if node.kind == "call" and node.value not in FUNCTIONS:
+        if node.kind == "call" and (node.value not in FUNCTIONS or node.value in self.operators):
             return self._operator(node)
-        if node.kind == "call" and node.parts[1:]:
-            node.fail(f"{node.value} takes one argument")
+        if node.kind == "call" and not (self.observes and is_extreme(node)):
+            values.require_arguments(node)
         parts = [self(part) for part in node.parts]
         if node.kind == "=":
             minus = self._node(node, "number", -1.0)
@@ -103,10 +118,18 @@ class Resolver:
             )
         return self._node(node, node.kind, node.value, *parts)
 
+    def undefined(self, tree: Node) -> list[str]:
+        """The names in a tree that mean nothing yet, without their derivatives."""
+        names = [node.value for node in walk(tree) if node.kind == "name"]
+        matches = {name: _DERIVATIVE.fullmatch(name) for name in names if name not in self._known}
+        bases = dict.fromkeys(match[1] if match else name for name, match in matches.items())
+        return [name for name in bases if name not in self._known]
+
     @property
     def _known(self) -> list[str]:
         return [
             *self.fields,
+            *self.defined,
             *self.parameters,
             *self.arrays,
             *CONSTANTS,
@@ -120,13 +143,18 @@ class Resolver:
             return self._node(node, "number", CONSTANTS[name].item())
         if name in self.parameters:
             return self._node(node, "parameter", name)
-        if name not in self.fields and name in self._known:
+        fields = {*self.fields, *self.defined}
+        if name not in fields and name in self._known:
             return self._node(node, "name", name)
         match = _DERIVATIVE.fullmatch(name)
-        field, letters = match.groups() if match and name not in self.fields else (name, "")
-        if field not in self.fields:
+        field, letters = match.groups() if match and name not in fields else (name, "")
+        if field not in fields:
             values.unknown(node, self._known)
-        result = self._node(node, "field", (field, letters.count("t")))
+        if field in self.defined and "t" in letters:
+            node.fail(f"{field} is defined by a constraint, and has no time derivative")
+        result = self.defined.get(field) or self._node(node, "field", (field, letters.count("t")))
+        if letters.strip("t"):
+            self._require_periodic(node, "a derivative", result)
         for axis in sorted(set(letters) - {"t"}):
             result = self._derivative(node, axis, letters.count(axis), result)
         return result
@@ -138,17 +166,37 @@ class Resolver:
             node.fail(f"the order of a derivative must be a whole number from 1 to {MAX_ORDER}")
         return self._node(node, "operator", (AXES.index(axis), int(order or 0)), part)
 
+    def _require_periodic(self, node: Node, name: str, part: Node) -> None:
+        if not has(part, "field", "operator") and not {("name", a) for a in self.arrays} & leaves(
+            part
+        ):
+            node.fail(f"{name} acts only on periodic fields: work this term out by hand")
+
     def _operator(self, node: Node) -> Node:
         name, derivative = node.value, node.value in ("dx", "dy", "dz")
-        if not derivative and name not in ("laplacian", "hilbert", *self.operators):
+        over_the_box = name in values.OVER_THE_BOX and name not in self.operators
+        if not (derivative or over_the_box) and name not in (
+            "laplacian",
+            "hilbert",
+            *self.operators,
+        ):
             values.unknown(node, self._known)
         part, *rest = map(self, node.parts)
         if derivative and len(rest) > 1:
             node.fail(f"{name} takes one argument, and an order")
         if rest and not derivative:
             node.fail(f"{name} takes one argument")
-        if not has(part, "field") and not {("name", a) for a in self.arrays} & leaves(part):
-            node.fail(f"{name} acts only on periodic fields: work this term out by hand")
+        if over_the_box:
+            return self._node(node, "operator", MEAN if name == "mean" else INTEGRAL, spread(part))
+        self._require_periodic(node, name, part)
         if derivative:
             return self._derivative(node, name[1], number(rest[0]) if rest else 1, part)
         return self._node(node, "operator", name, part)
+
+
+def spread(node: Node) -> Node:
+    """A tree as a function of x, so that an operator can act on it even if it is a number."""
+    if has(node, "field") or ("name", "x") in leaves(node):
+        return node
+    ones = Node("^", None, (Node("name", "x"), Node("number", 0.0)))
+    return algebra.times(node, ones) or node

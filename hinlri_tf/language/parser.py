@@ -12,6 +12,7 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<mark>\*\*|[-+*/^(),=])|(?P<other>\S)"
 )
+_SUFFIX = re.compile(r"_[txyz]+")
 _SPELLINGS = str.maketrans({"\u2212": "-", "\u00b7": "*", "\u00d7": "*"})
 _HINTS = {
     "|": "write abs(u) for a modulus",
@@ -102,8 +103,7 @@ class _Parser:
         token = self.tokens[-1]
         if self.take("("):
             node = self.sum()
-            self.expect(")")
-            return node
+            return self.differentiated(node, self.expect(")"))
         if token.kind not in ("number", "name"):
             self.refuse("a number, a name or a bracket")
         self.tokens.pop()
@@ -118,8 +118,20 @@ class _Parser:
         arguments = [self.sum()]
         while self.take(","):
             arguments.append(self.sum())
-        self.expect(")")
-        return self.join("call", token, *arguments, value=token.value)
+        bracket = self.expect(")")
+        return self.differentiated(self.join("call", token, *arguments, value=token.value), bracket)
+
+    def differentiated(self, node: Node, bracket: Node) -> Node:
+        """(expr)_xx is dx(expr, 2)."""
+        suffix = self.tokens[-1]
+        if suffix.place != bracket.place + 1 or not _SUFFIX.fullmatch(suffix.value):
+            return node
+        if "t" in self.tokens.pop().value:
+            suffix.fail("only a field can be differentiated in t: work this term out by hand")
+        for axis in sorted(set(suffix.value[1:])):
+            order = self.join("number", suffix, value=float(suffix.value.count(axis)))
+            node = self.join("call", suffix, node, order, value=f"d{axis}")
+        return node
 
     def expect(self, mark: str) -> Node:
         return self.take(mark) or self.refuse(repr(mark) if mark else "the end", after_value=True)

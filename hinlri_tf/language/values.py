@@ -11,10 +11,11 @@ import numpy as np
 from hinlri_tf.language import functions
 from hinlri_tf.language.functions import FUNCTIONS
 from hinlri_tf.language.parser import Node, parse
-from hinlri_tf.spectral import Tensor, abs2
+from hinlri_tf.spectral import Tensor, abs2, ops
 
 CONSTANTS = {"i": np.complex128(1j), "pi": np.float64(np.pi), "\u03c0": np.float64(np.pi)}
 AXES = "xyz"
+OVER_THE_BOX = ("integral", "mean")
 
 
 def unknown(node: Node, known: Iterable[str]) -> NoReturn:
@@ -37,6 +38,23 @@ def unknown(node: Node, known: Iterable[str]) -> NoReturn:
     ):
         hint = f"did you mean {close[0]}? Otherwise {hint}"
     node.fail(f"unknown {'function' if node.kind == 'call' else 'name'} {name[:30]!r}: {hint}")
+
+
+def require_arguments(call: Node) -> None:
+    """Refuses a call with too few or too many."""
+    count = functions.arguments(call.value)
+    if len(call.parts) != count:
+        extra = "; over the box it is for observables" if call.value in ("min", "max") else ""
+        call.fail(f"{call.value} takes {'one argument' if count == 1 else 'two arguments'}{extra}")
+
+
+def refuse_complex(call: Node) -> NoReturn:
+    """For a function of real numbers alone."""
+    call.fail(f"{call.value} needs real values: take abs(...) or real(...) first")
+
+
+def _holds_a_field(node: Node) -> bool:
+    return node.kind == "field" or any(map(_holds_a_field, node.parts))
 
 
 def _splits(name: str, first: str, known: list[str]) -> bool:
@@ -80,9 +98,12 @@ class Evaluator:
                 return functions.power(abs2(self(base.parts[0])), exponent / 2)
             return functions.power(self(base), exponent)
         if kind == "call" and node.value in FUNCTIONS:
-            if len(parts) > 1:
-                node.fail(f"{node.value} takes one argument")
-            return FUNCTIONS[node.value](self(parts[0]))
+            require_arguments(node)
+            given = list(map(self, parts))
+            is_fixed = node.value in functions.OF_REALS and not _holds_a_field(node)
+            if is_fixed and any(ops.is_known(x) and np.any(np.imag(x)) for x in given):
+                refuse_complex(node)
+            return FUNCTIONS[node.value](*given)
         return self._leaf(node)
 
     def finite(self, node: Node) -> np.ndarray:
@@ -95,15 +116,19 @@ class Evaluator:
         return np.asarray(value)
 
 
-def sample(text: str, names: Mapping[str, Tensor]) -> np.ndarray:
-    """The value of an expression in the given numbers and arrays."""
+def sample(text: str, names: Mapping[str, Tensor], volume: float | None = None) -> np.ndarray:
+    """The value of an expression in the given numbers and arrays, on a box if it has a volume."""
     names = {**CONSTANTS, **names}
 
     def leaf(node: Node) -> Tensor:
+        if volume and node.kind == "call" and node.value in OVER_THE_BOX:
+            require_arguments(node)
+            return np.mean(value(node.parts[0])) * (volume if node.value == "integral" else 1)
         return (
             names[node.value]
             if node.kind == "name" and node.value in names
             else unknown(node, names)
         )
 
-    return Evaluator(leaf).finite(parse(text))
+    value = Evaluator(leaf)
+    return value.finite(parse(text))

@@ -28,6 +28,7 @@ UNRELATED = 0.3  # Runs further apart than this say nothing about the error.
 PAUSES = (1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2)  # The shares of a run at which it may be given up.
 # So many steps let two runs have coprime counts near the wanted ratio, and so no common resonance.
 LEAST_STEPS = 12
+OBSERVED_MARKS = 32  # The times at which observables are compared, beside any saved ones.
 LEAST_WORK = 3000.0  # Before a pause. Less is done sooner than Python decides about it.
 RESOLVING_MARGIN = 1.05  # Rounding to a coprime count must not take the coarser run into resonance.
 LOCAL_SHARE = 0.05  # Of the tolerance: the error first allowed to each of varying steps.

@@ -73,7 +73,7 @@ def modes(problem: Problem, share: float) -> np.ndarray:
 
 def points(problem: Problem, share: float) -> np.ndarray:
     """On each axis, the fewest on which no harmonic of such a feature skips the edge."""
-    degree = max(algebra.degree(tree) for tree in problem.system.trees)
+    degree = max(algebra.degree_for_padding(tree) for tree in problem.system.trees)
     return (min(max(degree, 1.5), 3) + 1) * modes(problem, share) + 2
 
 

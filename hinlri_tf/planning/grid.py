@@ -27,7 +27,7 @@ def _compared(problem: Problem) -> np.ndarray:
 def _check(problem: Problem, tolerance: float) -> Problem:
     """The problem for those times alone, by any method."""
     free = {"dt": None, "method": None, "model": None, "conserve": False, "padding": None}
-    return problem.but(times=problem.times[_compared(problem)], tolerance=tolerance, **free)
+    return problem.at(problem.times[_compared(problem)], tolerance=tolerance, **free)
 
 
 def grid_error(problem: Problem, fields: Fields, guess: float) -> float:

@@ -26,16 +26,16 @@ class Marks(NamedTuple):
     @classmethod
     def for_even_steps(cls, problem: Problem, steps: float, work: float) -> "Marks":
         """For about so many steps, of this much counted work. The pauses change no step."""
-        spans = np.diff(problem.times)
+        spans = np.diff(problem.landings)
         # Evenly spaced saved times each take the same whole number of steps.
         unit = spans.size if spans.max() - spans.min() <= 1e-9 * abs(spans[0]) else 1
-        even = _schedule(problem, problem.times, unit * math.ceil(max(steps, 2) / unit))
+        even = _schedule(problem, problem.landings, unit * math.ceil(max(steps, 2) / unit))
         ends, least = np.append(0, np.cumsum(even.counts)), constants.LEAST_STEPS
         earliest = max(least / ends[-1], constants.LEAST_WORK / work)
         wanted = [round(share * ends[-1]) for share in constants.PAUSES if share >= earliest]
         if not wanted and spans.size == 1:
             return cls(even, np.arange(2), np.ones(1, int))
-        marks, pauses = _spaced(problem, ends, 2 * least), [ends[-1]]
+        marks, pauses = _spaced(problem, even.times, ends, 2 * least), [ends[-1]]
         for step in wanted:
             nearest = marks[np.abs(marks - step).argmin()]
             pauses.append(nearest if abs(nearest - step) < least else step)
@@ -50,18 +50,19 @@ class Marks(NamedTuple):
     @classmethod
     def for_varying_steps(cls, problem: Problem, fewest: float) -> "Marks":
         """For at least so many steps. Their work is not known, so every pause is taken."""
-        saved = problem.share_at(problem.times)
+        saved = problem.share_at(problem.landings)
         shares = [1.0]
         for share in constants.PAUSES:
             nearest = saved[np.abs(saved - share).argmin()]
             shares.append(nearest if abs(nearest - share) < share / 4 else share)
         added = np.setdiff1d(shares, saved)
         places = saved.searchsorted(added)
-        times = np.insert(problem.times, places, problem.time_at(added))
+        times = np.insert(problem.landings, places, problem.time_at(added))
         schedule = Schedule.of(times, problem.span / fewest, least=2)
         ends = np.append(0, np.cumsum(schedule.counts))
         pauses = np.insert(saved, places, added).searchsorted(np.unique(shares))
-        marks = np.union1d(ends.searchsorted(_spaced(problem, ends, constants.LEAST_STEPS)), pauses)
+        spaced = _spaced(problem, times, ends, constants.LEAST_STEPS)
+        marks = np.union1d(ends.searchsorted(spaced), pauses)
         return cls(schedule, marks, marks.searchsorted(pauses))
 
     @classmethod
@@ -70,7 +71,7 @@ class Marks(NamedTuple):
 
         What comes early says nothing of such a run, not even of its size, so there is no pause.
         """
-        saved, lengths = problem.share_at(problem.times), np.diff(breaks)
+        saved, lengths = problem.share_at(problem.landings), np.diff(breaks)
         # Of many pieces, those that are equally long need no mark between them.
         changes = breaks[1:-1][
             (lengths[1:] != lengths[:-1]) | (lengths.size <= constants.FEW_PIECES)
@@ -78,7 +79,7 @@ class Marks(NamedTuple):
         added = np.union1d(changes, constants.PAUSES[-2:])
         places = saved.searchsorted(added)
         apart = np.minimum(added - saved[places - 1], saved[places] - added) > 1e-14
-        times = np.insert(problem.times, places[apart], problem.time_at(added[apart]))
+        times = np.insert(problem.landings, places[apart], problem.time_at(added[apart]))
         times = times[np.append(True, np.diff(times) != 0)]
         shares = problem.share_at(times)
         pieces = np.interp(shares, breaks, np.linspace(0, 1, breaks.size))
@@ -103,16 +104,21 @@ class Marks(NamedTuple):
 
 def _schedule(problem: Problem, times: np.ndarray, steps: int) -> Schedule:
     # A coarser run can land on every saved time only if the finer takes two steps to it.
-    return Schedule.of(times, problem.span / steps, least=1 if problem.equation.conservative else 2)
+    is_observed_between = times.size >= 2 * problem.times.size - 1
+    least = 1 if problem.equation.conservative or is_observed_between else 2
+    return Schedule.of(times, problem.span / steps, least)
 
 
-def _spaced(problem: Problem, ends: np.ndarray, spacing: int) -> np.ndarray:
-    """Those of the step counts at saved times that are marks.
+def _spaced(problem: Problem, times: np.ndarray, ends: np.ndarray, spacing: int) -> np.ndarray:
+    """Those of the step counts at some times that are marks.
 
     Where the norm is kept, errors last, and a comparison every few steps finds them. Elsewhere an
     error may fade or the field pass through zero, so every saved time is one.
     """
-    if not problem.equation.conservative:
-        return ends
+    if problem.observables:
+        spacing = max(spacing, ends[-1] // constants.OBSERVED_MARKS)
     some = ends[np.unique(ends // spacing, return_index=True)[1]]
-    return np.append(some[(some <= ends[-1] - spacing) | (some == 0)], ends[-1])
+    needed = ends[[0, -1] if problem.equation.conservative else np.isin(times, problem.times)]
+    after = needed.searchsorted(some).clip(1)
+    clear = (some <= needed[after] - spacing) & (some >= needed[after - 1] + spacing // 2)
+    return np.union1d(needed, some[clear])

@@ -24,6 +24,9 @@ class _Nobody:
     def take(self, part: slice, index: int, states: np.ndarray) -> None:
         pass
 
+    def wants(self, index: int, count: int) -> bool:
+        return False
+
     def holds(self, part: slice, index: int) -> bool:
         return True
 
@@ -50,7 +53,7 @@ def scouted(problem: Problem) -> Shape:
         no end in sight.
     """
     start, end = problem.times[[0, -1]]
-    here = problem.but(times=np.array([start, end]), conserve=False)
+    here = problem.at(np.array([start, end]), conserve=False)
     spill, budget = max(problem.tolerance, constants.SCOUTED_SPILL), constants.SCOUTING_WORK
     crowded_at: list[float] = []
     while True:

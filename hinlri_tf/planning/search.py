@@ -20,10 +20,14 @@ def planned(problem: Problem, room: float) -> Run:
     """The run of a problem that has a grid. A search may hold so many coefficients for a sink."""
     scheme = problem.scheme or MIDPOINT
     if not problem.dt and not problem.has_closed_form:
-        if problem.scheme or not problem.equation.takes_any_step(problem.grid):
+        if (
+            problem.scheme
+            or problem.observables
+            or not problem.equation.takes_any_step(problem.grid)
+        ):
             return search(problem, room)[-1].finished()
         scheme = LAWSON4
-    schedule = Schedule.of(problem.times, problem.dt or problem.span or 1.0)
+    schedule = Schedule.of(problem.landings, problem.dt or problem.span or 1.0)
     run = Run(problem, Plan(scheme, schedule, (problem.grid,)))
     run.estimate = None if problem.dt else 0.0
     return run

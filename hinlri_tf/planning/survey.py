@@ -97,7 +97,7 @@ class Survey:
         grid = self._ladder(scheme, THRIFT[0]).grids[0]
 
         def work(steps: float) -> float:
-            return self.work(scheme, grid, max(steps, problem.times.size - 1))
+            return self.work(scheme, grid, max(steps, problem.landings.size - 1))
 
         first = max(self._first_steps(scheme), self._least)
         first *= max(1.0, constants.FIRST_WORK / work(first))

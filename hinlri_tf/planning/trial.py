@@ -35,6 +35,10 @@ class _Held:
         if self.further:
             self.further.take(part, index, states)
 
+    def wants(self, index: int, count: int) -> bool:
+        is_own = bool(np.ptp(self.indices.searchsorted([index, index + count])))
+        return is_own or bool(self.further and self.further.wants(index, count))
+
     def holds(self, part: slice, index: int) -> bool:
         return bool(index < self.indices[0])
 
@@ -63,13 +67,15 @@ class Trial:
         self.stops: list[Stop] = []
         self.failure: Failure | None = None
         self.distance, self.worst, self.parted_at = math.inf, 0, float(self.problem.times[0])
-        self._is_saved = self.run.is_saved
-        self._held = _Held(self.run, np.flatnonzero(self._is_saved)) if hold else None
-        # At each mark: the distances and the norms; and the finer run's steps, grid and edge.
+        self._is_saved = np.isin(self.run.plan.schedule.times, self.problem.landings)
+        self._held = _Held(self.run, np.flatnonzero(self.run.is_saved)) if hold else None
+        # At each mark: the distances and the norms; and the finer run's steps, grid and edge, and
+        # the distance of each observable.
         norms = self.problem.frame.norms(self.problem.state)
         self._measures = np.zeros((self._marks.indices.size, 2, *norms.shape))
         self._measures[0, 1] = norms
-        self._progress, self._compared = np.zeros((self._marks.indices.size, 3)), 0
+        self._progress = np.zeros((self._marks.indices.size, 3 + len(self.problem.observables)))
+        self._compared = 0
         self._recall()
 
     def _plans(self) -> tuple[Plan, Plan]:
@@ -99,6 +105,7 @@ class Trial:
             schedule=coarse,
             local=fine.local * ratio**scheme.order,
             staggered=None if staggered is None else True,
+            is_check=True,
         )
 
     def advance(self) -> None:
@@ -121,7 +128,9 @@ class Trial:
         for index, held in enumerate((coarse, fine)):
             self._measures[marks, index] = self.problem.frame.norms(held.states).swapaxes(0, 1)
         grid = self.run.plan.grids.index(self.run.grid)
-        self._progress[marks] = (self.run.steps, grid, self.run.edge)
+        self._progress[marks, :3] = (self.run.steps, grid, self.run.edge)
+        apart = self.run.observed_at(fine.indices) - self._coarse.observed_at(marks)
+        self._progress[marks, 3:] = np.nan_to_num(np.abs(apart), posinf=0).max(0)
         self._compared = int(marks[-1])
         self._keep()
 
@@ -132,7 +141,7 @@ class Trial:
             steps = max(self.run.steps / share, plan.steps) if plan.local and share else plan.steps
             return Stop(share, steps, self.run.work(steps), math.inf, self.failure.growth)
         share = problem.share_at(plan.schedule.times[self._marks.indices[mark]])
-        taken, place, edge = self._progress[mark]
+        taken, place, edge = self._progress[mark, :3]
         steps, grid = taken / share if plan.local else plan.steps, plan.grids[int(place)]
         counted = self._is_saved[self._marks.indices[: mark + 1]] | (np.arange(mark + 1) == mark)
         distances, norms = self._measures[: mark + 1].swapaxes(0, 1)
@@ -180,6 +189,7 @@ class Trial:
             run.advance([(self.run, last, _Held(self.run, np.array([last + 1])))])
         self._coarse.marches = []
         self.run.estimate = self.stops[-1].excess * problem.tolerance
+        self.run.disagreement = self._progress[:, 3:].max(0)
         self.run.largest = self._measures[:, 1, :, 0].max(axis=0) / abs(problem.frame.amplitude)
         if self._held:
             self.run.held = self._held.states

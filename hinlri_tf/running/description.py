@@ -39,6 +39,8 @@ def describe(problem: Problem, **more: Any) -> dict[str, Any]:
         "model": model,
         "conserve": problem.conserve,
         **({"padding": problem.padding} if problem.padding else {}),
+        **{f"observable {name}": tree.text for name, tree in problem.observables.items()},
+        **({"observe_times": problem.observe_times} if problem.observables else {}),
         **more,
     }
     return {name: _plain(x) for name, x in values.items()} | _probes(values)

@@ -95,12 +95,13 @@ class File(Sink):
             leftover.unlink()
         lead = (problem.batch, problem.times.size) if problem.batched else (problem.times.size,)
         fields = {
-            name: netcdf.Blank((*lead, *problem.shape), u.dtype) for name, u in self._start.items()
+            name: netcdf.Blank((*lead, *problem.shape), np.dtype(kind))
+            for name, kind in problem.kinds.items()
         }
         drifts = problem.frame.drifts(list(self._start.values()))
         blanks = {name: netcdf.Blank(lead, drift.dtype) for name, drift in drifts.items()}
         facts = run.facts | {"dt": problem.dt or run.facts["dt"]}
-        blank = Stored(fields, run.axes, blanks, facts, self.journal.problem)
+        blank = Stored(fields, run.axes, blanks, facts, self.journal.problem, run.record)
         netcdf.write(self.path, solutions.content(blank, complete=False))
 
     def take(self, part: slice, index: int, fields: Fields) -> None:
@@ -108,7 +109,8 @@ class File(Sink):
         drifts = self._problem.frame.drifts(joined)
         # An earlier release may have known fewer invariants.
         arrays = {name: x[:, 1:] for name, x in drifts.items() if name in self._variables}
-        arrays |= {solutions.variable_of(name): u for name, u in fields.items()}
+        whole = self._problem.completed(fields, index)
+        arrays |= {solutions.variable_of(name): u for name, u in whole.items()}
         for row, member in enumerate(range(part.start, part.stop)):
             place = (member, index) if self._problem.batched else (index,)
             for name, x in arrays.items():
@@ -120,9 +122,12 @@ class File(Sink):
         return int(self._saved[part].min())
 
     def end(self, run: Stored) -> None:
+        for name, values in run.record.values.items():
+            self._filler.put_flat(solutions.OBSERVED + name, 0, values)
         self._filler.flush()
         facts = run.facts
         errors = {name: facts[name] for name in ("error_estimate", "grid_error")}
+        errors |= {solutions.ERROR_OF + name: x for name, x in run.record.errors.items()}
         errors = {name: math.nan if error is None else error for name, error in errors.items()}
         # A file of an earlier release has no place for the padding.
         known = {name: facts[name] for name in ("dt", "steps", "padding") if name in self._begun}

@@ -20,6 +20,7 @@ _PIECE = 1e5  # The work between two chances for Ctrl-C...
 _LEAST_TERMS = 32  # ...but for so many nonlinear terms: to begin and end a piece takes some three.
 # A piece on a GPU has so many times the steps. It copies the state, and rebuilds the multipliers.
 _GPU_SPEED = 200
+_ROOM_TO_OBSERVE = 4  # Blocks. Observations may be only a step apart, and a piece should be longer.
 
 
 class Taker(Protocol):
@@ -29,6 +30,9 @@ class Taker(Protocol):
 
     def take(self, part: slice, index: int, states: np.ndarray) -> None:
         """Takes some fields' states (fields, times, modes), from the time `index` on."""
+
+    def wants(self, index: int, count: int) -> bool:
+        """Whether it needs any of the states at so many times."""
 
     def holds(self, part: slice, index: int) -> bool:
         """Whether it can do without these fields' states up to the time `index`."""
@@ -56,7 +60,11 @@ class _Place:
 
 
 class March:
-    """The fields of a run that an engine takes at once: one, or on a GPU all."""
+    """The fields of a run that an engine takes at once: one, or on a GPU all.
+
+    Attributes:
+      observed: The observables at the times of its schedule, as (fields, times, numbers).
+    """
 
     def __init__(self, problem: Problem, plan: Plan, part: slice, start: np.ndarray) -> None:
         self.problem, self.plan, self.part = problem, plan, part
@@ -64,6 +72,9 @@ class March:
         self.now = Progress(self._onto(plan.grids[0], start[part]), step=plan.first)
         self.failure: Failure | None = None
         self._recalled, self._kept_at = False, time.monotonic()
+        shape = (len(start[part]), plan.schedule.times.size, len(problem.observables))
+        self.observed = np.full(shape, np.nan, complex)
+        self._observe(0, self.now.state[None])
 
     @property
     def grid(self) -> Box:
@@ -134,14 +145,28 @@ class March:
         each = cost.of_step(problem.equation, self.grid, loop.scheme) * shape[0]
         steps = max(_PIECE * threads // each, _LEAST_TERMS // loop.scheme.cost, 1)
         course = self._course(leg, steps * _GPU_SPEED if on_gpu else steps, on_gpu)
-        room = 1 + BLOCK // (shape[0] * problem.grid.size)
+        room = 1 + BLOCK * (_ROOM_TO_OBSERVE if problem.observables else 1) // (
+            shape[0] * problem.grid.size
+        )
         out = np.empty((min(leg.intervals - landed, goal - place.landed, room), *shape), complex)
         engine, next_landing = engines.get(loop, on_gpu), (landed + 1) * leg.stride
         self.now = engine.advance(self.now, course, next_landing, leg.stride, out, threads)
         count = int(self.now.clock // leg.stride) - landed
         if count:
-            taker.take(self.part, place.landed + 1, self._back(out[:count]).swapaxes(0, 1))
+            self._observe(place.landed + 1, out[:count])
+            if taker.wants(place.landed + 1, count):
+                taker.take(self.part, place.landed + 1, self._back(out[:count]).swapaxes(0, 1))
             place.landed += count
+
+    def _observe(self, index: int, states: np.ndarray) -> None:
+        """Records the observables of states (times, fields, modes), from the time `index` on."""
+        if not self.problem.observables:
+            return
+        if self.plan.staggered:
+            states = self._shifted(self.grid, self.grid, states, self.grid, -1)
+        some, observer = slice(index, index + len(states)), self.problem.observer(self.grid)
+        times = self.plan.schedule.times[some]
+        self.observed[:, some] = observer(states, times, self.part, self.plan.is_check)
 
     @property
     def _is_narrow(self) -> bool:
@@ -199,6 +224,7 @@ class March:
         assert self.problem.journal
         if self._recalled and (at_once or time.monotonic() - self._kept_at > journal.KEPT_EVERY):
             numbers = [*dataclasses.astuple(self.place), *(np.max(x) for x in self.now[1:])]
+            numbers += self.observed.view(float).ravel().tolist()
             self.problem.journal.keep(self._name, self.now.state, numbers)
             self._kept_at = time.monotonic()
 
@@ -215,7 +241,9 @@ class March:
             )
         if kept is None:
             return
-        leg, grid, dt, shortest, elapsed, landed, *progress = kept[1].tolist()
+        leg, grid, dt, shortest, elapsed, landed, *rest = kept[1].tolist()
+        progress, observed = np.split(rest, [len(rest) - 2 * self.observed.size])
         if taker.holds(part, int(landed)):
             self.place = _Place(int(leg), int(grid), dt, shortest, elapsed, int(landed))
-            self.now = Progress(kept[0], *progress)
+            self.now = Progress(kept[0], *progress.tolist())
+            self.observed = observed.view(complex).reshape(self.observed.shape)

@@ -62,6 +62,7 @@ class Plan:
       graded: Whether the schedule has short steps round what the formulas do in time.
       staggered: Whether products are formed between the usual points, and so alias otherwise.
         With False, the run shares its recording with one that is staggered.
+      is_check: Whether it only checks another. Its observables are then taken between the points.
     """
 
     scheme: Scheme
@@ -72,6 +73,7 @@ class Plan:
     first: float = 1.0
     graded: bool = False
     staggered: bool | None = None
+    is_check: bool = False
 
     @functools.cached_property
     def legs(self) -> list[Leg]:

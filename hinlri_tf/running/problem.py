@@ -13,9 +13,12 @@ from hinlri_tf.engines import rows
 from hinlri_tf.engines.native import transforms
 from hinlri_tf.equations import Equation, Frame, System
 from hinlri_tf.equations.frame import Passive
+from hinlri_tf.equations.observables import Reading
 from hinlri_tf.language import values
+from hinlri_tf.language.parser import Node
 from hinlri_tf.model import methods
 from hinlri_tf.running.journal import Journal
+from hinlri_tf.running.observer import Observer
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Box, Shape, Spectrum, interpolate, resample
 from hinlri_tf.support import checks
@@ -42,6 +45,8 @@ class Problem:
       journal: Where runs keep their place.
       native: Whether to keep off a GPU.
       is_provisional: Whether the shape is a generous guess, of which a run may take only a part.
+      observables: The numbers to record...
+      observe_times: ...at these times. Any that is within round-off of a saved one is that.
     """
 
     system: System
@@ -62,10 +67,38 @@ class Problem:
     journal: Journal | None = None
     native: bool = False
     is_provisional: bool = False
+    observables: dict[str, Node] = dataclasses.field(default_factory=dict)
+    observe_times: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
 
     def but(self, **changes: Any) -> "Problem":
         """The problem with other arguments."""
         return dataclasses.replace(self, **changes)
+
+    def at(self, times: np.ndarray, **changes: Any) -> "Problem":
+        """The problem of the fields at other times, and of nothing else."""
+        return self.but(times=times, observables={}, observe_times=np.zeros(0), **changes)
+
+    @functools.cached_property
+    def landings(self) -> np.ndarray:
+        """The saved times and those of the observables, in the order of the run."""
+        if not self.observables or not self.span:
+            return self.times
+        return np.union1d(self.times, self.observe_times)[:: int(self._direction)]
+
+    @functools.cached_property
+    def observer(self) -> Callable[[Box], Observer]:
+        """That of the states on a grid. It takes the grid's own points while those are a guess."""
+        frame, passive, whole, start = self.frame, self._encoded[1], self.grid, self.times[0]
+        reading = functools.partial(Reading, self.system, self.observables, real=self.real_fields)
+        is_guess, count = self.is_provisional, self.landings.size * self.batch
+
+        @functools.cache
+        def on(grid: Box) -> Observer:
+            shape = grid.points(1) if is_guess and grid.share(whole) < 1 else frame.shape
+            own = dataclasses.replace(frame, shape=shape, modes=grid)
+            return Observer(own, passive, reading(shape), start, count)
+
+        return on
 
     @functools.cached_property
     def batch(self) -> int:
@@ -96,7 +129,8 @@ class Problem:
             names = {
                 name: interpolate(x, shape) if x.ndim else x for name, x in system.given.items()
             }
-            u = values.sample(given, {"t": self.times[0], **names, **system.coordinates(shape)})
+            names = {"t": self.times[0], **names, **system.coordinates(shape)}
+            u = values.sample(given, names, system.volume)
             return np.broadcast_to(u if u.imag.any() else u.real, (self.batch, *shape))
 
         return {name: sample(given) for name, given in self.initial.items()}
@@ -256,9 +290,34 @@ class Problem:
             for name, x in zip(names, parts, strict=True)
         }
 
+    @functools.cached_property
+    def _constraints(self) -> Reading:
+        return Reading(self.system, self.system.defined, self.shape, self.real_fields)
+
+    @property
+    def kinds(self) -> dict[str, type]:
+        """The type of each unknown, and then of each field that a constraint defines."""
+        real = {name: name in self.real_fields for name in self.system.names}
+        real |= self._constraints.is_real if self.system.defined else {}
+        return {name: float if is_real else complex for name, is_real in real.items()}
+
+    def completed(self, fields: Fields, index: int) -> Fields:
+        """`fields` from the saved time `index` on, and those that the constraints define."""
+        if not self.system.defined:
+            return fields
+        shape = next(iter(fields.values())).shape
+        times = np.tile(self.times[index : index + shape[1]], shape[0])[:, None]
+        found = self._constraints(_as_rows(fields, 2), times)
+        size = (times.size, math.prod(self.shape))
+        return fields | {name: np.broadcast_to(u, size).reshape(shape) for name, u in found.items()}
+
+    def unknowns_in(self, fields: Fields) -> Fields:
+        """The inverse."""
+        return {name: fields[name] for name in self.system.names}
+
     def states(self, fields: Fields, times: np.ndarray) -> np.ndarray:
         """The inverse of `fields`, as (batch * times, modes)."""
-        u = _as_rows(fields, 2).astype(self.samples.dtype, copy=False)
+        u = _as_rows(self.unknowns_in(fields), 2).astype(self.samples.dtype, copy=False)
         return np.asarray(
             self.frame.encode(u, self._direction, np.tile(times, self.batch)[:, None])[0]
         )

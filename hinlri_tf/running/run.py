@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hinlri_tf.engines import BLOCK
-from hinlri_tf.io.solutions import Stored
+from hinlri_tf.io.solutions import Record, Stored
 from hinlri_tf.running import cost
 from hinlri_tf.running.march import Failure, March, Taker
 from hinlri_tf.running.plan import Plan
@@ -19,6 +19,8 @@ from hinlri_tf.support import cores, resources
 _WORTH_THREADS = 1000.0  # Counted work.
 _WORTH_A_THREAD = 2**14  # Modes, for each further thread within one run.
 _MOST_POINTS_SHARED = 2**20  # Runs on more take turns, each on all cores, to save memory.
+# A coarser run is observed a quarter of a cell further on, which shows half of the points' error.
+_OBSERVED_MARGIN, _ROUND_OFF = 2.0, 1e-14
 
 
 class Run:
@@ -29,6 +31,7 @@ class Run:
       grid_error: The whole error, if the grid was searched for too.
       largest: Each field's largest norm, if a search has seen it.
       held: The states (batch, times, modes) at the saved times, if a search has kept them.
+      disagreement: How far each observable was from a coarser run's, if there was one.
     """
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
@@ -37,6 +40,7 @@ class Run:
         self.grid_error: float | None = None
         self.largest = np.zeros(problem.batch)
         self.held: np.ndarray | None = None
+        self.disagreement: np.ndarray | None = None
         self._start = problem.state
         self._rewind()
 
@@ -51,6 +55,34 @@ class Run:
         """Which times of its schedule are saved ones."""
         times, saved = self.plan.schedule.times, self.problem.times
         return np.ones(times.size, bool) if times.size == saved.size else np.isin(times, saved)
+
+    def observed_at(self, indices: np.ndarray) -> np.ndarray:
+        """The observables at some times of its schedule, as (batch, times, numbers)."""
+        return np.concatenate([march.observed[:, indices] for march in self.marches])
+
+    @property
+    def observed(self) -> dict[str, np.ndarray]:
+        """Each observable at its times, as (batch, times)."""
+        problem, times = self.problem, self.plan.schedule.times
+        if not problem.observables:
+            return {}
+        order = np.argsort(times)
+        values = self.observed_at(order[times.searchsorted(problem.observe_times, sorter=order)])
+        kinds = problem.observer(self.grid).reading.is_real.items()
+        return {
+            name: (values.real if real else values)[..., i] for i, (name, real) in enumerate(kinds)
+        }
+
+    def _record(self) -> Record:
+        problem, observed = self.problem, self.observed
+        errors = {}
+        if self.disagreement is not None:
+            share = max(self.grid_error or self.estimate or 0.0, _ROUND_OFF)
+            for (name, x), distance in zip(observed.items(), self.disagreement, strict=True):
+                size = np.abs(x[np.isfinite(x)]).max(initial=0)
+                errors[name] = np.maximum(_OBSERVED_MARGIN * distance, share * size)
+        values = {name: x if problem.batched else x[0] for name, x in observed.items()}
+        return Record(problem.observe_times, values, errors)
 
     @property
     def steps(self) -> int:
@@ -145,7 +177,7 @@ class Run:
         }
         space = {name: x.ravel() for name, x in problem.system.coordinates(problem.shape).items()}
         fields = {name: u if problem.batched else u[0] for name, u in fields.items()}
-        return Stored(fields, {"t": problem.times} | space, {}, facts, {})
+        return Stored(fields, {"t": problem.times} | space, {}, facts, {}, self._record())
 
     def deliver(self, sink: Sink) -> None:
         """Gives a sink the fields at every saved time.
@@ -165,6 +197,8 @@ class Run:
             else:
                 states = problem.closed_form(times[some])
             sink.take(everyone, start, problem.fields(states, times[some]))
+        if exact and problem.observables:
+            self._observe_the_closed_form()
         if known < times.size:
             self._rewind()
             advance([(self, self.plan.schedule.times.size - 1, _Decoding(self, sink))])
@@ -172,6 +206,21 @@ class Run:
             remedy = "shorten dt, or give tolerance to tell a blow-up from a step that is too long"
             raise problem.error(self.plan.scheme.failure, remedy, *self.failure[:2])
         sink.end(self.stored({}))
+
+    def _observe_the_closed_form(self) -> None:
+        problem, times = self.problem, self.plan.schedule.times
+        observer, everyone = problem.observer(problem.grid), slice(0, problem.batch)
+        found = []
+        for some in np.array_split(
+            times, min(times.size, 1 + times.size * problem.state.size // BLOCK)
+        ):
+            states = problem.closed_form(some).swapaxes(0, 1)
+            found.append([observer(states, some, everyone, between) for between in (False, True)])
+        observed, checked = np.concatenate(found, 2)
+        for march in self.marches:
+            march.observed = observed[march.part]
+        if not problem.dt:
+            self.disagreement = np.nan_to_num(np.abs(observed - checked)).max((0, 1))
 
 
 def advance(wanted: Sequence[tuple[Run, int, Taker]]) -> None:
@@ -218,6 +267,9 @@ class _Decoding:
         if last > first:
             fields = self.problem.fields(states, self.problem.times[first:last], part)
             self.sink.take(part, int(first), fields)
+
+    def wants(self, index: int, count: int) -> bool:
+        return bool(np.ptp(self.saved.searchsorted([index, index + count])))
 
     def holds(self, part: slice, index: int) -> bool:
         return self.sink.written(part) >= int(np.searchsorted(self.saved, index, "right"))

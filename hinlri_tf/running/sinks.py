@@ -1,6 +1,7 @@
 """Where a run's snapshots go. `file_sink.py` and the ensembles have further sinks."""
 
 import abc
+import math
 
 import numpy as np
 
@@ -39,21 +40,18 @@ class Memory(Sink):
     """Keeps every snapshot.
 
     Attributes:
-      fields: Each unknown as (batch, times, *shape).
+      fields: Each one as (batch, times, *shape).
     """
 
     room = limits.MAX_OUTPUT_SAMPLES
 
     def begin(self, problem: Problem, run: Stored) -> None:
-        real = problem.real_fields
         remedy = 'ask for fewer snapshots, split the batch, or give output="FILE.nc"'
-        checks.check_output(problem.times.size * problem.samples.size, remedy)
-        shape = (problem.batch, problem.times.size, *problem.shape)
-        self.fields = {
-            name: np.empty(shape, float if name in real else complex)
-            for name in problem.system.names
-        }
+        shape, kinds = (problem.batch, problem.times.size, *problem.shape), problem.kinds
+        checks.check_output(len(kinds) * math.prod(shape), remedy)
+        self._problem = problem
+        self.fields: Fields = {name: np.empty(shape, kind) for name, kind in kinds.items()}
 
     def take(self, part: slice, index: int, fields: Fields) -> None:
-        for name, u in fields.items():
+        for name, u in self._problem.completed(fields, index).items():
             self.fields[name][part, index : index + u.shape[1]] = u

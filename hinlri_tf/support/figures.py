@@ -16,6 +16,14 @@ def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, list[Any]]
     return figure, list(np.ravel(figure.subplots(rows, columns, squeeze=False)))
 
 
+def sheet(count: int, title: str) -> tuple[Figure, list[Any]]:
+    """A figure with so many axes, two in a row."""
+    figure, axes = panels(-(-count // 2), 2, title)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
 def label(axes: Any, title: str, x: str, y: str, legend: bool = True) -> None:
     """Titles a panel, and gives it a grid, and a legend beside it."""
     axes.set(title=title, xlabel=x, ylabel=y)

@@ -17,7 +17,7 @@ _KEPT = 4096  # The largest interactions.
 
 
 def of(waves: Waves, fields: list[np.ndarray], duration: float) -> Callable[[float], float]:
-    """For a step: the norm that they would add to one state in a time, if their phases are random."""
+    """For a step: the norm that they would add to one state, if their phases are random."""
     line, modes, found = waves.line, waves.modes(fields), [np.zeros((4, 1))]
     if line.top <= BAND:
         return lambda tau: 0.0
@@ -38,11 +38,11 @@ def of(waves: Waves, fields: list[np.ndarray], duration: float) -> Callable[[flo
         found.append(np.reshape([power, *rates], (4, -1)))
     table = np.hstack(found)
     order = np.argsort(-table[0])[:_KEPT]
-    power, *rates = table[:, order]
+    power, kept = table[0, order], table[1:, order]
     power *= table[0].sum() / (power.sum() + 1e-300)
 
     def size(tau: float) -> float:
-        passed = np.prod(np.sinc(np.multiply(rates, tau / math.tau)), 0)
+        passed = np.prod(np.sinc(kept * (tau / math.tau)), 0)
         return math.sqrt(power @ (1 - passed) ** 2)
 
     return size

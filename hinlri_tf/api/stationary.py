@@ -1,0 +1,175 @@
+"""`stationary`: from a guess and an equation to a state that keeps its shape."""
+
+import functools
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from hinlri_tf.api import arguments
+from hinlri_tf.api.results import Result, Stationary
+from hinlri_tf.equations import System
+from hinlri_tf.io.solutions import Stored
+from hinlri_tf.planning import shapes
+from hinlri_tf.running import description
+from hinlri_tf.running.problem import Problem
+from hinlri_tf.states import search
+from hinlri_tf.states.balance import Form
+from hinlri_tf.support import checks
+from hinlri_tf.support.errors import AccuracyWarning, SolverError
+from hinlri_tf.support.files import PathLike
+
+_DEFAULT_TOLERANCE = 1e-8
+_UNRESOLVED = 0.03  # Of the norm, in the outermost modes.
+_NOTICEABLE = 1e-3  # The same.
+
+
+def stationary(
+    guess: npt.ArrayLike | Mapping[str, npt.ArrayLike] | Result | PathLike,
+    equation: str | Sequence[str],
+    *,
+    mass: float | Mapping[str, float] | None = None,
+    speed: float | None = None,
+    frequency: float | Mapping[str, float] | None = None,
+    length: float | Sequence[float] | None = None,
+    origin: float | Sequence[float] | None = None,
+    num_points: int | Sequence[int] | str | None = None,
+    dispersion: float | None = None,
+    nonlinearity: float | None = None,
+    parameters: Mapping[str, npt.ArrayLike] | None = None,
+    operators: Mapping[str, Any] | None = None,
+    tolerance: float | None = None,
+    periodic: bool = False,
+    workers: int | None = None,
+) -> Stationary:
+    """Finds a solution of the form U(x - speed t) exp(-i frequency t).
+
+    With none of `mass`, `speed` and `frequency` it finds a steady state. The other arguments are
+    those of `solve`.
+
+    Args:
+      guess: Like `u0`, but one field and no batch. A time derivative may be left out.
+      mass: The integral of |u|^2: a total, or a dict by field. It gives the state of least energy
+        that the guess leads to, whose frequency is the chemical potential.
+      speed: Along x. Without `mass`, it gives the wave nearest the guess.
+      frequency: One for all complex fields, or a dict by field. It gives that wave too.
+      tolerance: The relative L2 error to reach, 1e-8 by default.
+      periodic: Says that the period is meant, which silences the warning about the box.
+
+    Raises:
+      ValueError: An argument is wrong, or the equation has no solutions of this form.
+      SolverError: The iteration does not converge, or falls to the zero or a uniform state.
+    """
+    call = dict(locals())
+    checks.switch("periodic", call.pop("periodic"))
+    given = [call.pop(name) for name in ("mass", "speed", "frequency")]
+    call |= {"tolerance": _DEFAULT_TOLERANCE if tolerance is None else tolerance}
+    problem = _problem(call.pop("guess"), call)
+    state, grid_error = search.found(problem, _form(problem.system, *given))
+    problem = problem.but(shape=state.balance.shape)
+    stored = _stored(problem, state, grid_error, isinstance(mass or frequency, Mapping))
+    _warn(problem, state, grid_error, periodic)
+    return Stationary(stored, functools.partial(search.grid_error, problem, state))
+
+
+def _problem(guess: Any, call: dict[str, Any]) -> Problem:
+    if not isinstance(guess, Result) and not arguments.is_solution_file(guess):
+        system = arguments.system_in(call)
+        if len(system.orders) == 1 and system.unknowns[1:] and not isinstance(guess, Mapping):
+            guess = {system.names[0]: guess}
+        if isinstance(guess, Mapping):
+            guess = {system.name_of(x): "0" for x in system.unknowns if x[1]} | dict(guess)
+    problem = arguments.problem_in({"u0": guess, "t_start": 0.0, "t_final": 0.0, **call})
+    if problem.batched:
+        raise ValueError("the guess must be one field, not a batch")
+    if "t" in problem.system.uses("name"):
+        raise ValueError("an equation that depends on t has no stationary states")
+    return problem
+
+
+def _form(system: System, mass: Any, speed: Any, frequency: Any) -> Form:
+    fields = tuple(system.orders)
+    if mass is not None and frequency is not None:
+        raise ValueError("give mass or frequency, not both: each sets the other")
+    speed = 0.0 if speed is None else checks.number("speed", speed)
+    if speed and system.uses("name") - {"y", "z"}:
+        raise ValueError("an equation that depends on x has no travelling waves: leave speed out")
+    for name, value in (("mass", mass), ("frequency", frequency)):
+        if isinstance(value, Mapping) and set(value) != set(fields):
+            raise ValueError(f"{name} must be a number, or a dict with one for {', '.join(fields)}")
+    masses = (
+        {(name,): mass[name] for name in fields} if isinstance(mass, Mapping) else {fields: mass}
+    )
+    if not isinstance(frequency, Mapping):
+        frequency = {} if frequency is None else dict.fromkeys(fields, frequency)
+    return Form(
+        speed,
+        {name: checks.number("frequency", x) for name, x in frequency.items()},
+        {}
+        if mass is None
+        else {k: checks.number("mass", x, positive=True) for k, x in masses.items()},
+    )
+
+
+def _stored(
+    problem: Problem, state: search.State, grid_error: float | None, by_name: bool
+) -> Stored:
+    system, balance = problem.system, state.balance
+    real = system.names if balance.grid.real else balance.equation.stays_real
+    pairs = zip(system.names, state.samples[:, None, None], strict=True)
+    fields = {name: u.real if name in real else u for name, u in pairs}
+    whole = problem.but(initial={name: u[0] for name, u in fields.items()}).completed(fields, 0)
+    rows = {name: balance.rows_of((name,)) for name in system.orders}
+    masses = {name: balance.mass(state.y[row]) for name, row in rows.items()}
+    frequencies = {name: float(state.frequencies[row][0]) for name, row in rows.items()}
+    found = {
+        "frequency": frequencies
+        if by_name
+        else float(state.frequencies[np.abs(state.frequencies).argmax()]),
+        "speed": balance.form.speed,
+        "mass": masses if by_name else sum(masses.values()),
+        "residual": state.residual,
+    }
+    facts = {"equation": system.label, "method": "stationary", "choices": "", "dt": 0.0, "steps": 0}
+    facts |= {"error_estimate": None, "grid_error": grid_error, "padding": 1.0}
+    axes = {name: x.ravel() for name, x in system.coordinates(problem.shape).items()}
+    fields = {name: np.array(u[0]) for name, u in whole.items()}
+    return Stored(
+        fields,
+        {"t": np.zeros(1)} | axes,
+        {},
+        facts,
+        description.describe(problem),
+        stationary=found,
+    )
+
+
+def _warn(problem: Problem, state: search.State, grid_error: float | None, periodic: bool) -> None:
+    points, edge = shapes.text(problem.shape), float(state.edges.max())
+    if edge > _UNRESOLVED:
+        raise SolverError(
+            f"the state is not resolved on {points} points, and may be a collapse, whose energy "
+            "has no least value: take a smaller mass, another guess or more points"
+        )
+    message = ""
+    if grid_error is not None and grid_error > problem.tolerance:
+        message = f"finer grids do not help: on {points} points the error may be {grid_error:.1e}"
+        message += ". The box may be too small for the state, or a coefficient not smooth"
+    elif edge > max(_NOTICEABLE, 10 * problem.tolerance):
+        message = f"the grid of {points} points is too coarse for this state: take more num_points"
+    elif not periodic and _reaches_the_ends(state.samples[0], problem.tolerance):
+        message = "the state reaches the ends of its box, whose error is not estimated: take a "
+        message += "longer box, or pass periodic=True if the period is meant"
+    if message:
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+
+
+def _reaches_the_ends(u: np.ndarray, tolerance: float) -> bool:
+    """Whether a pulse is faint at the ends of an axis, but not faint enough, and still falls."""
+    for lines in (np.abs(u).swapaxes(0, axis) for axis in range(u.ndim)):
+        rim, inside, peak = lines[0].max(), lines[len(lines) // 8].max(), lines.max()
+        if max(_NOTICEABLE, 10 * tolerance) * peak < rim < min(0.1 * peak, inside / 1.5):
+            return True
+    return False

@@ -1,0 +1,58 @@
+"""Finds a solution of the form U(x - speed t) exp(-i frequency t), from the guess in --initial.
+
+hinlri stationary --equation='i*u_t + u_xx/2 = x^2/2*u + 400*abs(u)^2*u' --initial='exp(-x^2/2)' \\
+    --length=32 --origin=-16 --mass=1 --output=ground.nc
+hinlri stationary --equation=bbm --initial='sech(x/4)' --length=200 --origin=-100 --speed=1.5
+"""
+
+from typing import Any
+
+from absl import flags
+
+from launch import common, field_flags, output_flags, problem_flags
+from launch.output_flags import GRID_ERROR, OUTPUT, PLOT
+
+flags.adopt_module_key_flags(problem_flags)
+flags.adopt_module_key_flags(output_flags)
+_MASS = flags.DEFINE_list("mass", None, "The integral of |u|^2: a total, or as in u=1,v=2.")
+_FREQUENCY = flags.DEFINE_list("frequency", None, "One for all fields, or as in u=-1,v=-2.")
+_PASSED_ON: list[flags.FlagHolder[Any]] = [
+    flags.DEFINE_float("speed", None, "That of the wave, along x."),
+    flags.DEFINE_float("tolerance", None, "The relative L2 error to reach; 1e-8 by default."),
+    flags.DEFINE_bool("periodic", None, "Whether the period is meant: no warning about the box."),
+    flags.DEFINE_integer("workers", None, "The most cores to use; all by default."),
+]
+
+
+def _by_field(flag: flags.FlagHolder[Any]) -> Any:
+    if not flag.value or not any("=" in entry for entry in flag.value):
+        return field_flags.numbers(flag)
+    pairs = (entry.partition("=") for entry in flag.value)
+    return {name.strip(): field_flags.number(flag.name, text) for name, _, text in pairs}
+
+
+def main(_: list[str]) -> None:
+    import hinlri_tf
+
+    if flags.FLAGS.t_start is not None or flags.FLAGS.t_final is not None:
+        raise ValueError("a stationary state has no time: leave --t_start and --t_final out")
+    call = problem_flags.arguments(needs_an_end=False)
+    call = {k: x for k, x in call.items() if k not in ("t_start", "t_final", "tolerance")}
+    call |= {flag.name: flag.value for flag in _PASSED_ON if flag.value is not None}
+    output_flags.check((PLOT, output_flags.PAGES))
+    state = hinlri_tf.stationary(
+        call.pop("u0"), mass=_by_field(_MASS), frequency=_by_field(_FREQUENCY), **call
+    )
+    if PLOT.value:
+        state.plot(PLOT.value)
+    try:
+        if GRID_ERROR.value:
+            state.grid_error  # noqa: B018
+    finally:
+        if OUTPUT.value:
+            state.save(OUTPUT.value)
+    print(state.summary())
+
+
+if __name__ == "__main__":
+    common.run(main, uses_keras=False)
