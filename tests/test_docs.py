@@ -20,7 +20,7 @@ def quick_commands(code):
     return [
         line[1:]
         for line in lines
-        if line[1:2] in (["solve"], ["export"])
+        if line[1:2] in (["solve"], ["export"], ["stationary"])
         and line[0].endswith("hinlri")
         and not any(word.startswith("--model=runs/") for word in line)
     ]

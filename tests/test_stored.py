@@ -19,7 +19,7 @@ from hinlri_tf.model import store
 from hinlri_tf.training import run
 from tests.helpers import STORED, VERSION_1, command, finish, relative, waves
 
-VERSION_2 = STORED / "version_2"
+VERSION_2, VERSION_3 = STORED / "version_2", STORED / "version_3"
 CALL = {"u0": "exp(i*cos(x))", "equation": "cnls", "num_points": 32, "dt": 0.05, "t_final": 0.2}
 CALL |= {"snapshots": 3, "method": "strang"}
 
@@ -32,8 +32,9 @@ def test_models_take_the_same_step(name):
 
 
 @pytest.mark.parametrize("name", ["kdv", "cnls", "qnls", "model"])
-def test_scale_free_models_take_the_same_step(name):
-    model, expected = store.load(VERSION_2 / f"{name}.keras"), np.load(VERSION_2 / "steps.npz")
+@pytest.mark.parametrize("stored", [VERSION_2, VERSION_3], ids=["2", "3"])
+def test_scale_free_models_take_the_same_step(stored, name):
+    model, expected = store.load(stored / f"{name}.keras"), np.load(stored / "steps.npz")
     before, *afters = expected[name]
     for tau, after in zip(expected["tau"], afters, strict=True):
         assert relative(model((before, np.full((1, 1), tau))), after) < 1e-12
@@ -48,6 +49,20 @@ def test_a_run_resumes_from_its_data_and_checkpoint(stored, tmp_path):
     resumed = run.train_model(run.read_config(folder), folder, data)
     for new, old in zip(resumed.get_weights(), store.load(stored).get_weights(), strict=True):
         np.testing.assert_allclose(new, old, rtol=1e-9)
+
+
+def test_a_systems_run_and_data_open():
+    data = dataset.load(VERSION_3 / "data")
+    assert run.read_config(VERSION_3).data == data.config
+    assert data.arrays("test")["states"].shape == (2, 2, 3 * 23)
+
+
+@pytest.mark.parametrize("suffix", ["nc", "npz"])
+def test_observables_and_stationary_states_open(suffix):
+    observed, state = (load(VERSION_3 / f"{name}.{suffix}") for name in ("observed", "state"))
+    assert observed.observed["peak"][-1] == pytest.approx(np.abs(observed.u[-1]).max())
+    assert observed.observed_t.size == 5 and 0 < observed.observed_error["peak"] < 0.01
+    assert (state.speed, state.mass, state.u.max()) == pytest.approx((4, 16 / 3, 2))
 
 
 def test_the_command_of_a_first_run_resumes_it(tmp_path):

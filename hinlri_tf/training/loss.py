@@ -34,4 +34,4 @@ def window_norm(
     transform *= np.sqrt(copies * (1 + times**2) ** b)[:, None]
     spectrum = tf.matmul(as_complex(transform), tf.reshape(twisted, [count, -1]))
     power = tf.reshape(tf.reduce_sum(abs2(spectrum), axis=0), [-1, grid.size])
-    return grid.total(power * (1 + grid.k**2) ** s)[:, 0]
+    return grid.total(power * (1 + grid.magnitudes**2) ** s)[:, 0]
