@@ -15,6 +15,7 @@ from hinlri_tf.studies.benchmark import (
     ground_states,
     large_grids,
     long_runs,
+    observables,
     peers,
     people,
     problems,
@@ -192,6 +193,12 @@ def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):
 def test_the_benchmark_of_ground_states(context):
     ((_, _, error, _, steps, _),) = ground_states.run(context).tables[0].rows
     assert error < 1 and steps > 50
+
+
+def test_the_benchmark_of_observables(context):
+    rows = observables.run(context).tables[0].rows
+    assert all(steps >= 4 and ratio > 0 for *_, steps, ratio in rows)
+    assert all(without == steps for name, _, without, steps, _ in rows if "tolerance" not in name)
 
 
 def test_the_benchmarks_of_a_steps_time(context):

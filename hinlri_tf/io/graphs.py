@@ -21,13 +21,12 @@ _PURE |= {
 
 
 def merge_repeats(folder: str) -> None:
-    """Rewrites its functions so that equal operations are made once."""
+    """Has equal operations made once. The fingerprint stays that of the graph as it was traced."""
     path, model = pathlib.Path(folder, "saved_model.pb"), saved_model_pb2.SavedModel()
     model.ParseFromString(path.read_bytes())
     for function in model.meta_graphs[0].graph_def.library.function:
         _merge(function)
     path.write_bytes(model.SerializeToString(deterministic=True))
-    path.with_name("fingerprint.pb").unlink(missing_ok=True)  # It is optional, and now stale.
 
 
 def _merge(function: Any) -> None:

@@ -66,6 +66,8 @@ def _mesh(axes: Any, x: np.ndarray, y: np.ndarray, values: Any, label: str, **st
     mesh = axes.pcolormesh(
         x[across], y[along], values[along, across], shading="nearest", rasterized=True, **style
     )
+    if y.size > 1:
+        axes.set_ylim(y.min(), y.max())  # The first and last cells reach beyond the run.
     axes.figure.colorbar(mesh, ax=axes, label=label)
     return mesh
 

@@ -53,5 +53,5 @@ def run(context: Context) -> Result:
         memory.add(shapes.text((points,) * 3), spent, peak / 2**20)
     figure, (plot,) = figures.panels(1, 1)
     plot.barh(*zip(*steps.rows, strict=True))
-    figures.label(plot, steps.title, "time over its transforms", "")
+    figures.label(plot, steps.title, "time over its transforms", "", legend=False)
     return Result([steps, memory], figure)

@@ -55,7 +55,11 @@ def _its_operators(points: int) -> dict[str, Any]:
 
 
 def run(context: Context) -> Result:
-    """Errors are from a NumPy script with far more steps. All three solve the same collocation."""
+    """Errors are from a NumPy script with far more steps, on the same points.
+
+    The script and the package keep the mode N / 2 of the intensity, and we drop it. On the usual
+    8192 points that alone puts us 5e-4 from the script, whatever our steps.
+    """
     points, metres, steps = context.pick((8192, 0.15, 24000), (1024, 1e-3, 200))
     is_installed, u0 = (
         importlib.util.find_spec("gnlse"),

@@ -1,0 +1,54 @@
+"""What it costs to record three numbers a thousand times in a run."""
+
+import functools
+import warnings
+from typing import Any
+
+from hinlri_tf.api.solve import solve
+from hinlri_tf.studies.base import Context, Result, in_turns
+from hinlri_tf.support import figures
+from hinlri_tf.support.tables import Table
+
+_NUMBERS = {
+    "peak": "max(abs(u))",
+    "centre": "integral(x*abs(u)^2)/integral(abs(u)^2)",
+    "kinetic": "integral(abs(u_x)^2)",
+}
+
+
+def _calls(points: int, steps: int) -> dict[str, dict[str, Any]]:
+    pulse = {"u0": "2*sech(x)", "equation": "mkdv", "length": 60, "origin": -30}
+    pulse |= {"num_points": 8 * points}
+    cloud = {
+        "u0": "exp(-((x - 1)^2 + y^2)/2)",
+        "equation": "i*u_t + laplacian(u)/2 = (x^2 + y^2)/2*u + 10*abs(u)^2*u",
+        "length": (20, 20),
+        "origin": (-10, -10),
+        "num_points": (points, points),
+    }
+    fixed = {"t_final": steps / 1000, "dt": 1e-3}
+    return {
+        "mKdV, with `dt`": pulse | fixed,
+        "mKdV, with a tolerance": pulse | {"t_final": steps / 1000, "tolerance": 1e-6},
+        "A condensate, with `dt`": cloud | fixed,
+        "The same, by `strang` unpadded": cloud | fixed | {"method": "strang", "padding": 1},
+        "A condensate, with a tolerance": cloud | {"t_final": steps / 25, "tolerance": 1e-6},
+    }
+
+
+def run(context: Context) -> Result:
+    """With `dt`, every step ends in a sample, which is the dearest case."""
+    points, samples = context.pick((128, 1000), (8, 4))
+    columns = ["Run", "Method", "Steps without", "Steps with", "Time with / without"]
+    table = Table(f"{samples} samples of three observables", columns)
+    for name, call in _calls(points, samples).items():
+        plain = functools.partial(solve, **call)
+        observed = functools.partial(plain, observe=_NUMBERS, observe_times=samples + 1)
+        with warnings.catch_warnings(action="ignore"):
+            first, second = plain(), observed()
+            without, spent = in_turns([plain, observed], 2)
+        table.add(name, f"`{second.method}`", first.steps, second.steps, spent / without)
+    figure, (plot,) = figures.panels(1, 1)
+    plot.barh([row[0] for row in table.rows], [row[-1] for row in table.rows])
+    figures.label(plot, table.title, "time with / without", "", legend=False)
+    return Result([table], figure)
