@@ -169,3 +169,13 @@ def test_keras_loads_a_model_after_the_documented_import():
     np.testing.assert_array_equal(
         model.get_weights()[0], store.load(VERSION_1 / "kdv.keras").get_weights()[0]
     )
+
+
+@pytest.mark.parametrize("name", ["observables", "stationary"])
+def test_an_older_npz_may_have_a_field_with_the_name_of_a_newer_entry(name, tmp_path):
+    solution = solve({"u": "sin(x)", "v": "cos(x)"}, ["u_t = v_x", "v_t = u_x"])
+    solution.save(tmp_path / "new.npz")
+    entries = dict(np.load(tmp_path / "new.npz"))
+    entries[name] = entries.pop("v")
+    np.savez(tmp_path / "old.npz", **entries)
+    assert np.array_equal(load(tmp_path / "old.npz").fields[name], solution.fields["v"])
