@@ -232,7 +232,7 @@ def _read_npz(path: pathlib.Path) -> Stored:
         with files.archive(path) as archive:
             entries = dict(archive)
         for name in ("observables", "stationary"):  # In an older file, these may be fields.
-            if np.ndim(entries.get(name)):
+            if name in entries and entries[name].ndim:
                 entries[f"field_{name}"] = entries.pop(name)
         fields, record = {"u": entries["u"]}, Record.taken_from(entries)
         for key in (key for key in entries if key not in _TAKEN_IN_NPZ):
