@@ -1,5 +1,7 @@
 """The low-regularity step of a typed equation, and its corrector with no training."""
 
+import warnings
+
 import numpy as np
 import pytest
 import tensorflow as tf
@@ -87,6 +89,18 @@ def test_a_search_takes_it_for_a_rough_system():
     found = solve(problem.fields(512), problem.equation, tolerance=3e-4)
     truth = problem.solved(512, method="lawson4", dt=2**-15)
     assert found.method in ("midpoint", "hinlri") and relative(found.u[-1], truth) < 3e-4
+
+
+@pytest.mark.parametrize(
+    "equation",
+    ["i*u_t + u_xx = {wall}*u + abs(u)^2*u", "u_t + u_xxx/6 + u*u_x + dx({wall}*u)/4 = 0"],
+)
+def test_a_search_takes_it_for_a_smooth_field_in_a_rough_medium(equation):
+    call = "cos(x)/2", equation.format(wall="(1 + sign(0.5 - abs(x - 4)))")
+    with warnings.catch_warnings(action="ignore"):
+        found = solve(*call, num_points=256, tolerance=1e-3)
+        truth = solve(*call, num_points=256, dt=2**-17, method="lawson4")
+    assert found.method == "midpoint" and relative(found.u[-1], truth.u[-1]) < 1e-3
 
 
 def test_a_search_sees_what_both_of_its_runs_leave_out():

@@ -68,6 +68,8 @@ NEAR_MISS = 10.0  # The largest grid is returned, with a warning, if it misses b
 # The survey.
 
 ROUGH_REACH = 0.8  # A field is rough if modes that matter lie past this share of the grid's top.
+# What matters of a medium's first scattering, over the tolerance: a pulse may have yet to reach it.
+MEDIUM_SHARE = 0.03
 # Radians of the fastest mode that matters, from which following it costs more than an LRI's step.
 MANY_TURNS = 1e4
 FAST_TURNS = 10.0  # Radians, from which a mode counts as fast.

@@ -8,8 +8,9 @@ from hinlri_tf.engines import SMALLEST_NORM
 from hinlri_tf.language import algebra, features
 from hinlri_tf.language.parser import Node, parse
 from hinlri_tf.language.values import AXES
+from hinlri_tf.planning import constants
 from hinlri_tf.running.problem import Problem
-from hinlri_tf.spectral import EDGE, Box
+from hinlri_tf.spectral import EDGE, Box, Spectrum
 
 _LINE = {1: 2**14, 2: 2**12, 3: 2**10}  # The points on which a term is examined along an axis.
 _PROBED_TIMES = 7
@@ -50,6 +51,20 @@ def is_switched_on(problem: Problem, breaks: np.ndarray) -> bool:
             rates.append(float(np.nan_to_num(grid.mass(source), posinf=0).max()))
     faint = (SMALLEST_NORM * problem.span) ** 2 * max(rates)
     return bool(problem.masses.min() <= faint)
+
+
+def is_in_a_rough_medium(problem: Problem) -> bool:
+    """Whether a coefficient or a source carries smooth initial fields to the top of the grid.
+
+    A trap's kink at the ends of the box does not count, since no field is there.
+    """
+    equation, grid, reach = problem.equation, problem.grid, constants.ROUGH_REACH
+    share = constants.MEDIUM_SHARE * problem.tolerance
+    if equation.uniform or equation.degree * problem.spectrum.reach(share) > reach:
+        return False
+    with np.errstate(all="ignore"):
+        change = np.nan_to_num(problem.duration * equation.nonlinear(grid, problem.state), posinf=0)
+        return Spectrum(grid, problem.state + change).reach(share) > reach
 
 
 def modes(problem: Problem, share: float) -> np.ndarray:

@@ -26,7 +26,7 @@ class Survey:
 
     Attributes:
       change: Roughly how far the nonlinearity changes the field over the run.
-      rough: Whether modes that matter fill the grid.
+      rough: Whether modes that matter fill the grid, or will at once.
       breaks: Those of `demands.breaks`...
       graded: ...and whether the steps are to follow them.
     """
@@ -37,6 +37,7 @@ class Survey:
         rates = equation.nonlinear_rate(problem.grid, problem.state, spectrum.reach(0.5))
         self.change = problem.duration * float(np.max(rates))
         self.rough = spectrum.reach(problem.tolerance) > constants.ROUGH_REACH
+        self.rough = self.rough or demands.is_in_a_rough_medium(problem)
         self.breaks = demands.breaks(problem, constants.PIECE_ACCURACY * problem.tolerance)
         pieces, even = self.breaks.size - 1, 1 / np.diff(self.breaks).min()
         uneven = even > max(constants.GRADING_GAIN * pieces, constants.FEW_PIECES)
