@@ -7,6 +7,7 @@ import scipy.fft
 from hinlri_tf import initial_field, load, solve
 from hinlri_tf.studies.benchmark import people, scripts, typed_problems
 from tests.helpers import ROOT, points, relative
+from tests.reference.make import probes
 
 pytestmark = pytest.mark.filterwarnings("ignore:the grid of")
 
@@ -50,10 +51,9 @@ def test_more_padding_aliases_less():
 def test_the_default_call_meets_an_independent_solution(name):
     case = typed_problems.ten()[name]
     found = solve(**case.call, tolerance=case.target)
-    u = people.last_fields(found).ravel()
-    probes = np.random.default_rng(0).permutation(u.size)[:4096]
+    u = probes(people.last_fields(found))
     with np.load(ROOT / "tests" / "reference" / "typed_problems.npz") as solved:
-        assert relative(u[probes], solved[name]) < case.target and found.padding == 1
+        assert relative(u, solved[name]) < case.target and found.padding == 1
 
 
 @pytest.mark.parametrize("equation", ["cnls", "i*u_t + u_xx = abs(u)^4*u"])

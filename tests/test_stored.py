@@ -13,10 +13,11 @@ import xarray
 from beam_pipelines import ensemble
 from beam_pipelines.rollout import roll_out
 from hinlri_tf import initial_field, load, solve
+from hinlri_tf.api.arguments import system_in
 from hinlri_tf.api.saved_model import export
 from hinlri_tf.datasets import dataset
 from hinlri_tf.model import store
-from hinlri_tf.training import run
+from hinlri_tf.training import run, task
 from tests.helpers import STORED, VERSION_1, command, finish, relative, waves
 
 VERSION_2, VERSION_3 = STORED / "version_2", STORED / "version_3"
@@ -73,6 +74,17 @@ def test_the_command_of_a_first_run_resumes_it(tmp_path):
     )
     assert status == 0, err
     np.testing.assert_allclose(*(store.load(x).get_weights()[0] for x in (folder, VERSION_1)))
+
+
+def test_the_command_of_a_second_run_keeps_the_defaults_of_its_release(tmp_path):
+    config, _ = task.pose(system_in({"equation": "kawahara"}), "default", True, [])
+    stored = dataclasses.asdict(config) | {"format_version": 2}
+    stored["model"]["sweeps"] = 2
+    del stored["model"]["learns_nodes"]
+    (tmp_path / "config.json").write_text(json.dumps(stored))
+    flags = ["--equation=kawahara", f"--workdir={tmp_path}", "--steps=7"]
+    _, _, err = finish(command("train", *flags))
+    assert "other settings (training.steps" in err and ";" not in err
 
 
 @pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")

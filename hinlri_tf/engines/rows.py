@@ -11,7 +11,6 @@ from hinlri_tf.spectral import Tensor, ops
 from hinlri_tf.support import cores, resources
 
 _PIECE = 2**17  # Numbers in one job.
-_WORTH_THREADS = 2**15  # Numbers in a single row.
 
 
 @functools.lru_cache(maxsize=8)
@@ -32,8 +31,7 @@ def fill(
     """Sets each row of `out` to the function of that row of the arrays. All are contiguous."""
     rows = tuple(Row(x.shape[-1], np.iscomplexobj(x), streamed=True) for x in (out, *arrays))
     program, count = _program(function, rows), max(1, _PIECE // out.shape[-1])
-
-    threads = (workers or resources.cores()) if len(out) == 1 and out.size > _WORTH_THREADS else 1
+    threads = resources.team(out.size, workers) if len(out) == 1 else 1
 
     def job(start: int) -> None:
         part = [x[start : start + count] for x in (out, *arrays)]

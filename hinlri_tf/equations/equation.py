@@ -228,6 +228,18 @@ class Equation:
         points = grid.points(self.degree)
         return np.broadcast_to(Terms(self.system, grid, points, {}, None)(node), math.prod(points))
 
+    @property
+    def term_products(self) -> list[dict[products.Product, Node]] | None:
+        """Those of each formula's terms outside its linear part; None if one is no such sum."""
+        found = [products.products(rest) if rest else {} for rest in self.rests]
+        return None if None in found else found  # type: ignore[return-value]
+
+    @property
+    def is_blind_to_a_phase(self) -> bool:
+        """Whether, by its products, a solution stays one if all fields are turned by one angle."""
+        kinds = [[f.kind for f in p] for each in self.term_products or [] for p in each]
+        return not self.real and all(x.count("plain") == x.count("conj") + 1 for x in kinds)
+
     @functools.cached_property
     def powers(self) -> dict[tuple[int, int], Node]:
         """Its term as a sum of symbol * u^p conj(u)^q, by (p, q); empty if it is not one."""

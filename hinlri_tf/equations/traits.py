@@ -33,6 +33,7 @@ class Traits:
     is_shared: ClassVar[bool] = False  # Whether one equation serves all coefficients and boxes.
     # The growth of the mass in one step that counts as failure. A formula may amplify.
     largest_growth: ClassVar[float] = 1e4
+    nodes: ClassVar[int] = 32  # The times within a step at which its corrector forms products.
 
     nonlinearity: float = 1.0  # b, in the canonical equation.
 
@@ -92,6 +93,7 @@ class KdV(Canonical):
     formula, term = "u_t + _a*u_xxx + _b*u*u_x = 0", "-u*u_x"
     real = galilean = has_hamiltonian = True
     default_dispersion = 1 / 6
+    nodes = 16
 
     def frequency(self, k: np.ndarray) -> np.ndarray:
         return -(k**3) / 6
@@ -123,6 +125,7 @@ class CubicNLS(Canonical):
     name = "cnls"
     formula, term = "i*u_t + _a*u_xx + _b*abs(u)^2*u = 0", "i*abs(u)^2*u"
     has_hamiltonian = True
+    nodes = 24
 
     nonlinearity: float = -1.0
 

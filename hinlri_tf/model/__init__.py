@@ -9,10 +9,8 @@ from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.corrector import Corrector
 from hinlri_tf.model.fixed_scale.corrector import FixedScale
 from hinlri_tf.model.layers import Maker, Scope
+from hinlri_tf.model.scale_free import bands
 from hinlri_tf.model.scale_free.corrector import ScaleFree
-
-# Nodes and sweeps. In a strong field KdV's defect is of high order, and a sweep buys more.
-_SIZES = {"kdv": (16, 3), "cnls": (24, 2)}
 
 
 def _as_it_starts(name: str, start: np.ndarray, is_trained: bool) -> np.ndarray:
@@ -28,7 +26,8 @@ def build(config: ModelConfig, make: Maker = _as_it_starts) -> Corrector:
 
 def default_config(equation: equations.Equation, source: equations.Source | None) -> ModelConfig:
     """The architecture that an equation gets unless another is asked for."""
-    nodes, sweeps = _SIZES.get(equation.name, (32, 2))
+    # Where the terms of second order cancel, much of the defect is of higher order.
+    nodes, sweeps = equation.traits.nodes, 3 if bands.cancels(equation) else 2
     return ModelConfig(
         equation.key, nodes=nodes, sweeps=sweeps, scale_free=True, source=source, learns_nodes=True
     )

@@ -17,7 +17,6 @@ from hinlri_tf.spectral import Box
 from hinlri_tf.support import cores, resources
 
 _WORTH_THREADS = 1000.0  # Counted work.
-_WORTH_A_THREAD = 2**14  # Modes, for each further thread within one run.
 _MOST_POINTS_SHARED = 2**20  # Runs on more take turns, each on all cores, to save memory.
 # A coarser run is observed a quarter of a cell further on, which shows half of the points' error.
 _OBSERVED_MARGIN, _ROUND_OFF = 2.0, 1e-14
@@ -241,12 +240,10 @@ def advance(wanted: Sequence[tuple[Run, int, Taker]]) -> None:
     if math.prod(shown.grid.points(problem.equation.degree)) > _MOST_POINTS_SHARED:
         at_once = 1
 
-    most = min(resources.cores(), 1 + problem.grid.size // _WORTH_A_THREAD)
-
     def threads() -> int:
         """The cores are shared out among the marches under way."""
         left = sum(m.place.landed < goal and not m.failure for m, goal, _ in marches)
-        return min(workers // max(min(left, at_once), 1), most)
+        return resources.team(problem.grid.size, workers // max(min(left, at_once), 1))
 
     cores.finish([march.job(goal, taker, threads) for march, goal, taker in marches], at_once, tick)
     tick()

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 _GROUPS, _MEMBERSHIP = pathlib.Path("/sys/fs/cgroup"), pathlib.Path("/proc/self/cgroup")
 _BYTES_PER_SAMPLE = 550  # What a run of cubic NLS takes in three dimensions, with its padding.
+_WORTH_A_THREAD = 2**14  # Numbers in a field, for each further thread that shares its work.
 
 
 def _limits(controller: str, *names: str) -> Iterator[list[float]]:
@@ -41,6 +42,11 @@ def cores() -> int:
     """The number of cores."""
     own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return int(min(own or 1, _quotas()[0]))
+
+
+def team(size: int, workers: int | None) -> int:
+    """How many threads to share the work on one field of so many numbers."""
+    return min(workers or cores(), cores(), 1 + size // _WORTH_A_THREAD)
 
 
 def threads(samples: int, workers: int | None) -> int:

@@ -19,7 +19,7 @@ from hinlri_tf.model.layers import Perceptron, Scope, Weight, present, ramp_down
 from hinlri_tf.model.scale_free import bands, rules, terms
 from hinlri_tf.model.scale_free.bands import Rule
 from hinlri_tf.schemes import LEARNED, Scheme, forms
-from hinlri_tf.schemes.forms import Stage, waves
+from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import MIDPOINT, Correction, Iteration
 from hinlri_tf.spectral import Box, Operator, Tensor, abs2, ops, rotation, scale
 
@@ -123,7 +123,7 @@ class ScaleFree(Corrector):
     def _refinement(
         self, equation: Equation, grid: Box, tau: Tensor, band: Band
     ) -> Callable[..., Tensor]:
-        sweeps, rotating = self.config.sweeps, _is_blind_to_a_phase(equation)
+        sweeps, rotating = self.config.sweeps, equation.is_blind_to_a_phase
         return collocation.refinement(
             equation, grid, tau, band.nodes, sweeps, rotating, band.spread
         )
@@ -205,12 +205,6 @@ class ScaleFree(Corrector):
         rate = float(np.max(self.equation.nonlinear_rate(grid, c))) + 1e-300
         longest = self._bands(self.equation, grid)[-1][0]
         return 0.0, min(longest, _CONTRACTIONS[0] / 2 / rate)
-
-
-def _is_blind_to_a_phase(equation: Equation) -> bool:
-    """Whether a solution stays one if all its fields are turned by one angle."""
-    kinds = [[f.kind for f in p] for each in waves.products_of(equation) or [] for p in each]
-    return not equation.real and all(x.count("plain") == x.count("conj") + 1 for x in kinds)
 
 
 def _half_turn(stage: Stage) -> Tensor:

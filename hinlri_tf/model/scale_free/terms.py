@@ -33,12 +33,15 @@ def _third_order(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters:
     return lambda stage: increment(stage.middle + scale(1 / 3, stage.residual)) - stage.increment
 
 
-def _boundary(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any) -> Correction:
-    """The first two terms of a quadratic equation's defect. They largely cancel."""
-    kdv = equation.name == "kdv"
-    products = (
-        kdv_ends(equation, grid, tau)[1] if kdv else commutator(equation, grid, slow, tau, [])
-    )
+def _ends(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any) -> Correction:
+    """The first two terms of KdV's defect. They largely cancel."""
+    products = kdv_ends(equation, grid, tau)[1]
+    return lambda stage: operator.add(*products(stage)[:2])
+
+
+def _magnus(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any) -> Correction:
+    """The same for quadratic NLS."""
+    products = commutator(equation, grid, slow, tau, [])
     return lambda stage: operator.add(*products(stage)[:2])
 
 
@@ -69,8 +72,8 @@ def _slow_potential(
 
 
 _TUNED = {
-    "kdv": [Term(_boundary), Term(_third_order)],
-    "qnls": [Term(_boundary), Term(_third_order)],
+    "kdv": [Term(_ends), Term(_third_order)],
+    "qnls": [Term(_magnus), Term(_third_order)],
     "cnls": [Term(_slow_potential, 4, cost=8.0)],
 }
 

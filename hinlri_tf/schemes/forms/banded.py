@@ -12,7 +12,7 @@ from hinlri_tf.schemes.forms import remainder, shifts
 from hinlri_tf.schemes.forms.averages import Average, Averages, Sum
 from hinlri_tf.schemes.forms.base import Form
 from hinlri_tf.schemes.forms.line import BAND
-from hinlri_tf.schemes.forms.waves import STATIC, Term, Wave, Waves, products_of
+from hinlri_tf.schemes.forms.waves import STATIC, Term, Wave, Waves
 from hinlri_tf.spectral import Box, Operator, Tensor, ops, scale
 
 _COMPARED = 32  # The points on which its work is counted.
@@ -27,7 +27,7 @@ class BandedForm(Form):
         equation = self.equation
         if equation.shape[1:] or equation.timed or equation.live or equation.is_linear:
             return False
-        found = products_of(equation)
+        found = equation.term_products
         if found is None or equation.symbol(equation.grid(*equation.shape)).real.any():
             return False
         return all(sum(f.kind != "coefficient" for f in p) <= 3 for each in found for p in each)
@@ -51,8 +51,7 @@ class BandedForm(Form):
             for wave, g in term.couplings.items()
         ]
         # Waves of one frequency also turn into each other, which is no phase.
-        exchanges = [(a, c, rate) for a, c, rate in shifts.cubic(waves, averages) if a != c]
-        exchanges += shifts.beats(waves, averages)
+        exchanges = [*shifts.cubic(waves, averages, itself=False), *shifts.beats(waves, averages)]
         shifted = [(a, scale(tau, -1j * rate)) for a, rate in shifts.means(waves)]
 
         def increment(w: Tensor) -> Tensor:
@@ -78,7 +77,7 @@ class BandedForm(Form):
         waves = Waves(self.equation, grid)
         averages = Averages(waves.grid, waves.points, tau)
         phases = list(shifts.quadratic(waves, tau))
-        rates = [(a, rate) for a, c, rate in shifts.cubic(waves, averages) if a == c]
+        rates = [(a, rate) for a, _, rate in shifts.cubic(waves, averages, itself=True)]
         fixed = [(a, tau * rate) for a, rate in shifts.means(waves)]
 
         def shift(c: Tensor) -> Tensor:

@@ -162,8 +162,8 @@ def _in_two_terms(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave
             yield c, b, functools.partial(weights, c, b, a, -1)
 
 
-def cubic(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, Part]]:
-    """The rate, times tau, at which a wave is driven by one of its own frequency.
+def cubic(waves: Waves, averages: Averages, itself: bool) -> Iterator[tuple[Wave, Wave, Part]]:
+    """The rate, times tau, at which a wave is driven by itself, or by another of its frequency.
 
     That one stands in the potential, whose other factor pairs off with the wave that it acts on.
     """
@@ -173,7 +173,7 @@ def cubic(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, Part]]
             _couplings(waves, term).items(), (pair, pair[::-1])
         ):
             for c, amplitude in own.items():
-                if not c.is_conjugate and waves.match(a, c).all():
+                if (a == c) == itself and not c.is_conjugate and waves.match(a, c).all():
                     factor = scale(averages.tau, waves.line.part(g * amplitude))
                     parts = (_missed(waves, averages, factor, c, d, last[d], other) for d in last)
                     yield from ((a, c, part) for part in parts if part)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hinlri_tf.equations import Equation, linear
-from hinlri_tf.language import algebra, products
+from hinlri_tf.language import algebra
 from hinlri_tf.language.products import Factor, Product
 from hinlri_tf.schemes.forms.line import Line, added, wavenumbers
 from hinlri_tf.spectral import Box, Tensor, ops
@@ -49,12 +49,6 @@ class Term(NamedTuple):
     outer: Factor | None
 
 
-def products_of(equation: Equation) -> list[dict[Product, algebra.Node]] | None:
-    """Those of each formula's terms outside its linear part; None if one is no sum of products."""
-    found = [products.products(rest) if rest else {} for rest in equation.rests]
-    return None if None in found else found  # type: ignore[return-value]
-
-
 def _mirrored(row: Tensor) -> Tensor:
     """The modes of the conjugate."""
     return ops.conj(row[..., ::-1])
@@ -88,7 +82,7 @@ class Waves:
 
     def _terms(self) -> Iterator[Term]:
         system = self.equation.system
-        for forcing, found in zip(self._forcing, products_of(self.equation) or [], strict=True):
+        for forcing, found in zip(self._forcing, self.equation.term_products or [], strict=True):
             for product, symbol in found.items():
                 multiplier = self._row(system.symbol(symbol, self.grid))
                 couplings = {wave: multiplier * row for wave, row in forcing.items()}
