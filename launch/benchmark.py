@@ -69,8 +69,10 @@ def main(_: list[str]) -> None:
         "step_cost": lambda: step_cost.run(context, _EQUATIONS.value),
         "long_runs": lambda: long_runs.run(context),
     }
+    changed = [flag.serialize() for flag in (_EQUATIONS, _BUDGET) if flag.present]
     for part in _PARTS if _PART.value == "all" else [_PART.value]:
-        print(publish(parts[part](), folder / part), flush=True)
+        command = " ".join([f"benchmark --part={part}{context.flag}", *changed])
+        print(publish(parts[part](), folder / part, command), flush=True)
     print(f"The tables and figures are in {folder}.")
 
 

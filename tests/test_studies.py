@@ -30,6 +30,7 @@ from hinlri_tf.studies.surrogates.deeponet import DeepONet
 from hinlri_tf.studies.surrogates.fno import FNO
 from hinlri_tf.studies.surrogates.pinn import PINN
 from tests.helpers import relative
+from tests.reference import make
 
 
 @pytest.fixture(scope="module")
@@ -67,20 +68,20 @@ def test_a_finished_study_is_kept(context):
 
 def test_convergence(context):
     for table in (1, 2, 3):
-        errors = column(rows("convergence", context, table), "2^-3", "method")
+        errors = column(rows("convergence", context, table), "2^-3", "Method")
         assert 3 * errors.pop("midpoint") < min(errors.values())
 
 
 def test_resolution(context):
     for row in rows("resolution", context):
         assert row["hinlri"] < row["midpoint"] < row["res1"]
-        assert row["N"] == 16 or row["midpoint"] < row["grid, kept modes"] < row["grid, all modes"]
+        assert row["N"] == 16 or row["midpoint"] < row["Grid, kept modes"] < row["Grid, all modes"]
 
 
 def test_defects(context):
     for row in rows("defects", context):
-        assert row["method"] == "filtered" or row["gamma = 6"] > row["nominal"] - 0.1
-        assert row["nominal"] == 1 or row["gamma = 0.5"] < 1
+        assert row["Method"] == "filtered" or row["Smooth data"] > row["In theory"] - 0.1
+        assert row["In theory"] == 1 or row["Rough data"] < 1
     for row in rows("defects", context, 3):
         assert row["eps = 0"] < 1e-13
         assert row["eps = 0.01"] == pytest.approx(100 * row["eps = 0.0001"], rel=0.05)
@@ -94,7 +95,7 @@ def test_paper_model(context):
 
 
 def test_ablation(context):
-    errors = column(rows("ablation", context), "2^-3", "variant")
+    errors = column(rows("ablation", context), "2^-3", "Variant")
     falling = ["Algorithm 1 as printed", "res1", "midpoint without theta"]
     falling += ["midpoint", "midpoint + grid", "midpoint + latent + grid"]
     assert all(errors[a] > 1.2 * errors[b] for a, b in itertools.pairwise(falling))
@@ -103,11 +104,11 @@ def test_ablation(context):
 def test_latent(context):
     found = rows("latent", context)
     for narrow, wide in (found[:2], found[2:]):
-        assert 0 < wide["defect outside latent band"] < narrow["defect outside latent band"] <= 1
+        assert 0 < wide["Defect outside the band"] < narrow["Defect outside the band"] <= 1
 
 
 def test_surrogates(context):
-    errors = column(rows("surrogates", context), "rough", "method")
+    errors = column(rows("surrogates", context), "Error, rough", "Method")
     assert 5 * errors["hinlri"] < errors["linear flow"] < errors["FNO"]
 
 
@@ -115,29 +116,34 @@ def test_transfer(context):
     (variable,) = rows("transfer", context, 2)
     assert variable["`hinlri`"] < variable["`midpoint`"] / 2 < variable["`krogstad`"]
     for row in rows("transfer", context):
-        assert row["fine-tuned"] < 1.1 * row["zero-shot"] < row["midpoint"] / 2 < row["ulri"]
+        assert row["Fine-tuned"] < 1.1 * row["hinlri"] < row["midpoint"] / 2 < row["ulri"]
 
 
 def test_long_time(context):
     for row in rows("long_time", context):
         *_, energy, mass = row.values()
-        assert (max(energy, mass) < 1e-14) == ("conserve" in row["method"])
-        assert row["method"] != "implicit" or mass < 1e-14
+        assert (max(energy, mass) < 1e-14) == ("conserve" in row["Method"])
+        assert row["Method"] != "implicit" or mass < 1e-14
 
 
 def test_cost(context):
     ours, *rivals = rows("cost", context, 2)
-    assert ours["method"] == "hinlri"
-    assert all(row["error"] > ours["error"] for row in rivals if row["steps"] == ours["steps"])
+    assert ours["Method"] == "hinlri"
+    assert all(row["Error"] > ours["Error"] for row in rivals if row["Steps"] == ours["Steps"])
 
 
 def test_corrector(context):
     assert all(row["midpoint"] > 20 * row["hinlri"] for row in rows("corrector", context))
 
 
+def test_typed_training(context):
+    for row in rows("typed_training", context):
+        assert row["Trained"] < 1.1 * row["Untrained"] < row["midpoint"]
+
+
 def test_robustness(context):
     (row,) = rows("robustness", context)
-    assert row["median"] < 1 and row["worst"] < 1.25 and row["runs"] == 2
+    assert row["Median"] < 1 and row["Worst"] < 1.25 and row["Runs"] == 2
 
 
 def test_tolerance(context):
@@ -217,17 +223,25 @@ def test_a_padded_script_is_its_native_twin(name, script):
     assert relative(scripts.SCRIPTS[script](scripts.system(problem, True), 200), twin) < 1e-10
 
 
+def test_reference_solutions_can_be_made_again():
+    for file, name, job in (
+        ("problems", "zabusky_kruskal", make.of_problem),
+        ("typed_problems", "ginzburg_landau_2d", make.of_typed_problem),
+    ):
+        assert relative(job(name), np.load(make.HERE / f"{file}.npz")[name]) < 1e-7
+
+
 def test_surrogates_have_the_papers_sizes():
     sizes = [model.count_params() for model in (FNO(16), DeepONet(16, 128), PINN(1.0))]
     np.testing.assert_allclose(sizes, [6.6e6, 2.1e6, 4.5e5], rtol=0.08)
 
 
 @pytest.mark.parametrize(
-    "make", [lambda: FNO(2, 16, 4), lambda: DeepONet(2, 16, 32), lambda: PINN(1.0, 24)]
+    "build", [lambda: FNO(2, 16, 4), lambda: DeepONet(2, 16, 32), lambda: PINN(1.0, 24)]
 )
-def test_surrogates_learn_an_easy_problem(make):
+def test_surrogates_learn_an_easy_problem(build):
     keras.utils.set_random_seed(0)
-    model, paths = make(), easy_paths(16, 2, 64)
+    model, paths = build(), easy_paths(16, 2, 64)
     model.learning_rate = 5e-3
     model.train_for(paths, 1500, by_updates=True)
     assert relative(model.final(paths[:1, 0]), paths[:1, -1]) < 0.2

@@ -5,8 +5,19 @@ import numpy as np
 from hinlri_tf.fields import gaussian
 from hinlri_tf.spectral import Box
 
-FAMILIAR = ("step", "long box", "repeated", "sea", "strong")
-VARIED = ("power", "white", "packet", "modes", "sea", "band", "pulse", "step", "smooth", "mean")
+FAMILIAR = ("step", "long box", "repeated", "wind waves", "strong")
+VARIED = (
+    "power",
+    "white",
+    "packet",
+    "modes",
+    "wind waves",
+    "band",
+    "pulse",
+    "step",
+    "smooth",
+    "mean",
+)
 
 
 def familiar(kind: str, grid: Box, seed: int) -> np.ndarray:
@@ -19,7 +30,7 @@ def familiar(kind: str, grid: Box, seed: int) -> np.ndarray:
         "step": (step if grid.real else step + width * (1 - grid.nonzero), 0.45),
         "long box": (noise / np.hypot(k, 4), 2.0),
         "repeated": (noise * (k % 3 == 0) / k, 3.0 if grid.real else 1.7),
-        "sea": (noise * (k / peak) ** -1.5 * np.exp(-0.625 * (peak / k) ** 4), 2.0),
+        "wind waves": (noise * (k / peak) ** -1.5 * np.exp(-0.625 * (peak / k) ** 4), 2.0),
         "strong": (noise / k, 8.0 if grid.real else 6.0),
     }[kind]
     return gaussian.normalized(grid, c, norm)
@@ -36,7 +47,7 @@ def varied(kind: str, grid: Box, rng: np.random.Generator) -> np.ndarray:
         "packet": noise ** rng.integers(2)
         * np.exp(-(((grid.k - peak) / (1 + share * peak / 4)) ** 2)),
         "modes": noise * np.isin(k, rng.integers(1, grid.top, rng.integers(1, 5))),
-        "sea": noise
+        "wind waves": noise
         * (at_least_1 / peak) ** (-1 - 1.5 * share)
         * np.exp(-((peak / at_least_1) ** 4) / 2),
         "band": noise * (k <= peak) * (k >= 0.6 * share * peak),

@@ -13,6 +13,7 @@ NAMES = {
     "long_time": "paper",
     "cost": "paper",
     "corrector": "checks",
+    "typed_training": "checks",
     "robustness": "checks",
     "tolerance": "checks",
     "grid_error": "checks",

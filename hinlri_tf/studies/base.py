@@ -1,8 +1,11 @@
 """What a study is given and what it returns, and the running of one."""
 
+import contextlib
 import dataclasses
 import importlib
 import pathlib
+import platform
+import re
 import time
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -16,9 +19,10 @@ from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Box
 from hinlri_tf.studies import NAMES
 from hinlri_tf.studies.solved import Solved
-from hinlri_tf.support import figures, tables
+from hinlri_tf.support import figures, resources, tables
 from hinlri_tf.support.lazy import tf
 from hinlri_tf.support.tables import Table
+from hinlri_tf.support.version import VERSION
 
 T = TypeVar("T")
 
@@ -43,6 +47,11 @@ class Context:
         """The setting for this form of the study."""
         return quick if self.quick else full
 
+    @property
+    def flag(self) -> str:
+        """What a command adds for this form."""
+        return self.pick("", " --quick")
+
     def solved(self, equation: Equation, grid: Box, c: np.ndarray, octave: int) -> Solved:
         """These fields with their solutions."""
         return Solved(self.folder / "cache", self.threads, equation, grid, c, octave)
@@ -60,7 +69,8 @@ def mean_and_spread(errors: np.ndarray) -> str:
     """The mean and the standard deviation, as one cell."""
     if not np.isfinite(errors).all():
         return "diverges"
-    return f"{errors.mean():.2e} ± {errors.std(ddof=min(1, errors.size - 1)):.0e}"
+    spread = errors.std(ddof=min(1, errors.size - 1))
+    return f"{tables.cell_text(errors.mean())} ± {tables.cell_text(float(f'{spread:.0e}'))}"
 
 
 def ratio_cell(ratio: float, met: bool) -> str:
@@ -100,11 +110,23 @@ def step_seconds(
     return (seconds(lambda: advance(c, tau, steps + 1), 7) - setup) / steps / len(c)
 
 
-def publish(result: Result, stem: pathlib.Path) -> str:
-    """Writes STEM.png, .csv and .md, and returns the tables."""
+def _processor() -> str:
+    with contextlib.suppress(OSError):
+        if name := re.search("model name.*: (.*)", pathlib.Path("/proc/cpuinfo").read_text()):
+            return name[1]
+    return platform.processor() or platform.machine()
+
+
+def publish(result: Result, stem: pathlib.Path, command: str) -> str:
+    """Writes STEM.png, .csv and .md, and returns the last, which says where it came from."""
+    cores = resources.cores()
+    origin = (
+        f"From one run of `hinlri {command}`, version {VERSION}, "
+        f"on {cores} core{'s' if cores > 1 else ''} of {_processor()}.\n\n"
+    )
     figures.save(result.figure, f"{stem}.png")
-    tables.save(result.tables, stem)
-    return tables.markdown(result.tables)
+    tables.save(result.tables, stem, origin)
+    return origin + tables.markdown(result.tables)
 
 
 def execute(name: str, context: Context, force: bool = False) -> str:
@@ -119,4 +141,4 @@ def execute(name: str, context: Context, force: bool = False) -> str:
         result = importlib.import_module(f"hinlri_tf.studies.{NAMES[name]}.{name}").run(context)
     finally:
         tf.config.run_functions_eagerly(eager)
-    return publish(result, context.folder / name)
+    return publish(result, context.folder / name, f"reproduce --study={name}{context.flag}")

@@ -60,8 +60,8 @@ def markdown(tables: Sequence[Table]) -> str:
     return "\n".join(table.markdown() for table in tables)
 
 
-def save(tables: Sequence[Table], stem: files.PathLike) -> None:
+def save(tables: Sequence[Table], stem: files.PathLike, preface: str = "") -> None:
     """Writes STEM.csv (further tables as STEM_2.csv and so on) and, last, STEM.md."""
     for number, table in enumerate(tables, 1):
         files.write_text(f"{stem}{f'_{number}' if number > 1 else ''}.csv", table.csv())
-    files.write_text(f"{stem}.md", markdown(tables))
+    files.write_text(f"{stem}.md", preface + markdown(tables))

@@ -88,11 +88,15 @@ def _time_to_accuracy(context: Context, budget: float) -> tuple[Table, dict[str,
         (lri, ours), (classical, theirs) = (
             _best(problem, methods, truth, budget) for methods in (_OURS, _CLASSICAL)
         )
-        bars[name] = theirs.seconds / ours.seconds
+        ratio, is_met = theirs.seconds / ours.seconds, theirs.error <= problem.target
+        verdict = "ours missed the target"
+        if ours.error <= problem.target:
+            verdict = ratio_cell(ratio, is_met)
+            bars[name if is_met else f"{name} (at least)"] = ratio
         problem.solved(points, _SEEDS[1], tolerance=problem.target)
         spent, found = timed(functools.partial(solved, tolerance=problem.target))
         cells = [f"{lri}, {ours.steps:,} steps", ours.seconds, classical, theirs.error]
-        cells += [ratio_cell(bars[name], theirs.error <= problem.target), spent]
+        cells += [verdict, spent]
         table.add(name, problem.target, *cells, relative(found, truth) / problem.target)  # type: ignore[arg-type]
     return table, bars
 
@@ -117,4 +121,5 @@ def run(context: Context, budget: float) -> Result:
     """No run of the race is begun that would take over `budget` seconds."""
     with warnings.catch_warnings(action="ignore"):
         errors, (race, bars) = _errors(context), _time_to_accuracy(context, budget)
-        return Result([*errors, race, _growth(context)], people.bar_chart(bars))
+        figure = people.bar_chart(bars, "Time of the best classical step over a low-regularity one")
+        return Result([*errors, race, _growth(context)], figure)

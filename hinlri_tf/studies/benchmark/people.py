@@ -129,8 +129,9 @@ def run(context: Context) -> Result:
         "Its time / ours",
         "`rkstiff` / ours",
     ]
+    sets = {"From the literature": problems, "Solved by a script in a moment": easy_problems}
     tables, bars = [], {}
-    for title, source in (("From the literature", problems), ("Easy", easy_problems)):
+    for title, source in sets.items():
         table, ratios = Table(title, columns), []
         for name in (name for name in source() if name == "kdv_soliton" or not context.quick):
             with warnings.catch_warnings(action="ignore"):
@@ -149,7 +150,7 @@ def run(context: Context) -> Result:
     return Result(tables, bar_chart(bars))
 
 
-def bar_chart(bars: dict[str, float]) -> Figure:
+def bar_chart(bars: dict[str, float], label: str = "The best script's time over ours") -> Figure:
     """Of each problem's ratio of times."""
     figure, (plot,) = figures.panels(1, 1)
     figure.set_size_inches(8, 4.4)
@@ -157,10 +158,11 @@ def bar_chart(bars: dict[str, float]) -> Figure:
         plot.barh(list(bars)[::-1], list(bars.values())[::-1], log=True),
         fmt=lambda x: f"{float(f'{x:.2g}'):g}",
         padding=3,
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
     )
     plot.axvline(1, color="k", linewidth=0.8)
     plot.set(
         xlim=(min(0.5, 0.8 * min(bars.values())), 3 * max(bars.values())),
-        xlabel="The best hand-tuned script's time over that of solve(..., tolerance=...)",
+        xlabel=label,
     )
     return figure

@@ -15,7 +15,7 @@ from hinlri_tf.equations import presets
 from hinlri_tf.studies.base import Context, Result, relative, timed
 from hinlri_tf.studies.benchmark import scripts, typed_problems
 from hinlri_tf.support import figures
-from hinlri_tf.support.tables import Table
+from hinlri_tf.support.tables import Cell, Table, cell_text
 
 _LIGHT = 299792.458  # nm / ps.
 
@@ -82,9 +82,11 @@ def run(context: Context) -> Result:
                 functools.partial(solve, **case.call, tolerance=tolerance, padding=1)
             )
         fields["ours"] = found.u[-1]
+        reached = relative(found.u[-1], truth)
         if is_installed:
-            table.add(f"`gnlse`, rtol {rtol:g}", theirs, error, theirs / ours)
-        table.add(f"Ours, tolerance {tolerance:.1e}", ours, relative(found.u[-1], truth), "")
+            ratio: Cell = theirs / ours if reached <= error else "none: ours is less accurate"
+            table.add(f"`gnlse`, rtol {rtol:g}", theirs, error, ratio)
+        table.add(f"Ours, tolerance {cell_text(tolerance)}", ours, reached, "")
     figure, (plot,) = figures.panels(1, 1)
     figure.set_size_inches(9, 3.6)
     wavelength = 1 / (1 / 835 - np.fft.fftshift(np.fft.fftfreq(points, 12.5 / points)) / _LIGHT)

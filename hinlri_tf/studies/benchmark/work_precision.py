@@ -81,7 +81,7 @@ def run(context: Context, names: list[str], budget: float) -> Result:
     summary = Table(
         f"Time to accuracy, N = {num_points}, T = 1, one field, warm. "
         f"Where the target was not met within {budget:g} s a run, the last run is shown",
-        ["Equation", "Target", "Method", "Steps", "Error", "Seconds", "Time / ours"],
+        ["Equation", "Target", "Method", "Steps", "Error", "Seconds", "Time / our best"],
     )
     figure, axes = figures.panels(1, len(names))
     for name, plot in zip(names, axes, strict=True):

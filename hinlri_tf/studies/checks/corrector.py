@@ -15,7 +15,7 @@ from hinlri_tf.support.tables import Table
 def _errors(
     context: Context, equation: Equation, grid: Box, c: np.ndarray, counts: list[int]
 ) -> np.ndarray:
-    """Those of midpoint, of the heads with constant filters, and of hinlri: (3, counts, fields)."""
+    """Those of midpoint, of the untrained corrector, and of hinlri: (3, counts, fields)."""
     untrained = build(store.for_equation(equation).config)
     solved = context.solved(equation, grid, c, context.pick(18 if equation.real else 17, 8))
     return np.array(
@@ -39,12 +39,12 @@ def _kinds(context: Context) -> Table:
         f"midpoint's error over hinlri's at T = 1, N = {num_points}: "
         f"geometric means of {count} fields",
         [
-            "equation",
-            "field",
+            "Equation",
+            "Field",
             *(f"{n} steps" for n in counts),
-            "all",
-            "least",
-            "all, constant filters",
+            "All",
+            "Least",
+            "All, untrained",
         ],
     )
     for key in context.pick(["kdv", "cnls", "cnls_focusing"], ["kdv"]):
@@ -63,7 +63,7 @@ def run(context: Context) -> Result:
     num_points, octaves, count = context.pick((1024, printed.OCTAVES[:4], 8), (16, (3,), 2))
     table = Table(
         f"Mean relative L2 error of {count} test fields at T = 1, N = {num_points}",
-        ["equation", "step", "midpoint", "constant filters", "hinlri", "gain", "of which learned"],
+        ["Equation", "Step", "midpoint", "Untrained", "hinlri", "Gain", "Of which learned"],
     )
     figure, axes = figures.panels(2, 2)
     for (key, equation), plot in zip(CANONICAL.items(), axes, strict=True):

@@ -56,7 +56,7 @@ def run(context: Context) -> Result:
     table = Table(
         f"hinlri's error over midpoint's at T = 1, on {len(seeds)} random fields "
         "at 16 to 1024 steps",
-        ["equation", "midpoint's error", "runs", "median", "over 1.25", "worst", "where"],
+        ["Equation", "Error of midpoint", "Runs", "Median", "Over 1.25", "Worst", "Where"],
     )
     figure, (plot,) = figures.panels(1, 1)
     for key, equation in context.pick(CANONICAL, {"kdv": CANONICAL["kdv"]}).items():

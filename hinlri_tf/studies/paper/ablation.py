@@ -51,7 +51,7 @@ def run(context: Context) -> Result:
     octaves = context.pick((4, 6, 8), (2, 3))
     table = Table(
         f"Mean relative L2 error at T = 1: {bench.description}",
-        ["variant", "updates", *map(tables.step_text, octaves), "order"],
+        ["Variant", "Updates", *map(tables.step_text, octaves), "Order"],
     )
     for name, variant in _VARIANTS.items():
         if isinstance(variant, Scheme):

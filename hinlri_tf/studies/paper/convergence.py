@@ -44,7 +44,7 @@ def run(context: Context) -> Result:
     results = {
         name: Table(
             f"{name}: relative L2 error at T = 1, mean ± standard deviation over five seeds",
-            ["gamma", "N", "method", *columns, "order"],
+            ["Gamma", "N", "Method", *columns, "Order"],
         )
         for name in _METHODS
     }

@@ -1,7 +1,5 @@
 """The time of a step, and the number of solves after which training has paid for itself."""
 
-import math
-
 import numpy as np
 
 from hinlri_tf.fields import gaussian
@@ -23,7 +21,7 @@ def run(context: Context) -> Result:
     }
     times = Table(
         f"KdV: milliseconds per step of 2^-{octave}, one field, warm",
-        ["method", *(f"N = {n}" for n in sizes)],
+        ["Method", *(f"N = {n}" for n in sizes)],
     )
     figure, (plot,) = figures.panels(1, 1)
     per_step = {}
@@ -46,7 +44,7 @@ def run(context: Context) -> Result:
     payback = Table(
         f"Solves to T = 1 at N = {middle} that repay {training:.0f} s of data and training "
         f"({bench.description})",
-        ["method", "steps", "error", "ms per solve", "solves to repay"],
+        ["Method", "Steps", "Error", "Milliseconds for a solve", "Solves to repay"],
     )
     steps = 2**octave
     target, own = solved.mean(methods["hinlri"], steps), steps * per_step["hinlri"]
@@ -64,6 +62,6 @@ def run(context: Context) -> Result:
             count,
             solved.mean(methods[name], count),
             1e3 * (saving + own),
-            math.ceil(training / saving) if saving > 0 else "never",
+            training / saving if saving > 0 else "never",
         )
     return Result([times, payback], figure)

@@ -28,10 +28,9 @@ def _orders(
     octaves, finest = context.pick(((5, 6, 7, 8, 9, 10), 14), ((2, 3), 5))
     steps = 2.0 ** -np.array(octaves)
     table = Table(
-        f"Fitted orders over steps 2^-{octaves[0]} to 2^-{octaves[-1]}, N = {num_points}, "
-        "4 fields, and "
-        f"the share of the rough error above |k| = 8 at 2^-{octaves[-1]}",
-        ["equation", "method", "nominal", f"gamma = {_SMOOTH:g}", "gamma = 0.5", "share above 8"],
+        f"Orders over steps 2^-{octaves[0]} to 2^-{octaves[-1]} on 4 fields (N = {num_points}, "
+        f"gamma = {_SMOOTH:g} or 0.5), and the share of the last rough error above |k| = 8",
+        ["Equation", "Method", "In theory", "Smooth data", "Rough data", "Share above 8"],
     )
     rough = {}
     for name, methods in _METHODS.items():
@@ -56,7 +55,7 @@ def _orders(
     scaled = np.array(rough["kdv", "ulri"]) / steps**0.5
     envelope = Table(
         "ULRI's error on rough KdV data, over two envelopes",
-        ["envelope", *map(tables.step_text, octaves)],
+        ["Envelope", *map(tables.step_text, octaves)],
     )
     for name, values in (("tau^0.5", scaled), ("tau^0.5 ln(1/tau)", scaled / np.log(1 / steps))):
         envelope.add(name, *values)
@@ -94,7 +93,7 @@ def _rigidity(num_points: int, plot: Any) -> Table:
         "KdV's increment with omega = -k^3/6 + eps k|k|, step 2^-8: "
         "the error of the factorized form, "
         "and the time of the direct sum that is then needed over that of the FFTs",
-        ["N", *(f"eps = {size:g}" for size in sizes), "direct / FFT"],
+        ["N", *(f"eps = {size:g}" for size in sizes), "Direct / FFT"],
     )
     for points in (num_points, 4 * num_points):
         half = gaussian.sample(EQUATIONS["kdv"].grid(points), 1)[0]
@@ -118,7 +117,7 @@ def _drift(context: Context, num_points: int, plot: Any) -> Table:
     t_final = context.pick(10.0, 2.0**-6)
     table = Table(
         f"Cubic NLS: drift at T = {t_final:g}, step 2^-8, N = {num_points}",
-        ["method", "mass", "Hamiltonian"],
+        ["Method", "Mass", "Hamiltonian"],
     )
     grid = EQUATIONS["cnls"].grid(num_points)
     u0 = np.asarray(grid.to_physical(gaussian.sample(grid, 1)[0], (num_points,)))

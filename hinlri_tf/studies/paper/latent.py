@@ -19,7 +19,7 @@ def run(context: Context) -> Result:
     sizes, test = context.pick((8, 16, 32, 64, 128), (4, 8)), bench.test
     table = Table(
         f"Step 2^-{octave}: {bench.description}",
-        ["model", "K", "epsilon_learn", "defect outside latent band", "L", "error at T = 1"],
+        ["Model", "K", "Defect left", "Defect outside the band", "Product of norms", "Error"],
     )
     figure, (plot,) = figures.panels(1, 1)
     figure.set_size_inches(7, 4)
@@ -35,8 +35,8 @@ def run(context: Context) -> Result:
     plot.set_xscale("log", base=2)
     figures.label(
         plot,
-        "epsilon_learn (solid) and its floor (dashed)",
+        "Left (solid), and outside the band (dashed)",
         "K",
-        "share of the defect that is left",
+        "share of the defect",
     )
     return Result([table], figure)

@@ -22,11 +22,11 @@ def run(context: Context) -> Result:
     table = Table(
         "The largest relative drift up to each time: one benchmark field, step 2^-8",
         [
-            "equation",
+            "Equation",
             "N",
-            "method",
-            *(f"H, T = {t_final * m / intervals:g}" for m in marks),
-            f"mass, T = {t_final:g}",
+            "Method",
+            *(f"Hamiltonian, T = {t_final * m / intervals:g}" for m in marks),
+            f"Mass, T = {t_final:g}",
         ],
     )
     figure, axes = figures.panels(1, 2)

@@ -20,7 +20,7 @@ def run(context: Context) -> Result:
         "The grid's "
         f"errors are distances from the solution at N = {sizes[-1]}: over all its modes, "
         "and over those kept",
-        ["equation", "N", *_METHODS, "grid, all modes", "grid, kept modes"],
+        ["Equation", "N", *_METHODS, "Grid, all modes", "Grid, kept modes"],
     )
     figure, axes = figures.panels(1, len(EQUATIONS))
     for (name, equation), plot in zip(EQUATIONS.items(), axes, strict=True):
@@ -35,13 +35,13 @@ def run(context: Context) -> Result:
             solved = context.solved(equation, grid, c, finest)
             row = {m: solved.errors(m, 2**octave)[0] for m in methods}
             if grid != fine:
-                row["grid, all modes"] = distance(fine, grid.resize(solved.truth, fine), limit)[0]
-                row["grid, kept modes"] = distance(grid, solved.truth, fine.resize(limit, grid))[0]
+                row["Grid, all modes"] = distance(fine, grid.resize(solved.truth, fine), limit)[0]
+                row["Grid, kept modes"] = distance(grid, solved.truth, fine.resize(limit, grid))[0]
             table.add(name, num_points, *(row.get(column, "") for column in table.columns[2:]))
             for key, value in row.items():
                 curves.setdefault(key, []).append(value)
         for key, values in curves.items():
-            plot.loglog(sizes[: len(values)], values, "--" if "grid" in key else "o-", label=key)
+            plot.loglog(sizes[: len(values)], values, "--" if "Grid" in key else "o-", label=key)
         plot.set_xscale("log", base=2)
         figures.label(plot, name, "N", "relative L2 error")
     return Result([table], figure)

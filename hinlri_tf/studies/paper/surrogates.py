@@ -81,13 +81,13 @@ def run(context: Context) -> Result:
         f"{len(paths)} trajectories of step 2^-{octave} and {budget:.0f} s of "
         "training each, on each problem",
         [
-            "method",
-            "parameters",
-            "updates",
-            "easy problem",
-            "rough",
-            f"rough, step 2^-{finest}",
-            "ms per solve",
+            "Method",
+            "Parameters",
+            "Updates",
+            "Error, easy problem",
+            "Error, rough",
+            f"The same at step 2^-{finest}",
+            "Milliseconds for a solve",
         ],
     )
     small = context.pick({}, {"width": 8})

@@ -30,7 +30,7 @@ def _family(context: Context, kind: str, config: finetune.FinetuneConfig) -> lis
 
 
 def _variable_dispersion(context: Context, octave: int) -> Table:
-    num_points, finest = context.pick((512, 2**15), (16, 2**8))
+    num_points, finest = context.pick((512, 2**20), (16, 2**8))
     grid = _KDV.grid(num_points)
     u0 = grid.to_physical(gaussian.sample(grid, 4), (num_points,))
 
@@ -38,11 +38,11 @@ def _variable_dispersion(context: Context, octave: int) -> Table:
         with warnings.catch_warnings(action="ignore"):
             return solve(u0, _VARIABLE, dt=1 / steps, method=method).u[:, -1]
 
-    truth = solved("midpoint", finest)
+    truth = solved("lawson4", finest)  # No interaction turns once in such a step.
     runs = {f"`{x}`": (x, 2**octave) for x in ("krogstad", "midpoint", "hinlri")}
-    runs["The reference, with half its steps"] = ("midpoint", finest // 2)
+    runs["The reference, with 0.6 of its steps"] = ("lawson4", round(0.6 * finest))
     errors = [statistics.fmean(map(relative, solved(*how), truth)) for how in runs.values()]
-    return Table(f"{_VARIABLE}, N = {num_points}", list(runs), [errors])
+    return Table(f"The same error for `{_VARIABLE}`, N = {num_points}", list(runs), [errors])
 
 
 def run(context: Context) -> Result:
@@ -53,7 +53,7 @@ def run(context: Context) -> Result:
     table = Table(
         f"KdV: mean relative L2 error of 4 fields at T = 1, step 2^-{config.octaves[1]}, "
         f"tuned by {config.steps} updates on {config.fields} fields",
-        ["case", "N", "ulri", "midpoint", "zero-shot", "fine-tuned"],
+        ["Field", "N", "ulri", "midpoint", "hinlri", "Fine-tuned"],
         [_family(context, kind, config) for kind in ("step", "pulse")],
     )
     figure, (plot,) = figures.panels(1, 1)

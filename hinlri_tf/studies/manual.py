@@ -1,0 +1,37 @@
+"""Carries the tables and pictures of finished runs into the manual, so that none is typed there."""
+
+import pathlib
+import re
+import shutil
+
+from hinlri_tf.support import files
+
+# A page has one such block for each study or part of the benchmark that it shows.
+_BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.S)
+
+
+def update(docs: pathlib.Path, results: pathlib.Path) -> list[str]:
+    """Replaces each block and picture for which there is a result. Returns the others' names."""
+    missing = []
+
+    def measured(block: re.Match[str]) -> str:
+        start, name, end = block.groups()
+        source = results / f"{name}.md"
+        if not source.is_file():
+            missing.append(source.name)
+            return block[0]
+        text = source.read_text("utf-8")
+        if not text.startswith("From one run") or "--quick" in text:
+            raise ValueError(f"{source} is not from a full run: run it again")
+        return f"{start}\n{text}\n{end}"
+
+    for page in sorted(docs.glob("*.md")):
+        text = page.read_text("utf-8")
+        files.write_text(page, _BLOCK.sub(measured, text))
+        for name in re.findall(r"\]\(figures/([^)]+)\)", text):
+            if not (results / name).is_file():
+                missing.append(name)
+                continue
+            with files.replacing_local(docs / "figures" / name) as temporary:
+                shutil.copyfile(results / name, temporary)
+    return missing
