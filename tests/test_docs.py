@@ -5,6 +5,8 @@ import shlex
 
 import pytest
 
+from hinlri_tf import __version__, studies
+from hinlri_tf.studies import manual
 from tests.helpers import ROOT, command, finish
 
 PAGES = [ROOT / "README.md", ROOT / "WORKSPACE.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -54,3 +56,30 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_each_study_stands_once_with_its_command():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    shown = re.findall(r"<!-- measured: (\w+) -->\n\nFrom one run of `hinlri \w+ --\w+=(\w+)", text)
+    names = [name for name, of_command in shown if name == of_command]
+    assert len(names) == len(set(names)) == text.count("\n<!-- measured")
+    assert set(studies.NAMES) - set(names) == {"planner"}  # That one is for developers.
+
+
+def test_results_are_carried_into_the_manual(tmp_path):
+    block = "<!-- measured: {} -->\n{}<!-- end -->\n"
+    page, kept = tmp_path / "docs" / "page.md", block.format("b", "old\n") + "![](figures/a.png)"
+    page.parent.mkdir()
+    page.write_text(block.format("a", "old\n") + kept)
+    (tmp_path / "a.md").write_text("From one run\n")
+    (tmp_path / "a.png").write_text("picture")
+    assert manual.update(page.parent, tmp_path) == ["b.md"]
+    assert page.read_text() == block.format("a", "\nFrom one run\n\n") + kept
+    assert (page.parent / "figures" / "a.png").read_text() == "picture"
+    (tmp_path / "b.md").write_text("From one run of `hinlri benchmark --quick`\n")
+    with pytest.raises(ValueError, match="not from a full run"):
+        manual.update(page.parent, tmp_path)
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
