@@ -113,8 +113,6 @@ class Stepper:
                 raise ValueError(
                     f"u must have shape (N,) or (batch, N) with N = {size}, not {x.shape}"
                 )
-            if x.dtype.is_complex and self._system.label == "kdv":
-                raise ValueError("u is complex, but kdv needs a real field")
         return fields
 
     def _advance(
@@ -125,6 +123,8 @@ class Stepper:
             name for name, x in zip(system.names, fields, strict=True) if not x.dtype.is_complex
         ]
         frame = Frame.of(system, self._shape, real)
+        if frame.equation.real and len(real) < len(fields):
+            raise ValueError(f"u is complex, but {frame.equation.name} needs a real field")
         if set(live) & system.uses("parameter"):
             moved = system.with_parameters(live)
             frame = Frame(Equation(system, self._shape, real, live=moved), self._shape)
