@@ -15,7 +15,7 @@ from hinlri_tf.equations.terms import Terms
 from hinlri_tf.equations.traits import Canonical, Traits
 from hinlri_tf.language import algebra, functions, products
 from hinlri_tf.language.parser import Node
-from hinlri_tf.spectral import Box, Flow, Operator, Shape, Tensor, cis, ops, scale
+from hinlri_tf.spectral import Box, Flow, Operator, Shape, Tensor, abs2, cis, ops, scale
 from hinlri_tf.support import caching
 
 _UNRECOGNIZED = Traits()
@@ -269,6 +269,15 @@ class Equation:
         with np.errstate(all="ignore"):  # A difference, which leaves out any forcing.
             change = self.nonlinear(low, c) - self.nonlinear(low, faint)
             return np.nan_to_num(np.sqrt(low.mass(change) / low.mass(c)), posinf=0)
+
+    def passing_share(self, grid: Box, c: np.ndarray) -> float:
+        """The share of `nonlinear_rate` felt by a fast wave, which soon crosses a pulse."""
+        if isinstance(self.traits, Canonical) or not self.uniform:
+            return 1.0  # That rate is already a mean over the box, or the medium fills the box.
+        power = sum(abs2(grid.to_physical(x, grid.points(1))) for x in grid.split(c)[0])
+        power = np.reshape(power / (np.max(power) + 1e-300), (len(c), -1))
+        filled = power.mean(1) ** 2 / ((power**2).mean(1) + 1e-300)
+        return min(1.0, 2 * float(filled.max()))
 
     def nonlinear_flow(self, grid: Box, tau: Tensor, lead: Tensor) -> Operator:
         """Builds the flow of c_t = N(c) over a step, for splitting methods.

@@ -186,18 +186,20 @@ class Survey:
         caution = math.sqrt(min(self.first_steps[scheme.name] / steps, 1.0))
         whole = self._ladder(scheme, thrift._replace(spill=caution * thrift.spill))
         # Modes that a narrower grid leaves out would be unstable if the step were passed back.
-        may_resonate = scheme.family in ("splitting", "lawson") and steps < self.phases.resolving(
-            self.problem.grid
-        )
-        if (
-            may_resonate
-            and self.change > constants.UNSTABLE_CHANGE
-            and not self.problem.is_provisional
-        ):
+        is_long = steps < self.phases.resolving(self.problem.grid)
+        if scheme.family in ("splitting", "lawson") and is_long and self._resonances_matter:
             return Ladder.of(self.problem, [], thrift)
         # A provisional shape is likely to be far more than is needed.
         setup = self._setup * (constants.PROVISIONAL_SETUP if self.problem.is_provisional else 1)
         return whole.pruned(lambda grid: self.work(scheme, grid, steps), setup)
+
+    @functools.cached_property
+    def _resonances_matter(self) -> bool:
+        problem = self.problem
+        if problem.is_provisional or self.change <= constants.UNSTABLE_CHANGE:
+            return False
+        share = problem.equation.passing_share(problem.grid, problem.state)
+        return share * self.change > constants.UNSTABLE_CHANGE
 
     def _ladder(self, scheme: Scheme, thrift: Thrift) -> Ladder:
         if scheme.low_regularity:
