@@ -3,7 +3,7 @@
     python -m tests.reference.make [kdv cnls qnls problems typed_problems] [--output=FOLDER]
 
 No step of the solver takes part. On rough fields the steps are so short that no interaction turns
-once in one, so kdv takes a quarter of an hour. The initial fields of the first three are data, and
+once in one, so kdv takes half an hour. The initial fields of the first three are data, and
 are kept. For each solution it prints the distance from the stored one.
 """
 
