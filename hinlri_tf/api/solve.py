@@ -22,7 +22,8 @@ from hinlri_tf.support import checks, locks
 from hinlri_tf.support.errors import AccuracyWarning, Notice
 from hinlri_tf.support.files import PathLike
 
-_LOOKED_AT = 2**22  # The samples of a file that are read for the sake of warnings.
+# The most of a file that is read for the sake of warnings. Each time also maps the pages around it.
+_SAMPLES_LOOKED_AT, _TIMES_LOOKED_AT = 2**22, 33
 
 
 def solve(
@@ -124,7 +125,7 @@ def _solved(problem: Problem, output: PathLike | None) -> tuple[Solution, Run | 
             if not file.finished:
                 run = planning.solve_into(file, problem.but(journal=file.journal))
             stored = solutions.read(output, mapped=True)
-            shown = stored.at_most(_LOOKED_AT)
+            shown = stored.thinned(min(stored.times_within(_SAMPLES_LOOKED_AT), _TIMES_LOOKED_AT))
     else:
         memory = Memory()
         run = planning.solve_into(memory, problem)

@@ -76,7 +76,7 @@ def page(solution: Stored, path: files.PathLike | None = None) -> Figure:
     """The field, its spectrum, its invariants and its observables."""
     if path is not None:
         _require_suffix(path, ".png", ".pdf", ".svg")
-    solution = solution.at_most(_MOST_SAMPLES)
+    solution = solution.thinned(solution.times_within(_MOST_SAMPLES))
     view, is_flat = _view(solution), "y" not in solution.axes
     moves, is_complex = solution.axes["t"].size > 1, np.iscomplexobj(view.u)
     wanted: list[tuple[bool, Callable[[Any, Stored], Any]]] = [
@@ -180,7 +180,7 @@ def _draw_invariants(axes: Any, solution: Stored) -> None:
 def film(solution: Stored, path: files.PathLike) -> None:
     """Writes a GIF with a frame for each saved time, up to 200 of them."""
     _require_suffix(path, ".gif")
-    solution = solution.at_most(_MOST_SAMPLES)
+    solution = solution.thinned(solution.times_within(_MOST_SAMPLES))
     _, shown, name, title = _view(solution)
     figure, (axes,) = figures.panels(1, 1)
     figure.set_size_inches(7, 3.6 if "y" not in solution.axes else 5.6)

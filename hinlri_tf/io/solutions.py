@@ -111,10 +111,10 @@ class Stored:
             drifts={name: drift[index] for name, drift in self.drifts.items()},
         )
 
-    def at_most(self, samples: int) -> "Stored":
-        """`thinned` to about so many samples of a field."""
+    def times_within(self, samples: int) -> int:
+        """How many saved times hold about so many samples of a field; at least two."""
         size = next(iter(self.fields.values())).size
-        return self.thinned(max(2, samples * self.axes["t"].size // size))
+        return int(max(2, samples * self.axes["t"].size // size))
 
     def thinned(self, most: int) -> "Stored":
         """At most so many of the saved times, evenly spread, with the first and the last."""
