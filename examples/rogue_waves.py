@@ -3,7 +3,7 @@
 Under the focusing nonlinear Schrödinger equation, Gaussian random waves grow heavy tails: their
 kurtosis <|u|^4> / <|u|^2>^2 rises from 2 towards 4. Since energy is conserved, <|u|^4> must rise
 by just as much as <|u_x|^2>. Source: Onorato and others (2016).
-It takes about half a minute, or with --small a few seconds. Run again, it solves nothing twice.
+It takes under a minute, or with --small a few seconds. Run again, it solves nothing twice.
 """
 
 import subprocess
@@ -16,7 +16,7 @@ import xarray
 members = 8 if "--small" in sys.argv else 256
 flags = ["--equation=i*u_t + u_xx/2 + abs(u)^2*u = 0", "--spectrum=exp(-k^2)", "--power=1"]
 flags += ["--length=128", "--num_points=1536", "--t_final=8", "--snapshots=41"]
-flags += ["--dt=0.01", "--method=split4", "--padding=1"]
+flags += ["--dt=0.005", "--method=split4", "--padding=1"]
 flags += [f"--members={members}", f"--output=rogue_waves_{members}"]
 subprocess.run([sys.executable, "-m", "launch.ensemble", *flags], check=True)  # hinlri ensemble
 found = xarray.load_dataset(f"rogue_waves_{members}/statistics.nc", engine="h5netcdf")
@@ -24,7 +24,7 @@ found = xarray.load_dataset(f"rogue_waves_{members}/statistics.nc", engine="h5ne
 fourth, slope = found.kurtosis * found.power**2, (found.k**2 * found.spectrum).sum("k")
 imbalance = float(abs(fourth - fourth[0] - slope + slope[0]).max())
 print(f"The kurtosis ends at {found.kurtosis[-1]:.2f}. The energies balance to {imbalance:.0e}")
-assert imbalance < 1e-2 and found.kurtosis[-1] > 3
+assert imbalance < 1e-3 and found.kurtosis[-1] > 3
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
 left.errorbar(found.t, found.kurtosis, found.kurtosis_error)

@@ -1,7 +1,7 @@
-"""Trains a corrector for the Kawahara equation, and uses it on a field that it has not seen.
+"""Trains a corrector for the Korteweg-de Vries equation, and uses it on a field it has not seen.
 
 `midpoint` is the low-regularity step, and `hinlri` is the same step with a correction of its error.
-The correction works untrained. Training through the solver's own steps fits it to the equation.
+It is trained through the solver's own steps, and set beside the weights that come with the package.
 Source: Liang and Gao, Hybrid Iterative Neural Low-Regularity Integrator for Nonlinear Dispersive
 Equations. This brief training takes about a minute and a half, and with --small less.
 """
@@ -14,9 +14,9 @@ import numpy as np
 
 import hinlri_tf
 
-equation = "u_t + u*u_x + u_xxx/6 + u_xxxxx/3000 = 0"
+equation = "u_t + u*u_x + u_xxx/6 = 0"
 points, updates = (24, 2) if "--small" in sys.argv else (96, 30)
-model = f"kawahara_{points}"
+model = f"kdv_{points}"
 flags = [f"--equation={equation}", f"--num_points={points}", f"--steps={updates}", "--unroll=4"]
 flags += ["--octaves=4,5", "--train_fields=16", "--validation_fields=8", f"--workdir={model}"]
 subprocess.run([sys.executable, "-m", "launch.train", *flags], check=True)  # hinlri train
@@ -24,14 +24,14 @@ subprocess.run([sys.executable, "-m", "launch.train", *flags], check=True)  # hi
 # The check is a classical method whose steps follow every mode.
 u0 = hinlri_tf.initial_field("rough", "kdv", points, seed=7)
 truth = hinlri_tf.solve(u0, equation, method="lawson5", tolerance=1e-8).u[-1]
-ways = {"midpoint": {"method": "midpoint"}, "hinlri, untrained": {"method": "hinlri"}}
-ways["hinlri, trained"] = {"model": model}
+ways = {"midpoint": {"method": "midpoint"}, "hinlri, as shipped": {"method": "hinlri"}}
+ways["hinlri, trained here"] = {"model": model}
 counts, errors = np.array([16, 24, 32]), {}
 for name, how in ways.items():
     ends = [hinlri_tf.solve(u0, equation, dt=1 / count, **how).u[-1] for count in counts]
     errors[name] = np.linalg.norm(ends - truth, axis=1) / np.linalg.norm(truth)
     print(f"{name}: {errors[name].mean():.1e}")
-assert np.all(errors["hinlri, trained"] < errors["midpoint"] / 3)
+assert np.all(errors["hinlri, trained here"] < errors["midpoint"] / 3)
 
 figure, axes = plt.subplots(figsize=(6, 3.6), layout="constrained")
 for name, error in errors.items():
