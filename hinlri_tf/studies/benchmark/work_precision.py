@@ -58,8 +58,9 @@ def sweep(
 
     def measure(steps: int) -> Point:
         spent, error = timed(lambda: relative(solver(u0, steps), truth))
-        if spent < 0.5 and error < 30 * target:
-            spent = min(spent, seconds(functools.partial(solver, u0, steps), 5))
+        if spent < 0.5:  # The first run may have had to prepare its step.
+            repeats = 5 if error < 30 * target else 1
+            spent = min(spent, seconds(functools.partial(solver, u0, steps), repeats))
         return Point(steps, error, spent)
 
     points = [measure(8)]
