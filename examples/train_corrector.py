@@ -15,14 +15,14 @@ import numpy as np
 import hinlri_tf
 
 equation = "u_t + u*u_x + u_xxx/6 = 0"
-points, updates = (24, 2) if "--small" in sys.argv else (96, 30)
+points, updates, gamma = (16, 2, 3) if "--small" in sys.argv else (96, 30, 0.5)
 model = f"kdv_{points}"
 flags = [f"--equation={equation}", f"--num_points={points}", f"--steps={updates}", "--unroll=4"]
 flags += ["--octaves=4,5", "--train_fields=16", "--validation_fields=8", f"--workdir={model}"]
 subprocess.run([sys.executable, "-m", "launch.train", *flags], check=True)  # hinlri train
 
 # The check is a classical method whose steps follow every mode.
-u0 = hinlri_tf.initial_field("rough", "kdv", points, seed=7)
+u0 = hinlri_tf.initial_field("rough", "kdv", points, gamma=gamma, seed=7)
 truth = hinlri_tf.solve(u0, equation, method="lawson5", tolerance=1e-8).u[-1]
 ways = {"midpoint": {"method": "midpoint"}, "hinlri, as shipped": {"method": "hinlri"}}
 ways["hinlri, trained here"] = {"model": model}

@@ -174,10 +174,11 @@ def test_bad_settings_are_refused_before_anything_is_written(changes, message, t
 
 
 def test_memory_does_not_grow_with_the_members(tmp_path):
+    # The grid is large beside the 100 kB by which Python's own free lists may grow.
     peaks = []
     for count in (2, 16, 160):  # The first loads all that is loaded once.
         tracemalloc.start()
-        run(waves(num_points=512, t_final=0.1, workers=1), count, tmp_path / str(count))
+        run(waves(num_points=2048, t_final=0.1, workers=1), count, tmp_path / str(count))
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]

@@ -28,7 +28,12 @@ def run(context: Context) -> Result:
         preset, points = context.pick(("default", None), ("smoke", 16))
         config, _ = task.pose(system, preset, True, [], points)
         if context.quick:
-            config = override(config, training=override(config.training, steps=1, unroll=1))
+            # The smoke preset's single sweep is too few to improve on `midpoint`.
+            brief, swept = (
+                override(config.training, steps=1, unroll=1),
+                override(config.model, sweeps=3),
+            )
+            config = override(config, training=brief, model=swept)
         folder = context.folder / "cache" / "typed_training" / name
         data = dataset.ensure(config.data, folder / "data")
         trained, test = training.train_model(config, folder, data), HeldOut.of(data, "test")
