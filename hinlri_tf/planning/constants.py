@@ -87,6 +87,10 @@ BAND_START = 3.0  # The steps that resolve such a band's products, over a first 
 UNSTABLE_CHANGE = 12.0
 MOST_MULTIPLIED = 2**23  # On more modes, a splitting is Strang's, which holds only one multiplier.
 LEAST_PADDED = 500  # On fewer modes, a leaner padding saves less than its recording costs.
+# No estimate sees what aliases in an inner product and back again in an outer one. With such nested
+# products padding is in full, and a grid goes unpadded only for initial fields that keep to this
+# share of it, whose products it holds. `Thrift.aliased` is then at most the tolerance itself.
+NESTED_EDGE, NESTED_ALIASED = 0.5, 1.0
 
 
 class Thrift(NamedTuple):

@@ -27,10 +27,10 @@ class Ladder(NamedTuple):
         unpadded = whole.on(
             tuple(n if supports(n) else fast_size(n, 4) for n in problem.frame.points)
         )
-        # No estimate sees what aliases in an inner product and back again in an outer one. So the
-        # initial fields must then keep to half of a grid, and padding is in full.
         nests = problem.equation.nests
-        edge, aliased = (0.5, min(thrift.aliased, 1.0)) if nests else (EDGE, thrift.aliased)
+        edge, aliased = EDGE, thrift.aliased
+        if nests:
+            edge, aliased = constants.NESTED_EDGE, min(aliased, constants.NESTED_ALIASED)
         offered = dict.fromkeys(narrower, thrift.spill) | {unpadded: aliased}
         spills = {
             grid: share * problem.tolerance
