@@ -50,11 +50,13 @@ def _ensemble() -> "Ensemble":
     from hinlri_tf.api.arguments import system_in
     from hinlri_tf.ensembles.members import Ensemble
     from hinlri_tf.io.readers.tables import read_table
+    from hinlri_tf.model import store
     from hinlri_tf.support import files
 
     call = run_flags.amended(problem_flags.arguments(optional_fields=True))
     call["snapshots"] = 21 if run_flags.SNAPSHOTS.value is None else run_flags.SNAPSHOTS.value
-    call |= {"model": files.absolute(call["model"])} if "model" in call else {}
+    if "model" in call and not store.is_untrained(call["model"]):
+        call["model"] = files.absolute(call["model"])
     spectra, powers = (
         field_flags.by_name(flag.value, system_in(call).names) for flag in (_SPECTRUM, _POWER)
     )

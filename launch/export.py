@@ -27,7 +27,7 @@ def main(_: list[str]) -> None:
     folder = model_flags.MODEL.value
     label = model_flags.EQUATION.value
     points = formula_flags.points(_POINTS.value)
-    if not (_OUTPUT.value or folder):
+    if not _OUTPUT.value and (not folder or store.is_untrained(folder)):
         raise ValueError("give --output=DIR")
     output = _OUTPUT.value or store.locate(folder or "").parent / "saved_model"
     a, b = field_flags.DISPERSION.value, model_flags.NONLINEARITY.value

@@ -25,7 +25,9 @@ _PASSED_ON: list[flags.FlagHolder[Any]] = [
         "padding", None, "The points of products over the grid's; 1 is collocation."
     ),
     flags.DEFINE_string("method", None, "hinlri, midpoint, krogstad or another scheme."),
-    flags.DEFINE_string("model", None, "A training run's folder; the shipped weights by default."),
+    flags.DEFINE_string(
+        "model", None, "A run's folder, or untrained; by default the shipped weights."
+    ),
     flags.DEFINE_bool("conserve", None, "Whether to restore mass and Hamiltonian every step."),
     flags.DEFINE_bool("periodic", None, "Whether the period is meant: no warnings about the box."),
     flags.DEFINE_integer("workers", None, "The most cores to use; all by default."),

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hinlri_tf.api import advice
 from hinlri_tf.ensembles import blocks
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.ensembles.statistics import Measures
 from hinlri_tf.io import netcdf
-from hinlri_tf.planning.survey import Survey
-from hinlri_tf.running.problem import Problem
 from hinlri_tf.support import checks, cores, files, locks, settings
 from hinlri_tf.support.errors import AccuracyWarning, Notice, SolverError, StorageError
 from hinlri_tf.support.version import VERSION
@@ -40,19 +39,6 @@ def _claim(folder: pathlib.Path, problem: dict[str, object]) -> None:
     settings.require_same(f"the ensemble in {folder}", stored["problem"], problem)
 
 
-def _about_the_method(member: Problem) -> None:
-    """Says so if the default for a fixed step is wasted on these fields."""
-    scheme = member.scheme
-    if scheme and scheme.low_regularity and member.method is None and member.model is None:
-        survey = Survey(member.but(dt=None))
-        if member.span and not survey.rough:
-            message = (
-                f"with --dt the method is {scheme.name}, which is made for rough fields. These are "
-                f"smooth, so --method={survey.methods()[0].name} is quicker"
-            )
-            warnings.warn(message, Notice, stacklevel=2)
-
-
 def ensure(
     ensemble: Ensemble,
     count: int,
@@ -64,7 +50,10 @@ def ensure(
     folder = files.local(location, "--output")
     count = checks.count("members", count, 1, 10**9 - 1)
     measures, problem = Measures(ensemble), ensemble.describe()
-    _about_the_method(ensemble.member(0))  # A wrong one is refused before anything is written.
+    first = ensemble.member(0)
+    # Asking for the scheme refuses a wrong method before anything is written.
+    if first.scheme and (notice := advice.about_the_method(first)):
+        warnings.warn(notice, Notice, stacklevel=2)
     checks.check_output(
         8 * measures.times.size * measures.k.size * len(measures.names), "ask for fewer snapshots"
     )

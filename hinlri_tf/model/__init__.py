@@ -29,7 +29,14 @@ def default_config(equation: equations.Equation, source: equations.Source | None
     # Where the terms of second order cancel, much of the defect is of higher order.
     nodes, sweeps = equation.traits.nodes, 3 if bands.cancels(equation) else 2
     return ModelConfig(
-        equation.key, nodes=nodes, sweeps=sweeps, scale_free=True, source=source, learns_nodes=True
+        equation.key,
+        nodes=nodes,
+        sweeps=sweeps,
+        scale_free=True,
+        source=source,
+        learns_nodes=True,
+        # A formula has no shipped weights, so its calls with dt must keep their numbers.
+        stabilized=equation.traits.is_shared,
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from hinlri_tf.equations import Source
 from hinlri_tf.support import settings
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 HEADS = ("latent", "grid", "dense", "phase")
 BASES = ("midpoint", "res1")
 BASES_OF_DENSE_HEAD = ("fourier", "learned")
@@ -35,6 +35,8 @@ class ModelConfig:
         only the two product heads, and ignores `latent_modes`, `scale_net` and `basis`.
       source: The formula, if the equation is one.
       learns_nodes: Whether training also spreads a scale-free model's nodes, and widens its band.
+      stabilized: Whether a scale-free model has the two safeguards for long runs: it restores any
+        mass that the equation keeps, and leaves the last few modes of KdV's grid uncorrected.
     """
 
     equation: str
@@ -54,6 +56,7 @@ class ModelConfig:
     scale_free: bool = False
     source: Source | None = None
     learns_nodes: bool = False
+    stabilized: bool = False
 
     def __post_init__(self) -> None:
         if not self.heads or set(self.heads) - set(HEADS) or len(set(self.heads)) < len(self.heads):

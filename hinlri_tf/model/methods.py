@@ -46,7 +46,9 @@ def _learned(equation: Equation, model: Any) -> Scheme:
             "take a classical method"
         )
     if model is not None and not isinstance(model, str | os.PathLike):
-        raise ValueError(f"model must be the path of a training run's folder, not {model!r}")
+        raise ValueError(
+            f'model must be the path of a training run\'s folder or "untrained", not {model!r}'
+        )
     corrector = store.for_equation(equation, model)
     if not (corrector.iteration.shift and corrector.iteration.iterations):
         warnings.warn(

@@ -3,6 +3,7 @@
 import functools
 import io
 import json
+import os
 import pathlib
 import zipfile
 import zlib
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
     from hinlri_tf.model.network import HinLri
 
 FILE_NAME = "model.keras"
+UNTRAINED = "untrained"
+
+
+def is_untrained(location: Any) -> bool:
+    """Whether this value of `model` asks for no learned weights. A file of that name wins."""
+    return isinstance(location, str) and location == UNTRAINED and not os.path.exists(location)
 
 
 def shipped(equation: Equation) -> pathlib.Path:
@@ -95,7 +102,7 @@ def _shared(path: pathlib.Path, *signature: int) -> Corrector:
 
 def for_equation(equation: Equation, location: files.PathLike | None = None) -> Corrector:
     """The model at `location`, the shipped one, or an untrained one. None needs TensorFlow."""
-    if location is None and not is_shipped(equation):
+    if is_untrained(location) or (location is None and not is_shipped(equation)):
         return untrained(equation)
     path = locate(shipped(equation) if location is None else location)
     status = path.stat()

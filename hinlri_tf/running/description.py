@@ -19,7 +19,9 @@ def describe(problem: Problem, **more: Any) -> dict[str, Any]:
     system, times = problem.system, problem.times
     box = Box.of((_SAMPLED[len(system.lengths)],) * len(system.lengths), False)
     even = np.array_equal(times, np.linspace(times[0], times[-1], times.size))
-    model = problem.model and np.frombuffer(store.locate(problem.model).read_bytes(), np.uint8)
+    model = problem.model
+    if model and not store.is_untrained(model):
+        model = np.frombuffer(store.locate(model).read_bytes(), np.uint8)
     values = {
         "equation": system.label,
         "length": list(system.lengths),

@@ -31,6 +31,7 @@ class Scheme:
       family: "lri", "lawson", "etd" or "splitting". Each has its own kind of error.
       live: Whether its weights can change, as in training.
       attempt: The step with an estimate of its own error, if the scheme has one.
+      band: The highest mode up to which a corrector resolves the step in time; 0 if there is none.
       programs: For a scheme whose program depends on the step: each program, after the longest step
         that it serves, in rising order.
     """
@@ -45,12 +46,19 @@ class Scheme:
     family: str = "lri"
     live: bool = False
     attempt: Attempt | None = None
+    band: int = 0
     programs: Callable[[Equation, Box], list[tuple[float, "Scheme"]]] | None = None
 
     def at(self, equation: Equation, grid: Box, tau: float) -> "Scheme":
         """The scheme to run at a step."""
         programs = self.programs(equation, grid) if self.programs else []
         return next((scheme for longest, scheme in programs if abs(tau) <= longest), self)
+
+    def longest_in_band(self, equation: Equation, grid: Box, tau: float) -> float:
+        """The longest step that has the band of `tau`; 0 if that is none, or the whole grid."""
+        programs = self.programs(equation, grid) if self.programs else []
+        longest, scheme = next((x for x in programs if abs(tau) <= x[0]), (0.0, self))
+        return longest if 0 < scheme.band < grid.top else 0.0
 
     def switch(
         self, equation: Equation, grid: Box, tau: Tensor, run: Callable[["Scheme"], Any]

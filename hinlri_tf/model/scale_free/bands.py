@@ -25,7 +25,7 @@ class Rule(NamedTuple):
       spread: That of the nodes.
       widening: How many times the `radians` each of them resolves.
       thrift: The nodes are halved while their number, times this and the square of the band's share
-        of the grid, is over 1.
+        of the grid, is over 1. It is 0 but in some models of format version 3.
     """
 
     spread: float = 0.0

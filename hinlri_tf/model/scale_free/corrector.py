@@ -40,7 +40,7 @@ class ScaleFree(Corrector):
 
     def __init__(self, scope: Scope, config: ModelConfig, equation: Equation) -> None:
         self.config, self.equation = config, equation
-        self.terms = terms.leading(equation) if "grid" in config.heads else []
+        self.terms = terms.leading(equation, config.stabilized) if "grid" in config.heads else []
         count = 2 + sum(1 + term.filters for term in self.terms)
         self.trunk = Perceptron(scope.within("trunk"), [_FEATURES, *[config.width] * 2, count])
         self.iteration = Iteration(config.iterations, config.period)
@@ -75,7 +75,8 @@ class ScaleFree(Corrector):
         base, share = 8 + sum(term.cost for term in self.terms), (band.top + 1) / (top + 1)
         cost = 8 + cost if band.top == top else base + (base + cost) * share**1.1
         build = functools.partial(self.step, band=band)
-        return Scheme(LEARNED, build, 2, cost=cost, overhead=layers, live=self.scheme.live)
+        live = self.scheme.live
+        return Scheme(LEARNED, build, 2, cost=cost, overhead=layers, live=live, band=band.top)
 
     def _any_step(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
         if ops.is_known(tau):
@@ -100,6 +101,8 @@ class ScaleFree(Corrector):
         """Builds the step that training, solving and export all run, for steps (batch or 1, 1)."""
         whole = band.top == grid.top
         heads = (self._whole if whole else self._heads)(equation, grid, tau, band)
+        if self.config.stabilized and equation.conservative:
+            heads = _keeping_mass(grid, heads)
         # Where terms cancel, a mode whose second harmonic leaves the band counts as fast.
         harmonic = 2 if bands.cancels(equation) else 1
         fast = grid.multiplicity * (harmonic * grid.magnitudes > (np.inf if whole else band.top))
@@ -197,7 +200,7 @@ class ScaleFree(Corrector):
         return 1 + freedom * values
 
     def prepare(self, held_out: Validation) -> None:
-        """Takes the nodes' rule with the least error for its work."""
+        """Takes the nodes' rule with the least error."""
         if self.config.learns_nodes:
             self._rule.assign(np.array(rules.best(held_out, self.config.nodes, self._scheme)))
 
@@ -205,6 +208,22 @@ class ScaleFree(Corrector):
         rate = float(np.max(self.equation.nonlinear_rate(grid, c))) + 1e-300
         longest = self._bands(self.equation, grid)[-1][0]
         return 0.0, min(longest, _CONTRACTIONS[0] / 2 / rate)
+
+
+def _keeping_mass(grid: Box, heads: Correction) -> Correction:
+    """The correction after which the state has the mass that it had before the step.
+
+    A few sweeps leave a small error in the mass, which has one sign. It shifts every nonlinear
+    frequency, and so makes an error that grows like the square of the time.
+    """
+
+    def correction(stage: Stage) -> Tensor:
+        change = heads(stage)
+        new = stage.start * _half_turn(stage) + stage.increment + change
+        factor = ops.sqrt((grid.mass(stage.start) + _TINY) / (grid.mass(new) + _TINY))
+        return change + scale(factor - 1, new)
+
+    return correction
 
 
 def _half_turn(stage: Stage) -> Tensor:

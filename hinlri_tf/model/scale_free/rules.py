@@ -1,7 +1,6 @@
-"""The choice of the nodes and the bands, by the error of whole runs at equal work."""
+"""The choice of the nodes and the bands, by the error of whole runs at the same step."""
 
 import functools
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,14 +13,12 @@ from hinlri_tf.schemes.midpoint import MIDPOINT
 
 # Even nodes resolve pi / 2 times the phase that Gauss's do. Past that, some steps alias.
 _WIDENINGS = (1.0, 1.2, 1.4, 1.5)
-_THRIFT = 8.0  # A sixteenth of the grid keeps 32 nodes.
-_WORTH_THRIFT = 2.0  # Fewer nodes lose accuracy at a given step, and so must gain this much.
 
 Schemes = Callable[[Band, int], Scheme]  # The corrected step on a band, and the grid's top.
 
 
 def best(held_out: Validation, nodes: int, schemes: Schemes) -> Rule:
-    """The bands widen for as long as that pays, and then fewer nodes are tried."""
+    """The better kind of nodes, with bands that widen for as long as that lowers the error."""
     score = functools.cache(functools.partial(_score, held_out, nodes, schemes))
 
     def widened(rule: Rule) -> Rule:
@@ -31,21 +28,16 @@ def best(held_out: Validation, nodes: int, schemes: Schemes) -> Rule:
             rule = rule._replace(widening=widening)
         return rule
 
-    rule = min((widened(Rule(spread)) for spread in (0.0, 1.0)), key=score)
-    thrifty = widened(Rule(rule.spread, thrift=_THRIFT))
-    return thrifty if score(thrifty) + math.log(_WORTH_THRIFT) < score(rule) else rule
+    return min((widened(Rule(spread)) for spread in (0.0, 1.0)), key=score)
 
 
 def _score(held_out: Validation, nodes: int, schemes: Schemes, rule: Rule) -> float:
-    """The mean log of the error at equal work, on the widest bands that a rule would allow."""
+    """The mean log of the error over `midpoint`'s, on the widest bands that a rule would allow."""
     equation, grid, logs = held_out.equation, held_out.grid, []
     needed = bands.phase_rates(equation, grid) * held_out.duration / bands.radians(equation)
     choices = [rule.band(grid, top, nodes) for top in range(2, grid.top)]
     for octave in held_out.octaves[1:4:2] or held_out.octaves:
         allowed = [x for x in choices if needed[x.top] <= rule.widening * x.nodes * 2**octave]
-        scheme = schemes((allowed or choices[:1])[-1], grid.top)
-        base, finer = (held_out.baseline(MIDPOINT, p) for p in (octave, octave + 1))
-        order = np.clip(-np.log2(held_out.ratios(finer, base)).mean(), 1, 2)
-        ratios = held_out.ratios(held_out.solve(scheme, octave), base)
-        logs.append(np.log(ratios).mean() + order * np.log(scheme.cost))
+        ends = held_out.solve(schemes((allowed or choices[:1])[-1], grid.top), octave)
+        logs.append(np.log(held_out.ratios(ends, held_out.baseline(MIDPOINT, octave))).mean())
     return float(np.mean(logs))

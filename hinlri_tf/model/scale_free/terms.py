@@ -9,7 +9,9 @@ from hinlri_tf.model.defects import commutator, kdv_ends, slow_waves
 from hinlri_tf.schemes import forms
 from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import Correction
-from hinlri_tf.spectral import Box, Tensor, abs2, scale
+from hinlri_tf.spectral import Box, Tensor, abs2, ops, scale
+
+_CLEARANCE = 2.0  # Radians; see `_ends_below_the_top`.
 
 
 class Term(NamedTuple):
@@ -39,8 +41,25 @@ def _ends(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any) -
     return lambda stage: operator.add(*products(stage)[:2])
 
 
+def _ends_below_the_top(
+    equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any
+) -> Correction:
+    """Those two terms, on the modes for which they do cancel.
+
+    A slow mode m takes a fast mode k to k + m and back. The first term lacks that path if k + m is
+    beyond the grid, and the second has it. What is left over is larger than the defect itself if
+    the path's phase tau k^2 m / 2 is small, as it is in a wide box, and it makes mode k grow. So
+    the terms fade out where that phase, for the least m that leaves the grid, is under a few
+    radians.
+    """
+    ends = _ends(equation, grid, slow, tau, filters)
+    phase = tau * (grid.top**2 * (grid.top + 1 - grid.k) / 2)
+    gate = 1 - 1 / (1 + ops.square(ops.square(phase / _CLEARANCE)))
+    return lambda stage: scale(gate, ends(stage))
+
+
 def _magnus(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any) -> Correction:
-    """The same for quadratic NLS."""
+    """The leading term of quadratic NLS's defect."""
     return commutator(equation, grid, tau)
 
 
@@ -75,9 +94,10 @@ _TUNED = {
     "qnls": [Term(_magnus, cost=12.0), Term(_third_order)],
     "cnls": [Term(_slow_potential, 4, cost=8.0)],
 }
+_STABILIZED = _TUNED | {"kdv": [Term(_ends_below_the_top), Term(_third_order)]}
 
 
-def leading(equation: Equation) -> list[Term]:
+def leading(equation: Equation, stabilized: bool) -> list[Term]:
     """The equation's terms."""
     general = [Term(_third_order)] if equation.real or equation.degree == 2 else []
-    return _TUNED.get(equation.name, general)
+    return (_STABILIZED if stabilized else _TUNED).get(equation.name, general)
