@@ -17,7 +17,10 @@ _EQUATION = flags.DEFINE_string(
 )
 _NONLINEARITY = flags.DEFINE_float("nonlinearity", None, "For cnls, a positive value focuses.")
 _PRESET = flags.DEFINE_enum(
-    "preset", "default", ["smoke", "default", "shipped", "paper"], "The settings that flags amend."
+    "preset",
+    "default",
+    ["smoke", "default", "shipped", "paper", "paper_model"],
+    "The settings that flags amend.",
 )
 _T_FINAL = flags.DEFINE_float("t_final", None, "The time of your runs, for a formula or --input.")
 _OCTAVES = flags.DEFINE_list("octaves", None, "P,Q trains for runs of 2^P to 2^Q steps.")

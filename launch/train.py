@@ -8,6 +8,7 @@ A flag that is left out takes its value from the preset.
 
 import os
 import pathlib
+import warnings
 from typing import TYPE_CHECKING, Any
 
 from absl import flags
@@ -75,6 +76,22 @@ def _config(scale_free: bool) -> tuple["RunConfig", Any]:
     return override(config, data=data, model=model, training=training), own
 
 
+def _give_notices(config: "RunConfig", own: Any) -> None:
+    """Says where a flag does less than a user may expect."""
+    from hinlri_tf.support.errors import Notice
+
+    ignored = [f"--{name}" for name in ("iterations", "period") if flags.FLAGS[name].present]
+    if ignored and config.model.base == "res1":
+        message = f"res1 is explicit and does not iterate, so it ignores {' and '.join(ignored)}"
+        warnings.warn(message, Notice, stacklevel=1)
+    if own is not None:
+        message = (
+            "each row of --input is taken as an initial field, and its target is solved from the "
+            "equation. Training corrects the step's own error: it learns no physics from your data"
+        )
+        warnings.warn(message, Notice, stacklevel=1)
+
+
 def main(beam_arguments: list[str]) -> None:
     from beam_pipelines import runners
     from hinlri_tf.support import files, locks
@@ -89,6 +106,9 @@ def main(beam_arguments: list[str]) -> None:
         # A smoke run, or one of format version 2, goes on with the fixed nodes that it has.
         sizes = {x: flags.FLAGS[x].value or getattr(stored.model, x) for x in ("nodes", "sweeps")}
         config = override(config, model=override(config.model, learns_nodes=False, **sizes))
+    if stored and config.model.stabilized > stored.model.stabilized:  # Format version 3 or earlier.
+        config = override(config, model=override(config.model, stabilized=False))
+    _give_notices(config, own)
     runners.configured(beam_arguments)  # A misspelt option is refused before anything is written.
     with locks.writing(workdir, is_folder=True):
         _train(config, own, workdir, beam_arguments)

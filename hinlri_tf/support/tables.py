@@ -30,11 +30,12 @@ def step_text(octave: float) -> str:
 
 @dataclasses.dataclass
 class Table:
-    """Rows of cells under a title and column names."""
+    """Rows of cells under a title and column names, and any sentence to stand below them."""
 
     title: str
     columns: Sequence[str]
     rows: list[Sequence[Cell]] = dataclasses.field(default_factory=list)
+    finding: str = ""
 
     def add(self, *cells: Cell) -> None:
         """Appends a row."""
@@ -46,7 +47,8 @@ class Table:
         widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
         lines.insert(1, ["-" * width for width in widths])
         padded = (" | ".join(map(str.ljust, line, widths)) for line in lines)
-        return f"{self.title}\n\n" + "".join(f"| {line} |\n" for line in padded)
+        text = f"{self.title}\n\n" + "".join(f"| {line} |\n" for line in padded)
+        return f"{text}\n{self.finding}\n" if self.finding else text
 
     def csv(self) -> str:
         """The table as CSV, with numbers in full."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
 from hinlri_tf.equations import Equation, Source
@@ -10,6 +11,8 @@ from hinlri_tf.model import default_config
 from hinlri_tf.model.config import ModelConfig
 
 LOSSES = ("bourgain", "l2")
+PRESETS = ("smoke", "default", "shipped", "paper", "paper_model")
+PAPER_MODEL: dict[str, Any] = {"base": "res1", "heads": ("dense",), "latent_modes": 32}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,10 +73,14 @@ def learning_rate_for(model: ModelConfig, rate: float) -> float:
 
 
 def preset(name: str, equation: Equation, scale_free: bool = True) -> RunConfig:
-    """The settings of smoke, default, shipped or paper. The paper's are never scale-free."""
-    if name not in ("smoke", "default", "shipped", "paper"):
-        raise ValueError(f"preset must be smoke, default, shipped or paper, not {name!r}")
-    if scale_free and name != "paper":
+    """The settings of one of `PRESETS`.
+
+    "paper" is the paper's training of our heads on a fixed band, and "paper_model" the same
+    training of the paper's own network. Neither is scale-free.
+    """
+    if name not in PRESETS:
+        raise ValueError(f"preset must be one of {', '.join(PRESETS)}, not {name!r}")
+    if scale_free and not name.startswith("paper"):
         return _scale_free(name, equation)
     if Source.of(equation):
         raise ValueError(
@@ -131,6 +138,8 @@ def _fixed_scale(name: str, equation: Equation) -> RunConfig:
         validation = SplitConfig(100, (256,), (3, 10), wide)
         test = SplitConfig(16, (1024,), (4, 8), benchmark)
         model = ModelConfig(equation.key, latent_modes=32, nodes=8)
+        if name == "paper_model":
+            model = dataclasses.replace(model, **PAPER_MODEL)
         steps = 250 * math.ceil(500 / 8)
         training = TrainConfig(
             steps, learning_rate=1e-3, sobolev=-0.5, validations=10, checkpoint_every=250

@@ -8,8 +8,8 @@ from hinlri_tf.datasets import shards
 from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import Equation, Frame
 from hinlri_tf.fields.builtin import initial_field
+from hinlri_tf.model import untrained
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import tables
@@ -90,10 +90,8 @@ def finetune(model: HinLri, grid: Box, c: np.ndarray, config: FinetuneConfig) ->
             "the training fields blow up or have no accurate reference: scale them down"
         )
 
-    def errors(scheme: Scheme) -> list[float]:
-        return [float(testing.errors(testing.solve(scheme, p)).mean()) for p in testing.octaves]
-
-    base, before = errors(model.base_scheme), errors(model.scheme)
+    schemes = model.base_scheme, untrained(equation).scheme, model.scheme
+    errors = [testing.mean_errors(scheme) for scheme in schemes]
     model.corrector.reset_gain()
     weights, benefit = model.get_weights(), tuning.benefit(model)
     trainer = Trainer(model, training)
@@ -115,8 +113,7 @@ def finetune(model: HinLri, grid: Box, c: np.ndarray, config: FinetuneConfig) ->
     title = f"Relative L2 error at canonical T = 1, mean of {len(testing.initial)} held-out fields"
     if not helped:
         title += " (the updates did not help, so the weights are the old ones)"
-    table = Table(title, ["step", model.base_scheme.name, "before", "after"])
-    table.rows += zip(
-        map(tables.step_text, testing.octaves), base, before, errors(model.scheme), strict=True
-    )
+    table = Table(title, ["step", model.base_scheme.name, "untrained", "before", "after"])
+    errors.append(testing.mean_errors(model.scheme))
+    table.rows += zip(map(tables.step_text, testing.octaves), *errors, strict=True)
     return table

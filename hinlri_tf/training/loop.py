@@ -106,22 +106,25 @@ def fit(
     """Trains from the last checkpoint, and returns the best model by validation, calibrated."""
     model, config = trainer.model, trainer.config
     model.corrector.prepare(held_out)
-    # A scale-free model's heads act from the outset.
-    untrained = held_out.benefit(model) if model.architecture.scale_free else 0.0
-    worthwhile = untrained * (_LEAST_GAIN if model.architecture.learns_nodes else 1.0)
+    # A scale-free model's heads act from the outset. The others start at zero.
+    first = held_out.benefit(model) if model.architecture.scale_free else 1.0
+    worthwhile = first * (_LEAST_GAIN if model.architecture.learns_nodes else 1.0)
     state = _State(trainer, workdir / "checkpoints")
     writer = tf.summary.create_file_writer(str(workdir / "logs"))
 
     @tf.function(autograph=False)  # Run eagerly, this takes a tenth as long as an update.
     def log(step: Tensor, scalars: dict[str, Tensor]) -> None:
         with writer.as_default():
-            for name, value in {**scalars, "learning_rate": trainer.schedule(step - 1)}.items():
+            rate = trainer.schedule(tf.maximum(step - 1, 0))
+            for name, value in {**scalars, "learning_rate": rate}.items():
                 tf.summary.scalar(name, value, step)
 
     validate_at = set(np.linspace(0, config.steps, config.validations + 1).round().astype(int))
     start, skipped = int(state.step), 0
-    if not start and model.architecture.scale_free:
-        state.benefit.assign(untrained)
+    turns, losses = dataset.turns("train"), dict[int, float]()  # The last loss on each grid.
+    if not start:
+        state.benefit.assign(first)
+        log(np.int64(0), {"validation/benefit": np.float64(first)})
     if start < config.steps and trainer.replicas == 1 and not tf.config.functions_run_eagerly():
         _compile(trainer, dataset)
     for step, batch in enumerate(batches(dataset, config, start), start + 1):
@@ -129,7 +132,10 @@ def fit(
         skipped = skipped + 1 if np.isnan(loss) else 0
         if skipped > _MOST_SKIPPED:
             raise SolverError(f"the loss is not finite at update {step}: lower learning_rate")
-        scalars = {"loss": loss, "skipped": skipped}
+        turn = turns[(step - 1) % len(turns)]
+        losses[turn] = loss
+        scalars = {"loss": float(np.mean(list(losses.values()))), "skipped": skipped}
+        scalars[f"loss/grid {turn + 1}, N = {dataset.config.train.grids[turn]}"] = loss
         if step in validate_at:
             scalars["validation/benefit"] = benefit = held_out.benefit(model)
             scalars["largest_spectral_norm"] = max(model.spectral_norms().values())
@@ -142,7 +148,8 @@ def fit(
             writer.flush()
             state.manager.save(step)
         if report:
-            report(step, config.steps, f"loss {loss:.2f}, best benefit {float(state.benefit):.2f}x")
+            gain = f"gain over the first weights {float(state.benefit) / first:.2f}x"
+            report(step, config.steps, f"loss {scalars['loss']:.2f}, {gain}")
     writer.close()
     _copy(state.best, state.weights)
     model.corrector.calibrate(held_out, functools.partial(_first_states, dataset))

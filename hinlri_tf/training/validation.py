@@ -79,6 +79,10 @@ class HeldOut:
         """The relative error of each field; NaN where it blew up."""
         return distance(self.grid, ends, self.final)
 
+    def mean_errors(self, scheme: Scheme) -> list[float]:
+        """A scheme's mean error at each of the steps."""
+        return [float(self.errors(self.solve(scheme, p)).mean()) for p in self.octaves]
+
     def ratios(self, ends: np.ndarray, base: np.ndarray) -> np.ndarray:
         """Errors over the base step's errors, on the fields that the base step solves."""
         baseline = self.errors(base)

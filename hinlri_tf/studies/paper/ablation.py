@@ -7,9 +7,10 @@ from hinlri_tf.schemes import Scheme, forms
 from hinlri_tf.schemes.midpoint import MIDPOINT, RES1, Iteration
 from hinlri_tf.spectral import Box, Operator, Tensor
 from hinlri_tf.studies.base import Context, Result, fitted_order
-from hinlri_tf.studies.paper.variants import PAPER_MODEL, Workbench
+from hinlri_tf.studies.paper.variants import Workbench
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.tables import Table
+from hinlri_tf.training.config import PAPER_MODEL
 
 
 def _as_printed(equation: Equation, grid: Box, tau: Tensor) -> Operator:

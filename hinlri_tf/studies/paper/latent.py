@@ -3,10 +3,11 @@
 from typing import Any
 
 from hinlri_tf.studies.base import Context, Result
-from hinlri_tf.studies.paper.variants import PAPER_MODEL, Workbench
+from hinlri_tf.studies.paper.variants import Workbench
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
 from hinlri_tf.training import diagnostics
+from hinlri_tf.training.config import PAPER_MODEL
 
 _MODELS: dict[str, dict[str, Any]] = {
     "res1 + dense": PAPER_MODEL,

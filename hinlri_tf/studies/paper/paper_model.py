@@ -14,13 +14,12 @@ from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.studies.base import Context, Result, fitted_order
 from hinlri_tf.studies.paper import printed
-from hinlri_tf.studies.paper.variants import PAPER_MODEL
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.settings import override
 from hinlri_tf.support.tables import Table
 from hinlri_tf.training import diagnostics
 from hinlri_tf.training import run as training
-from hinlri_tf.training.config import RunConfig, preset
+from hinlri_tf.training.config import PAPER_MODEL, RunConfig, preset
 
 # The changes to its model and to its training.
 _VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {

@@ -17,8 +17,6 @@ from hinlri_tf.training import run
 from hinlri_tf.training.config import RunConfig, TrainConfig, learning_rate_for
 from hinlri_tf.training.validation import HeldOut
 
-PAPER_MODEL: dict[str, Any] = {"base": "res1", "heads": ("dense",), "latent_modes": 32}
-
 
 @dataclasses.dataclass(frozen=True)
 class Workbench:
