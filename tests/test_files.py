@@ -15,8 +15,7 @@ from hinlri_tf import SolverError, initial_field, load, solve
 from hinlri_tf.api.solution import add_grid_error
 from hinlri_tf.engines.cpu import NativeEngine
 from hinlri_tf.io import netcdf
-from hinlri_tf.planning import trial
-from hinlri_tf.running import journal, march
+from hinlri_tf.running import journal, march, pair
 from hinlri_tf.support.errors import Notice
 from tests.helpers import command, finish, relative
 
@@ -106,7 +105,7 @@ def test_a_streamed_file_holds_what_solve_returns(name, tmp_path):
 def test_a_run_that_is_stopped_again_and_again_reaches_the_same_bits(name, tmp_path, monkeypatch):
     monkeypatch.setattr(march, "_PIECE", 150)
     monkeypatch.setattr(journal, "KEPT_EVERY", -1)
-    for module in (march, trial):
+    for module in (march, pair):
         monkeypatch.setattr(module, "BLOCK", 1)
     call, advance, pieces = {**CALLS[name], "workers": 1}, NativeEngine.advance, []
 

@@ -9,6 +9,7 @@ from hinlri_tf.engines import SMALLEST_NORM
 from hinlri_tf.equations.system import Table
 from hinlri_tf.io.solutions import Stored
 from hinlri_tf.planning import demands, shapes
+from hinlri_tf.planning.methods import Survey
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.run import Run
 from hinlri_tf.spectral import EDGE, squared_norm
@@ -55,6 +56,20 @@ def warnings_for(
     yield from _about_the_grid(run, grid_guess, threshold)
 
 
+def about_the_method(problem: Problem) -> str:
+    """A notice if the default method for a fixed step is wasted on these fields; otherwise ""."""
+    is_default = problem.dt and problem.span and problem.method is None and problem.model is None
+    if not (is_default and problem.scheme and problem.scheme.low_regularity):
+        return ""
+    survey = Survey(problem.but(dt=None))
+    if survey.is_rough:
+        return ""
+    return (
+        f"with dt the method is {problem.scheme.name}, which is made for rough fields. These are "
+        f"smooth, so method={survey.methods()[0].scheme.name} is quicker"
+    )
+
+
 def _about_held_modes(run: Run) -> Iterator[str]:
     problem, equation = run.problem, run.problem.equation
     if any(held.any() for held in equation.held(problem.grid)):
@@ -99,7 +114,7 @@ def _about_the_grid(run: Run, grid_guess: float, threshold: float) -> Iterator[s
                 f"the grid of {points} points is the finest within the limits, and its error may "
                 f"be {run.grid_error:.1e}: take a smaller box"
             )
-    elif np.any((needed := 2 * demands.modes(problem, threshold) + 1) > problem.shape):
+    elif np.any((needed := 2 * demands.modes(problem, threshold)[0] + 1) > problem.shape):
         yield (
             f"the grid of {points} points is too coarse for the formulas, which have a feature "
             f"that needs more than {shapes.text(tuple(np.maximum(needed, problem.shape)))}. Take "

@@ -121,7 +121,10 @@ def _continued(call: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_box_of(earlier: Result, call: Mapping[str, Any]) -> dict[str, Any]:
-    """Arguments of `solve` with an earlier solution's box. One that differs from it is refused."""
+    """Arguments of `solve` with an earlier solution's box. One that differs from it is refused.
+
+    A grid that the solver chose was only right for the earlier run, and so stays automatic.
+    """
     box = earlier._kept.box
     for name, own in box.items():
         given = own if call.get(name) is None else call[name]
@@ -131,7 +134,9 @@ def with_box_of(earlier: Result, call: Mapping[str, Any]) -> dict[str, Any]:
             raise ValueError(
                 f"the earlier solution has the {name} {own}, not {given}: leave {name} out"
             )
-    return {**call, **box}
+    is_open = call.get("dt") is None and call.get("num_points") is None
+    grid = {"num_points": "auto"} if earlier._kept.automatic_grid and is_open else {}
+    return {**call, **box, **grid}
 
 
 def last_fields(earlier: Result, names: list[str], index: int = -1) -> dict[str, np.ndarray]:

@@ -117,7 +117,8 @@ class Solution(Result):
             return self._kept
         problem = self._problem.but(shape=self._kept.shape)
         drifts = problem.frame.drifts(list(problem.unknowns_in(self._kept.fields).values()))
-        return dataclasses.replace(self._kept, drifts=drifts, problem=description.describe(problem))
+        described = description.describe(self._problem)
+        return dataclasses.replace(self._kept, drifts=drifts, problem=described)
 
 
 def load(path: PathLike) -> Any:

@@ -1,5 +1,6 @@
 """`solve`: from a caller's field and equation to a `Solution`."""
 
+import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -24,6 +25,7 @@ from hinlri_tf.support.files import PathLike
 
 # The most of a file that is read for the sake of warnings. Each time also maps the pages around it.
 _SAMPLES_LOOKED_AT, _TIMES_LOOKED_AT = 2**22, 33
+_NOTICEABLE_WORK = 3e4  # Counted. For a shorter run, a quicker method is not worth a notice.
 
 
 def solve(
@@ -73,14 +75,16 @@ def solve(
       length: The period, 2 pi by default; in two or three dimensions, one for each axis.
       origin: The position of the first sample, 0 by default.
       num_points: The grid to sample a formula on, or to interpolate samples to. "auto" refines it
-        until its error meets `tolerance` too, and is the default for a formula without `dt`.
+        until its error meets `tolerance` too, and is the default without `dt` for a formula,
+        and after a result whose grid the solver chose.
       dispersion: a, any number but 0.
       nonlinearity: b, any number.
       parameters: The numbers, or arrays on the grid, that formulas name.
       operators: The Fourier multipliers that formulas name: functions of k, or tables (k, values).
       method: By default the solver chooses one for a tolerance. With `dt` it is "hinlri" for the
         three equations above, and otherwise "krogstad" or, for a complex field, "lawson4".
-      model: A training run's folder, to use in place of the shipped weights.
+      model: A training run's folder, to use in place of the shipped weights; or "untrained", for
+        the corrector with no learned weights.
       tolerance: The relative L2 error of time stepping to reach at every saved time. Give this or
         `dt`; with neither it is 1e-4.
       padding: The points on which products are formed, over the grid's, on each axis. 1 is plain
@@ -112,6 +116,8 @@ def solve(
         solution._guess, solution._work = advice.grid_guess(run), run.work(run.steps)
         for message in advice.warnings_for(run, solution._guess, periodic, shown):
             warnings.warn(message, AccuracyWarning, stacklevel=2)
+        if solution._work > _NOTICEABLE_WORK and (notice := advice.about_the_method(run.problem)):
+            warnings.warn(notice, Notice, stacklevel=2)
     return solution
 
 
@@ -129,7 +135,9 @@ def _solved(problem: Problem, output: PathLike | None) -> tuple[Solution, Run | 
     else:
         memory = Memory()
         run = planning.solve_into(memory, problem)
-        stored = shown = run.stored(memory.fields)
+        stored = shown = dataclasses.replace(
+            run.stored(memory.fields), automatic_grid=not problem.shape
+        )
     solution = Solution(stored, problem.but(native=run.problem.native) if run else problem)
     if output is not None and not solutions.is_netcdf(output):
         solution.save(output)

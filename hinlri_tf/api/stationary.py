@@ -68,8 +68,8 @@ def stationary(
     call |= {"tolerance": _DEFAULT_TOLERANCE if tolerance is None else tolerance}
     problem = _problem(call.pop("guess"), call)
     state, grid_error = search.found(problem, _form(problem.system, *given))
-    problem = problem.but(shape=state.balance.shape)
     stored = _stored(problem, state, grid_error, isinstance(mass or frequency, Mapping))
+    problem = problem.but(shape=state.balance.shape)
     _warn(problem, state, grid_error, periodic)
     return Stationary(stored, functools.partial(search.grid_error, problem, state))
 
@@ -116,7 +116,8 @@ def _form(system: System, mass: Any, speed: Any, frequency: Any) -> Form:
 def _stored(
     problem: Problem, state: search.State, grid_error: float | None, by_name: bool
 ) -> Stored:
-    system, balance = problem.system, state.balance
+    system, balance, described = problem.system, state.balance, description.describe(problem)
+    is_automatic, problem = not problem.shape, problem.but(shape=balance.shape)
     real = system.names if balance.grid.real else balance.equation.stays_real
     pairs = zip(system.names, state.samples[:, None, None], strict=True)
     fields = {name: u.real if name in real else u for name, u in pairs}
@@ -141,8 +142,9 @@ def _stored(
         {"t": np.zeros(1)} | axes,
         {},
         facts,
-        description.describe(problem),
+        described,
         stationary=found,
+        automatic_grid=is_automatic,
     )
 
 

@@ -1,5 +1,6 @@
 """The loop that applies a scheme's step many times, written once for every engine."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -111,7 +112,12 @@ class Loop(NamedTuple):
                 excess = grid.mass(error) / (course.tolerance**2 * size)
                 now = _controlled(now, span, ops.where(good, excess, np.float64(1e10)))
                 good, failed = good & (excess <= 1), now.step < _SHORTEST
-            crowded = going & good & (edge > course.limit)
+            tail = (
+                _largest_tail(equation, grid, power, size)
+                if self.narrow and grid.fields > 1
+                else edge
+            )
+            crowded = going & good & (tail > course.limit)
             taken = going & good & ~crowded if self.narrow else going & good
             new, clock = project(new) if project else new, ops.minimum(now.clock + span, goal)
             if grid.timed:  # Added up step by step, the time would gather round-off.
@@ -141,6 +147,20 @@ class Loop(NamedTuple):
             advance,
             (start, grid.mass(start.state), term),
         )[0]
+
+
+def _largest_tail(equation: Equation, grid: Box, power: Tensor, size: Tensor) -> Tensor:
+    """The largest fraction of any one field's mass in the outermost modes, whatever its unit.
+
+    `power` is |c|^2, and `size` the mass against which the whole state is measured.
+    """
+    one, mass = grid.of_one_field, grid.total(power) + _TINY
+    outermost = one.beyond(EDGE).astype(float)
+    tails = [
+        one.total(x * outermost) / (size * (one.total(x) / mass + equation.faintest_field) + _TINY)
+        for x in grid.split(power)[0]
+    ]
+    return functools.reduce(ops.maximum, tails)
 
 
 def _controlled(now: Progress, span: Tensor, excess: Tensor) -> Progress:

@@ -114,6 +114,14 @@ class Equation:
         return (self.degree + 1) / 2
 
     @property
+    def faintest_field(self) -> float:
+        """The fraction of a state's mass under which one of its fields may be mere round-off.
+
+        Only a linear part that couples the fields passes round-off from one to another.
+        """
+        return 1e-20 if self._linear(self.grid(*self.shape)).basis else 0.0
+
+    @property
     def is_linear(self) -> bool:
         """Whether it is linear with constant coefficients, and has no source."""
         return not any(self.system.rests)

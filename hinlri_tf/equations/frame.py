@@ -58,7 +58,11 @@ class Frame:
     @property
     def points(self) -> Shape:
         """Those of a state's own coordinate."""
-        return (self.chart.points(*self.shape),) if self.chart else self.shape
+        return self.points_for(self.shape)
+
+    def points_for(self, shape: Shape) -> Shape:
+        """The points in a state's own coordinate that hold a field of `shape` in the caller's."""
+        return (self.chart.points(*shape),) if self.chart else shape
 
     @functools.cached_property
     def grid(self) -> Box:

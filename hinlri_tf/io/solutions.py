@@ -23,7 +23,8 @@ OBSERVED, ERROR_OF = "observed_", "error_of_"  # Before the name of an observabl
 
 _OPTIONAL = ("error_estimate", "grid_error", "padding")
 _NPZ_FACTS = ("method", "dt", "steps", "error_estimate", "grid_error")
-_TAKEN_IN_NPZ = {*"txyz", *_NPZ_FACTS, *DRIFTS, "file", "allow_pickle", "observables", "stationary"}
+_LATER_IN_NPZ = ("observables", "stationary", "automatic_grid")  # Older files may have such fields.
+_TAKEN_IN_NPZ = {*"txyz", *_NPZ_FACTS, *DRIFTS, "file", "allow_pickle", *_LATER_IN_NPZ}
 _TAKEN_IN_NETCDF = {"member", "saved", *DRIFTS}
 
 
@@ -67,6 +68,7 @@ class Stored:
       facts: equation, method, choices, dt and steps; and each of `_OPTIONAL`, or None.
       problem: The settings that decide its numbers. A .npz file has none.
       stationary: The frequency, speed, mass and residual, if it is a stationary state.
+      automatic_grid: Whether the solver chose the grid.
     """
 
     fields: dict[str, Any]
@@ -76,6 +78,7 @@ class Stored:
     problem: dict[str, Any]
     record: Record = dataclasses.field(default_factory=Record)
     stationary: dict[str, Any] = dataclasses.field(default_factory=dict)
+    automatic_grid: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -197,7 +200,7 @@ def write(stored: Stored, path: files.PathLike) -> None:
     arrays = {variable_of(name, _TAKEN_IN_NPZ): u for name, u in fields.items()}
     arrays |= stored.axes | stored.drifts | stored.record.arrays | _more(stored)
     arrays |= {name: stored.facts[name] for name in _NPZ_FACTS if stored.facts[name] is not None}
-    files.write_archive(path, arrays)
+    files.write_archive(path, arrays | ({"automatic_grid": True} if stored.automatic_grid else {}))
 
 
 def read(path: files.PathLike, mapped: bool = False) -> Stored:
@@ -231,7 +234,7 @@ def _read_npz(path: pathlib.Path) -> Stored:
     try:
         with files.archive(path) as archive:
             entries = dict(archive)
-        for name in ("observables", "stationary"):  # In an older file, these may be fields.
+        for name in _LATER_IN_NPZ:
             if name in entries and entries[name].ndim:
                 entries[f"field_{name}"] = entries.pop(name)
         fields, record = {"u": entries["u"]}, Record.taken_from(entries)
@@ -259,4 +262,5 @@ def _stored(fields: dict[str, np.ndarray], entries: dict[str, Any], record: Reco
     axes = {"t": entries["t"], "x": entries["x"]} | {x: entries[x] for x in "yz" if x in entries}
     drifts = {name: entries[name] for name in DRIFTS if name in entries}
     problem, state = (json.loads(str(entries.get(x, "{}"))) for x in ("problem", "stationary"))
-    return Stored(fields, axes, drifts, facts, problem, record, state)
+    automatic = problem.get("num_points") == "auto" or "automatic_grid" in entries
+    return Stored(fields, axes, drifts, facts, problem, record, state, automatic)

@@ -32,6 +32,7 @@ _POWERS = np.array(
 )
 _ROUND_OFF = 1e-13
 _MOST_PIECES, _SHORTEST_PIECE = 2**13, 2.0**-40
+_NUDGE, _MOST_POINTS = (np.sqrt(5) - 1) / 2, 2**20  # Of a cell; and on a line.
 _RISE = 1.2  # Of the power from one octave to the next. After a jump or a kink it only falls.
 
 
@@ -86,25 +87,56 @@ class Term:
             for name, shares, index in zip(self.ranges, places, best, strict=True)
         }
 
-    def finest_mode(self, axis: str, points: int, share: float) -> int:
-        """The highest mode of a lattice or a bump with this share of its norm, on so many points.
+    def finest_modes(self, axis: str, points: int, sizes: Sequence[float]) -> list[int]:
+        """The highest mode of a lattice or a bump with each of these fractions of its norm.
 
         Beyond it the spectrum only falls, so that two grids which hold it show what they miss.
         """
-        line = (self.anchors[axis] + np.arange(points) / points) % 1
-        values = self({**self.anchors, axis: line})
-        power = np.abs(scipy.fft.fft(values / (np.abs(values).max() or 1.0))) ** 2
-        total = power.sum(-1).max()
+        power = np.abs(self._spectrum(axis, points, min(sizes))) ** 2
+        total, points = power.sum(-1).max(), power.shape[-1]
         power = power[:, 1 : points // 2 + 1] + power[:, : points // 2 - 1 : -1]
         starts = 2 ** np.arange(points.bit_length() - 2)
         octaves = np.add.reduceat(power, starts - 1, -1)
         before = np.pad(octaves[:, :-1], ((0, 0), (1, 0)))
-        rising = np.flatnonzero(np.any(octaves > _RISE * before + share**2 * total, 0))
-        if not rising.size:
-            return 0
-        first = starts[rising[-1]]
-        last = power[:, first - 1 : 2 * first - 1].max(0)
-        return int(first + np.flatnonzero(last >= last.max() / 2)[-1])
+
+        def finest(size: float) -> int:
+            rising = np.flatnonzero(np.any(octaves > _RISE * before + size**2 * total, 0))
+            if not rising.size:
+                return 0
+            first = starts[rising[-1]]
+            last = power[:, first - 1 : 2 * first - 1].max(0)
+            return int(first + np.flatnonzero(last >= last.max() / 2)[-1])
+
+        return [finest(size) for size in sizes]
+
+    def _spectrum(self, axis: str, points: int, size: float) -> np.ndarray:
+        """Its modes along lines, on so many points, or on more if those alias a feature of `size`.
+
+        What aliases changes its phase when the points move. After a jump or a kink, that is about
+        as much as the upper half of the modes hold. If it is far more, a feature lies beyond them.
+        """
+        while True:
+            offsets = self.anchors[axis][: 2 if self.ranges.keys() - {axis} else 1]
+            lines = (
+                offsets + np.arange(points) / points + np.array([[[0]], [[_NUDGE / points]]])
+            ) % 1
+            values = self({**self.anchors, axis: lines})
+            modes, moved = scipy.fft.fft(values / (np.abs(values).max() or 1.0))
+            k = scipy.fft.fftfreq(points)
+            is_upper = np.abs(k) > 1 / 4
+            aliased = moved[:, ~is_upper] - modes[:, ~is_upper] * np.exp(
+                2j * np.pi * _NUDGE * k[~is_upper]
+            )
+            norms = [np.linalg.norm(x) for x in (aliased, modes[:, is_upper], modes)]
+            is_hidden = norms[0] > 5 * norms[1] + size * norms[2]
+            is_at_the_top = (
+                norms[1]
+                > np.linalg.norm(modes[:, ~is_upper & (np.abs(k) > 1 / 8)]) * _RISE
+                + size * norms[2]
+            )
+            if not (is_hidden or is_at_the_top) or points >= _MOST_POINTS:
+                return np.asarray(modes)
+            points *= 4
 
     def breaks(self, accuracy: float) -> np.ndarray:
         """The starts of pieces of time, halved until a polynomial follows it on each."""

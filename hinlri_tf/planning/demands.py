@@ -1,6 +1,7 @@
 """What a problem's formulas demand of its steps and its grid, before any run."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,12 +9,19 @@ from hinlri_tf.engines import SMALLEST_NORM
 from hinlri_tf.language import algebra, features
 from hinlri_tf.language.parser import Node, parse
 from hinlri_tf.language.values import AXES
-from hinlri_tf.planning import constants
+from hinlri_tf.planning.schedules import FEW_PIECES
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import EDGE, Box, Spectrum
 
 _LINE = {1: 2**14, 2: 2**12, 3: 2**10}  # The points on which a term is examined along an axis.
 _PROBED_TIMES = 7
+_PIECE_ACCURACY = 1e-2  # Over the tolerance. A jump takes dozens of pieces, whose errors add up.
+_PIECE_STEPS = 8  # The fewest steps for each piece of `breaks`.
+_SIGN_CHANGE_STEPS = (
+    4  # The fewest for each sign change of a dispersion that is integrated exactly.
+)
+_GRADING_GAIN = 4  # Steps are graded if equal ones would be so many times as numerous.
+FAINTEST = 1e-10  # Of a formula's norm. Its evaluation can leave nearly this much round-off.
 _FAR = 1.6  # Times the top of a grid. A spectrum that fits it has lost twice the digits there.
 _DIP = 3.0  # By which a rate falls and rises again.
 
@@ -53,24 +61,66 @@ def is_switched_on(problem: Problem, breaks: np.ndarray) -> bool:
     return bool(problem.masses.min() <= faint)
 
 
-def is_in_a_rough_medium(problem: Problem) -> bool:
-    """Whether a coefficient or a source carries smooth initial fields to the top of the grid.
+class Timing(NamedTuple):
+    """What the formulas demand of the steps.
 
-    A trap's kink at the ends of the box does not count, since no field is there.
+    Attributes:
+      breaks: As the function of that name gives them.
+      is_graded: Whether the steps are to be short where the breaks are close.
+      least_steps: With fewer, a run could step over something that the formulas do.
     """
-    equation, grid, reach = problem.equation, problem.grid, constants.ROUGH_REACH
-    share = constants.MEDIUM_SHARE * problem.tolerance
-    if equation.uniform or equation.degree * problem.spectrum.reach(share) > reach:
-        return False
+
+    breaks: np.ndarray
+    is_graded: bool
+    least_steps: float
+
+
+def in_time(problem: Problem) -> Timing:
+    """The demands of a problem with a tolerance."""
+    found, equation = breaks(problem, _PIECE_ACCURACY * problem.tolerance), problem.equation
+    if not equation.timed:
+        return Timing(found, False, 2.0)
+    pieces, equal = found.size - 1, 1 / np.diff(found).min()
+    is_graded = equal > max(_GRADING_GAIN * pieces, FEW_PIECES) or is_switched_on(problem, found)
+    sign_changes = max((taper.swings for taper in equation.tapers), default=0)
+    least = max(_PIECE_STEPS * (pieces if is_graded else equal), _SIGN_CHANGE_STEPS * sign_changes)
+    return Timing(found, bool(is_graded), float(least))
+
+
+def spectrum_in_the_medium(problem: Problem) -> Spectrum:
+    """That of the initial fields, with what the coefficients and sources scatter them into.
+
+    A mode answers its drive for the whole run, or for about a radian of its own phase. Only in one
+    dimension does the choice of a method rest on this.
+    """
+    equation, grid = problem.equation, problem.grid
+    if equation.uniform or problem.shape[1:]:
+        return problem.spectrum
     with np.errstate(all="ignore"):
-        change = np.nan_to_num(problem.duration * equation.nonlinear(grid, problem.state), posinf=0)
-        return Spectrum(grid, problem.state + change).reach(share) > reach
+        drive = np.nan_to_num(np.abs(equation.nonlinear(grid, problem.state)), posinf=0)
+    answer = drive / (np.abs(equation.symbol(grid)) + 1 / problem.duration)
+    return Spectrum(grid, np.abs(problem.state) + answer)
 
 
-def modes(problem: Problem, share: float) -> np.ndarray:
+def unstable_modes(problem: Problem, change: float, tail: float) -> float:
+    """The largest k / kmax at which a faint seed could grow to matter.
+
+    The linear part may have gain there. Or dispersion may be too weak to stop the nonlinearity from
+    amplifying the initial spectrum past `tail`, by a factor of up to exp(`change`).
+    """
+    grid, (levels, shell_of_mode) = problem.grid, problem.grid.shells
+    exponents = problem.equation.symbol(grid) * (problem.span * problem.pace)
+    mean_gain = exponents.real[shell_of_mode == 0].max()
+    gains = shell_of_mode[exponents.real > max(mean_gain, 0) + 1].max(initial=0)
+    slow = shell_of_mode[np.abs(exponents) <= 4 * change].max(initial=0)
+    seeded = problem.spectrum.reach(max(tail * math.exp(-change), 1e-14))
+    return float(max(levels[gains], min(levels[slow], seeded)))
+
+
+def modes(problem: Problem, *sizes: float) -> np.ndarray:
     """On each axis, the highest mode of a lattice or a bump in the equation or the initial fields.
 
-    A feature with less than this share of its term's norm is left out.
+    There is a row for each of `sizes`, without the features that have less of their term's norm.
     """
     formulas = [parse(x) for x in problem.initial.values() if isinstance(x, str)]
     terms = _terms(problem, formulas, problem.times[:1])
@@ -78,18 +128,24 @@ def modes(problem: Problem, share: float) -> np.ndarray:
         terms += _terms(problem, problem.system.trees, problem.times)
     dimension = len(problem.system.lengths)
     points = max(_LINE[dimension], 2 ** (2 * max(problem.shape, default=1)).bit_length())
-    found = np.zeros(dimension, int)
+    found = np.zeros((len(sizes), dimension), int)
     for term in terms:
         for index, axis in enumerate(AXES[:dimension]):
             if axis in term.ranges:
-                found[index] = max(found[index], term.finest_mode(axis, points, share))
+                found[:, index] = np.maximum(
+                    found[:, index], term.finest_modes(axis, points, sizes)
+                )
     return found
 
 
 def points(problem: Problem, share: float) -> np.ndarray:
-    """On each axis, the fewest on which no harmonic of such a feature skips the edge."""
+    """On each axis, the fewest on which no harmonic of such a feature skips the outermost modes.
+
+    They also hold every fainter feature, which could be the seed of an instability.
+    """
     degree = max(algebra.degree_for_padding(tree) for tree in problem.system.trees)
-    return (min(max(degree, 1.5), 3) + 1) * modes(problem, share) + 2
+    strong, faint = modes(problem, max(share, FAINTEST), FAINTEST)
+    return np.maximum((min(max(degree, 1.5), 3) + 1) * strong, 2 / EDGE * faint) + 2
 
 
 class Resonances:

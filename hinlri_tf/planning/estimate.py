@@ -8,39 +8,52 @@ import math
 
 import numpy as np
 
-from hinlri_tf.engines import SMALLEST_NORM
-from hinlri_tf.planning import constants
+from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
+from hinlri_tf.spectral import Box
+
+# The coarser run is to have this many times the error of the finer. With less, their distance is a
+# small difference of large errors. With more, it overstates the error of a method of higher order.
+CONTRAST = 2.4
+# Stiff terms often take an order from a method of fourth or fifth, so no more is relied on.
+HIGHEST_TRUSTED_ORDER = 3
+LEAST_RATIO = CONTRAST ** (1 / HIGHEST_TRUSTED_ORDER)  # Of the two runs' steps.
+SAFETY = 1.2  # On top of the factor that the argument of `margin` gives.
+# Modes that are too fast for both runs err alike. They are taken to err this much, in proportion
+# to their norm, as the modes do that only the finer run follows; but in all at most so many times.
+SHARED_BIAS, MOST_SHARED_BIAS = 0.4, 10.0
+ROUND_OFF = 2e-15  # No distance counts as less.
+UNRELATED = 0.3  # Runs further apart than this say nothing about the error.
 
 
-def trusted_order(scheme: Scheme, leaks: bool = False, resolution: float = 0.0) -> float:
+def highest_order(equation: Equation) -> float:
+    """The order that no method passes: steps over a jump of the dispersion are of second order."""
+    return math.inf if all(x.is_smooth for x in equation.tapers) else 2
+
+
+def trusted_order(
+    equation: Equation, scheme: Scheme, truncates: bool = False, resolution: float = 0.0
+) -> float:
     """The power of the step with which a method's error can be relied on to fall.
 
     Args:
+      equation: What is solved.
       scheme: The method.
-      leaks: Whether modes at the grid's top matter. A splitting cuts off what leaves the grid after
-        each stage, which is an error of first order.
+      truncates: Whether products leave the grid. A splitting cuts them off after each stage, which
+        is an error of first order.
       resolution: The steps over the fewest at which no mode resonates. Up to about there, the cut
         is only a part of the error of a second-order splitting.
     """
     if scheme.low_regularity or scheme.order == 1:
         return scheme.order / 2  # Rough data takes half.
-    if scheme.family == "splitting" and leaks:
-        return 1.5 if scheme.order == 2 and resolution < constants.CONTRAST else 1.0
-    return min(scheme.order, constants.HIGHEST_TRUSTED_ORDER)
+    if scheme.family == "splitting" and truncates:
+        return 1.5 if scheme.order == 2 and resolution < CONTRAST else 1.0
+    return min(scheme.order, HIGHEST_TRUSTED_ORDER, highest_order(equation))
 
 
 def step_ratio(order: float) -> float:
-    """The coarser run's step over the finer's."""
-    return float(constants.CONTRAST ** (1 / order))
-
-
-def fewer_steps(steps: int, ratio: float) -> int:
-    """The coarser run's count. It shares no factor with `steps`: a shared resonance would hide."""
-    fewer = max(1, math.floor(steps / ratio))
-    while math.gcd(steps, fewer) > 1:
-        fewer -= 1
-    return fewer
+    """The coarser run's step over the finer's, for errors of this order."""
+    return float(CONTRAST ** (1 / order))
 
 
 def margin(ratio: float, order: float, unresolved: float = 0.0) -> float:
@@ -52,16 +65,21 @@ def margin(ratio: float, order: float, unresolved: float = 0.0) -> float:
     `unresolved` is the norm in modes too fast for both, over that in modes too fast for one.
     """
     converging, independent = 1 / (ratio**order - 1), 1 / math.hypot(1, ratio)
-    shared = min(constants.SHARED_BIAS * unresolved, constants.MOST_SHARED_BIAS)
-    return constants.SAFETY * max(converging, independent, shared)
+    return SAFETY * max(converging, independent, min(SHARED_BIAS * unresolved, MOST_SHARED_BIAS))
 
 
-def relative(
-    distances: np.ndarray, norms: np.ndarray, least: np.ndarray | float = 0.0
-) -> np.ndarray:
-    """Distances over the norms at the same times, which are on the first axis.
+def double_aliasing(equation: Equation, grid: Box, c: np.ndarray) -> float:
+    """The relative rate of change of states `c` from aliasing that no shift of the points shows.
 
-    A norm counts as no less than a share of the largest, or of `least`.
+    What aliases once changes its sign if the points move by half a cell. In a term such as
+    u*dx(abs(u)^2), a mode can alias in the inner product and back again in the outer one, and that
+    does not. So this is the mean of N(c) over both sets of points, less N(c) with full padding.
     """
-    scale = np.maximum(norms, SMALLEST_NORM * np.maximum(norms.max(axis=0), least))
-    return np.asarray(distances / np.where(scale > 0, scale, 1.0))
+    half_cell = np.pi / np.array(grid.points(equation.degree))
+    moved, padded = c.copy(), grid.fully_padded
+    grid.shift(moved, half_cell)
+    between = equation.nonlinear(grid, moved)
+    grid.shift(between, -half_cell)
+    aliased = grid.resize((equation.nonlinear(grid, c) + between) / 2, padded)
+    difference = aliased - equation.nonlinear(padded, grid.resize(c, padded))
+    return math.sqrt(np.max(padded.mass(difference) / (grid.mass(c) + 1e-300)))

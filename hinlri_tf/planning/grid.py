@@ -1,39 +1,211 @@
-"""The grid's own error, from solving again on a finer one, and the search for a grid."""
+"""The search for a grid, and a given grid's error from solving again on a finer one."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf.planning import constants, demands, scout, shapes
-from hinlri_tf.planning.comparison import Sample
+from hinlri_tf.planning import demands, estimate, shapes
+from hinlri_tf.planning.methods import Survey
 from hinlri_tf.planning.search import planned
+from hinlri_tf.planning.trial import Outcome, Trial
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.run import Run
-from hinlri_tf.spectral import EDGE, Shape
+from hinlri_tf.running.sample import Sample, compared_times
+from hinlri_tf.schemes.lawson import LAWSON5
+from hinlri_tf.spectral import Shape, outermost_tails
 from hinlri_tf.support import limits
 from hinlri_tf.support.errors import OutOfReachError, SolverError
 
 _LOOSEST = 1e-2  # The tolerance of a solve that is only to show a large distance.
-_MOST_COMPARED = {1: 513, 2: 65, 3: 9}  # Saved times. Of more, evenly spread ones stand for all.
+_STEPPING = 0.8  # On a generous grid: the part of the tolerance for time stepping.
+_SLOW_ORDER = 3.0  # A smooth solution's error falls faster than this power of the points.
+# In each dimension, the most work on a grid while the solution looks singular: some seconds'.
+_DOUBTFUL_WORK = {1: 3e6, 2: 2e7, 3: 4e7}
+_SCOUTING_WORK, _HOPELESS_WORK = 3e6, 1e8  # A few seconds, and a few minutes.
+# A scout's tolerance; and the factor on its steps, without which their error would fill the grid.
+_SCOUTING, _SCOUTING_CARE = 4e-3, 3.0
+_SINGULAR_SPREAD = 0.1  # A singularity outgrows three grids within this fraction of the time.
+_NEAR_MISS = 10.0  # The largest grid is returned, with a warning, if it misses by less than this.
 
 
-def _compared(problem: Problem) -> np.ndarray:
-    """The indices of the saved times at which grids are compared."""
-    count = min(problem.times.size, _MOST_COMPARED[len(problem.system.lengths)])
-    return np.linspace(0, problem.times.size - 1, count).round().astype(int)
+def refined(problem: Problem, room: float) -> Run:
+    """A run whose whole error meets the tolerance at the saved times."""
+    first, is_smooth = shapes.first(problem)
+    posed = problem.but(shape=first)
+    if not is_smooth or posed.has_closed_form or posed.equation.is_linear:
+        return _on_ever_finer_grids(problem, first, is_smooth, room)
+    if run := _within_a_generous_grid(problem, first, room):
+        return run
+    shape = _scouted(problem, first)
+    if shape != first and (run := _within_a_generous_grid(problem, shape, room)):
+        return run
+    return _on_ever_finer_grids(problem, shape, is_smooth, room)
+
+
+def _room(problem: Problem, room: float = 0) -> float:
+    """The coefficients that a search may hold. One that may be resumed holds none of its own."""
+    return max(room, 0 if problem.journal else limits.MAX_OUTPUT_SAMPLES / 4)
+
+
+def _within_a_generous_grid(problem: Problem, least: Shape, room: float) -> Run | None:
+    """A run that never came near the end of its grid, if one search finds it.
+
+    Its coarser run was shifted, so its estimate holds what the grid aliased. What the grid cut off
+    is far less than what reached its outermost modes.
+    """
+    goal, shape = problem.tolerance, shapes.generous(problem, least)
+    posed = problem.but(shape=shape, least_shape=least, tolerance=_STEPPING * goal, asked=goal)
+    takes_every_mode = posed.padding or posed.conserve or (posed.scheme or LAWSON5).low_regularity
+    if takes_every_mode or posed.tolerance < limits.MIN_TOLERANCE:
+        return None
+    try:
+        run = planned(posed, _room(posed, room))
+    except SolverError:
+        return None
+    run.grid_error = (run.estimate or 0.0) + shapes.CUT_OFF * run.spilled
+    is_checked = run.plan.staggered is not None and demands.Resonances(posed).are_clear_of(run.grid)
+    if not is_checked or run.grid_error > goal:
+        return None
+    if run.grid.share(posed.grid) < 1:
+        used, chart = run.grid.points(1), posed.frame.chart
+        used = shapes.at_least(chart.slope.max() * np.array(used)) if chart else used
+        run.move_to(posed.but(shape=tuple(np.clip(used, least, shape).tolist())))
+    return run
+
+
+def _scouted(problem: Problem, least: Shape) -> Shape:
+    """About the grid that a solution needs, from rough trials whose steps vary.
+
+    Equal steps that are too long fill any grid, and so cannot tell. These fill only one too coarse.
+    If the solution looks singular when the work for that is spent, it raises an error.
+    """
+    posed = _check(problem, max(problem.tolerance, _SCOUTING)).at(problem.times[[0, -1]])
+    posed = posed.but(shape=least, least_shape=least, method=LAWSON5.name, native=True)
+    outgrown, works, is_singular = list[float](), [math.inf], False
+    while (survey := Survey(posed)).varies(LAWSON5):
+        (method,) = survey.methods()
+        trial = Trial(survey, method, _SCOUTING_CARE * method.first_steps, False, False)
+        while trial.time_fraction < 1 and not trial.outcome.is_failure:
+            trial.advance()
+        if trial.outcome != Outcome.UNRESOLVED:
+            return posed.shape
+        outgrown.append(trial.time_fraction)
+        works.append(trial.run.work(trial.run.steps))
+        tails = outermost_tails(posed.grid, trial.run.state)
+        finer = shapes.finer(posed.shape, tails >= tails.max() / 10)
+        is_singular = _looks_singular(outgrown, works[-1])
+        budget = _SCOUTING_WORK if is_singular else 10 * _SCOUTING_WORK
+        if works[-1] ** 2 / works[-2] > budget or not shapes.is_affordable(problem, finer):
+            break
+        posed = posed.but(shape=finer)
+    if not is_singular:
+        return posed.shape
+    remedy = (
+        f"it outgrew every grid up to {shapes.text(posed.shape)} points, and may be singular "
+        "there, as a shock or a collapse is. End the run before that, or give num_points"
+    )
+    cause = "the solution stops being resolved"
+    raise problem.error(cause, remedy, trial.time, trial.field, OutOfReachError)
+
+
+def _looks_singular(outgrown: list[float], work: float) -> bool:
+    """Whether grids were outgrown at nearly one time fraction, or ever sooner with no end near."""
+    if len(outgrown) < 3:
+        return False
+    (before, last), now = np.diff(outgrown[-3:]), outgrown[-1]
+    is_endless = last < before and work * (1 - now) > _HOPELESS_WORK * last
+    return bool(before + last <= _SINGULAR_SPREAD * now or is_endless)
+
+
+class _Refinement(NamedTuple):
+    """A grid with so many times the points of the one before, and their distance at each time."""
+
+    shape: Shape
+    factor: float
+    distances: np.ndarray
+
+    @property
+    def distance(self) -> float:
+        return max(float(self.distances.max()), estimate.ROUND_OFF)
+
+
+def _order(grids: list[_Refinement]) -> float:
+    """The power of the points with which their distances fell."""
+    factor = math.prod(x.factor for x in grids[:-1])
+    return math.log(grids[0].distance / grids[-1].distance) / math.log(factor)
+
+
+def _is_hopeless(last: list[_Refinement], goal: float, work: float) -> bool:
+    """Whether three distances fall slowly and steadily, towards a grid that would take too long."""
+    if len(last) < 3 or last[0].distance > estimate.UNRELATED:
+        return False
+    factor = (last[-1].distance / goal) ** (1 / max(_order(last), 0.25))
+    is_slow = max(_order(last[:2]), _order(last[1:])) <= _SLOW_ORDER
+    return is_slow and work * factor ** (len(last[-1].shape) + 1) > _HOPELESS_WORK
+
+
+def _on_ever_finer_grids(problem: Problem, shape: Shape, is_smooth: bool, room: float) -> Run:
+    """The run on the first grid that agrees with the one before."""
+    goal, times = problem.tolerance, problem.times[compared_times(problem)]
+    strict = problem.but(tolerance=max(goal / 3, limits.MIN_TOLERANCE), asked=goal)
+    tolerance = strict.tolerance if is_smooth else max(strict.tolerance, _LOOSEST / 3)
+    before, grids, order = None, list[_Refinement](), math.inf if is_smooth else 0.5
+    while shape:
+        budget = math.inf if order > _SLOW_ORDER else _DOUBTFUL_WORK[len(shape)]
+        is_strict = tolerance <= strict.tolerance
+        posed = (strict if is_strict else _check(strict, tolerance)).but(shape=shape, budget=budget)
+        try:
+            run = planned(posed, _room(posed, room))
+        except OutOfReachError:
+            if not grids:
+                raise
+            break
+        sample = Sample(run, times)
+        if before is not None:
+            factor = float(np.max(np.divide(shape, before.shape[3:])))
+            grids.append(_Refinement(shape, factor, sample.distances(before)))
+            order = min(_order(grids[-2:]) if grids[1:] else order, 10.0)
+            # The distance is the coarser grid's error, and bounds this one's if errors fall fast.
+            error = grids[-1].distance / float(np.clip(factor**order - 1, 0.4, 1.0))
+            run.grid_error = error + (run.estimate or 0)
+            if is_strict and run.grid_error <= goal:
+                return run
+            if _is_hopeless(grids[-3:], goal, run.work(run.steps)):
+                break
+            tolerance = max(strict.tolerance, min(tolerance, grids[-1].distance / 30))
+        tails = outermost_tails(posed.grid, np.concatenate([posed.state, run.state]))
+        axes = (tails > goal) | (bool(grids) and tails >= tails.max() / 10)
+        candidates = (shapes.finer(shape, x, shapes.LEAST_FINER) for x in (axes, False))
+        before, shape = (
+            sample.fields,
+            next((x for x in candidates if shapes.is_affordable(posed, x)), ()),
+        )
+        if not shape and is_strict and grids and grids[-1].distance < _NEAR_MISS * goal:
+            return run  # With a warning.
+    if not grids:
+        raise SolverError("the grid that these formulas need is past the limits: give num_points")
+    last = grids[-1]
+    time = float(times[np.argmax(last.distances >= min(goal, last.distance)) if is_smooth else 0])
+    raise OutOfReachError(
+        f"an error of {goal:g} is out of reach of any affordable grid: on "
+        f"{shapes.text(last.shape)} points it is about {last.distance:.1e}. The solution is not "
+        f"resolved at t = {time:.6g}, and may be singular there, with a jump or a kink: "
+        "smooth it, allow a larger error, or give num_points and read grid_error",
+        time,
+    )
 
 
 def _check(problem: Problem, tolerance: float) -> Problem:
-    """The problem for those times alone, by any method."""
+    """The problem for the times at which grids are compared, by any method."""
     free = {"dt": None, "method": None, "model": None, "conserve": False, "padding": None}
-    return problem.at(problem.times[_compared(problem)], tolerance=tolerance, **free)
+    return problem.at(problem.times[compared_times(problem)], tolerance=tolerance, **free)
 
 
 def grid_error(problem: Problem, fields: Fields, guess: float) -> float:
     """The distance of solved fields from the solution on a finer grid, at the worst saved time."""
-    coarse = np.stack([fields[name][:, _compared(problem)] for name in problem.system.orders], 2)
-    needed = 3 * demands.modes(problem, _LOOSEST / 10)
+    coarse = np.stack([fields[x][:, compared_times(problem)] for x in problem.system.orders], 2)
+    needed = 3 * demands.modes(problem, _LOOSEST / 10)[0]
     shape = shapes.at_least(np.maximum(shapes.finer(problem.shape), needed))
     if not shapes.is_affordable(problem, shape):
         raise SolverError("the grid's error cannot be estimated: a finer grid is past the limits")
@@ -50,156 +222,3 @@ def grid_error(problem: Problem, fields: Fields, guess: float) -> float:
         if distance > 3 * (fine.estimate or 0) or tolerance <= floor:
             return distance
         tolerance = max(floor, min(distance, tolerance) / 6)
-
-
-def _room(problem: Problem) -> float:
-    """A search that may be resumed can hold no states."""
-    return 0 if problem.journal else limits.MAX_OUTPUT_SAMPLES / 4
-
-
-class _Rung(NamedTuple):
-    """A grid's run against that on the grid before."""
-
-    shape: Shape
-    growth: float  # Of the points on an axis.
-    distances: np.ndarray
-    work: float
-
-    @property
-    def distance(self) -> float:
-        return max(float(self.distances.max()), constants.ROUND_OFF)
-
-
-def _order(rungs: list[_Rung]) -> float:
-    """The power of the points at which the last distances fell."""
-    growth = math.prod(rung.growth for rung in rungs[:-1])
-    return math.log(rungs[0].distance / rungs[-1].distance) / math.log(growth)
-
-
-def _error(rungs: list[_Rung], smooth: bool) -> float:
-    """That of the last grid. The distance is the coarser's, and bounds it if errors fall fast."""
-    order = 2.0 if smooth else 0.5
-    if rungs[1:]:
-        order = min(_order(rungs[-2:]), 10.0)
-    return rungs[-1].distance / float(np.clip(rungs[-1].growth ** order - 1, 0.4, 1.0))
-
-
-def _is_hopeless(rungs: list[_Rung], goal: float) -> bool:
-    """Whether distances fall slowly and steadily, towards a grid that would take too long."""
-    last = rungs[-3:]
-    if len(last) < 3 or last[0].distance > constants.UNRELATED:
-        return False
-    if max(_order(last[:2]), _order(last[1:])) > constants.SLOW_ORDER:
-        return False
-    factor = (last[-1].distance / goal) ** (1 / max(_order(last), 0.25))
-    return last[-1].work * factor ** (len(last[-1].shape) + 1) > constants.HOPELESS_WORK
-
-
-def _within_a_generous_grid(problem: Problem, first: Shape, room: float) -> Run | None:
-    """A run that never came near the end of its grid, if one search finds it.
-
-    Its coarser run was staggered, so its estimate holds what the grid aliased. What the grid cut
-    off is far less than what reached its outermost modes.
-    """
-    goal, shape = problem.tolerance, shapes.generous(problem, first)
-    tolerance = constants.STEPPING_SHARE * goal
-    if problem.padding or problem.conserve or tolerance < limits.MIN_TOLERANCE:
-        return None
-    posed = problem.but(shape=shape, tolerance=tolerance, asked=goal, is_provisional=True)
-    if posed.has_closed_form or posed.equation.is_linear:
-        return None
-    if posed.scheme and posed.scheme.low_regularity:  # It would take every mode.
-        return None
-    try:
-        run = planned(posed, max(room, _room(posed)))
-    except SolverError:
-        return None
-    error = (run.estimate or 0.0) + constants.CUT_OFF * run.spilled
-    is_checked = run.plan.staggered is not None and demands.Resonances(posed).are_clear_of(run.grid)
-    if not is_checked or error > goal:
-        return None
-    run.grid_error = error
-    if run.grid.share(posed.grid) < 1:
-        used, chart = run.grid.points(1), posed.frame.chart
-        if chart:
-            used = shapes.at_least(chart.slope.max() * np.array(used))
-        run.move_to(posed.but(shape=tuple(np.clip(used, first, shape).tolist())))
-    return run
-
-
-def _scouted(problem: Problem) -> Shape:
-    if problem.has_closed_form or problem.equation.is_linear:
-        return problem.shape
-    # The scout's varying steps cannot follow a field out of nothing.
-    if demands.is_switched_on(problem, demands.breaks(problem, _LOOSEST)):
-        return problem.shape
-    return scout.scouted(problem)
-
-
-def refined(problem: Problem, room: float) -> Run:
-    """A run whose whole error meets the tolerance at the saved times."""
-    shape, smooth = shapes.first(problem)
-    if not smooth:
-        return _on_ever_finer_grids(problem, shape, smooth, room)
-    if run := _within_a_generous_grid(problem, shape, room):
-        return run
-    scouted = _scouted(problem.but(shape=shape))
-    if scouted != shape and (run := _within_a_generous_grid(problem, scouted, room)):
-        return run
-    return _on_ever_finer_grids(problem, scouted, smooth, room)
-
-
-def _on_ever_finer_grids(problem: Problem, shape: Shape, smooth: bool, room: float) -> Run:
-    """The run on the first that agrees with the one before."""
-    goal, times = problem.tolerance, problem.times[_compared(problem)]
-    strict = problem.but(tolerance=max(goal / 3, limits.MIN_TOLERANCE), asked=goal)
-    tolerance = strict.tolerance if smooth else max(strict.tolerance, _LOOSEST / 3)
-    before, rungs = None, list[_Rung]()
-    while True:
-        converges = _order(rungs[-2:]) > constants.SLOW_ORDER if rungs[1:] else smooth
-        budget = math.inf if converges else constants.GRID_WORK[len(shape)]
-        is_last = tolerance <= strict.tolerance
-        step = (strict if is_last else _check(strict, tolerance)).but(shape=shape, budget=budget)
-        try:
-            run = planned(step, max(room, _room(step)))
-        except OutOfReachError:
-            if not rungs:
-                raise
-            break
-        sample = Sample(run, times)
-        if before is not None:
-            growth = float(np.max(np.divide(shape, before.shape[3:])))
-            rungs.append(_Rung(shape, growth, sample.distances(before), run.work(run.steps)))
-            run.grid_error = _error(rungs, smooth) + (run.estimate or 0)
-            if is_last and run.grid_error <= goal:
-                return run
-            if _is_hopeless(rungs, goal):
-                break
-            tolerance = max(strict.tolerance, min(tolerance, rungs[-1].distance / 30))
-        edges = shapes.beyond(step.grid, np.concatenate([step.state, run.state]), EDGE)
-        crowded = (edges > goal) | (bool(rungs) and edges >= edges.max() / 10)
-        candidates = (shapes.finer(shape, x, constants.LEAST_FINER) for x in (crowded, False))
-        before = sample.fields
-        shape = next((x for x in candidates if shapes.is_affordable(step, x)), ())
-        if not shape:
-            if is_last and rungs and rungs[-1].distance < constants.NEAR_MISS * goal:
-                return run  # With a warning.
-            break
-    raise _out_of_reach(problem, times, rungs, smooth)
-
-
-def _out_of_reach(
-    problem: Problem, times: np.ndarray, rungs: list[_Rung], smooth: bool
-) -> SolverError:
-    if not rungs:
-        return SolverError("the grid that these formulas need is past the limits: give num_points")
-    last = rungs[-1]
-    lost = times[np.argmax(last.distances >= min(problem.tolerance, last.distance))]
-    time = float(lost if smooth else times[0])
-    return OutOfReachError(
-        f"an error of {problem.tolerance:g} is out of reach of any affordable grid: on "
-        f"{shapes.text(last.shape)} points it is about {last.distance:.1e}. The solution is not "
-        f"resolved at t = {time:.6g}, and may be singular there, with a jump or a kink: "
-        "smooth it, allow a larger error, or give num_points and read grid_error",
-        time,
-    )

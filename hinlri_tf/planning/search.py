@@ -1,31 +1,62 @@
-"""Makes the trials that the policy chooses, until one meets the tolerance."""
+"""The search for a method and a step: trials are made until one meets the tolerance.
 
+Each trial's error forecasts the steps of the next. Before a long trial, another method may get a
+short probe with less work. `docs/error_control.md` explains the search.
+"""
+
+import dataclasses
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-from hinlri_tf.planning import history, policy
-from hinlri_tf.planning.constants import MOST_CROWDED, MOST_LOST, POLICY, THRIFT, Policy
-from hinlri_tf.planning.history import Choice
-from hinlri_tf.planning.survey import Survey
-from hinlri_tf.planning.trial import Trial
+import numpy as np
+
+from hinlri_tf.planning.methods import Method, Survey
+from hinlri_tf.planning.schedules import LEAST_STEPS, TRIAL_WORK
+from hinlri_tf.planning.trial import Outcome, Trial
 from hinlri_tf.running.plan import Plan, Schedule
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.running.run import Run
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.support.errors import OutOfReachError, SolverError
+from hinlri_tf.support.errors import OutOfReachError
+
+_SMALL_DISTANCE = 0.03  # Larger ones fall more slowly than the order says, whatever the grid.
+# An error that falls more slowly than this is not the step's doing. The second is for a trial with
+# no resonance, and with a spectral tail that could explain its error.
+_STALLED_ORDER, _SUSPECT_ORDER = 0.5, 1.5
+_FUTILE_REFINEMENT = 10.0  # If so many times the steps do no better, it is round-off.
+_PATIENCE = 3e6  # The work, a few seconds', after which runs that keep diverging may be chaos.
+# A solution blows up if three runs fail within this fraction of one time, and the norm of the last
+# has grown so many times. A field that only grows can be too stiff for a step.
+_BLOW_UP_SPREAD, _BLOW_UP_GROWTH = 0.01, 300.0
+
+
+class Tuning(NamedTuple):
+    """The numbers that decide the work of a search, but not what it accepts."""
+
+    aim: float = (
+        0.55  # The error over the tolerance. A miss costs a whole trial, and a margin little.
+    )
+    growth: float = 0.6  # The power of the time with which an error is taken to grow.
+    most_refinement: float = 8.0  # Of the steps, between two trials.
+    blind_refinement: float = 3.0  # The same after a trial that gave no error to go by.
+    advantage: float = 1.7  # A trial is left only for one that promises so many times less work.
+    curiosity: float = (
+        0.25  # The part of a trial's work that a better forecast or a probe is worth.
+    )
+
+
+TUNING = Tuning()
 
 
 def planned(problem: Problem, room: float) -> Run:
     """The run of a problem that has a grid. A search may hold so many coefficients for a sink."""
     scheme = problem.scheme or MIDPOINT
     if not problem.dt and not problem.has_closed_form:
-        if (
-            problem.scheme
-            or problem.observables
-            or not problem.equation.takes_any_step(problem.grid)
-        ):
-            return search(problem, room)[-1].finished()
+        is_exact = problem.equation.takes_any_step(problem.grid)
+        if problem.scheme or problem.observables or not is_exact:
+            return _passed(problem, trials_for(problem, room))
         scheme = LAWSON4
     schedule = Schedule.of(problem.landings, problem.dt or problem.span or 1.0)
     run = Run(problem, Plan(scheme, schedule, (problem.grid,)))
@@ -33,54 +64,235 @@ def planned(problem: Problem, room: float) -> Run:
     return run
 
 
-def search(problem: Problem, room: float, numbers: Policy = POLICY) -> list[Trial]:
-    """The trials that were made. The last has met the tolerance."""
-    survey, trials = Survey(problem), dict[Choice, Trial]()
-    methods = survey.methods()
+def trials_for(problem: Problem, room: float, tuning: Tuning = TUNING) -> list[Trial]:
+    """The trials that a problem's search makes. The last has passed, if any has."""
+    survey = Survey(problem)
     hold = problem.times.size > 2 and problem.times.size * problem.state.size <= room
-    while True:
-        so_far = [(choice, trial.stops) for choice, trial in trials.items()]
-        if history.blows_up(so_far, numbers):
-            raise _blow_up(problem, list(trials.values()))
-        choice = policy.choose(methods, so_far, numbers)
-        if choice is None or (problem.is_provisional and _is_in_doubt(choice, trials.values())):
-            raise _out_of_reach(problem, list(trials.values()))
-        trial = trials.pop(choice) if choice in trials else Trial(survey, choice, hold)
-        trials[choice] = trial
-        trial.advance()
-        if trial.stops[-1].excess > 1:
+
+    def begin(method: Method, steps: float, cautious: bool) -> Trial:
+        return Trial(survey, method, steps, cautious, hold)
+
+    return Search(survey.methods(), begin, tuning, bool(problem.least_shape)).run()
+
+
+class _Forecast(NamedTuple):
+    """The work that a method needs, its next steps, and the time fraction at which it missed."""
+
+    work: float
+    steps: float
+    missed_at: float
+
+
+@dataclasses.dataclass
+class Search:
+    """The trials of some methods, of which the likeliest is first.
+
+    Attributes:
+      begin: Makes a trial of a method with so many steps, with or without caution about aliasing.
+      is_provisional: Whether the grid is a guess, to be given up after three failed runs.
+    """
+
+    methods: Sequence[Method]
+    begin: Callable[[Method, float, bool], Trial]
+    tuning: Tuning = TUNING
+    is_provisional: bool = False
+
+    def __post_init__(self) -> None:
+        self._trials: list[Trial] = []
+        self._missed: list[Trial] = []  # Those that needed more steps, with the present caution.
+        self._untried = [x for x in self.methods if x.least_steps <= x.most_steps]
+        self._forecasts: dict[Method, _Forecast] = {}
+        self._leader, self._cautious = self.methods[0], False
+
+    def run(self) -> list[Trial]:
+        """All trials, in their order."""
+        while choice := self._choice():
+            trial = self.begin(*choice, self._cautious)
+            self._trials.append(trial)
+            self._forecasts.pop(trial.method, None)
+            trial.advance()
+            while self._is_worth_continuing(trial):
+                trial.advance()
+            if trial.outcome == Outcome.PASSED or self._is_hopeless(trial):
+                break
             trial.release()
-        elif trial.stops[-1].share == 1:
-            return list(trials.values())
+            self._learn_from(trial)
+        return self._trials
+
+    def _choice(self) -> tuple[Method, float] | None:
+        """The method and the steps of the next trial, unless no method is left."""
+        if not self._forecasts:
+            if not self._untried:
+                return None
+            self._leader = self._untried.pop(0)
+            return self._leader, min(self._leader.first_steps, self._leader.most_steps)
+        works = {method: x.work for method, x in self._forecasts.items()}
+        works[self._leader] = works.get(self._leader, math.inf) / self.tuning.advantage
+        self._leader = min(works, key=works.__getitem__)
+        (work, steps, missed_at), grid = self._forecasts[self._leader], self._trials[-1].grid
+        for method in self._untried:
+            allowed = min(method.steps_for(work / self.tuning.advantage, grid), method.most_steps)
+            if method.resolving_steps > method.first_steps:
+                allowed = min(allowed, method.resolving_steps)
+            # A probe shows nothing until it has passed the time at which the leader missed.
+            probed = method.work(max(missed_at * allowed, LEAST_STEPS), grid)
+            is_cheap = TRIAL_WORK + method.setup + probed < self.tuning.curiosity * work
+            if is_cheap and allowed >= max(method.least_steps, LEAST_STEPS):
+                self._untried.remove(method)
+                return method, allowed
+        return self._leader, steps
+
+    def _is_worth_continuing(self, trial: Trial) -> bool:
+        """Whether it may pass and is not far too fine, or else can sharpen a forecast cheaply."""
+        if trial.outcome not in (Outcome.UNDER_WAY, Outcome.MISSED) or trial.time_fraction == 1:
+            return False
+        if not self._will_miss(trial):
+            restart = self.tuning.advantage * self._fewer_steps(trial) / trial.steps
+            return (1 - trial.time_fraction - restart) * trial.work < 4 * TRIAL_WORK
+        ahead = trial.method.work(self._needed_steps(trial), trial.grid)
+        is_cheap = trial.next_pause * trial.work + TRIAL_WORK < self.tuning.curiosity * ahead
+        return is_cheap and trial.method == self._leader and trial.distance < _SMALL_DISTANCE
+
+    def _learn_from(self, trial: Trial) -> None:
+        """Sets the forecast of a trial's method, or none if that cannot succeed."""
+        method = trial.method
+        missed_at = next((t for t, error in trial.measurements if error > 1), trial.time_fraction)
+        if not self._will_miss(trial):
+            steps = needed = self._fewer_steps(trial)
+        elif trial.may_alias and (trial.outcome == Outcome.ALIASED or self._has_stalled(trial)):
+            # With a better grid, the steps before may have been enough.
+            steps = needed = [trial, *self._earlier(trial)][-1].steps
+            self._cautious, self._missed, missed_at = True, [], 1.0
+        else:
+            self._missed.append(trial)
+            steps = needed = self._needed_steps(trial)
+            most = min(self.tuning.most_refinement * trial.steps, method.most_steps)
+            if needed > most and needed != method.resolving_steps:
+                steps, missed_at = most, math.inf  # Too unsure to probe against.
+            error = max((x.error for x in trial.measurements), default=1.0)
+            hoped = (error / self.tuning.aim) ** (1 / method.order) * trial.steps
+            if max(hoped, 1.1 * trial.steps) > method.most_steps or self._is_futile(trial):
+                return
+        if method.base in self._untried and not trial.measurements:
+            # The corrector stands down at such long steps, and the plain step is cheaper to record.
+            self._untried[self._untried.index(method.base)] = method
+            self._leader = method.base if self._leader == method else self._leader
+            method = method.base
+        work = method.work(needed, trial.grid)
+        if self._leader in self._forecasts and self._will_miss(trial):  # A probe has failed.
+            work = max(work, self._forecasts[self._leader].work)
+        self._forecasts[method] = _Forecast(work, steps, missed_at)
+
+    def _earlier(self, trial: Trial) -> list[Trial]:
+        """The trials of its method that needed more steps."""
+        return [x for x in self._missed if x.method == trial.method and x is not trial]
+
+    def _will_miss(self, trial: Trial) -> bool:
+        """Whether its error is past the tolerance, or would get there by growing slowly."""
+        if trial.outcome != Outcome.UNDER_WAY:
+            return True
+        now, error = trial.measurements[-1]
+        doubt = 0.25 if trial.method == self._leader else 1
+        return error > now ** (doubt * self.tuning.growth)
+
+    def _needed_steps(self, trial: Trial) -> float:
+        """The forecast from a trial that misses, by the order that its method has shown."""
+        method, tuning, order = trial.method, self.tuning, trial.method.expected_order
+        if trial.outcome not in (Outcome.UNDER_WAY, Outcome.MISSED, Outcome.ALIASED):
+            factor = tuning.blind_refinement
+        else:
+            for earlier in self._earlier(trial)[-1:]:
+                # The further apart two trials are, the more their order is worth.
+                seen, weight = _seen_order(earlier, trial), math.log(trial.steps / earlier.steps)
+                if seen is not None and earlier.distance < _SMALL_DISTANCE:
+                    order = (order + 2 * weight * seen) / (1 + 2 * weight)
+            now, error = trial.measurements[-1]
+            order = np.clip(order, 0.4 * method.order, method.order)
+            factor = (max(error / now**tuning.growth, 1) / tuning.aim) ** (1 / order)
+        if 1.2 < method.resolving_steps / trial.steps < factor:
+            return method.resolving_steps
+        return float(factor * trial.steps)
+
+    def _fewer_steps(self, trial: Trial) -> float:
+        """Those that would do if a method's first trial is far too fine."""
+        method, (now, error) = trial.method, trial.measurements[-1]
+        if sum(x.method == method for x in self._trials) > 1 or len(trial.measurements) < 2:
+            return trial.steps
+        factor = (error / now**1.5 / self.tuning.aim) ** (1 / method.order)  # If it grows quickly.
+        return max(trial.steps * max(factor, 1 / self.tuning.most_refinement), method.least_steps)
+
+    def _has_stalled(self, trial: Trial) -> bool:
+        """Whether more steps have not helped, though the error is small or they pass resonance."""
+        earlier = self._earlier(trial)[-1:]
+        if not earlier or (seen := _seen_order(earlier[0], trial)) is None:
+            return False
+        is_resolved = earlier[0].steps >= trial.method.resolving_steps
+        if is_resolved and any(trial.tail > x.error for x in trial.measurements[-1:]):
+            return seen < _SUSPECT_ORDER
+        return abs(seen) < _STALLED_ORDER and (is_resolved or earlier[0].distance < _SMALL_DISTANCE)
+
+    def _is_hopeless(self, trial: Trial) -> bool:
+        """Whether the solution blows up, the grid is in doubt, or round-off is all that is left."""
+        outcomes = [x.outcome for x in self._trials if x.outcome.is_failure]
+        if self.is_provisional and (len(outcomes) > 2 or outcomes == [Outcome.UNRESOLVED] * 2):
+            return True
+        is_general = not (trial.may_alias or trial.method.scheme.low_regularity)
+        return (is_general and self._is_futile(trial)) or blows_up(self._trials)
+
+    def _is_futile(self, trial: Trial) -> bool:
+        """Whether far more steps have done next to no better."""
+        fewest, most = trial.method.resolving_steps, trial.steps / _FUTILE_REFINEMENT
+        orders = [_seen_order(x, trial) for x in self._earlier(trial) if fewest < x.steps < most]
+        is_sure = trial.distance < _SMALL_DISTANCE and not trial.outcome.is_failure
+        is_sure |= trial.work * trial.time_fraction > _PATIENCE
+        return is_sure and any(x is not None and x < _STALLED_ORDER / 2 for x in orders)
 
 
-def _is_in_doubt(choice: Choice, trials: Collection[Trial]) -> bool:
-    """Whether a provisional grid may be what is wrong, so that it is better to look for another."""
-    crowded = sum(bool(trial.failure and trial.failure.is_crowded) for trial in trials)
-    lost = sum(trial.stops[-1].excess == math.inf for trial in trials)
-    return crowded >= MOST_CROWDED or lost >= MOST_LOST or not THRIFT[choice.thrift].padding
+def _seen_order(earlier: Trial, later: Trial) -> float | None:
+    """The power of the steps with which the error fell, at the last pause that both reached."""
+    if earlier.outcome == later.outcome == Outcome.DIVERGED:
+        return 0.0 if later.time_fraction < 1.1 * earlier.time_fraction else None
+    for a in reversed(earlier.measurements):
+        for b in later.measurements:
+            is_same = abs(math.log(a.time_fraction / b.time_fraction)) < 0.3
+            if is_same and earlier.steps != later.steps:
+                return math.log(a.error / b.error) / math.log(later.steps / earlier.steps)
+    return None
 
 
-def _blow_up(problem: Problem, trials: list[Trial]) -> SolverError:
-    failures = [trial.failure for trial in trials if trial.failure]
-    time, field, growth, _ = max(failures, key=lambda failure: failure.growth)
-    remedy = f"its norm grew {growth:.3g} times; choose an earlier t_final"
-    return problem.error("the solution blows up", remedy, time, field)
+def blows_up(trials: Sequence[Trial]) -> bool:
+    """Whether the last unstable runs failed at one time, and each saw the field grow further."""
+    failed = [trial for trial in trials if trial.outcome == Outcome.UNSTABLE][-3:]
+    failed.sort(key=lambda trial: trial.steps)
+    growths = [trial.growth for trial in failed]
+    if len(failed) < 3 or growths != sorted(growths) or growths[-1] < _BLOW_UP_GROWTH:
+        return False
+    when = failed[-1].time_fraction
+    # A failure is known to two steps, which must be a small part of the time.
+    return all(
+        abs(x.time_fraction - when) <= _BLOW_UP_SPREAD * when + 2 / x.steps < when / 4
+        for x in failed
+    )
 
 
-def _out_of_reach(problem: Problem, trials: list[Trial]) -> SolverError:
+def _passed(problem: Problem, trials: list[Trial]) -> Run:
+    """The run of the last trial, or an error that says why none has passed."""
+    if trials and trials[-1].outcome == Outcome.PASSED:
+        return trials[-1].finished()
+    if blows_up(trials):
+        trial = max(trials, key=lambda trial: trial.growth)
+        remedy = f"its norm grew {trial.growth:.3g} times; choose an earlier t_final"
+        raise problem.error("the solution blows up", remedy, trial.time, trial.field)
     cause = f"an error of {problem.asked or problem.tolerance:g} is out of reach"
     remedy, time, field = "it would take too many steps; shorten t_final", problem.times[0], 0
     if trials:
-        trial = max(trials, key=lambda trial: (round(trial.stops[-1].share, 1), -trial.distance))
-        stop = trial.stops[-1]
-        time, field = trial.parted_at, trial.worst
+        trial = max(trials, key=lambda trial: (round(trial.time_fraction, 1), trial.steps))
+        time, field = trial.time, trial.field
         remedy = (
-            f"runs of {stop.steps:.0f} steps had parted by then, and got {trial.distance:.1e} "
+            f"runs of {trial.steps:.0f} steps had parted by then, and got {trial.distance:.1e} "
             "apart; the solution may be chaotic or singular. "
             "Allow a larger error, shorten t_final, or give dt"
         )
-        if trial.failure:
-            remedy = f"{trial.scheme.failure}, even with {stop.steps:.0f} steps"
-            time, field = trial.failure[:2]
-    return problem.error(cause, remedy, time, field, OutOfReachError)
+        if trial.outcome == Outcome.UNSTABLE:
+            remedy = f"{trial.method.scheme.failure}, even with {trial.steps:.0f} steps"
+    raise problem.error(cause, remedy, time, field, OutOfReachError)

@@ -5,15 +5,18 @@ import math
 import numpy as np
 import numpy.typing as npt
 
-from hinlri_tf.planning import constants, demands
+from hinlri_tf.planning import demands
 from hinlri_tf.running.problem import Problem
-from hinlri_tf.spectral import Box, Shape, fast_size
+from hinlri_tf.spectral import Box, Shape, axis_tails, fast_size
 from hinlri_tf.support import limits
 
 _SURVEYED = {1: 2**15, 2: 2**9, 3: 2**6}  # Points on each axis, to see a formula's spectrum.
 _FEWEST = {1: 32, 2: 32, 3: 16}
 # So many points, and samples at all saved times, cost little to set up.
 _CHEAP, _CHEAP_SAMPLES = {1: 2**14, 2: 2**16, 3: 2**18}, 2**20
+_SLOW_TAIL = 5.0  # A field is not smooth if twice the digits take so many times the modes.
+LEAST_FINER = 1.2  # On an axis that seems to be resolved, the grid that checks it.
+CUT_OFF = 0.4  # What a grid cuts off, over its spectral tail. A steady fall leaves about a tenth.
 _MOST_ROOM = {1: 64, 2: 6, 3: 3}
 
 
@@ -23,7 +26,7 @@ def text(shape: Shape) -> str:
 
 
 def is_affordable(problem: Problem, shape: Shape) -> bool:
-    """Whether it is within the limits."""
+    """Whether a shape is within the limits."""
     samples = problem.batch * len(problem.initial) * math.prod(shape)
     return math.prod(shape) <= limits.MAX_CHOSEN_POINTS and samples <= 4 * limits.MAX_CHOSEN_POINTS
 
@@ -34,29 +37,11 @@ def at_least(points: npt.ArrayLike) -> Shape:
     return tuple(fast_size(n, 8 if sizes[1:] else 16) for n in sizes)
 
 
-def finer(shape: Shape, crowded: npt.ArrayLike = True, otherwise: float = 1.0) -> Shape:
-    """The next grid: clearly finer on the crowded axes, and by a factor on the others."""
+def finer(shape: Shape, unresolved: npt.ArrayLike = True, otherwise: float = 1.0) -> Shape:
+    """The next grid: clearly finer on the unresolved axes, and by a factor on the others."""
     if not shape[1:]:
         return at_least([2 * shape[0]])
-    return at_least(np.where(crowded, 1.5, otherwise) * shape)
-
-
-def _tails(grid: Box, c: np.ndarray) -> list[np.ndarray]:
-    """On each axis, the largest share of a field's norm at each |k| and beyond."""
-    power = sum(np.abs(x) ** 2 for x in grid.split(c * np.sqrt(grid.multiplicity))[0])
-    power = np.reshape(power, (-1, *grid.shape))
-    tails = []
-    for index, axis in enumerate(grid.axes):
-        lines = np.moveaxis(power, index + 1, -1).reshape(len(power), -1, axis.size).sum(1)
-        levels = np.array([np.bincount(np.abs(axis.k).astype(int), line) for line in lines])
-        tail = np.cumsum(levels[:, ::-1], -1)[:, ::-1]
-        tails.append(np.sqrt(np.max(tail / (tail[:, :1] + 1e-300), 0)))
-    return tails
-
-
-def beyond(grid: Box, c: np.ndarray, reach: float) -> np.ndarray:
-    """On each axis, the largest share of a field's norm past this share of the modes."""
-    return np.array([tail[min(int(reach * tail.size), tail.size - 1)] for tail in _tails(grid, c)])
+    return at_least(np.where(unresolved, 1.5, otherwise) * shape)
 
 
 def first(problem: Problem) -> tuple[Shape, bool]:
@@ -64,13 +49,13 @@ def first(problem: Problem) -> tuple[Shape, bool]:
     system, dimension = problem.system, len(problem.system.lengths)
     given = [x.shape[1:] for x in problem.initial.values() if not isinstance(x, str)]
     given += [x.shape for x in system.arrays.values()]
-    points, smooth = (np.array(given[0]), True) if given else _holding_the_fields(problem)
     needed = demands.points(problem, problem.tolerance / 4)
+    points, smooth = (np.array(given[0]), True) if given else _holding_the_fields(problem, needed)
     if given and np.all(points >= needed):
         return given[0], smooth
     shape = at_least(np.maximum(np.maximum(points, needed), _FEWEST[dimension]))
     # Room is left for the finer grid that checks it.
-    while not is_affordable(problem, finer(shape, False, constants.LEAST_FINER)):
+    while not is_affordable(problem, finer(shape, False, LEAST_FINER)):
         smaller = at_least(np.where(np.array(shape) == max(shape), 0.85, 1) * shape)
         if smaller == shape:
             break
@@ -78,29 +63,30 @@ def first(problem: Problem) -> tuple[Shape, bool]:
     return shape, smooth
 
 
-def _holding_the_fields(problem: Problem) -> tuple[np.ndarray, bool]:
+def _holding_the_fields(problem: Problem, needed: np.ndarray) -> tuple[np.ndarray, bool]:
     """Points that hold the initial fields to the tolerance or, unless they are smooth, roughly."""
     dimension = len(problem.system.lengths)
     most = (_SURVEYED[dimension],) * dimension
+    if dimension == 1:
+        most = at_least([min(max(*most, 2 * needed[0]), limits.MAX_CHOSEN_POINTS)])
     fields = problem.sampled(most).values()
-    box = Box.of(most, False, len(fields))
-    c = box.join([box.to_spectral(u.reshape(len(u), -1), most) for u in fields], None)
-    share = problem.tolerance / 4
-    tails = _tails(box, c)
+    box = Box.of(most, False)  # Each field is a row, and so is judged by its own norm.
+    c = np.concatenate([box.to_spectral(u.reshape(len(u), -1), most) for u in fields])
+    goal, tails = problem.tolerance / 4, axis_tails(box, c)
     wanted, halfway, coarse = (
         np.array([np.count_nonzero(tail > level) for tail in tails])
-        for level in (share, math.sqrt(share), 0.03)
+        for level in (goal, math.sqrt(goal), 0.03)
     )
     # Twice the digits take a smooth field at most twice the modes, or little more.
-    slow = wanted > constants.SLOW_TAIL * np.maximum(halfway, 4)
+    slow = wanted > _SLOW_TAIL * np.maximum(halfway, 4)
     if dimension == 1:
-        slow |= wanted > most[0] / 4
+        slow |= wanted > most[0] / 4 + needed / 4
     points = 2.2 * np.where(slow, np.minimum(coarse, 4 * _FEWEST[dimension]), wanted)
     return points, not slow.any()
 
 
 def generous(problem: Problem, shape: Shape) -> Shape:
-    """One that leaves a shape's spectrum room to widen. Runs take only the part that they need."""
+    """A grid that leaves a spectrum room to widen. Runs take only the part that they need."""
     dimension = len(shape)
     cheap = min(_CHEAP[dimension], _CHEAP_SAMPLES / problem.times.size / problem.batch)
     factor = np.clip((cheap / math.prod(shape)) ** (1 / dimension), 1.5, _MOST_ROOM[dimension])

@@ -1,216 +1,190 @@
-"""A run beside a coarser one. They are compared at the saved times, and at a few pauses."""
+"""A trial: a run beside a coarser one, whose distance is measured at a few pauses."""
 
 import dataclasses
+import enum
 import math
-import time
+from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf.engines import BLOCK
-from hinlri_tf.planning import constants, estimate
-from hinlri_tf.planning.constants import THRIFT
-from hinlri_tf.planning.history import Choice, Stop
-from hinlri_tf.planning.marks import Marks
-from hinlri_tf.planning.survey import Survey
-from hinlri_tf.running import journal, run
-from hinlri_tf.running.march import Failure
+from hinlri_tf.planning import estimate, schedules
+from hinlri_tf.planning.methods import Method, Survey
+from hinlri_tf.running.pair import Pair
 from hinlri_tf.running.plan import Plan
 from hinlri_tf.running.run import Run
+from hinlri_tf.running.sample import relative
 
-_BETWEEN_COMPARISONS = 1e6  # The most counted work, of which a kill could lose all.
+_LOCAL_TOLERANCE = 0.05  # Over the tolerance: the error first allowed to each of varying steps.
+_LONGEST_VARYING = 8  # A varying step is at most so many times the mean that was guessed.
 
 
-class _Held:
-    """Holds a run's states at some times of its schedule, and passes all to a further taker."""
+class Outcome(enum.Enum):
+    """How a trial stands."""
 
-    durable = False
+    UNDER_WAY = enum.auto()
+    PASSED = enum.auto()
+    MISSED = enum.auto()  # Its error is past the tolerance at a saved time.
+    ALIASED = enum.auto()  # It is past the tolerance by aliasing alone.
+    DIVERGED = enum.auto()  # Its runs have nothing to do with each other.
+    UNSTABLE = enum.auto()  # A run failed. The search tells from several if the solution blows up.
+    UNRESOLVED = enum.auto()  # A run outgrew the widest of its automatic grids.
 
-    def __init__(self, of: Run, indices: np.ndarray, further: "_Held | None" = None) -> None:
-        self.indices, self.further = indices, further
-        self.states = np.empty((of.problem.batch, indices.size, of.problem.grid.size), complex)
+    @property
+    def is_failure(self) -> bool:
+        """Whether the trial ended with no error to go by."""
+        return self in (Outcome.DIVERGED, Outcome.UNSTABLE, Outcome.UNRESOLVED)
 
-    def take(self, part: slice, index: int, states: np.ndarray) -> None:
-        first, last = np.searchsorted(self.indices, [index, index + states.shape[1]])
-        self.states[part, first:last] = states[:, self.indices[first:last] - index]
-        if self.further:
-            self.further.take(part, index, states)
 
-    def wants(self, index: int, count: int) -> bool:
-        is_own = bool(np.ptp(self.indices.searchsorted([index, index + count])))
-        return is_own or bool(self.further and self.further.wants(index, count))
+class Measurement(NamedTuple):
+    """A trial's estimated error over the tolerance, after this fraction of the time."""
 
-    def holds(self, part: slice, index: int) -> bool:
-        return bool(index < self.indices[0])
+    time_fraction: float
+    error: float
 
 
 class Trial:
-    """Two runs in step with each other.
+    """Two runs of one method, which advance together.
 
     Args:
-      survey: That of the problem.
-      choice: The method, the steps and the saving on the grid.
+      steps: About those of the finer run. If its steps vary, more only make them more careful.
+      cautious: As for `widening.grids`.
       hold: Whether to keep the finer run's states at the saved times.
 
     Attributes:
-      run: The finer one.
-      stops: What they have shown at each pause so far.
-      failure: That of either run.
-      distance: The runs' relative distance at the last stop...
-      worst: ...the field in which it was largest...
-      parted_at: ...and the first time at which it was past the tolerance, or else that stop's.
+      may_alias: Whether caution would change its grids.
+      measurements: One for each pause so far at which the runs were related.
+      grid: The widest that the finer run has come to.
+      work: The counted work of that whole run, on that grid.
+      distance: The runs' largest relative distance so far.
+      tail: The finer run's largest spectral tail on the whole grid, over the tolerance.
+      time, field: Where a run failed, or else where the runs were first a tolerance apart.
+      growth: The factor by which the norm of a run that failed had grown.
     """
 
-    def __init__(self, survey: Survey, choice: Choice, hold: bool) -> None:
-        self.survey, self.choice, self.problem = survey, choice, survey.problem
-        self.scheme = survey.schemes[choice.method]
-        self.run, self._coarse = (Run(self.problem, plan) for plan in self._plans())
-        self.stops: list[Stop] = []
-        self.failure: Failure | None = None
-        self.distance, self.worst, self.parted_at = math.inf, 0, float(self.problem.times[0])
-        self._is_saved = np.isin(self.run.plan.schedule.times, self.problem.landings)
-        self._held = _Held(self.run, np.flatnonzero(self.run.is_saved)) if hold else None
-        # At each mark: the distances and the norms; and the finer run's steps, grid and edge, and
-        # the distance of each observable.
-        norms = self.problem.frame.norms(self.problem.state)
-        self._measures = np.zeros((self._marks.indices.size, 2, *norms.shape))
-        self._measures[0, 1] = norms
-        self._progress = np.zeros((self._marks.indices.size, 3 + len(self.problem.observables)))
-        self._compared = 0
-        self._recall()
+    def __init__(
+        self, survey: Survey, method: Method, steps: float, cautious: bool, hold: bool
+    ) -> None:
+        self.survey, self.problem, self.method = survey, survey.problem, method
+        self.run, coarse = (Run(self.problem, x) for x in self._plans(steps, cautious))
+        self.steps = steps if self.run.plan.local else self.run.plan.steps
+        self.may_alias = self.run.plan.staggered is not None and not cautious
+        self.outcome, self.measurements = Outcome.UNDER_WAY, list[Measurement]()
+        self.time_fraction, self.distance, self.tail, self.growth = 0.0, 0.0, 0.0, 1.0
+        self.grid, self.work = self.run.grid, self.run.work(self.steps)
+        self.time, self.field = float(self.problem.times[0]), 0
+        times, pauses = self._schedules.coarse.times, self._schedules.pauses
+        is_saved = np.isin(times, self.problem.landings)
+        # A driven field may be zero at every saved time, and its size shows only between them.
+        indices = np.union1d(np.flatnonzero(is_saved | survey.timing.is_graded), pauses)
+        self._times, self._is_saved = times[indices], is_saved[indices]
+        self._pauses = indices.searchsorted(pauses)
+        meetings = self._schedules.meetings[indices], indices
+        self.pair = Pair(self.run, coarse, meetings, hold, _inspect)
 
-    def _plans(self) -> tuple[Plan, Plan]:
-        """The finer run's, and the coarser's. That is staggered if they save on the grid."""
-        problem, scheme, survey = self.problem, self.scheme, self.survey
-        steps = self.choice.steps
-        fewer = survey.first_steps[scheme.name] / steps
-        grids, spills = survey.ladder(scheme, THRIFT[self.choice.thrift], steps)
-        ratio = survey.step_ratio(scheme)
-        local, first = 0.0, 1.0
+    def _plans(self, steps: float, cautious: bool) -> tuple[Plan, Plan]:
+        """The finer run's and the coarser's, whose points are shifted unless nothing aliases."""
+        problem, scheme, survey = self.problem, self.method.scheme, self.survey
+        limits, ratio = survey.grids(scheme, steps, cautious), survey.step_ratio(scheme, steps)
+        grids, is_graded, local, first = tuple(limits), survey.timing.is_graded, 0.0, 1.0
         if survey.varies(scheme):
-            local = constants.LOCAL_SHARE * problem.tolerance * fewer**scheme.order
-            first = 1 / constants.LONGEST_VARYING
-            self._marks = Marks.for_varying_steps(problem, steps * first)
-        elif survey.graded:
-            self._marks = Marks.for_graded_steps(problem, steps, survey.breaks)
+            local = problem.tolerance * (self.method.first_steps / steps) ** scheme.order
+            local, first = _LOCAL_TOLERANCE * local, 1 / _LONGEST_VARYING
+        # A corrector's error can depend on its band alone, so the two runs must not share a band.
+        tau = problem.duration / steps
+        wide = max(ratio, 1.05 * scheme.longest_in_band(problem.equation, problem.grid, tau) / tau)
+        if is_graded:
+            both = schedules.graded(problem, steps, wide, survey.timing.breaks)
         else:
-            self._marks = Marks.for_even_steps(problem, steps, survey.work(scheme, grids[0], steps))
-        staggered = None if grids == (problem.grid,) else False
-        schedule = self._marks.schedule
-        fine = Plan(scheme, schedule, grids, spills, local, first, survey.graded, staggered)
-        coarse = self._marks.coarser(ratio)
-        lasting = problem.equation.conservative and not survey.graded
-        self._ratio = ratio if fine.local else max(ratio, self._marks.ratio(coarse, lasting))
+            work = survey.work(scheme, grids[0], steps)
+            both = schedules.even(problem, steps * first, wide, work)
+        errors_last = problem.equation.conservative and not is_graded
+        self._schedules, self._ratio = both, max(wide, both.ratio(errors_last))
+        self._trusted_ratio = ratio if local or scheme.programs else self._ratio
+        tails = tuple(x for x in limits.values() if x < math.inf)
+        shift = None if grids == (problem.grid,) else False
+        fine = Plan(scheme, both.fine, grids, tails, local, first, is_graded, shift)
         return fine, dataclasses.replace(
             fine,
-            schedule=coarse,
-            local=fine.local * ratio**scheme.order,
-            staggered=None if staggered is None else True,
+            schedule=both.coarse,
+            local=local * ratio**scheme.order,
+            staggered=None if shift is None else True,
             is_check=True,
         )
 
+    @property
+    def next_pause(self) -> float:
+        """The time fraction that `advance` would reach."""
+        return float(self.problem.share_at(self._times[self._pauses[len(self.measurements)]]))
+
     def advance(self) -> None:
-        """Takes both runs to the next pause, or to a failure, and adds the stop."""
-        pause, problem = int(self._marks.pauses[len(self.stops)]), self.problem
-        each = self.run.work(self.run.plan.steps) / self._marks.indices.size
-        most = 1 + int(min(BLOCK / problem.state.size, _BETWEEN_COMPARISONS / each))
-        while self._compared < pause and not self.failure:
-            self._compare(np.arange(self._compared + 1, min(pause, self._compared + most) + 1))
-        self.stops.append(self._stop(pause))
+        """Takes both runs to the next pause, or to a failure, and sets the outcome."""
+        pause, self.time_fraction = int(self._pauses[len(self.measurements)]), self.next_pause
+        if failure := self.pair.compare_up_to(pause, self.work):
+            self.time, self.field, self.growth, is_unresolved = failure
+            self.time_fraction = self.problem.share_at(failure.time)
+            self.outcome = Outcome.UNRESOLVED if is_unresolved else Outcome.UNSTABLE
+        else:
+            self.outcome = self._measure(pause)
 
-    def _compare(self, marks: np.ndarray) -> None:
-        fine = _Held(self.run, self._marks.indices[marks], self._held)
-        coarse = _Held(self._coarse, marks)
-        run.advance([(self.run, fine.indices[-1], fine), (self._coarse, marks[-1], coarse)])
-        self.failure = self.run.failure or self._coarse.failure
-        if self.failure:
-            return
-        coarse.states -= fine.states
-        for index, held in enumerate((coarse, fine)):
-            self._measures[marks, index] = self.problem.frame.norms(held.states).swapaxes(0, 1)
-        grid = self.run.plan.grids.index(self.run.grid)
-        self._progress[marks, :3] = (self.run.steps, grid, self.run.edge)
-        apart = self.run.observed_at(fine.indices) - self._coarse.observed_at(marks)
-        self._progress[marks, 3:] = np.nan_to_num(np.abs(apart), posinf=0).max(0)
-        self._compared = int(marks[-1])
-        self._keep()
-
-    def _stop(self, mark: int) -> Stop:
-        problem, plan, survey = self.problem, self.run.plan, self.survey
-        if self.failure:
-            share = problem.share_at(self.failure.time)
-            steps = max(self.run.steps / share, plan.steps) if plan.local and share else plan.steps
-            return Stop(share, steps, self.run.work(steps), math.inf, self.failure.growth)
-        share = problem.share_at(plan.schedule.times[self._marks.indices[mark]])
-        taken, place, edge = self._progress[mark, :3]
-        steps, grid = taken / share if plan.local else plan.steps, plan.grids[int(place)]
-        counted = self._is_saved[self._marks.indices[: mark + 1]] | (np.arange(mark + 1) == mark)
-        distances, norms = self._measures[: mark + 1].swapaxes(0, 1)
+    def _distances(self, pause: int) -> np.ndarray:
+        """The relative distances (times, members) at the saved times so far, and at a pause."""
+        problem, is_saved = self.problem, self._is_saved[: pause + 1]
+        distances, norms = self.pair.norms[: pause + 1].swapaxes(0, 1)
         # A time derivative may stay zero, and is then measured against its field.
         least = norms[..., :1].max(axis=0) / np.array([1, problem.span])[: norms.shape[-1]]
-        distances = estimate.relative(distances, norms, least)[counted]
-        if survey.phases.fading and not self._is_saved[self._marks.indices[mark]]:
-            # A pause is no saved time, and its error may fade before the next.
-            ahead = problem.share_at(problem.times) - share
-            distances[-1] *= math.exp(-survey.phases.fading * problem.span * ahead[ahead > 0].min())
-        self.worst = int(distances.max(axis=(0, 2)).argmax())
-        self.distance = max(float(distances.max()), constants.ROUND_OFF)
-        times = plan.schedule.times[self._marks.indices[: mark + 1]][counted]
-        self.parted_at = float(
-            [*times[distances.max(axis=(1, 2)) > problem.tolerance], times[-1]][0]
-        )
-        resolving = survey.phases.resolving(grid)
-        leaks = edge > problem.tolerance and not grid.is_collocated
-        order = survey.trusted_order(self.scheme, leaks, steps / resolving)
-        unresolved = (
-            survey.phases.unresolved(steps) if self.scheme.family in ("lri", "etd") else 0.0
-        )
-        error = estimate.margin(self._ratio, order, unresolved) * self.distance
-        error = math.hypot(error, survey.shared_error(self.scheme, steps))
-        can_resonate = not self.scheme.low_regularity and not plan.local
-        return Stop(
-            share,
-            steps,
-            survey.work(self.scheme, grid, steps),
-            error / problem.tolerance if self.distance < constants.UNRELATED else math.inf,
-            resolving=survey.with_coarser(self.scheme, resolving) if can_resonate else 0.0,
-            at_round_off=self.distance < constants.ROUND_OFF * math.sqrt(taken),
-            is_large=self.distance > max(constants.LARGE, edge / constants.LARGE)
-            and steps < constants.LARGE_STEPS * survey.first_steps[self.scheme.name],
-        )
+        distances = relative(distances, norms, least).max(-1)
+        distances[:-1][~is_saved[:-1]] = 0
+        if not is_saved[-1]:  # The error at this pause may fade before the next saved time.
+            ahead = problem.span * (problem.share_at(problem.times) - self.time_fraction)
+            distances[-1] *= math.exp(-self.survey.phases.damping * ahead[ahead > 0].min())
+        return np.asarray(distances)
+
+    def _measure(self, pause: int) -> Outcome:
+        """Adds the measurement at a pause, from the comparisons up to it."""
+        problem, plan, survey, scheme = self.problem, self.run.plan, self.survey, self.method.scheme
+        times, is_saved = self._times[: pause + 1], self._is_saved[: pause + 1]
+        distances = self._distances(pause)
+        self.distance = max(float(distances.max()), estimate.ROUND_OFF)
+        self.field = int(distances.max(0).argmax())
+        self.time = float([*times[distances.max(1) > problem.tolerance], times[-1]][0])
+        taken, place, tail, aliasing = self.pair.numbers[1 : pause + 1, :4].T
+        steps = taken[-1] / self.time_fraction if plan.local else plan.steps
+        self.grid, self.tail = plan.grids[int(place[-1])], tail[-1] / problem.tolerance
+        self.work = survey.work(scheme, self.grid, steps)
+        if self.distance > estimate.UNRELATED:
+            return Outcome.DIVERGED
+        truncates = self.tail > 1 and not self.grid.is_collocated
+        resolution = steps / survey.phases.resolving_steps()
+        order = estimate.trusted_order(problem.equation, scheme, truncates, resolution)
+        # Both runs lack the aliasing that no shift shows, and a low-regularity step's remainder.
+        shared = np.abs(np.diff(times)) @ aliasing * abs(problem.pace)
+        is_aliased, unresolved = shared > problem.tolerance / 2, 0.0
+        if scheme.family in ("lri", "etd"):
+            unresolved = survey.phases.unresolved(scheme, steps, max(self._ratio, 2))
+        if scheme.low_regularity:
+            shared += survey.remainder(problem.duration / steps)
+        seen = estimate.margin(self._trusted_ratio, order, unresolved) * self.distance
+        error = math.hypot(seen, estimate.SAFETY * shared) / problem.tolerance
+        self.measurements.append(Measurement(self.time_fraction, error))
+        if is_aliased:
+            return Outcome.ALIASED
+        if error * distances[is_saved].max() > self.distance or (error > 1 and is_saved[-1]):
+            return Outcome.MISSED
+        return Outcome.PASSED if pause == self._pauses[-1] else Outcome.UNDER_WAY
 
     def release(self) -> None:
-        """Frees the states of a trial that has missed."""
-        self._held, self.run.marches, self._coarse.marches = None, [], []
+        """Frees the states of a trial that will not be taken further."""
+        self.pair.release()
 
     def finished(self) -> Run:
         """The finer run of a trial that has passed."""
-        problem, last = self.problem, self._marks.indices[-1]
-        if problem.journal:  # One that was recalled may be behind.
-            run.advance([(self.run, last, _Held(self.run, np.array([last + 1])))])
-        self._coarse.marches = []
-        self.run.estimate = self.stops[-1].excess * problem.tolerance
-        self.run.disagreement = self._progress[:, 3:].max(0)
-        self.run.largest = self._measures[:, 1, :, 0].max(axis=0) / abs(problem.frame.amplitude)
-        if self._held:
-            self.run.held = self._held.states
-            self.run.held[:, 0] = problem.state
-        elif problem.times.size == 2:
-            self.run.held = np.stack([problem.state, self.run.state], axis=1)
-        return self.run
+        self.run.estimate = self.measurements[-1].error * self.problem.tolerance
+        return self.pair.finished()
 
-    def _recall(self) -> None:
-        notes, self._kept_at = self.problem.journal, time.monotonic()
-        if notes:
-            self._name = notes.name(self.problem.tolerance, *self.run.plan.definition)
-            kept = notes.recall(self._name)
-            if kept is not None and kept[0].shape == self._measures.shape:
-                self._measures, self._progress = kept
-                self._compared = int(np.count_nonzero(self._progress[:, 0]))
 
-    def _keep(self) -> None:
-        notes = self.problem.journal
-        if notes and time.monotonic() - self._kept_at > journal.KEPT_EVERY:
-            self._kept_at = time.monotonic()
-            notes.keep(self._name, self._measures, self._progress)
-            for march in (*self.run.marches, *self._coarse.marches):
-                march.keep(at_once=True)
+def _inspect(run: Run, c: np.ndarray | None) -> tuple[float, ...]:
+    """A run's steps, the index of its grid, its spectral tail, and the double aliasing of `c`."""
+    whole, equation, aliasing = run.problem.grid, run.problem.equation, 0.0
+    if c is not None and equation.nests and run.grid != whole:
+        aliasing = estimate.double_aliasing(equation, run.grid, whole.resize(c, run.grid))
+    return run.steps, run.plan.grids.index(run.grid), run.edge, aliasing

@@ -44,7 +44,8 @@ class Problem:
       budget: The most counted work that one run of a search may take.
       journal: Where runs keep their place.
       native: Whether to keep off a GPU.
-      is_provisional: Whether the shape is a generous guess, of which a run may take only a part.
+      least_shape: If the shape is a generous guess, of which a run may take only a part: the
+        fewest points that it may take. Otherwise it is empty.
       observables: The numbers to record...
       observe_times: ...at these times. Any that is within round-off of a saved one is that.
     """
@@ -66,7 +67,7 @@ class Problem:
     budget: float = math.inf
     journal: Journal | None = None
     native: bool = False
-    is_provisional: bool = False
+    least_shape: Shape = ()
     observables: dict[str, Node] = dataclasses.field(default_factory=dict)
     observe_times: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
 
@@ -90,7 +91,7 @@ class Problem:
         """That of the states on a grid. It takes the grid's own points while those are a guess."""
         frame, passive, whole, start = self.frame, self._encoded[1], self.grid, self.times[0]
         reading = functools.partial(Reading, self.system, self.observables, real=self.real_fields)
-        is_guess, count = self.is_provisional, self.landings.size * self.batch
+        is_guess, count = bool(self.least_shape), self.landings.size * self.batch
 
         @functools.cache
         def on(grid: Box) -> Observer:
@@ -212,7 +213,7 @@ class Problem:
     @functools.cached_property
     def spectrum(self) -> Spectrum:
         """That of the initial state."""
-        return Spectrum(self.grid, self.state)
+        return Spectrum(self.grid, self.state, self.equation.faintest_field)
 
     @functools.cached_property
     def has_closed_form(self) -> bool:

@@ -183,6 +183,11 @@ class Box:
         """The same modes, for one field and no time."""
         return _box(self.axes, 1, False)
 
+    @property
+    def fully_padded(self) -> "Box":
+        """The same modes but for N / 2, with products that are free of aliasing."""
+        return self._with(axis.with_top(axis.top) for axis in self.axes)
+
     def with_top(self, top: int) -> "Box":
         """The grid whose axes end at `top`."""
         return self._with(axis.with_top(top) for axis in self.axes)

@@ -18,17 +18,22 @@ def power_of(grid: Box, c: np.ndarray) -> np.ndarray:
 class Spectrum:
     """How the norm of some fields is spread over a grid, from the mean outwards.
 
+    Each field of a state is judged by its own norm, so that its unit does not matter, unless it has
+    less than the fraction `faintest` of the state's mass.
+
     Attributes:
       widest_gap: The least share of the grid on which no harmonic can skip the outermost modes.
     """
 
-    def __init__(self, grid: Box, c: np.ndarray) -> None:
-        self._levels, places = grid.shells
+    def __init__(self, grid: Box, c: np.ndarray, faintest: float = 0.0) -> None:
+        self._levels, places = grid.of_one_field.shells
         tails, strong = [], np.zeros(self._levels.size, bool)
-        for power in power_of(grid, c):
-            shells = np.bincount(places, power, self._levels.size)
-            tails.append(np.cumsum(shells[:0:-1])[::-1] / (shells.sum() + 1e-300))
-            strong[places[power > _STRONG * power.max()]] = True
+        for whole in power_of(grid, c):
+            floor = faintest * whole.sum() + 1e-300 if faintest else 1e-300
+            for power in grid.split(whole)[0]:
+                shells = np.bincount(places, power, self._levels.size)
+                tails.append(np.cumsum(shells[:0:-1])[::-1] / (shells.sum() + floor))
+                strong[places[power > _STRONG * (power.max() + floor)]] = True
         self._tails = np.append(np.max(tails, 0), 0.0)
         gap = np.diff(self._levels[strong], prepend=0.0).max(initial=0.0)
         self.widest_gap = float(gap) / (1 - EDGE)
@@ -37,3 +42,21 @@ class Spectrum:
         """The reach past which each field has at most this share of its norm."""
         beyond = self._tails[::-1].searchsorted(share**2, "right")
         return float(self._levels[self._tails.size - beyond])
+
+
+def axis_tails(grid: Box, c: np.ndarray) -> list[np.ndarray]:
+    """On each axis, the largest fraction of a state's norm at each |k| and beyond."""
+    power = sum(np.abs(x) ** 2 for x in grid.split(c * np.sqrt(grid.multiplicity))[0])
+    power = np.reshape(power, (-1, *grid.shape))
+    tails = []
+    for index, axis in enumerate(grid.axes):
+        lines = np.moveaxis(power, index + 1, -1).reshape(len(power), -1, axis.size).sum(1)
+        levels = np.array([np.bincount(np.abs(axis.k).astype(int), line) for line in lines])
+        tail = np.cumsum(levels[:, ::-1], -1)[:, ::-1]
+        tails.append(np.sqrt(np.max(tail / (tail[:, :1] + 1e-300), 0)))
+    return tails
+
+
+def outermost_tails(grid: Box, c: np.ndarray) -> np.ndarray:
+    """On each axis, the largest fraction of a state's norm in the outermost modes."""
+    return np.array([x[min(int(EDGE * x.size), x.size - 1)] for x in axis_tails(grid, c)])

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hinlri_tf.equations import recognition
-from hinlri_tf.planning import constants, shapes
+from hinlri_tf.planning import shapes
 from hinlri_tf.running.problem import Problem
-from hinlri_tf.spectral import EDGE, Shape, resample
+from hinlri_tf.spectral import Shape, outermost_tails, resample
 from hinlri_tf.states.balance import Balance, Form, dot, norm
 from hinlri_tf.states.ground import Descent
 from hinlri_tf.states.waves import Waves
@@ -41,7 +41,7 @@ class State(NamedTuple):
     @property
     def edges(self) -> np.ndarray:
         """On each axis, the share of the norm in the outermost modes."""
-        return shapes.beyond(self.balance.grid, self.y.reshape(1, -1), EDGE)
+        return outermost_tails(self.balance.grid, self.y.reshape(1, -1))
 
     @property
     def residual(self) -> float:
@@ -163,7 +163,7 @@ def _refined(problem: Problem, balance: Balance, y: np.ndarray) -> tuple[State, 
             slow, before = slow + 1 if worst > before / _LEAST_GAIN else 0, worst
             balance, y = _moved(problem, state, finer)
         elif goal == tolerance:
-            return state, constants.CUT_OFF * worst if worst <= tolerance else worst
+            return state, shapes.CUT_OFF * worst if worst <= tolerance else worst
         goal = max(tolerance, min(goal, worst) / 30)
 
 

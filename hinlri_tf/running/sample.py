@@ -5,11 +5,30 @@ import pathlib
 import numpy as np
 import scipy.fft
 
-from hinlri_tf.planning import estimate
-from hinlri_tf.running.problem import Fields
+from hinlri_tf.engines import SMALLEST_NORM
+from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.run import Run
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.spectral import resample
+
+_MOST_COMPARED = {1: 513, 2: 65, 3: 9}  # Saved times. Of more, evenly spread ones stand for all.
+
+
+def compared_times(problem: Problem) -> np.ndarray:
+    """The indices of the saved times at which grids are compared."""
+    count = min(problem.times.size, _MOST_COMPARED[len(problem.system.lengths)])
+    return np.linspace(0, problem.times.size - 1, count).round().astype(int)
+
+
+def relative(
+    distances: np.ndarray, norms: np.ndarray, least: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Distances over the norms at the same times, which are on the first axis.
+
+    A norm counts as no less than a fixed fraction of the largest, or of `least`.
+    """
+    scale = np.maximum(norms, SMALLEST_NORM * np.maximum(norms.max(axis=0), least))
+    return np.asarray(distances / np.where(scale > 0, scale, 1.0))
 
 
 class Sample(Sink):
@@ -39,10 +58,8 @@ class Sample(Sink):
     def take(self, part: slice, index: int, fields: Fields) -> None:
         u = np.stack([fields[name] for name in self._run.problem.system.orders], 2)
         for time in range(*self._indices.searchsorted([index, index + u.shape[1]])):
-            self.fields[part, time], self._taken[part, time] = (
-                u[:, self._indices[time] - index],
-                True,
-            )
+            self.fields[part, time] = u[:, self._indices[time] - index]
+            self._taken[part, time] = True
             if self._notes:
                 for field in range(part.start, part.stop):
                     self._notes.keep(self._name(field, time), self.fields[field, time], [])
@@ -67,5 +84,5 @@ class Sample(Sink):
             within = np.mean(np.abs(resample(v, shape) - u) ** 2, axes).sum(1)
             errors.append(within + (power * lacking).sum((1, *axes)))
             sizes.append(power.sum((1, *axes)))
-        distances = estimate.relative(np.sqrt(errors), np.sqrt(sizes), self._run.largest)
+        distances = relative(np.sqrt(errors), np.sqrt(sizes), self._run.largest)
         return np.append(0, distances.max(1)[1:])

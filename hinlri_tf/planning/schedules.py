@@ -1,0 +1,124 @@
+"""The steps of a trial's two runs, and the times at which they meet."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hinlri_tf.running.plan import Schedule
+from hinlri_tf.running.problem import Problem
+
+PAUSES = (1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2)  # The time fractions at which a trial may be left.
+TRIAL_WORK = 1500.0  # What Python spends on a trial, in the units of `running/cost.py`.
+# So many steps between two meetings allow coprime counts near the wanted ratio.
+LEAST_STEPS = 12
+_OBSERVED_TIMES = 32  # Those at which observables are compared, beside any saved ones.
+FEW_PIECES = 32  # Of `demands.breaks`.
+
+
+class Schedules(NamedTuple):
+    """Those of a run and of a coarser one, which lands only on some of its times.
+
+    Attributes:
+      meetings: For each time of `coarse`, its index in `fine`.
+      pauses: The indices in `coarse` at which the trial may be left, and the last.
+    """
+
+    fine: Schedule
+    coarse: Schedule
+    meetings: np.ndarray
+    pauses: np.ndarray
+
+    def ratio(self, errors_last: bool) -> float:
+        """The coarser steps over the finer: in the mean if errors last, and otherwise at least."""
+        counts = np.add.reduceat(self.fine.counts, self.meetings[:-1])
+        if errors_last:
+            return float(counts.sum() / self.coarse.counts.sum())
+        return float(np.min(counts / self.coarse.counts))
+
+
+def fewer_steps(steps: int, ratio: float) -> int:
+    """The coarser run's count. It shares no factor with `steps`: a shared resonance would hide."""
+    fewer = max(1, math.floor(steps / ratio))
+    while math.gcd(steps, fewer) > 1:
+        fewer -= 1
+    return fewer
+
+
+def _coprime_count(steps: int, ratio: float) -> int:
+    """The first count from `steps` up whose coarser one need not be lowered to be coprime."""
+    counts = range(steps, steps + 2 + steps // 4)
+    return next((n for n in counts if math.gcd(n, int(n / ratio)) == 1), steps)
+
+
+def even(problem: Problem, steps: float, ratio: float, work: float) -> Schedules:
+    """For about so many equal steps, whose counted work is `work`.
+
+    Long intervals are cut into equal segments, so that a run can pause and yet keep one step.
+    """
+    times = problem.landings
+    fractions = np.diff(problem.share_at(times))
+    if np.ptp(fractions) <= 1e-9 * fractions[0]:  # Then all get the same counts.
+        fractions = np.full(fractions.size, 1 / fractions.size)
+    wanted = min(steps / LEAST_STEPS, work / TRIAL_WORK, 1 / PAUSES[0])
+    segments = np.maximum(wanted * fractions, 1).astype(int)
+    # A coarser run can land on every saved time only if the finer takes two steps to it.
+    is_sparse = problem.equation.conservative or times.size >= 2 * problem.times.size - 1
+    least = 1 if is_sparse and times.size > 2 else 2
+    counts = np.maximum(np.ceil(steps * fractions / segments - 1e-9), least).astype(int)
+    for count in np.unique(counts[counts >= min(LEAST_STEPS, steps)])[::-1].tolist():
+        counts[counts == count] = _coprime_count(count, ratio)
+    ends = np.append(0, np.cumsum(segments))
+    times = np.interp(np.arange(ends[-1] + 1), ends, times)
+    lengths = np.abs(np.diff(problem.landings)) / (counts * segments)
+    fine = Schedule(times, np.repeat(counts, segments), np.repeat(lengths, segments))
+    both = _with_a_coarser(fine, _meetings(problem, fine), ratio)
+    passed = problem.share_at(both.coarse.times[1:])
+    nearest = [1 + np.abs(np.log(passed / x)).argmin() for x in (*PAUSES, 1) if x * wanted > 0.5]
+    return both._replace(pauses=np.unique([*nearest, passed.size]))
+
+
+def graded(problem: Problem, steps: float, ratio: float, breaks: np.ndarray) -> Schedules:
+    """Half of the steps are spread evenly over the time, and half over the pieces between `breaks`.
+
+    What comes early says nothing of such a run, not even of its size, so there is no pause.
+    """
+    saved, lengths = problem.share_at(problem.landings), np.diff(breaks)
+    # Of many pieces, those that are equally long need no meeting between them.
+    changes = breaks[1:-1][(lengths[1:] != lengths[:-1]) | (lengths.size <= FEW_PIECES)]
+    added = np.union1d(changes, PAUSES[-2:])
+    places = saved.searchsorted(added)
+    apart = np.minimum(added - saved[places - 1], saved[places] - added) > 1e-14
+    times = np.insert(problem.landings, places[apart], problem.time_at(added[apart]))
+    times = times[np.append(True, np.diff(times) != 0)]
+    fractions = problem.share_at(times)
+    pieces = np.interp(fractions, breaks, np.linspace(0, 1, breaks.size))
+    counts = np.ceil(steps * np.diff(fractions + pieces) / 2 - 1e-6).clip(2).astype(int)
+    fine = Schedule(times, counts, np.abs(np.diff(times)) / counts)
+    return _with_a_coarser(fine, np.arange(times.size), ratio)
+
+
+def _with_a_coarser(fine: Schedule, meetings: np.ndarray, ratio: float) -> Schedules:
+    counts = np.add.reduceat(fine.counts, meetings[:-1])
+    fewer = np.array([fewer_steps(count, ratio) for count in counts.tolist()])
+    times = fine.times[meetings]
+    coarse = Schedule(times, fewer, np.abs(np.diff(times)) / fewer)
+    return Schedules(fine, coarse, meetings, np.array([fewer.size]))
+
+
+def _meetings(problem: Problem, fine: Schedule) -> np.ndarray:
+    """The indices of the times of a schedule on which the coarser run lands too.
+
+    Where the norm is kept, errors last, and a comparison every few steps finds them. Elsewhere an
+    error may fade or the field pass through zero, so the runs meet at every saved time.
+    """
+    ends, spacing = np.append(0, np.cumsum(fine.counts)), 2 * LEAST_STEPS
+    if problem.observables:
+        spacing = max(spacing, ends[-1] // _OBSERVED_TIMES)
+    elif fine.counts.min() >= LEAST_STEPS:
+        return np.arange(ends.size)
+    some = ends[np.unique(ends // spacing, return_index=True)[1]]
+    needed = ends[[0, -1] if problem.equation.conservative else np.isin(fine.times, problem.times)]
+    after = needed.searchsorted(some).clip(1)
+    clear = (some <= needed[after] - spacing) & (some >= needed[after - 1] + spacing // 2)
+    return ends.searchsorted(np.union1d(needed, some[clear]))
