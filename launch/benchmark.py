@@ -12,6 +12,7 @@ from launch import common
 _PARTS = [
     "people",
     "typed",
+    "choice",
     "gnlse",
     "ground_states",
     "observables",
@@ -39,6 +40,7 @@ flags.register_validator(
 def main(_: list[str]) -> None:
     from hinlri_tf.studies.base import Context, publish
     from hinlri_tf.studies.benchmark import (
+        choice,
         equal_time,
         formulas,
         ground_states,
@@ -59,6 +61,7 @@ def main(_: list[str]) -> None:
     parts = {
         "people": lambda: people.run(context),
         "typed": lambda: typed.run(context),
+        "choice": lambda: choice.run(context),
         "gnlse": lambda: supercontinuum.run(context),
         "ground_states": lambda: ground_states.run(context),
         "observables": lambda: observables.run(context),

@@ -194,5 +194,5 @@ def test_a_flat_spectrum_is_flat_in_its_last_shells(tmp_path):
 
 
 def test_smooth_fields_with_a_fixed_step_are_told_the_quicker_method(tmp_path):
-    with pytest.warns(UserWarning, match="--method=split4"):
+    with pytest.warns(UserWarning, match="method=split4"):
         folder.ensure(waves(method=None, num_points=128, t_final=0.04), 1, tmp_path, 1)

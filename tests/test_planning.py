@@ -1,26 +1,31 @@
-"""The planner's parts, each alone: the estimate, the policy on made-up methods, and the cost."""
+"""The planner's parts, each alone: the estimate, the search on made-up trials, and the cost."""
 
-import copy
 import math
+import types
 
 import numpy as np
 import pytest
 
+from hinlri_tf import solve
 from hinlri_tf.api.arguments import problem_in
-from hinlri_tf.planning import constants, estimate, history, policy
-from hinlri_tf.planning.history import Choice, Method, Stop
-from hinlri_tf.planning.marks import Marks
-from hinlri_tf.running import cost
+from hinlri_tf.engines import SMALLEST_NORM
+from hinlri_tf.planning import estimate, schedules
+from hinlri_tf.planning.methods import Method
+from hinlri_tf.planning.search import Search, blows_up
+from hinlri_tf.planning.trial import Measurement, Outcome
+from hinlri_tf.running import cost, sample
 from hinlri_tf.schemes import SCHEMES
+from tests.helpers import relative
 
 
-@pytest.mark.parametrize("trusted", [0.5, 1, 2, 3])
-@pytest.mark.parametrize("extra", [0, 0.5, 2])
-def test_the_margin_covers_errors_that_fall_at_the_trusted_order_or_faster(trusted, extra):
-    ratio = estimate.step_ratio(trusted)
-    distance = ratio ** (trusted + extra) - 1  # Of errors that are 1 and this much more.
-    assert estimate.margin(ratio, trusted) * distance >= 1
-    assert extra or estimate.margin(ratio, trusted) * distance < 1.5
+@pytest.mark.parametrize(("method", "order"), [("strang", 2), ("split4", 3), ("krogstad", 3)])
+def test_the_margin_covers_the_error_of_real_runs_without_much_waste(method, order):
+    """A soliton's exact solution gives the error."""
+    call = {"length": 60, "origin": -30, "num_points": 512, "method": method}
+    ratio, formula = estimate.step_ratio(order), "i*u_t + u_xx/2 + abs(u)^2*u = 0"
+    fine, coarse = (solve("sech(x)", formula, 2, 2 / n, **call) for n in (60, int(60 / ratio)))
+    error = relative(fine.u[-1], np.exp(1j) / np.cosh(fine.x))
+    assert 1 < estimate.margin(ratio, order) * relative(coarse.u[-1], fine.u[-1]) / error < 2.5
 
 
 def test_the_margin_covers_independent_errors_of_first_order():
@@ -36,131 +41,141 @@ def test_modes_that_both_runs_miss_widen_the_margin_up_to_a_bound():
 
 def test_the_coarser_run_shares_no_factor_with_the_finer():
     for steps in range(2, 400):
-        fewer = estimate.fewer_steps(steps, 1.34)
+        fewer = schedules.fewer_steps(steps, 1.34)
         assert math.gcd(steps, fewer) == 1 and 1 <= fewer <= steps / 1.34
 
 
 def test_an_error_is_relative_to_its_own_time_unless_the_field_vanishes():
-    errors = estimate.relative(np.full((3, 1), 1e-6), np.array([[2.0], [0.1], [0.0]]))
-    np.testing.assert_allclose(errors[:, 0], [5e-7, 1e-5, 1e-6 / (2 * estimate.SMALLEST_NORM)])
-    assert not estimate.relative(np.zeros((2, 1)), np.zeros((2, 1))).any()
+    errors = sample.relative(np.full((3, 1), 1e-6), np.array([[2.0], [0.1], [0.0]]))
+    np.testing.assert_allclose(errors[:, 0], [5e-7, 1e-5, 1e-6 / (2 * SMALLEST_NORM)])
+    assert not sample.relative(np.zeros((2, 1)), np.zeros((2, 1))).any()
 
 
-def method(name, order, first=100.0, each=100.0, most=1e7, **more):
-    return Method(name, order, False, first, most, lambda steps: each * steps, **more)
+def method(order, first=100.0, **more):
+    """A made-up method whose steps have a work of 100 each."""
+    return Method(SCHEMES["lawson4"], order, order, lambda steps, grid: 100 * steps, first, **more)
 
 
-def play(methods, excess):
-    """Lets the policy meet `excess(choice, share)`. Gives the choice that passed, and the work."""
-    trials, spent, named = {}, 0.0, {m.name: m for m in methods}
-    for _ in range(200):
-        choice = policy.choose(methods, list(trials.items()))
-        if choice is None:
-            return None, spent
-        stops = trials[choice] = trials.pop(choice, [])
-        share, work = (*constants.PAUSES, 1)[len(stops)], named[choice.method].work(choice.steps)
-        spent += work * (share - (stops[-1].share if stops else 0))
-        stops.append(Stop(share, choice.steps, work, excess(choice, share)))
-        if share == 1 and stops[-1].excess <= 1:
-            return choice, spent
-    raise AssertionError("the search does not end")
+class MadeUpTrial:
+    """Its error over the tolerance of 1e-4 is `error(trial, time_fraction)`."""
+
+    grid, tail, growth = None, 0.0, 1.0
+
+    def __init__(self, method, steps, cautious, error):
+        self.method, self.steps, self.may_alias, self._error = method, steps, not cautious, error
+        self.work, self.measurements, self.time_fraction = 100 * steps, [], 0.0
+
+    @property
+    def next_pause(self):
+        return (*schedules.PAUSES, 1)[len(self.measurements)]
+
+    def advance(self):
+        self.time_fraction = self.next_pause
+        error = self._error(self, self.time_fraction)
+        self.distance, self.outcome = 1e-4 * error, Outcome.DIVERGED
+        if self.distance < estimate.UNRELATED:
+            self.measurements.append(Measurement(self.time_fraction, error))
+            at_the_end = Outcome.MISSED if error > 1 else Outcome.PASSED
+            self.outcome = at_the_end if self.time_fraction == 1 else Outcome.UNDER_WAY
+
+    def release(self):
+        pass
+
+
+def play(methods, error):
+    """The trial that has passed, if any, and the steps that all trials have taken."""
+    trials = Search(methods, lambda *choice: MadeUpTrial(*choice, error)).run()
+    found = trials[-1] if trials[-1].outcome == Outcome.PASSED else None
+    return found, sum(trial.steps * trial.time_fraction for trial in trials)
 
 
 @pytest.mark.parametrize("order", [2, 4])
 @pytest.mark.parametrize("needed", [30, 150, 2e3, 1e5])
 def test_a_search_costs_little_more_than_the_run_that_it_finds(order, needed):
-    found, spent = play([method("a", order)], lambda c, share: share * (needed / c.steps) ** order)
-    assert needed <= found.steps and spent < 100 * max(2 * needed, 100) + 1e-6
+    found, spent = play([method(order)], lambda trial, t: t * (needed / trial.steps) ** order)
+    assert needed <= found.steps and spent <= max(2.3 * needed, 100)
 
 
 def test_a_wasteful_first_guess_is_given_up():
-    found, spent = play([method("a", 4, 1e5)], lambda c, share: share * (300 / c.steps) ** 4)
-    assert found.steps < 3e3 and spent < 100 * 1e4
+    found, spent = play([method(4, 1e5)], lambda trial, t: t * (300 / trial.steps) ** 4)
+    assert found.steps < 3e3 and spent < 1e4
 
 
-@pytest.mark.parametrize("winner", "ab")
+@pytest.mark.parametrize("winner", [0, 1])
 def test_the_cheaper_method_wins_wherever_it_is_listed(winner):
-    def excess(choice, share):
-        return share * ((2e3 if choice.method == winner else 1e5) / choice.steps) ** 2
+    methods = [method(2), method(2)]
 
-    found, spent = play([method("a", 2), method("b", 2)], excess)
-    assert found.method == winner and spent < 100 * 2e4
+    def error(trial, t):
+        return t * ((2e3 if trial.method is methods[winner] else 1e5) / trial.steps) ** 2
 
-
-def test_errors_that_more_steps_do_not_lower_are_blamed_on_the_grid():
-    def excess(choice, share):
-        return share * (300 / choice.steps) ** 4 + (5 if choice.thrift == 0 else 0)
-
-    found, _ = play([method("a", 4, thrifty=True)], excess)
-    assert found.thrift == 1 and found.steps < 5e3
+    found, spent = play(methods, error)
+    assert found.method is methods[winner] and spent < 2e4
 
 
-def test_runs_that_stay_unrelated_are_blamed_on_the_grid():
-    def excess(choice, share):
-        return math.inf if choice.thrift == 0 else share * (300 / choice.steps) ** 4
+@pytest.mark.parametrize("floor", [5, math.inf])
+def test_errors_that_more_steps_do_not_lower_are_blamed_on_the_grid(floor):
+    def error(trial, t):
+        return t * (300 / trial.steps) ** 4 + (floor if trial.may_alias else 0)
 
-    found, _ = play([method("a", 4, thrifty=True)], excess)
-    assert found.thrift == 1 and found.steps < 5e3
+    found, _ = play([method(4)], error)
+    assert not found.may_alias and found.steps < 5e3
 
 
-@pytest.mark.parametrize(("needed", "winner"), [(2e3, "a"), (1e6, "b")])
+@pytest.mark.parametrize(("needed", "winner"), [(2e3, 0), (1e6, 1)])
 def test_another_method_is_recorded_only_for_a_long_run(needed, winner):
-    def excess(choice, share):
-        return share * ((needed if choice.method == "a" else 100) / choice.steps) ** 4
+    methods = [method(4), method(4, setup=1e5)]
 
-    assert play([method("a", 4), method("b", 4, setup=1e5)], excess)[0].method == winner
+    def error(trial, t):
+        return t * ((needed if trial.method is methods[0] else 100) / trial.steps) ** 4
+
+    assert play(methods, error)[0].method is methods[winner]
 
 
 def test_no_more_steps_are_taken_than_end_the_resonances():
-    def excess(choice, share):
-        return share * (1e4 / choice.steps if choice.steps < 500 else 0.1)
+    def error(trial, t):
+        return t * (1e4 / trial.steps if trial.steps < 500 else 0.1)
 
-    assert play([method("a", 2, resolving=500.0)], excess)[0].steps == 500
+    assert play([method(2, resolving_steps=500.0)], error)[0].steps == 500
 
 
 def test_round_off_that_grows_with_the_steps_ends_the_search():
-    def excess(choice, share):
-        return share * ((1e3 / choice.steps) ** 4 + 1 + choice.steps / 1e5)
+    def error(trial, t):
+        return t * ((1e3 / trial.steps) ** 4 + 1 + trial.steps / 1e5)
 
-    found, spent = play([method("a", 4, thrifty=True)], excess)
-    assert found is None and spent < 100 * 3e5
+    found, spent = play([method(4)], error)
+    assert found is None and spent < 3e5
 
 
 def test_what_is_out_of_reach_is_given_up_before_its_work_is_done():
-    found, spent = play([method("a", 2, most=1e5)], lambda c, share: share * (1e8 / c.steps) ** 2)
-    assert found is None and spent < 100 * 1e3
+    found, spent = play([method(2, most_steps=1e5)], lambda trial, t: t * 1e5 / trial.steps**0.5)
+    assert found is None and spent < 1e4
 
 
 def test_round_off_that_chaos_amplifies_ends_the_search():
-    def excess(choice, share):
-        return ((100 / choice.steps) ** 4 + 1e-10) * math.exp(min(100 * share, 40))
+    def error(trial, t):
+        return ((100 / trial.steps) ** 4 + 1e-10) * math.exp(min(100 * t, 40))
 
-    found, spent = play([method("a", 4, thrifty=True)], excess)
-    assert found is None and spent < 100 * 1e6
+    found, spent = play([method(4)], error)
+    assert found is None and spent < 1e6
 
 
 def test_no_trial_has_fewer_steps_than_the_formulas_demand():
-    found, _ = play([method("a", 4, 1e5, least_steps=3e4)], lambda choice, share: 1e-9 * share)
+    found, _ = play([method(4, 1e5, least_steps=3e4)], lambda trial, t: 1e-9 * t)
     assert found.steps == 3e4
 
 
-def test_the_policy_is_a_pure_function():
-    methods = [method("a", 2), method("b", 4)]
-    trials = [(Choice("a", 100.0), [Stop(1 / 64, 100.0, 1e4, 50.0)])]
-    before = copy.deepcopy(trials)
-    assert policy.choose(methods, trials) == policy.choose(methods, trials) != trials[0][0]
-    assert trials == before
-
-
 def failures(*cases):
-    return [(Choice("a", n), [Stop(share, n, n, math.inf, grown)]) for n, share, grown in cases]
+    return [
+        types.SimpleNamespace(outcome=Outcome.UNSTABLE, steps=n, time_fraction=t, growth=growth)
+        for n, t, growth in cases
+    ]
 
 
 def test_a_blow_up_is_told_from_an_unstable_step():
-    assert history.blows_up(failures((1e3, 0.5, 20), (3e3, 0.501, 150), (9e3, 0.501, 900)))
-    assert not history.blows_up(failures((3e3, 0.501, 150), (9e3, 0.501, 900)))
-    assert not history.blows_up(failures((1e3, 0.1, 20), (3e3, 0.3, 150), (9e3, 0.5, 900)))
-    assert not history.blows_up(failures((1e3, 0.5, 1e6), (3e3, 0.5, 400), (9e3, 0.5, 900)))
+    assert blows_up(failures((1e3, 0.5, 20), (3e3, 0.501, 150), (9e3, 0.501, 900)))
+    assert not blows_up(failures((3e3, 0.501, 150), (9e3, 0.501, 900)))
+    assert not blows_up(failures((1e3, 0.1, 20), (3e3, 0.3, 150), (9e3, 0.5, 900)))
+    assert not blows_up(failures((1e3, 0.5, 1e6), (3e3, 0.5, 400), (9e3, 0.5, 900)))
 
 
 def posed(equation, **more):
@@ -170,8 +185,7 @@ def posed(equation, **more):
 @pytest.mark.parametrize("snapshots", [2, 7, 500, [0.013, 0.5, 0.51]])
 def test_both_runs_land_on_every_saved_time_of_a_damped_equation(snapshots):
     problem = posed("u_t = u_xx - u^3", snapshots=snapshots)
-    marks = Marks.for_even_steps(problem, 300, 1e6)
-    fine, coarse = marks.schedule, marks.coarser(1.34)
+    fine, coarse, *_ = schedules.even(problem, 300, 1.34, 1e6)
     assert np.isin(problem.times, coarse.times).all()
     for schedule in (fine, coarse):
         np.testing.assert_allclose(schedule.counts * schedule.lengths, np.diff(schedule.times))

@@ -64,9 +64,34 @@ def test_shipped_weights_are_small_and_bounded(key):
     assert model.architecture.scale_free and model.count_params() < 2000
     norms = model.spectral_norms().values()
     assert max(norms) <= 2.1 + 1e-12
-    # All have trained nodes. Cubic NLS alone keeps its filters at 1, with a last layer of zeros.
-    assert model.corrector.band(model.equation.grid(1024), 2**-6).spread == 1
-    assert (min(norms) == 0) == key.startswith("cnls")
+
+
+@pytest.mark.parametrize("name", EQUATIONS)
+def test_the_shipped_weights_beat_the_untrained_corrector_at_the_same_step(name):
+    with np.load(ROOT / "tests" / "reference" / f"{name}.npz") as stored:
+        u0, u1 = stored["u0"], stored["u1"]
+
+    def error(steps, model):
+        return relative(solve(u0, name, dt=1 / steps, model=model).u[:, -1], u1)
+
+    ratios = [error(n, None) / error(n, "untrained") for n in (16, 23, 41, 77, 128, 210)]
+    assert max(ratios) < 1.03 and np.exp(np.mean(np.log(ratios))) < 0.8
+
+
+@pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
+def test_a_shelf_in_a_wide_box_is_not_harmed():
+    u0, kdv = 1.0 * (abs(points(1024, 100) - 50) < 25), "u_t + 6*u*u_x + u_xxx = 0"
+    truth = solve(u0, kdv, 10, 1e-4, length=100, method="lawson4").u[-1]
+    plain, learned = (
+        relative(solve(u0, kdv, 10, 0.002, length=100, method=method).u[-1], truth)
+        for method in ("midpoint", "hinlri")
+    )
+    assert learned < 1.25 * plain < 0.1
+
+
+def test_a_long_run_keeps_its_mass():
+    u0 = 3 * initial_field("rough", "cnls", 64)
+    assert solve(u0, "cnls", 20, 0.01, periodic=True).mass_drift.max() < 1e-11
 
 
 @pytest.mark.parametrize("name", ["kdv", "cnls"])

@@ -20,7 +20,7 @@ from hinlri_tf.model import store
 from hinlri_tf.training import run, task
 from tests.helpers import STORED, VERSION_1, command, finish, relative, waves
 
-VERSION_2, VERSION_3 = STORED / "version_2", STORED / "version_3"
+VERSION_2, VERSION_3, VERSION_4 = (STORED / f"version_{number}" for number in (2, 3, 4))
 CALL = {"u0": "exp(i*cos(x))", "equation": "cnls", "num_points": 32, "dt": 0.05, "t_final": 0.2}
 CALL |= {"snapshots": 3, "method": "strang"}
 
@@ -33,7 +33,7 @@ def test_models_take_the_same_step(name):
 
 
 @pytest.mark.parametrize("name", ["kdv", "cnls", "qnls", "model"])
-@pytest.mark.parametrize("stored", [VERSION_2, VERSION_3], ids=["2", "3"])
+@pytest.mark.parametrize("stored", [VERSION_2, VERSION_3, VERSION_4], ids=["2", "3", "4"])
 def test_scale_free_models_take_the_same_step(stored, name):
     model, expected = store.load(stored / f"{name}.keras"), np.load(stored / "steps.npz")
     before, *afters = expected[name]
@@ -41,7 +41,7 @@ def test_scale_free_models_take_the_same_step(stored, name):
         assert relative(model((before, np.full((1, 1), tau))), after) < 1e-12
 
 
-@pytest.mark.parametrize("stored", [VERSION_1, VERSION_2], ids=["1", "2"])
+@pytest.mark.parametrize("stored", [VERSION_1, VERSION_2, VERSION_4], ids=["1", "2", "4"])
 def test_a_run_resumes_from_its_data_and_checkpoint(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
     (folder / "model.keras").unlink()
@@ -64,6 +64,12 @@ def test_observables_and_stationary_states_open(suffix):
     assert observed.observed["peak"][-1] == pytest.approx(np.abs(observed.u[-1]).max())
     assert observed.observed_t.size == 5 and 0 < observed.observed_error["peak"] < 0.01
     assert (state.speed, state.mass, state.u.max()) == pytest.approx((4, 16 / 3, 2))
+
+
+@pytest.mark.parametrize("suffix", ["nc", "npz"])
+def test_a_solution_remembers_that_its_grid_was_automatic(suffix):
+    path = VERSION_4 / f"automatic.{suffix}"
+    assert solve(path, "i*u_t + u_xx = cos(40*x)*u", 1.01).x.size > 80 > load(path).x.size
 
 
 def test_the_command_of_a_first_run_resumes_it(tmp_path):
@@ -183,7 +189,7 @@ def test_keras_loads_a_model_after_the_documented_import():
     )
 
 
-@pytest.mark.parametrize("name", ["observables", "stationary"])
+@pytest.mark.parametrize("name", ["observables", "stationary", "automatic_grid"])
 def test_an_older_npz_may_have_a_field_with_the_name_of_a_newer_entry(name, tmp_path):
     solution = solve({"u": "sin(x)", "v": "cos(x)"}, ["u_t = v_x", "v_t = u_x"])
     solution.save(tmp_path / "new.npz")

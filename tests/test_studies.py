@@ -10,6 +10,7 @@ import pytest
 from hinlri_tf import solve, studies
 from hinlri_tf.studies.base import Context, execute
 from hinlri_tf.studies.benchmark import (
+    choice,
     equal_time,
     formulas,
     ground_states,
@@ -142,8 +143,9 @@ def test_typed_training(context):
 
 
 def test_robustness(context):
-    (row,) = rows("robustness", context)
-    assert row["Median"] < 1 and row["Worst"] < 1.25 and row["Runs"] == 2
+    for table in (1, 2):
+        (row,) = rows("robustness", context, table)
+        assert row["Median"] < 1 and row["Worst"] < 1.25 and row["Runs"] == 2
 
 
 def test_tolerance(context):
@@ -166,7 +168,7 @@ def test_planner(context):
     assert (
         safer["Moved to"] < safer["Value"] < bolder["Moved to"] and not plain["Tolerances missed"]
     )
-    assert safer["Work over the policy's"] != 1 and not safer["Tolerances missed"]
+    assert safer["Work over the solver's"] != 1 and not safer["Tolerances missed"]
 
 
 def test_benchmark(context):
@@ -194,6 +196,11 @@ def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):
     sums, gains, race, _ = formulas.run(context, 0.2).tables
     assert [row[2] for row in sums.rows] == pytest.approx([1] * 2, rel=1e-3)
     assert all(row[2] > 5 for row in gains.rows) and race.rows[0][-1] < 1
+
+
+def test_the_benchmark_of_the_solvers_choice(context):
+    (paper, _), (dark,) = (table.rows for table in choice.run(context).tables)
+    assert paper[2] <= paper[3] < 4 * paper[2] and dark[1] == "krogstad"
 
 
 def test_the_benchmark_of_ground_states(context):

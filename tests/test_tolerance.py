@@ -79,7 +79,7 @@ def test_known_solutions(case):
 def test_rough_field(tolerance, snapshots):
     stored = np.load(ROOT / "tests" / "reference" / "kdv.npz")
     solution = solve(stored["u0"][0], "kdv", tolerance=tolerance, snapshots=snapshots)
-    assert solution.method in ("hinlri", "midpoint")
+    assert solution.method == "hinlri"
     assert (
         relative(solution.u[-1], stored["u1"][0]) <= solution.error_estimate <= (tolerance or 1e-4)
     )

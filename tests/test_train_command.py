@@ -58,7 +58,8 @@ def workdir(tmp_path_factory):
     assert not (folder / "model.keras").exists()
     status, out, err = finish(command(*TRAIN, f"--workdir={folder}"))
     assert status == 0, err
-    assert "on device" in out and all(name in out for name in ("res1", "midpoint", "hinlri"))
+    assert "on device" in out and all(name in out for name in ("midpoint", "untrained", "hinlri"))
+    assert "With no training, the corrector divides" in out
     return folder
 
 
@@ -71,8 +72,25 @@ def test_the_run_is_complete_and_beats_midpoint(workdir):
         "report/errors.png",
     ):
         assert any(workdir.glob(name)), name
-    ratios = np.loadtxt(workdir / "report" / "errors.csv", delimiter=",", skiprows=1, usecols=4)
-    assert ratios.min() > 1.1
+    report = workdir / "report" / "errors.csv"
+    plain, learned = np.loadtxt(report, delimiter=",", skiprows=1, usecols=(2, 4), unpack=True)
+    assert np.min(plain / learned) > 1.1
+
+
+def test_tensorboard_has_the_first_weights_and_a_loss_for_each_grid(workdir):
+    events = (
+        event
+        for path in workdir.glob("logs/events*")
+        for event in tf.compat.v1.train.summary_iterator(str(path))
+    )
+    logged = {(value.tag, event.step) for event in events for value in event.summary.value}
+    assert ("validation/benefit", 0) in logged
+    assert any(tag.startswith("loss/grid 1") for tag, _ in logged)
+
+
+def test_flags_that_do_nothing_get_a_notice(workdir):
+    flags = "--base=res1", "--iterations=3", f"--workdir={workdir}"
+    assert "ignores --iterations" in finish(command(*TRAIN, *flags))[2]
 
 
 def test_a_killed_run_reaches_the_weights_of_an_unbroken_one(workdir, tmp_path):
@@ -143,6 +161,7 @@ def test_a_formula_is_trained_on_a_users_fields_and_exported(tmp_path):
     )
     status, out, err = finish(command("train", *flags, *small, cwd=tmp_path))
     assert status == 0 and "test: 1 fields" in out, err
+    assert "learns no physics from your data" in err
     folder, call = tmp_path / "runs" / "formula", {"length": 7, "parameters": {"e": 0.04}}
     learned, plain, truth = (
         solve(u0, formula, 1, **how, **call).u[:, -1]

@@ -71,15 +71,15 @@ class Survey:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.phases, self.timing = problem, Phases(problem), demands.in_time(problem)
-        grid, state, tolerance = problem.grid, problem.state, problem.tolerance
-        rates = problem.equation.nonlinear_rate(grid, state, problem.spectrum.reach(0.5))
+        own, tolerance = problem.spectrum, problem.tolerance
+        rates = problem.equation.nonlinear_rate(problem.grid, problem.state, own.reach(0.5))
         self.change = problem.duration * float(np.max(rates))
         # The outer half of the modes that matter is faint, and in a smooth field merely follows.
-        spectrum = demands.spectrum_in_the_medium(problem)
-        self._turns = self.phases.turns(max(spectrum.reach(tolerance) / 2, spectrum.reach(0.3)))
+        self._turns = self.phases.turns(max(own.reach(tolerance) / 2, own.reach(0.3)))
         self.is_rough = self._turns > self._accurate_steps(SCHEMES["lawson4"])
-        # With room for rounding to a coprime count.
-        self._resolving = 1.05 * self.phases.resolving_steps(problem.spectrum.reach(tolerance))
+        driven = demands.spectrum_in_the_medium(problem).reach(tolerance)
+        self._scatters = driven > 2 * own.reach(tolerance)
+        self._resolving = 1.05 * self.phases.resolving_steps(driven)  # With room for rounding.
 
     def methods(self) -> list[Method]:
         """The caller's, or those that could win."""
@@ -89,7 +89,7 @@ class Survey:
         is_limited = self.is_rough or estimate.highest_order(equation) < math.inf
         schemes = [SCHEMES[name] for name in (_FOR_PHASES if is_limited else _FOR_ACCURACY)]
         found = [self._method(x) for x in [x for x in schemes if x.supports(equation)][:2]]
-        if not is_limited and equation.splits and self._amplifies:
+        if not is_limited and equation.splits and self._excites_fast_modes:
             found.sort(key=lambda x: x.work(x.first_steps, grid))
         may_be_rough = self.is_rough or not equation.uniform  # It may meet a rough medium later.
         is_allowed = problem.is_unaliased and not problem.least_shape
@@ -127,18 +127,21 @@ class Survey:
                 first = max(first, self.step_ratio(scheme) * problem.duration / longest)
         if scheme.family == "etd":
             # It drops the term of a mode that turns once in a step, and so would a coarser run.
-            tail = problem.tolerance / (min(1.0, self.change) * self.phases.fading + 1e-300)
+            # Such a mode ends up to twice its size off, and a derivative speeds up its change.
+            fastest, bulk = (problem.spectrum.reach(x) + 1e-3 for x in (problem.tolerance, 0.5))
+            off = min(2.0, self.change * fastest / bulk) * self.phases.fading
+            tail = problem.tolerance / (estimate.SAFETY * off + 1e-300)
             least = max(least, self.phases.turns(problem.spectrum.reach(min(tail, 1.0))))
         resolving = 0.0
         if not scheme.low_regularity and not self.varies(scheme):
             first, resolving = max(first, self._turns), estimate.LEAST_RATIO * self._resolving
-        if scheme.family == "splitting" and not self.is_rough and self._amplifies:
+        if scheme.family == "splitting" and not self.is_rough and self._excites_fast_modes:
             first = max(first, resolving)
         narrowest = next(iter(self.grids(scheme, math.inf)))
         first = max(first * max(1.0, TRIAL_WORK / work(first, narrowest)), least)
         order = min(scheme.order, estimate.highest_order(equation))
         trusted = estimate.trusted_order(equation, scheme)
-        expected = 1.25 if self.is_rough and scheme.low_regularity else (order + trusted) / 2
+        expected = 1.5 if self.is_rough and scheme.low_regularity else (order + trusted) / 2
         return Method(scheme, order, expected, work, first, least, most, resolving, setup, base)
 
     def step_ratio(self, scheme: Scheme, steps: float = math.inf) -> float:
@@ -181,6 +184,11 @@ class Survey:
         """Whether a fast mode that resonates with the step could grow from round-off."""
         problem, least = self.problem, _GROWTH_FROM_ROUND_OFF / (self.change + 1e-300)
         return least < 1 and problem.equation.passing_share(problem.grid, problem.state) > least
+
+    @property
+    def _excites_fast_modes(self) -> bool:
+        """Whether a splitting, which takes all modes for free waves, must resolve the fast ones."""
+        return self._scatters or self._amplifies
 
     @functools.cached_property
     def remainder(self) -> Callable[[float], float]:

@@ -25,7 +25,7 @@ _SMALL_DISTANCE = 0.03  # Larger ones fall more slowly than the order says, what
 # An error that falls more slowly than this is not the step's doing. The second is for a trial with
 # no resonance, and with a spectral tail that could explain its error.
 _STALLED_ORDER, _SUSPECT_ORDER = 0.5, 1.5
-_FUTILE_REFINEMENT = 10.0  # If so many times the steps do no better, it is round-off.
+_FUTILE_REFINEMENT = 7.0  # If so many times the steps do no better, it is round-off.
 _PATIENCE = 3e6  # The work, a few seconds', after which runs that keep diverging may be chaos.
 # A solution blows up if three runs fail within this fraction of one time, and the norm of the last
 # has grown so many times. A field that only grows can be too stiff for a step.
@@ -35,16 +35,12 @@ _BLOW_UP_SPREAD, _BLOW_UP_GROWTH = 0.01, 300.0
 class Tuning(NamedTuple):
     """The numbers that decide the work of a search, but not what it accepts."""
 
-    aim: float = (
-        0.55  # The error over the tolerance. A miss costs a whole trial, and a margin little.
-    )
+    aim: float = 0.62  # The error over the tolerance. A miss costs a trial, and a margin little.
     growth: float = 0.6  # The power of the time with which an error is taken to grow.
     most_refinement: float = 8.0  # Of the steps, between two trials.
     blind_refinement: float = 3.0  # The same after a trial that gave no error to go by.
     advantage: float = 1.7  # A trial is left only for one that promises so many times less work.
-    curiosity: float = (
-        0.25  # The part of a trial's work that a better forecast or a probe is worth.
-    )
+    curiosity: float = 0.25  # The part of a trial's work that a probe or a forecast is worth.
 
 
 TUNING = Tuning()
@@ -75,12 +71,19 @@ def trials_for(problem: Problem, room: float, tuning: Tuning = TUNING) -> list[T
     return Search(survey.methods(), begin, tuning, bool(problem.least_shape)).run()
 
 
-class _Forecast(NamedTuple):
-    """The work that a method needs, its next steps, and the time fraction at which it missed."""
+def work_of(trials: Sequence[Trial]) -> float:
+    """The counted work of a search's finer runs; infinite if no trial has passed."""
+    if not trials or trials[-1].outcome != Outcome.PASSED:
+        return math.inf
+    return sum(TRIAL_WORK + trial.work * trial.time_fraction for trial in trials)
 
-    work: float
+
+class _Forecast(NamedTuple):
+    """A method's next steps, and the time fraction at which its last miss began to show."""
+
+    method: Method
     steps: float
-    missed_at: float
+    missed_at: float = 1.0
 
 
 @dataclasses.dataclass
@@ -100,49 +103,56 @@ class Search:
     def __post_init__(self) -> None:
         self._trials: list[Trial] = []
         self._missed: list[Trial] = []  # Those that needed more steps, with the present caution.
-        self._untried = [x for x in self.methods if x.least_steps <= x.most_steps]
-        self._forecasts: dict[Method, _Forecast] = {}
-        self._leader, self._cautious = self.methods[0], False
+        self._cautious = False
+        allowed = [x for x in self.methods if x.least_steps <= x.most_steps]
+        # The first leads. The others' forecasts are from their last probes, if they have had any.
+        self._forecasts = [_Forecast(x, math.inf) for x in allowed]
 
     def run(self) -> list[Trial]:
         """All trials, in their order."""
-        while choice := self._choice():
-            trial = self.begin(*choice, self._cautious)
+        while self._forecasts:
+            place, steps = self._choice()
+            method = self._forecasts[place].method
+            trial = self.begin(method, steps, self._cautious)
             self._trials.append(trial)
-            self._forecasts.pop(trial.method, None)
             trial.advance()
-            while self._is_worth_continuing(trial):
+            while self._is_worth_continuing(trial, is_probe=place > 0):
                 trial.advance()
             if trial.outcome == Outcome.PASSED or self._is_hopeless(trial):
                 break
             trial.release()
-            self._learn_from(trial)
+            forecast = self._forecast(trial)
+            self._forecasts[place : place + 1] = [forecast] if forecast else []
+            if forecast and not place and method.base and not trial.measurements:
+                # A corrector stands down at such long steps, and its base is cheaper to record.
+                others = [x for x in self._forecasts[1:] if x.method != method.base]
+                self._forecasts = [forecast._replace(method=method.base), *others]
+                self._forecasts.append(_Forecast(method, math.inf))
         return self._trials
 
-    def _choice(self) -> tuple[Method, float] | None:
-        """The method and the steps of the next trial, unless no method is left."""
-        if not self._forecasts:
-            if not self._untried:
-                return None
-            self._leader = self._untried.pop(0)
-            return self._leader, min(self._leader.first_steps, self._leader.most_steps)
-        works = {method: x.work for method, x in self._forecasts.items()}
-        works[self._leader] = works.get(self._leader, math.inf) / self.tuning.advantage
-        self._leader = min(works, key=works.__getitem__)
-        (work, steps, missed_at), grid = self._forecasts[self._leader], self._trials[-1].grid
-        for method in self._untried:
-            allowed = min(method.steps_for(work / self.tuning.advantage, grid), method.most_steps)
-            if method.resolving_steps > method.first_steps:
-                allowed = min(allowed, method.resolving_steps)
+    def _choice(self) -> tuple[int, float]:
+        """The place and the steps of a probe with less work than the leader's trial, or of that."""
+        (leader, steps, missed_at), advantage = self._forecasts[0], self.tuning.advantage
+        if steps == math.inf:
+            return 0, min(leader.first_steps, leader.most_steps)
+        grid = self._trials[-1].grid
+        work = leader.work(steps, grid)
+        for place, (method, forecast, _) in enumerate(self._forecasts[1:], 1):
+            probe = min(method.steps_for(work / advantage, grid), method.most_steps, forecast)
+            before = max((x.steps for x in self._missed if x.method == method), default=0)
+            if method.resolving_steps > max(method.first_steps, before):
+                probe = min(probe, method.resolving_steps)
+            is_new = probe == forecast or probe > advantage * before
             # A probe shows nothing until it has passed the time at which the leader missed.
-            probed = method.work(max(missed_at * allowed, LEAST_STEPS), grid)
-            is_cheap = TRIAL_WORK + method.setup + probed < self.tuning.curiosity * work
-            if is_cheap and allowed >= max(method.least_steps, LEAST_STEPS):
-                self._untried.remove(method)
-                return method, allowed
-        return self._leader, steps
+            price = (
+                TRIAL_WORK + method.setup + method.work(max(missed_at * probe, LEAST_STEPS), grid)
+            )
+            is_cheap = price < self.tuning.curiosity * work
+            if is_new and is_cheap and probe >= max(method.least_steps, LEAST_STEPS):
+                return place, probe
+        return 0, steps
 
-    def _is_worth_continuing(self, trial: Trial) -> bool:
+    def _is_worth_continuing(self, trial: Trial, is_probe: bool) -> bool:
         """Whether it may pass and is not far too fine, or else can sharpen a forecast cheaply."""
         if trial.outcome not in (Outcome.UNDER_WAY, Outcome.MISSED) or trial.time_fraction == 1:
             return False
@@ -151,37 +161,29 @@ class Search:
             return (1 - trial.time_fraction - restart) * trial.work < 4 * TRIAL_WORK
         ahead = trial.method.work(self._needed_steps(trial), trial.grid)
         is_cheap = trial.next_pause * trial.work + TRIAL_WORK < self.tuning.curiosity * ahead
-        return is_cheap and trial.method == self._leader and trial.distance < _SMALL_DISTANCE
+        return is_cheap and not is_probe and trial.distance < _SMALL_DISTANCE
 
-    def _learn_from(self, trial: Trial) -> None:
-        """Sets the forecast of a trial's method, or none if that cannot succeed."""
-        method = trial.method
-        missed_at = next((t for t, error in trial.measurements if error > 1), trial.time_fraction)
+    def _forecast(self, trial: Trial) -> _Forecast | None:
+        """That from a trial which has not passed, unless its method cannot succeed."""
+        method, tuning, missed_at = trial.method, self.tuning, 1.0
         if not self._will_miss(trial):
-            steps = needed = self._fewer_steps(trial)
+            steps = self._fewer_steps(trial)
         elif trial.may_alias and (trial.outcome == Outcome.ALIASED or self._has_stalled(trial)):
             # With a better grid, the steps before may have been enough.
-            steps = needed = [trial, *self._earlier(trial)][-1].steps
-            self._cautious, self._missed, missed_at = True, [], 1.0
+            steps = [trial, *self._earlier(trial)][-1].steps
+            self._cautious, self._missed = True, []
         else:
             self._missed.append(trial)
-            steps = needed = self._needed_steps(trial)
-            most = min(self.tuning.most_refinement * trial.steps, method.most_steps)
-            if needed > most and needed != method.resolving_steps:
-                steps, missed_at = most, math.inf  # Too unsure to probe against.
+            steps = self._needed_steps(trial)
+            if steps != method.resolving_steps:
+                steps = min(steps, tuning.most_refinement * trial.steps, method.most_steps)
+            shown = (t for t, error in trial.measurements if error > t**tuning.growth)
+            missed_at = next(shown, trial.time_fraction)
             error = max((x.error for x in trial.measurements), default=1.0)
-            hoped = (error / self.tuning.aim) ** (1 / method.order) * trial.steps
-            if max(hoped, 1.1 * trial.steps) > method.most_steps or self._is_futile(trial):
-                return
-        if method.base in self._untried and not trial.measurements:
-            # The corrector stands down at such long steps, and the plain step is cheaper to record.
-            self._untried[self._untried.index(method.base)] = method
-            self._leader = method.base if self._leader == method else self._leader
-            method = method.base
-        work = method.work(needed, trial.grid)
-        if self._leader in self._forecasts and self._will_miss(trial):  # A probe has failed.
-            work = max(work, self._forecasts[self._leader].work)
-        self._forecasts[method] = _Forecast(work, steps, missed_at)
+            hoped = max((error / tuning.aim) ** (1 / method.order), 1.1) * trial.steps
+            if hoped > method.most_steps or self._is_futile(trial):
+                return None
+        return _Forecast(method, steps, missed_at)
 
     def _earlier(self, trial: Trial) -> list[Trial]:
         """The trials of its method that needed more steps."""
@@ -192,8 +194,7 @@ class Search:
         if trial.outcome != Outcome.UNDER_WAY:
             return True
         now, error = trial.measurements[-1]
-        doubt = 0.25 if trial.method == self._leader else 1
-        return error > now ** (doubt * self.tuning.growth)
+        return error > now ** (self.tuning.growth / 2)
 
     def _needed_steps(self, trial: Trial) -> float:
         """The forecast from a trial that misses, by the order that its method has shown."""
@@ -207,19 +208,19 @@ class Search:
                 if seen is not None and earlier.distance < _SMALL_DISTANCE:
                     order = (order + 2 * weight * seen) / (1 + 2 * weight)
             now, error = trial.measurements[-1]
-            order = np.clip(order, 0.4 * method.order, method.order)
+            order = np.clip(order, 0.6 * method.order, method.order)
             factor = (max(error / now**tuning.growth, 1) / tuning.aim) ** (1 / order)
         if 1.2 < method.resolving_steps / trial.steps < factor:
             return method.resolving_steps
         return float(factor * trial.steps)
 
     def _fewer_steps(self, trial: Trial) -> float:
-        """Those that would do if a method's first trial is far too fine."""
-        method, (now, error) = trial.method, trial.measurements[-1]
-        if sum(x.method == method for x in self._trials) > 1 or len(trial.measurements) < 2:
-            return trial.steps
-        factor = (error / now**1.5 / self.tuning.aim) ** (1 / method.order)  # If it grows quickly.
-        return max(trial.steps * max(factor, 1 / self.tuning.most_refinement), method.least_steps)
+        """The steps that would do if a first guess was far too fine, even if errors grow fast."""
+        method, (now, error), steps = trial.method, trial.measurements[-1], trial.steps
+        factor = (error / now**1.5 / self.tuning.aim) ** (1 / method.order)
+        if self._missed or self._cautious or len(trial.measurements) < 2:
+            return steps
+        return max(steps * max(factor, 1 / self.tuning.most_refinement), method.least_steps)
 
     def _has_stalled(self, trial: Trial) -> bool:
         """Whether more steps have not helped, though the error is small or they pass resonance."""

@@ -1,4 +1,4 @@
-"""Ten problems as people in the field pose them. A seed other than 0 perturbs each one."""
+"""Problems as people in the field pose them. A seed other than 0 perturbs each one."""
 
 from typing import Any, NamedTuple
 
@@ -76,3 +76,21 @@ def easy_problems(seed: int = 0) -> dict[str, Example]:
         "dark_solitons": Example(dark, "cnls", 20, 80, 0.5, -1, 1e-5),
     }
     return {name: p._replace(u0=without_nyquist(p.u0)) for name, p in table.items()}
+
+
+def rough_physics() -> dict[str, dict[str, Any]]:
+    """The arguments of `solve` for a shelf of water, solitons in noise, and disorder."""
+    rng, kdv = np.random.default_rng(5), "u_t + 6*u*u_x + u_xxx = 0"
+    nls = "i*u_t + u_xx/2 + abs(u)^2*u = 0"
+    shelf, disorder = 1.0 * (abs(points(4096, 400)) < 100), {"V": 2 * rng.normal(size=1024)}
+    wave = 2 / np.cosh(points(1024, 60)) ** 2 + 0.01 * rng.normal(size=1024)
+    pulse = 1 / np.cosh(points(2048, 60)) + 0.02 * rng.normal(size=(2048, 2)) @ [1, 1j]
+    packet = np.exp(-(points(1024, 100) ** 2) / 4)
+    names = ("u0", "equation", "t_final", "length", "tolerance", "parameters")
+    table = {
+        "shelf": (shelf, kdv, 10, 400, 1e-2, None),
+        "kdv_in_noise": (wave, kdv, 2, 60, 1e-3, None),
+        "nls_in_noise": (pulse, nls, 5, 60, 1e-4, None),
+        "disorder": (packet, "i*u_t + u_xx/2 = V*u + abs(u)^2*u", 5, 100, 1e-3, disorder),
+    }
+    return {x: dict(zip(names, row, strict=True)) | {"periodic": True} for x, row in table.items()}

@@ -79,6 +79,7 @@ def run(context: Context) -> Result:
     peer = Table("Beside XMDS2", ["Problem", "Its best", "Seconds", "Its time / ours"])
     sets = {
         "Those on which the solver was tuned, at other fields and durations": typed_problems.ten,
+        "Five more on which it was tuned": typed_problems.five_more,
         "Held back from the tuning": typed_problems.held_back,
         "Dispersion that varies in t": typed_problems.varying_dispersion,
     }

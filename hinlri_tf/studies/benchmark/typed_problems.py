@@ -188,8 +188,8 @@ def ten(s: float = 1.0) -> dict[str, Case]:
     }
 
 
-def held_back(s: float = 1.0) -> dict[str, Case]:
-    """Those on which nothing was tuned."""
+def five_more(s: float = 1.0) -> dict[str, Case]:
+    """Further problems on which the solver was tuned."""
     lattice, beam = _Grid((192, 192), (8 * np.pi,) * 2), _Grid((48, 48, 48), (20, 20, 20))
     stripes, wave = _Grid((128, 128), (20 * np.pi,) * 2, True), _Grid((1024,), (80,), True)
     fibre, wells = _Grid((2048,), (80,)), lattice.sample("1.5*(cos(x)^2 + cos(y)^2)")
@@ -223,6 +223,52 @@ def held_back(s: float = 1.0) -> dict[str, Case]:
             "i*u_t + u_xx/2 - 0.02*i*u_xxx + abs(u)^2*u = 0",
             *(1.5 * s, 1e-4, -0.5j * fibre.k2 - 0.02j * fibre.k[0] ** 3),
             turn=power,
+        ),
+    }
+
+
+def held_back(s: float = 1.0) -> dict[str, Case]:
+    """Those on which nothing was tuned."""
+    drop, phases = _Grid((192, 192), (36, 36)), _Grid((128, 128), (40, 40), True)
+    water, pair = _Grid((768,), (200,), True), _Grid((2048,), (120,))
+    film = _Grid((512,), (150,), True)
+    sech = [pair.sample(f"1.2*{s}*sech(1.2*(x + {6 * v}))*exp({v}*i*x)") for v in (1, -1)]
+    coupled = [
+        f"i*{f}_t + {f}_xx/2 + (abs({f})^2 + 2*abs({g})^2/3)*{f} = 0" for f, g in ("uv", "vu")
+    ]
+
+    def cahn_hilliard(c: np.ndarray, there: Map, back: Map) -> np.ndarray:
+        u = there(c)
+        return np.asarray(-phases.k2 * back(u * u * u))
+
+    return {
+        "droplets_2d": drop.schrodinger(
+            f"0.9*{s}*(exp(-((x - 5)^2 + (y - 1)^2)/8 - i*x) + exp(-((x + 5)^2 + y^2)/8 + i*x))",
+            "i*u_t + laplacian(u)/2 + (abs(u)^2 - abs(u)^4/2)*u = 0",
+            *(6 * s, 1e-4, -0.5j * drop.k2),
+            turn=lambda u: 0.5 - (power(u) - 1) ** 2 / 2,
+        ),
+        "cahn_hilliard_2d": phases.case(
+            f"0.3*{s}*(cos(pi*x/5)*sin(3*pi*y/20) + sin(pi*(x + 3*y)/20))",
+            "u_t = laplacian(u^3 - u - laplacian(u))",
+            *(30 * s, 1e-4, phases.k2 - phases.k2**2),
+            term=cahn_hilliard,
+        ),
+        "kawahara": water.advected(
+            f"2*{s}*exp(-x^2/30)",
+            "u_t + u*u_x + u_xxx - dx(u, 5) = 0",
+            *(40 * s, 1e-5, 1j * (water.k[0] ** 3 + water.k[0] ** 5)),
+        ),
+        "birefringent_fibre": pair.schrodinger(
+            np.array(sech),
+            coupled,
+            *(14 * s, 1e-5, -0.5j * pair.k2),
+            turn=lambda u: power(u) + power(u[::-1]) * (2 / 3),
+        ),
+        "falling_film": film.advected(
+            f"{s}*exp(-x^2/20)*cos(0.7*x)",
+            "u_t + u*u_x + u_xx + 0.5*u_xxx + u_xxxx = 0",
+            *(40 * s, 1e-5, film.k2 - film.k2**2 + 0.5j * film.k[0] ** 3),
         ),
     }
 

@@ -1,14 +1,10 @@
 """What the shipped correctors add to `midpoint`, and how much of that is learned."""
 
-import itertools
-
 import numpy as np
 
 from hinlri_tf.equations import CANONICAL, Equation
 from hinlri_tf.fields import gaussian, unseen
-from hinlri_tf.model import build, store
-from hinlri_tf.running import cost
-from hinlri_tf.schemes import Scheme
+from hinlri_tf.model import untrained
 from hinlri_tf.spectral import Box
 from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.studies.paper import printed
@@ -21,34 +17,17 @@ def _solved(context: Context, equation: Equation, grid: Box, c: np.ndarray) -> S
     return context.solved(equation, grid, c, context.pick(18 if equation.real else 17, 8))
 
 
-def _untrained(equation: Equation) -> Scheme:
-    return build(store.for_equation(equation).config).scheme
-
-
 def _errors(solved: Solved, counts: list[int]) -> np.ndarray:
     """Those of midpoint, of the untrained corrector, and of hinlri: (3, counts, fields)."""
-    methods = "midpoint", _untrained(solved.equation), "hinlri"
+    methods = "midpoint", untrained(solved.equation).scheme, "hinlri"
     return np.array([[solved.errors(method, count) for count in counts] for method in methods])
 
 
 def _learned(solved: Solved, counts: np.ndarray) -> list[float]:
-    """The untrained error over the trained: its mean and least, and its mean at equal work."""
-    equation, grid, untrained = solved.equation, solved.grid, _untrained(solved.equation)
-    trained = store.for_equation(equation).scheme
-
-    def work(scheme: Scheme, steps: int) -> float:
-        return steps * cost.of_step(equation, grid, scheme.at(equation, grid, 1 / steps))
-
-    def as_dear(steps: int) -> int:
-        return next(n for n in itertools.count(1) if work(untrained, n) >= work(trained, steps))
-
-    ours, same_step, same_work = np.transpose(
-        [
-            [solved.mean(trained, n), solved.mean(untrained, n), solved.mean(untrained, as_dear(n))]
-            for n in counts.tolist()
-        ]
-    )
-    return [_gain(same_step, ours), np.min(same_step / ours), _gain(same_work, ours)]
+    """The trained error over the untrained at the same steps: its mean, least and largest."""
+    before = untrained(solved.equation).scheme
+    ratios = np.array([solved.mean("hinlri", n) / solved.mean(before, n) for n in counts.tolist()])
+    return [np.exp(np.log(ratios).mean()), ratios.min(), ratios.max()]
 
 
 def _gain(plain: np.ndarray, corrected: np.ndarray) -> float:
@@ -94,9 +73,9 @@ def run(context: Context) -> Result:
     # Errors scatter from one step to the next, so runs with different steps are compared at many.
     many = np.geomspace(counts[0], counts[-1], context.pick(25, 1)).round().astype(int)
     training = Table(
-        f"The untrained error over the trained, for those fields at {many.size} step counts "
+        f"The trained error over the untrained, for those fields at {many.size} step counts "
         f"from {counts[0]} to {counts[-1]}",
-        ["Equation", "Geometric mean", "Least", "Geometric mean at equal work"],
+        ["Equation", "Geometric mean", "Least", "Largest"],
     )
     figure, axes = figures.panels(2, 2)
     for (key, equation), plot in zip(CANONICAL.items(), axes, strict=True):

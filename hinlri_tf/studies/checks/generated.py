@@ -1,4 +1,4 @@
-"""Whether `tolerance` is met at every saved time, on generated equations and on the presets.
+"""Whether `tolerance` is met at every saved time, on generated problems of seven kinds.
 
 Seeds from 100,000 up are for mending the solver. The study takes those from 0.
 """
@@ -8,6 +8,7 @@ import math
 import multiprocessing
 import time
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,14 +21,14 @@ from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.language import values
 from hinlri_tf.spectral import resample
 from hinlri_tf.studies.base import Context, Result
-from hinlri_tf.studies.checks import manufactured
+from hinlri_tf.studies.checks import independent, manufactured
 from hinlri_tf.support import figures
 from hinlri_tf.support.errors import AccuracyWarning, SolverError
 from hinlri_tf.support.tables import Table
 
 _PRESETS = [name for name, p in PRESETS.items() if np.ndim(p.length) == 0 and name != "gnlse"]
-_PRESET_EVERY = 8
-_MOST_REFERENCE = 2e8  # Steps times points.
+_TURNS = ["presets", *["manufactured"] * 4, *independent.KINDS]
+_MOST_REFERENCE, _MOST_INDEPENDENT = 2e8, 5e7  # Steps times points.
 
 
 class Outcome(NamedTuple):
@@ -42,7 +43,7 @@ class Outcome(NamedTuple):
 
 def _preset(seed: int) -> dict[str, Any]:
     """A demo of another size and duration."""
-    rng, name = np.random.default_rng([seed, 3]), _PRESETS[seed // _PRESET_EVERY % len(_PRESETS)]
+    rng, name = np.random.default_rng([seed, 3]), _PRESETS[seed // len(_TURNS) % len(_PRESETS)]
     call = demo_arguments(name)
     u0, size = call["u0"], round(rng.uniform(0.7, 1.2), 3)
     fields = u0 if isinstance(u0, dict) else {"u": u0}
@@ -79,10 +80,7 @@ def _against_the_formula(found: Solution, case: manufactured.Case) -> float:
 
 
 def _against_a_finer_run(found: Solution, call: dict[str, Any]) -> float:
-    """By ever shorter fixed steps, on twice the points if the grid was the solver's choice.
-
-    If those runs do not settle in time, their last distance counts against the solver too.
-    """
+    """The error against ever shorter steps, on twice the points if the solver chose the grid."""
     points = found.x.size * (2 if call["num_points"] == "auto" else 1)
     names, goal = system_in(call).orders, call["tolerance"] / 10
     call = call | {"tolerance": None, "num_points": points, "method": "etdrk4"}
@@ -91,35 +89,81 @@ def _against_a_finer_run(found: Solution, call: dict[str, Any]) -> float:
         solved = solve(**call, dt=found.t[-1] / steps)
         return [solved.fields[name] for name in names]
 
-    steps, doubt = 2.0 * found.steps, math.inf
+    # At the start the samples are exact, and their interpolant need not be.
+    later = [resample(found.fields[name][1:], (points,)) for name in names]
+    return _against_ever_more_steps(
+        later, fields_after, found.steps, _MOST_REFERENCE / points, goal
+    )
+
+
+def _against_numpy(found: Solution, call: dict[str, Any], case: independent.Case) -> float:
+    """The same, by code that the solver does not share."""
+    is_chosen = (case.initial or case.before) and call.get("num_points", "auto") == "auto"
+    points, length = found.x.size * (2 if is_chosen else 1), call["length"]
+    if case.initial:
+        u0 = np.atleast_2d(case.initial(length * (np.arange(points) / points - 0.5)))
+    else:
+        samples = call["u0"].u[-1] if case.before else call["u0"]
+        u0 = independent.interpolated(samples[None], points)
+
+    def fields_after(steps: float) -> list[np.ndarray]:
+        with np.errstate(all="ignore"):
+            return list(independent.solved(case.model, u0, length, found.t, round(steps)))
+
+    # Steps that do not follow every mode can agree on a rough field, and yet be wrong.
+    phase = independent.fastest_phase(case.model, found.x.size, length, np.ptp(found.t))
+    steps = max(phase / 4 if case.is_rough else found.steps / 2, 30)
+    later = [independent.interpolated(u[1:], points) for u in found.fields.values()]
+    most, goal = _MOST_INDEPENDENT / points, call["tolerance"] / 10
+    return _against_ever_more_steps(later, fields_after, steps, most, goal)
+
+
+def _against_ever_more_steps(
+    later: list[np.ndarray],
+    fields_after: Callable[[float], list[np.ndarray]],
+    steps: float,
+    most: float,
+    goal: float,
+) -> float:
+    """The error of the fields after the start. If the references do not settle, theirs is added."""
+    steps, doubt = 2.0 * steps, math.inf
     truth = fields_after(steps)
-    while doubt > goal and (doubt == math.inf or steps * points < _MOST_REFERENCE):
+    while doubt == math.inf or (not doubt <= goal and steps < most):
         steps *= 1.9
         before, truth = truth, fields_after(steps)
         doubt = _error(before, truth, 0)
-    # At the start the samples are exact, and their interpolant need not be.
-    later = [resample(found.fields[name][1:], (points,)) for name in names]
     error = _error(later, [u[1:] for u in truth], _norms(truth).max())
     return error if doubt <= goal else error + doubt
 
 
+def _drawn(seed: int) -> tuple[str, dict[str, Any], Callable[[Solution], float]]:
+    """A case's kind, its arguments, and the function that gives the error of its solution."""
+    kind = _TURNS[seed % len(_TURNS)]
+    if kind == "manufactured":
+        made = manufactured.case(seed)
+        return made.kind, made.call, lambda found: _against_the_formula(found, made)
+    if kind == "presets":
+        call = _preset(seed) | {"periodic": True}
+        return "presets, 1-D", call, lambda found: _against_a_finer_run(found, call)
+    case = independent.KINDS[kind](np.random.default_rng([seed, 4]))
+    call = case.call | ({"u0": solve(**case.before, periodic=True)} if case.before else {})
+    return f"{kind}, 1-D", call, lambda found: _against_numpy(found, call, case)
+
+
 def outcome(seed: int) -> Outcome:
     """Solves one case."""
-    case = manufactured.case(seed) if seed % _PRESET_EVERY else None
-    kind, call = (case.kind, case.call) if case else ("presets, 1-D", _preset(seed))
+    kind, call, error_of = _drawn(seed)
     call, start = call | {"periodic": True, "workers": 1}, time.perf_counter()
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
             found = solve(**call)
     except SolverError:
         return Outcome(kind, call["tolerance"], math.nan, False, time.perf_counter() - start)
-    seconds, warned = (
-        time.perf_counter() - start,
-        AccuracyWarning in {w.category for w in caught or []},
-    )
+    seconds = time.perf_counter() - start
+    warned = AccuracyWarning in {w.category for w in caught or []}
     with warnings.catch_warnings(action="ignore"):
-        error = _against_the_formula(found, case) if case else _against_a_finer_run(found, call)
-    return Outcome(kind, call["tolerance"], error / call["tolerance"], warned, seconds)
+        error = error_of(found) / call["tolerance"]
+    return Outcome(kind, call["tolerance"], error, warned, seconds)
 
 
 def run(context: Context) -> Result:

@@ -1,0 +1,103 @@
+"""What the search costs: the default call beside the fewest steps, and beside a named method."""
+
+import contextlib
+import functools
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.api.arguments import problem_in
+from hinlri_tf.api.solve import solve
+from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.fields import gaussian
+from hinlri_tf.planning.search import trials_for, work_of
+from hinlri_tf.studies.base import Context, Result, in_turns, relative
+from hinlri_tf.studies.benchmark import people, problems, scripts, typed_problems
+from hinlri_tf.support.tables import Table
+
+METHODS = ("hinlri", "midpoint", "strang", "split4", "krogstad", "lawson4")
+TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6)
+
+
+def search_work(call: dict[str, Any], budget: float = math.inf) -> float:
+    """The counted work of a call's search; infinite if it needs a run of more than `budget`."""
+    with contextlib.suppress(ValueError):  # The method does not suit the equation.
+        problem = problem_in({k: x for k, x in call.items() if k != "periodic"}).but(budget=budget)
+        return work_of(trials_for(problem, 0))
+    return math.inf
+
+
+def fewest_steps(call: dict[str, Any], truth: np.ndarray, tolerance: float) -> int:
+    """Those with which `hinlri` meets a tolerance at t = 1, to within a tenth."""
+
+    def error(method: str, steps: int) -> float:
+        return relative(solve(**call, dt=1 / steps, method=method).u[-1], truth) / tolerance
+
+    found = scripts.fewest_steps({"hinlri": 1.0}, error, math.inf)
+    assert found
+    return found[1]
+
+
+def _beside_the_fewest_steps(context: Context) -> tuple[Table, dict[str, float]]:
+    num_points, count = context.pick((1024, 3), (32, 1))
+    table = Table(
+        f"The paper's benchmark, N = {num_points}, T = 1: geometric means of {count} fields, warm",
+        ["Equation", "Tolerance", "Fewest steps", "Our steps", "Seconds", "Over the fewest's time"],
+    )
+    ratios = {}
+    for name in context.pick(list(EQUATIONS), ["qnls"]):
+        grid = EQUATIONS[name].grid(num_points)
+        c = gaussian.sample(grid, count)
+        solved = context.solved(EQUATIONS[name], grid, c, context.pick(18, 8))
+        starts, ends = (np.asarray(grid.to_physical(x, (num_points,))) for x in (c, solved.truth))
+        for tolerance in context.pick(TOLERANCES, TOLERANCES[:1]):
+            rows = []
+            for u0, truth in zip(starts, ends, strict=True):
+                steps = fewest_steps({"u0": u0, "equation": name}, truth, tolerance)
+                ours = functools.partial(solve, u0, name, tolerance=tolerance)
+                fewest = functools.partial(solve, u0, name, dt=1 / steps)
+                found, spent = ours(), in_turns([ours, fewest], 3)
+                rows.append([steps, found.steps, spent[0], spent[0] / spent[1]])
+            steps, taken, seconds, ratio = np.exp(np.mean(np.log(rows), 0))
+            table.add(name, tolerance, round(steps), round(taken), seconds, ratio)
+            ratios[f"{name}, {tolerance:g}"] = ratio
+    table.add("Geometric mean", *[""] * 4, np.exp(np.mean(np.log(list(ratios.values())))))
+    return table, ratios
+
+
+def calls() -> dict[str, dict[str, Any]]:
+    """The arguments of `solve` for the benchmark's problems, and for rough ones from physics."""
+    every: dict[str, Any] = problems.problems(1) | problems.easy_problems(1)
+    every |= typed_problems.ten(0.97)
+    posed = {name: p.call | {"tolerance": p.target} for name, p in every.items()}
+    return posed | problems.rough_physics()
+
+
+def _beside_the_best_method(context: Context) -> Table:
+    table = Table(
+        "The default call beside the same call with the best method named, warm",
+        ["Problem", "We chose", "Seconds", "Best method", "Our time / its time"],
+    )
+    for name, call in calls().items():
+        if context.quick and name != "dark_solitons":
+            continue
+        # Only those that come near the default in counted work are timed.
+        budget = 1.5 * search_work(call)
+        rivals = [x for x in METHODS if search_work(call | {"method": x}, budget) < budget]
+        jobs = [functools.partial(solve, **call, method=x) for x in (None, *rivals)]
+        found, (ours, *theirs) = jobs[0](), in_turns(jobs, 2)
+        best, spent = min(zip(rivals, theirs, strict=True), key=lambda x: x[1], default=("", ours))
+        table.add(name, found.method, ours, best or "none", ours / spent)
+    return table
+
+
+def run(context: Context) -> Result:
+    """Each time is the shortest of a few calls."""
+    with warnings.catch_warnings(action="ignore"):
+        table, ratios = _beside_the_fewest_steps(context)
+        tables = [table, _beside_the_best_method(context)]
+    return Result(
+        tables, people.bar_chart(ratios, "The default call's time over the fewest steps'")
+    )
