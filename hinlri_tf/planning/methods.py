@@ -22,7 +22,8 @@ from hinlri_tf.support import limits
 _FOR_ACCURACY, _FOR_PHASES = ("split4", "krogstad", "lawson4"), ("strang", "lawson4", "krogstad")
 _STEP_FACTORS = {"strang": 0.2, "split4": 0.33}  # Splittings have small error constants.
 _MOST_MULTIPLIED = 2**23  # On more modes, only Strang's one multiplier fits the memory.
-_RECORDING, _CORRECTOR_RECORDING = 3e4, 3e5  # The work of recording a step on one more grid.
+_RECORDING, _CORRECTOR_RECORDING = 6e4, 3e5  # The work of recording a step on one more grid.
+_NARROW_TIME = 0.25  # The time fraction that a run is taken to spend on a narrower grid.
 _OVERHEAD_MODES = 128  # What a step costs on any grid, for the limit on a search.
 _GROWTH_FROM_ROUND_OFF = 12.0  # The log of a growth that can bring round-off into view.
 
@@ -171,7 +172,8 @@ class Survey:
         # A step that is stable only without the outer modes could not be passed back as `dt`.
         if scheme.family == "etd" or steps >= self.phases.resolving_steps() or not self._amplifies:
             for grid in reversed(self._narrower):
-                if self.work(scheme, kept[0], steps) > self.work(scheme, grid, steps) + _RECORDING:
+                saving = self.work(scheme, kept[0], steps) - self.work(scheme, grid, steps)
+                if _NARROW_TIME * saving > _RECORDING:
                     kept.insert(0, grid)
         return widening.grids(problem, kept[:-1], cautious)
 
