@@ -159,6 +159,19 @@ def test_round_off_that_chaos_amplifies_ends_the_search():
     assert found is None and spent < 1e6
 
 
+def test_a_search_ends_if_the_saved_times_set_the_steps():
+    def begin(method, steps, cautious):
+        return MadeUpTrial(method, max(steps, 1e4), cautious, lambda trial, t: 1e-9 * t)
+
+    assert len(Search([method(4)], begin).run()) == 2
+
+
+def test_a_search_ends_if_a_corrector_and_its_base_are_never_stable():
+    base = method(2, most_steps=1e4)
+    found, spent = play([method(2, most_steps=1e4, base=base), base], lambda trial, t: math.inf)
+    assert found is None and spent < 2e3
+
+
 def test_no_trial_has_fewer_steps_than_the_formulas_demand():
     found, _ = play([method(4, 1e5, least_steps=3e4)], lambda trial, t: 1e-9 * t)
     assert found.steps == 3e4

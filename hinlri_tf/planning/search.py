@@ -71,13 +71,6 @@ def trials_for(problem: Problem, room: float, tuning: Tuning = TUNING) -> list[T
     return Search(survey.methods(), begin, tuning, bool(problem.least_shape)).run()
 
 
-def work_of(trials: Sequence[Trial]) -> float:
-    """The counted work of a search's finer runs; infinite if no trial has passed."""
-    if not trials or trials[-1].outcome != Outcome.PASSED:
-        return math.inf
-    return sum(TRIAL_WORK + trial.work * trial.time_fraction for trial in trials)
-
-
 class _Forecast(NamedTuple):
     """A method's next steps, and the time fraction at which its last miss began to show."""
 
@@ -123,11 +116,12 @@ class Search:
             trial.release()
             forecast = self._forecast(trial)
             self._forecasts[place : place + 1] = [forecast] if forecast else []
-            if forecast and not place and method.base and not trial.measurements:
+            others = [x for x in self._forecasts[1:] if x.method != method.base]
+            has_base = len(others) < len(self._forecasts) - 1
+            if forecast and has_base and not place and not trial.measurements:
                 # A corrector stands down at such long steps, and its base is cheaper to record.
-                others = [x for x in self._forecasts[1:] if x.method != method.base]
-                self._forecasts = [forecast._replace(method=method.base), *others]
-                self._forecasts.append(_Forecast(method, math.inf))
+                plain = forecast._replace(method=method.base or method)
+                self._forecasts = [plain, *others, _Forecast(method, math.inf)]
         return self._trials
 
     def _choice(self) -> tuple[int, float]:
@@ -144,27 +138,25 @@ class Search:
                 probe = min(probe, method.resolving_steps)
             is_new = probe == forecast or probe > advantage * before
             # A probe shows nothing until it has passed the time at which the leader missed.
-            price = (
-                TRIAL_WORK + method.setup + method.work(max(missed_at * probe, LEAST_STEPS), grid)
-            )
-            is_cheap = price < self.tuning.curiosity * work
+            probed = method.work(max(missed_at * probe, LEAST_STEPS), grid)
+            is_cheap = TRIAL_WORK + method.setup + probed < self.tuning.curiosity * work
             if is_new and is_cheap and probe >= max(method.least_steps, LEAST_STEPS):
                 return place, probe
         return 0, steps
 
     def _is_worth_continuing(self, trial: Trial, is_probe: bool) -> bool:
-        """Whether it may pass and is not far too fine, or else can sharpen a forecast cheaply."""
+        """Whether a trial may pass and is not far too fine, or can sharpen a forecast cheaply."""
         if trial.outcome not in (Outcome.UNDER_WAY, Outcome.MISSED) or trial.time_fraction == 1:
             return False
         if not self._will_miss(trial):
-            restart = self.tuning.advantage * self._fewer_steps(trial) / trial.steps
-            return (1 - trial.time_fraction - restart) * trial.work < 4 * TRIAL_WORK
+            anew = self.tuning.advantage * trial.method.work(self._fewer_steps(trial), trial.grid)
+            return (1 - trial.time_fraction) * trial.work < anew + 4 * TRIAL_WORK
         ahead = trial.method.work(self._needed_steps(trial), trial.grid)
         is_cheap = trial.next_pause * trial.work + TRIAL_WORK < self.tuning.curiosity * ahead
         return is_cheap and not is_probe and trial.distance < _SMALL_DISTANCE
 
     def _forecast(self, trial: Trial) -> _Forecast | None:
-        """That from a trial which has not passed, unless its method cannot succeed."""
+        """The forecast from a trial that has not passed, unless its method cannot succeed."""
         method, tuning, missed_at = trial.method, self.tuning, 1.0
         if not self._will_miss(trial):
             steps = self._fewer_steps(trial)
@@ -186,11 +178,11 @@ class Search:
         return _Forecast(method, steps, missed_at)
 
     def _earlier(self, trial: Trial) -> list[Trial]:
-        """The trials of its method that needed more steps."""
+        """The other trials of a trial's method that needed more steps."""
         return [x for x in self._missed if x.method == trial.method and x is not trial]
 
     def _will_miss(self, trial: Trial) -> bool:
-        """Whether its error is past the tolerance, or would get there by growing slowly."""
+        """Whether a trial's error is past the tolerance, or would get there by growing slowly."""
         if trial.outcome != Outcome.UNDER_WAY:
             return True
         now, error = trial.measurements[-1]
@@ -199,14 +191,15 @@ class Search:
     def _needed_steps(self, trial: Trial) -> float:
         """The forecast from a trial that misses, by the order that its method has shown."""
         method, tuning, order = trial.method, self.tuning, trial.method.expected_order
-        if trial.outcome not in (Outcome.UNDER_WAY, Outcome.MISSED, Outcome.ALIASED):
+        if trial.outcome.is_failure:
             factor = tuning.blind_refinement
         else:
             for earlier in self._earlier(trial)[-1:]:
                 # The further apart two trials are, the more their order is worth.
-                seen, weight = _seen_order(earlier, trial), math.log(trial.steps / earlier.steps)
+                seen = _seen_order(earlier, trial)
+                weight = 2 * abs(math.log(trial.steps / earlier.steps))
                 if seen is not None and earlier.distance < _SMALL_DISTANCE:
-                    order = (order + 2 * weight * seen) / (1 + 2 * weight)
+                    order = (order + weight * seen) / (1 + weight)
             now, error = trial.measurements[-1]
             order = np.clip(order, 0.6 * method.order, method.order)
             factor = (max(error / now**tuning.growth, 1) / tuning.aim) ** (1 / order)
@@ -218,7 +211,8 @@ class Search:
         """The steps that would do if a first guess was far too fine, even if errors grow fast."""
         method, (now, error), steps = trial.method, trial.measurements[-1], trial.steps
         factor = (error / now**1.5 / self.tuning.aim) ** (1 / method.order)
-        if self._missed or self._cautious or len(trial.measurements) < 2:
+        is_falling = all(x.steps > steps for x in self._trials[:-1])
+        if self._missed or not is_falling or len(trial.measurements) < 2:
             return steps
         return max(steps * max(factor, 1 / self.tuning.most_refinement), method.least_steps)
 

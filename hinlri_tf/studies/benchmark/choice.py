@@ -12,13 +12,22 @@ from hinlri_tf.api.arguments import problem_in
 from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
-from hinlri_tf.planning.search import trials_for, work_of
+from hinlri_tf.planning.schedules import TRIAL_WORK
+from hinlri_tf.planning.search import trials_for
+from hinlri_tf.planning.trial import Outcome, Trial
 from hinlri_tf.studies.base import Context, Result, in_turns, relative
 from hinlri_tf.studies.benchmark import people, problems, scripts, typed_problems
 from hinlri_tf.support.tables import Table
 
 METHODS = ("hinlri", "midpoint", "strang", "split4", "krogstad", "lawson4")
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6)
+
+
+def work_of(trials: list[Trial]) -> float:
+    """The counted work of a search's finer runs; infinite if no trial has passed."""
+    if not trials or trials[-1].outcome != Outcome.PASSED:
+        return math.inf
+    return sum(TRIAL_WORK + trial.work * trial.time_fraction for trial in trials)
 
 
 def search_work(call: dict[str, Any], budget: float = math.inf) -> float:

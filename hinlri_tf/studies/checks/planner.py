@@ -6,8 +6,9 @@ import warnings
 import numpy as np
 
 from hinlri_tf.api.arguments import problem_in
-from hinlri_tf.planning.search import TUNING, Tuning, trials_for, work_of
+from hinlri_tf.planning.search import TUNING, Tuning, trials_for
 from hinlri_tf.studies.base import Context, Result, relative
+from hinlri_tf.studies.benchmark.choice import work_of
 from hinlri_tf.studies.checks import cases
 from hinlri_tf.studies.checks.tolerance import reference
 from hinlri_tf.support import figures
