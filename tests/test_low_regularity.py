@@ -10,6 +10,7 @@ from hinlri_tf import Stepper, initial_field, solve
 from hinlri_tf.schemes.forms import resonances
 from hinlri_tf.schemes.forms.line import BAND, wavenumbers
 from hinlri_tf.studies.benchmark import coupled_sums, direct_sums
+from hinlri_tf.studies.benchmark.choice import search_work
 from hinlri_tf.studies.benchmark.rough_problems import PROBLEMS
 from tests.helpers import points, relative
 
@@ -141,12 +142,17 @@ def test_a_search_takes_it_for_a_rough_system():
     "equation",
     ["i*u_t + u_xx = {wall}*u + abs(u)^2*u", "u_t + u_xxx/6 + u*u_x + dx({wall}*u)/4 = 0"],
 )
-def test_a_search_takes_it_for_a_smooth_field_in_a_rough_medium(equation):
-    call = "cos(x)/2", equation.format(wall="(1 + sign(0.5 - abs(x - 4)))")
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5])
+def test_a_search_keeps_up_with_it_for_a_smooth_field_in_a_rough_medium(equation, tolerance):
+    call = {"u0": "cos(x)/2", "equation": equation.format(wall="(1 + sign(0.5 - abs(x - 4)))")}
+    call |= {"num_points": 256}
     with warnings.catch_warnings(action="ignore"):
-        found = solve(*call, num_points=256, tolerance=1e-3)
-        truth = solve(*call, num_points=256, dt=2**-17, method="lawson4")
-    assert found.method == "midpoint" and relative(found.u[-1], truth.u[-1]) < 1e-3
+        found = solve(**call, tolerance=tolerance)
+        truth = solve(**call, dt=2**-17, method="lawson4")
+    ours, named = (
+        search_work(call | {"tolerance": tolerance, "method": x}) for x in (None, "midpoint")
+    )
+    assert ours < 2 * named and relative(found.u[-1], truth.u[-1]) < tolerance
 
 
 def test_a_search_sees_what_both_of_its_runs_leave_out():

@@ -86,7 +86,7 @@ def test_a_splitting_that_is_passed_back_stays_stable():
 
 def test_a_pulse_in_a_wide_box_keeps_to_few_modes_and_its_step_can_be_passed_back():
     formula = "i*u_t + (1 + cos(3*t)/2)*u_xx/2 + abs(u)^2*u = 0"
-    call = {"equation": formula, "t_final": 25, "length": 80, "origin": -40, "num_points": 4096}
+    call = {"equation": formula, "t_final": 25, "length": 80, "origin": -40, "num_points": 2**14}
     call |= {"periodic": True}  # A little radiation reaches the ends of the box.
     pilot = solve("1.2*sech(x)", **call, tolerance=1e-4)
     again = solve("1.2*sech(x)", **call, method=pilot.method, dt=pilot.dt, padding=pilot.padding)

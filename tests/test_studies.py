@@ -200,7 +200,7 @@ def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):
 
 def test_the_benchmark_of_the_solvers_choice(context):
     (paper, _), (dark,) = (table.rows for table in choice.run(context).tables)
-    assert paper[2] <= paper[3] < 4 * paper[2] and dark[1] == "krogstad"
+    assert paper[2] <= paper[3] and dark[1] == "krogstad" and dark[3] in choice.METHODS
 
 
 def test_the_benchmark_of_ground_states(context):

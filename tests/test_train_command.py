@@ -89,7 +89,7 @@ def test_tensorboard_has_the_first_weights_and_a_loss_for_each_grid(workdir):
 
 
 def test_flags_that_do_nothing_get_a_notice(workdir):
-    flags = "--base=res1", "--iterations=3", f"--workdir={workdir}"
+    flags = "--base=res1", "--heads=dense", "--iterations=3", f"--workdir={workdir}"
     assert "ignores --iterations" in finish(command(*TRAIN, *flags))[2]
 
 

@@ -202,6 +202,6 @@ def test_finetuning_helps_on_held_out_fields(count):
         steps=20, fields=8, octaves=(4, 5), learning_rate=0.02, unroll=2
     )
     table = finetune.finetune(model, GRID, coefficients(GRID, count, gamma=2), config)
-    for _, base, before, after in table.rows:
+    for _, base, _, before, after in table.rows:
         assert before == pytest.approx(base) and after < 0.8 * before
     assert np.flatnonzero(model.corrector.calibration.gains.numpy()).tolist() == [4, 5]

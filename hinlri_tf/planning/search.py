@@ -25,6 +25,7 @@ _SMALL_DISTANCE = 0.03  # Larger ones fall more slowly than the order says, what
 # An error that falls more slowly than this is not the step's doing. The second is for a trial with
 # no resonance, and with a spectral tail that could explain its error.
 _STALLED_ORDER, _SUSPECT_ORDER = 0.5, 1.5
+_LEAST_ORDER = 1.2  # To forecast with. A slower fall between two trials is mostly scatter.
 _FUTILE_REFINEMENT = 7.0  # If so many times the steps do no better, it is round-off.
 _PATIENCE = 3e6  # The work, a few seconds', after which runs that keep diverging may be chaos.
 # A solution blows up if three runs fail within this fraction of one time, and the norm of the last
@@ -186,7 +187,7 @@ class Search:
         if trial.outcome != Outcome.UNDER_WAY:
             return True
         now, error = trial.measurements[-1]
-        return error > now ** (self.tuning.growth / 2)
+        return error > now ** (self.tuning.growth / 4)
 
     def _needed_steps(self, trial: Trial) -> float:
         """The forecast from a trial that misses, by the order that its method has shown."""
@@ -201,7 +202,7 @@ class Search:
                 if seen is not None and earlier.distance < _SMALL_DISTANCE:
                     order = (order + weight * seen) / (1 + weight)
             now, error = trial.measurements[-1]
-            order = np.clip(order, 0.6 * method.order, method.order)
+            order = np.clip(order, _LEAST_ORDER, method.order)
             factor = (max(error / now**tuning.growth, 1) / tuning.aim) ** (1 / order)
         if 1.2 < method.resolving_steps / trial.steps < factor:
             return method.resolving_steps
