@@ -250,7 +250,7 @@ def _seen_order(earlier: Trial, later: Trial) -> float | None:
         return 0.0 if later.time_fraction < 1.1 * earlier.time_fraction else None
     for a in reversed(earlier.measurements):
         for b in later.measurements:
-            is_same = abs(math.log(a.time_fraction / b.time_fraction)) < 0.3
+            is_same = abs(math.log(a.time_fraction / b.time_fraction)) < 0.1
             if is_same and earlier.steps != later.steps:
                 return math.log(a.error / b.error) / math.log(later.steps / earlier.steps)
     return None

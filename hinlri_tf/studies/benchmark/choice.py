@@ -31,10 +31,11 @@ def work_of(trials: list[Trial]) -> float:
 
 
 def search_work(call: dict[str, Any], budget: float = math.inf) -> float:
-    """The counted work of a call's search; infinite if it needs a run of more than `budget`."""
+    """The counted work of a call's search; it may be infinite if that is over `budget`."""
     with contextlib.suppress(ValueError):  # The method does not suit the equation.
-        problem = problem_in({k: x for k, x in call.items() if k != "periodic"}).but(budget=budget)
-        return work_of(trials_for(problem, 0))
+        problem = problem_in({k: x for k, x in call.items() if k != "periodic"})
+        padding = problem.equation.full_padding ** len(problem.shape)  # A budget counts it.
+        return work_of(trials_for(problem.but(budget=budget * padding), 0))
     return math.inf
 
 
