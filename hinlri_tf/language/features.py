@@ -115,26 +115,19 @@ class Term:
         What aliases changes its phase when the points move. After a jump or a kink, that is about
         as much as the upper half of the modes hold. If it is far more, a feature lies beyond them.
         """
+        offsets = self.anchors[axis][: 2 if self.ranges.keys() - {axis} else 1]
         while True:
-            offsets = self.anchors[axis][: 2 if self.ranges.keys() - {axis} else 1]
-            lines = (
-                offsets + np.arange(points) / points + np.array([[[0]], [[_NUDGE / points]]])
-            ) % 1
+            nudges = np.reshape([0, _NUDGE / points], (2, 1, 1))
+            lines = (offsets + np.arange(points) / points + nudges) % 1
             values = self({**self.anchors, axis: lines})
             modes, moved = scipy.fft.fft(values / (np.abs(values).max() or 1.0))
-            k = scipy.fft.fftfreq(points)
-            is_upper = np.abs(k) > 1 / 4
-            aliased = moved[:, ~is_upper] - modes[:, ~is_upper] * np.exp(
-                2j * np.pi * _NUDGE * k[~is_upper]
-            )
-            norms = [np.linalg.norm(x) for x in (aliased, modes[:, is_upper], modes)]
-            is_hidden = norms[0] > 5 * norms[1] + size * norms[2]
-            is_at_the_top = (
-                norms[1]
-                > np.linalg.norm(modes[:, ~is_upper & (np.abs(k) > 1 / 8)]) * _RISE
-                + size * norms[2]
-            )
-            if not (is_hidden or is_at_the_top) or points >= _MOST_POINTS:
+            k, norm = scipy.fft.fftfreq(points), np.linalg.norm
+            is_lower, floor = np.abs(k) <= 1 / 4, size * norm(modes)
+            aliased = norm((moved - modes * np.exp(2j * np.pi * _NUDGE * k))[:, is_lower])
+            upper = norm(modes[:, ~is_lower])
+            octave_below = norm(modes[:, is_lower & (np.abs(k) > 1 / 8)])
+            is_hidden = aliased > 5 * upper + floor or upper > _RISE * octave_below + floor
+            if not is_hidden or points >= _MOST_POINTS:
                 return np.asarray(modes)
             points *= 4
 

@@ -17,9 +17,7 @@ _LINE = {1: 2**14, 2: 2**12, 3: 2**10}  # The points on which a term is examined
 _PROBED_TIMES = 7
 _PIECE_ACCURACY = 1e-2  # Over the tolerance. A jump takes dozens of pieces, whose errors add up.
 _PIECE_STEPS = 8  # The fewest steps for each piece of `breaks`.
-_SIGN_CHANGE_STEPS = (
-    4  # The fewest for each sign change of a dispersion that is integrated exactly.
-)
+_SIGN_CHANGE_STEPS = 4  # The same for each sign change of a time-dependent dispersion.
 _GRADING_GAIN = 4  # Steps are graded if equal ones would be so many times as numerous.
 FAINTEST = 1e-10  # Of a formula's norm. Its evaluation can leave nearly this much round-off.
 _FAR = 1.6  # Times the top of a grid. A spectrum that fits it has lost twice the digits there.
@@ -34,7 +32,7 @@ def _terms(problem: Problem, trees: list[Node], times: np.ndarray) -> list[featu
 
 
 def breaks(problem: Problem, accuracy: float) -> np.ndarray:
-    """Shares of the run, from 0 to 1, between which every coefficient and source is plain in t.
+    """Fractions of the run, from 0 to 1, between which every coefficient and source is plain in t.
 
     They crowd round pulses and switches, and follow a fast drive.
     """
@@ -53,9 +51,9 @@ def is_switched_on(problem: Problem, breaks: np.ndarray) -> bool:
     if not equation.timed or equation.conservative:
         return False
     nothing, rates = grid.split(np.zeros((1, grid.size), complex))[0], [0.0]
-    for share in np.quantile(breaks, (np.arange(_PROBED_TIMES) + 0.4) / _PROBED_TIMES):
+    for fraction in np.quantile(breaks, (np.arange(_PROBED_TIMES) + 0.4) / _PROBED_TIMES):
         with np.errstate(all="ignore"):
-            source = equation.nonlinear(grid, grid.join(nothing, problem.time_at(share)))
+            source = equation.nonlinear(grid, grid.join(nothing, problem.time_at(fraction)))
             rates.append(float(np.nan_to_num(grid.mass(source), posinf=0).max()))
     faint = (SMALLEST_NORM * problem.span) ** 2 * max(rates)
     return bool(problem.masses.min() <= faint)
@@ -88,7 +86,7 @@ def in_time(problem: Problem) -> Timing:
 
 
 def spectrum_in_the_medium(problem: Problem) -> Spectrum:
-    """That of the initial fields, with what the coefficients and sources scatter them into.
+    """The spectrum of the initial fields, with what coefficients and sources scatter them into.
 
     A mode answers its drive for the whole run, or for about a radian of its own phase. Only in one
     dimension does the choice of a method rest on this.
@@ -132,19 +130,18 @@ def modes(problem: Problem, *sizes: float) -> np.ndarray:
     for term in terms:
         for index, axis in enumerate(AXES[:dimension]):
             if axis in term.ranges:
-                found[:, index] = np.maximum(
-                    found[:, index], term.finest_modes(axis, points, sizes)
-                )
+                finest = term.finest_modes(axis, points, sizes)
+                found[:, index] = np.maximum(found[:, index], finest)
     return found
 
 
-def points(problem: Problem, share: float) -> np.ndarray:
-    """On each axis, the fewest on which no harmonic of such a feature skips the outermost modes.
+def points(problem: Problem, size: float) -> np.ndarray:
+    """On each axis, the fewest on which no harmonic of a feature of `size` skips the tail.
 
     They also hold every fainter feature, which could be the seed of an instability.
     """
     degree = max(algebra.degree_for_padding(tree) for tree in problem.system.trees)
-    strong, faint = modes(problem, max(share, FAINTEST), FAINTEST)
+    strong, faint = modes(problem, max(size, FAINTEST), FAINTEST)
     return np.maximum((min(max(degree, 1.5), 3) + 1) * strong, 2 / EDGE * faint) + 2
 
 

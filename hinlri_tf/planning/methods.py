@@ -83,7 +83,7 @@ class Survey:
         self._resolving = 1.05 * self.phases.resolving_steps(driven)  # With room for rounding.
 
     def methods(self) -> list[Method]:
-        """The caller's, or those that could win."""
+        """The caller's method, or those that could win."""
         problem, equation, grid = self.problem, self.problem.equation, self.problem.grid
         if problem.scheme or (equation.splits and grid.size > _MOST_MULTIPLIED):
             return [self._method(problem.scheme or SCHEMES["strang"])]
@@ -162,7 +162,7 @@ class Survey:
         return problem.batch * cost.of_run(problem.equation, grid, scheme, problem.duration, steps)
 
     def grids(self, scheme: Scheme, steps: float, cautious: bool = False) -> widening.Grids:
-        """Those of a run of so many steps."""
+        """The grids of a run of so many steps."""
         problem, whole = self.problem, self.problem.grid
         if scheme.low_regularity:
             return {whole: math.inf}

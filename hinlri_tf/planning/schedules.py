@@ -17,7 +17,7 @@ FEW_PIECES = 32  # Of `demands.breaks`.
 
 
 class Schedules(NamedTuple):
-    """Those of a run and of a coarser one, which lands only on some of its times.
+    """The schedules of a run and of a coarser one, which lands only on some of its times.
 
     Attributes:
       meetings: For each time of `coarse`, its index in `fine`.
@@ -52,7 +52,7 @@ def _coprime_count(steps: int, ratio: float) -> int:
 
 
 def even(problem: Problem, steps: float, ratio: float, work: float) -> Schedules:
-    """For about so many equal steps, whose counted work is `work`.
+    """The schedules for about so many equal steps, whose counted work is `work`.
 
     Long intervals are cut into equal segments, so that a run can pause and yet keep one step.
     """

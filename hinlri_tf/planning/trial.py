@@ -82,7 +82,7 @@ class Trial:
         self.pair = Pair(self.run, coarse, meetings, hold, _inspect)
 
     def _plans(self, steps: float, cautious: bool) -> tuple[Plan, Plan]:
-        """The finer run's and the coarser's, whose points are shifted unless nothing aliases."""
+        """The plans of both runs. The coarser one's points are shifted, unless nothing aliases."""
         problem, scheme, survey = self.problem, self.method.scheme, self.survey
         limits, ratio = survey.grids(scheme, steps, cautious), survey.step_ratio(scheme, steps)
         grids, is_graded, local, first = tuple(limits), survey.timing.is_graded, 0.0, 1.0

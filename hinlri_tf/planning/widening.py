@@ -45,7 +45,7 @@ def narrower(problem: Problem, change: float) -> list[Box]:
 
 
 def grids(problem: Problem, narrower: list[Box], cautious: bool) -> Grids:
-    """Those of a run. It is `cautious` once more steps have failed to lower the error."""
+    """The grids of a run. It is `cautious` once more steps have failed to lower the error."""
     whole, equation, tolerance = problem.grid, problem.equation, problem.tolerance
     # Double aliasing is measured only where the equation is the same at every point.
     if problem.conserve or problem.padding or (equation.nests and not equation.uniform):

@@ -35,7 +35,7 @@ class Sample(Sink):
     """Takes a run's fields at some of its saved times, and keeps them in any journal.
 
     Attributes:
-      fields: Those of the equation, without time derivatives, as (batch, times, fields, *shape).
+      fields: The equation's, without time derivatives, as (batch, times, fields, *shape).
     """
 
     def __init__(self, run: Run, times: np.ndarray) -> None:
