@@ -82,6 +82,11 @@ def test_a_carrier_beyond_the_first_survey_of_a_formula():
     assert power @ found.x / power.sum() == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.parametrize("factor", ["((1e7 + cos(x)) - 1e7)", "(exp(-730 - t)*cos(9*x))"])
+def test_the_round_off_of_a_formula_is_no_feature(factor):
+    assert solve("cos(x)", f"u_t = u_xx + {factor}*u^2", 0.1).x.size < 300
+
+
 def test_an_observable_that_weighs_a_faint_mode():
     u0 = np.cos(points(512)) + 1e-6 * np.cos(150 * points(512))
     found = solve(u0, "cnls", observe={"curvature": "integral(abs(u_xxx)^2)"})

@@ -30,9 +30,10 @@ _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
 _POWERS = np.array(
     [np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, _DEGREE + 1 - n)) for n in range(_DEGREE + 2)]
 )
-_ROUND_OFF = 1e-13
+_ROUND_OFF, _UNDERFLOW = 1e-13, 1e-290  # Near the smallest number, few digits are left.
 _MOST_PIECES, _SHORTEST_PIECE = 2**13, 2.0**-40
 _NUDGE, _MOST_POINTS = (np.sqrt(5) - 1) / 2, 2**20  # Of a cell; and on a line.
+_MOST_NOISE = 1e-6  # Of a norm. Parts of a formula that cancel can leave this much round-off.
 _RISE = 1.2  # Of the power from one octave to the next. After a jump or a kink it only falls.
 
 
@@ -51,7 +52,7 @@ class Term:
     def __call__(self, shares: Mapping[str, Any]) -> np.ndarray:
         """Its values. Where it has none, the run itself will say so."""
         values = self._evaluator(shares)(self.node)
-        return np.where(np.isfinite(values), values, 0)
+        return np.where(np.isfinite(values) & (np.abs(values) > _UNDERFLOW), values, 0)
 
     def is_finite(self, times: np.ndarray) -> bool:
         """Whether a term in t alone has values at these shares."""
@@ -93,14 +94,14 @@ class Term:
         Beyond it the spectrum only falls, so that two grids which hold it show what they miss.
         """
         power = np.abs(self._spectrum(axis, points, min(sizes))) ** 2
-        total, points = power.sum(-1).max(), power.shape[-1]
+        total, points, noise = power.sum(-1).max(), power.shape[-1], _noise(power)
         power = power[:, 1 : points // 2 + 1] + power[:, : points // 2 - 1 : -1]
         starts = 2 ** np.arange(points.bit_length() - 2)
         octaves = np.add.reduceat(power, starts - 1, -1)
-        before = np.pad(octaves[:, :-1], ((0, 0), (1, 0)))
+        expected = _RISE * np.pad(octaves[:, :-1], ((0, 0), (1, 0))) + noise
 
         def finest(size: float) -> int:
-            rising = np.flatnonzero(np.any(octaves > _RISE * before + size**2 * total, 0))
+            rising = np.flatnonzero(np.any(octaves > expected + size**2 * total, 0))
             if not rising.size:
                 return 0
             first = starts[rising[-1]]
@@ -122,7 +123,8 @@ class Term:
             values = self({**self.anchors, axis: lines})
             modes, moved = scipy.fft.fft(values / (np.abs(values).max() or 1.0))
             k, norm = scipy.fft.fftfreq(points), np.linalg.norm
-            is_lower, floor = np.abs(k) <= 1 / 4, size * norm(modes)
+            is_lower = np.abs(k) <= 1 / 4
+            floor = size * norm(modes) + np.sqrt(_noise(np.abs(modes) ** 2))
             aliased = norm((moved - modes * np.exp(2j * np.pi * _NUDGE * k))[:, is_lower])
             upper = norm(modes[:, ~is_lower])
             octave_below = norm(modes[:, is_lower & (np.abs(k) > 1 / 8)])
@@ -196,3 +198,9 @@ def terms(trees: Sequence[Node], numbers: Mapping[str, Any], ranges: Ranges) -> 
 
     nodes = dict.fromkeys(node for tree in trees for node in within(tree))
     return [Term(node, numbers, ranges) for node in nodes]
+
+
+def _noise(power: np.ndarray) -> float:
+    """A bound on the round-off in the power of some lines. It is spread evenly over their modes."""
+    flat = 4 * np.median(power, -1).max() * power.shape[-1]
+    return float(min(flat, _MOST_NOISE**2 * power.sum(-1).max()))
