@@ -36,7 +36,9 @@ class Solved:
         self.equation = equation
         self.grid = grid
         self.c = c
-        self.truth = self.final(*references.choose(equation, grid, 1.0, 2**octave))
+        scheme, steps = references.choose(equation, grid, 1.0, 2**octave)
+        # On a small grid, the steps that resolve every phase are too few for the nonlinearity.
+        self.truth = self.final(scheme, max(steps, 2**octave // 8))
 
     def final(self, method: str | Scheme, steps: int) -> np.ndarray:
         """The coefficients after so many steps, or NaN for a field that fails."""
