@@ -78,8 +78,11 @@ class Survey:
         # The outer half of the modes that matter is faint, and in a smooth field merely follows.
         self._turns = self.phases.turns(max(own.reach(tolerance) / 2, own.reach(0.3)))
         self.is_rough = self._turns > self._accurate_steps(SCHEMES["lawson4"])
-        driven = demands.spectrum_in_the_medium(problem).reach(tolerance)
+        medium = demands.spectrum_in_the_medium(problem)
+        driven = medium.reach(tolerance)
         self._scatters = driven > 2 * own.reach(tolerance)
+        # Twice the digits take a smooth spectrum at most twice the modes.
+        self._in_a_rough_medium = self._scatters and driven > 3 * medium.reach(tolerance**0.5)
         self._resolving = 1.05 * self.phases.resolving_steps(driven)  # With room for rounding.
 
     def methods(self) -> list[Method]:
@@ -142,15 +145,22 @@ class Survey:
         first = max(first * max(1.0, TRIAL_WORK / work(first, narrowest)), least)
         order = min(scheme.order, estimate.highest_order(equation))
         trusted = estimate.trusted_order(equation, scheme)
-        expected = 1.5 if self.is_rough and scheme.low_regularity else (order + trusted) / 2
+        is_slow = self._in_a_rough_medium or (self.is_rough and scheme.low_regularity)
+        expected = 1.5 if is_slow else (order + trusted) / 2
         return Method(scheme, order, expected, work, first, least, most, resolving, setup, base)
 
     def step_ratio(self, scheme: Scheme, steps: float = math.inf) -> float:
         """The coarser run's step over the finer's. It is less if that keeps it from resonating."""
-        ratio = estimate.step_ratio(estimate.trusted_order(self.problem.equation, scheme))
+        order = estimate.trusted_order(self.problem.equation, scheme)
+        ratio = estimate.step_ratio(min(order, self.order_in_the_medium(steps)))
         resolved = 1.001 * steps / self._resolving
         can_resonate = not scheme.low_regularity and scheme.order > 1
         return min(ratio, resolved) if can_resonate and resolved > estimate.LEAST_RATIO else ratio
+
+    def order_in_the_medium(self, steps: float) -> float:
+        """The highest order to rely on. It is 1 until what a rough medium scatters is resolved."""
+        is_resolved = steps >= estimate.LEAST_RATIO * self._resolving
+        return 1.0 if self._in_a_rough_medium and not is_resolved else math.inf
 
     def varies(self, scheme: Scheme) -> bool:
         """Whether a scheme's own estimate of each step's error is to set the next."""

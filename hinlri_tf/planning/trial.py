@@ -156,6 +156,7 @@ class Trial:
         truncates = self.tail > 1 and not self.grid.is_collocated
         resolution = steps / survey.phases.resolving_steps()
         order = estimate.trusted_order(problem.equation, scheme, truncates, resolution)
+        order = min(order, survey.order_in_the_medium(steps))
         # Both runs lack the aliasing that no shift shows, and a low-regularity step's remainder.
         shared = np.abs(np.diff(times)) @ aliasing * abs(problem.pace)
         is_aliased, unresolved = shared > problem.tolerance / 2, 0.0
