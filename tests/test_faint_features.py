@@ -1,10 +1,13 @@
 """What both runs of an estimate could leave out: faint seeds, small fields and hidden modes."""
 
+import warnings
+
 import numpy as np
 import pytest
 
 from hinlri_tf import solve, stationary
 from hinlri_tf.studies.benchmark.problems import points as centred
+from hinlri_tf.studies.checks import manufactured
 from tests.helpers import points, relative
 
 NLS = "i*u_t + u_xx/2 + abs(u)^2*u = 0"
@@ -101,3 +104,21 @@ def test_double_aliasing_between_bands_that_arise_in_the_run():
     call = {"operators": {"G": lambda k: 9 * np.exp(-(((np.abs(k) - 34) / 8) ** 4))}}
     exact = solve(u0, formula, dt=2**-15, method="lawson4", **call)
     assert relative(solve(u0, formula, tolerance=1e-3, **call).u[-1], exact.u[-1]) < 1e-3
+
+
+def test_a_driven_field_that_is_large_only_between_the_saved_times():
+    case = manufactured.case(184)  # Two brief pulses, between five saved times.
+    assert np.abs(solve(**case.call, periodic=True).u).max() < 1e-3 * case.call["tolerance"]
+
+
+def test_a_rough_potential_in_two_dimensions():
+    medium = np.random.default_rng(0).normal(size=(48, 48))
+    call = {"length": (8, 8), "origin": (-4, -4), "parameters": {"V": medium}, "periodic": True}
+    call |= {
+        "u0": "exp(-1.25*(x^2 + y^2))",
+        "equation": "i*u_t + laplacian(u)/2 = V*u + abs(u)^2*u",
+    }
+    with warnings.catch_warnings(action="ignore"):
+        exact = solve(**call, dt=1e-3, method="lawson4")
+        found = solve(**call, num_points=48, tolerance=1e-3, method="krogstad")
+    assert relative(found.u[-1], exact.u[-1]) < 1e-3

@@ -88,14 +88,16 @@ def in_time(problem: Problem) -> Timing:
 def spectrum_in_the_medium(problem: Problem) -> Spectrum:
     """The spectrum of the initial fields, with what coefficients and sources scatter them into.
 
-    A mode answers its drive for the whole run, or for about a radian of its own phase. Only in one
-    dimension does the choice of a method rest on this.
+    A mode answers its drive for the whole run, or for about a radian of its own phase. This decides
+    the first method, and the order that an estimate relies on.
     """
     equation, grid = problem.equation, problem.grid
-    if equation.uniform or problem.shape[1:]:
+    if equation.uniform:
         return problem.spectrum
+    unpadded = grid.on(problem.frame.points_for(problem.least_shape or problem.shape))
     with np.errstate(all="ignore"):
-        drive = np.nan_to_num(np.abs(equation.nonlinear(grid, problem.state)), posinf=0)
+        drive = equation.nonlinear(unpadded, grid.resize(problem.state, unpadded))
+    drive = np.nan_to_num(np.abs(unpadded.resize(drive, grid)), posinf=0)
     answer = drive / (np.abs(equation.symbol(grid)) + 1 / problem.duration)
     return Spectrum(grid, np.abs(problem.state) + answer)
 

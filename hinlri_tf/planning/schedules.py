@@ -84,8 +84,9 @@ def graded(problem: Problem, steps: float, ratio: float, breaks: np.ndarray) -> 
     What comes early says nothing of such a run, not even of its size, so there is no pause.
     """
     saved, lengths = problem.share_at(problem.landings), np.diff(breaks)
-    # Of many pieces, those that are equally long need no meeting between them.
-    changes = breaks[1:-1][(lengths[1:] != lengths[:-1]) | (lengths.size <= FEW_PIECES)]
+    # Between equally long pieces, a few meetings are enough to see how large a pulse gets.
+    is_sampled = np.arange(1, lengths.size) % math.ceil(lengths.size / FEW_PIECES) == 0
+    changes = breaks[1:-1][(lengths[1:] != lengths[:-1]) | is_sampled]
     added = np.union1d(changes, PAUSES[-2:])
     places = saved.searchsorted(added)
     apart = np.minimum(added - saved[places - 1], saved[places] - added) > 1e-14

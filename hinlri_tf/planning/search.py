@@ -117,13 +117,21 @@ class Search:
             trial.release()
             forecast = self._forecast(trial)
             self._forecasts[place : place + 1] = [forecast] if forecast else []
-            others = [x for x in self._forecasts[1:] if x.method != method.base]
-            has_base = len(others) < len(self._forecasts) - 1
-            if forecast and has_base and not place and not trial.measurements:
-                # A corrector stands down at such long steps, and its base is cheaper to record.
-                plain = forecast._replace(method=method.base or method)
-                self._forecasts = [plain, *others, _Forecast(method, math.inf)]
+            if forecast and place == 0 and not trial.measurements:
+                self._lead_with_the_base()
         return self._trials
+
+    def _lead_with_the_base(self) -> None:
+        """Puts a corrected method that failed at once last, and the method that it corrects first.
+
+        The corrector is switched off at such long steps, and its base is cheaper to record.
+        """
+        leader, *others = self._forecasts
+        base = leader.method.base
+        if base and any(x.method == base for x in others):
+            others = [x for x in others if x.method != base]
+            last = _Forecast(leader.method, math.inf)
+            self._forecasts = [leader._replace(method=base), *others, last]
 
     def _choice(self) -> tuple[int, float]:
         """The place and the steps of a probe with less work than the leader's trial, or of that."""

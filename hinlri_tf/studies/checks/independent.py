@@ -9,6 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hinlri_tf.studies.benchmark import scripts
+from hinlri_tf.studies.benchmark.problems import points
+from hinlri_tf.studies.checks.cases import spread
+
 Rng = np.random.Generator
 # The nonlinear terms, from the fields' samples, the points, and a function that applies a symbol.
 Terms = Callable[[np.ndarray, np.ndarray, Callable[[Any, np.ndarray], np.ndarray]], Any]
@@ -42,11 +46,7 @@ class Case(NamedTuple):
 
 def _number(rng: Rng, low: float, high: float) -> float:
     """A number of two digits, spread evenly on a log scale."""
-    return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.2g}")
-
-
-def _points(count: int, length: float) -> np.ndarray:
-    return length * (np.arange(count) / count - 0.5)
+    return float(f"{spread(rng, low, high):.2g}")
 
 
 def _resized(c: np.ndarray, count: int) -> np.ndarray:
@@ -76,7 +76,7 @@ def solved(
 ) -> np.ndarray:
     """The fields (fields, times, points) after about so many steps, with no aliasing."""
     count = u0.shape[-1]
-    x, k = _points(2 * count, length), _wavenumbers(2 * count, length)
+    x, k = points(2 * count, length), _wavenumbers(2 * count, length)
     linear = np.array(model.linear(_wavenumbers(count, length)))
 
     def applied(symbol: Callable[[np.ndarray], np.ndarray], u: np.ndarray) -> np.ndarray:
@@ -89,14 +89,9 @@ def solved(
 
     states = [_resized(np.fft.fft(u0, norm="forward"), count)]
     each = math.ceil(steps / (times.size - 1))
-    for h in np.diff(times) / each:
-        c, e = states[-1], np.exp(h / 2 * linear)
-        for _ in range(each):
-            middle, k1 = e * c, e * f(c)
-            k2 = f(middle + h / 2 * k1)
-            k3 = f(middle + h / 2 * k2)
-            c = e * (middle + h / 6 * k1 + h / 3 * (k2 + k3)) + h / 6 * f(e * (middle + h * k3))
-        states.append(c)
+    for span in np.diff(times):
+        system = scripts.System(states[-1], span, linear, f, *[np.asarray] * 3)
+        states.append(scripts.lawson(system, each))
     return np.fft.ifft(np.stack(states, 1), norm="forward")
 
 
@@ -205,7 +200,7 @@ def _faint_seed(rng: Rng) -> Case:
     seed, length = _number(rng, 1e-10, 1e-4), _number(rng, 40, 200)
     growth, width = math.log(_number(rng, 1e-3, 1) / seed), length / 8
     if rng.random() < 0.5:
-        model, x = _schrodinger(_number(rng, 0.3, 1), 1), _points(16 * int(length / 3), length)
+        model, x = _schrodinger(_number(rng, 0.3, 1), 1), points(16 * int(length / 3), length)
         u0 = np.exp(-((x / (1.4 * width)) ** 4)) + seed * rng.normal(size=x.size)
         return Case(_call(rng, model, u0, length, min(growth, 14), 1e-5), model, is_rough=True)
     q, a = _number(rng, 3, 15), _number(rng, 0.003, 0.05)
