@@ -136,3 +136,16 @@ def test_a_sparse_spectrum_is_not_solved_on_too_few_modes():
     assert (
         relative(solve(**call, tolerance=1e-6).u, solve(**call, dt=2e-6, method="lawson4").u) < 1e-6
     )
+
+
+def test_a_search_with_varying_steps_never_repeats_a_trial():
+    physics = {"length": 2, "dispersion": 0.022**2, "tolerance": 1e-7, "periodic": True}
+    counts = []
+
+    def report(method, done, total):
+        counts.append(total)
+        assert len(counts) < 500
+
+    u0 = np.cos(np.pi * points(256, 2))
+    found = solve(u0, "kdv", 3.6 / np.pi, method="lawson5", progress=report, **physics)
+    assert found.error_estimate < 1e-7

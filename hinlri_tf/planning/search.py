@@ -158,7 +158,10 @@ class Search:
         if trial.outcome not in (Outcome.UNDER_WAY, Outcome.MISSED) or trial.time_fraction == 1:
             return False
         if not self._will_miss(trial):
-            anew = self.tuning.advantage * trial.method.work(self._fewer_steps(trial), trial.grid)
+            # As a ratio, since varying steps can be far more than the count that a trial was given.
+            counts = self._fewer_steps(trial), trial.steps
+            fewer, same = (trial.method.work(steps, trial.grid) for steps in counts)
+            anew = self.tuning.advantage * trial.work * fewer / same
             return (1 - trial.time_fraction) * trial.work < anew + 4 * TRIAL_WORK
         ahead = trial.method.work(self._needed_steps(trial), trial.grid)
         is_cheap = trial.next_pause * trial.work + TRIAL_WORK < self.tuning.curiosity * ahead
