@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,9 @@ def generate(
     beam_arguments: Sequence[str] = (),
     blocks_per_shard: int = 4,
     own: np.ndarray | None = None,
+    units: dict[str, Any] | None = None,
 ) -> dataset.Dataset:
     """Makes the shards that a dataset lacks, checks all of them, and writes the manifest."""
     runners.configured(beam_arguments)
     execute = functools.partial(runners.map_over, beam_arguments)
-    return dataset.ensure(config, folder, execute, blocks_per_shard, own)
+    return dataset.ensure(config, folder, execute, blocks_per_shard, own, units)

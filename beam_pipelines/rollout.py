@@ -2,6 +2,7 @@
 
 import functools
 import glob
+import hashlib
 import io
 import math
 import os
@@ -17,24 +18,28 @@ from beam_pipelines import runners
 from hinlri_tf.api.saved_model import METADATA
 from hinlri_tf.support import checks, files, locks
 from hinlri_tf.support.errors import SolverError, StorageError
+from hinlri_tf.support.settings import require_same
 
 MANIFEST = "manifest.json"
 _BATCH = 16
 
 
 @functools.lru_cache(maxsize=2)
-def _load(folder: str, fingerprint: str) -> Any:
+def _load(folder: str, digest: str) -> Any:
     try:
         with files.plain_name(folder) as plain:
-            return tf.saved_model.load(plain)
+            model = tf.saved_model.load(plain)
     except (tf.errors.OpError, OSError, ValueError, RuntimeError, IndexError) as error:
         raise StorageError(f"the SavedModel {folder} is damaged: {str(error)[:200]}") from error
+    if _digest(folder) != digest:
+        raise StorageError(f"the SavedModel {folder} has changed since this run began")
+    return model
 
 
 def _read(path: str, settings: dict[str, Any]) -> tuple[np.ndarray, bool]:
     """A file's fields as the model takes them, and whether they were a batch."""
     spec = (
-        _load(settings["saved_model"], settings["fingerprint"])
+        _load(settings["saved_model"], settings["sha256"])
         .signatures["rollout"]
         .structured_input_signature[1]["u0"]
     )
@@ -62,7 +67,7 @@ def _read(path: str, settings: dict[str, Any]) -> tuple[np.ndarray, bool]:
 def _roll(settings: dict[str, Any], output: str, path: str) -> None:
     """Advances the fields of one .npy file, and writes a file of the same name."""
     u, batched = _read(path, settings)
-    model = _load(settings["saved_model"], settings["fingerprint"])
+    model = _load(settings["saved_model"], settings["sha256"])
     dt, steps = np.float64(settings["dt"]), np.int32(settings["steps"])
     for start in range(0, len(u), _BATCH):
         try:
@@ -85,11 +90,27 @@ def _matches(pattern: str) -> list[str]:
     return sorted(glob.glob(glob.escape(str(fixed)) + pattern[len(str(fixed)) :]))
 
 
-def _fingerprint(folder: str) -> str:
+def _digest(folder: str) -> str:
+    """That of the graph and the weights. TensorFlow's own fingerprint leaves out the functions."""
+    digest = hashlib.sha256()
     try:
-        return str(tf.saved_model.experimental.read_fingerprint(folder).singleprint())
-    except (FileNotFoundError, RuntimeError, ValueError) as error:
+        weights = sorted(tf.io.gfile.listdir(f"{folder}/variables"))
+        for name in ("saved_model.pb", METADATA, *(f"variables/{x}" for x in weights)):
+            digest.update(files.read_bytes(f"{folder}/{name}"))
+    except (OSError, tf.errors.OpError) as error:
         raise StorageError(f"the SavedModel {folder} is damaged: {error}") from error
+    return digest.hexdigest()
+
+
+def _claim(output: str, settings: dict[str, Any]) -> None:
+    """Records the settings in an empty folder, or refuses one that was begun with others."""
+    stored = files.claim(output, settings)
+    if isinstance(stored, dict) and stored.pop("fingerprint", None):
+        # An older folder has no digest. Its model is the same unless that was written later.
+        paths = f"{settings['saved_model']}/saved_model.pb", f"{output}/{files.SETTINGS}"
+        exported, begun = (tf.io.gfile.stat(path).mtime_nsec for path in paths)
+        stored["sha256"] = settings["sha256"] if exported <= begun else "that of an earlier export"
+    require_same(output, stored, settings)
 
 
 def _target(path: str, output: str) -> str:
@@ -116,7 +137,7 @@ def roll_out(
     settings = {
         **files.read_json(os.path.join(saved_model, METADATA)),
         "saved_model": saved_model,
-        "fingerprint": _fingerprint(saved_model),
+        "sha256": _digest(saved_model),
         "input": files.absolute(pattern),
         "dt": checks.number("dt", dt),
         "steps": checks.count("steps", steps, 0, 2**31 - 1),
@@ -126,8 +147,7 @@ def roll_out(
         return [path for path in paths if not tf.io.gfile.exists(_target(path, output))]
 
     with locks.writing(output, is_folder=True):
-        if files.claim(output, settings) != settings:
-            raise StorageError(f"{output} was written with other settings: choose another folder")
+        _claim(output, settings)
         manifest = os.path.join(output, MANIFEST)
         if waiting := missing():
             files.remove(manifest)

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import distributed
 import numpy as np
@@ -21,18 +22,21 @@ from tests.helpers import ROOT, all_records, tiny_data, waves
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    # Dask's defaults would listen on every interface.
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        protocol="tcp",
-        processes=True,
-        dashboard_address=None,
-        worker_dashboard_address=None,
-        local_directory=str(tmp_path_factory.mktemp("scratch")),
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as started:
+    # Dask's defaults would listen on every interface. It also sets OMP_NUM_THREADS in this process.
+    with (
+        mock.patch.dict(os.environ),
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            protocol="tcp",
+            processes=True,
+            dashboard_address=None,
+            worker_dashboard_address=None,
+            local_directory=str(tmp_path_factory.mktemp("scratch")),
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as started,
+    ):
         yield started
 
 
@@ -103,7 +107,9 @@ def test_a_scheduler_that_stops_is_an_error(tmp_path):
         options = ["--runner=DaskRunner", f"--dask_scheduler_file={tmp_path}/s.json"]
         with concurrent.futures.ThreadPoolExecutor(1) as pool:
             job = pool.submit(ensemble.run, waves(), 4, tmp_path / "e", options)
-            with distributed.Client(scheduler_file=f"{tmp_path}/s.json") as client:
+            with distributed.Client(
+                scheduler_file=f"{tmp_path}/s.json", set_as_default=False
+            ) as client:
                 while not job.done() and not client.run_on_scheduler(
                     lambda dask_scheduler: len(dask_scheduler.tasks)
                 ):

@@ -1,13 +1,17 @@
 """Random fields, references, and datasets written by Beam."""
 
 import dataclasses
+import json
+import re
 import shutil
 import socket
 
 import numpy as np
 import pytest
+import tensorflow as tf
 
 from beam_pipelines.generate import generate
+from hinlri_tf import solve
 from hinlri_tf.datasets import dataset, records, references, shards
 from hinlri_tf.datasets.config import SplitConfig
 from hinlri_tf.engines.rollout import distance, rollout
@@ -15,7 +19,7 @@ from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.schemes import SCHEMES
 from hinlri_tf.support.errors import StorageError
-from tests.helpers import all_records, coefficients, tiny_data
+from tests.helpers import ROOT, all_records, coefficients, command, finish, relative, tiny_data
 
 
 @pytest.fixture(scope="module")
@@ -121,3 +125,25 @@ def test_a_damaged_shard_is_named(folder, damage):
 
 def test_any_file_system_that_tensorflow_knows(original):
     assert all_records(generate(tiny_data(), "ram://dataset")) == all_records(original)
+
+
+@pytest.mark.filterwarnings("ignore:the grid of")
+def test_the_manuals_decoder_gives_records_in_the_users_units(tmp_path):
+    x = np.arange(32) * (2 * np.pi / 32)
+    u0 = np.array([mean + np.cos(x) + np.sin(3 * x) * mean for mean in (0.3, 0.5, 0.7)])
+    np.save(tmp_path / "u.npy", u0)
+    flags = "--equation=kdv", "--input=u.npy", "--length=20", "--nonlinearity=3", "--output=data"
+    sizes = "--preset=smoke", "--train_fields=8", "--t_final=2", "--octaves=4,5"
+    status, _, err = finish(command("generate", *flags, *sizes, cwd=tmp_path))
+    assert status == 0, err
+    page, names = (ROOT / "docs" / "formats.md").read_text("utf-8"), {"np": np}
+    exec(re.search(r"```py\n(def decoded.*?)```", page, re.S)[1], names)
+    (shard,) = (tmp_path / "data").glob("test-*")
+    (record,) = tf.data.TFRecordDataset(str(shard)).as_numpy_iterator()
+    units = json.loads((tmp_path / "data" / "manifest.json").read_text())["units"]
+    (start, end), tau = names["decoded"](tf.train.Example.FromString(record), units, "test", 32)
+    assert relative(start, u0[2]) < 1e-13 and tau == pytest.approx(2 / 32)
+    # The record is seen from the frame that the mean carries along.
+    formula = "u_t + u_xxx/6 + 3*(u - 0.7)*u_x = 0"
+    truth = solve(u0[2], formula, 2, 1e-3, length=20, method="lawson4").u[-1]
+    assert relative(end, truth) < 1e-4

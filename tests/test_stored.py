@@ -194,6 +194,7 @@ def test_an_older_npz_may_have_a_field_with_the_name_of_a_newer_entry(name, tmp_
     solution = solve({"u": "sin(x)", "v": "cos(x)"}, ["u_t = v_x", "v_t = u_x"])
     solution.save(tmp_path / "new.npz")
     entries = dict(np.load(tmp_path / "new.npz"))
+    del entries["fields"]  # An older file has no list of its fields.
     entries[name] = entries.pop("v")
     np.savez(tmp_path / "old.npz", **entries)
     assert np.array_equal(load(tmp_path / "old.npz").fields[name], solution.fields["v"])

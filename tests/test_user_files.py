@@ -303,3 +303,42 @@ def test_a_long_table_is_read_as_a_short_one_is(dialect, odd):
 def test_a_row_longer_than_any_grid_is_refused(read):
     with pytest.raises(ValueError, match="over the limit"):
         read("1," * 5_000_000)
+
+
+def test_a_powers_noise_floor_is_clipped(read):
+    field = read("t,power\n0,-1e-8\n1,4\n2,9\n3,1\n")
+    assert field.u.tolist() == [0, 2, 3, 1] and "negative" in field.notices[0]
+    with pytest.raises(ValueError, match=r"data row 3.*clip"):
+        read("t,power\n0,1\n1,4\n2,-3\n3,0\n")
+
+
+@pytest.mark.parametrize("how", [{"key": "eta"}, {"columns": "eta"}, {"columns": "x,eta"}])
+def test_a_column_is_chosen_by_its_name(read, how):
+    rows = "".join(f"{n},{n + 5},{n * n},7\n" for n in range(4))
+    field = read(f"x,depth,eta (m),speed\n{rows}", **how)
+    assert field.u.tolist() == [0, 1, 4, 9] and field.length == 4
+
+
+@pytest.mark.parametrize("compression", [None, "gzip"])
+def test_hdf5_files_of_many_runs(tmp_path, compression):
+    runs = np.random.default_rng(0).normal(size=(3, 5, 8)).astype(np.float32)
+    with h5py.File(tmp_path / "a.hdf5", "w") as file:
+        file.create_dataset("tensor", data=runs, compression=compression)
+        file["x-coordinate"], file["t-coordinate"] = (np.arange(8) + 0.5) / 8, np.arange(6.0)
+    field = read_field(tmp_path / "a.hdf5", snapshot=0)
+    assert np.array_equal(field.u, runs[:, 0]) and (field.length, field.origin) == (1, 1 / 16)
+    assert np.array_equal(read_field(tmp_path / "a.hdf5").u, runs[:, -1])
+    with h5py.File(tmp_path / "b.h5", "w") as file:
+        for n, run in enumerate(runs):
+            file.create_dataset(f"{n:04}/data", data=run[..., None], compression=compression)
+            file[f"{n:04}/grid/x"], file[f"{n:04}/grid/t"] = np.arange(8) * (n + 1), np.arange(5)
+    field = read_field(tmp_path / "b.h5", key="0001/data", snapshot=2)
+    assert np.array_equal(field.u, runs[1, 2]) and field.length == 16
+    np.save(tmp_path / "c.npy", runs)
+    assert np.array_equal(read_field(tmp_path / "c.npy", snapshot=1).u, runs[:, 1])
+
+
+def test_a_key_finds_its_column_in_any_case_or_gets_a_notice(read):
+    rows = "".join(f"{x},{u},{2 * u}\n" for x, u in enumerate(U))
+    assert np.array_equal(read("X,ETA,HEIGHT\n" + rows, key="height").u, 2 * U)
+    assert "no column is named height" in read("x,eta,u\n" + rows, key="height").notices[0]

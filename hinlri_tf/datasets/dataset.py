@@ -74,10 +74,12 @@ def ensure(
     execute: cores.Executor = cores.in_turn,
     blocks_per_shard: int = 4,
     own: np.ndarray | None = None,
+    units: dict[str, Any] | None = None,
 ) -> Dataset:
     """Makes whatever is missing of a dataset. One that was begun keeps its sharding.
 
-    `own` holds the coefficients of a user's fields, if the settings name their digest.
+    `own` holds the coefficients of a user's fields, if the settings name their digest. `units`
+    goes into the manifest, and says how records are turned into the user's variables.
     """
     folder = files.expanded(location)
     if blocks_per_shard < 1:
@@ -85,7 +87,8 @@ def ensure(
     # Any number of runs may read a finished dataset.
     finished = files.exists(os.path.join(folder, MANIFEST))
     with locks.writing(None if finished else folder, is_folder=True):
-        return _completed(config, folder, execute, _claim(config, folder, blocks_per_shard), own)
+        header = _claim(config, folder, blocks_per_shard) | ({"units": units} if units else {})
+        return _completed(config, folder, execute, header, own)
 
 
 def _completed(
@@ -103,7 +106,8 @@ def _completed(
         shard for shard in planned if not tf.io.gfile.exists(os.path.join(folder, shard.name))
     ]
     manifest = os.path.join(folder, MANIFEST)
-    expected = _read(manifest)["shards"] if tf.io.gfile.exists(manifest) else []
+    before = _read(manifest) if tf.io.gfile.exists(manifest) else {}
+    expected = before.pop("shards", [])
     absent = set(missing)
     entries = {shard.name: _inspect(folder, shard) for shard in planned if shard not in absent}
     for entry in expected:
@@ -111,7 +115,7 @@ def _completed(
             raise records.damaged(
                 os.path.join(folder, entry["name"]), "it differs from the manifest"
             )
-    if missing or not expected:
+    if missing or not expected or before | header != before:
         with locks.writing(folder, is_folder=True):
             files.remove(manifest)
             if missing:
@@ -121,7 +125,7 @@ def _completed(
                 if name.startswith(files.PARTIAL) and name != files.LOCK:
                     files.remove(os.path.join(folder, name))
             listed = [entries[shard.name] for shard in planned]
-            files.write_json(manifest, {**header, "shards": listed})
+            files.write_json(manifest, {**before, **header, "shards": listed})
     return Dataset(folder, config, tuple(planned), tuple(entries[shard.name] for shard in planned))
 
 
@@ -137,12 +141,10 @@ def load(location: files.PathLike) -> Dataset:
     return ensure(config, location)
 
 
-def is_paired(location: files.PathLike) -> bool | None:
-    """Whether the dataset in a folder suits a scale-free corrector; None if none was begun."""
+def stored_config(location: files.PathLike) -> DataConfig | None:
+    """The settings of the dataset in a folder; None if none was begun."""
     path = os.path.join(files.expanded(location), files.SETTINGS)
-    if not files.exists(path):
-        return None
-    return settings.from_dict(DataConfig, _read(path)["config"]).train.paired
+    return settings.from_dict(DataConfig, _read(path)["config"]) if files.exists(path) else None
 
 
 def _claim(config: DataConfig, folder: str, blocks_per_shard: int) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from hinlri_tf import planning
 from hinlri_tf.api import advice
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.ensembles.statistics import Measures, Sums
+from hinlri_tf.planning.guess import grid_guess
 from hinlri_tf.running.problem import Fields
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.support import cores, files, resources
@@ -99,7 +100,7 @@ def _solve(ensemble: Ensemble, measures: Measures, number: int, advise: bool) ->
     taken |= {f"observed {name}": x[0] for name, x in run.observed.items()}
     peak = measures.scale * taken[f"peak {measures.names[0]}"].max()
     # A random field is periodic by construction.
-    said = list(advice.warnings_for(run, advice.grid_guess(run), periodic=True)) if advise else []
+    said = list(advice.warnings_for(run, grid_guess(run), periodic=True)) if advise else []
     return Block(taken, [peak], [], said, np.nan if run.estimate is None else run.estimate)
 
 

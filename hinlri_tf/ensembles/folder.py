@@ -29,14 +29,14 @@ class Outcome(NamedTuple):
     failures: dict[int, str]
 
 
-def _claim(folder: pathlib.Path, problem: dict[str, object]) -> None:
-    """Writes the settings into an empty folder, or checks those that are there."""
-    path = folder / files.SETTINGS
+def _claim(folder: pathlib.Path, ensemble: Ensemble) -> Ensemble:
+    """Writes the settings into an empty folder, or gives the ensemble as that was begun."""
+    path, problem = folder / files.SETTINGS, ensemble.describe()
     stored = files.claim(folder, {"format_version": FORMAT_VERSION, "problem": problem})
     if not isinstance(stored, dict) or not {"format_version", "problem"} <= set(stored):
         raise StorageError(f"{path} is damaged, or is not an ensemble's: choose another folder")
     settings.check_version(path, stored["format_version"], FORMAT_VERSION)
-    settings.require_same(f"the ensemble in {folder}", stored["problem"], problem)
+    return ensemble.as_stored(f"the ensemble in {folder}", stored["problem"])
 
 
 def ensure(
@@ -49,8 +49,7 @@ def ensure(
     """Solves the first `count` members where missing, in blocks of `size`, and sums them all."""
     folder = files.local(location, "--output")
     count = checks.count("members", count, 1, 10**9 - 1)
-    measures, problem = Measures(ensemble), ensemble.describe()
-    first = ensemble.member(0)
+    measures, first = Measures(ensemble), ensemble.member(0)
     # Asking for the scheme refuses a wrong method before anything is written.
     if first.scheme and (notice := advice.about_the_method(first)):
         warnings.warn(notice, Notice, stacklevel=2)
@@ -58,7 +57,7 @@ def ensure(
         8 * measures.times.size * measures.k.size * len(measures.names), "ask for fewer snapshots"
     )
     with locks.writing(folder, is_folder=True):
-        _claim(folder, problem)
+        ensemble = _claim(folder, ensemble)
         planned = blocks.plan(folder / BLOCKS, count, size)
         present = set(blocks.stored(folder / BLOCKS))
         missing = [block for block in planned if block not in present]
@@ -66,7 +65,7 @@ def ensure(
             execute(functools.partial(blocks.write, ensemble, folder.absolute() / BLOCKS), missing)
         for leftover in (folder / BLOCKS).glob(f"{files.PARTIAL}*"):
             leftover.unlink(missing_ok=True)
-        content, causes = _summed(folder, planned, measures, problem)
+        content, causes = _summed(folder, planned, measures, ensemble.describe())
     return Outcome(content, sum(map(len, missing)), causes)
 
 

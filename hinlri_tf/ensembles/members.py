@@ -156,10 +156,22 @@ class Ensemble:
         """The problem of a member, for one core."""
         return self.problem.but(initial=self.fields(number), workers=1)
 
-    def describe(self) -> dict[str, Any]:
-        """All that determines the members' numbers."""
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What determines the members' numbers, beside the problem."""
         more: dict[str, Any] = {"seed": self.seed, "real fields": sorted(self._real)}
         for name, x in self.spectra.items():
             more[f"spectrum of {name}"] = x if isinstance(x, str) else np.stack(x)
             more[f"power of {name}"] = float(self.powers.get(name, 1.0))
-        return description.describe(self.problem, **more)
+        return more
+
+    def describe(self) -> dict[str, Any]:
+        """All that determines the members' numbers."""
+        return description.describe(self.problem, **self.settings)
+
+    def as_stored(self, place: str, stored: Any) -> "Ensemble":
+        """The ensemble as its folder was begun with it. One with other settings is refused."""
+        problem = description.as_stored(place, stored, self.problem, **self.settings)
+        if problem is self.problem:
+            return self
+        return dataclasses.replace(self, call=self.call | {"operators": problem.system.operators})

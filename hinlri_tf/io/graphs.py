@@ -1,9 +1,10 @@
 """Makes a SavedModel quicker to load, which takes a time in proportion to its operations."""
 
-import pathlib
 from typing import Any
 
 from tensorflow.core.protobuf import saved_model_pb2
+
+from hinlri_tf.support import files
 
 # Those that tracing repeats most. None has an effect beyond its result.
 _PURE = {"Const", "Mul", "AddV2", "Sub", "RealDiv", "Neg", "Complex", "Conj", "Real", "Imag"}
@@ -22,11 +23,11 @@ _PURE |= {
 
 def merge_repeats(folder: str) -> None:
     """Has equal operations made once. The fingerprint stays that of the graph as it was traced."""
-    path, model = pathlib.Path(folder, "saved_model.pb"), saved_model_pb2.SavedModel()
-    model.ParseFromString(path.read_bytes())
+    path, model = f"{folder}/saved_model.pb", saved_model_pb2.SavedModel()
+    model.ParseFromString(files.read_bytes(path))
     for function in model.meta_graphs[0].graph_def.library.function:
         _merge(function)
-    path.write_bytes(model.SerializeToString(deterministic=True))
+    files.write_bytes(path, model.SerializeToString(deterministic=True))
 
 
 def _merge(function: Any) -> None:

@@ -104,7 +104,7 @@ def opened(path: files.PathLike, kind: str, latest: int) -> Iterator[Any]:
     try:
         # Through a plain file, so that HDF5's locks on it elsewhere do not matter.
         with open(path, "rb") as plain, h5netcdf.File(plain, "r") as file:
-            if not np.array_equal(file.attrs.get("content"), kind):
+            if not np.array_equal(attributes(file).get("content", ""), kind):
                 raise ValueError(f"it is no {kind}")
             settings.check_version(path, file.attrs.get("format_version"), latest)
             yield file
@@ -113,6 +113,11 @@ def opened(path: files.PathLike, kind: str, latest: int) -> Iterator[Any]:
     except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
         cause = os.strerror(error.errno) if getattr(error, "errno", None) else error  # type: ignore[union-attr, arg-type]
         raise StorageError(f"cannot read {path}: {cause}") from error
+
+
+def attributes(file: Any) -> dict[str, Any]:
+    """Those of an open file. Text that another library has stored as bytes is text again."""
+    return {name: x.decode() if isinstance(x, bytes) else x for name, x in file.attrs.items()}
 
 
 def amend(path: files.PathLike, **numbers: float) -> None:

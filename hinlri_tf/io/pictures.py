@@ -1,6 +1,7 @@
 """Pictures of a solution: one page, or an animation.
 
-They show the first field of the first member of a batch, and in three dimensions its middle plane.
+They show the first field of the first member of a batch. In three dimensions a page has its three
+middle planes, and a film that of z.
 """
 
 import functools
@@ -19,42 +20,86 @@ _MOST_FRAMES = 200
 _MOST_PIXELS = 2048
 _MOST_SAMPLES = 2**23
 _FAINT = 1e-3  # Of the largest modulus. The phase is not drawn where there is less.
+_VISIBLE = 0.02  # Of the same. Where the field is always less, the box is cropped.
+_THINNEST = 12  # The ratio of a plane's sides up to which it is drawn to scale.
 _DARKEST = -60  # Decibels.
 
 
 class _View(NamedTuple):
-    u: np.ndarray  # (times, N) or (times, Nx, Ny).
-    shown: np.ndarray  # The real values to draw for it.
+    """The field that is drawn.
+
+    Attributes:
+      u: Its samples, (times, *grid).
+      shown: The real values to draw for it.
+      windows: On each axis, the part of the box outside which it is faint at all times.
+    """
+
+    u: np.ndarray
+    shown: np.ndarray
     name: str
     title: str
+    windows: dict[str, slice]
 
 
 def _view(solution: Stored) -> _View:
-    axes, facts = solution.axes, solution.facts
-    name, u = next(iter(solution.fields.items()))
+    facts, (name, u) = solution.facts, next(iter(solution.fields.items()))
     title = f"{textwrap.shorten(facts['equation'], 70)}, {facts['method']}, "
     title += f"N = {' x '.join(map(str, solution.shape))}"
     title += "" if solution.stationary else f", {facts['steps']} steps"
     if solution.batched:
         title, u = f"{title}, first of {len(u)} fields", u[0]
-    if "z" in axes:
-        middle = axes["z"].size // 2
-        title, u = f"{title}, z = {axes['z'][middle]:.3g}", u[..., middle]
+    size = np.abs(u)
+    windows = {"xyz"[axis - 1]: _window(size, axis) for axis in range(1, u.ndim)}
     if np.iscomplexobj(u):
-        return _View(u, np.abs(u), f"|{name}|", title)
-    return _View(u, u, name, title)
+        return _View(u, size, f"|{name}|", title, windows)
+    return _View(u, u, name, title, windows)
 
 
-def overview(axes: Any, solution: Stored, index: int = -1) -> Any:
-    """Draws a field over space and time or, in more dimensions, at one time. Returns the mesh."""
-    view, x, t = _view(solution), solution.axes["x"], solution.axes["t"]
+def _window(size: np.ndarray, axis: int) -> slice:
+    """The part of an axis in which a modulus is visible; or all of it, if that is not much more."""
+    profile = size.swapaxes(0, axis).reshape(size.shape[axis], -1).max(1)
+    first, last = np.flatnonzero(profile >= _VISIBLE * profile.max())[[0, -1]]
+    margin = (last - first) // 8 + 2
+    window = slice(max(first - margin, 0), last + margin + 1)
+    return window if profile[window].size < 0.7 * profile.size else slice(None)
+
+
+def overview(axes: Any, solution: Stored, index: int = -1, normal: str = "z") -> Any:
+    """Draws a field over space and time or, in more dimensions, at one time. Returns the mesh.
+
+    In three dimensions it draws the plane that cuts the field's middle along the axis `normal`.
+    """
+    view = _view(solution)
     if "y" in solution.axes:
-        values, up = view.shown[index].T, solution.axes["y"]
-        axes.set(title=_when(solution, index), xlabel="x", ylabel="y")
-    else:
-        values, up = view.shown, t
-        axes.set(title="Space and time", xlabel="x", ylabel="t")
-    return _mesh(axes, x, up, values, view.name)
+        return _plane(axes, solution, view.shown[index], normal, _when(solution, index), view.name)
+    axes.set(title="Space and time", xlabel="x", ylabel="t")
+    part = view.windows["x"]
+    return _mesh(axes, solution.axes["x"][part], solution.axes["t"], view.shown[:, part], view.name)
+
+
+def _cut(solution: Stored, windows: dict[str, slice], normal: str) -> tuple[Any, ...]:
+    """The index that takes the visible part of a plane from a field at one time."""
+    cut: dict[str, Any] = dict(windows)
+    if normal in cut:
+        visible = range(solution.axes[normal].size)[cut[normal]]
+        cut[normal] = visible[len(visible) // 2]
+    return tuple(cut.values())
+
+
+def _plane(
+    axes: Any, solution: Stored, values: Any, normal: str, title: str, label: str, **style: Any
+) -> Any:
+    """Draws a plane of values on the grid, to scale unless it is a thin strip."""
+    windows = _view(solution).windows
+    cut, (across, up) = _cut(solution, windows, normal), (x for x in windows if x != normal)
+    x, y = (solution.axes[name][windows[name]] for name in (across, up))
+    if normal in windows:
+        place = solution.axes[normal][cut["xyz".index(normal)]]
+        title = f"{title}, {normal} = {place:.3g}".removeprefix(", ")
+    is_strip = not 1 / _THINNEST < np.ptp(x) / np.ptp(y) < _THINNEST
+    axes.set(title=title + ", not to scale" * is_strip, xlabel=across, ylabel=up)
+    axes.set_aspect("auto" if is_strip else "equal")
+    return _mesh(axes, x, y, values[cut].T, label, **style)
 
 
 def _when(solution: Stored, index: int, before: str = "") -> str:
@@ -78,17 +123,22 @@ def page(solution: Stored, path: files.PathLike | None = None) -> Figure:
         _require_suffix(path, ".png", ".pdf", ".svg")
     solution = solution.thinned(solution.times_within(_MOST_SAMPLES))
     view, is_flat = _view(solution), "y" not in solution.axes
-    moves, is_complex = solution.axes["t"].size > 1, np.iscomplexobj(view.u)
+    count, is_complex = solution.axes["t"].size, np.iscomplexobj(view.u)
+    normals = "" if is_flat else "zyx" if "z" in solution.axes else "z"
     wanted: list[tuple[bool, Callable[[Any, Stored], Any]]] = [
-        (moves, functools.partial(overview, index=0)),
-        (True, _draw_ends if is_flat else overview),
+        (is_flat and count > 2, overview),
+        (is_flat, _draw_ends),
+        *((count > 1, functools.partial(overview, index=0, normal=x)) for x in normals),
+        *((True, functools.partial(overview, normal=x)) for x in normals),
         (is_complex and not is_flat, _draw_phase),
         (True, _draw_spectrum),
-        (is_complex and is_flat and moves, _draw_spectra),
-        (moves, _draw_invariants),
+        (is_complex and is_flat and count > 2, _draw_spectra),
+        (count > 1, _draw_invariants),
         *((True, functools.partial(_draw_observed, name)) for name in solution.record.values),
     ]
     panels = [draw for is_wanted, draw in wanted if is_wanted]
+    if len(panels) == 5 and is_complex and is_flat:  # The phase fills the page.
+        panels.insert(2, _draw_phase)
     figure, axes = figures.sheet(len(panels), view.title)
     for draw, each in zip(panels, axes, strict=True):
         draw(each, solution)
@@ -110,7 +160,8 @@ def _ends(solution: Stored) -> dict[int, str]:
 def _draw_ends(axes: Any, solution: Stored) -> None:
     view, ends = _view(solution), _ends(solution)
     for index, label in ends.items():
-        axes.plot(solution.axes["x"], view.shown[index], linewidth=0.9, label=label)
+        part = view.windows["x"]
+        axes.plot(solution.axes["x"][part], view.shown[index, part], linewidth=0.9, label=label)
     _label(axes, "First and last field" if len(ends) > 1 else "Field", "x", view.name)
 
 
@@ -121,14 +172,18 @@ def _label(axes: Any, title: str, x: str, y: str) -> None:
 
 
 def _draw_phase(axes: Any, solution: Stored) -> None:
-    u, (x, y) = _view(solution).u[-1], (solution.axes[name] for name in "xy")
+    view, title = _view(solution), f"Phase{_when(solution, -1, ' at ')}"
+    u, style = view.u[-1], {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
     phase = np.ma.masked_where(np.abs(u) < _FAINT * np.abs(u).max(), np.angle(u))
-    _mesh(axes, x, y, phase.T, "radians", cmap="twilight", vmin=-np.pi, vmax=np.pi)
-    axes.set(title=f"Phase{_when(solution, -1, ' at ')}", xlabel="x", ylabel="y")
+    if "y" in solution.axes:
+        _plane(axes, solution, phase, "z", title, "radians", **style)
+        return
+    axes.plot(solution.axes["x"][view.windows["x"]], phase[view.windows["x"]], ".", markersize=2)
+    _label(axes, title, "x", "radians")
 
 
 def _spectra(solution: Stored, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rising wavenumbers along x, and |c_k| at each time, as a root mean square over y."""
+    """The rising wavenumbers along x, and the root mean square of |c_k| over y and z."""
     (length, *_), count = solution.box["length"], u.shape[1]
     power = (np.abs(np.fft.fft(u, axis=1) / count) ** 2).reshape(len(u), count, -1).mean(-1)
     sizes = np.sqrt(np.fft.fftshift(power, 1)) + 1e-300
@@ -166,9 +221,9 @@ def _draw_observed(name: str, axes: Any, solution: Stored) -> None:
 
 def _draw_invariants(axes: Any, solution: Stored) -> None:
     if not solution.drifts:
-        u = _view(solution).u
-        axes.plot(solution.axes["t"], np.mean(np.abs(u.reshape(len(u), -1)) ** 2, axis=-1))
-        figures.label(axes, "Mass (not an invariant here)", "t", "mean of |u|²", False)
+        u, name = _view(solution).u, next(iter(solution.fields))
+        axes.plot(solution.axes["t"], np.mean(np.abs(u.reshape(len(u), -1)) ** 2, axis=-1), ".-")
+        figures.label(axes, f"Mean of |{name}|²", "t", f"mean of |{name}|²", False)
         return
     for name, values in solution.drifts.items():
         drift = np.maximum(np.atleast_2d(values)[0, 1:], 1e-17)
@@ -181,12 +236,13 @@ def film(solution: Stored, path: files.PathLike) -> None:
     """Writes a GIF with a frame for each saved time, up to 200 of them."""
     _require_suffix(path, ".gif")
     solution = solution.thinned(solution.times_within(_MOST_SAMPLES))
-    _, shown, name, title = _view(solution)
+    _, shown, name, title, windows = _view(solution)
+    shown = shown[:, *_cut(solution, windows, "z")]
     figure, (axes,) = figures.panels(1, 1)
     figure.set_size_inches(7, 3.6 if "y" not in solution.axes else 5.6)
     margin = 0.05 * np.ptp(shown) or 1.0
     if "y" not in solution.axes:
-        (drawn,) = axes.plot(solution.axes["x"], shown[0], linewidth=1)
+        (drawn,) = axes.plot(solution.axes["x"][windows["x"]], shown[0], linewidth=1)
         axes.set_ylim(shown.min() - margin, shown.max() + margin)
         figures.label(axes, "", "x", name, legend=False)
     else:

@@ -12,7 +12,7 @@ import numpy as np
 
 from hinlri_tf.io import netcdf
 from hinlri_tf.io.readers import period
-from hinlri_tf.support import files
+from hinlri_tf.support import files, limits
 from hinlri_tf.support.errors import Notice, StorageError
 from hinlri_tf.support.version import VERSION
 
@@ -23,7 +23,9 @@ OBSERVED, ERROR_OF = "observed_", "error_of_"  # Before the name of an observabl
 
 _OPTIONAL = ("error_estimate", "grid_error", "padding")
 _NPZ_FACTS = ("method", "dt", "steps", "error_estimate", "grid_error")
-_LATER_IN_NPZ = ("observables", "stationary", "automatic_grid")  # Older files may have such fields.
+_LATER_FACTS = ("equation", "choices", "padding")
+# Older files may have fields of these names.
+_LATER_IN_NPZ = (*_LATER_FACTS, "fields", "problem", "observables", "stationary", "automatic_grid")
 _TAKEN_IN_NPZ = {*"txyz", *_NPZ_FACTS, *DRIFTS, "file", "allow_pickle", *_LATER_IN_NPZ}
 _TAKEN_IN_NETCDF = {"member", "saved", *DRIFTS}
 
@@ -66,9 +68,10 @@ class Stored:
       axes: t, x, and any y and z.
       drifts: Those of `DRIFTS` that the equation has, as ([batch,] times).
       facts: equation, method, choices, dt and steps; and each of `_OPTIONAL`, or None.
-      problem: The settings that decide its numbers. A .npz file has none.
+      problem: The settings that decide its numbers. An older .npz file has none.
       stationary: The frequency, speed, mass and residual, if it is a stationary state.
       automatic_grid: Whether the solver chose the grid.
+      mapped_file: The file, if the fields are views of it and would change with it.
     """
 
     fields: dict[str, Any]
@@ -79,6 +82,7 @@ class Stored:
     record: Record = dataclasses.field(default_factory=Record)
     stationary: dict[str, Any] = dataclasses.field(default_factory=dict)
     automatic_grid: bool = False
+    mapped_file: pathlib.Path | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -97,7 +101,7 @@ class Stored:
 
     @property
     def box(self) -> dict[str, list[float]]:
-        """The length and the origin of each axis. A .npz file has only the points."""
+        """The length and the origin of each axis. An older .npz file has only the points."""
         if self.problem:
             return {name: self.problem[name] for name in ("length", "origin")}
         space = [axis for name, axis in self.axes.items() if name != "t"]
@@ -175,6 +179,8 @@ def to_xarray(stored: Stored) -> Any:
     """The dataset that xarray makes of a solution's file."""
     import xarray
 
+    if stored.mapped_file:  # This way xarray knows of the file, and will not write over it.
+        return xarray.open_dataset(stored.mapped_file, engine="h5netcdf")
     variables, attributes, notes = content(stored)
     alone = {name: x[0] for name, x in attributes.items() if isinstance(x, list) and not x[1:]}
     dataset = xarray.Dataset(variables, attrs=attributes | alone)
@@ -192,30 +198,33 @@ def is_netcdf(path: files.PathLike) -> bool:
 
 
 def write(stored: Stored, path: files.PathLike) -> None:
-    """Writes the format that the suffix names. In a .npz file the first field is also `u`."""
+    """Writes the format that the suffix names. A .npz file always has a field `u`."""
     if is_netcdf(path):
         netcdf.write(path, content(stored))
         return
     fields = {"u": next(iter(stored.fields.values())), **stored.fields}
     arrays = {variable_of(name, _TAKEN_IN_NPZ): u for name, u in fields.items()}
     arrays |= stored.axes | stored.drifts | stored.record.arrays | _more(stored)
-    arrays |= {name: stored.facts[name] for name in _NPZ_FACTS if stored.facts[name] is not None}
+    facts = {name: stored.facts[name] for name in (*_NPZ_FACTS, *_LATER_FACTS)}
+    arrays |= {name: x for name, x in facts.items() if x is not None}
+    arrays |= {"fields": " ".join(stored.fields), "problem": json.dumps(stored.problem)}
     files.write_archive(path, arrays | ({"automatic_grid": True} if stored.automatic_grid else {}))
 
 
 def read(path: files.PathLike, mapped: bool = False) -> Stored:
-    """A solution. The fields of a `mapped` NetCDF file stay on the disk until they are used."""
+    """A solution. If `mapped`, the fields of a large NetCDF file stay on the disk until used."""
     path = files.local(path, "a solution's file")
     return _read_netcdf(path, mapped) if is_netcdf(path) else _read_npz(path)
 
 
 def _read_netcdf(path: pathlib.Path, mapped: bool) -> Stored:
     with netcdf.opened(path, KIND, FORMAT_VERSION) as file:
-        facts, count = dict(file.attrs), int(np.min(file["saved"][...]))
+        facts, count = netcdf.attributes(file), int(np.min(file["saved"][...]))
         if not facts["complete"]:
             message = f"{path} is not finished: it holds {count} of {file['t'].shape[0]} times"
             warnings.warn(message, Notice, stacklevel=4)
-        on_disk = netcdf.mapped(path) if mapped else {}
+        is_large = path.stat().st_size > limits.MAX_HELD_BYTES
+        on_disk = netcdf.mapped(path) if mapped and is_large else {}
 
         def values(name: str, source: Any = file) -> np.ndarray:
             index = (slice(count if d == "t" else None) for d in file[name].dimensions)
@@ -227,7 +236,8 @@ def _read_netcdf(path: pathlib.Path, mapped: bool) -> Stored:
         arrays |= {name: values(name) for name in file.variables if name.startswith(OBSERVED)}
         entries = facts | arrays
         record = Record.taken_from(entries)
-        return _stored(fields, entries, record if facts["complete"] else Record())
+        stored = _stored(fields, entries, record if facts["complete"] else Record())
+        return dataclasses.replace(stored, mapped_file=path.absolute() if on_disk else None)
 
 
 def _read_npz(path: pathlib.Path) -> Stored:
@@ -241,6 +251,7 @@ def _read_npz(path: pathlib.Path) -> Stored:
         for key in (key for key in entries if key not in _TAKEN_IN_NPZ):
             name = key.removeprefix("field_")
             fields[name if name in _TAKEN_IN_NPZ else key] = entries[key]
+        fields = {name: fields[name] for name in str(entries.get("fields", "")).split()} or fields
         return _stored(fields, {key: entries[key] for key in _TAKEN_IN_NPZ & set(entries)}, record)
     except files.DAMAGE as error:
         cause = f"it is no solution, for it lacks {error}" if isinstance(error, KeyError) else error

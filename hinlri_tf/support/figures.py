@@ -17,11 +17,13 @@ def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, list[Any]]
 
 
 def sheet(count: int, title: str) -> tuple[Figure, list[Any]]:
-    """A figure with so many axes, two in a row."""
-    figure, axes = panels(-(-count // 2), 2, title)
-    for spare in axes[count:]:
-        spare.remove()
-    return figure, axes[:count]
+    """A figure with so many axes in rows of two or three, which they fill."""
+    rows = -(-count // 3) if count != 4 else 2
+    sizes = [len(part) for part in np.array_split(range(count), rows)]
+    figure = Figure(figsize=(5.4 * sizes[0], 3.6 * rows + 0.3), layout="constrained")
+    figure.suptitle(title)
+    parts = zip(np.ravel(figure.subfigures(rows, 1, squeeze=False)), sizes, strict=True)
+    return figure, [axes for row, size in parts for axes in np.ravel(row.subplots(1, size))]
 
 
 def label(axes: Any, title: str, x: str, y: str, legend: bool = True) -> None:

@@ -5,6 +5,7 @@ import json
 import os
 import pathlib
 import re
+import shutil
 import tempfile
 import uuid
 import zipfile
@@ -57,6 +58,12 @@ def plain_name(folder: PathLike) -> Iterator[str]:
         yield link
 
 
+def followed(path: PathLike) -> str:
+    """Where a path leads if it is a symbolic link, which a rename would replace by a plain file."""
+    text = expanded(path).rstrip("/")
+    return os.path.realpath(text) if os.path.islink(text) else text
+
+
 def _temporary(target: str) -> str:
     folder, name = os.path.split(target)
     return os.path.join(folder, f"{PARTIAL}{uuid.uuid4().hex[:12]}-{name}")
@@ -65,12 +72,14 @@ def _temporary(target: str) -> str:
 @contextlib.contextmanager
 def replacing_local(path: PathLike) -> Iterator[str]:
     """`replacing` for a file on this machine, which needs no TensorFlow."""
-    path = expanded(path)
-    temporary = pathlib.Path(_temporary(path))
+    path, target = expanded(path), followed(path)
+    temporary = pathlib.Path(_temporary(target))
     try:
         temporary.parent.mkdir(parents=True, exist_ok=True)
         yield str(temporary)
-        temporary.replace(path)
+        with contextlib.suppress(OSError):
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
     except OSError as error:
         raise OSError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
@@ -84,20 +93,32 @@ def replacing(path: PathLike) -> Iterator[str]:
 
     It may be a file or a folder, on any file system that `tf.io.gfile` knows.
     """
-    target = expanded(path).rstrip("/")
+    target = followed(path)
     temporary, old = _temporary(target), _temporary(target)
     try:
         if folder := os.path.dirname(target):
             tf.io.gfile.makedirs(folder)
         yield temporary
         if tf.io.gfile.isdir(temporary) and tf.io.gfile.isdir(target):
-            tf.io.gfile.rename(target, old)
-        tf.io.gfile.rename(temporary, target, overwrite=True)
+            _move(target, old)
+        _move(temporary, target)
         remove(old)
     except tf.errors.OpError as error:
         raise OSError(f"cannot write {target}: {error.message}") from error
     finally:
         remove(temporary)
+
+
+def _move(source: str, target: str) -> None:
+    """Renames a file or a folder. TensorFlow's file system in memory moves only single files."""
+    if not (source.startswith("ram://") and tf.io.gfile.isdir(source)):
+        tf.io.gfile.rename(source, target, overwrite=True)
+        return
+    tf.io.gfile.makedirs(target)
+    # It would list `assets.extra` as a part of `assets`, so longer names go first.
+    for name in sorted(tf.io.gfile.listdir(source), reverse=True):
+        _move(f"{source}/{name}", f"{target}/{name}")
+    remove(source)
 
 
 def remove(path: str) -> None:
@@ -145,12 +166,13 @@ def write_json(path: PathLike, value: Any) -> None:
 def read_json(path: PathLike) -> Any:
     """Reads a JSON file that the package wrote."""
     try:
-        return json.loads(_read_bytes(expanded(path)))
+        return json.loads(read_bytes(expanded(path)))
     except (OSError, ValueError) as error:
         raise StorageError(f"cannot read {path}: {error}") from error
 
 
-def _read_bytes(path: str) -> bytes:
+def read_bytes(path: str) -> bytes:
+    """Reads a file."""
     if not is_url(path):
         return pathlib.Path(path).read_bytes()
     try:

@@ -26,7 +26,10 @@ def prepare_xla() -> None:
 
     On a CPU, its threaded FFT waits for helpers from the pool that it is itself running in. A step
     has independent transforms, which can fill a small pool and then wait for ever.
+
+    It also has TensorFlow take a GPU's memory as it is needed, and not all at the start.
     """
+    os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     flags = os.environ.get("XLA_FLAGS", "").strip()
     # The variable may instead name a file of flags, which is the user's to keep.
     if flags[:1] in ("", "-") and "xla_cpu_multi_thread_eigen" not in flags:

@@ -6,6 +6,7 @@ MAX_CHOSEN_POINTS = 2**22  # Of a grid that the solver chooses.
 MAX_PADDING = 8
 MAX_BATCH_SAMPLES = 2**25  # Fields times points.
 MAX_OUTPUT_SAMPLES = 2**27  # Fields times snapshots times points: 2 GiB if complex.
+MAX_HELD_BYTES = 2**28  # Of a NetCDF output. A larger one is read from the disk as it is used.
 MAX_SNAPSHOTS = 10**6
 MAX_STEPS = 10**9
 MAX_FILE_BYTES = 2**29

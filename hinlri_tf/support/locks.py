@@ -13,7 +13,7 @@ from hinlri_tf.support.errors import StorageError
 def writing(location: files.PathLike | None, is_folder: bool = False) -> Iterator[None]:
     """Refuses other threads and processes for the time of the block. One thread may nest these.
 
-    Where no lock can be had, as on a read-only disk or in cloud storage, it does nothing.
+    Where no lock can be had, as in cloud storage or on some clusters, it does nothing.
     """
     if location is None or files.is_url(location):
         yield
@@ -24,7 +24,8 @@ def writing(location: files.PathLike | None, is_folder: bool = False) -> Iterato
     folder = target if is_folder else target.parent
     path = folder / f"{files.LOCK}{'' if is_folder else target.name}"
     made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
-    lock = filelock.FileLock(path, timeout=0, is_singleton=True)
+    # Without flock, filelock would fall back to a marker file, which outlives a killed process.
+    lock = filelock.FileLock(path, timeout=0, is_singleton=True, fallback_to_soft=False)
     try:
         lock.acquire()
     except filelock.Timeout:

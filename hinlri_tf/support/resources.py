@@ -8,6 +8,7 @@ import pathlib
 from collections.abc import Iterator
 
 _GROUPS, _MEMBERSHIP = pathlib.Path("/sys/fs/cgroup"), pathlib.Path("/proc/self/cgroup")
+_ALLOTMENTS = ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")
 _BYTES_PER_SAMPLE = 550  # What a run of cubic NLS takes in three dimensions, with its padding.
 _WORTH_A_THREAD = 2**14  # Numbers in a field, for each further thread that shares its work.
 
@@ -39,9 +40,11 @@ def _quotas() -> tuple[float, float]:
 
 
 def cores() -> int:
-    """The number of cores."""
+    """The number of cores, within a container's quota and what a batch system has allotted."""
     own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(min(own or 1, _quotas()[0]))
+    texts = (os.environ.get(name, "").partition(",")[0].strip() for name in _ALLOTMENTS)
+    allotted = [int(text) for text in texts if text.isdecimal() and int(text)]
+    return int(min(own or 1, _quotas()[0], *allotted))
 
 
 def team(size: int, workers: int | None) -> int:

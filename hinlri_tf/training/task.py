@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -85,6 +86,17 @@ def pose(
             "with fewer than three fields, none is held out of training", Notice, stacklevel=2
         )
     return override(config, data=dataclasses.replace(data, duration=duration, **splits)), own  # type: ignore[arg-type]
+
+
+def units(system: System, fields: list[np.ndarray]) -> dict[str, Any]:
+    """The scales between a user's variables and those of the records. See `docs/formats.md`."""
+    frame = Frame.of(system, (32,), system.names)
+    found: dict[str, Any] = {"length": system.lengths[0], "time": frame.time}
+    found |= {"amplitude": frame.amplitude}
+    if fields and frame.equation.traits.galilean:
+        means = np.concatenate([np.atleast_2d(u).real.mean(-1) for u in fields])
+        found["means"] = {x: means[shards.own_rows(means.size, x)].tolist() for x in SPLITS}
+    return found
 
 
 def _typical(grid: Box) -> np.ndarray:

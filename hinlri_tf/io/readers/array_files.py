@@ -1,4 +1,4 @@
-"""Reads named arrays from NumPy and MATLAB files, without ever unpickling."""
+"""Reads named arrays from NumPy, MATLAB and HDF5 files, without ever unpickling."""
 
 import math
 import pathlib
@@ -7,11 +7,14 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import scipy.io
 
 from hinlri_tf.support import limits
+
+HDF5_SUFFIXES = (".h5", ".hdf5")
 
 _NUMERIC = re.compile(r"double|single|logical|u?int\d+")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, scipy.io.matlab.MatReadError)
@@ -44,34 +47,43 @@ def _numpy(path: pathlib.Path) -> dict[str, np.ndarray]:
 def _matlab(path: pathlib.Path) -> dict[str, np.ndarray | str]:
     try:
         variables = [v for v in scipy.io.whosmat(path) if not v[0].startswith("__")]
-    except NotImplementedError:
-        return _matlab_hdf5(path)
+    except NotImplementedError:  # Version 7.3 is HDF5, with each array transposed.
+        found = {name: x for name, x in _hdf5(path).items() if "/" not in name}
+        return {name: x if isinstance(x, str) else x.T for name, x in found.items()}
     numeric = {name: shape for name, shape, kind in variables if _NUMERIC.fullmatch(kind)}
     _check_size(8 * sum(map(math.prod, numeric.values())))
     loaded = scipy.io.loadmat(path, variable_names=list(numeric))
     return {name: loaded[name] if name in numeric else kind for name, _, kind in variables}
 
 
-def _matlab_hdf5(path: pathlib.Path) -> dict[str, np.ndarray | str]:
-    """Version 7.3, which stores each array transposed. Nothing outside the file is followed."""
+def _hdf5(path: pathlib.Path) -> dict[str, np.ndarray | str]:
+    """Each array by its path in the file. Nothing outside the file is followed.
+
+    Large arrays that lie in one piece stay on the disk, so that one time can be taken from them.
+    """
     import h5py
 
     found: dict[str, np.ndarray | str] = {}
     with h5py.File(path, "r") as file:
-        names = [
-            n for n in file if n[0] != "#" and isinstance(file.get(n, getlink=True), h5py.HardLink)
-        ]
-        _check_size(sum(getattr(file[name], "nbytes", 0) for name in names))
-        for name in names:
-            item = file[name]
+        items: dict[str, Any] = {}
+        file.visititems(items.__setitem__)  # This follows no link.
+        unpacked = 0
+        for name, item in items.items():
             kind = np.asarray(item.attrs.get("MATLAB_class", "double")).astype(str).item()
+            if name[0] == "#" or (
+                isinstance(item, h5py.Group) and "MATLAB_class" not in item.attrs
+            ):
+                continue
             if not isinstance(item, h5py.Dataset) or item.is_virtual or item.external:
                 found[name] = "struct" if kind == "struct" else "sparse matrix or link"
-            elif not _NUMERIC.fullmatch(kind) or "MATLAB_empty" in item.attrs:
+            elif not _NUMERIC.fullmatch(kind) or "MATLAB_empty" in item.attrs or item.shape is None:
                 found[name] = "empty array" if _NUMERIC.fullmatch(kind) else kind
+            elif item.ndim > 2 and item.dtype.kind in "fc" and (start := item.id.get_offset()):
+                found[name] = np.memmap(path, item.dtype, "r", start, item.shape)
             else:
-                x = np.asarray(item).T
-                found[name] = x["real"] + 1j * x["imag"] if x.dtype.names else x
+                _check_size(unpacked := unpacked + item.nbytes)
+                x = np.asarray(item)
+                found[name] = x["real"] + 1j * x["imag"] if x.dtype.names == ("real", "imag") else x
     return found
 
 
@@ -84,6 +96,7 @@ READERS: dict[str, Callable[[pathlib.Path], Mapping[str, np.ndarray | str]]] = {
     ".npy": _numpy,
     ".npz": _numpy,
     ".mat": _matlab,
+    **dict.fromkeys(HDF5_SUFFIXES, _hdf5),
 }
 
 

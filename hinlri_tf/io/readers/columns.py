@@ -1,5 +1,6 @@
 """What the columns or the rows of a table mean."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,38 @@ class Wishes(NamedTuple):
     snapshot: int | None
     dimension: int
     notices: list[str]
+
+
+def named_columns(
+    values: np.ndarray, header: list[str] | None, wishes: Wishes
+) -> tuple[np.ndarray, list[str] | None, Wishes]:
+    """The arguments of `from_table`, with only those columns that the caller chose by name.
+
+    `key` names the field's. `columns` may name it and its axis, or the field's two parts.
+    """
+    names, asked = header or [], [x.strip() for x in (wishes.columns or "-").split(",")]
+    places = {re.sub(r"\s*[(\[].*", "", name): i for i, name in enumerate(names)}
+    places |= {name: i for i, name in enumerate(names)}
+    by_lower_case = {name.lower(): i for name, i in places.items()}
+    wanted = (name for name in (*asked, wishes.key or "") if name.lower() in by_lower_case)
+    places = {name: by_lower_case[name.lower()] for name in wanted} | places
+    if names and wishes.key and wishes.key not in places:
+        wishes.notices.append(f"no column is named {wishes.key}, so the key was not used")
+    is_by_place = len(asked) == values.shape[1] and all(x == "-" or role(x) for x in asked)
+    if is_by_place or not wishes.columns or not set(asked) <= set(places):
+        if wishes.columns or wishes.key not in places:
+            return values, header, wishes
+        asked = [wishes.key]
+    chosen = {places[name]: role(names[places[name]]) and names[places[name]] for name in asked}
+    *first, last = chosen
+    if not first and role(names[last]) != "power":
+        chosen[last] = "u"
+    chosen[last] = chosen[last] or "u"
+    chosen |= {index: chosen[index] or "x" for index in first}
+    if not {"x", "t"} & {role(name or "") for name in chosen.values()}:
+        chosen |= {i: x for i, x in enumerate(names) if role(x) in ("x", "t") and i not in chosen}
+    labels = [name or "" for name in chosen.values()]
+    return values[:, list(chosen)], labels, wishes._replace(columns=None)
 
 
 def from_table(
@@ -74,7 +107,8 @@ def _from_columns(
     }
     if len(parts) < len(found) - found.count(None) or set(parts) - {"x"} not in LAYOUTS:
         raise ValueError(
-            f"the columns are named {', '.join(names)}: say which to take, as in {CHOICES}"
+            f"the columns are named {', '.join(names)}: say which to take, as in key={names[-1]} "
+            f"or {CHOICES}"
         )
     if wishes.columns is None and "x" not in parts:
         for number, (r, column) in enumerate(zip(found, values.T, strict=False), 1):
@@ -96,4 +130,4 @@ def one_time(u: np.ndarray, axis: int, wishes: Wishes) -> np.ndarray:
         raise ValueError("it holds only one time: leave snapshot out")
     if not -u.shape[axis] <= wishes.snapshot < u.shape[axis]:
         raise ValueError(f"snapshot must be from 0 to {u.shape[axis] - 1}, not {wishes.snapshot}")
-    return np.take(u, wishes.snapshot, axis)
+    return np.array(np.moveaxis(u, axis, 0)[wishes.snapshot])

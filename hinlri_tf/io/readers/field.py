@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from hinlri_tf.io.readers import array_files, period, text_cells, text_table
-from hinlri_tf.io.readers.columns import Wishes, from_table, one_time
+from hinlri_tf.io.readers.columns import Wishes, from_table, named_columns, one_time
 from hinlri_tf.io.readers.named_arrays import from_arrays
 from hinlri_tf.support import checks, limits
 from hinlri_tf.support.files import PathLike
@@ -41,14 +41,14 @@ def read_field(
     snapshot: int | None = None,
     dimension: int = 1,
 ) -> Field:
-    """Reads a .npy, .npz, .mat, .csv, .tsv, .txt or .dat file.
+    """Reads a .npy, .npz, .mat, .h5, .hdf5, .csv, .tsv, .txt or .dat file.
 
     Args:
       path: The file.
       columns: What the columns hold, where no header says so: for example "x,u", "re,im" or
         "t,power,phase", with "-" for one to skip. "rows" or "fields" says that each row, or each
         column, is a field.
-      key: The array to take from a .npz or .mat file that holds several.
+      key: The name of the array, or of the column, to take from a file that holds several.
       length: The period, which is checked against the file's x.
       snapshot: The time to take from a space-time array, counted from 0.
       dimension: The field's number of axes. With 2 or 3, its coordinates are not read.
@@ -78,6 +78,7 @@ def _read(file: pathlib.Path, wishes: Wishes) -> tuple[np.ndarray, np.ndarray | 
             f"{pickled}use one of {', '.join([*array_files.READERS, *text_table.SUFFIXES])}"
         )
     limit = _MAX_TEXT_BYTES if suffix in text_table.SUFFIXES else limits.MAX_FILE_BYTES
+    limit = size if suffix in array_files.HDF5_SUFFIXES else limit  # Its reader has its own.
     if size > limit or not file.is_file():
         raise ValueError(
             f"it is over the limit of {limit} bytes" if size > limit else "it is not a file"
@@ -91,7 +92,7 @@ def _read(file: pathlib.Path, wishes: Wishes) -> tuple[np.ndarray, np.ndarray | 
     wishes.notices.extend(table.notices)
     if wishes.dimension > 1:
         return table.values, None
-    u, x = from_table(table.values, table.names, wishes)
+    u, x = from_table(*named_columns(table.values, table.names, wishes))
     return one_time(u, 0, wishes), x
 
 

@@ -1,10 +1,15 @@
 """Which of a file's arrays is the field, and which of its axes is space."""
 
+import re
+
 import numpy as np
 
 from hinlri_tf.io.readers import roles
 from hinlri_tf.io.readers.columns import Wishes, from_table, one_time
 from hinlri_tf.io.readers.roles import LAYOUTS, rises_evenly, role
+from hinlri_tf.support import limits
+
+_LISTED = 20  # Names in a message.
 
 
 def from_arrays(
@@ -12,7 +17,9 @@ def from_arrays(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The field, and its x if there is one. `others` says what the file's other entries are."""
     arrays = {name: np.squeeze(array) for name, array in arrays.items() if array.size > 1}
+    arrays, wishes = _of_one_group(arrays, wishes)
     used = _chosen(arrays, others, wishes.key)
+    arrays, wishes = _at_one_time(arrays, list(used.values()), wishes)
     u = roles.combined({r: (name, arrays[name]) for r, name in used.items()}, wishes.notices)
     if wishes.dimension > 1:
         return (one_time(u, 0, wishes) if u.ndim > wishes.dimension else u), None
@@ -44,7 +51,8 @@ def from_arrays(
     if u.ndim > 2:
         raise ValueError(
             f"the field has shape {u.shape}, but must be (N,) or (batch, N); "
-            "for more axes give length one number for each"
+            "for (runs, times, N) give snapshot, and for more axes of space give length one "
+            "number for each"
         )
     if u.ndim == 2:
         u, x = _from_matrix(u, x, t, wishes)
@@ -54,6 +62,44 @@ def from_arrays(
                 f"{name} looks like the field's axis, but was not used: name it x, or give length"
             )
     return one_time(u, 0, wishes), x
+
+
+def _of_one_group(
+    arrays: dict[str, np.ndarray], wishes: Wishes
+) -> tuple[dict[str, np.ndarray], Wishes]:
+    """In a file with groups: the arrays by their last names, if those tell them apart.
+
+    Of several groups, `key` picks one, whose axes are taken.
+    """
+    key = (wishes.key or "").strip("/")
+    group = key.rpartition("/")[0] + "/" if key in arrays and "/" in key else ""
+    inside = {name: x for name, x in arrays.items() if name.startswith(group)}
+    short = {name.rpartition("/")[2]: x for name, x in inside.items()}
+    if len(short) < len(inside):
+        return arrays, wishes
+    axes = {name.rpartition("/")[2]: x for name, x in arrays.items()} if group else {}
+    axes = {name: x for name, x in axes.items() if role(name) in ("x", "t")}
+    return axes | short, wishes._replace(key=key.rpartition("/")[2] if group else key or None)
+
+
+def _at_one_time(
+    arrays: dict[str, np.ndarray], used: list[str], wishes: Wishes
+) -> tuple[dict[str, np.ndarray], Wishes]:
+    """Takes one time of fields (runs, times, *grid), by default the last, before they are read."""
+    shape = arrays[used[0]].shape
+    if len(shape) == wishes.dimension + 2 and all(arrays[name].shape == shape for name in used):
+        sizes = {role(name): x.size for name, x in arrays.items() if x.ndim == 1}
+        is_dated = "t" in sizes or wishes.snapshot is not None
+        if is_dated and (wishes.dimension > 1 or sizes.get("x", shape[-1]) == shape[-1]):
+            if wishes.snapshot is None:
+                wishes.notices.append(f"took the last snapshot of each of {shape[0]} runs")
+                wishes = wishes._replace(snapshot=-1)
+            arrays = {name: x for name, x in arrays.items() if role(name) != "t"}
+            arrays |= {name: one_time(arrays[name], 1, wishes) for name in used}
+            wishes = wishes._replace(snapshot=None, columns="rows")
+    if arrays[used[0]].nbytes > limits.MAX_FILE_BYTES:
+        raise ValueError(f"its {used[0]} is over the limit of {limits.MAX_FILE_BYTES} bytes")
+    return arrays, wishes
 
 
 def _chosen(
@@ -67,17 +113,20 @@ def _chosen(
                 "save the field itself, or give key"
             )
     if key is not None and key not in arrays:
-        raise ValueError(f"it has no array {key!r}; it has {', '.join(arrays) or 'none'}")
+        raise ValueError(
+            f"it has no array {key!r}; it has {', '.join(list(arrays)[:_LISTED]) or 'none'}"
+        )
     named = {role(name): name for name in arrays}
     for layout in [] if key else LAYOUTS:
         if len(layout) == 2 and layout <= set(named) and ("re" in layout or "u" not in named):
             return {r: named[r] for r in sorted(layout)}
     rest = [name for name in arrays if role(name) not in ("x", "im")]
     rest = [name for name in rest if role(name) != "t"] or rest
+    rest = [name for name in rest if not re.fullmatch(r"[yz]\W?coord\w*", name)]
     choices = [key] if key else [name for name in rest if role(name) == "u"] or rest
     if len(choices) != 1:
         raise ValueError(
-            f"it has {', '.join(choices) or 'no array of numbers'}: "
+            f"it has {', '.join(choices[:_LISTED]) or 'no array of numbers'}: "
             "give key to say which is the field"
         )
     return {"power" if not key and role(choices[0]) == "power" else "u": choices[0]}

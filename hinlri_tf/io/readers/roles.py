@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+_NOISE_FLOOR = 0.05  # Of a power's peak.
 _FIELD = r"(u|u0|uu|usol|psi|psi0|field|value|values)"
 _ROLES = {
-    "x": r"x|position",
-    "t": r"t|tt|time|tau",
+    "x": r"x|position|xcoord(inate)?s?",
+    "t": r"t|tt|time|tau|tcoord(inate)?s?",
     "u": rf"{_FIELD}(x|x0|t)?",
     "re": rf"(re|real)(part)?{_FIELD}?|{_FIELD}(re|real)",
     "im": rf"(im|imag|imaginary)(part)?{_FIELD}?|{_FIELD}(im|imag)",
@@ -51,6 +52,21 @@ def rises_evenly(values: np.ndarray) -> bool:
     )
 
 
+def _without_noise_floor(name: str, power: np.ndarray, notices: list[str]) -> np.ndarray:
+    """A power with 0 in place of the slightly negative values that a measurement leaves."""
+    least, count = power.real.min(), np.count_nonzero(power.real < 0)
+    if least < -_NOISE_FLOOR * power.real.max():
+        place = np.argwhere(power.real == least)[0].tolist()
+        where = f"index {place}" if place[1:] else f"data row {place[0] + 1}"
+        raise ValueError(
+            f"{name} is a power, and must not be negative, but is {least:g} at {where}: clip its "
+            "noise, convert it from decibels, or name it u if it is the field itself"
+        )
+    if count:
+        notices.append(f"took {count} negative values of {name}, down to {least:.2g}, as 0")
+    return np.maximum(power.real, 0)
+
+
 def combined(parts: dict[str, tuple[str, np.ndarray]], notices: list[str]) -> np.ndarray:
     """The field, from the name and the values of each part of one of the `LAYOUTS`."""
     values = {found: array for found, (_, array) in parts.items()}
@@ -69,8 +85,7 @@ def combined(parts: dict[str, tuple[str, np.ndarray]], notices: list[str]) -> np
     if "re" in values:
         return values["re"].real + np.complex128(1j) * values["im"].real
     if "power" in values:
-        if (values["power"].real < 0).any():
-            raise ValueError(f"{parts['power'][0]} is a power, and must not be negative")
+        values["power"] = _without_noise_floor(*parts["power"], notices)
         notices.append(f"took the square root of {parts['power'][0]} as the amplitude")
     u = (
         np.sqrt(values["power"].real.astype(float))
