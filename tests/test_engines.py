@@ -21,7 +21,30 @@ def noise(size):
 
 
 @pytest.mark.parametrize(
-    "n", [2, 4, 6, 10, 16, 18, 30, 50, 64, 96, 144, 270, 640, 750, 4096, 98, 3 * 2**16]
+    "n",
+    [
+        2,
+        4,
+        5,
+        6,
+        10,
+        16,
+        18,
+        30,
+        50,
+        64,
+        75,
+        96,
+        144,
+        270,
+        640,
+        750,
+        1021,
+        1696,
+        4096,
+        98,
+        3 * 2**16,
+    ],
 )
 def test_transforms(n):
     def transforms(z):
@@ -92,6 +115,23 @@ def test_sines_of_any_angle():
     np.testing.assert_allclose(sine[:60], np.sin(x[:60]), rtol=3e-16)
 
 
+def test_a_processor_without_fused_multiply_add(tmp_path):
+    script = (
+        "import llvmlite.binding as llvm, numpy as np\n"
+        "from hinlri_tf.engines.native import kernels\n"
+        "assert 'llvm.fma' not in str(kernels.module(4, has_fma=False))\n"
+        "features = llvm.get_host_cpu_features()\n"
+        "features.update({x: False for x in features if 'fma' in x or 'avx512' in x})\n"
+        "llvm.get_host_cpu_features = lambda: features\n"
+        "from hinlri_tf.engines.native.program import Program, Row\n"
+        "from hinlri_tf.spectral import ops\n"
+        "x = np.append(np.linspace(-700, 700, 999), -10.0 ** np.arange(3, 8))\n"
+        "a, b = Program(lambda x: [ops.exp(x), ops.sin(x)], [Row(x.size)])(x)\n"
+        "assert np.allclose(a, np.exp(x), 1e-15, 0) and np.allclose(b, np.sin(x), 0, 1e-15)"
+    )
+    run(script, HINLRI_CACHE=str(tmp_path))
+
+
 def test_a_loop_may_exchange_its_variables():
     def fibonacci(a, b):
         return ops.while_loop(lambda a, b: b < 50, lambda a, b: (b, a + b), (a, b))
@@ -109,12 +149,12 @@ def test_a_loop_may_exchange_its_variables():
 def test_the_engine_for_a_gpu_gives_the_same_solution(equation, keywords, monkeypatch):
     u0 = np.stack([initial_field("rough", "kdv", 32, seed=seed) for seed in range(3)])
     native = solve(u0, equation, snapshots=[0.3, 0.6, 0.7], **keywords)
-    monkeypatch.setattr(engines, "wants_gpu", lambda size: True)
+    monkeypatch.setattr(engines, "wants_gpu", lambda *_: True)
     assert relative(solve(u0, equation, snapshots=[0.3, 0.6, 0.7], **keywords).u, native.u) < 1e-12
 
 
 def test_the_engine_for_a_gpu_searches_and_names_a_failure(monkeypatch):
-    monkeypatch.setattr(engines, "wants_gpu", lambda size: True)
+    monkeypatch.setattr(engines, "wants_gpu", lambda *_: True)
     u0 = np.array([[0.5], [-1j]]) + 1e-9 * np.cos(np.arange(8) * np.pi / 4)
     end = solve(u0, "qnls", 0.5, tolerance=1e-6, method="strang").u[:, -1]
     assert relative(end, u0 / (1 - 0.5j * u0)) < 1e-6
@@ -173,7 +213,7 @@ def test_kernels_are_compiled_once_and_survive_a_fork(tmp_path):
 def test_xla_does_not_deadlock_a_pool_of_two_threads():
     script = (
         "import hinlri_tf as h, hinlri_tf.engines as e\n"
-        "e.wants_gpu = lambda size: True\n"
+        "e.wants_gpu = lambda *_: True\n"
         "u0 = [h.initial_field('rough', 'qnls', seed=seed) for seed in range(16)]\n"
         "for _ in range(20): u = h.solve(u0, 'qnls', dt=2**-4).u\n"
         "assert u.shape == (16, 2, 1024)"

@@ -18,7 +18,7 @@ from hinlri_tf.ensembles import folder
 from hinlri_tf.io.readers.tables import read_table
 from hinlri_tf.support import resources
 from hinlri_tf.support.errors import Notice
-from tests.helpers import ROOT, command, finish, waves
+from tests.helpers import ROOT, command, finish, points, waves
 
 LONG = ["--equation=kdv", "--num_points=64", "--method=lawson4", "--dt=1e-8"]
 ENSEMBLE = ["ensemble", *LONG, "--spectrum=exp(-k^2)", "--members=4"]
@@ -157,26 +157,32 @@ def test_a_failing_gpu_leaves_the_solve_to_the_cpu(monkeypatch):
 
     call = {"u0": "cos(x)", "equation": "u_t = u_xx - u^3", "dt": 0.1, "num_points": 32}
     native = solve(**call)
-    monkeypatch.setattr(engines, "wants_gpu", lambda size: True)
+    monkeypatch.setattr(engines, "wants_gpu", lambda *_: True)
     monkeypatch.setattr(xla.XlaEngine, "_advance", full)
     with pytest.warns(Notice, match="out of memory"):
         np.testing.assert_array_equal(solve(**call).u, native.u)
 
 
 def test_the_device_can_be_chosen(monkeypatch):
+    def wants(size, work=1e9):
+        return engines.wants_gpu(size, lambda: work)
+
     monkeypatch.setattr(tf.config, "get_visible_devices", lambda kind: ["GPU:0"])
-    assert engines.wants_gpu(2**20) and not engines.wants_gpu(64)
+    assert wants(2**20) and not wants(64) and not wants(2**20, 1e5)
     for device, wanted in (("cpu", False), ("gpu", True)):
         monkeypatch.setenv("HINLRI_DEVICE", device)
-        assert engines.wants_gpu(2**20) == engines.wants_gpu(64) == wanted
+        assert wants(2**20) == wants(64) == wanted
     monkeypatch.setattr(tf.config, "get_visible_devices", lambda kind: [])
     with pytest.raises(ValueError, match="sees none"):
-        engines.wants_gpu(64)
+        wants(64)
     monkeypatch.delenv("HINLRI_DEVICE")
-    assert not engines.wants_gpu(2**20)
+    assert not wants(2**20)
 
 
-def test_a_gpu_takes_many_steps_between_copies(monkeypatch):
+@pytest.mark.parametrize(
+    ("count", "steps", "pieces"), [(2048, 3, 0), (2048, 200, 4)]
+)
+def test_a_gpu_takes_long_runs_in_pieces_of_bounded_work(count, steps, pieces, monkeypatch):
     goals = []
 
     def counted(self, now, course, goal, stride, out):
@@ -184,10 +190,38 @@ def test_a_gpu_takes_many_steps_between_copies(monkeypatch):
         out[:] = now.state
         return now._replace(clock=goals[-1], steps=goals[-1])
 
-    monkeypatch.setattr(engines, "wants_gpu", lambda size: True)
+    monkeypatch.setattr(tf.config, "get_visible_devices", lambda kind: ["GPU:0"])
     monkeypatch.setattr(xla.XlaEngine, "_advance", counted)
-    solve("cos(x)", "u_t = u_xx - u^3", 0.1, 1e-3, length=(2 * np.pi,) * 2, num_points=512)
-    assert goals == [100]
+    call = {"length": (2 * np.pi,) * 2, "num_points": (count, 512)}
+    solve("cos(x)", "u_t = u_xx - u^3", steps * 1e-3, 1e-3, **call)
+    assert len(goals) == pieces
+
+
+@pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"])
+def test_a_batch_system_limits_the_cores(name, monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
+    monkeypatch.setattr(resources, "_quotas", lambda: (np.inf, np.inf))
+    monkeypatch.setattr(os, "environ", {})
+    for text, count in (("3", 3), ("2,1", 2), ("", 64), ("many", 64)):
+        monkeypatch.setenv(name, text)
+        assert resources.cores() == count
+
+
+def test_a_result_that_cannot_fit_is_refused_before_any_step(tmp_path):
+    def never(*_):
+        raise AssertionError
+
+    call = {"equation": "cnls", "snapshots": 10**6, "progress": never}
+    for u0 in (np.cos(points(4096)), "cos(99*x)"):
+        with pytest.raises(ValueError, match="fewer snapshots"):
+            solve(u0, **call)
+    with pytest.raises(OSError, match="too full"):
+        solve("cos(x)", **call, num_points=2**24, output=tmp_path / "a.nc")
+
+
+def test_the_requirements_resolve_without_cuda_wheels():
+    lines = (ROOT / "requirements.txt").read_text().splitlines()
+    assert all("sys_platform" in line for line in lines if "and-cuda" in line)
 
 
 def test_the_cache_folder(tmp_path, monkeypatch, capsys):

@@ -4,33 +4,39 @@ import functools
 import importlib.util
 import os
 import shutil
+from collections.abc import Callable
 
 from hinlri_tf.engines.cpu import ArrayEngine, NativeEngine
 from hinlri_tf.engines.loop import BLOCK, SMALLEST_NORM, Course, Loop, Progress
-from hinlri_tf.engines.native.transforms import supports
+from hinlri_tf.engines.native.transforms import is_fast, supports
 from hinlri_tf.engines.xla import XlaEngine
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import caching, cores
-from hinlri_tf.support.lazy import tensorflow_imported, tf
+from hinlri_tf.support.lazy import prepare_xla, tensorflow_imported, tf
 
 Engine = NativeEngine | ArrayEngine | XlaEngine
 
-_WORTH_A_GPU = 2**17  # Coefficients in a batch.
+# A GPU needs so many coefficients in a batch to be busy, and its start takes seconds, which only so
+# much counted work repays.
+_GPU_SIZE, _GPU_WORK = 2**17, 1e7
 
 
-def wants_gpu(size: int) -> bool:
-    """Whether a batch of so many coefficients should go to a GPU."""
+def wants_gpu(size: int, work: Callable[[], float]) -> bool:
+    """Whether a batch of so many coefficients, with this counted work, should go to a GPU."""
     device = os.environ.get("HINLRI_DEVICE", "").lower() or "auto"
     if device not in ("auto", "cpu", "gpu"):
         raise ValueError(f"HINLRI_DEVICE must be auto, cpu or gpu, not {device!r}")
-    if device == "gpu" and not tf.config.get_visible_devices("GPU"):
+    if device == "gpu" and not _has_gpu():
         raise ValueError("HINLRI_DEVICE is gpu, but TensorFlow sees none")
-    return device == "gpu" or (device == "auto" and size >= _WORTH_A_GPU and _has_gpu())
+    if device != "auto":
+        return device == "gpu"
+    is_likely = size >= _GPU_SIZE and (tensorflow_imported() or _has_driver())
+    return is_likely and work() >= _GPU_WORK and _has_gpu()
 
 
 def _has_gpu() -> bool:
-    likely = tensorflow_imported() or _has_driver()
-    return bool(likely and tf.config.get_visible_devices("GPU"))
+    prepare_xla()
+    return bool(tf.config.get_visible_devices("GPU"))
 
 
 @functools.cache
@@ -42,7 +48,7 @@ def _has_driver() -> bool:
 def _made(grid: Box, loop: Loop, gpu: bool) -> Engine:
     if gpu:
         return XlaEngine(loop)
-    is_native = all(map(supports, grid.points(loop.equation.degree)))
+    is_native = supports(grid.points(loop.equation.degree))
     return NativeEngine(loop) if is_native else ArrayEngine(loop)
 
 

@@ -68,7 +68,7 @@ class NativeEngine:
 
 
 class ArrayEngine:
-    """The loop in NumPy, for numbers of points that have no native transform."""
+    """The loop in NumPy, for shapes in two or three dimensions that have no native transform."""
 
     def __init__(self, loop: Loop) -> None:
         self.loop = loop

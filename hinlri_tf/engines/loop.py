@@ -1,6 +1,7 @@
 """The loop that applies a scheme's step many times, written once for every engine."""
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.conserve import projection
-from hinlri_tf.spectral import EDGE, Box, Tensor, abs2, ops
+from hinlri_tf.spectral import EDGE, Box, Operator, Tensor, abs2, ops
 
 # An error is relative to the field's norm at its time, or to this share of its largest norm if that
 # is more. Near a time at which the field is zero, no number of steps would do otherwise.
@@ -70,17 +71,32 @@ class Loop(NamedTuple):
         """The loop to run at a step."""
         return self._replace(scheme=self.scheme.at(self.equation, self.grid, tau))
 
+    def _equation(self, course: Course) -> Equation:
+        return self.equation.staggered(course.stagger) if self.staggers else self.equation
+
+    def step(self, course: Course) -> Operator | None:
+        """The fixed step, with its multipliers; None if steps vary."""
+        if self.varying:
+            return None
+        return self.scheme.build(self._equation(course), self.grid, course.tau)
+
     def __call__(
-        self, start: Progress, course: Course, goal: Tensor, alone: bool = False
+        self,
+        start: Progress,
+        course: Course,
+        goal: Tensor,
+        alone: bool = False,
+        step: Operator | None = None,
+        block: int = 1,
     ) -> Progress:
         """Advances each field until its clock is at `goal`, unless it has to stop.
 
-        A field that is `alone` waits for no other, so a fixed step need not keep the state before.
+        Args:
+          alone: Whether the field waits for no other, and need not keep the state before a step.
+          step: The fixed step, if it has been built already.
+          block: The steps between two looks at whether any field is still active.
         """
-        equation, grid = self.equation, self.grid
-        if self.staggers:
-            equation = equation.staggered(course.stagger)
-        step = None if self.varying else self.scheme.build(equation, grid, course.tau)
+        equation, grid, step = self._equation(course), self.grid, step or self.step(course)
         project = projection(equation, grid, course.origin) if self.conserve else None
         outermost = grid.beyond(EDGE) * (grid.multiplicity if grid.real else 1.0)
 
@@ -141,10 +157,16 @@ class Loop(NamedTuple):
                 term if step else ops.where(taken, new_term, term),
             )
 
+        def advance_a_block(*state: Tensor) -> Sequence[Tensor]:
+            def counted(count: Tensor, *state: Tensor) -> tuple[Tensor, ...]:
+                return count + 1, *advance(*state)
+
+            return ops.while_loop(lambda count, *_: count < block, counted, (0, *state))[1:]
+
         term = course.mass if step else equation.nonlinear(grid, start.state)
         return ops.while_loop(
             lambda now, *_: ops.reduce_any(active(now)),
-            advance,
+            advance if block == 1 else advance_a_block,
             (start, grid.mass(start.state), term),
         )[0]
 

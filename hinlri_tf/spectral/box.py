@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from hinlri_tf.spectral import ops
+from hinlri_tf.spectral import ops, tensors
 from hinlri_tf.spectral.axis import Axis, Transform, fast_size
 from hinlri_tf.spectral.functions import abs2, squared_norm
 from hinlri_tf.spectral.ops import Tensor
@@ -135,6 +135,8 @@ class Box:
         """Samples of one field, as a row."""
         if isinstance(c, np.ndarray) and points[1:]:
             return self._arrays_to_physical(c, points)
+        if ops.is_tensor(c) and (points[1:] or (self.real and self.is_collocated)):
+            return tensors.to_physical(c, self.axes, Box.collocated(points, self.real).axes)
         for index, (axis, count) in enumerate(zip(self.axes, points, strict=True)):
             shape = (*points[:index], *self.shape[index:])
             c = _along(c, shape, index, Transform(axis, count, forward=False))
@@ -144,6 +146,8 @@ class Box:
         """The modes of one field, from a row of samples. One dimension needs no `points`."""
         if isinstance(u, np.ndarray) and points[1:]:
             return self._arrays_to_spectral(u, points)
+        if ops.is_tensor(u) and points[1:]:
+            return tensors.to_spectral(u, self.axes, Box.collocated(points, self.real).axes)
         points = points or (u.shape[-1],)
         for index, axis in reversed(list(enumerate(self.axes))):
             shape = (*points[: index + 1], *self.shape[index + 1 :])

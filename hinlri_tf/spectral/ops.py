@@ -21,6 +21,7 @@ Operator = Callable[[Tensor], Tensor]
 Operation = Callable[..., Any]
 
 _TENSOR, _SYMBOLIC = 1, 2
+_COPIED = 2**14  # A real array of more entries is made complex in the graph, and not by a copy.
 
 
 class Symbolic:
@@ -46,6 +47,11 @@ def _side(value: Any) -> int:
 def is_known(value: Any) -> bool:
     """Whether a value, or a nest of lists and tuples, holds only numbers and arrays."""
     return not _side(value)
+
+
+def is_tensor(value: Any) -> bool:
+    """Whether a value is TensorFlow's."""
+    return _side(value) == _TENSOR
 
 
 def _either(name: str, on_arrays: Operation, on_tensors: Operation | None = None) -> Operation:
@@ -76,6 +82,8 @@ as_complex = _either(
 def scale(factor: Tensor, z: Tensor) -> Tensor:
     """A real factor times a real or complex value."""
     if _side(z) == _TENSOR:
+        if z.dtype.is_complex and np.size(factor if is_known(factor) else 0) > _COPIED:
+            factor = tf.convert_to_tensor(factor)
         return z * (as_complex(factor) if z.dtype.is_complex else factor)
     if _side(factor) == _TENSOR and np.iscomplexobj(z):
         return as_complex(factor) * z

@@ -5,6 +5,7 @@ from the 64-bit words that follow, and returns the address of the next instructi
 """
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -73,6 +74,18 @@ class Value:
         )
         return Value(self.code, self.code.call(function, [self.ir, *map(self.like, others)]))
 
+    def less_product(self, count: "Value", factor: float, is_fused: bool) -> "Value":
+        """self - count * factor for whole numbers `count`, with the product taken exactly.
+
+        Without a fused instruction, both factors are split into halves of 26 bits (Dekker 1971).
+        """
+        if is_fused:
+            return count.call("llvm.fma", -factor, self)
+        rest = self
+        for a, b in itertools.product(_halves(count), _halves(factor)):
+            rest = rest - a * b
+        return rest
+
     def shuffle(self, lanes: Sequence[int], other: "Value | None" = None) -> "Value":
         """The chosen lanes of this vector and, numbered after them, of another."""
         mask = ir.Constant(ir.VectorType(_LANE, len(lanes)), list(lanes))
@@ -104,6 +117,12 @@ class Value:
     def array(self, kind: Any = VECTOR) -> "Array":
         """The memory at the address that this integer is."""
         return Array(self.code, self.code.inttoptr(self.ir, ADDRESS), kind)
+
+
+def _halves(x: Any) -> tuple[Any, Any]:
+    scaled = x * (2.0**27 + 1)
+    high = scaled - (scaled - x)
+    return high, x - high
 
 
 def transposed(vectors: Sequence[Value]) -> list[Value]:
@@ -165,10 +184,11 @@ class Kernel:
       width: The numbers in one of the processor's registers. A kernel that needs many registers
         takes each vector in parts of that...
       register: ...which are of this kind.
+      has_fma: Whether the processor has a fused multiply-add.
     """
 
-    def __init__(self, module: ir.Module, name: str, width: int) -> None:
-        self.width, self.register = width, ir.VectorType(REAL, width)
+    def __init__(self, module: ir.Module, name: str, width: int, has_fma: bool) -> None:
+        self.width, self.register, self.has_fma = width, ir.VectorType(REAL, width), has_fma
         function = ir.Function(module, KERNEL, name)
         self.code = ir.IRBuilder(function.append_basic_block())
         self.start, self._words = function.args[0], 1

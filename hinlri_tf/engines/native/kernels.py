@@ -88,7 +88,7 @@ def _cis(k: Kernel) -> None:
         x = angles[i]
         with k.code.if_else(x.call("llvm.fabs").any(">", 0.78)) as (large, small):
             with large:
-                cosines[i], sines[i] = _any_angle(x)
+                cosines[i], sines[i] = _any_angle(x, k.has_fma)
             with small:
                 cosines[i], sines[i] = _small_angle(x)
 
@@ -102,11 +102,11 @@ def _small_angle(x: Value) -> tuple[Value, Value]:
     return square * even + 1.0, x + x * square * odd
 
 
-def _any_angle(x: Value) -> tuple[Value, Value]:
+def _any_angle(x: Value, has_fma: bool) -> tuple[Value, Value]:
     for turn in (4.0, 1.0):  # Whole turns first, so that no angle is too large.
         count = (x * (2 / math.pi / turn)).call("llvm.rint")
         for part in _QUARTER:
-            x = count.call("llvm.fma", -turn * part, x)
+            x = x.less_product(count, turn * part, has_fma)
         if turn > 1:  # More is left only of an angle whose last digit is worth a turn.
             x = x.pick(x.call("llvm.fabs").test(">", 3.9), 0.0, x)
     (cosine, sine), far = _small_angle(x), count.call("llvm.fabs")
@@ -122,7 +122,7 @@ def _exp(k: Kernel) -> None:
         x = x.pick(x.test("<", -750.0), -750.0, x.pick(x.test(">", 750.0), 750.0, x))
         count = (x * (1 / _LOG_TWO[0])).call("llvm.rint")
         for part in _LOG_TWO:
-            x = count.call("llvm.fma", -part, x)
+            x = x.less_product(count, part, k.has_fma)
         series, half = k.constant(0.0), (count * 0.5).call("llvm.rint")
         for power in range(13, -1, -1):
             series = series * x + 1 / math.factorial(power)
@@ -240,7 +240,7 @@ def _run(k: Kernel) -> None:
     k.code.branch(more)
 
 
-def module(width: int) -> ir.Module:
+def module(width: int, has_fma: bool) -> ir.Module:
     """Every kernel, by the name that instructions use, for registers of so many numbers."""
     partial, counts = functools.partial, range(MOST_TERMS + 1)
     kernels: dict[str, Callable[[Kernel], None]] = {
@@ -273,7 +273,7 @@ def module(width: int) -> ir.Module:
     }
     result = ir.Module("hinlri")
     for name, write in kernels.items():
-        kernel = Kernel(result, f"hinlri_{name}", width)
+        kernel = Kernel(result, f"hinlri_{name}", width, has_fma)
         write(kernel)
         kernel.finish()
     return result

@@ -40,9 +40,7 @@ class Machine:
         )
         for name in _SOURCES:
             key.update(pathlib.Path(__file__).with_name(name).read_bytes())
-        code = _cached(
-            f"kernels-{key.hexdigest()[:20]}.bin", target, 8 if "+avx512f" in features else 4
-        )
+        code = _cached(f"kernels-{key.hexdigest()[:20]}.bin", target, features.split(","))
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
@@ -72,14 +70,14 @@ def _say(notice: str) -> None:
     print(f"notice: {notice}", file=sys.stderr)
 
 
-def _cached(name: str, target: Any, width: int) -> bytes:
+def _cached(name: str, target: Any, features: list[str]) -> bytes:
     for folder in _folders():
         with contextlib.suppress(OSError):
             stored = (folder / name).read_bytes()
             if hashlib.sha256(stored[_DIGEST:]).digest() == stored[:_DIGEST]:
                 return stored[_DIGEST:]
     _say("compiling HIN-LRI's kernels for this processor, once")
-    code = _compile(target, width)
+    code = _compile(target, features)
     for folder in _folders():
         with contextlib.suppress(OSError):
             with files.replacing_local(folder / name) as temporary:
@@ -89,10 +87,10 @@ def _cached(name: str, target: Any, width: int) -> bytes:
     return code
 
 
-def _compile(target: Any, width: int) -> bytes:
+def _compile(target: Any, features: list[str]) -> bytes:
     from hinlri_tf.engines.native import kernels
 
-    source = kernels.module(width)
+    source = kernels.module(8 if "+avx512f" in features else 4, has_fma="-fma" not in features)
     source.triple, source.data_layout = target.triple, str(target.target_data)
     module = llvm.parse_assembly(str(source))
     module.verify()

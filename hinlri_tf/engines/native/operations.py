@@ -21,7 +21,7 @@ from hinlri_tf.engines.native.recorded import (
 )
 from hinlri_tf.engines.native.tape import Out, Value
 from hinlri_tf.engines.native.transforms import Rows
-from hinlri_tf.spectral.axis import Transform
+from hinlri_tf.spectral.axis import Transform, fast_size
 
 
 def _alike(*arrays: Any) -> list[Recorded]:
@@ -189,6 +189,45 @@ def _transform(function: Callable[[Rows], Rows], x: Recorded, factor: float) -> 
     return Recorded(x.tape, nodes[0].size, *parts)
 
 
+def _chirp_transform(x: Recorded, points: int, count: int, sign: int) -> Recorded:
+    """The first `count` sums of x_j exp(sign 2 pi i j k / points), for any number of points.
+
+    Since 2 j k = j^2 + k^2 - (k - j)^2, they are a convolution (Bluestein 1970), which is taken on
+    a longer row whose transform is fast.
+    """
+    size, j = fast_size(x.size + count - 1), np.arange(max(x.size, count))
+    chirp = np.exp(sign * 1j * np.pi / points * (j * j % (2 * points)))
+    gap = np.zeros(size + 1 - x.size - count)
+    kernel = np.concatenate([chirp[:count], gap, chirp[x.size - 1 : 0 : -1]]).conj()
+    modes = _fft(_pad_end(x * chirp[: x.size], size - x.size)) * np.fft.fft(kernel)
+    return _ifft(modes)[..., :count] * chirp[:count]
+
+
+def _fft(x: Recorded) -> Recorded:
+    if transforms.is_fast(x.size):
+        return _transform(transforms.fft, x, 1.0)
+    return _chirp_transform(x, x.size, x.size, -1)
+
+
+def _ifft(x: Recorded) -> Recorded:
+    if transforms.is_fast(x.size):
+        return _transform(transforms.ifft, x.as_complex(), 1 / x.size)
+    return _chirp_transform(x, x.size, x.size, 1) / x.size
+
+
+def _rfft(x: Recorded) -> Recorded:
+    if transforms.is_fast(x.size):
+        return _transform(transforms.twice_rfft, x, 0.5)
+    return _chirp_transform(x, x.size, x.size // 2 + 1, -1)
+
+
+def _irfft(c: Recorded, points: int) -> Recorded:
+    if transforms.is_fast(points):
+        return _transform(transforms.irfft, c.as_complex(), 1 / points)
+    copies = np.where(2 * np.arange(c.size) % points, 2.0, 1.0)
+    return _chirp_transform(c * (copies / points), points, points, 1).real
+
+
 def _along(x: Recorded, shape: tuple[int, ...], index: int, transform: Transform) -> Recorded:
     axis, points, forward = transform.axis, transform.points, transform.forward
     outer, inner = math.prod(shape[:index]), math.prod(shape[index + 1 :])
@@ -258,10 +297,10 @@ Recorded.operations.update(
     concat=_concat,
     split=_split,
     pad_end=_pad_end,
-    fft=lambda x: _transform(transforms.fft, x, 1.0),
-    ifft=lambda x: _transform(transforms.ifft, x.as_complex(), 1 / x.size),
-    rfft=lambda x: _transform(transforms.twice_rfft, x, 0.5),
-    irfft=lambda x, points: _transform(transforms.irfft, x.as_complex(), 1 / points),
+    fft=_fft,
+    ifft=_ifft,
+    rfft=_rfft,
+    irfft=_irfft,
     piecewise=_piecewise,
     along=_along,
     cond=control.cond,

@@ -29,9 +29,14 @@ def _radices(size: int) -> tuple[int, ...] | None:
     return min(ways, key=lambda way: (len(way), max(way), way[::-1]), default=None)
 
 
-def supports(points: int) -> bool:
-    """Whether real and complex transforms exist for so many points."""
+def is_fast(points: int) -> bool:
+    """Whether real and complex transforms of so many points are made of the kernels' passes."""
     return points % 2 == 0 and _radices(points) is not None
+
+
+def supports(shape: Sequence[int]) -> bool:
+    """Whether there are transforms for a shape. In one dimension there always are."""
+    return len(shape) == 1 or all(map(is_fast, shape))
 
 
 @functools.lru_cache(maxsize=256)
