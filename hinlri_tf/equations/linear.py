@@ -7,13 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hinlri_tf.equations.system import System, reciprocal
+from hinlri_tf.equations.system import System, inverses, reciprocal
 from hinlri_tf.language import functions
 from hinlri_tf.spectral import Box, Tensor, ops
 
 Matrix = list[list[Tensor]]  # Each entry is a number, a row over the modes, or None for zero.
 
 _DEGENERATE = 1e6  # The condition number of eigenvectors that are not to be used.
+_FAINT = 1e-12  # Of an eigenvalue.
 
 
 def apply(matrix: Matrix | None, vector: Sequence[Tensor]) -> list[Tensor]:
@@ -83,10 +84,11 @@ class Linear:
         nilpotent = np.all(power <= 1e-11 * np.abs(centres[:, 0]) ** min(size, 5))
         if nilpotent and not any(system.rests):
             values[bad] = centres
-        values.real[np.abs(values.real) < 1e-12 * np.abs(values)] = 0
-        # An eigenvalue near zero has the round-off of the largest.
-        values.real[np.abs(values.real).max(1) < 1e-15 * np.abs(values).max(1)] = 0
         inverse = np.linalg.inv(vectors)
+        # A real part this small may be round-off. An eigenvalue near zero has that of the largest.
+        is_faint = np.abs(values.real) < _FAINT * np.abs(values)
+        is_faint |= (np.abs(values.real).max(1) < 1e-15 * np.abs(values).max(1))[:, None]
+        values.real[is_faint] = _faint_damping(matrix, values, vectors, inverse)[is_faint]
         left = entries((matrix - values[..., None] * np.eye(size)) * bad[:, None, None])
         if system is not nominal:
             moved, forcing = _first_order(system, box)
@@ -104,6 +106,25 @@ class Linear:
         back = entries(inverse)
         forcing, left = _product(back, forcing), _product(back, left)
         return cls(list(values.T), forcing, entries(vectors), back, left, bool(nilpotent))
+
+
+def _faint_damping(
+    matrix: np.ndarray, values: np.ndarray, vectors: np.ndarray, inverse: np.ndarray
+) -> np.ndarray:
+    """The real part that the faintest terms of a matrix M give each eigenvalue, at first order.
+
+    Eigenvalue j is the sum over i and l of inverse_ji M_il vectors_lj. With the real and the
+    imaginary part of M_il taken apart, the terms of a faint damping stand apart from the round-off
+    of the large ones.
+    """
+    total, size = np.zeros(values.shape), np.zeros(values.shape)
+    for row, column in np.argwhere(matrix.any(0)):
+        weights, entry = inverse[:, :, row] * vectors[:, column], matrix[:, row, column, None]
+        for term in (weights * entry.real, 1j * weights * entry.imag):
+            term[np.abs(term) > 100 * _FAINT * np.abs(values)] = 0
+            total += term.real
+            size += np.abs(term)
+    return np.where(np.abs(total) > 1e-6 * size, total, 0.0)
 
 
 def _product(a: Matrix, b: Matrix) -> Matrix:
@@ -175,8 +196,4 @@ def _inverse(system: System, matrix: Matrix, box: Box) -> Matrix:
         ]
     if not is_known:
         raise ValueError("a parameter that couples two time derivatives cannot be a tensor")
-    full = dense(matrix, math.prod(box.shape))
-    is_regular = reciprocal(np.linalg.det(full), box) != 0
-    inverses = np.linalg.inv(np.where(is_regular[:, None, None], full, np.eye(size)))
-    inverses[~is_regular] = np.linalg.pinv(full[~is_regular])
-    return entries(inverses)
+    return entries(inverses(dense(matrix, math.prod(box.shape)), box))

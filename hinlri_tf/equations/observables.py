@@ -1,21 +1,29 @@
 """Formulas that are evaluated on a solution: numbers to record, and the fields of constraints."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hinlri_tf.equations import coefficients
 from hinlri_tf.equations.properties import Properties
 from hinlri_tf.equations.system import System
 from hinlri_tf.equations.terms import Terms
-from hinlri_tf.language import algebra, names
+from hinlri_tf.language import algebra, features, names
 from hinlri_tf.language.parser import Node, parse
-from hinlri_tf.spectral import STAGGER, Box, Shape, Tensor, ops
+from hinlri_tf.language.values import AXES
+from hinlri_tf.spectral import STAGGER, Box, Shape, Tensor, fast_size, ops
 
 _MOST = 64
 _JUDGED = 16  # The points on each axis at which operators are judged to keep a field real.
+_NOT_SMOOTH = ("abs", "sign", "heaviside", "min", "max", "sqrt", "angle", "atan2")
+_POINTS_PER_WAVE = 16  # Of the wave at which the spectrum of a narrow weight is largest.
+# A check takes so many times the points if the integrand is not smooth, within what is cheap in
+# each dimension. It takes this fraction of the samples for a band-limited weight.
+_CHECK_FACTOR, _CHEAP, _CHECK_QUADRATURE = 64, {1: 2**16, 2: 2**18, 3: 2**19}, 0.13
 
 
 def parsed(texts: Mapping[str, Any], system: System) -> dict[str, Node]:
@@ -43,48 +51,133 @@ def _checked(tree: Node, system: System) -> Node:
     for node in algebra.walk(tree):
         if node.kind == "field" and node.value not in system.unknowns:
             node.fail("a state does not hold this time derivative: write it out from the equation")
-    pending = [tree]
-    while pending:
-        node = pending.pop()
-        if not names.is_extreme(node) and node.value not in (algebra.INTEGRAL, algebra.MEAN):
-            if node.kind == "field" or (node.kind == "name" and node.value != "t"):
-                tree.fail("it must be one number: put it in integral, mean, max or min")
-            pending += node.parts
+    if not algebra.is_one_number(tree):
+        tree.fail("it must be one number: put it in integral, mean, max or min")
     return tree
 
 
+class Rule(NamedTuple):
+    """How a tree is evaluated: on these points, with this `System.quadrature`."""
+
+    points: Shape
+    quadrature: float = 0.0
+
+
 class Reading:
-    """Some trees on a grid, for unknowns of which those with the names `real` are so."""
+    """Some trees on a grid, for unknowns of which those with the names `real` are so.
+
+    Args:
+      times: If the trees are observables, the ends of the run. Each is then evaluated on points
+        that suit it, and can be checked on others.
+    """
 
     def __init__(
-        self, system: System, trees: Mapping[str, Node], shape: Shape, real: Collection[str]
+        self,
+        system: System,
+        trees: Mapping[str, Node],
+        shape: Shape,
+        real: Collection[str],
+        times: tuple[float, float] | None = None,
     ) -> None:
         self.system, self.trees, self.shape, self.real = system, trees, shape, real
         self._box = Box.collocated(shape, False)
         properties = Properties(system, Box.of((_JUDGED,) * len(shape), False), *trees.values())
         properties.require_real_arguments(list(trees.values()), real)
         self.is_real = {name: properties.is_real_valued(x, real) for name, x in trees.items()}
+        self._rules = {
+            name: _rules(system, tree, shape, times) if times else (Rule(shape),)
+            for name, tree in trees.items()
+        }
+        self._systems = {
+            rule: dataclasses.replace(system, quadrature=rule.quadrature)
+            for rules in self._rules.values()
+            for rule in rules
+        }
 
-    def __call__(self, samples: Tensor, time: Tensor, staggered: bool = False) -> dict[str, Tensor]:
-        """Their values, from each unknown's samples in turn, at the points or between them."""
-        size, shape, box = math.prod(self.shape), self.shape, self._box
+    def __call__(self, samples: Tensor, time: Tensor, is_check: bool = False) -> dict[str, Tensor]:
+        """Their values, from each unknown's samples in turn. A check takes staggered points."""
+        size = math.prod(self.shape)
         fields = [samples[:, i * size : (i + 1) * size] for i in range(len(self.system.unknowns))]
-        modes = _Modes(self.system, fields, functools.partial(box.to_spectral, points=shape))
-        if staggered:
-            moved = [modes[unknown] for unknown in self.system.unknowns]
-            for c in moved:
-                box.shift(c, [math.tau / STAGGER / count for count in shape])
-            fields = [box.to_physical(c, shape) for c in moved]
-        pairs = zip(self.system.names, fields, strict=True)
-        fields = [ops.real(u) if name in self.real else u for name, u in pairs]
-        value = Terms(self.system, box, shape, modes, time, np.float64(1) if staggered else None)
-        value.take(fields)
-        found = {name: value(tree) for name, tree in self.trees.items()}
+        terms = functools.cache(functools.partial(self._terms, fields, time, is_check))
+        found = {name: terms(self._rules[name][is_check])(x) for name, x in self.trees.items()}
         return {name: ops.real(x) if self.is_real[name] else x for name, x in found.items()}
+
+    def _terms(self, fields: list[Tensor], time: Tensor, is_check: bool, rule: Rule) -> Terms:
+        system, box, points = self._systems[rule], self._box, rule.points
+        modes = _Modes(system, fields, functools.partial(box.to_spectral, points=self.shape))
+        if is_check:
+            for unknown in system.unknowns:
+                box.shift(modes[unknown], [math.tau / STAGGER / count for count in points])
+        if is_check or points != self.shape:
+            fields = [box.to_physical(modes[unknown], points) for unknown in system.unknowns]
+        kind, stagger = (_Check, np.float64(1)) if is_check else (Terms, None)
+        terms, pairs = (
+            kind(system, box, points, modes, time, stagger),
+            zip(system.names, fields, strict=True),
+        )
+        terms.take([ops.real(u) if name in self.real else u for name, u in pairs])
+        return terms
+
+
+def _rules(
+    system: System, tree: Node, shape: Shape, times: tuple[float, float]
+) -> tuple[Rule, Rule]:
+    """The rules for an observable's value and for its check, whose distance shows its error."""
+    degree = coefficients.unresolved_degree(
+        tree, lambda part: coefficients.is_resolved(system, part, shape, times)
+    )
+    points = shape
+    if degree == 1:  # The products that a band-limited weight multiplies must not alias.
+        points = tuple(fast_size(2 * count, 8) for count in shape)
+    elif degree:
+        terms = features.terms([tree], system.parameters, system.ranges | {"t": times})
+        for index, axis in enumerate(AXES[: len(shape)]):
+            finest = [x.finest_modes(axis, 2**12, [1e-6])[0] for x in terms if axis in x.ranges]
+            points = _finer(points, _POINTS_PER_WAVE * max(finest, default=0) / shape[index], index)
+    checked = _finer(points, _CHECK_FACTOR) if degree > 1 or _has_a_kink(tree) else points
+    return Rule(points, degree == 1), Rule(checked, (degree == 1) * _CHECK_QUADRATURE)
+
+
+def _finer(shape: Shape, factor: float, axis: int | None = None) -> Shape:
+    """So many times the points on one axis or on all, as far as that is cheap."""
+    room = _CHEAP[len(shape)] / math.prod(shape)
+    factor = min(factor, room if axis is not None else room ** (1 / len(shape)))
+    return tuple(
+        fast_size(int(factor * count), 8) if factor > 1 and axis in (None, index) else count
+        for index, count in enumerate(shape)
+    )
+
+
+def _has_a_kink(tree: Node) -> bool:
+    """Whether an integrand can have a kink or a jump where a field passes some value."""
+    is_even_power = tree.kind == "^" and (algebra.number(tree.parts[1]) or 1) % 2 == 0
+    if algebra.is_extreme(tree) or not algebra.has(tree, "field"):
+        return False
+    if is_even_power and tree.parts[0].value == "abs":
+        return _has_a_kink(tree.parts[0].parts[0])
+    is_local = tree.kind == "call" and not algebra.is_one_number(tree)
+    return (is_local and tree.value in _NOT_SMOOTH) or any(map(_has_a_kink, tree.parts))
+
+
+class _Check(Terms):
+    """Terms whose extremes are those of parabolas through the points round them."""
+
+    def _largest(self, samples: np.ndarray) -> np.ndarray:
+        values = np.reshape(samples, (-1, *self.points))
+        place = np.unravel_index(values.reshape(len(values), -1).argmax(-1), self.points)
+        rows = np.arange(len(values))
+        top = largest = values[rows, *place]
+        for axis, count in enumerate(self.points):
+            before, after = (
+                values[rows, *place[:axis], (place[axis] + way) % count, *place[axis + 1 :]]
+                for way in (-1, 1)
+            )
+            largest = largest + (after - before) ** 2 / (8 * (2 * top - before - after) + 1e-300)
+        return np.asarray(largest[:, None])
 
 
 class _Modes(dict[algebra.Unknown, Tensor]):
-    """Each unknown's, once they are asked for."""
+    """Each unknown's coefficients, once they are asked for."""
 
     def __init__(self, system: System, fields: list[Tensor], transform: ops.Operator) -> None:
         self._fields, self._transform = dict(zip(system.unknowns, fields, strict=True)), transform

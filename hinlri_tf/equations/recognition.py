@@ -137,7 +137,8 @@ def equation_of(system: System, shape: Shape, starts_real: Collection[str]) -> E
     digests = [
         (name, np.shape(x), hashlib.sha256(np.asarray(x).tobytes()).digest()) for name, x in values
     ]
-    key = (system.texts, system.lengths, system.origins, shape, frozenset(starts_real), *digests)
+    posed = system.texts, system.lengths, system.origins, system.quadrature
+    key = (*posed, shape, frozenset(starts_real), *digests)
     with cores.exclusive():
         made = _KEPT.pop(key, None) or Equation(system, shape, starts_real)
         made.system.operators.update(system.operators)  # The old functions may have changed since.

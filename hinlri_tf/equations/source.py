@@ -11,6 +11,7 @@ from hinlri_tf.equations import chart, linear
 from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.system import System
 from hinlri_tf.equations.traits import Canonical
+from hinlri_tf.language.tables import Table
 from hinlri_tf.spectral import Box
 
 _TABULATED = 1024  # The fewest points for which an operator is stored.
@@ -68,10 +69,10 @@ class Source:
                 "give --equation and --operators too"
             )
         values = {name: _restored(*parts) for name, *parts in self.parameters + self.arrays}
-        operators = {
-            name: (math.tau / self.length * (np.arange(len(re)) - len(re) // 2), _restored(re, im))
-            for name, re, im in self.operators
-        }
+        operators = {}
+        for name, re, im in self.operators:
+            k = math.tau / self.length * (np.arange(len(re)) - len(re) // 2)
+            operators[name] = Table(k, _restored(re, im), is_straight=True)
         box = (like.lengths, like.origins) if like else ((self.length,), (self.origin,))
         system = System.of(self.text.split("; "), *box, values, operators)
         return system, system.names if self.real else list(self.real_names)
@@ -91,9 +92,14 @@ class Source:
         if kinds[0] != kinds[1]:
             return False
         grid = ours.grid(min(*ours.shape, *equation.shape))
-        pairs = zip(_rates(ours, grid), _rates(equation, grid), strict=True)
-        # The margin is for an operator that was interpolated.
-        return all(np.abs(a - b).max() <= 1e-3 * np.abs(a).max() for a, b in pairs)
+
+        def agrees(other: Equation) -> bool:
+            pairs = zip(_rates(ours, grid), _rates(other, grid), strict=True)
+            # The margin is for an operator that was interpolated.
+            return all(np.abs(a - b).max() <= 1e-3 * np.abs(a).max() for a, b in pairs)
+
+        straight = equation.system.with_straight_tables()  # As an older model had them.
+        return agrees(equation) or agrees(Equation(straight, equation.shape, equation.stays_real))
 
 
 def _stored(arrays: Any) -> Tables:

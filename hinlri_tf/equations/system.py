@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hinlri_tf.equations import multipliers
 from hinlri_tf.equations.traits import Canonical
 from hinlri_tf.language import algebra, constraints, functions, names
 from hinlri_tf.language.algebra import INTEGRAL, MEAN, Inverse, Parts, Unknown
 from hinlri_tf.language.parser import Node, parse
+from hinlri_tf.language.tables import Table
 from hinlri_tf.language.values import AXES, Evaluator
 from hinlri_tf.spectral import Box, Shape, Tensor, ops
 
@@ -23,7 +25,7 @@ _ROUND_OFF = 1e-12
 @functools.lru_cache(maxsize=64)
 def _structure(
     texts: tuple[str, ...], dimension: int, *given: frozenset[str]
-) -> tuple[dict[str, int], list[Node], dict[str, Node]]:
+) -> tuple[dict[str, int], list[Node], dict[str, Node], list[Node]]:
     if not 0 < len(texts) <= MAX_FIELDS:
         raise ValueError(f"a system must have from 1 to {MAX_FIELDS} formulas, not {len(texts)}")
     trees, taken = [parse(text, equation=True) for text in texts], frozenset().union(*given)
@@ -33,8 +35,9 @@ def _structure(
         trees[0].fail("it has no time derivative, such as u_t")
     orders = names.fields_of(evolving, taken)
     resolve = names.Resolver(orders, dimension, given[0], given[1], given[2])
-    resolve.defined = constraints.solved([x for x in trees if x not in evolving], resolve)
-    return orders, [resolve(tree) for tree in evolving], resolve.defined
+    others = [tree for tree in trees if tree not in evolving]
+    resolve.defined, conditions = constraints.solved(others, evolving, orders, resolve)
+    return orders, [resolve(tree) for tree in evolving], resolve.defined, conditions
 
 
 def reciprocal(values: np.ndarray, box: Box) -> np.ndarray:
@@ -46,28 +49,21 @@ def reciprocal(values: np.ndarray, box: Box) -> np.ndarray:
     return np.asarray(np.where(is_zero, 0, 1 / np.where(is_zero, 1, values)))
 
 
-class Table(NamedTuple):
-    """An operator's values at rising wavenumbers. It keeps its end values beyond them."""
+def inverses(matrices: np.ndarray, box: Box) -> np.ndarray:
+    """The inverse of each mode's matrix, or its pseudo-inverse where it is singular."""
+    is_regular = reciprocal(np.linalg.det(matrices), box) != 0
+    identity = np.eye(matrices.shape[-1])
+    found = np.linalg.inv(np.where(is_regular[:, None, None], matrices, identity))
+    found[~is_regular] = np.linalg.pinv(matrices[~is_regular])
+    return found
 
-    k: np.ndarray
-    values: np.ndarray
 
-    def __call__(self, k: np.ndarray) -> Any:
-        return np.interp(k, self.k, self.values)
-
-
-def _tabulated(name: str, table: Any) -> Table:
-    try:
-        k, values = (np.asarray(part) for part in table)
-        good = k.ndim == 1 and k.shape == values.shape and k.dtype.kind in "iuf" and k.size > 1
-    except (TypeError, ValueError):
-        good = False
-    if not good or values.dtype.kind not in "iufc" or np.unique(k).size < k.size:
-        raise ValueError(
-            f"operator {name} must be a function of k, or a table (k, values) with distinct k"
-        )
-    order = np.argsort(k)
-    return Table(k[order], values[order])
+def _tabulated(name: str, pair: Any) -> Table:
+    if table := Table.of(pair):
+        return table
+    raise ValueError(
+        f"operator {name} must be a function of k, or a table (k, values) with distinct k"
+    )
 
 
 class Recognized(NamedTuple):
@@ -89,8 +85,11 @@ class System:
       orders: Each field's order in time.
       trees: Each formula with a time derivative, as left side minus right side.
       defined: The tree of each field that a constraint defines, which stands for it in those.
+      conditions: The constraints that a pressure keeps, and that the initial fields must meet.
       label: The equation as the user gave it.
       typed: The user's system, if this is the same in another coordinate.
+      quadrature: If it is not 0, coefficients that a grid does not resolve are band-limited, with
+        this fraction of the usual samples. See `coefficients.py`.
     """
 
     texts: tuple[str, ...]
@@ -102,9 +101,11 @@ class System:
     orders: dict[str, int]
     trees: list[Node]
     defined: dict[str, Node]
+    conditions: list[Node]
     label: str = ""
     recognized: Recognized | None = None
     typed: "System | None" = None
+    quadrature: float = 0.0
 
     @classmethod
     def of(
@@ -155,7 +156,8 @@ class System:
             ):
                 inner = next((part for part in rest.parts if algebra.leaves(part) & tops), None)
                 rest = inner or rest.fail(
-                    "the highest time derivative must enter linearly, with constant coefficients"
+                    "the highest time derivative must enter linearly, with constant coefficients: "
+                    "a varying one, as in h^2*u_xxt, cannot be posed"
                 )
 
     @functools.cached_property
@@ -206,17 +208,30 @@ class System:
             return self
         return dataclasses.replace(self, parameters={**self.parameters, **values}, recognized=None)
 
+    def with_straight_tables(self) -> "System":
+        """The system with straight lines between the points of its tables, as older runs had."""
+        operators = {
+            name: dataclasses.replace(f, is_straight=True) if isinstance(f, Table) else f
+            for name, f in self.operators.items()
+        }
+        return dataclasses.replace(self, operators=operators)
+
     def coordinates(self, shape: Shape, offset: float = 0.0) -> dict[str, np.ndarray]:
         """x, y and z on a grid, or a share of a cell further on, shaped to broadcast."""
         sides = zip(self.lengths, self.origins, shape, strict=True)
         axes = (origin + (np.arange(n) + offset) * (length / n) for length, origin, n in sides)
         return dict(zip(AXES, np.ix_(*axes), strict=False))
 
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The ends of the box, by coordinate."""
+        sides = zip(AXES, self.origins, self.lengths, strict=False)
+        return {axis: (origin, origin + length) for axis, origin, length in sides}
+
     def uses(self, kind: str) -> set[Any]:
         """The values of the nodes of a kind."""
-        found = frozenset[Any]().union(*map(algebra.leaves, self.trees))
-        symbols = [value.symbol for _, value in found if isinstance(value, Inverse)]
-        return {value for k, value in found.union(*map(algebra.leaves, symbols)) if k == kind}
+        found = frozenset[Any]().union(*map(algebra.leaves_within_inverses, self.trees))
+        return {value for k, value in found if k == kind}
 
     @property
     def volume(self) -> float:
@@ -238,31 +253,28 @@ class System:
             is_mean = functools.reduce(np.logical_and, (part == 0 for part in k))
             return np.asarray(is_mean * (self.volume if operator == INTEGRAL else 1.0))
         if isinstance(operator, Inverse):
-            return self._inverse(operator.symbol, box)
+            return self._inverse(operator, box)
         if operator == "hilbert":
             return -1j * np.sign(k[0])
-        try:
-            with np.errstate(all="ignore"):
-                values = np.asarray(self.operators[operator](*np.broadcast_arrays(*k)))
-            values = np.broadcast_to(values, box.shape).astype(complex)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"operator {operator} must take {len(k)} array(s) of wavenumbers, and give "
-                f"an array of numbers of their shape: {error}"
-            ) from error
-        if not np.isfinite(values).all():
-            place = np.argwhere(~np.isfinite(values))[0]
-            at = ", ".join(f"{part.ravel()[i]:g}" for part, i in zip(k, place, strict=True))
-            raise ValueError(f"operator {operator} is NaN or infinite at k = {at}")
-        return values if values.imag.any() else values.real
+        spacings = [2 * math.pi / length for length in self.lengths]
+        return multipliers.evaluated(operator, self.operators[operator], k, spacings)
 
-    def _inverse(self, symbol: Node, box: Box) -> np.ndarray:
-        values = self.symbol(symbol, box)
-        if not ops.is_known(values):
+    def _inverse(self, entry: Inverse, box: Box) -> np.ndarray:
+        symbols = [[self.symbol(x, box) for x in row] for row in entry.matrix]
+        if not ops.is_known(symbols):
             raise ValueError("a parameter of the operator in a constraint cannot be a tensor")
-        if not np.any(values) and min(box.shape) > 1:
-            symbol.fail("the constraint cannot be solved: the operator on its field is zero")
-        return reciprocal(values, box).reshape(box.shape)
+        size = math.prod(box.shape)
+        matrices = np.array([[np.broadcast_to(x, size) for x in row] for row in symbols])
+        matrices = matrices.transpose(2, 0, 1)
+        is_single = len(symbols) == 1
+        determinants = matrices[:, 0, 0] if is_single else np.linalg.det(matrices)
+        if not determinants.any() and min(box.shape) > 1:
+            next(x for row in entry.matrix for x in row if x).fail(
+                "the constraint cannot be solved: the operator on its field is zero"
+            )
+        if is_single:
+            return reciprocal(determinants, box).reshape(box.shape)
+        return inverses(matrices, box)[:, entry.row, entry.column].reshape(box.shape)
 
     def keeps_real(self, operator: Any, box: Box) -> bool:
         """Whether an operator turns real fields into real ones, on the modes of a complex box."""

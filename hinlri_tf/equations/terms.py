@@ -6,12 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hinlri_tf.equations import coefficients
 from hinlri_tf.equations.system import System
-from hinlri_tf.language import algebra, functions, names
+from hinlri_tf.language import algebra, functions
 from hinlri_tf.language.algebra import Unknown
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.values import Evaluator
-from hinlri_tf.spectral import STAGGER, Box, Shape, Tensor, interpolate, ops
+from hinlri_tf.spectral import Box, Shape, Tensor, ops
 
 
 class Terms(Evaluator):
@@ -58,15 +59,15 @@ class Terms(Evaluator):
         return other
 
     def _evaluate(self, node: Node) -> Tensor:
-        if names.is_extreme(node):
+        if algebra.is_extreme(node):
             return self._leaf(node)
         found = algebra.leaves(node)
         if algebra.has(node, "name") and all(self._is_fixed(*leaf) for leaf in found):
-            usual = _coefficient(self.system, node, self.points, False)
+            usual = coefficients.sampled(self.system, node, self.points, False)
             if self.stagger is None:
                 return usual
             return ops.where(
-                self.stagger > 0, _coefficient(self.system, node, self.points, True), usual
+                self.stagger > 0, coefficients.sampled(self.system, node, self.points, True), usual
             )
         below = algebra.leaves(node.parts[1]) if node.kind == "/" else None
         if below and all(self._is_fixed(*x) for x in below) and not np.all(self(node.parts[1])):
@@ -83,10 +84,9 @@ class Terms(Evaluator):
             return self.time if node.kind == "name" else self.system.parameters[node.value]
         if node.kind == "field":
             return self.field(node.value)
-        if names.is_extreme(node):
+        if algebra.is_extreme(node):
             sign = 1.0 if node.value == "max" else -1.0
-            samples = sign * ops.real(self._full(self(node.parts[0])))
-            return sign * ops.reduce_max(samples, -1, keepdims=True)
+            return sign * self._largest(sign * ops.real(self._full(self(node.parts[0]))))
         if node.value in (algebra.INTEGRAL, algebra.MEAN):
             mean = ops.reduce_mean(self._full(self(node.parts[0])), -1, keepdims=True)
             return mean * self.system.volume if node.value == algebra.INTEGRAL else mean
@@ -104,6 +104,9 @@ class Terms(Evaluator):
         c = wide.to_spectral(inner if real else ops.as_complex(inner), self.points)
         factor = math.prod(self.system.multiplier(x.value, wide) for x in chain)
         return wide.to_physical(functions.times(wide.flat(factor), c), self.points)
+
+    def _largest(self, samples: Tensor) -> Tensor:
+        return ops.reduce_max(samples, -1, keepdims=True)
 
     def _full(self, samples: Tensor) -> Tensor:
         size = math.prod(self.points)
@@ -150,17 +153,3 @@ class Terms(Evaluator):
                 )
                 return c, samples
         return None, self(node)
-
-
-def _coefficient(system: System, node: Node, points: Shape, staggered: bool) -> np.ndarray:
-    """An expression in the coordinates is evaluated at the points. Only arrays are interpolated."""
-    known = {**system.parameters, **system.coordinates(points, staggered / STAGGER)}
-
-    def leaf(node: Node) -> Tensor:
-        return (
-            known[node.value]
-            if node.value in known
-            else interpolate(system.arrays[node.value], points, staggered)
-        )
-
-    return np.broadcast_to(Evaluator(leaf).finite(node), points).ravel()

@@ -18,9 +18,14 @@ INTEGRAL, MEAN = "<integral>", "<mean>"
 
 @dataclasses.dataclass(frozen=True)
 class Inverse:
-    """The operator that divides each mode by a symbol, and gives 0 where that is 0."""
+    """An entry of the inverse of a matrix of symbols, mode by mode.
 
-    symbol: Node
+    Where the matrix is singular it is the pseudo-inverse, so that 1 over a symbol of 0 is 0.
+    """
+
+    matrix: tuple[tuple[Node | None, ...], ...]
+    row: int = 0
+    column: int = 0
 
 
 def walk(*trees: Node) -> Iterator[Node]:
@@ -41,9 +46,29 @@ def leaves(node: Node) -> frozenset[tuple[str, Any]]:
     return below
 
 
+def leaves_within_inverses(node: Node) -> frozenset[tuple[str, Any]]:
+    """`leaves`, with those of the symbols that its operators invert."""
+    matrices = (value.matrix for _, value in leaves(node) if isinstance(value, Inverse))
+    symbols = (x for matrix in matrices for row in matrix for x in row if x)
+    return leaves(node).union(*map(leaves_within_inverses, symbols))
+
+
 def has(node: Node, *kinds: str) -> bool:
     """Whether a tree holds a node of any of these kinds."""
     return any(kind in kinds for kind, _ in leaves(node))
+
+
+def is_extreme(node: Node) -> bool:
+    """Whether it is a max or a min over the box."""
+    return node.kind == "call" and node.value in ("max", "min") and not node.parts[1:]
+
+
+def is_one_number(node: Node) -> bool:
+    """Whether a tree is the same at every point, as an integral over the box is."""
+    if is_extreme(node) or (node.kind == "operator" and node.value in (INTEGRAL, MEAN)):
+        return True
+    is_local = node.kind == "field" or (node.kind == "name" and node.value != "t")
+    return not is_local and all(map(is_one_number, node.parts))
 
 
 def add(*terms: Node | None) -> Node | None:

@@ -34,6 +34,7 @@ _ROUND_OFF, _UNDERFLOW = 1e-13, 1e-290  # Near the smallest number, few digits a
 _MOST_PIECES, _SHORTEST_PIECE = 2**13, 2.0**-40
 _NUDGE, _MOST_POINTS = (np.sqrt(5) - 1) / 2, 2**20  # Of a cell; and on a line.
 _MOST_NOISE = 1e-6  # Of a norm. Parts of a formula that cancel can leave this much round-off.
+_EXAMINED, _NEGLIGIBLE = 2**14, 1e-9  # The points on a line; and a fraction of a term's size.
 _RISE = 1.2  # Of the power from one octave to the next. After a jump or a kink it only falls.
 
 
@@ -87,6 +88,23 @@ class Term:
             name: np.array([[shares[index]], [anywhere[name]]])
             for name, shares, index in zip(self.ranges, places, best, strict=True)
         }
+
+    def is_resolved(self, points: Mapping[str, int]) -> bool:
+        """Whether so many points on each axis follow it, with no regard to where the box wraps.
+
+        That is so if its eighth differences are negligible, or else its modes beyond the points.
+        """
+        for axis in self.ranges.keys() & points.keys():
+            count = min(points[axis], _EXAMINED)  # What these miss may count as missed by more.
+            stride = 1 + _EXAMINED // count
+            line = (np.arange(count * stride)[None] + _NUDGE) / (count * stride)
+            values = self({**self.anchors, axis: line})
+            negligible = _NEGLIGIBLE * np.abs(values).max()
+            differences = np.diff(values.reshape(-1, count, stride), 8, axis=1) / 2**8
+            beyond = scipy.fft.fft(values, norm="forward")[:, count // 2 + 1 : -(count // 2)]
+            if min(np.abs(differences).max(initial=0), np.linalg.norm(beyond)) > negligible:
+                return False
+        return True
 
     def finest_modes(self, axis: str, points: int, sizes: Sequence[float]) -> list[int]:
         """The highest mode of a lattice or a bump with each of these fractions of its norm.

@@ -12,7 +12,7 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from hinlri_tf.language import algebra, functions, values
-from hinlri_tf.language.algebra import INTEGRAL, MEAN, has, leaves, number, walk
+from hinlri_tf.language.algebra import INTEGRAL, MEAN, has, is_extreme, leaves, number, walk
 from hinlri_tf.language.functions import FUNCTIONS
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.values import AXES, CONSTANTS
@@ -74,11 +74,6 @@ def fields_of(equations: Sequence[Node], taken: Collection[str]) -> dict[str, in
             f"for {', '.join(orders)}"
         )
     return orders
-
-
-def is_extreme(node: Node) -> bool:
-    """Whether it is a max or a min over the box."""
-    return node.kind == "call" and node.value in ("max", "min") and not node.parts[1:]
 
 
 @dataclasses.dataclass

@@ -11,9 +11,9 @@ from hinlri_tf.support.errors import DeviceError, Notice
 
 def solve_into(sink: Sink, problem: Problem) -> Run:
     """Finds what a problem leaves open, and gives a sink the run. Every solve passes here."""
-    find = search.planned if problem.shape else grid.refined
     try:
-        run = find(problem, sink.room)
+        sink.admit(problem)
+        run = search.planned(problem, sink.room) if problem.shape else grid.refined(problem, sink)
         run.deliver(sink)
     except DeviceError as error:
         message = f"the GPU failed, so the CPU solves this; HINLRI_DEVICE=cpu skips it ({error})"

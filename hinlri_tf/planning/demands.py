@@ -25,10 +25,8 @@ _DIP = 3.0  # By which a rate falls and rises again.
 
 
 def _terms(problem: Problem, trees: list[Node], times: np.ndarray) -> list[features.Term]:
-    system = problem.system
-    sides = zip(AXES, system.origins, system.lengths, strict=False)
-    ranges = {axis: (origin, origin + length) for axis, origin, length in sides}
-    return features.terms(trees, system.parameters, ranges | {"t": (times[0], times[-1])})
+    ranges = problem.system.ranges | {"t": (times[0], times[-1])}
+    return features.terms(trees, problem.system.parameters, ranges)
 
 
 def breaks(problem: Problem, accuracy: float) -> np.ndarray:

@@ -12,6 +12,7 @@ from hinlri_tf.planning.trial import Outcome, Trial
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.run import Run
 from hinlri_tf.running.sample import Sample, compared_times
+from hinlri_tf.running.sinks import Sink
 from hinlri_tf.schemes.lawson import LAWSON5
 from hinlri_tf.spectral import Shape, outermost_tails
 from hinlri_tf.support import limits
@@ -29,10 +30,11 @@ _SINGULAR_SPREAD = 0.1  # A singularity outgrows three grids within this fractio
 _NEAR_MISS = 10.0  # The largest grid is returned, with a warning, if it misses by less than this.
 
 
-def refined(problem: Problem, room: float) -> Run:
+def refined(problem: Problem, sink: Sink) -> Run:
     """A run whose whole error meets the tolerance at the saved times."""
     first, is_smooth = shapes.first(problem)
-    posed = problem.but(shape=first)
+    posed, room = problem.but(shape=first), sink.room
+    sink.admit(posed)
     if not is_smooth or posed.has_closed_form or posed.equation.is_linear:
         return _on_ever_finer_grids(problem, first, is_smooth, room)
     if run := _within_a_generous_grid(problem, first, room):

@@ -5,18 +5,21 @@ short probe with less work. `docs/error_control.md` explains the search.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from hinlri_tf import engines
 from hinlri_tf.planning.methods import Method, Survey
 from hinlri_tf.planning.schedules import LEAST_STEPS, TRIAL_WORK
 from hinlri_tf.planning.trial import Outcome, Trial
 from hinlri_tf.running.plan import Plan, Schedule
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.running.run import Run
+from hinlri_tf.schemes import forms
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.support.errors import OutOfReachError
@@ -49,16 +52,28 @@ TUNING = Tuning()
 
 def planned(problem: Problem, room: float) -> Run:
     """The run of a problem that has a grid. A search may hold so many coefficients for a sink."""
-    scheme = problem.scheme or MIDPOINT
+    size, work = problem.state.size, functools.partial(_guessed_work, problem)
+    if not problem.native and not problem.has_closed_form and engines.wants_gpu(size, work):
+        problem = problem.but(on_gpu=True)
     if not problem.dt and not problem.has_closed_form:
         is_exact = problem.equation.takes_any_step(problem.grid)
         if problem.scheme or problem.observables or not is_exact:
             return _passed(problem, trials_for(problem, room))
-        scheme = LAWSON4
+    is_stepless = problem.has_closed_form and forms.exists(problem.equation)
+    scheme = problem.scheme or (MIDPOINT if is_stepless else LAWSON4)
     schedule = Schedule.of(problem.landings, problem.dt or problem.span or 1.0)
     run = Run(problem, Plan(scheme, schedule, (problem.grid,)))
     run.estimate = None if problem.dt else 0.0
     return run
+
+
+def _guessed_work(problem: Problem) -> float:
+    """That of the run with `dt`, or of the first trial's two runs."""
+    survey = Survey(problem)
+    if problem.dt and problem.scheme:
+        return survey.work(problem.scheme, problem.grid, problem.span / problem.dt)
+    method = survey.methods()[0]
+    return 2 * method.work(method.first_steps, next(iter(survey.grids(method.scheme, math.inf))))
 
 
 def trials_for(problem: Problem, room: float, tuning: Tuning = TUNING) -> list[Trial]:

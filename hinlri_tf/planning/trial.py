@@ -103,12 +103,13 @@ class Trial:
         tails = tuple(x for x in limits.values() if x < math.inf)
         shift = None if grids == (problem.grid,) else False
         fine = Plan(scheme, both.fine, grids, tails, local, first, is_graded, shift)
+        fine = dataclasses.replace(fine, checks_observables=bool(problem.observables))
         return fine, dataclasses.replace(
             fine,
             schedule=both.coarse,
             local=local * ratio**scheme.order,
             staggered=None if shift is None else True,
-            is_check=True,
+            checks_observables=False,
         )
 
     @property

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hinlri_tf.engines import supports
+from hinlri_tf.engines import is_fast
 from hinlri_tf.planning import demands
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import EDGE, Box, fast_size
@@ -50,7 +50,7 @@ def grids(problem: Problem, narrower: list[Box], cautious: bool) -> Grids:
     # Double aliasing is measured only where the equation is the same at every point.
     if problem.conserve or problem.padding or (equation.nests and not equation.uniform):
         return {whole: math.inf}
-    unpadded = whole.on(tuple(n if supports(n) else fast_size(n, 4) for n in problem.frame.points))
+    unpadded = whole.on(tuple(n if is_fast(n) else fast_size(n, 4) for n in problem.frame.points))
     narrower = [] if problem.on_gpu else narrower  # A run on a GPU keeps to one grid.
     if problem.least_shape:  # Rather than pad, it takes more points.
         limit = (_CAUTIOUS_TAIL if cautious else _AUTOMATIC_TAIL) * tolerance

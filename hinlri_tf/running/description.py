@@ -1,6 +1,7 @@
 """A problem in plain values, by which a file says what it holds and is told from another's."""
 
 import hashlib
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from hinlri_tf.model import store
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import settings
+from hinlri_tf.support.errors import AccuracyWarning
 
 _SAMPLED = {1: 4096, 2: 128, 3: 32}  # Points on each axis, at which operators are compared.
 
@@ -45,10 +47,25 @@ def describe(problem: Problem, **more: Any) -> dict[str, Any]:
         **({"observe_times": problem.observe_times} if problem.observables else {}),
         **more,
     }
-    return {name: _plain(x) for name, x in values.items()} | _probes(values)
+    return {name: plain(x) for name, x in values.items()} | _probes(values)
 
 
-def _plain(value: Any) -> Any:
+def as_stored(place: Any, stored: Any, problem: Problem, **more: Any) -> Problem:
+    """The problem as a file or a folder was begun with it. One with other settings is refused."""
+    if not settings.changes(stored, wanted := describe(problem, **more)):
+        return problem
+    straight = problem.but(system=problem.system.with_straight_tables())
+    if settings.changes(stored, describe(straight, **more)):
+        settings.require_same(place, stored, wanted)
+    message = (
+        f"{place} was begun with straight lines between the points of its tables, and keeps them: "
+        "choose another output to have the more accurate splines"
+    )
+    warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return straight
+
+
+def plain(value: Any) -> Any:
     """A value as JSON can hold it: an array as its shape and digest."""
     if not isinstance(value, np.ndarray | np.generic | complex):
         return value

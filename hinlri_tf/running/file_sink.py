@@ -1,10 +1,12 @@
 """The sink that writes a NetCDF file as a run goes, and carries on after a kill."""
 
 import contextlib
+import errno
 import glob
 import json
 import math
 import pathlib
+import shutil
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -17,7 +19,7 @@ from hinlri_tf.running import description
 from hinlri_tf.running.journal import Journal
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.sinks import Sink
-from hinlri_tf.support import files, settings
+from hinlri_tf.support import files
 from hinlri_tf.support.errors import Notice, StorageError
 
 
@@ -41,6 +43,7 @@ class File(Sink):
     """A solution's file. Each saved time is counted only once it is whole.
 
     Attributes:
+      problem: The caller's, as the file was begun with it.
       finished: Whether an earlier call has completed it.
       notice: What to tell the user of such a call.
       journal: Where the runs for it keep their place.
@@ -49,8 +52,7 @@ class File(Sink):
     room, durable = 0, True
 
     def __init__(self, path: pathlib.Path, problem: Problem, stack: contextlib.ExitStack) -> None:
-        self.path, self._stack = path, stack
-        self.journal = Journal(path.with_name(f"{path.name}.resume"), description.describe(problem))
+        self.path, self.problem, self._stack = path, problem, stack
         self.finished, self.notice = False, ""
         self._begun: dict[str, Any] = {}  # What the file says of its run.
         if path.exists():
@@ -59,8 +61,10 @@ class File(Sink):
             except StorageError as error:
                 remedy = "it is left as it is, so choose another output"
                 raise StorageError(f"{error}; {remedy}") from error
-            settings.require_same(path, json.loads(self._begun["problem"]), self.journal.problem)
+            self.problem = description.as_stored(path, json.loads(self._begun["problem"]), problem)
             self.finished = bool(self._begun["complete"])
+        described = description.describe(self.problem)
+        self.journal = Journal(path.with_name(f"{path.name}.resume"), described)
         if self.finished:
             self.notice = f"{path} is finished already, and is not solved again"
         elif path.exists() or self.journal.folder.exists():
@@ -71,7 +75,18 @@ class File(Sink):
             self._saved = np.array(file["saved"][...], ndmin=1)
             self._variables = set(file.variables)
             shape = tuple(file[x].shape[0] for x in "xyz" if x in file.variables)
-            self._begun = {**file.attrs, "shape": shape}
+            self._begun = {**netcdf.attributes(file), "shape": shape}
+
+    def admit(self, problem: Problem) -> None:
+        try:
+            disk = shutil.disk_usage(pathlib.Path(files.followed(self.path)).absolute().parent)
+        except OSError:
+            return
+        least = 8 * problem.output_samples  # Complex fields take twice that.
+        if not self._begun and 0 < disk.free < least:
+            raise OSError(
+                errno.ENOSPC, f"the disk is too full for its {least / 1e6:.3g} MB or more"
+            )
 
     def begin(self, problem: Problem, run: Stored) -> None:
         self._problem = problem
@@ -89,9 +104,8 @@ class File(Sink):
 
     def _lay_out(self, problem: Problem, run: Stored) -> None:
         """Makes the file, with room for every saved time."""
-        for leftover in self.path.parent.glob(
-            f"{files.PARTIAL}{'?' * 12}-{glob.escape(self.path.name)}"
-        ):
+        target = pathlib.Path(files.followed(self.path))
+        for leftover in target.parent.glob(f"{files.PARTIAL}{'?' * 12}-{glob.escape(target.name)}"):
             leftover.unlink()
         lead = (problem.batch, problem.times.size) if problem.batched else (problem.times.size,)
         fields = {

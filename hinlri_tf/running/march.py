@@ -18,8 +18,7 @@ from hinlri_tf.support import cores
 
 _PIECE = 1e5  # The work between two chances for Ctrl-C...
 _LEAST_TERMS = 32  # ...but for so many nonlinear terms: to begin and end a piece takes some three.
-# A piece on a GPU has so many times the steps. It copies the state, and rebuilds the multipliers.
-_GPU_SPEED = 200
+_GPU_SPEED = 200  # A piece on a GPU has so many times the work.
 _ROOM_TO_OBSERVE = 4  # Blocks. Observations may be only a step apart, and a piece should be longer.
 
 
@@ -63,7 +62,8 @@ class March:
     """The fields of a run that an engine takes at once: one, or on a GPU all.
 
     Attributes:
-      observed: The observables at the times of its schedule, as (fields, times, numbers).
+      observed: The observables at the times of its schedule, as (fields, times, numbers). If the
+        plan checks them, one more row has how far each has been from its check.
     """
 
     def __init__(self, problem: Problem, plan: Plan, part: slice, start: np.ndarray) -> None:
@@ -72,8 +72,8 @@ class March:
         self.now = Progress(self._onto(plan.grids[0], start[part]), step=plan.first)
         self.failure: Failure | None = None
         self._recalled, self._kept_at = False, time.monotonic()
-        shape = (len(start[part]), plan.schedule.times.size, len(problem.observables))
-        self.observed = np.full(shape, np.nan, complex)
+        rows = plan.schedule.times.size + plan.checks_observables
+        self.observed = np.full((len(start[part]), rows, len(problem.observables)), np.nan, complex)
         self._observe(0, self.now.state[None])
 
     @property
@@ -144,7 +144,7 @@ class March:
         loop, landed = self._loop(leg), place.landed - leg.first
         each = cost.of_step(problem.equation, self.grid, loop.scheme) * shape[0]
         steps = max(_PIECE * threads // each, _LEAST_TERMS // loop.scheme.cost, 1)
-        course = self._course(leg, steps * _GPU_SPEED if on_gpu else steps, on_gpu)
+        course = self._course(leg, 1 + _GPU_SPEED * _PIECE // each if on_gpu else steps, on_gpu)
         room = 1 + BLOCK * (_ROOM_TO_OBSERVE if problem.observables else 1) // (
             shape[0] * problem.grid.size
         )
@@ -166,7 +166,12 @@ class March:
             states = self._shifted(self.grid, self.grid, states, self.grid, -1)
         some, observer = slice(index, index + len(states)), self.problem.observer(self.grid)
         times = self.plan.schedule.times[some]
-        self.observed[:, some] = observer(states, times, self.part, self.plan.is_check)
+        self.observed[:, some] = values = observer(states, times, self.part)
+        if self.plan.checks_observables:
+            for place in np.flatnonzero(np.isin(times, self.problem.checked_times))[:, None]:
+                checked = observer(states[place], times[place], self.part, is_check=True)
+                apart = np.abs(checked - values[:, place])[:, 0]
+                self.observed[:, -1] = np.fmax(self.observed[:, -1].real, apart)
 
     @property
     def _is_narrow(self) -> bool:

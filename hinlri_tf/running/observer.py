@@ -28,23 +28,23 @@ class Observer:
     start: float
     count: int
 
-    def _row(self, c: Tensor, elapsed: Tensor, *passive: Tensor, staggered: bool = False) -> Tensor:
+    def _row(self, c: Tensor, elapsed: Tensor, *passive: Tensor, is_check: bool = False) -> Tensor:
         samples = self.frame.decode(c, passive, elapsed)
-        found = self.reading(samples, elapsed + self.start, staggered)
+        found = self.reading(samples, elapsed + self.start, is_check)
         zeros = ops.as_complex(0 * elapsed)
         return ops.concat([zeros + ops.as_complex(x) for x in found.values()], -1)
 
     def __call__(
-        self, states: np.ndarray, times: np.ndarray, part: slice, staggered: bool = False
+        self, states: np.ndarray, times: np.ndarray, part: slice, is_check: bool = False
     ) -> np.ndarray:
         """From a part of the batch's states (times, fields, modes), to (fields, times, numbers)."""
         count, batch, size = states.shape
         given = [states.reshape(-1, size), np.repeat(times - self.start, batch)[:, None]]
         given += [np.tile(passive[part], (count, 1)) for passive in self.passive]
-        if self.count >= _MANY_TIMES and all(map(supports, self.frame.shape)) and not staggered:
+        if self.count >= _MANY_TIMES and supports(self.frame.shape) and not is_check:
             found = np.empty((count * batch, len(self.reading.trees)), complex)
             rows.fill(found, self._row, *map(np.ascontiguousarray, given), workers=1)
         else:
             with np.errstate(all="ignore"):
-                found = self._row(*given, staggered=staggered)
+                found = self._row(*given, is_check=is_check)
         return found.reshape(count, batch, -1).swapaxes(0, 1)

@@ -114,7 +114,8 @@ class Pair:
         if problem.journal:  # A run that was recalled may be behind.
             advance([(run, last, _Collector(run, np.array([last + 1])))])
         self.coarse.marches = []
-        run.disagreement = self.numbers[:, self._width :].max(0)
+        unsampled = np.nan_to_num(run.observed_at(np.array([-1])).real, posinf=0).max((0, 1))
+        run.disagreement = self.numbers[:, self._width :].max(0) + unsampled
         run.largest = self.norms[:, 1, :, 0].max(axis=0) / abs(problem.frame.amplitude)
         if self._held:
             run.held = self._held.states

@@ -62,7 +62,7 @@ class Plan:
       graded: Whether the schedule has short steps round what the formulas do in time.
       staggered: Whether products are formed between the usual points, and so alias otherwise.
         With False, the run shares its recording with one that is staggered.
-      is_check: Whether it only checks another. Its observables are then taken between the points.
+      checks_observables: Whether, at some times, they are also taken between the points.
     """
 
     scheme: Scheme
@@ -73,7 +73,7 @@ class Plan:
     first: float = 1.0
     graded: bool = False
     staggered: bool | None = None
-    is_check: bool = False
+    checks_observables: bool = False
 
     @functools.cached_property
     def legs(self) -> list[Leg]:
@@ -91,7 +91,8 @@ class Plan:
     @property
     def definition(self) -> tuple[object, ...]:
         """Arrays and plain values that tell it from any other."""
-        return *self.schedule, self.scheme.name, self.grids, self.spills, self.local, self.staggered
+        parts = self.scheme.name, self.grids, self.spills, self.local, self.staggered
+        return *self.schedule, *parts, *["checked"] * self.checks_observables
 
     @functools.cached_property
     def steps(self) -> int:

@@ -10,7 +10,6 @@ import numpy as np
 
 from hinlri_tf import engines
 from hinlri_tf.engines import rows
-from hinlri_tf.engines.native import transforms
 from hinlri_tf.equations import Equation, Frame, System
 from hinlri_tf.equations.frame import Passive
 from hinlri_tf.equations.observables import Reading
@@ -28,6 +27,7 @@ from hinlri_tf.support.errors import SolverError
 Reporter = Callable[[str, int, int], None]
 Fields = dict[str, np.ndarray]
 
+_CHECKED_TIMES = 24
 _MANY_STATES = 48  # From so many, they are turned into samples natively.
 
 
@@ -44,6 +44,7 @@ class Problem:
       budget: The most counted work that one run of a search may take.
       journal: Where runs keep their place.
       native: Whether to keep off a GPU.
+      on_gpu: Whether the planner has sent the whole batch to TensorFlow at once.
       least_shape: If the shape is a generous guess, of which a run may take only a part: the
         fewest points that it may take. Otherwise it is empty.
       observables: The numbers to record...
@@ -67,6 +68,7 @@ class Problem:
     budget: float = math.inf
     journal: Journal | None = None
     native: bool = False
+    on_gpu: bool = False
     least_shape: Shape = ()
     observables: dict[str, Node] = dataclasses.field(default_factory=dict)
     observe_times: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
@@ -87,17 +89,24 @@ class Problem:
         return np.union1d(self.times, self.observe_times)[:: int(self._direction)]
 
     @functools.cached_property
+    def checked_times(self) -> np.ndarray:
+        """The few of the observables' times at which their quadrature is checked."""
+        places = np.linspace(0, self.observe_times.size - 1, _CHECKED_TIMES).round()
+        return np.asarray(self.observe_times[places.astype(int)])
+
+    @functools.cached_property
     def observer(self) -> Callable[[Box], Observer]:
         """That of the states on a grid. It takes the grid's own points while those are a guess."""
         frame, passive, whole, start = self.frame, self._encoded[1], self.grid, self.times[0]
-        reading = functools.partial(Reading, self.system, self.observables, real=self.real_fields)
+        ends = float(start), float(self.times[-1])
         is_guess, count = bool(self.least_shape), self.landings.size * self.batch
 
         @functools.cache
         def on(grid: Box) -> Observer:
             shape = grid.points(1) if is_guess and grid.share(whole) < 1 else frame.shape
             own = dataclasses.replace(frame, shape=shape, modes=grid)
-            return Observer(own, passive, reading(shape), start, count)
+            reading = Reading(self.system, self.observables, shape, self.real_fields, ends)
+            return Observer(own, passive, reading, start, count)
 
         return on
 
@@ -257,11 +266,6 @@ class Problem:
         """Whether the caller has left the padding open, or has given the full one."""
         return self.padding in (None, self.equation.full_padding)
 
-    @functools.cached_property
-    def on_gpu(self) -> bool:
-        """Whether the whole batch goes to TensorFlow at once."""
-        return not self.native and engines.wants_gpu(self.batch * self.grid.size)
-
     def fields(self, states: np.ndarray, times: np.ndarray, part: slice = slice(None)) -> Fields:
         """Each unknown as (batch, times, *shape), from the states of a part of the batch."""
         batch, count, size = states.shape
@@ -270,9 +274,7 @@ class Problem:
         given = [states.reshape(-1, size), np.tile(times - self.times[0], batch)[:, None]]
         given += [np.repeat(passive[part], count, axis=0) for passive in self._encoded[1]]
         decode = _Decoder(self.frame)
-        if self.batch * self.times.size < _MANY_STATES or not all(
-            map(transforms.supports, self.shape)
-        ):
+        if self.batch * self.times.size < _MANY_STATES or not engines.supports(self.shape):
             samples = np.array(decode(*given), copy=None)
         else:
             samples = np.empty((batch * count, self.samples.shape[1]), self.samples.dtype)
@@ -301,6 +303,12 @@ class Problem:
         real = {name: name in self.real_fields for name in self.system.names}
         real |= self._constraints.is_real if self.system.defined else {}
         return {name: float if is_real else complex for name, is_real in real.items()}
+
+    @property
+    def output_samples(self) -> int:
+        """The number of samples in all fields at all saved times."""
+        fields = len(self.system.unknowns) + len(self.system.defined)
+        return fields * self.batch * self.times.size * math.prod(self.shape)
 
     def completed(self, fields: Fields, index: int) -> Fields:
         """`fields` from the saved time `index` on, and those that the constraints define."""

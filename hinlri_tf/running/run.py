@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,8 +18,9 @@ from hinlri_tf.spectral import Box
 from hinlri_tf.support import cores, resources
 
 _WORTH_THREADS = 1000.0  # Counted work.
+_SECONDS_PER_FIELD = 1e-5  # Between two reports of progress, each of which looks at every field.
 _MOST_POINTS_SHARED = 2**20  # Runs on more take turns, each on all cores, to save memory.
-# A coarser run is observed a quarter of a cell further on, which shows half of the points' error.
+# An observable is checked a quarter of a cell further on, which shows half of the points' error.
 _OBSERVED_MARGIN, _ROUND_OFF = 2.0, 1e-14
 
 
@@ -30,7 +32,7 @@ class Run:
       grid_error: The whole error, if the grid was searched for too.
       largest: Each field's largest norm, if a search has seen it.
       held: The states (batch, times, modes) at the saved times, if a search has kept them.
-      disagreement: How far each observable was from a coarser run's, if there was one.
+      disagreement: How far each observable was from a coarser run's and from its own check.
     """
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
@@ -226,12 +228,16 @@ def advance(wanted: Sequence[tuple[Run, int, Taker]]) -> None:
     """Takes runs side by side, each to a time of its schedule. The first's progress is reported."""
     shown, problem = wanted[0][0], wanted[0][0].problem
 
-    def tick() -> None:
-        if problem.progress:
+    reported_at = -math.inf
+
+    def tick(at_once: bool = False) -> None:
+        """Reports the progress, but not for each of a large batch's many short pieces."""
+        nonlocal reported_at
+        pause = _SECONDS_PER_FIELD * (len(shown.marches) - 1)
+        if problem.progress and (at_once or time.monotonic() >= reported_at + pause):
             share = np.mean([march.elapsed for march in shown.marches]) / problem.span
-            problem.progress(
-                shown.plan.scheme.name, round(share * shown.plan.steps), shown.plan.steps
-            )
+            steps, reported_at = shown.plan.steps, time.monotonic()
+            problem.progress(shown.plan.scheme.name, round(share * steps), steps)
 
     marches = [(march, goal, taker) for run, goal, taker in wanted for march in run.marches]
     small = shown.work(shown.plan.steps) < _WORTH_THREADS
@@ -240,13 +246,18 @@ def advance(wanted: Sequence[tuple[Run, int, Taker]]) -> None:
     if math.prod(shown.grid.points(problem.equation.degree)) > _MOST_POINTS_SHARED:
         at_once = 1
 
+    unfinished = set(range(len(marches)))
+
     def threads() -> int:
         """The cores are shared out among the marches under way."""
-        left = sum(m.place.landed < goal and not m.failure for m, goal, _ in marches)
-        return resources.team(problem.grid.size, workers // max(min(left, at_once), 1))
+        return resources.team(problem.grid.size, workers // min(len(unfinished), at_once))
 
-    cores.finish([march.job(goal, taker, threads) for march, goal, taker in marches], at_once, tick)
-    tick()
+    def job(index: int, march: March, goal: int, taker: Taker) -> cores.Job[None]:
+        yield from march.job(goal, taker, threads)
+        unfinished.remove(index)
+
+    cores.finish([job(index, *each) for index, each in enumerate(marches)], at_once, tick)
+    tick(at_once=True)
 
 
 class _Decoding:

@@ -1,7 +1,6 @@
 """Where a run's snapshots go. `file_sink.py` and the ensembles have further sinks."""
 
 import abc
-import math
 
 import numpy as np
 
@@ -20,6 +19,9 @@ class Sink(abc.ABC):
 
     room: float = 2**18
     durable = False
+
+    def admit(self, problem: Problem) -> None:  # noqa: B027
+        """Refuses a problem whose result would not fit, before any work is spent on it."""
 
     def begin(self, problem: Problem, run: Stored) -> None:  # noqa: B027
         """Makes ready, once the grid and the plan are known. `run` has no fields."""
@@ -45,10 +47,13 @@ class Memory(Sink):
 
     room = limits.MAX_OUTPUT_SAMPLES
 
-    def begin(self, problem: Problem, run: Stored) -> None:
+    def admit(self, problem: Problem) -> None:
         remedy = 'ask for fewer snapshots, split the batch, or give output="FILE.nc"'
+        checks.check_output(problem.output_samples, remedy)
+
+    def begin(self, problem: Problem, run: Stored) -> None:
+        self.admit(problem)
         shape, kinds = (problem.batch, problem.times.size, *problem.shape), problem.kinds
-        checks.check_output(len(kinds) * math.prod(shape), remedy)
         self._problem = problem
         self.fields: Fields = {name: np.empty(shape, kind) for name, kind in kinds.items()}
 
