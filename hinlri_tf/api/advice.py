@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hinlri_tf.engines import SMALLEST_NORM
-from hinlri_tf.equations.system import Table
+from hinlri_tf.equations.observables import Reading
 from hinlri_tf.io.solutions import Stored
+from hinlri_tf.language import algebra
+from hinlri_tf.language.tables import Table
 from hinlri_tf.planning import demands, shapes
 from hinlri_tf.planning.methods import Survey
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.run import Run
-from hinlri_tf.spectral import EDGE, squared_norm
+from hinlri_tf.spectral import EDGE
 from hinlri_tf.support.checks import repeats_endpoint
 
 _NOTICEABLE = 1e-3  # A smaller error draws no warning.
@@ -22,7 +23,6 @@ _LARGEST_DRIFT = 0.02  # Of the mass.
 _ILL_POSED = 25.0  # The log of the growth of the outermost modes.
 # From four samples on each side of the wrap: the jump, and the jump in slope over one spacing.
 _JUMP_AND_KINK = np.array([[0, 0, 0.5, -1.5, 1.5, -0.5, 0, 0], [0, -1, 3, -2, -2, 3, -1, 0]]).T
-_MOST_MODES = 2**20  # On more, the nonlinear term is not formed again for the sake of advice.
 _PERIODIC = "or pass periodic=True if the period is meant"
 
 
@@ -49,6 +49,7 @@ def warnings_for(
                 "no estimate sees that: check the sign of its highest derivative, and of t_final"
             )
     yield from _about_held_modes(run)
+    yield from _about_conditions(problem)
     yield from _about_the_observed(run)
     yield from _about_tables(run)
     if problem.dt and run.steps:
@@ -82,6 +83,21 @@ def _about_held_modes(run: Run) -> Iterator[str]:
             )
 
 
+def _about_conditions(problem: Problem) -> Iterator[str]:
+    """Warns if the initial fields break a constraint that a pressure only keeps as it is."""
+    for tree in problem.system.conditions:
+        terms = {str(i): x.whole or x.core for i, x in enumerate(algebra.summands(tree))}
+        reading = Reading(problem.system, terms, problem.shape, problem.real_fields)
+        found = np.broadcast_arrays(*reading(problem.samples, problem.times[:1, None]).values())
+        # Where each term is zero, what is left is round-off beside the fields themselves.
+        size = np.linalg.norm(found) + 1e-6 * np.linalg.norm(problem.samples) + 1e-300
+        if (unmet := np.linalg.norm(sum(found)) / size) > max(problem.tolerance, 1e-6):
+            yield (
+                f"the initial fields do not meet {tree.text} (off by {unmet:.1e}), and the run "
+                "keeps what they miss it by: start from fields that meet it"
+            )
+
+
 def _about_the_observed(run: Run) -> Iterator[str]:
     for name, values in run.observed.items():
         if (undefined := ~np.isfinite(values).all(0)).any():
@@ -94,7 +110,8 @@ def _about_tables(run: Run) -> Iterator[str]:
     problem, grid = run.problem, run.problem.grid
     for name, table in problem.system.operators.items():
         if isinstance(table, Table) and name in problem.system.uses("operator"):
-            k, (first, last) = 2 * math.pi / problem.system.lengths[0] * grid.k, table.k[[0, -1]]
+            k = 2 * math.pi / problem.system.lengths[0] * grid.k
+            first, last = table.points[[0, -1]]
             beyond = np.abs(k - np.clip(k, first, last)) > 1e-9 * (last - first)
             fields = problem.frame.unknowns(np.concatenate([problem.state, run.state]))
             power = np.sum(np.abs(fields) ** 2, 0)
@@ -196,62 +213,3 @@ def _about_the_step(run: Run, shown: Stored | None) -> Iterator[str]:
             f"dt={run.dt:.3g} is too long for a field of this amplitude: "
             f"take dt={min(run.dt / 4, 0.1 / rate):.1g} or less, or give tolerance instead"
         )
-
-
-def grid_guess(run: Run) -> float:
-    """A cheap guess at the grid's error, from what the nonlinear term drives beyond the grid.
-
-    Those modes would answer in proportion to their drive over their detuning, and would in turn
-    shift the phases of the outermost modes inside. Neither effect can much exceed the norm in
-    those, whose peak over the run the loop has kept. The weights were fitted to finer solves.
-    """
-    problem, grid = run.problem, run.problem.grid
-    if run.grid_error is not None:
-        return 0.0
-    lost = _nyquist(problem)
-    # The harmonics of a sparse spectrum can leave the grid without passing its outermost modes.
-    sparse = problem.spectrum.widest_gap >= 1
-    if not run.steps or (run.edge < _NOTICEABLE / 30 and not sparse):
-        return lost
-    if problem.state.size > _MOST_MODES:
-        return lost + run.edge / 8
-    wide, c = grid.widened(2 if sparse else 1.5), np.concatenate([problem.state, run.state])
-    faint = SMALLEST_NORM**2 * min(march.now.peak for march in run.marches)
-    c = c[grid.mass(c)[:, 0] > faint]  # A field of round-off says nothing.
-    if not len(c):
-        return lost
-    past = wide.reach / grid.share(wide) + 0.5 / grid.size
-    outside, rates = wide.multiplicity * (past > 1), np.abs(problem.equation.symbol(wide))
-    detuning = rates * (1 - np.maximum(past, 1) ** -2.5) + 1 / problem.duration
-    mass, outer = grid.mass(c)[:, 0], grid.multiplicity * grid.beyond(EDGE)
-    with np.errstate(all="ignore"):
-        drive = np.abs(problem.equation.nonlinear(wide, grid.resize(c, wide))) ** 2 / detuning
-    ends = math.sqrt(np.max(np.sum(np.abs(c) ** 2 * outer, -1) / mass)) + 1e-300
-    peak = max(run.edge, ends)
-    growth = 1.0 if sparse else (peak / ends) ** 2
-    answered = math.sqrt(growth * np.max(np.sum(drive / detuning * outside, -1) / mass))
-    shifted = growth * problem.duration * np.max(np.sum(drive * outside, -1) / mass)
-    # With no linear term to hold it back, what passes the outermost modes adds up.
-    unchecked = rates[past > 1].min() * problem.duration < 1
-    most = max(peak, min(answered, 1.0)) if sparse or unchecked else peak
-    return lost + 0.28 * (min(answered, most) + min(shifted / (most + 1e-300), most) / 3)
-
-
-def _nyquist(problem: Problem) -> float:
-    """The error from the modes N / 2, which take no part in products."""
-    u, frame = problem.samples, problem.frame
-    if not problem.span or (frame.keeps_nyquist and frame.equation.is_linear):
-        return 0.0
-    fields, share = u.reshape(len(u), -1, *frame.shape), 0.0
-    size = np.sqrt(squared_norm(u) / u.shape[-1]) + 1e-300
-    for axis, count in enumerate(frame.shape, 2):
-        if count % 2 == 0:
-            lines = fields.swapaxes(axis, -1)
-            top = np.abs((lines[..., ::2] - lines[..., 1::2]).sum(-1)).reshape(len(u), -1)
-            share = max(share, float((top.max(-1) / size).max()) / count)
-    if not frame.keeps_nyquist or share < _NOTICEABLE / 10:
-        return share
-    c = problem.state + share * size[:, None] * abs(frame.amplitude) * (frame.grid.k == 1)
-    return share * min(
-        1.0, problem.duration * float(np.max(frame.equation.nonlinear_rate(frame.grid, c))) / 4
-    )

@@ -3,7 +3,8 @@
 import math
 import os
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,14 @@ from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.io import solutions
 from hinlri_tf.running.plan import Schedule
 from hinlri_tf.running.problem import Problem
+from hinlri_tf.spectral import Shape
 from hinlri_tf.support import checks, limits
-from hinlri_tf.support.errors import SolverError, StorageError
+from hinlri_tf.support.errors import AccuracyWarning, SolverError, StorageError
 
 PHYSICS = ("length", "origin", "dispersion", "nonlinearity", "parameters", "operators")
 DEFAULT_POINTS = {1: 1024, 2: 256, 3: 64}  # For a formula with `dt`.
 _DEFAULT_TOLERANCE = 1e-4
+_FEW_VALUES = 32  # An array of fewer is more likely a list of cases than a record in time.
 
 
 def system_in(call: Mapping[str, Any]) -> System:
@@ -29,10 +32,30 @@ def system_in(call: Mapping[str, Any]) -> System:
 
 def problem_in(call: Mapping[str, Any]) -> Problem:
     """The problem in the arguments of `solve`, of which any but the first two may be missing."""
-    call = _continued({name: value for name, value in call.items() if value is not None})
+    given = {name: value for name, value in call.items() if value is not None}
+    call = _continued(given)
     system = system_in({"equation": None} | call)
     rest = {name: x for name, x in call.items() if name not in ("u0", "equation", *PHYSICS)}
-    return problem_of(call.get("u0"), system, **rest)
+    problem = problem_of(call.get("u0"), system, **rest)
+    if call is given:  # An earlier solution's grid need not be one that the caller gave.
+        shapes = [x.shape[1:] for x in problem.initial.values() if not isinstance(x, str)]
+        warn_of_odd_arrays(system, [*shapes, problem.shape], problem.batch)
+    return problem
+
+
+def warn_of_odd_arrays(system: System, shapes: Sequence[Shape], batch: int = 1) -> None:
+    """Warns of a parameter that is an array on none of the caller's grids, if there are any."""
+    for name, x in system.arrays.items():
+        if any(shapes) and x.shape not in shapes:
+            meant = "a record in time, write it as a formula in t"
+            if len(x) == batch or len(x) < _FEW_VALUES:
+                meant = "a value for each of several runs, solve once for each"
+            message = (
+                f"parameter {name} has shape {x.shape}, unlike the grid {max(shapes)}, and is "
+                f"taken as a profile in space over the whole box. If it is {meant}; if it is a "
+                "profile, sample it on the grid"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
 def problem_of(
@@ -143,11 +166,12 @@ def last_fields(earlier: Result, names: list[str], index: int = -1) -> dict[str,
     """Those of an earlier solution, for an equation with these unknowns."""
     stored = earlier._kept
     fields = {
-        name: u[:, index] if stored.batched else u[index] for name, u in stored.fields.items()
+        name: np.array(u[:, index] if stored.batched else u[index])
+        for name, u in stored.fields.items()
     }
     if set(names) <= set(fields):
         return {name: fields[name] for name in names}
-    # A .npz file has its first field under the name u too.
+    # An older .npz file has its first field under the name u too.
     first, *others = fields.values()
     if len(names) == 1 and all(np.array_equal(first, other) for other in others):
         return {names[0]: first}
@@ -169,7 +193,9 @@ def _initial(u0: Any, system: System) -> tuple[dict[str, np.ndarray | str], bool
     batched = False
     for name in names:
         value, label = u0[name], f'u0["{name}"]' if several else "u0"
-        if isinstance(value, str) and re.search(r"\.(csv|tsv|txt|dat|np[yz]|mat)$", value, re.I):
+        if isinstance(value, str) and re.search(
+            r"\.(csv|tsv|txt|dat|np[yz]|mat|h5|hdf5)$", value, re.I
+        ):
             raise ValueError(f"{label} must be an array or a formula; read_field reads a file")
         if isinstance(value, int | float | complex) and several:
             value = f"{value.real!r} + {value.imag!r}*i" if value.imag else repr(float(value.real))

@@ -10,9 +10,11 @@ import tensorflow as tf
 
 from hinlri_tf.engines import Loop
 from hinlri_tf.engines.xla import fixed_steps, signature
-from hinlri_tf.equations import Frame
+from hinlri_tf.equations import Frame, System, system_of
+from hinlri_tf.equations.traits import Canonical
 from hinlri_tf.io import graphs
 from hinlri_tf.model.network import HinLri
+from hinlri_tf.running import description
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Tensor
 from hinlri_tf.support import checks, files, locks
@@ -22,6 +24,19 @@ METADATA = "assets.extra/hinlri.json"
 # These leave a function to be optimized when it is first called. A model has a dozen loops, one for
 # each band, and a program's first rollout would otherwise wait for them all.
 _LAZY = {"_noinline": True, "_tf_data_function": True}
+
+
+def facts_of(system: System) -> dict[str, Any]:
+    """What a SavedModel says of its equation. An array is there as its shape and digest."""
+    return {
+        "equation": system.label or "; ".join(system.texts),
+        "fields": system.names,
+        "length": list(system.lengths),
+        "origin": list(system.origins),
+        **system.coefficients,
+        "parameters": {name: description.plain(x) for name, x in system.given.items()},
+        "operators": sorted(system.operators),
+    }
 
 
 def write(
@@ -101,23 +116,19 @@ def write(
         options = tf.saved_model.SaveOptions(experimental_custom_gradients=False)
         archive.write_out(plain, options=options, verbose=False)
         graphs.merge_repeats(plain)
-        files.write_json(
-            f"{plain}/{METADATA}", {"format_version": FORMAT_VERSION, **facts, "num_points": points}
-        )
+        described = {**facts, "method": scheme.name, "num_points": points}
+        files.write_json(f"{plain}/{METADATA}", {"format_version": FORMAT_VERSION, **described})
 
 
 def export(model: HinLri, folder: files.PathLike, num_points: int = DEFAULT_POINTS) -> None:
     """Writes that of a trained model's canonical equation, or of its formula."""
     source, shape = model.architecture.source, checks.shape(num_points, 1)
     if source is None:
-        write(
-            Frame(model.equation, shape),
-            model.scheme,
-            folder,
-            {"equation": model.equation.key},
-            model,
-        )
-        return
-    system, real = source.posed(shape[0])
-    facts = {"equation": source.text, "fields": system.names}
-    write(Frame.of(system, shape, real), model.scheme, folder, facts, model)
+        traits = model.equation.traits
+        assert isinstance(traits, Canonical)
+        system = system_of(traits.name, nonlinearity=traits.nonlinearity)
+        frame, facts = Frame(model.equation, shape), facts_of(system) | {"equation": traits.key}
+    else:
+        system, real = source.posed(shape[0])
+        frame, facts = Frame.of(system, shape, real), facts_of(system)
+    write(frame, model.scheme, folder, facts, model)

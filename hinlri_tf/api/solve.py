@@ -15,6 +15,7 @@ from hinlri_tf.api.solution import Solution
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.io import solutions
 from hinlri_tf.io.solutions import Stored
+from hinlri_tf.planning.guess import grid_guess
 from hinlri_tf.running import file_sink
 from hinlri_tf.running.problem import Problem, Reporter
 from hinlri_tf.running.run import Run
@@ -92,8 +93,8 @@ def solve(
       snapshots: The number of equally spaced saved times, ends included, or a list of times.
       observe: Numbers to record during the run, by name, such as {"peak": "max(abs(u))"}.
       observe_times: Their times, given like `snapshots`; by default the saved ones.
-      output: A .nc file, which takes the snapshots as they come, and from which the solution
-        reads them when asked. The same call resumes it. A .npz file is written at the end.
+      output: A .nc file, which takes the snapshots as they come. The same call resumes it. Past
+        256 MiB, the solution reads it when asked. A .npz file is written at the end.
       conserve: Whether to restore mass and Hamiltonian after every step of KdV or cubic NLS.
       periodic: Says that the period is meant, which silences the warnings about the box.
       progress: Called several times a second with the method, the steps taken and the steps in
@@ -113,7 +114,7 @@ def solve(
     with locks.writing(output):
         solution, run, shown = _solved(problem, output)
     if run:
-        solution._guess, solution._work = advice.grid_guess(run), run.work(run.steps)
+        solution._guess, solution._work = grid_guess(run), run.work(run.steps)
         for message in advice.warnings_for(run, solution._guess, periodic, shown):
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         if solution._work > _NOTICEABLE_WORK and (notice := advice.about_the_method(run.problem)):
@@ -128,6 +129,7 @@ def _solved(problem: Problem, output: PathLike | None) -> tuple[Solution, Run | 
         with file_sink.opened(output, problem) as file:
             if file.notice:
                 warnings.warn(file.notice, Notice, stacklevel=3)
+            problem = file.problem
             if not file.finished:
                 run = planning.solve_into(file, problem.but(journal=file.journal))
             stored = solutions.read(output, mapped=True)

@@ -15,15 +15,14 @@ from hinlri_tf.io.solutions import Stored
 from hinlri_tf.planning import shapes
 from hinlri_tf.running import description
 from hinlri_tf.running.problem import Problem
-from hinlri_tf.states import search
+from hinlri_tf.states import refinement
 from hinlri_tf.states.balance import Form
+from hinlri_tf.states.search import Search, State
 from hinlri_tf.support import checks
-from hinlri_tf.support.errors import AccuracyWarning, SolverError
+from hinlri_tf.support.errors import AccuracyWarning
 from hinlri_tf.support.files import PathLike
 
 _DEFAULT_TOLERANCE = 1e-8
-_UNRESOLVED = 0.03  # Of the norm, in the outermost modes.
-_NOTICEABLE = 1e-3  # The same.
 
 
 def stationary(
@@ -31,8 +30,8 @@ def stationary(
     equation: str | Sequence[str],
     *,
     mass: float | Mapping[str, float] | None = None,
-    speed: float | None = None,
-    frequency: float | Mapping[str, float] | None = None,
+    speed: float | str | None = None,
+    frequency: float | str | Mapping[str, float] | None = None,
     length: float | Sequence[float] | None = None,
     origin: float | Sequence[float] | None = None,
     num_points: int | Sequence[int] | str | None = None,
@@ -53,8 +52,9 @@ def stationary(
       guess: Like `u0`, but one field and no batch. A time derivative may be left out.
       mass: The integral of |u|^2: a total, or a dict by field. It gives the state of least energy
         that the guess leads to, whose frequency is the chemical potential.
-      speed: Along x. Without `mass`, it gives the wave nearest the guess.
-      frequency: One for all complex fields, or a dict by field. It gives that wave too.
+      speed: Along x. Without `mass`, it gives the wave nearest the guess. With "free" it is found
+        too, as a pulse in a cavity or a laser needs.
+      frequency: One for all complex fields, or a dict by field, or "free". It gives that wave too.
       tolerance: The relative L2 error to reach, 1e-8 by default.
       periodic: Says that the period is meant, which silences the warning about the box.
 
@@ -67,11 +67,11 @@ def stationary(
     given = [call.pop(name) for name in ("mass", "speed", "frequency")]
     call |= {"tolerance": _DEFAULT_TOLERANCE if tolerance is None else tolerance}
     problem = _problem(call.pop("guess"), call)
-    state, grid_error = search.found(problem, _form(problem.system, *given))
-    stored = _stored(problem, state, grid_error, isinstance(mass or frequency, Mapping))
-    problem = problem.but(shape=state.balance.shape)
+    search = Search(problem, _form(problem.system, *given))
+    state, grid_error = refinement.found(search)
     _warn(problem, state, grid_error, periodic)
-    return Stationary(stored, functools.partial(search.grid_error, problem, state))
+    stored = _stored(problem, state, grid_error, isinstance(mass or frequency, Mapping))
+    return Stationary(stored, functools.partial(refinement.grid_error, search, state))
 
 
 def _problem(guess: Any, call: dict[str, Any]) -> Problem:
@@ -93,8 +93,13 @@ def _form(system: System, mass: Any, speed: Any, frequency: Any) -> Form:
     fields = tuple(system.orders)
     if mass is not None and frequency is not None:
         raise ValueError("give mass or frequency, not both: each sets the other")
-    speed = 0.0 if speed is None else checks.number("speed", speed)
-    if speed and system.uses("name") - {"y", "z"}:
+    given = {"speed": speed, "frequency": frequency}
+    free = tuple(name for name, x in given.items() if isinstance(x, str) and x == "free")
+    if free and mass is not None:
+        raise ValueError("a state of given mass exists at many speeds: give one, or leave it out")
+    frequency = None if "frequency" in free else frequency
+    speed = 0.0 if speed is None or "speed" in free else checks.number("speed", speed)
+    if (speed or "speed" in free) and system.uses("name") - {"y", "z"}:
         raise ValueError("an equation that depends on x has no travelling waves: leave speed out")
     for name, value in (("mass", mass), ("frequency", frequency)):
         if isinstance(value, Mapping) and set(value) != set(fields):
@@ -110,12 +115,11 @@ def _form(system: System, mass: Any, speed: Any, frequency: Any) -> Form:
         {}
         if mass is None
         else {k: checks.number("mass", x, positive=True) for k, x in masses.items()},
+        free,
     )
 
 
-def _stored(
-    problem: Problem, state: search.State, grid_error: float | None, by_name: bool
-) -> Stored:
+def _stored(problem: Problem, state: State, grid_error: float | None, by_name: bool) -> Stored:
     system, balance, described = problem.system, state.balance, description.describe(problem)
     is_automatic, problem = not problem.shape, problem.but(shape=balance.shape)
     real = system.names if balance.grid.real else balance.equation.stays_real
@@ -129,7 +133,7 @@ def _stored(
         "frequency": frequencies
         if by_name
         else float(state.frequencies[np.abs(state.frequencies).argmax()]),
-        "speed": balance.form.speed,
+        "speed": state.speed,
         "mass": masses if by_name else sum(masses.values()),
         "residual": state.residual,
     }
@@ -148,30 +152,26 @@ def _stored(
     )
 
 
-def _warn(problem: Problem, state: search.State, grid_error: float | None, periodic: bool) -> None:
-    points, edge = shapes.text(problem.shape), float(state.edges.max())
-    if edge > _UNRESOLVED:
-        raise SolverError(
-            f"the state is not resolved on {points} points, and may be a collapse, whose energy "
-            "has no least value: take a smaller mass, another guess or more points"
-        )
-    message = ""
-    if grid_error is not None and grid_error > problem.tolerance:
-        message = f"finer grids do not help: on {points} points the error may be {grid_error:.1e}"
-        message += ". The box may be too small for the state, or a coefficient not smooth"
-    elif edge > max(_NOTICEABLE, 10 * problem.tolerance):
-        message = f"the grid of {points} points is too coarse for this state: take more num_points"
-    elif not periodic and _reaches_the_ends(state.samples[0], problem.tolerance):
+def _warn(problem: Problem, state: State, grid_error: float | None, periodic: bool) -> None:
+    points, message = shapes.text(state.shape), ""
+    if grid_error and not problem.shape and grid_error > problem.tolerance:
+        message = f"finer grids gain too little: on {points} points the error is about "
+        message += f"{grid_error:.1e}. The state may be too steep for its box, or a coefficient "
+        message += "not smooth"
+    elif grid_error and problem.shape and grid_error > refinement.noticeable(problem):
+        message = f"the grid of {points} points is too coarse for this state, whose error is "
+        message += f"about {grid_error:.1e}: take more num_points"
+    elif not periodic and _reaches_the_ends(state.samples[0], refinement.noticeable(problem)):
         message = "the state reaches the ends of its box, whose error is not estimated: take a "
         message += "longer box, or pass periodic=True if the period is meant"
     if message:
         warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
-def _reaches_the_ends(u: np.ndarray, tolerance: float) -> bool:
+def _reaches_the_ends(u: np.ndarray, noticeable: float) -> bool:
     """Whether a pulse is faint at the ends of an axis, but not faint enough, and still falls."""
     for lines in (np.abs(u).swapaxes(0, axis) for axis in range(u.ndim)):
         rim, inside, peak = lines[0].max(), lines[len(lines) // 8].max(), lines.max()
-        if max(_NOTICEABLE, 10 * tolerance) * peak < rim < min(0.1 * peak, inside / 1.5):
+        if noticeable * peak < rim < min(0.1 * peak, inside / 1.5):
             return True
     return False

@@ -1,16 +1,20 @@
 """A differentiable time stepper on tensors."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
+from hinlri_tf.api import arguments
+from hinlri_tf.engines.tracing import arrays_as_arguments
 from hinlri_tf.equations import Equation, Frame, system_of
 from hinlri_tf.model import methods
 from hinlri_tf.spectral import Tensor, as_complex
 from hinlri_tf.support import checks, limits
+from hinlri_tf.support.errors import AccuracyWarning
 from hinlri_tf.support.files import PathLike
 from hinlri_tf.support.lazy import prepare_xla
 
@@ -55,6 +59,7 @@ class Stepper:
         system = system_of(equation, length, origin, dispersion, nonlinearity, values, operators)
         self._system = system.with_parameters({name: system.given[name] for name in self._tensors})
         self._shape = checks.shape(num_points, len(system.lengths))
+        arguments.warn_of_odd_arrays(system, [self._shape])
         self._dt, self._method = checks.number("dt", dt), (method, model)
         if self._dt == 0:
             raise ValueError("dt must not be 0; a negative one runs backwards")
@@ -64,23 +69,27 @@ class Stepper:
                 f"method {method!r} has no gradient in the parameters: take a classical one"
             )
         # Not compiled by XLA here: a caller's tape could not reach into a compiled loop.
-        self._traced = tf.function(self._advance, autograph=False)
+        self._traced = tf.function(arrays_as_arguments()(self._advance), autograph=False)
 
-    def __call__(self, u: Tensor, steps: int = 1, start: float = 0.0) -> Tensor:
+    def __call__(self, u: Tensor, steps: int = 1, start: float | None = None) -> Tensor:
         """The samples after `steps` steps: float64 if they stay real, and complex128 otherwise.
 
         Args:
           u: Samples, with or without a leading axis for a batch; for several fields, a dict.
           steps: A Python integer. Each new value is traced once.
-          start: The time at which `u` is given, for a formula that holds t.
+          start: The time at which `u` is given, for a formula that holds t. A stepper keeps no
+            clock: without this every call starts at 0, with a warning.
 
         Raises:
           tf.errors.InvalidArgumentError: The result is not finite. XLA drops this check.
         """
         fields = self._checked(u)
         steps = checks.count("steps", steps, 1, limits.MAX_STEPS)
+        if start is None and "t" in self._system.uses("name"):
+            message = "the formula holds t, and this call starts at t = 0: give the time as start"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
         live = {name: _double(_unwrapped(x)) for name, x in self._tensors.items()}
-        ends = self._traced(fields, live, steps, _double(start))
+        ends = self._traced(fields, live, steps, _double(0.0 if start is None else start))
         return (
             dict(zip(self._system.names, ends, strict=True)) if isinstance(u, Mapping) else ends[0]
         )
@@ -99,7 +108,7 @@ class Stepper:
         if not frame.equation.real:
             frame = Frame.of(system, self._shape, [])
         scheme = methods.resolve(frame.equation, *self._method)
-        saved_model.write(frame, scheme, folder, {"equation": system.label, "fields": system.names})
+        saved_model.write(frame, scheme, folder, saved_model.facts_of(system))
 
     def _checked(self, u: Tensor) -> list[Tensor]:
         names, shape = self._system.names, self._shape

@@ -1,5 +1,6 @@
 """What is left of an equation when a stationary form is put into it."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Mapping
@@ -9,9 +10,14 @@ import numpy as np
 
 from hinlri_tf.engines import rows, supports
 from hinlri_tf.equations import Equation, linear
+from hinlri_tf.running import cost
+from hinlri_tf.schemes.lawson import LAWSON1
 from hinlri_tf.spectral import Operator, Shape, Tensor, scale
+from hinlri_tf.support.errors import SolverError
 
 _PIECE = 2**14  # Numbers that stay in the cache.
+_SLIGHT = 1e-3  # Of a state's norm.
+_OVERHEAD = 200.0  # The work of Python in an iteration, for each residual.
 
 
 class Form(NamedTuple):
@@ -20,11 +26,29 @@ class Form(NamedTuple):
     Attributes:
       frequencies: That of each field which turns, by name.
       masses: The integral of |u|^2 over each group of fields, whose frequency is to be found.
+      free: Which of "speed" and "frequency" are to be found with the state.
     """
 
     speed: float
     frequencies: Mapping[str, float]
     masses: Mapping[tuple[str, ...], float]
+    free: tuple[str, ...] = ()
+
+    @property
+    def turns(self) -> bool:
+        """Whether the phase of any field does."""
+        return bool(self.masses or any(self.frequencies.values()) or "frequency" in self.free)
+
+
+class NotConvergedError(SolverError):
+    """An iteration has not found a state, which a finer grid might."""
+
+
+@dataclasses.dataclass
+class Meter:
+    """Adds up counted work, in the units of `running/cost.py`."""
+
+    work: float = 0.0
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> float:
@@ -45,28 +69,90 @@ def norm(a: np.ndarray) -> float:
 
 
 class Balance:
-    """On the points of a grid, with no padding. A state is each unknown's modes, (unknowns, modes).
+    """On the points of a grid. A state is each unknown's modes, (unknowns, modes).
+
+    Args:
+      meter: Takes the work of each residual, with that of the iteration round it.
+      is_padded: Whether products are free of aliasing, rather than formed on the grid's points.
 
     Attributes:
       kept: 0 for the modes N / 2, which would spoil the symmetry of k and -k, and 1 for the others.
+      given_motion: The `motion` of the form.
+      each: The counted work of a residual.
     """
 
-    def __init__(self, equation: Equation, shape: Shape, form: Form, workers: int | None) -> None:
+    def __init__(
+        self,
+        equation: Equation,
+        shape: Shape,
+        form: Form,
+        workers: int | None,
+        meter: Meter,
+        is_padded: bool = False,
+    ) -> None:
         self.equation, self.shape, self.form, self._workers = equation, shape, form, workers
-        self.grid = equation.grid(*shape).on(shape)
-        self.one, system = self.grid.of_one_field, equation.system
+        self.meter, self.is_padded, self._work_before = meter, is_padded, meter.work
+        self.grid = equation.grid(*shape) if is_padded else equation.grid(*shape).on(shape)
+        self.one, unknowns = self.grid.of_one_field, equation.system.unknowns
         self.kept = 1.0 * (self.one.reach < 1)
-        slope = self.one.flat(system.multiplier((0, 1), self.one))
-        self._moving = [
-            form.speed * slope + 1j * form.frequencies.get(name, 0.0) for name, _ in system.unknowns
-        ]
+        self.frequencies = np.array([form.frequencies.get(name, 0.0) for name, _ in unknowns])
+        self.given_motion = self.motion(form.speed, self.frequencies)
         self._residual = self.compiled(self._on_any_engine)
+        self.each = _OVERHEAD + cost.of_step(equation, self.grid, LAWSON1) + 0.03 * self.grid.size
+
+    @property
+    def work(self) -> float:
+        """The counted work since it was made."""
+        return self.meter.work - self._work_before
+
+    def motion(self, speed: float, frequencies: np.ndarray) -> np.ndarray:
+        """The multiplier that a frame which moves and turns adds to each unknown's rate."""
+        slope = self.one.flat(self.equation.system.multiplier((0, 1), self.one))
+        return np.asarray(speed * slope + 1j * frequencies[:, None])
+
+    @functools.cached_property
+    def turning(self) -> np.ndarray:
+        """Each unknown's frequency over the largest; with none given, 1 for the complex ones."""
+        if self.frequencies.any():
+            return np.asarray(self.frequencies / np.abs(self.frequencies).max())
+        names = self.equation.system.names
+        return np.array([float(name not in self.equation.stays_real) for name in names])
+
+    def twisted(self, y: np.ndarray) -> np.ndarray:
+        """A state with other phases in its modes. A real one would hide much of an equation."""
+        return np.asarray(y * np.exp(1j * np.arange(y.size).reshape(y.shape) ** 0.5))
+
+    def is_gauge_invariant(self, y: np.ndarray, rates: np.ndarray) -> bool:
+        """Whether the equation stays the same near a state, if its unknowns turn at these rates."""
+        y, turn = self.twisted(y), np.exp(0.7j * rates[:, None])
+        residual = self.residual(y)
+        return norm(self.residual(turn * y) - turn * residual) <= 1e-5 * norm(residual)
+
+    @functools.cached_property
+    def _symmetries(self) -> list[np.ndarray]:
+        """The multipliers that move a state along each axis and turn its phase, where it can."""
+        shifts = [self.one.flat(1j * k) for k in self.one.wavenumbers if self.equation.uniform]
+        return shifts + ([1j * self.turning[:, None]] if self.form.turns else [])
+
+    def without_symmetries(self, y: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """A small change of a state, without what only moves the state along or turns its phase."""
+        for way in (multiplier * y for multiplier in self._symmetries):
+            change = change - dot(way, change) / (dot(way, way) + 1e-20 * dot(y, y) or 1.0) * way
+        return change
+
+    def aligned(self, y: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        """A state where it overlaps most with its guess, if only round-off has moved it away."""
+        for multiplier in self._symmetries:
+            slope, bend = dot(multiplier * y, guess), dot(multiplier * y, multiplier * guess)
+            if abs(slope) * norm(multiplier * y) < _SLIGHT * bend * norm(y):
+                y = y * np.exp(multiplier * (slope / bend))
+        return y
 
     def compiled(self, function: Operator) -> Operator:
         """A function of flat states, as one of states. It runs natively if it can."""
 
         def call(y: np.ndarray) -> np.ndarray:
-            if not all(map(supports, self.shape)):
+            if not supports(self.grid.points(self.equation.degree)) or not supports(self.shape):
                 with np.errstate(all="ignore"):
                     return np.reshape(function(y.reshape(1, -1)), y.shape)
             out = np.empty((1, y.size), complex)
@@ -80,18 +166,19 @@ class Balance:
         unknowns = grid.split(y)[0]
         c = grid.join(linear.apply(parts.inverse, unknowns), None)
         change = grid.split(equation.symbol(grid) * c + equation.nonlinear(grid, c))[0]
-        terms = zip(linear.apply(parts.basis, change), self._moving, unknowns, strict=True)
+        terms = zip(linear.apply(parts.basis, change), self.given_motion, unknowns, strict=True)
         return grid.join([scale(self.kept, rate + m * modes) for rate, m, modes in terms], None)
 
     def residual(self, y: np.ndarray) -> np.ndarray:
         """The rate of change of a state, in the frame that moves and turns with the form."""
+        self.meter.work += self.each
         return np.asarray(self._residual(y))
 
     @functools.cached_property
     def matrix(self) -> np.ndarray:
         """The linear part of the residual, as (modes, unknowns, unknowns)."""
         rates = linear.dense(linear.rates(self.equation.system, self.one), self.one.size)
-        return np.asarray(rates + np.transpose(self._moving)[..., None] * np.eye(len(self._moving)))
+        return np.asarray(rates + self.given_motion.T[..., None] * np.eye(len(self.given_motion)))
 
     def linear_part(self, y: np.ndarray) -> np.ndarray:
         """That of the residual."""

@@ -19,6 +19,8 @@ _MOST_STEPS, _MOST_HALVINGS = 20000, 12
 _MEMORY = 5  # Steps.
 _LONGEST = 0.3  # Of a step, over the state's norm.
 _SAFETY = 0.03  # Of the tolerance: the last step, which falls short where the energy is flat.
+_LEFT_OVER = 10.0  # The error, over that step.
+_STALE = 10.0  # A preconditioner is renewed if the energies have fallen so many times.
 _ROUND_OFF = 1e-15
 
 
@@ -40,7 +42,9 @@ class Descent:
         kinetic = (1j * np.einsum("kii->ik", balance.matrix)).real
         # The equation may be typed with either sign of its energy, which is bounded on one side.
         self._sign = 1.0 if kinetic.max() >= -kinetic.min() else -1.0
-        self._precondition = self._preconditioner(self._sign * kinetic)
+        self._kinetic = self._sign * kinetic - (self._sign * kinetic).min(-1, keepdims=True)
+        self._shift = self._energy_scale(self.start)
+        self._precondition = self._preconditioner(self.start)
 
     def _normalized(self, y: np.ndarray) -> np.ndarray:
         y = y.copy()
@@ -66,13 +70,15 @@ class Descent:
         """That of each row: its chemical potential."""
         return self._shares(y, 1j * self.balance.residual(y)).ravel()
 
-    def _preconditioner(self, kinetic: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    def _energy_scale(self, y: np.ndarray) -> float:
+        """The size of a state's kinetic energy and of its other terms, for a unit of mass."""
+        kinetic, others = self._kinetic, self.balance.residual(y) - self.balance.linear_part(y)
+        size = (dot(y, kinetic * y) + norm(y) * norm(others)) / dot(y, y)
+        return float(max(size, np.min(kinetic, initial=np.inf, where=kinetic > 0)))
+
+    def _preconditioner(self, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """Roughly the inverse of the kinetic energy, and of any potential, each plus a shift."""
-        balance, y = self.balance, self.start
-        kinetic = kinetic - kinetic.min(-1, keepdims=True)
-        others = balance.residual(y) - balance.linear_part(y)
-        shift = (dot(y, kinetic * y) + norm(y) * norm(others)) / dot(y, y)
-        shift = max(shift, np.min(kinetic, initial=np.inf, where=kinetic > 0))
+        balance, kinetic, shift = self.balance, self._kinetic, self._shift
         if balance.equation.uniform:
             return lambda vector: vector / (shift + kinetic)
         faint = 1e-9 * norm(y) * (balance.one.reach == 0) * np.ones_like(y)
@@ -96,17 +102,17 @@ class Descent:
     def _point(self, y: np.ndarray, gradient: np.ndarray) -> _Point:
         return _Point(y, gradient, self._along(y, self._precondition(gradient)))
 
-    def solved(self, tolerance: float) -> np.ndarray:
-        """The state at which the steps have become far smaller than the tolerance."""
+    def solved(self, tolerance: float) -> tuple[np.ndarray, float]:
+        """The state at which steps have become far smaller than the tolerance, and its error."""
         here, size = self._point(self.start, self._gradient(self.start)), norm(self.start)
         changes = collections.deque[_Point](maxlen=_MEMORY)
         for _ in range(_MOST_STEPS):
             direction = self._along(here.y, _direction(here, list(changes)))
-            if (
-                max(norm(direction), norm(here.smoothed))
-                <= max(_SAFETY * tolerance, _ROUND_OFF) * size
-            ):
-                return here.y
+            left = max(norm(direction), norm(here.smoothed)) / size
+            if left <= max(_SAFETY * tolerance, _ROUND_OFF):
+                if _STALE * self._energy_scale(here.y) < self._shift:  # It made the steps short.
+                    return Descent(self.balance, here.y).solved(tolerance)
+                return here.y, max(_LEFT_OVER * left, 10 * _ROUND_OFF)
             there = self._step(here, direction, _LONGEST * size)
             change = _Point(*(new - old for new, old in zip(there, here, strict=True)))
             if dot(change.y, change.gradient) > 0:

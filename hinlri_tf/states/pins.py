@@ -28,7 +28,12 @@ class Pin:
             < flat
         )
         is_plane = np.array_equal(free, one.flat(one.wavenumbers[0] == 0))
-        if balance.form.speed and is_pulse and is_plane and not held.any():
+        if (
+            (balance.form.speed or "speed" in balance.form.free)
+            and is_pulse
+            and is_plane
+            and not held.any()
+        ):
             self._far = far % len(u)
         self.target = self.of(guess) * ~(held & (one.reach > 0))
         if self._far is not None and np.abs(u[self._far]).max() < flat:

@@ -1,37 +1,49 @@
-"""From a guess to a state: the checks of its form, its solver, and its grid."""
+"""From a guess to a state on one grid: the checks of its form, and the choice of its solver."""
 
 import contextlib
+import dataclasses
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinlri_tf.equations import recognition
-from hinlri_tf.planning import shapes
+from hinlri_tf.equations import System, coefficients, recognition
+from hinlri_tf.planning import demands, shapes
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import Shape, outermost_tails, resample
-from hinlri_tf.states.balance import Balance, Form, dot, norm
+from hinlri_tf.states.balance import Balance, Form, Meter, dot, norm
 from hinlri_tf.states.ground import Descent
 from hinlri_tf.states.waves import Waves
 from hinlri_tf.support.errors import SolverError
 
-_FIRST_TOLERANCE = 1e-3  # On a grid that may yet prove too coarse.
+_ROUGH_TOLERANCE = 1e-3
 _LARGE = 2**16  # Modes.
+_SHRINKING, _SHRUNK_TOLERANCE = 1e6, 1e-3
 _NOTHING = 1e-5  # Of a norm.
-_SLOW_GRIDS = 2  # So many finer grids, each of which gained less than the factor below, end it.
-_LEAST_GAIN = 8.0
 
 
 class State(NamedTuple):
-    """One that has been found on a balance's grid.
+    """A stationary state on a balance's grid.
 
     Attributes:
+      y: Each unknown's modes.
       frequencies: That of each unknown.
+      tolerance: The relative error to which its iteration was taken...
+      error: ...and an estimate of what that left.
     """
 
     balance: Balance
     y: np.ndarray
     frequencies: np.ndarray
+    speed: float
+    tolerance: float
+    error: float
+
+    @property
+    def shape(self) -> Shape:
+        """Its points."""
+        return self.balance.shape
 
     @property
     def samples(self) -> np.ndarray:
@@ -39,8 +51,8 @@ class State(NamedTuple):
         return self.balance.samples(self.y)
 
     @property
-    def edges(self) -> np.ndarray:
-        """On each axis, the share of the norm in the outermost modes."""
+    def tails(self) -> np.ndarray:
+        """On each axis, the fraction of the norm in the outermost modes."""
         return outermost_tails(self.balance.grid, self.y.reshape(1, -1))
 
     @property
@@ -48,43 +60,131 @@ class State(NamedTuple):
         """What is left of the equation, over the size of its linear terms and of the others."""
         balance, y = self.balance, self.y
         whole, linear = balance.residual(y), balance.linear_part(y)
-        turning = 1j * self.frequencies[:, None] * y if balance.form.masses else 0 * y
-        size = norm(linear) + norm(whole - linear) + norm(turning)
-        return norm(whole + turning) / (size or 1.0)
+        moving = balance.motion(self.speed, self.frequencies) - balance.given_motion
+        size = norm(linear) + norm(whole - linear) + norm(moving * y)
+        return norm(whole + moving * y) / (size or 1.0)
+
+    def distance(self, coarser: "State") -> float:
+        """The relative distance from a state on fewer points, but for a shift or a turn."""
+        balance = self.balance
+        change = self.y - balance.modes(resample(coarser.samples, self.shape))
+        change = balance.without_symmetries(self.y, change)
+        return math.sqrt(balance.mass(change) / (balance.mass(self.y) or 1.0))
 
 
-def _balance(problem: Problem, form: Form, shape: Shape, real: list[str]) -> Balance:
-    equation = recognition.equation_of(problem.system, shape, real)
-    if equation.real and (form.masses or any(form.frequencies.values())):
-        equation = recognition.equation_of(problem.system, shape, [])
-    turning = {k: x for k, x in form.frequencies.items() if k not in equation.stays_real}
-    return Balance(equation, shape, form._replace(frequencies=turning), problem.workers)
+@dataclasses.dataclass
+class Search:
+    """Finds a problem's state of some form, on any grid.
+
+    On a grid that the caller did not give, coefficients are band-limited if they can be.
+    """
+
+    problem: Problem
+    form: Form
+
+    def __post_init__(self) -> None:
+        self.tolerance, self._meter = self.problem.tolerance, Meter()
+
+    @property
+    def work(self) -> float:
+        """The counted work so far."""
+        return self._meter.work
+
+    @functools.cached_property
+    def least_shape(self) -> Shape:
+        """The points that hold every lattice and bump in the formulas."""
+        return shapes.at_least(3 * demands.modes(self.problem, _ROUGH_TOLERANCE)[0] + 1)
+
+    def unresolved_degree(self, shape: Shape) -> int:
+        """As `coefficients.unresolved_degree`, for the equation on so many points."""
+        system = self.problem.system
+        is_resolved = functools.partial(coefficients.is_resolved, system, points=shape)
+        return max(coefficients.unresolved_degree(tree, is_resolved) for tree in system.trees)
+
+    def _system(self, shape: Shape) -> System:
+        if shape != self.problem.shape and self.unresolved_degree(shape) == 1:
+            return dataclasses.replace(self.problem.system, quadrature=1.0)
+        return self.problem.system
+
+    def _balance(self, shape: Shape, real: list[str], is_padded: bool) -> Balance:
+        form, system = self.form, self._system(shape)
+        equation = recognition.equation_of(system, shape, real)
+        if equation.real and form.turns:
+            equation = recognition.equation_of(system, shape, [])
+        turning = {k: x for k, x in form.frequencies.items() if k not in equation.stays_real}
+        form = form._replace(frequencies=turning)
+        return Balance(equation, shape, form, self.problem.workers, self._meter, is_padded)
+
+    def from_the_guess(self, shape: Shape, tolerance: float, is_padded: bool = False) -> State:
+        """The state that the caller's guess leads to."""
+        fields = self.problem.sampled(shape)
+        real = [name for name, u in fields.items() if np.isrealobj(u)]
+        balance = self._balance(shape, real, is_padded)
+        guess = balance.modes(np.concatenate(list(fields.values())))
+        for names in self.form.masses:
+            if not guess[balance.rows_of(names)].any():
+                raise ValueError(
+                    f"the guess for {' and '.join(names)} is zero, and cannot have a mass"
+                )
+        _require_the_form(balance, guess)
+        if self.form.masses and guess.size >= _LARGE and shape == self.problem.shape:
+            # A ground state starts from that on half the points, if those hold it.
+            with contextlib.suppress(SolverError):
+                half = shapes.at_least(np.divide(shape, 2))
+                state = self.from_the_guess(half, max(tolerance, _ROUGH_TOLERANCE))
+                if state.tails.max() < 10 * _ROUGH_TOLERANCE:
+                    guess = balance.modes(resample(state.samples, shape))
+        return _solved(balance, guess, tolerance)
+
+    def moved(self, state: State, shape: Shape, tolerance: float, is_padded: bool = False) -> State:
+        """A state, found again on other points."""
+        balance = self._balance(shape, list(state.balance.equation.stays_real), is_padded)
+        return _solved(balance, balance.modes(resample(state.samples, shape)), tolerance)
+
+    def collapses(self, state: State) -> bool:
+        """Whether an unresolved state of given mass stays a spike in a far smaller box at its peak.
+
+        A state that is only narrow spreads over that box.
+        """
+        system, power = self.problem.system, np.sum(np.abs(state.samples) ** 2, 0)
+        peak = np.divide(np.unravel_index(power.argmax(), power.shape), power.shape)
+        lengths = np.divide(system.lengths, _SHRINKING)
+        origins = system.origins + peak * (system.lengths - lengths)
+        box: Any = {"lengths": tuple(lengths.tolist()), "origins": tuple(origins.tolist())}
+        small = Search(self.problem.but(system=dataclasses.replace(system, **box)), self.form)
+        try:
+            again = small.moved(state, state.shape, _SHRUNK_TOLERANCE, is_padded=True)
+        except (SolverError, ValueError):
+            return False
+        later = np.sum(np.abs(again.samples) ** 2, 0)
+        return bool(later.max() / later.mean() > 0.5 * power.max() / power.mean())
+
+    def improved(self, state: State, tolerance: float) -> State:
+        """A state, taken to a smaller tolerance on its own grid."""
+        return _solved(state.balance, state.y, tolerance)
 
 
 def _require_the_form(balance: Balance, y: np.ndarray) -> None:
     """Refuses an equation that has no solutions of this kind."""
     system, form = balance.equation.system, balance.form
-    if not form.masses and not any(form.frequencies.values()):
+    if not form.turns:
         return
-    y = y * np.exp(1j * np.arange(y.size).reshape(y.shape) ** 0.5)  # A real field would hide much.
-    residual, names = balance.residual(y), np.array([name for name, _ in system.unknowns])
-    if not np.isfinite(residual).all():
+    if not np.isfinite(balance.residual(y)).all():
         raise SolverError("the equation has no value at the guess: try another")
+    names = np.array([name for name, _ in system.unknowns])
     angles = [np.isin(names, group) for group in form.masses]
-    if any(form.frequencies.values()):
-        rates = np.array([form.frequencies.get(name, 0.0) for name in names])
-        angles.append(rates / np.abs(rates).max())
-    for turn in (np.exp(0.7j * angle[:, None]) for angle in angles):
-        if norm(balance.residual(turn * y) - turn * residual) > _NOTHING * norm(residual):
-            raise ValueError(
-                "the equation changes when the phase of these fields turns, so it has no state "
-                "with a frequency: leave out mass and frequency, and give any speed"
-            )
+    if any(form.frequencies.values()) or "frequency" in form.free:
+        angles.append(balance.turning)
+    if not all(balance.is_gauge_invariant(y, angle) for angle in angles):
+        raise ValueError(
+            "the equation changes when the phase of these fields turns, so it has no state "
+            "with a frequency: leave out mass and frequency, and give any speed"
+        )
+    y = balance.twisted(y)
+    residual = balance.residual(y)
     for rows in map(balance.rows_of, form.masses):
-        is_first_order = len(names) == len(system.orders)
-        if not is_first_order or abs(dot(y[rows], residual[rows])) > _NOTHING * norm(y) * norm(
-            residual
-        ):
+        change = abs(dot(y[rows], residual[rows]))
+        if len(names) > len(system.orders) or change > _NOTHING * norm(y) * norm(residual):
             raise ValueError(
                 "mass is for equations like Schrödinger's, which keep it: give frequency or speed"
             )
@@ -99,79 +199,14 @@ def _require_a_wave(y: np.ndarray, guess: np.ndarray) -> None:
 
 
 def _solved(balance: Balance, guess: np.ndarray, tolerance: float) -> State:
-    form, names = balance.form, [name for name, _ in balance.equation.system.unknowns]
-    if not form.masses:
-        y = Waves(balance, guess).solved(tolerance, lambda y: _require_a_wave(y, guess))
-        return State(balance, y, np.array([form.frequencies.get(name, 0.0) for name in names]))
+    if not balance.form.masses:
+        waves = Waves(balance, guess)
+        y, error = waves.solved(tolerance, lambda y: _require_a_wave(y, guess))
+        speed, frequencies = waves.motion(y)
+        return State(balance, y, frequencies, speed, tolerance, error)
     descent = Descent(balance, guess)
-    y = descent.solved(tolerance)
+    y, error = descent.solved(tolerance)
     if norm(y[:, 1:]) < tolerance * norm(y):  # It may still be on its way there.
-        y = Descent(balance, y).solved(_NOTHING / 10)
+        y, error = Descent(balance, y).solved(_NOTHING / 10)
     _require_a_wave(y, descent.start)
-    return State(balance, y, descent.frequencies(y))
-
-
-def found(problem: Problem, form: Form) -> tuple[State, float | None]:
-    """The state and, if the problem leaves its grid open, the error of the one that was chosen."""
-    shape = problem.shape
-    if not shape:
-        shape = shapes.first(problem.but(tolerance=_FIRST_TOLERANCE))[0]
-        shape = shape if problem.system.arrays else shapes.finer(shape)
-    fields = problem.sampled(shape)
-    real = [name for name, u in fields.items() if np.isrealobj(u)]
-    balance = _balance(problem, form, shape, real)
-    guess = balance.modes(np.concatenate(list(fields.values())))
-    for names in form.masses:
-        if not guess[balance.rows_of(names)].any():
-            raise ValueError(f"the guess for {' and '.join(names)} is zero, and cannot have a mass")
-    _require_the_form(balance, guess)
-    if problem.shape:
-        return _solved(balance, _improved(problem, balance, guess), problem.tolerance), None
-    return _refined(problem, balance, guess)
-
-
-def _improved(problem: Problem, balance: Balance, guess: np.ndarray) -> np.ndarray:
-    """On a large grid, a ground state starts from that on half the points, if those hold it."""
-    if not balance.form.masses or guess.size < _LARGE or problem.system.arrays:
-        return guess
-    half = shapes.at_least(np.divide(balance.shape, 2))
-    with contextlib.suppress(SolverError):
-        coarse = _moved(problem, State(balance, guess, np.zeros(0)), half)
-        state = _solved(*coarse, max(problem.tolerance, _FIRST_TOLERANCE))
-        if state.edges.max() < 10 * _FIRST_TOLERANCE:
-            return balance.modes(resample(state.samples, balance.shape))
-    return guess
-
-
-def _moved(problem: Problem, state: State, shape: Shape) -> tuple[Balance, np.ndarray]:
-    before = state.balance
-    balance = _balance(problem, before.form, shape, list(before.equation.stays_real))
-    return balance, balance.modes(resample(state.samples, shape))
-
-
-def _refined(problem: Problem, balance: Balance, y: np.ndarray) -> tuple[State, float]:
-    """On ever finer grids, until next to nothing is in the outermost modes, or that is hopeless."""
-    tolerance, goal = problem.tolerance, max(problem.tolerance, _FIRST_TOLERANCE)
-    before, slow = math.inf, 0
-    while True:
-        state = _solved(balance, y, goal)
-        y, edges = state.y, state.edges
-        worst = float(edges.max())
-        finer = shapes.finer(balance.shape, edges > tolerance)
-        is_crowded = worst > goal and slow < _SLOW_GRIDS and shapes.is_affordable(problem, finer)
-        if is_crowded:
-            slow, before = slow + 1 if worst > before / _LEAST_GAIN else 0, worst
-            balance, y = _moved(problem, state, finer)
-        elif goal == tolerance:
-            return state, shapes.CUT_OFF * worst if worst <= tolerance else worst
-        goal = max(tolerance, min(goal, worst) / 30)
-
-
-def grid_error(problem: Problem, state: State) -> float:
-    """The relative distance of a state from the same on a finer grid."""
-    shape = shapes.finer(state.balance.shape)
-    if not shapes.is_affordable(problem, shape):
-        raise SolverError("the grid's error cannot be estimated: a finer grid is past the limits")
-    balance, start = _moved(problem, state, shape)
-    y = _solved(balance, start, problem.tolerance).y
-    return math.sqrt(balance.mass(y - start) / (balance.mass(y) or 1.0))
+    return State(balance, y, descent.frequencies(y), balance.form.speed, tolerance, error)

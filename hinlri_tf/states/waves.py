@@ -2,16 +2,21 @@
 
 From a rough guess that alone often falls to zero. So it may be led in by Petviashvili's (1976)
 iteration, which suits a pulse, or by ever longer implicit steps in time, which suit damping.
+
+A speed or a frequency that is free is at each state the one that leaves the least residual. With
+damping, a wave exists only at its own, so both are first left free, then compared with the given.
 """
 
 import contextlib
+import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse.linalg
 
 from hinlri_tf.states import pins
-from hinlri_tf.states.balance import Balance, dot, norm
+from hinlri_tf.states.balance import Balance, NotConvergedError, dot, norm
 from hinlri_tf.support.errors import SolverError
 
 Map = Callable[[np.ndarray], np.ndarray]
@@ -20,7 +25,10 @@ _NEWTON_STEPS, _PETVIASHVILI_STEPS, _TIME_STEPS = 40, 300, 300
 _KRYLOV_VECTORS, _KRYLOV_RESTARTS, _KRYLOV_TOLERANCE = 60, 4, 1e-3
 _NEAR = 0.03  # The correction, over the norm, of a guess that is left to Newton's method first.
 _LED_IN = 1e-4  # The same for a state that has been led in.
-_SAFETY, _ROUND_OFF = 0.03, 1e-14
+_VALLEY, _SETTLED = 0.03, 1e-11  # The same where three steps may be tried as one; and at the end.
+_SAFETY = 0.03  # Of the tolerance: the error that is aimed for.
+_PATIENCE = 1e6  # The counted work, about a second's, after which a way to a state is given up...
+_LEAST_RESIDUALS = 1500  # ...if it has had so many residuals.
 
 
 class Waves:
@@ -32,10 +40,38 @@ class Waves:
         # The shift keeps modes that resonate with the form from swamping the others.
         self._rate = norm(others) / norm(guess) if guess.any() else 1.0
         self._precondition = self._inverse(0.1 * self._rate)
+        self._free, self._deadline = balance.form.free, math.inf
+
+    def _generators(self, y: np.ndarray) -> list[np.ndarray]:
+        """What a unit of each free speed or frequency adds to the residual."""
+        balance, turning = self.balance, self.balance.turning
+        units = {"speed": (1.0, 0 * turning), "frequency": (0.0, turning)}
+        return [balance.motion(*units[name]) * y for name in self._free]
+
+    def _offsets(self, y: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """The changes of what is free that leave the least of the balance's residual."""
+        ways = self._generators(y)
+        overlaps = np.array([[dot(a, b) for b in (*ways, residual)] for a in ways])
+        if not np.isfinite(overlaps).all():
+            return np.zeros(len(ways))
+        return np.asarray(-np.linalg.lstsq(overlaps[:, :-1], overlaps[:, -1], 1e-12)[0])
+
+    def motion(self, y: np.ndarray) -> tuple[float, np.ndarray]:
+        """The speed of a state that `solved` has found, and the frequency of each unknown."""
+        balance = self.balance
+        offsets = self._offsets(y, balance.residual(y)) if self._free else ()
+        found = dict(zip(self._free, offsets, strict=True))
+        frequencies = balance.frequencies + found.get("frequency", 0.0) * balance.turning
+        return float(balance.form.speed + found.get("speed", 0.0)), frequencies
 
     def residual(self, y: np.ndarray) -> np.ndarray:
         """That of the balance, with the pins in the places where it has none."""
         found = self.balance.residual(y)
+        if self.balance.meter.work > self._deadline:
+            raise _LostError
+        if self._free:
+            for offset, way in zip(self._offsets(y, found), self._generators(y), strict=True):
+                found += offset * way
         for pin in self.pins:
             found[pin.row] = np.where(pin.free, pin.of(y) - pin.target, found[pin.row])
         return found
@@ -64,28 +100,70 @@ class Waves:
         size = max(norm(y), 1e-3 * norm(self.guess), 1e-300)
         return float(np.nan_to_num(norm(self._precondition(residual)) / size, nan=np.inf))
 
-    def solved(self, tolerance: float, check: Callable[[np.ndarray], None]) -> np.ndarray:
-        """The first solution that passes a check, which raises `SolverError` for the others."""
-        ways: list[Map] = [self._petviashvili]
-        if self.balance.matrix.real.any():  # A driven system's stable state is the one to find.
-            is_driven = self.balance.residual(0 * self.guess).any()
-            ways.insert(0 if is_driven else 1, self._relaxed)
-        is_near = self._distance(self.guess, self.residual(self.guess)) < _NEAR
-        ways.insert(0 if is_near else 1, lambda y: y)
-        refused = None
-        for lead in ways:
-            with contextlib.suppress(_LostError), np.errstate(all="ignore"):
-                y = self._newton(lead(self.guess), max(_SAFETY * tolerance, _ROUND_OFF), tolerance)
+    def solved(
+        self, tolerance: float, check: Callable[[np.ndarray], None]
+    ) -> tuple[np.ndarray, float]:
+        """The first solution that passes a check, which raises `SolverError`; and its error."""
+        balance, asked = self.balance, self.balance.form.free
+        refused: SolverError | None = None
+        is_damped = balance.equation.symbol(balance.grid).real.any()
+        # With damping the motion is free at first. Without, that finds a wave of the family.
+        choices = [self._symmetries(), asked][:: 1 if is_damped else -1]
+        for self._free in dict.fromkeys(choices):
+            for lead in self._ways(may_relax=self._free == choices[0]):
                 try:
+                    y, error = self._attempt(lead, self.guess, tolerance, 1.0)
                     check(y)
-                except SolverError as error:
-                    refused = error
-                else:
-                    return y
-        raise refused or SolverError(
+                    return (y, error) if self._free == asked else self._as_given(y, tolerance)
+                except _LostError:
+                    continue
+                except DriftError as cause:
+                    refused = cause if is_damped else refused
+                    break
+                except SolverError as cause:
+                    refused = refused or cause
+        raise refused or NotConvergedError(
             "the iteration does not converge from this guess: there may be no such state at this "
             "speed and frequency, or none near the guess"
         )
+
+    def _ways(self, may_relax: bool) -> list[Map]:
+        """The ways to lead the guess towards a state, the likeliest first."""
+        ways: list[Map] = [self._petviashvili]
+        if may_relax and self.balance.matrix.real.any():
+            is_driven = self.balance.residual(0 * self.guess).any()  # Its stable state is wanted.
+            ways.insert(0 if is_driven else 1, self._relaxed)
+        self._deadline = math.inf
+        is_near = self._distance(self.guess, self.residual(self.guess)) < _NEAR
+        ways.insert(0 if is_near else 1, np.asarray)
+        return ways
+
+    def _attempt(
+        self, lead: Map, y: np.ndarray, tolerance: float, patience: float
+    ) -> tuple[np.ndarray, float]:
+        """Newton's method after a lead, within this fraction of the usual work."""
+        balance = self.balance
+        allowed = patience * max(_PATIENCE, _LEAST_RESIDUALS * balance.each)
+        self._deadline = balance.meter.work + allowed
+        with np.errstate(all="ignore"):
+            return self._newton(lead(y), tolerance)
+
+    def _symmetries(self) -> tuple[str, ...]:
+        """Those of the speed and the frequency that the equation allows a state to have."""
+        balance = self.balance
+        turns = balance.turning.any() and not balance.grid.real
+        turns = turns and balance.is_gauge_invariant(self.guess, balance.turning)
+        moves = not balance.equation.system.uses("name") - {"y", "z"}
+        return ("speed",) * moves + ("frequency",) * bool(turns)
+
+    def _as_given(self, y: np.ndarray, tolerance: float) -> tuple[np.ndarray, float]:
+        """The state with the given motion, next to one that was found with its motion free."""
+        loose, self._free = self._free, self.balance.form.free
+        with contextlib.suppress(_LostError):
+            found = self._attempt(np.asarray, y, tolerance, 0.2)
+            if norm(found[0] - y) <= 0.5 * norm(y):
+                return found
+        raise DriftError(loose)
 
     def _correction(self, y: np.ndarray, residual: np.ndarray, damping: float = 0.0) -> np.ndarray:
         """Newton's, or with a damping that of an implicit step of its inverse, by GMRES."""
@@ -108,36 +186,47 @@ class Waves:
         how = {"rtol": _KRYLOV_TOLERANCE, "restart": _KRYLOV_VECTORS, "maxiter": _KRYLOV_RESTARTS}
         return state(scipy.sparse.linalg.gmres(operator, right, **how)[0])
 
-    def _unshifted(self, y: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """A step without what would only move a state along, or turn its phase."""
-        balance = self.balance
-        ways = [balance.one.flat(1j * k) * y for k in balance.one.wavenumbers]
-        ways = ways if balance.equation.uniform else []
-        for way in ways + ([1j * y] if any(balance.form.frequencies.values()) else []):
-            step = step - dot(way, step) / (dot(way, way) + 1e-20 * dot(y, y) or 1.0) * way
-        return step
+    def _newton(self, y: np.ndarray, tolerance: float) -> tuple[np.ndarray, float]:
+        """The state, and its relative error.
 
-    def _newton(self, y: np.ndarray, aim: float, enough: float) -> np.ndarray:
-        """Each step is halved until it helps. Round-off may stop it short of its aim."""
+        The residual is taken far below the tolerance, since a state can have a direction, such as
+        the width of a flat top, that hardly changes it.
+        """
         residual = self.residual(y)
-        distance = self._distance(y, residual)
+        distance, error = self._distance(y, residual), math.inf
         for _ in range(_NEWTON_STEPS):
-            if distance <= aim or distance == np.inf:
+            if distance == np.inf or (distance <= _SETTLED and error <= _SAFETY * tolerance):
                 break
             step = self._correction(y, residual)
-            trials = [(self._unshifted(y, step), 0.1)]
-            trials += [(share * step, 1 - share / 10) for share in 0.5 ** np.arange(7)]
-            for change, enough_left in trials:
-                there = self.residual(y + change)
-                if self._distance(y, there) < enough_left * distance:
-                    break
-            else:
-                break
-            y, residual = y + change, there
+            in_place = self.balance.without_symmetries(y, step)
+            error = norm(in_place) / max(norm(y), 1e-3 * norm(self.guess), 1e-300)
+            # Only a grid's slight pull on a pulse can need a step that also moves it along.
+            steps = [in_place, step] if distance > _SAFETY * tolerance else [in_place]
+            if not (better := self._better(y, distance, steps, error > tolerance)):
+                break  # Round-off may stop it short of its aim.
+            y, residual = better
             distance = self._distance(y, residual)
-        if distance > enough:
+        if distance > tolerance or error > max(tolerance, _NEAR):
             raise _LostError
-        return y
+        return self.balance.aligned(y, self.guess), max(error, _SAFETY * tolerance)
+
+    def _better(
+        self, y: np.ndarray, distance: float, steps: list[np.ndarray], is_far: bool
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The state and its residual after the longest part of any step that helps.
+
+        In a curved valley a good step raises the residual, and only the next ones lower it.
+        """
+        for share, step in itertools.product(0.5 ** np.arange(7 if is_far else 1), steps):
+            there = y + share * step
+            for is_last in (False, False, True) if is_far and distance < _VALLEY else (True,):
+                residual = self.residual(there)
+                if self._distance(there, residual) < (1 - share / 4) * distance:
+                    return there, residual
+                if not is_last and np.isfinite(residual).all():
+                    back = self._correction(there, residual)
+                    there = there + self.balance.without_symmetries(there, back)
+        return None
 
     def _petviashvili(self, y: np.ndarray) -> np.ndarray:
         """A fixed-point iteration, with a factor that undoes the growth of the amplitude."""
@@ -150,7 +239,8 @@ class Waves:
             degree = np.log(dot(y, larger) / overlap) / np.log(1.01)
             if not (overlap > 0 and degree > 1.05):
                 raise _LostError
-            y = (dot(y, y) / overlap) ** (degree / (degree - 1)) * image
+            image *= (dot(y, y) / overlap) ** (degree / (degree - 1))
+            y = image if len(y) == 1 else (y + image) / 2  # Two fields would take turns to grow.
         return y
 
     def _relaxed(self, y: np.ndarray) -> np.ndarray:
@@ -164,6 +254,14 @@ class Waves:
             residual = self.residual(y)
             damping *= np.clip(self._distance(y, residual) / distance, 0.5, 2) * 0.97
         return y
+
+
+class DriftError(SolverError):
+    """The state that a guess leads to has another speed or frequency than the given one."""
+
+    def __init__(self, free: tuple[str, ...]) -> None:
+        super().__init__("the state near this guess has another speed or frequency")
+        self.free = free
 
 
 class _LostError(Exception):

@@ -19,4 +19,6 @@ NAMES = {
     "grid_error": "checks",
     "planner": "checks",
     "generated": "checks",
+    "states": "checks",
+    "observed": "checks",
 }

@@ -90,7 +90,7 @@ def solved(
     states = [_resized(np.fft.fft(u0, norm="forward"), count)]
     each = math.ceil(steps / (times.size - 1))
     for span in np.diff(times):
-        system = scripts.System(states[-1], span, linear, f, *[np.asarray] * 3)
+        system = scripts.System(states[-1], span, linear, f, np.asarray, np.asarray, np.asarray)
         states.append(scripts.lawson(system, each))
     return np.fft.ifft(np.stack(states, 1), norm="forward")
 
