@@ -84,7 +84,6 @@ def _start_quietly(uses_keras: bool) -> None:
     """Prepares for an import of TensorFlow without its banner, with Keras in double precision."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
-    os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     os.environ["KERAS_BACKEND"] = "tensorflow"
     prepare_xla()
     # Imports and tracing make millions of lasting objects, and collecting among them takes seconds.

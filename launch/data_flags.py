@@ -1,5 +1,6 @@
 """The flags that describe a dataset, which `generate` and `train` share."""
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 from absl import flags
@@ -7,7 +8,9 @@ from absl import flags
 from launch import field_flags, formula_flags
 
 if TYPE_CHECKING:
+    from hinlri_tf.datasets.config import DataConfig
     from hinlri_tf.datasets.dataset import Dataset
+    from hinlri_tf.equations import System
     from hinlri_tf.training.config import RunConfig
 
 flags.adopt_module_key_flags(field_flags)
@@ -41,27 +44,42 @@ def _whole_numbers(flag: flags.FlagHolder[Any], example: str) -> Any:
     return flag.value and tuple(map(int, flag.value))
 
 
-def run_config(scale_free: bool) -> tuple["RunConfig", Any]:
-    """The preset with the data flags applied, and the coefficients of the user's fields or None."""
+@functools.cache
+def _given() -> tuple["System", list[Any]]:
+    """The equation, and the samples in each input file."""
     from hinlri_tf.equations import system_of
-    from hinlri_tf.support.settings import override
-    from hinlri_tf.training import task
 
     keywords = {"dispersion": field_flags.DISPERSION.value, "nonlinearity": _NONLINEARITY.value}
     keywords = formula_flags.keywords(keywords)
     fields = [field_flags.read(path) for path in field_flags.INPUT.value or []]
     if fields and fields[0].length is not None:
         keywords.setdefault("length", fields[0].length)
-    system = system_of(formula_flags.formulas([_EQUATION.value]), **keywords)
-    config, own = task.pose(
-        system,
-        _PRESET.value,
-        scale_free,
-        [field.u for field in fields],
-        _POINTS.value,
-        _T_FINAL.value,
-        _whole_numbers(_OCTAVES, "4,9"),
-    )
+    return system_of(formula_flags.formulas([_EQUATION.value]), **keywords), [x.u for x in fields]
+
+
+def units() -> dict[str, Any]:
+    """What turns a dataset's records into the user's variables."""
+    from hinlri_tf.training import task
+
+    return task.units(*_given())
+
+
+def run_config(scale_free: bool, stored: "DataConfig | None" = None) -> tuple["RunConfig", Any]:
+    """The preset with the data flags applied, and the coefficients of the user's fields or None.
+
+    `stored` settings may be from a release with other defaults. The result keeps their range of
+    steps, and any straight lines in an operator's table.
+    """
+    from hinlri_tf.datasets.config import SPLITS
+    from hinlri_tf.support.settings import override
+    from hinlri_tf.training import task
+
+    system, fields = _given()
+    sizes = _POINTS.value, _T_FINAL.value, _whole_numbers(_OCTAVES, "4,9")
+    config, own = task.pose(system, _PRESET.value, scale_free, fields, *sizes)
+    if stored and stored.source != config.data.source:
+        older = task.pose(system.with_straight_tables(), _PRESET.value, scale_free, fields, *sizes)
+        config, own = older if stored.source == older[0].data.source else (config, own)
     if own is not None and _GRIDS.value:
         raise ValueError(
             "--input is trained on its own grid: leave --grids out, or give --num_points"
@@ -76,6 +94,9 @@ def run_config(scale_free: bool) -> tuple["RunConfig", Any]:
         validation=override(config.data.validation, fields=_VALIDATION.value),
         test=override(config.data.test, fields=_TEST.value),
     )
+    if stored and not _OCTAVES.value:
+        kept = {x: override(data.split(x), octaves=stored.split(x).octaves) for x in SPLITS}
+        data = override(data, **kept)
     return override(config, data=data), own
 
 

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
 INPUT = flags.DEFINE_multi_string(
     "input",
     None,
-    "A .npy, .npz, .mat, .csv, .tsv or .txt file; NAME=FILE for each of several fields.",
+    "A .npy, .npz, .mat, .h5, .csv, .tsv or .txt file; NAME=FILE for each of several fields.",
 )
 _COLUMNS = flags.DEFINE_string("columns", None, "What unnamed columns hold, as in x,u or re,im.")
-_KEY = flags.DEFINE_string("key", None, "The array to take from a .npz or .mat file.")
+_KEY = flags.DEFINE_string("key", None, "The name of the array or the column to take.")
 _SNAPSHOT = flags.DEFINE_integer(
     "snapshot", None, "The time to take from a space-time array, from 0."
 )

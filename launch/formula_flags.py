@@ -52,7 +52,7 @@ def keywords(defaults: dict[str, Any]) -> dict[str, Any]:
     dimension = len(call["length"]) if isinstance(call.get("length"), list | tuple) else 1
     call["parameters"] = {
         name: read_field(text, dimension=dimension).u
-        if re.search(r"\.[A-Za-z]{3}$", text)
+        if re.search(r"\.([A-Za-z]{3}|h5|hdf5)$", text)
         else field_flags.number("parameters", text)
         for name, text in _pairs(PARAMETERS).items()
     }

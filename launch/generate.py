@@ -13,11 +13,13 @@ _OUTPUT = flags.DEFINE_string("output", None, "The dataset's folder or URL.", re
 
 def main(beam_arguments: list[str]) -> None:
     from beam_pipelines.generate import generate
-    from hinlri_tf.datasets.dataset import is_paired
+    from hinlri_tf.datasets.dataset import stored_config
 
-    config, own = data_flags.run_config(scale_free=is_paired(_OUTPUT.value) is not False)
+    stored = stored_config(_OUTPUT.value)
+    config, own = data_flags.run_config(not stored or stored.train.paired, stored)
+    blocks, units = data_flags.BLOCKS.value, data_flags.units()
     data_flags.print_counts(
-        generate(config.data, _OUTPUT.value, beam_arguments, data_flags.BLOCKS.value, own)
+        generate(config.data, _OUTPUT.value, beam_arguments, blocks, own, units)
     )
 
 

@@ -15,9 +15,11 @@ from launch.output_flags import GRID_ERROR, OUTPUT, PLOT
 flags.adopt_module_key_flags(problem_flags)
 flags.adopt_module_key_flags(output_flags)
 _MASS = flags.DEFINE_list("mass", None, "The integral of |u|^2: a total, or as in u=1,v=2.")
-_FREQUENCY = flags.DEFINE_list("frequency", None, "One for all fields, or as in u=-1,v=-2.")
+_FREQUENCY = flags.DEFINE_list(
+    "frequency", None, "One for all fields, or as in u=-1,v=-2; or free."
+)
+_SPEED = flags.DEFINE_list("speed", None, "That of the wave, along x; or free, to find it too.")
 _PASSED_ON: list[flags.FlagHolder[Any]] = [
-    flags.DEFINE_float("speed", None, "That of the wave, along x."),
     flags.DEFINE_float("tolerance", None, "The relative L2 error to reach; 1e-8 by default."),
     flags.DEFINE_bool("periodic", None, "Whether the period is meant: no warning about the box."),
     flags.DEFINE_integer("workers", None, "The most cores to use; all by default."),
@@ -25,6 +27,8 @@ _PASSED_ON: list[flags.FlagHolder[Any]] = [
 
 
 def _by_field(flag: flags.FlagHolder[Any]) -> Any:
+    if flag.value == ["free"]:
+        return "free"
     if not flag.value or not any("=" in entry for entry in flag.value):
         return field_flags.numbers(flag)
     pairs = (entry.partition("=") for entry in flag.value)
@@ -40,9 +44,8 @@ def main(_: list[str]) -> None:
     call = {k: x for k, x in call.items() if k not in ("t_start", "t_final", "tolerance")}
     call |= {flag.name: flag.value for flag in _PASSED_ON if flag.value is not None}
     output_flags.check((PLOT, output_flags.PAGES))
-    state = hinlri_tf.stationary(
-        call.pop("u0"), mass=_by_field(_MASS), frequency=_by_field(_FREQUENCY), **call
-    )
+    form = {flag.name: _by_field(flag) for flag in (_MASS, _FREQUENCY, _SPEED)}
+    state = hinlri_tf.stationary(call.pop("u0"), **form, **call)
     if PLOT.value:
         state.plot(PLOT.value)
     try:

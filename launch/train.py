@@ -16,6 +16,7 @@ from absl import flags
 from launch import common, data_flags
 
 if TYPE_CHECKING:
+    from hinlri_tf.datasets.config import DataConfig
     from hinlri_tf.training.config import RunConfig
 
 flags.adopt_module_key_flags(data_flags)
@@ -59,14 +60,15 @@ def _wants_fixed_scale() -> bool:
     )
 
 
-def _config(scale_free: bool) -> tuple["RunConfig", Any]:
+def _config(scale_free: bool, begun: "DataConfig | None" = None) -> tuple["RunConfig", Any]:
     """The run's settings, and the user's fields. A stored dataset keeps its own kind."""
     from hinlri_tf.datasets import dataset
     from hinlri_tf.support.settings import override
     from hinlri_tf.training.config import learning_rate_for
 
-    paired = dataset.is_paired(_DATA.value) if _DATA.value else None
-    config, own = data_flags.run_config(scale_free and paired is not False)
+    stored = dataset.stored_config(_DATA.value) if _DATA.value else None
+    paired = stored and stored.train.paired
+    config, own = data_flags.run_config(scale_free and paired is not False, stored or begun)
     data = data_flags.run_config(True)[0].data if paired and not scale_free else config.data
     heads, seed = None if _HEADS.value is None else tuple(_HEADS.value), data_flags.SEED.value
     model = override(config.model, heads=heads, seed=seed, **{f.name: f.value for f in _MODEL})
@@ -100,8 +102,8 @@ def main(beam_arguments: list[str]) -> None:
 
     config, own = _config(scale_free=not _wants_fixed_scale())
     workdir = files.local(_WORKDIR.value or f"runs/{config.data.equation}", "--workdir")
-    if (stored := run.read_config(workdir)) and config.model.scale_free > stored.model.scale_free:
-        config, own = _config(scale_free=False)  # As a run of format version 1 was made.
+    if stored := run.read_config(workdir):  # One of format version 1 is not scale-free.
+        config, own = _config(config.model.scale_free and stored.model.scale_free, stored.data)
     if stored and stored.model.scale_free > stored.model.learns_nodes:
         # A smoke run, or one of format version 2, goes on with the fixed nodes that it has.
         sizes = {x: flags.FLAGS[x].value or getattr(stored.model, x) for x in ("nodes", "sweeps")}
@@ -123,9 +125,8 @@ def _train(config: "RunConfig", own: Any, workdir: pathlib.Path, beam_arguments:
         f"Training {config.data.equation} in {workdir} on device {run.device_names()}.", flush=True
     )
     print("Generating or checking the data.", flush=True)
-    data = generate(
-        config.data, _DATA.value or workdir / "data", beam_arguments, data_flags.BLOCKS.value, own
-    )
+    folder, blocks = _DATA.value or workdir / "data", data_flags.BLOCKS.value
+    data = generate(config.data, folder, beam_arguments, blocks, own, data_flags.units())
     data_flags.print_counts(data)
     print("Training. The first update on each grid compiles the solver.", flush=True)
     with common.progress_bar() as progress:

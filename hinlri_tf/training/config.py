@@ -94,7 +94,8 @@ def _scale_free(name: str, equation: Equation) -> RunConfig:
     mixed, benchmark = Distribution.mixed(equation), Distribution()
     source = Source.of(equation)
     model = default_config(equation, source)
-    train = SplitConfig(128, (128, 256), (4, 7), mixed, paired=True)
+    # On the last grid and octave the band is most of the grid, where other filters are needed.
+    train = SplitConfig(128, (128, 256), (4, 8), mixed, paired=True)
     validation = SplitConfig(16, (256,), (4, 7), mixed)
     test = SplitConfig(8, (256 if source else 1024,), (4, 6), benchmark)
     training = TrainConfig(100, learning_rate=1e-2, loss="l2", validations=2)
