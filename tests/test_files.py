@@ -16,6 +16,7 @@ from hinlri_tf.api.solution import add_grid_error
 from hinlri_tf.engines.cpu import NativeEngine
 from hinlri_tf.io import netcdf
 from hinlri_tf.running import journal, march, pair
+from hinlri_tf.support import limits
 from hinlri_tf.support.errors import Notice
 from tests.helpers import command, finish, relative
 
@@ -227,7 +228,8 @@ def test_a_blow_up_keeps_the_snapshots_before_it(tmp_path):
 
 
 @pytest.mark.parametrize("accuracy", [{"dt": 0.01}, {"tolerance": 1e-3}])
-def test_memory_does_not_grow_with_the_snapshots(accuracy, tmp_path):
+def test_memory_does_not_grow_with_the_snapshots(accuracy, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_HELD_BYTES", 2**20)
     call = {
         "u0": "exp(i*cos(x))",
         "equation": "cnls",

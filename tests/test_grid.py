@@ -1,5 +1,7 @@
 """The grid's error, the warnings about grid and box, and the search for a grid."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -106,3 +108,33 @@ def test_a_nonlinearity_that_the_grid_cannot_hold(n, mode, equation):
         equation == "qnls"
         or max(solution.mass_drift.max(), solution.hamiltonian_drift.max()) < 1e-14
     )
+
+
+MEDIUM = np.random.default_rng(0).normal(size=(64, 64))
+
+
+@pytest.mark.parametrize(
+    ("u0", "equation", "t_final", "more"),
+    [
+        ("exp(-x^2/8 + i*x)", "i*u_t + u_xx/2 = 2*V*u", 20, {"parameters": {"V": MEDIUM[0]}}),
+        (
+            "exp(-(x^2 + y^2)/8 + i*x)",
+            "i*u_t + laplacian(u)/2 = 2*V*u",
+            10,
+            {"parameters": {"V": MEDIUM}, "length": (32, 32), "tolerance": 1e-2},
+        ),
+        ("exp(-(x + 5)^2/2 + i*x)", "i*u_t + u_xx/2 = heaviside(0.9 - abs(x))*u", 8, {}),
+        (
+            "4*x*exp(-x^2 - y^2)",
+            "(u_t + 6*u*u_x + u_xxx)_x + 3*u_yy = 0",
+            0.5,
+            {"length": (32, 32)},
+        ),
+    ],
+)
+def test_the_warning_has_about_the_grids_error(u0, equation, t_final, more):
+    call = {"length": 32, "origin": -16, "num_points": 64, "periodic": True, **more}
+    with pytest.warns(AccuracyWarning, match="too coarse") as caught:
+        found = solve(u0, equation, t_final, **call)
+    stated = float(re.search(r"roughly (\S+),", str(caught[0].message))[1])
+    assert 1 / 5 < stated / found.grid_error < 5

@@ -1,5 +1,6 @@
 """Numbers that are recorded during a run, and the pictures of a solution."""
 
+import math
 import tracemalloc
 
 import numpy as np
@@ -141,7 +142,9 @@ def titles(figure):
 
 
 def test_the_pages_and_the_film(tmp_path):
-    found = solve("exp(-x^2 + 2*i*x)", TRAP, 0.2, 0.01, num_points=96, observe=CENTRE, **LINE)
+    found = solve(
+        "exp(-x^2 + 2*i*x)", TRAP, 0.2, 0.01, num_points=96, observe=CENTRE, snapshots=3, **LINE
+    )
     figure = found.plot(tmp_path / "page.pdf")
     assert {"Spectrum and time", "centre"} < set(titles(figure))
     k, sizes = figure.axes[titles(figure).index("Spectrum along x")].lines[0].get_data()
@@ -165,3 +168,40 @@ def test_the_command_records_them():
     )
     status, out, err = finish(command("solve", *flags))
     assert status == 0 and "top at t = 0.5: 0.606530" in out, err
+
+
+@pytest.mark.parametrize(
+    ("text", "exact"),
+    [
+        ("integral(heaviside(0.5 - abs(x))*abs(u)^2)", np.sqrt(np.pi) * math.erf(0.5)),
+        ("integral(exp(-1e4*x^2)*abs(u)^2)", np.sqrt(np.pi / 10001)),
+        ("integral(abs(x)*abs(u)^2)", 1),
+    ],
+)
+@pytest.mark.parametrize("how", [{}, {"dt": 0.1, "num_points": 100, "observe_times": 50}])
+def test_a_weight_that_the_grid_does_not_resolve(text, exact, how):
+    trap, box = "i*u_t + u_xx/2 = x^2/2*u", {"length": 20, "origin": -10}
+    found = solve("exp(-x^2/2)", trap, 0.1, observe={"a": text}, **box, **how)
+    assert found.observed["a"] == pytest.approx(exact, rel=1e-4)
+    assert found.observed["a"][0] == pytest.approx(exact, rel=1e-6)
+
+
+def test_a_window_in_two_dimensions():
+    disc = {"a": "integral(heaviside(1 - x^2 - y^2)*abs(u)^2)"}
+    box = {"length": (16, 16), "origin": -8, "tolerance": 1e-6}
+    found = solve("exp(-(x^2 + y^2)/2)", "i*u_t + laplacian(u)/2 = 0", observe=disc, **box)
+    error = np.abs(found.observed["a"] - np.pi * (1 - np.exp([-1, -0.5]))).max()
+    assert error < 3 * found.observed_error["a"] < 1e-2
+
+
+def test_pages_are_full_cropped_and_to_scale():
+    call = {"length": 60, "origin": -30, "periodic": True}
+    page = solve("sech(x)", "i*u_t + u_xx/2 + abs(u)^2*u = 0", 1, snapshots=9, **call).plot()
+    assert len(titles(page)) == 6 and np.abs(page.axes[0].get_xlim()).max() < 8
+    page = solve("sech(x)", "u_t + u*u_x = u_xx", 1, **call).plot()
+    assert titles(page) == ["First and last field", "Spectrum along x", "Mean of |u|²"]
+    call = {"length": (4, 8, 6), "num_points": 8, "periodic": True}
+    page = solve("2 + cos(pi*x/2)", "u_t = laplacian(u)", **call).plot()
+    cuts = [axes for axes in page.axes if axes.get_title().startswith("t = 1")]
+    assert [axes.get_xlabel() + axes.get_ylabel() for axes in cuts] == ["xy", "xz", "yz"]
+    assert all(axes.get_aspect() == 1 for axes in cuts)

@@ -47,7 +47,7 @@ def test_the_engine_for_a_gpu_splits_alike(name, monkeypatch):
     equation, call = SPLIT[name]
     call = call | {"equation": equation, "t_final": 0.1, "tolerance": 1e-4, "method": "strang"}
     native = solve(**call)
-    monkeypatch.setattr(engines, "wants_gpu", lambda size: True)
+    monkeypatch.setattr(engines, "wants_gpu", lambda *_: True)
     assert relative(solve(**call).u, native.u) < 1e-4
 
 

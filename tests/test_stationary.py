@@ -165,3 +165,42 @@ def test_the_command_finds_one_and_another_goes_on_from_it(tmp_path):
     flags = "--input=a.nc", "--t_final=0.1", "--output=b.npz"
     assert finish(command("solve", f"--equation={equation}", *flags, cwd=tmp_path))[0] == 0
     assert relative(abs(load(tmp_path / "b.npz").u[-1]), abs(load(tmp_path / "a.nc").u)) < 1e-4
+
+
+def test_a_well_with_jumps_and_one_with_a_kink():
+    call = {"guess": "exp(-x^2)", "mass": 1}
+    well = "i*u_t + u_xx/2 = -4*heaviside(0.7 - abs(x))*u"
+    state = stationary(equation=well, tolerance=1e-4, **call, **box(30))
+    assert state.frequency == pytest.approx(-2.92578593, abs=1e-5)
+    state = stationary(equation="i*u_t + u_xx/2 = abs(x)*u", **call, **box(24))
+    assert state.frequency == pytest.approx(0.8086165175, abs=1e-8)
+    with pytest.warns(AccuracyWarning, match="too coarse"):
+        state = stationary(equation=well, num_points=256, **call, **box(30))
+    assert state.grid_error > 0.1 * abs(state.frequency + 2.92578593) > 1e-4
+
+
+def test_a_narrow_state_is_told_from_a_collapse():
+    equation = "i*u_t + laplacian(u)/2 + abs(u)^2*u = (x^2 + y^2)/2*u"
+    call = {"guess": "exp(-(x^2 + y^2)/2)", "equation": equation, **box(16, 16)}
+    assert stationary(mass=5.5, **call).frequency == pytest.approx(-1.7477682, abs=1e-7)
+    with pytest.raises(SolverError, match="collapse"):
+        stationary(mass=6.5, **call)
+    droplet = "i*u_t + laplacian(u)/2 + abs(u)^2*u = abs(u)^4*u/500"
+    assert stationary("exp(-x^2 - y^2)", droplet, mass=12, tolerance=1e-3, **box(16, 16)).mass > 11
+    with pytest.raises(SolverError, match="not resolved on 64 points"):
+        stationary("sech(x)", "cnls", nonlinearity=1, mass=50, num_points=64, **box(20))
+
+
+def test_a_whitham_wave_near_its_highest():
+    call = {"operators": {"W": lambda k: np.sqrt(np.tanh(k) / k)}, "speed": 1.228, **box(80)}
+    state = stationary("sech(x)^2/2", "u_t + 1.5*u*u_x + W(u_x) = 0", **call)
+    assert state.u.max() == pytest.approx(0.653797, abs=1e-6)
+
+
+def test_a_pulse_that_drifts_is_named_with_its_speed():
+    call = {"guess": "0.1 - 0.4*i + 3.2*sech(2.2*x)", "equation": f"{COMB} + 0.02*u_xxx", **box(20)}
+    with pytest.raises(SolverError, match=r'speed 0.108523.*speed="free"'):
+        stationary(**call)
+    state = stationary(speed="free", **call)
+    assert state.speed == pytest.approx(0.1085234, abs=1e-7) and state.residual < 1e-8
+    assert stationary(speed=state.speed, **call).mass == pytest.approx(state.mass)

@@ -97,13 +97,13 @@ def test_a_formula_is_differentiable_in_its_parameters(equation, u0, length):
     stepper = Stepper(equation, 16, 0.02, length=length, parameters={"p": p}, method="krogstad")
     weights = np.random.default_rng(0).normal(size=first(u0).shape)
     with tf.GradientTape() as tape:
-        end = first(stepper(u0, 3))
+        end = first(stepper(u0, 3, start=0))
         loss = tf.reduce_sum(tf.math.real(end) * weights)
     assert relative(end, solved(0.7)) < 1e-12
     slope = np.sum((solved(0.7 + 1e-5) - solved(0.7 - 1e-5)).real * weights) / 2e-5
     assert float(tape.gradient(loss, p)) == pytest.approx(slope, rel=1e-5)
     p.assign(0.8)
-    assert relative(first(stepper(u0, 3)), solved(0.8)) < 1e-8
+    assert relative(first(stepper(u0, 3, start=0)), solved(0.8)) < 1e-8
 
 
 @pytest.mark.parametrize(

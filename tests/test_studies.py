@@ -252,3 +252,16 @@ def test_surrogates_learn_an_easy_problem(build):
     model.learning_rate = 5e-3
     model.train_for(paths, 1500, by_updates=True)
     assert relative(model.final(paths[:1, 0]), paths[:1, -1]) < 0.2
+
+
+def stated_errors_hold(name, context):
+    total = rows(name, context)[-1]
+    assert total["Under 3"] == total["Cases"] >= 5
+
+
+def test_states(context):
+    stated_errors_hold("states", context)
+
+
+def test_observed(context):
+    stated_errors_hold("observed", context)

@@ -9,7 +9,7 @@ from tensorflow.python.framework import kernels
 
 from hinlri_tf.datasets import dataset, shards
 from hinlri_tf.engines import Loop
-from hinlri_tf.engines.xla import XlaEngine
+from hinlri_tf.engines.xla import Compiled
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
@@ -151,10 +151,9 @@ def traced(request):
         trainer.apply.get_concrete_function(
             [tf.TensorSpec(v.shape, tf.float64) for v in model.trainable_variables]
         ),
-        XlaEngine(
-            Loop(equation, grid, model.scheme, equation.conservative).at(0.1)
-        ).compiled.get_concrete_function(),
     ]
+    compiled = Compiled(Loop(equation, grid, model.scheme, equation.conservative).at(0.1), 2)
+    functions += [compiled.multipliers, compiled.steps]
     found = [operation for f in functions for operation in operations(f.graph, set())]
     assert {"SelfAdjointEigV2", "Erf"} <= {o.type for o in found} and any(
         "FFT" in o.type for o in found
