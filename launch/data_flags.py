@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
-from launch import field_flags, formula_flags
+from launch import field_flags, keyword_flags
 
 if TYPE_CHECKING:
     from hinlri_tf.datasets.config import DataConfig
@@ -14,11 +14,10 @@ if TYPE_CHECKING:
     from hinlri_tf.training.config import RunConfig
 
 flags.adopt_module_key_flags(field_flags)
-flags.adopt_module_key_flags(formula_flags)
 _EQUATION = flags.DEFINE_string(
     "equation", None, "kdv, cnls, qnls, a preset, or formulas with ; between them.", required=True
 )
-_NONLINEARITY = flags.DEFINE_float("nonlinearity", None, "For cnls, a positive value focuses.")
+keyword_flags.define(keyword_flags.EQUATION_KEYWORDS)
 _PRESET = flags.DEFINE_enum(
     "preset",
     "default",
@@ -49,12 +48,11 @@ def _given() -> tuple["System", list[Any]]:
     """The equation, and the samples in each input file."""
     from hinlri_tf.equations import system_of
 
-    keywords = {"dispersion": field_flags.DISPERSION.value, "nonlinearity": _NONLINEARITY.value}
-    keywords = formula_flags.keywords(keywords)
+    keywords = keyword_flags.given({})
     fields = [field_flags.read(path) for path in field_flags.INPUT.value or []]
     if fields and fields[0].length is not None:
         keywords.setdefault("length", fields[0].length)
-    return system_of(formula_flags.formulas([_EQUATION.value]), **keywords), [x.u for x in fields]
+    return system_of(keyword_flags.formulas([_EQUATION.value]), **keywords), [x.u for x in fields]
 
 
 def units() -> dict[str, Any]:

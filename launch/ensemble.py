@@ -16,13 +16,14 @@ from typing import TYPE_CHECKING
 
 from absl import flags
 
-from launch import common, field_flags, problem_flags, run_flags
+from hinlri_tf.running import keywords
+from launch import common, field_flags, keyword_flags, problem_flags
 
 if TYPE_CHECKING:
     from hinlri_tf.ensembles.members import Ensemble
 
 flags.adopt_module_key_flags(problem_flags)
-flags.adopt_module_key_flags(run_flags)
+keyword_flags.define(keywords.names_for("solve"))
 _SPECTRUM = flags.DEFINE_multi_string(
     "spectrum",
     None,
@@ -53,8 +54,8 @@ def _ensemble() -> "Ensemble":
     from hinlri_tf.model import store
     from hinlri_tf.support import files
 
-    call = run_flags.amended(problem_flags.arguments(optional_fields=True))
-    call["snapshots"] = 21 if run_flags.SNAPSHOTS.value is None else run_flags.SNAPSHOTS.value
+    call = problem_flags.arguments(optional_fields=True)
+    call.setdefault("snapshots", 21)
     if "model" in call and not store.is_untrained(call["model"]):
         call["model"] = files.absolute(call["model"])
     spectra, powers = (
@@ -66,7 +67,7 @@ def _ensemble() -> "Ensemble":
             name: read_table(x) if re.search(r"\.[A-Za-z]{3}$", x) else x
             for name, x in spectra.items()
         },
-        {name: field_flags.number("power", text) for name, text in powers.items()},
+        {name: keyword_flags.number("power", text) for name, text in powers.items()},
         problem_flags.SEED.value,
         _REAL.value,
     )

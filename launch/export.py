@@ -6,13 +6,11 @@ hinlri export --equation=kawahara --length=100 --num_points=256 --output=DIR
 
 from absl import flags
 
-from launch import common, field_flags, formula_flags, model_flags
+from launch import common, keyword_flags, model_flags
 
 flags.adopt_module_key_flags(model_flags)
-flags.adopt_module_key_flags(formula_flags)
-flags.declare_key_flag("length")
+keyword_flags.define([*keyword_flags.EQUATION_KEYWORDS, "method"])
 _POINTS = flags.DEFINE_list("num_points", "1024", "The number of samples on each axis.")
-_METHOD = flags.DEFINE_string("method", None, "The method, as for solve with --dt.")
 _REAL = flags.DEFINE_bool(
     "real", None, "Whether the field is real; by default if the equation keeps it so."
 )
@@ -26,22 +24,21 @@ def main(_: list[str]) -> None:
 
     folder = model_flags.MODEL.value
     label = model_flags.EQUATION.value
-    points = formula_flags.points(_POINTS.value)
+    points = keyword_flags.points("num_points", _POINTS.value)
     if not _OUTPUT.value and (not folder or store.is_untrained(folder)):
         raise ValueError("give --output=DIR")
     output = _OUTPUT.value or store.locate(folder or "").parent / "saved_model"
-    a, b = field_flags.DISPERSION.value, model_flags.NONLINEARITY.value
-    if label in (None, *common.EQUATIONS) and not (field_flags.LENGTH.value or _METHOD.value or a):
+    keywords = keyword_flags.given({"model": folder})
+    if label in (None, *common.EQUATIONS) and not {"length", "method", "dispersion"} & set(
+        keywords
+    ):
         model = model_flags.load()
         export(model, output, points)
         label = model.equation.key
     elif label is None:
         raise ValueError("give --equation with --length, --dispersion or --method")
     else:
-        keywords = formula_flags.keywords(
-            {"dispersion": a, "nonlinearity": b, "method": _METHOD.value, "model": folder}
-        )
-        Stepper(formula_flags.formulas([label]), points, 1.0, **keywords).export(
+        Stepper(keyword_flags.formulas([label]), points, 1.0, **keywords).export(
             output, real=_REAL.value
         )
     print(f"Wrote {output}: {label} on {points} points.")

@@ -2,9 +2,11 @@
 
 import re
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from absl import flags
+
+from launch import keyword_flags
 
 if TYPE_CHECKING:
     from hinlri_tf import Field
@@ -19,26 +21,7 @@ _KEY = flags.DEFINE_string("key", None, "The name of the array or the column to 
 _SNAPSHOT = flags.DEFINE_integer(
     "snapshot", None, "The time to take from a space-time array, from 0."
 )
-LENGTH = flags.DEFINE_list(
-    "length", None, "The period of each axis; from the file's x, or else 2*pi."
-)
-DISPERSION = flags.DEFINE_float("dispersion", None, "The coefficient a; 1/6 for kdv, else 1.")
-
-
-def number(flag: str, text: str) -> Any:
-    """A number, which may be written as a formula such as 2*pi."""
-    from hinlri_tf.language import values
-
-    try:
-        return values.sample(text, {}).item()
-    except ValueError as error:
-        raise ValueError(f"--{flag} must be a number: {error}") from error
-
-
-def numbers(flag: flags.FlagHolder[Any]) -> Any:
-    """A flag's number for each axis, as `solve` takes them."""
-    found = [number(flag.name, text) for text in flag.value or []]
-    return found if found[1:] else next(iter(found), None)
+keyword_flags.define(["length", "dispersion"])
 
 
 def by_name(entries: list[str] | None, names: list[str]) -> dict[str, str]:
@@ -57,7 +40,7 @@ def read(path: str, dimension: int = 1, key: str | None = None) -> "Field":
     """The field in a file. What the reader did to it goes to standard error."""
     from hinlri_tf import read_field
 
-    length = numbers(LENGTH) if dimension == 1 else None
+    length = keyword_flags.value_of("length") if dimension == 1 else None
     field = read_field(
         path,
         columns=_COLUMNS.value,

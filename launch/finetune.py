@@ -41,7 +41,7 @@ def main(_: list[str]) -> None:
 
     output = str(files.local(_OUTPUT.value, "--output"))
     files.require_empty(output)
-    a, b = field_flags.DISPERSION.value, model_flags.NONLINEARITY.value
+    a, b = flags.FLAGS.dispersion, flags.FLAGS.nonlinearity
     model = model_flags.load(a)
     if model.architecture.source:
         raise ValueError("for a formula, train on your fields instead: hinlri train --input=FILE")

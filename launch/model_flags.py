@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING
 
 from absl import flags
 
+from launch import keyword_flags
+
 if TYPE_CHECKING:
     from hinlri_tf.model.network import HinLri
 
@@ -11,7 +13,7 @@ MODEL = flags.DEFINE_string("model", None, "A training run's folder, or untraine
 EQUATION = flags.DEFINE_string(
     "equation", None, "Without --model, takes this equation's shipped weights."
 )
-NONLINEARITY = flags.DEFINE_float("nonlinearity", None, "b; for cnls, a positive value focuses.")
+keyword_flags.define(["nonlinearity"])
 
 
 def load(dispersion: float | None = None) -> "HinLri":
@@ -33,7 +35,7 @@ def load(dispersion: float | None = None) -> "HinLri":
         raise ValueError("give --model=DIR, or --equation for the shipped or untrained corrector")
     if EQUATION.value not in EQUATIONS:
         raise ValueError(f"equation must be one of {', '.join(EQUATIONS)}, not {EQUATION.value!r}")
-    system = system_of(EQUATION.value, dispersion=dispersion, nonlinearity=NONLINEARITY.value)
+    system = system_of(EQUATION.value, dispersion=dispersion, nonlinearity=flags.FLAGS.nonlinearity)
     frame = Frame.of(system, (4,), system.names)
     if is_untrained:
         return HinLri(default_config(frame.equation, None), "nothing")

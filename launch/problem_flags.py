@@ -8,44 +8,33 @@ from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
-from launch import field_flags, formula_flags
+from launch import field_flags, keyword_flags
 
 if TYPE_CHECKING:
     from hinlri_tf import Solution
     from hinlri_tf.equations import System
 
 flags.adopt_module_key_flags(field_flags)
-flags.adopt_module_key_flags(formula_flags)
 _EQUATION = flags.DEFINE_multi_string(
     "equation",
     None,
     "kdv, cnls, qnls, a preset or a formula; repeat it for a system.",
     required=True,
 )
-_NONLINEARITY = flags.DEFINE_float("nonlinearity", None, "The coefficient b; -1 for cnls, else 1.")
 _INITIAL = flags.DEFINE_multi_string(
     "initial",
     None,
     "rough, step, pulse, soliton or a formula in x; NAME=... for each of several fields.",
 )
-_POINTS = flags.DEFINE_list(
-    "num_points", None, "The points on each axis, or auto; 1024 for a built-in field."
-)
 SEED = flags.DEFINE_integer("seed", 0, "Picks the built-in field, or an ensemble's members.")
 _GAMMA = flags.DEFINE_float("gamma", 0.5, "The roughness of --initial=rough.")
-_T_START = flags.DEFINE_float("t_start", None, "The first time; 0, or the last of a .nc input.")
-_T_FINAL = flags.DEFINE_float(
-    "t_final", None, "The last time, 1 by default; may be before the first."
-)
+keyword_flags.define([*keyword_flags.EQUATION_KEYWORDS, "num_points", "t_start", "t_final"])
 
 
 def inputs() -> list[str]:
     """Every path that may be read."""
-    entries = [
-        *(field_flags.INPUT.value or []),
-        *formula_flags.PARAMETERS.value,
-        *formula_flags.OPERATORS.value,
-    ]
+    names = ("input", "parameters", "operators")
+    entries = [x for name in names for x in flags.FLAGS[name].value or []]
     return [
         os.path.expanduser(path)
         for entry in entries
@@ -55,19 +44,17 @@ def inputs() -> list[str]:
 
 
 def arguments(optional_fields: bool = False, needs_an_end: bool = True) -> dict[str, Any]:
-    """The arguments of `solve` that these flags give. A preset with no field gives its demo."""
+    """The arguments of `solve` that the flags give. A preset with no field gives its demo."""
     from hinlri_tf.api.arguments import system_in
     from hinlri_tf.api.solve import demo_arguments
     from hinlri_tf.equations.presets import PRESETS
 
-    equation = formula_flags.formulas(_EQUATION.value)
+    equation = keyword_flags.formulas(_EQUATION.value)
     is_demo = not (field_flags.INPUT.value or _INITIAL.value) and equation in list(PRESETS)
-    call = formula_flags.keywords(
-        demo_arguments(str(equation)) if is_demo else {"equation": equation}
-    )
-    call |= {"num_points": formula_flags.points(_POINTS.value)} if _POINTS.value else {}
-    call |= {flag.name: flag.value for flag in (_T_START, _T_FINAL) if flag.value is not None}
-    call |= {"dispersion": field_flags.DISPERSION.value, "nonlinearity": _NONLINEARITY.value}
+    demo = demo_arguments(str(equation)) if is_demo else {"equation": equation}
+    if "dt" not in flags.FLAGS or flags.FLAGS.dt is not None:  # A demo's tolerance is for a run.
+        demo.pop("tolerance", None)
+    call = keyword_flags.given(demo)
     earlier = _earlier_solution()
     if earlier:
         return _continued(call, *earlier, needs_an_end)

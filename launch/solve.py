@@ -15,11 +15,12 @@ from typing import Any
 
 from absl import flags
 
-from launch import common, output_flags, problem_flags, run_flags
+from hinlri_tf.running import keywords
+from launch import common, keyword_flags, output_flags, problem_flags
 from launch.output_flags import GRID_ERROR, OUTPUT, PLOT
 
 flags.adopt_module_key_flags(problem_flags)
-flags.adopt_module_key_flags(run_flags)
+keyword_flags.define(keywords.names_for("solve"))
 flags.adopt_module_key_flags(output_flags)
 _ANIMATION = flags.DEFINE_string("animation", None, "A .gif animation to draw.")
 
@@ -31,8 +32,8 @@ def _snapshots(call: dict[str, Any]) -> int:
     """The user's count, or enough for a picture, if possible without changing the user's step."""
     import numpy as np
 
-    if run_flags.SNAPSHOTS.value is not None or not (PLOT.value or _ANIMATION.value):
-        return 2 if run_flags.SNAPSHOTS.value is None else run_flags.SNAPSHOTS.value
+    if "snapshots" in call or not (PLOT.value or _ANIMATION.value):
+        return int(call.get("snapshots", 2))
     fields = list(call["u0"].values()) if isinstance(call["u0"], dict) else [call["u0"]]
     dimension, points = np.size(call.get("length", 0)), call.get("num_points", "auto")
     points = (4096, 512, 128)[dimension - 1] if points == "auto" else points
@@ -42,7 +43,7 @@ def _snapshots(call: dict[str, Any]) -> int:
         samples = max(samples, math.prod(np.broadcast_to(points, dimension).tolist()))
     most = max(1, min(_PICTURE_INTERVALS, 2**24 // (samples * len(fields))))
     span = call.get("t_final", 1.0) - call.get("t_start", 0.0)
-    ratio = abs(span / run_flags.DT.value) if run_flags.DT.value else 0.0
+    ratio = abs(span / call["dt"]) if call.get("dt") else 0.0
     if not 0 < ratio < math.inf:
         return most + 1
     steps = math.ceil(ratio * (1 - 1e-12))
@@ -53,7 +54,7 @@ def _snapshots(call: dict[str, Any]) -> int:
 def main(_: list[str]) -> None:
     from hinlri_tf.support import locks
 
-    call = run_flags.amended(problem_flags.arguments())
+    call = problem_flags.arguments()
     if not (OUTPUT.value or PLOT.value or _ANIMATION.value or "observe" in call):
         raise ValueError("give --output=FILE.npz (or .nc), --plot=FILE.png or both")
     output_flags.check((PLOT, [*output_flags.PAGES, ".gif"]), (_ANIMATION, [".gif"]))
@@ -66,19 +67,19 @@ def _solve(call: dict[str, Any]) -> None:
     from hinlri_tf.api.solution import add_grid_error
     from hinlri_tf.io import solutions
 
-    path, asked = OUTPUT.value, GRID_ERROR.value
+    path, asked, kept = OUTPUT.value, GRID_ERROR.value, call.get("snapshots", 2)
+    call["snapshots"] = _snapshots(call)
     streamed = path if path and solutions.is_netcdf(path) else None
     with common.progress_bar() as progress:
         solution = hinlri_tf.solve(
             **call,
-            snapshots=_snapshots(call),
             output=streamed,
             progress=lambda method, done, total: progress(done, total, f"steps of {method}"),
         )
 
     def save() -> None:
         if path and not streamed:  # Snapshots that are only for a picture are left out.
-            solutions.write(solution._stored.thinned(run_flags.SNAPSHOTS.value or 2), path)
+            solutions.write(solution._stored.thinned(kept), path)
 
     if asked is None:
         add_grid_error(solution, streamed, _QUICK)

@@ -9,7 +9,8 @@ from typing import Any
 
 from absl import flags
 
-from launch import common, field_flags, output_flags, problem_flags
+from hinlri_tf.running import keywords
+from launch import common, keyword_flags, output_flags, problem_flags
 from launch.output_flags import GRID_ERROR, OUTPUT, PLOT
 
 flags.adopt_module_key_flags(problem_flags)
@@ -19,20 +20,16 @@ _FREQUENCY = flags.DEFINE_list(
     "frequency", None, "One for all fields, or as in u=-1,v=-2; or free."
 )
 _SPEED = flags.DEFINE_list("speed", None, "That of the wave, along x; or free, to find it too.")
-_PASSED_ON: list[flags.FlagHolder[Any]] = [
-    flags.DEFINE_float("tolerance", None, "The relative L2 error to reach; 1e-8 by default."),
-    flags.DEFINE_bool("periodic", None, "Whether the period is meant: no warning about the box."),
-    flags.DEFINE_integer("workers", None, "The most cores to use; all by default."),
-]
+keyword_flags.define(keywords.names_for("stationary"))
 
 
 def _by_field(flag: flags.FlagHolder[Any]) -> Any:
     if flag.value == ["free"]:
         return "free"
     if not flag.value or not any("=" in entry for entry in flag.value):
-        return field_flags.numbers(flag)
+        return keyword_flags.numbers(flag.name, flag.value)
     pairs = (entry.partition("=") for entry in flag.value)
-    return {name.strip(): field_flags.number(flag.name, text) for name, _, text in pairs}
+    return {name.strip(): keyword_flags.number(flag.name, text) for name, _, text in pairs}
 
 
 def main(_: list[str]) -> None:
@@ -41,8 +38,7 @@ def main(_: list[str]) -> None:
     if flags.FLAGS.t_start is not None or flags.FLAGS.t_final is not None:
         raise ValueError("a stationary state has no time: leave --t_start and --t_final out")
     call = problem_flags.arguments(needs_an_end=False)
-    call = {k: x for k, x in call.items() if k not in ("t_start", "t_final", "tolerance")}
-    call |= {flag.name: flag.value for flag in _PASSED_ON if flag.value is not None}
+    call = {k: x for k, x in call.items() if k not in ("t_start", "t_final")}
     output_flags.check((PLOT, output_flags.PAGES))
     form = {flag.name: _by_field(flag) for flag in (_MASS, _FREQUENCY, _SPEED)}
     state = hinlri_tf.stationary(call.pop("u0"), **form, **call)

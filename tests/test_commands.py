@@ -166,7 +166,7 @@ def test_a_demo_in_two_dimensions_and_the_gallery(tmp_path):
 def test_another_launch_package_and_a_file_of_xla_flags(tmp_path):
     (tmp_path / "launch").mkdir()
     (tmp_path / "launch" / "__init__.py").write_text("raise SystemExit('not ours')")
-    script = "import os, hinlri_tf.support.command as c; c.main(); "
+    script = "import os, hinlri_command as c; c.main(); "
     script += "import hinlri_tf.support.lazy as z; z.prepare_xla(); print(os.environ['XLA_FLAGS'])"
     environment = {
         **os.environ,

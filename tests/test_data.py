@@ -14,9 +14,9 @@ from beam_pipelines.generate import generate
 from hinlri_tf import solve
 from hinlri_tf.datasets import dataset, records, references, shards
 from hinlri_tf.datasets.config import SplitConfig
-from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
+from hinlri_tf.running.rollout import distance, rollout
 from hinlri_tf.schemes import SCHEMES
 from hinlri_tf.support.errors import StorageError
 from tests.helpers import ROOT, all_records, coefficients, command, finish, relative, tiny_data
@@ -54,7 +54,7 @@ def test_reference_errors_bound_the_distance_from_lawson(name):
     grid, tau = equation.grid(16), np.array([1 / 8, 1 / 16])
     c = coefficients(grid, 2)
     reference = references.solve(equation, grid, c, tau, stride=1, saves=4, refinement=64)
-    exact = rollout(equation, grid, SCHEMES["lawson4"])(c, tau / 1024, 4096)
+    exact = rollout(equation, grid, SCHEMES["lawson4"], c, tau / 1024, 4096)
     assert reference.usable.all()
     assert np.all(distance(grid, reference.states[:, -1], exact) < reference.error)
 

@@ -15,7 +15,7 @@ from hinlri_tf import SolverError, initial_field, load, solve
 from hinlri_tf.api.solution import add_grid_error
 from hinlri_tf.engines.cpu import NativeEngine
 from hinlri_tf.io import netcdf
-from hinlri_tf.running import journal, march, pair
+from hinlri_tf.running import integrator, journal, member, pair
 from hinlri_tf.support import limits
 from hinlri_tf.support.errors import Notice
 from tests.helpers import command, finish, relative
@@ -104,9 +104,9 @@ def test_a_streamed_file_holds_what_solve_returns(name, tmp_path):
 
 @pytest.mark.parametrize("name", list(CALLS)[:-1])
 def test_a_run_that_is_stopped_again_and_again_reaches_the_same_bits(name, tmp_path, monkeypatch):
-    monkeypatch.setattr(march, "_PIECE", 150)
+    monkeypatch.setattr(integrator, "_PIECE", 150)
     monkeypatch.setattr(journal, "KEPT_EVERY", -1)
-    for module in (march, pair):
+    for module in (member, pair):
         monkeypatch.setattr(module, "BLOCK", 1)
     call, advance, pieces = {**CALLS[name], "workers": 1}, NativeEngine.advance, []
 
@@ -180,7 +180,7 @@ def test_a_finished_file_is_left_alone_and_other_settings_are_named(tmp_path, mo
     solve(**call, output=path)
     before = path.read_bytes()
     with monkeypatch.context() as patch, pytest.warns(Notice, match="finished already"):
-        patch.setattr(march.March, "job", None)
+        patch.setattr(member.Member, "job", None)
         assert solve(**{**call, "workers": 1, "dispersion": 1 / 6}, output=path).steps == 54
     for change, message in [
         ({"dt": 0.02}, r"dt is 0\.01 there, and 0\.02 here"),

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hinlri_tf import SolverError, solve
-from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import Frame, system_of
 from hinlri_tf.language.values import sample
+from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes import SCHEMES
 from tests.helpers import points, relative
 
@@ -104,7 +104,7 @@ def rates(equation, u, **keywords):
     frame = Frame.of(system_of(equation, **keywords), u.shape, ["u"] if np.isrealobj(u) else [])
     formula, c = frame.equation, frame.encode(u[None])[0]
     linear, tau = formula.symbol(frame.grid) * c, 1e-3
-    stepped = rollout(formula, frame.grid, SCHEMES["lawson1"])(c, tau, 1) / formula.propagator(
+    stepped = rollout(formula, frame.grid, SCHEMES["lawson1"], c, tau, 1) / formula.propagator(
         frame.grid, tau
     )
     return [

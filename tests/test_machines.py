@@ -179,14 +179,12 @@ def test_the_device_can_be_chosen(monkeypatch):
     assert not wants(2**20)
 
 
-@pytest.mark.parametrize(
-    ("count", "steps", "pieces"), [(2048, 3, 0), (2048, 200, 4)]
-)
+@pytest.mark.parametrize(("count", "steps", "pieces"), [(2048, 3, 0), (2048, 200, 4)])
 def test_a_gpu_takes_long_runs_in_pieces_of_bounded_work(count, steps, pieces, monkeypatch):
     goals = []
 
-    def counted(self, now, course, goal, stride, out):
-        goals.append(min(goal, course.budget))
+    def counted(self, now, parameters, goal, stride, out):
+        goals.append(min(goal, parameters.budget))
         out[:] = now.state
         return now._replace(clock=goals[-1], steps=goals[-1])
 

@@ -11,12 +11,12 @@ import pytest
 import tensorflow as tf
 
 from hinlri_tf import AccuracyWarning, solve
-from hinlri_tf.engines.rollout import distance
 from hinlri_tf.equations import CANONICAL, EQUATIONS
 from hinlri_tf.model import store
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.fixed_scale.gain import describe, trust
 from hinlri_tf.model.network import HinLri, SpectralBound
+from hinlri_tf.running.rollout import distance
 from hinlri_tf.schemes.midpoint import MIDPOINT, Iteration
 from hinlri_tf.support.errors import StorageError
 from hinlri_tf.training import diagnostics

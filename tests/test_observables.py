@@ -9,7 +9,7 @@ import xarray
 
 from hinlri_tf import AccuracyWarning, load, solve
 from hinlri_tf.ensembles import folder
-from hinlri_tf.running import journal, march
+from hinlri_tf.running import integrator, journal
 from tests.helpers import command, finish, points, relative, waves
 
 TRAP = "i*u_t + laplacian(u)/2 = x^2/2*u + 10*abs(u)^2*u"
@@ -85,7 +85,7 @@ def test_they_are_stored_and_outlast_an_interruption(how, tmp_path, monkeypatch)
         if len(kept) == 3:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(march, "_PIECE", 1)
+    monkeypatch.setattr(integrator, "_PIECE", 1)
     monkeypatch.setattr(journal, "KEPT_EVERY", 0.0)
     monkeypatch.setattr(journal.Journal, "keep", interrupted)
     with pytest.raises(KeyboardInterrupt):

@@ -1,17 +1,19 @@
 """The scale-free corrector: its invariance, its bands, its fades, and the shipped weights."""
 
+import functools
+
 import numpy as np
 import pytest
 import tensorflow as tf
 
 from hinlri_tf import Stepper, initial_field, solve
-from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import CANONICAL, EQUATIONS, Frame, system_of
 from hinlri_tf.fields import gaussian
 from hinlri_tf.model import build, store
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.model.scale_free import bands
+from hinlri_tf.running.rollout import distance, rollout
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.training import task
@@ -53,7 +55,7 @@ def test_shipped_weights_on_the_benchmark(name, ceilings):
     equation = EQUATIONS[name]
     grid, stored = equation.grid(1024), np.load(ROOT / "tests" / "reference" / f"{name}.npz")
     c0, c1 = (grid.to_spectral(stored[key]) for key in ("u0", "u1"))
-    advance = rollout(equation, grid, store.for_equation(equation).scheme)
+    advance = functools.partial(rollout, equation, grid, store.for_equation(equation).scheme)
     errors = [distance(grid, advance(c0, 1 / n, n), c1).mean() for n in (16, 64, 256, 1024)]
     np.testing.assert_array_less(errors, ceilings)
 
@@ -101,7 +103,7 @@ def test_it_stands_down_for_a_strong_field_or_a_fast_packet(name):
     c = coefficients(grid)[0]
     fields = np.stack([c, 12 * c, 0.1 * np.exp(-((grid.k - 40) ** 2) / 9), 0 * c])
     plain, learned = (
-        rollout(equation, grid, scheme)(fields, 1 / 16, 1)
+        rollout(equation, grid, scheme, fields, 1 / 16, 1)
         for scheme in (MIDPOINT, store.for_equation(equation).scheme)
     )
     assert (distance(grid, learned, plain) > 1e-14).tolist() == [True, False, False, False]
@@ -111,9 +113,9 @@ def test_white_noise_is_not_harmed():
     equation = EQUATIONS["kdv"]
     grid = equation.grid(96)
     c = coefficients(grid, 4, gamma=-0.5)
-    truth = rollout(equation, grid, LAWSON4)(c, 2.0**-14, 2**14)
+    truth = rollout(equation, grid, LAWSON4, c, 2.0**-14, 2**14)
     plain, learned = (
-        distance(grid, rollout(equation, grid, scheme)(c, 1 / 200, 200), truth)
+        distance(grid, rollout(equation, grid, scheme, c, 1 / 200, 200), truth)
         for scheme in (MIDPOINT, store.for_equation(equation).scheme)
     )
     assert np.all(learned < 1.05 * plain)
@@ -129,7 +131,7 @@ def test_a_traced_step_chooses_its_band_as_it_runs():
     model = perturbed_model("qnls", scale_free=True, nodes=4, heads=("latent",))
     c, traced = coefficients(model.equation.grid(24)), tf.function(model.call, autograph=False)
     for tau in (1e-3, 0.055, 5.0):
-        expected = rollout(model.equation, model.grid_of(c), model.scheme)(c / 99, tau, 1)
+        expected = rollout(model.equation, model.grid_of(c), model.scheme, c / 99, tau, 1)
         assert (
             relative(traced((tf.constant(c / 99), tf.constant([[tau]], tf.float64))), expected)
             < 1e-13

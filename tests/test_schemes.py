@@ -7,9 +7,9 @@ import pytest
 import scipy.integrate
 import tensorflow as tf
 
-from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.model.config import HEADS
+from hinlri_tf.running.rollout import distance, rollout
 from hinlri_tf.schemes import SCHEMES, Scheme
 from hinlri_tf.schemes.midpoint import Iteration
 from hinlri_tf.studies.paper.ablation import AS_PRINTED, NO_SHIFT
@@ -45,7 +45,7 @@ def test_errors_on_the_reference_fields(name, method):
     equation = EQUATIONS[name]
     grid, stored = equation.grid(1024), np.load(ROOT / "tests" / "reference" / f"{name}.npz")
     c0, c1 = (grid.to_spectral(stored[key]) for key in ("u0", "u1"))
-    advance = rollout(equation, grid, {**SCHEMES, **VARIANTS}[method])
+    advance = functools.partial(rollout, equation, grid, {**SCHEMES, **VARIANTS}[method])
     counts = [16 * 4**i for i in range(len(ROWS[name, method]))]
     errors = [distance(grid, advance(c0, 1 / n, n), c1).mean() for n in counts]
     np.testing.assert_allclose(errors, ROWS[name, method], rtol=0.1)
@@ -62,7 +62,7 @@ def test_every_engine_takes_the_same_step(name):
         tensor = scheme.build(equation, grid, tf.constant(tau))(tf.constant(c))
         assert isinstance(plain, np.ndarray) and tf.is_tensor(tensor), scheme.name
         assert relative(tensor, plain) < 1e-13, scheme.name
-        assert relative(rollout(equation, grid, scheme)(c, tau, 1), plain) < 1e-13, scheme.name
+        assert relative(rollout(equation, grid, scheme, c, tau, 1), plain) < 1e-13, scheme.name
 
 
 @functools.cache
@@ -92,7 +92,7 @@ def test_order_on_smooth_data(name, method):
     grid, (c0, c1) = equation.grid(32), smooth_problem(name)
     counts = (16, 32) if method == "filtered" else (8, 16)
     errors = [
-        distance(grid, rollout(equation, grid, scheme)(c0, 0.25 / n, n), c1)[0] for n in counts
+        distance(grid, rollout(equation, grid, scheme, c0, 0.25 / n, n), c1)[0] for n in counts
     ]
     # ULRI declares the order of its quadratic NLS form. Its KdV form has one more.
     order = scheme.order + ((name, method) == ("kdv", "ulri"))

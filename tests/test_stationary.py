@@ -204,3 +204,9 @@ def test_a_pulse_that_drifts_is_named_with_its_speed():
     state = stationary(speed="free", **call)
     assert state.speed == pytest.approx(0.1085234, abs=1e-7) and state.residual < 1e-8
     assert stationary(speed=state.speed, **call).mass == pytest.approx(state.mass)
+
+
+def test_a_wave_that_flattens_at_the_given_speed_is_not_returned_as_a_state():
+    call = {"speed": 684, "length": 5.25, "origin": -2.625, "periodic": True}
+    with pytest.raises(SolverError, match="uniform state"):
+        stationary("13*exp(-(x/1.46)^2)", "u_t + u*u_x + u_xxx = 0", **call)

@@ -26,9 +26,7 @@ _JUMP_AND_KINK = np.array([[0, 0, 0.5, -1.5, 1.5, -0.5, 0, 0], [0, -1, 3, -2, -2
 _PERIODIC = "or pass periodic=True if the period is meant"
 
 
-def warnings_for(
-    run: Run, grid_guess: float, periodic: bool, shown: Stored | None = None
-) -> Iterator[str]:
+def warnings_for(run: Run, grid_guess: float, shown: Stored | None = None) -> Iterator[str]:
     """Each warning, with its remedy. It looks at the run's ends, and at any snapshots `shown`."""
     problem, shape = run.problem, run.problem.shape
     threshold = max(_NOTICEABLE, 0 if problem.dt else 10 * problem.tolerance)
@@ -37,7 +35,7 @@ def warnings_for(
             "the last sample of u0 equals the first: if both ends of the period are present, "
             "drop the last (np.linspace(..., endpoint=False))"
         )
-    elif shown and not periodic:
+    elif shown and not problem.periodic:
         yield from _about_the_box(problem.unknowns_in(shown.batches), threshold)
     if problem.equation.damped:
         growth = (

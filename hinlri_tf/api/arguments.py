@@ -13,13 +13,13 @@ from hinlri_tf.api.results import Result
 from hinlri_tf.equations import System, observables, system_of
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.io import solutions
+from hinlri_tf.running.keywords import EquationKeywords, Keywords, Settings, names_in
 from hinlri_tf.running.plan import Schedule
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import Shape
 from hinlri_tf.support import checks, limits
 from hinlri_tf.support.errors import AccuracyWarning, SolverError, StorageError
 
-PHYSICS = ("length", "origin", "dispersion", "nonlinearity", "parameters", "operators")
 DEFAULT_POINTS = {1: 1024, 2: 256, 3: 64}  # For a formula with `dt`.
 _DEFAULT_TOLERANCE = 1e-4
 _FEW_VALUES = 32  # An array of fewer is more likely a list of cases than a record in time.
@@ -27,15 +27,15 @@ _FEW_VALUES = 32  # An array of fewer is more likely a list of cases than a reco
 
 def system_in(call: Mapping[str, Any]) -> System:
     """The equation and the box in the arguments of `solve`."""
-    return system_of(call["equation"], *map(call.get, PHYSICS))
+    return system_of(call.get("equation"), **{x: call.get(x) for x in names_in(EquationKeywords)})
 
 
 def problem_in(call: Mapping[str, Any]) -> Problem:
     """The problem in the arguments of `solve`, of which any but the first two may be missing."""
     given = {name: value for name, value in call.items() if value is not None}
     call = _continued(given)
-    system = system_in({"equation": None} | call)
-    rest = {name: x for name, x in call.items() if name not in ("u0", "equation", *PHYSICS)}
+    system = system_in(call)
+    rest = {name: x for name, x in call.items() if name not in ("u0", "equation")}
     problem = problem_of(call.get("u0"), system, **rest)
     if call is given:  # An earlier solution's grid need not be one that the caller gave.
         shapes = [x.shape[1:] for x in problem.initial.values() if not isinstance(x, str)]
@@ -58,67 +58,37 @@ def warn_of_odd_arrays(system: System, shapes: Sequence[Shape], batch: int = 1) 
             warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
-def problem_of(
-    u0: Any,
-    system: System,
-    *,
-    t_start: Any = 0.0,
-    t_final: Any = 1.0,
-    dt: Any = None,
-    num_points: Any = None,
-    method: Any = None,
-    model: Any = None,
-    tolerance: Any = None,
-    snapshots: Any = 2,
-    conserve: Any = False,
-    progress: Any = None,
-    workers: Any = None,
-    padding: Any = None,
-    observe: Any = None,
-    observe_times: Any = None,
-) -> Problem:
-    """The same, once the equation is checked."""
-    initial, batched = _initial(u0, system)
-    times = _times(checks.number("t_start", t_start), checks.number("t_final", t_final), snapshots)
-    dt, tolerance = _accuracy(dt, tolerance, times)
-    trees = observables.parsed(checks.mapping("observe", observe), system)
-    if observe_times is not None and not trees:
+def problem_of(u0: Any, system: System, **keywords: Any) -> Problem:
+    """The problem of initial fields, an equation that is checked already, and keywords."""
+    (initial, batched), given = _initial(u0, system), Keywords.of(keywords)
+    times = _times(
+        given.t_start or 0.0, 1.0 if given.t_final is None else given.t_final, given.snapshots
+    )
+    dt, tolerance = _accuracy(given.dt, given.tolerance, times)
+    trees = observables.parsed(given.observe or {}, system)
+    if given.observe_times is not None and not trees:
         raise ValueError("observe_times needs observe, a dict of the formulas to record")
-    if progress is not None and not callable(progress):
-        raise ValueError(f"progress must be a function of (method, done, total), not {progress!r}")
-    if workers is not None:
-        workers = checks.count("workers", workers, 1, 2**16)
-    if padding is not None:
-        padding = checks.number("padding", padding)
-        if not 1 <= padding <= limits.MAX_PADDING:
-            raise ValueError(f"padding must be from 1 to {limits.MAX_PADDING}, not {padding:g}")
-    dimension = len(system.lengths)
+    observe_times = _observe_times(given.observe_times, times) if trees else np.zeros(0)
+    shape = _shape(given, system, initial)
+    settings = {name: getattr(given, name) for name in names_in(Settings)}
+    settings["dt"] = dt
+    return Problem(
+        system, initial, batched, times, shape, tolerance, trees, observe_times, **settings
+    )
+
+
+def _shape(given: Keywords, system: System, initial: dict[str, np.ndarray | str]) -> Shape:
+    """The points on each axis: those given, or those of an array; empty for an automatic grid."""
+    num_points, dimension = given.num_points, len(system.lengths)
     if num_points is None:
         shapes = [x.shape[1:] for x in initial.values() if not isinstance(x, str)]
         shapes += [x.shape for x in system.arrays.values()]
-        num_points = next(iter(shapes), DEFAULT_POINTS[dimension] if dt else "auto")
-    automatic = isinstance(num_points, str) and num_points == "auto"
-    if automatic and dt:
+        num_points = next(iter(shapes), DEFAULT_POINTS[dimension] if given.dt else "auto")
+    if not (isinstance(num_points, str) and num_points == "auto"):
+        return checks.shape(num_points, dimension)
+    if given.dt:
         raise ValueError('num_points="auto" needs tolerance, not dt')
-    shape = () if automatic else checks.shape(num_points, dimension)
-    conserve = checks.switch("conserve", conserve)
-    return Problem(
-        system,
-        initial,
-        batched,
-        times,
-        shape,
-        tolerance,
-        dt,
-        method,
-        model,
-        conserve,
-        progress,
-        workers,
-        padding,
-        observables=trees,
-        observe_times=_observe_times(observe_times, times) if trees else np.zeros(0),
-    )
+    return ()
 
 
 def is_solution_file(u0: Any) -> bool:
@@ -140,7 +110,7 @@ def _continued(call: dict[str, Any]) -> dict[str, Any]:
     if "t_final" not in call and not earlier._kept.stationary:
         raise ValueError(f"t_final must be given to go on from t = {time:g}")
     call = {"t_start": time} | with_box_of(earlier, call)
-    return call | {"u0": last_fields(earlier, system_in({"equation": None} | call).names)}
+    return call | {"u0": last_fields(earlier, system_in(call).names)}
 
 
 def with_box_of(earlier: Result, call: Mapping[str, Any]) -> dict[str, Any]:
@@ -260,7 +230,6 @@ def _accuracy(dt: Any, tolerance: Any, times: np.ndarray) -> tuple[float | None,
     if dt is not None and tolerance is not None:
         raise ValueError("give dt or tolerance, not both")
     if dt is not None:
-        dt = checks.number("dt", dt)
         if dt == 0 or (dt < 0 <= times[-1] - times[0]):
             before = "earlier than t_start" if times[0] else "negative"
             raise ValueError(

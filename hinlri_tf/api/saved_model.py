@@ -11,7 +11,6 @@ import tensorflow as tf
 from hinlri_tf.engines import Loop
 from hinlri_tf.engines.xla import fixed_steps, signature
 from hinlri_tf.equations import Frame, System, system_of
-from hinlri_tf.equations.traits import Canonical
 from hinlri_tf.io import graphs
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.running import description
@@ -125,7 +124,6 @@ def export(model: HinLri, folder: files.PathLike, num_points: int = DEFAULT_POIN
     source, shape = model.architecture.source, checks.shape(num_points, 1)
     if source is None:
         traits = model.equation.traits
-        assert isinstance(traits, Canonical)
         system = system_of(traits.name, nonlinearity=traits.nonlinearity)
         frame, facts = Frame(model.equation, shape), facts_of(system) | {"equation": traits.key}
     else:

@@ -16,11 +16,11 @@ from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.io import solutions
 from hinlri_tf.io.solutions import Stored
 from hinlri_tf.planning.guess import grid_guess
-from hinlri_tf.running import file_sink
-from hinlri_tf.running.problem import Problem, Reporter
+from hinlri_tf.running import file_sink, keywords
+from hinlri_tf.running.problem import Problem
 from hinlri_tf.running.run import Run
 from hinlri_tf.running.sinks import Memory
-from hinlri_tf.support import checks, locks
+from hinlri_tf.support import locks
 from hinlri_tf.support.errors import AccuracyWarning, Notice
 from hinlri_tf.support.files import PathLike
 
@@ -29,33 +29,13 @@ _SAMPLES_LOOKED_AT, _TIMES_LOOKED_AT = 2**22, 33
 _NOTICEABLE_WORK = 3e4  # Counted. For a shorter run, a quicker method is not worth a notice.
 
 
+@keywords.documented("solve")
 def solve(
     u0: npt.ArrayLike | Mapping[str, npt.ArrayLike] | Result | PathLike,
     equation: str | Sequence[str],
     t_final: float | None = None,
     dt: float | None = None,
-    *,
-    t_start: float | None = None,
-    length: float | Sequence[float] | None = None,
-    origin: float | Sequence[float] | None = None,
-    num_points: int | Sequence[int] | str | None = None,
-    dispersion: float | None = None,
-    nonlinearity: float | None = None,
-    parameters: Mapping[str, npt.ArrayLike] | None = None,
-    operators: Mapping[str, Any] | None = None,
-    method: str | None = None,
-    model: PathLike | None = None,
-    tolerance: float | None = None,
-    padding: float | None = None,
-    snapshots: int | Sequence[float] = 2,
-    observe: Mapping[str, str] | None = None,
-    observe_times: int | Sequence[float] | None = None,
-    output: PathLike | None = None,
-    conserve: bool = False,
-    periodic: bool = False,
-    progress: Reporter | None = None,
-    workers: int | None = None,
-    one_off: bool = False,
+    **given: Any,
 ) -> Solution:
     """Solves an evolution equation on a periodic box.
 
@@ -69,53 +49,23 @@ def solve(
         Or an earlier `Solution`, a stationary state or their file: its last fields, with its box.
       equation: One of the three above, a preset's name, a formula such as
         "u_t + u_xxx + 6*u^2*u_x = 0", or a list of formulas, one for each field.
-      t_final: The last time: 1 by default, but it must be given after an earlier solution. If it
-        is before `t_start`, the solver runs backwards.
-      dt: The longest step. Steps shrink evenly to land on each saved time.
-      t_start: The first time: 0 by default, or the last of an earlier solution.
-      length: The period, 2 pi by default; in two or three dimensions, one for each axis.
-      origin: The position of the first sample, 0 by default.
-      num_points: The grid to sample a formula on, or to interpolate samples to. "auto" refines it
-        until its error meets `tolerance` too, and is the default without `dt` for a formula,
-        and after a result whose grid the solver chose.
-      dispersion: a, any number but 0.
-      nonlinearity: b, any number.
-      parameters: The numbers, or arrays on the grid, that formulas name.
-      operators: The Fourier multipliers that formulas name: functions of k, or tables (k, values).
-      method: By default the solver chooses one for a tolerance. With `dt` it is "hinlri" for the
-        three equations above, and otherwise "krogstad" or, for a complex field, "lawson4".
-      model: A training run's folder, to use in place of the shipped weights; or "untrained", for
-        the corrector with no learned weights.
-      tolerance: The relative L2 error of time stepping to reach at every saved time. Give this or
-        `dt`; with neither it is 1e-4.
-      padding: The points on which products are formed, over the grid's, on each axis. 1 is plain
-        collocation. With `dt` the default is free of aliasing; with a tolerance the solver chooses.
-      snapshots: The number of equally spaced saved times, ends included, or a list of times.
-      observe: Numbers to record during the run, by name, such as {"peak": "max(abs(u))"}.
-      observe_times: Their times, given like `snapshots`; by default the saved ones.
-      output: A .nc file, which takes the snapshots as they come. The same call resumes it. Past
-        256 MiB, the solution reads it when asked. A .npz file is written at the end.
-      conserve: Whether to restore mass and Hamiltonian after every step of KdV or cubic NLS.
-      periodic: Says that the period is meant, which silences the warnings about the box.
-      progress: Called several times a second with the method, the steps taken and the steps in
-        all. With a tolerance there are several runs, and each counts from zero.
-      workers: The most cores to use; all by default. It does not change the result.
-      one_off: Has no effect. It is accepted for older programs.
+      given: The other keywords, which `running/keywords.py` lists.
 
     Raises:
       ValueError: An argument is wrong, or past the limits.
       SolverError: The solution blew up, a step failed, or the tolerance is out of reach.
     """
-    call = dict(locals())
-    for name in ("periodic", "one_off"):
-        checks.switch(name, call.pop(name))
-    del call["output"]
-    problem = arguments.problem_in(call)
+    keywords.require_known("solve", given)
+    call, output = (
+        {"u0": u0, "equation": equation, "t_final": t_final, "dt": dt},
+        given.get("output"),
+    )
+    problem = arguments.problem_in(call | given)
     with locks.writing(output):
         solution, run, shown = _solved(problem, output)
     if run:
         solution._guess, solution._work = grid_guess(run), run.work(run.steps)
-        for message in advice.warnings_for(run, solution._guess, periodic, shown):
+        for message in advice.warnings_for(run, solution._guess, shown):
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         if solution._work > _NOTICEABLE_WORK and (notice := advice.about_the_method(run.problem)):
             warnings.warn(notice, Notice, stacklevel=2)

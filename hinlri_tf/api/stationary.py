@@ -13,7 +13,7 @@ from hinlri_tf.api.results import Result, Stationary
 from hinlri_tf.equations import System
 from hinlri_tf.io.solutions import Stored
 from hinlri_tf.planning import shapes
-from hinlri_tf.running import description
+from hinlri_tf.running import description, keywords
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.states import refinement
 from hinlri_tf.states.balance import Form
@@ -25,6 +25,7 @@ from hinlri_tf.support.files import PathLike
 _DEFAULT_TOLERANCE = 1e-8
 
 
+@keywords.documented("stationary")
 def stationary(
     guess: npt.ArrayLike | Mapping[str, npt.ArrayLike] | Result | PathLike,
     equation: str | Sequence[str],
@@ -32,21 +33,11 @@ def stationary(
     mass: float | Mapping[str, float] | None = None,
     speed: float | str | None = None,
     frequency: float | str | Mapping[str, float] | None = None,
-    length: float | Sequence[float] | None = None,
-    origin: float | Sequence[float] | None = None,
-    num_points: int | Sequence[int] | str | None = None,
-    dispersion: float | None = None,
-    nonlinearity: float | None = None,
-    parameters: Mapping[str, npt.ArrayLike] | None = None,
-    operators: Mapping[str, Any] | None = None,
-    tolerance: float | None = None,
-    periodic: bool = False,
-    workers: int | None = None,
+    **given: Any,
 ) -> Stationary:
     """Finds a solution of the form U(x - speed t) exp(-i frequency t).
 
-    With none of `mass`, `speed` and `frequency` it finds a steady state. The other arguments are
-    those of `solve`.
+    With none of `mass`, `speed` and `frequency` it finds a steady state.
 
     Args:
       guess: Like `u0`, but one field and no batch. A time derivative may be left out.
@@ -55,21 +46,18 @@ def stationary(
       speed: Along x. Without `mass`, it gives the wave nearest the guess. With "free" it is found
         too, as a pulse in a cavity or a laser needs.
       frequency: One for all complex fields, or a dict by field, or "free". It gives that wave too.
-      tolerance: The relative L2 error to reach, 1e-8 by default.
-      periodic: Says that the period is meant, which silences the warning about the box.
+      given: The keywords that it shares with `solve`.
 
     Raises:
       ValueError: An argument is wrong, or the equation has no solutions of this form.
       SolverError: The iteration does not converge, or falls to the zero or a uniform state.
     """
-    call = dict(locals())
-    checks.switch("periodic", call.pop("periodic"))
-    given = [call.pop(name) for name in ("mass", "speed", "frequency")]
-    call |= {"tolerance": _DEFAULT_TOLERANCE if tolerance is None else tolerance}
-    problem = _problem(call.pop("guess"), call)
-    search = Search(problem, _form(problem.system, *given))
+    keywords.require_known("stationary", given)
+    given |= {"tolerance": _DEFAULT_TOLERANCE} if given.get("tolerance") is None else {}
+    problem = _problem(guess, {"equation": equation, **given})
+    search = Search(problem, _form(problem.system, mass, speed, frequency))
     state, grid_error = refinement.found(search)
-    _warn(problem, state, grid_error, periodic)
+    _warn(problem, state, grid_error)
     stored = _stored(problem, state, grid_error, isinstance(mass or frequency, Mapping))
     return Stationary(stored, functools.partial(refinement.grid_error, search, state))
 
@@ -152,7 +140,7 @@ def _stored(problem: Problem, state: State, grid_error: float | None, by_name: b
     )
 
 
-def _warn(problem: Problem, state: State, grid_error: float | None, periodic: bool) -> None:
+def _warn(problem: Problem, state: State, grid_error: float | None) -> None:
     points, message = shapes.text(state.shape), ""
     if grid_error and not problem.shape and grid_error > problem.tolerance:
         message = f"finer grids gain too little: on {points} points the error is about "
@@ -161,7 +149,9 @@ def _warn(problem: Problem, state: State, grid_error: float | None, periodic: bo
     elif grid_error and problem.shape and grid_error > refinement.noticeable(problem):
         message = f"the grid of {points} points is too coarse for this state, whose error is "
         message += f"about {grid_error:.1e}: take more num_points"
-    elif not periodic and _reaches_the_ends(state.samples[0], refinement.noticeable(problem)):
+    elif not problem.periodic and _reaches_the_ends(
+        state.samples[0], refinement.noticeable(problem)
+    ):
         message = "the state reaches the ends of its box, whose error is not estimated: take a "
         message += "longer box, or pass periodic=True if the period is meant"
     if message:

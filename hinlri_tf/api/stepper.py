@@ -10,8 +10,9 @@ import tensorflow as tf
 
 from hinlri_tf.api import arguments
 from hinlri_tf.engines.tracing import arrays_as_arguments
-from hinlri_tf.equations import Equation, Frame, system_of
+from hinlri_tf.equations import Equation, Frame
 from hinlri_tf.model import methods
+from hinlri_tf.running import keywords
 from hinlri_tf.spectral import Tensor, as_complex
 from hinlri_tf.support import checks, limits
 from hinlri_tf.support.errors import AccuracyWarning
@@ -31,32 +32,28 @@ class Stepper:
             loss = tf.reduce_sum((stepper(u0, steps=16) - target) ** 2)
     """
 
+    @keywords.documented("Stepper")
     def __init__(
         self,
         equation: str | Sequence[str],
         num_points: int | Sequence[int],
         dt: float,
-        *,
-        length: float | Sequence[float] | None = None,
-        origin: float | Sequence[float] | None = None,
-        dispersion: float | None = None,
-        nonlinearity: float | None = None,
-        parameters: Mapping[str, Any] | None = None,
-        operators: Mapping[str, Any] | None = None,
-        method: str | None = None,
-        model: PathLike | None = None,
+        **given: Any,
     ) -> None:
+        """Makes the stepper of an equation on `num_points` points on each axis."""
+        keywords.require_known("Stepper", given)
         prepare_xla()  # The caller may compile it.
-        given = checks.mapping("parameters", parameters)
-        self._tensors = {name: x for name, x in given.items() if tf.is_tensor(_unwrapped(x))}
+        method, model = given.get("method"), given.get("model")
+        named = checks.mapping("parameters", given.get("parameters"))
+        self._tensors = {name: x for name, x in named.items() if tf.is_tensor(_unwrapped(x))}
         for name, x in self._tensors.items():
             if x.shape != () or (tf.is_symbolic_tensor(x) and not isinstance(x, tf.Variable)):
                 raise ValueError(
                     f"parameter {name} must be a number, or a scalar variable or eager tensor"
                 )
         with tf.init_scope():
-            values = {**given, **{name: x.numpy() for name, x in self._tensors.items()}}
-        system = system_of(equation, length, origin, dispersion, nonlinearity, values, operators)
+            values = {**named, **{name: x.numpy() for name, x in self._tensors.items()}}
+        system = arguments.system_in(given | {"equation": equation, "parameters": values})
         self._system = system.with_parameters({name: system.given[name] for name in self._tensors})
         self._shape = checks.shape(num_points, len(system.lengths))
         arguments.warn_of_odd_arrays(system, [self._shape])

@@ -1,12 +1,13 @@
 """Reference trajectories, each with an estimate of its own error."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
 
-from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import Equation
+from hinlri_tf.running.rollout import distance, rollout
 from hinlri_tf.schemes import Scheme, forms
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
@@ -79,8 +80,8 @@ def solve(
         halved up to twice more while over a quarter of the references are not usable.
     """
     scheme, steps = choose(equation, grid, stride * tau.max(), stride * refinement)
-    advance = rollout(equation, grid, scheme)
-    uncorrected = rollout(equation, grid, MIDPOINT)(c, tau, stride * saves)
+    advance = functools.partial(rollout, equation, grid, scheme)
+    uncorrected = rollout(equation, grid, MIDPOINT, c, tau, stride * saves)
     coarse = advance(c, 2 * stride * tau / steps, saves * steps // 2)
     for _ in range(1 + _REFINEMENTS):
         states = [c]

@@ -13,9 +13,9 @@ import numpy as np
 
 from hinlri_tf.datasets import records, references
 from hinlri_tf.datasets.config import SPLITS, DataConfig
-from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import Equation
 from hinlri_tf.fields import gaussian
+from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Box
 from hinlri_tf.support.cores import side_by_side
@@ -75,7 +75,7 @@ def windows(
     The way there need not be accurate: it only has to lead to the kind of field that a rollout
     meets.
     """
-    c = rollout(equation, grid, MIDPOINT)(c, start / _LEAD_IN_STEPS, _LEAD_IN_STEPS)
+    c = rollout(equation, grid, MIDPOINT, c, start / _LEAD_IN_STEPS, _LEAD_IN_STEPS)
     return references.solve(equation, grid, c, tau, stride=1, saves=length, refinement=refinement)
 
 

@@ -7,8 +7,10 @@ import shutil
 from collections.abc import Callable
 
 from hinlri_tf.engines.cpu import ArrayEngine, NativeEngine
-from hinlri_tf.engines.loop import BLOCK, SMALLEST_NORM, Course, Loop, Progress
+from hinlri_tf.engines.loop import BLOCK, Loop
+from hinlri_tf.engines.monitors import SMALLEST_NORM
 from hinlri_tf.engines.native.transforms import is_fast, supports
+from hinlri_tf.engines.progress import Progress, StepParameters
 from hinlri_tf.engines.xla import XlaEngine
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import caching, cores

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.engines.loop import BLOCK, Course, Loop, Progress
+from hinlri_tf.engines.loop import BLOCK, Loop
 from hinlri_tf.engines.native.control import Stream
 from hinlri_tf.engines.native.program import Program, Row
+from hinlri_tf.engines.progress import Progress, StepParameters
 from hinlri_tf.spectral import Tensor, ops
 
 _NUMBERS = len(Progress._fields) - 1
@@ -19,9 +20,9 @@ class NativeEngine:
     def __init__(self, loop: Loop) -> None:
         self.loop = loop
         state = Row(loop.grid.size, is_complex=True)
-        course = Course(Row(), Row(), state if loop.conserve else Row(), *[Row()] * 5)
+        parameters = StepParameters(Row(), Row(), state if loop.conserve else Row(), *[Row()] * 5)
         streams = [state._replace(streamed=True)] * 2
-        self._program = Program(self._saving, [*streams, *[Row()] * (3 + _NUMBERS), *course])
+        self._program = Program(self._saving, [*streams, *[Row()] * (3 + _NUMBERS), *parameters])
         self._prepare = self._program.prepare
         if not loop.scheme.live:
             self._prepare = functools.lru_cache(maxsize=8)(self._prepare)
@@ -30,11 +31,14 @@ class NativeEngine:
         self, given: Stream, out: Stream, first: Tensor, stride: Tensor, rows: Tensor, *rest: Tensor
     ) -> Any:
         """Gives the rows that were written, and the numbers of the progress."""
-        start, course = Progress(given.read(), *rest[:_NUMBERS]), Course(*rest[_NUMBERS:])
+        start, parameters = (
+            Progress(given.read(), *rest[:_NUMBERS]),
+            StepParameters(*rest[_NUMBERS:]),
+        )
 
         def save(now: Progress, written: Tensor, _: Tensor) -> tuple[Tensor, ...]:
             goal = first + written * stride
-            now = self.loop(now, course, goal, alone=True)
+            now = self.loop(now, parameters, goal, is_alone=True)
             out.write(now.state)
             return now, written + 1, (now.clock >= goal) & (written + 1 < rows)
 
@@ -47,7 +51,7 @@ class NativeEngine:
     def advance(
         self,
         start: Progress,
-        course: Course,
+        parameters: StepParameters,
         goal: float,
         stride: float,
         out: np.ndarray,
@@ -59,10 +63,10 @@ class NativeEngine:
         are (batch, modes), and the rest of the progress is one number each, but for `failed`.
         """
         state = np.ascontiguousarray(start.state, complex)
-        course = course if self.loop.conserve else course._replace(origin=0.0)
-        arguments = state, out, goal, stride, len(out), *start[1:], *course
+        parameters = parameters if self.loop.conserve else parameters._replace(initial_state=0.0)
+        arguments = state, out, goal, stride, len(out), *start[1:], *parameters
         written, *numbers = self._program(
-            *arguments, prepared=self._prepare(course.tau), threads=threads
+            *arguments, prepared=self._prepare(parameters.tau), threads=threads
         )
         return Progress(out[int(written) - 1], *numbers)
 
@@ -76,7 +80,7 @@ class ArrayEngine:
     def advance(
         self,
         start: Progress,
-        course: Course,
+        parameters: StepParameters,
         goal: float,
         stride: float,
         out: np.ndarray,
@@ -84,10 +88,10 @@ class ArrayEngine:
     ) -> Progress:
         """As `NativeEngine.advance`."""
         now = Progress(start.state, *(np.full((1, 1), float(x)) for x in start[1:]))
-        course = course._replace(tau=np.full((1, 1), course.tau))
+        parameters = parameters._replace(tau=np.full((1, 1), parameters.tau))
         for index in range(len(out)):
             with np.errstate(all="ignore"):
-                now = self.loop(now, course, goal + index * stride)
+                now = self.loop(now, parameters, goal + index * stride)
             out[index] = now.state
             if now.clock < goal + index * stride:
                 break

@@ -5,9 +5,10 @@ import threading
 
 import numpy as np
 
-from hinlri_tf.engines.loop import Course, Loop, Progress
+from hinlri_tf.engines.loop import Controller, Loop
+from hinlri_tf.engines.progress import Progress, StepParameters
 from hinlri_tf.engines.tracing import arrays_as_arguments
-from hinlri_tf.spectral import Operator, Tensor, ops
+from hinlri_tf.spectral import Tensor, ops
 from hinlri_tf.support.errors import DeviceError
 from hinlri_tf.support.lazy import prepare_xla, tf
 
@@ -21,13 +22,13 @@ def fixed_steps(
 ) -> Progress:
     """So many steps of `tau` on tensors, for use inside a traced function."""
     with arrays_as_arguments():
-        return _steps(loop, Course(tau, 0.0, stagger=stagger), None, 1, c, origin, steps)
+        return _steps(loop, StepParameters(tau, 0.0, stagger=stagger), None, 1, c, origin, steps)
 
 
 def _steps(
     loop: Loop,
-    course: Course,
-    step: Operator | None,
+    parameters: StepParameters,
+    controller: Controller | None,
     block: int,
     c: Tensor,
     origin: Tensor,
@@ -35,10 +36,10 @@ def _steps(
 ) -> Progress:
     zeros = ops.zeros_like(ops.real(c[:, :1]))
     start = Progress(c, *[zeros] * (len(Progress._fields) - 1))
-    course = course._replace(
-        mass=loop.grid.mass(origin), origin=origin, start=loop.grid.split(c)[1]
+    parameters = parameters._replace(
+        initial_mass=loop.grid.mass(origin), initial_state=origin, start_time=loop.grid.split(c)[1]
     )
-    return loop(start, course, steps, step=step, block=block)
+    return loop(start, parameters, steps, controller=controller, block=block)
 
 
 def signature(loop: Loop) -> list[Tensor]:
@@ -61,8 +62,8 @@ class Compiled:
         compiled = functools.partial(tf.function, jit_compile=True, autograph=False)
 
         def multipliers(tau: Tensor, stagger: Tensor) -> list[Tensor]:
-            course = Course(tau, 0.0, stagger=stagger)
-            steps = functools.partial(_steps, loop, course, loop.step(course), block)
+            parameters = StepParameters(tau, 0.0, stagger=stagger)
+            steps = functools.partial(_steps, loop, parameters, loop.controller(parameters), block)
             self.steps = compiled(lambda *x: steps(*x)).get_concrete_function(state, origin, number)
             self._captured = self.steps.captured_inputs
             return list(filter(tf.is_symbolic_tensor, self._captured))
@@ -75,9 +76,11 @@ class Compiled:
         made = iter(self.multipliers(np.full((1, 1), tau), np.float64(stagger)))
         return [next(made) if tf.is_symbolic_tensor(x) else x for x in self._captured]
 
-    def __call__(self, state: Tensor, origin: Tensor, course: Course, steps: float) -> Progress:
+    def __call__(
+        self, state: Tensor, origin: Tensor, parameters: StepParameters, steps: float
+    ) -> Progress:
         with self._lock:  # The two runs of an estimate have different steps.
-            self.steps.set_external_captures(self._for_step(course.tau, course.stagger))
+            self.steps.set_external_captures(self._for_step(parameters.tau, parameters.stagger))
             return Progress(*self.steps(state, origin, tf.constant(steps, tf.float64)))
 
 
@@ -91,34 +94,34 @@ class XlaEngine:
     def advance(
         self,
         start: Progress,
-        course: Course,
+        parameters: StepParameters,
         goal: float,
         stride: float,
         out: np.ndarray,
         threads: int = 1,
     ) -> Progress:
-        """As `NativeEngine.advance`. The course must have its origin."""
+        """As `NativeEngine.advance`. The parameters must have its origin."""
         try:
-            return self._advance(start, course, goal, stride, out)
+            return self._advance(start, parameters, goal, stride, out)
         except tf.errors.OpError as error:
             raise DeviceError(error.message.strip().partition("\n")[0][:200]) from error
 
     def _advance(
-        self, now: Progress, course: Course, goal: float, stride: float, out: np.ndarray
+        self, now: Progress, parameters: StepParameters, goal: float, stride: float, out: np.ndarray
     ) -> Progress:
         """The state stays on the device from one saved time to the next."""
-        state, origin = tf.constant(now.state), tf.constant(course.origin)
+        state, origin = tf.constant(now.state), tf.constant(parameters.initial_state)
         longest = min(max(_BLOCK_WORK // now.state.size, 1), _LONGEST_BLOCK)
         for index in range(len(out)):
-            landing = goal + index * stride
-            while (left := min(landing - now.clock, course.budget - now.steps)) > 0:
+            output = goal + index * stride
+            while (left := min(output - now.clock, parameters.budget - now.steps)) > 0:
                 block = longest if left >= longest else 1
-                end = self.compiled(block)(state, origin, course, left - left % block)
+                end = self.compiled(block)(state, origin, parameters, left - left % block)
                 state, now = end.state, _joined(now, end)
                 if np.any(now.failed):
                     break
             out[index] = state
-            if now.clock < landing:
+            if now.clock < output:
                 break
         return now._replace(state=out[index])
 
@@ -128,7 +131,7 @@ def _joined(before: Progress, batch: Progress) -> Progress:
     taken = float(np.min(batch.clock))
     largest = {
         name: max(getattr(before, name), float(np.max(getattr(batch, name))))
-        for name in ("edge", "peak", "outer")
+        for name in ("tail", "peak_mass", "peak_tail_mass")
     }
     # The field that failed first is the one to report.
     failed = batch.failed.numpy() * (batch.clock.numpy() == taken)

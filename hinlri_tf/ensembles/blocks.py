@@ -13,7 +13,6 @@ from hinlri_tf.api import advice
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.ensembles.statistics import Measures, Sums
 from hinlri_tf.planning.guess import grid_guess
-from hinlri_tf.running.problem import Fields
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.support import cores, files, resources
 from hinlri_tf.support.errors import SolverError, StorageError
@@ -78,8 +77,8 @@ class _Measuring(Sink):
     def __init__(self, measures: Measures) -> None:
         self.measures, self.taken = measures, measures.blank()
 
-    def take(self, part: slice, index: int, fields: Fields) -> None:
-        self.measures.take(self.taken, index, fields)
+    def take(self, part: slice, index: int, states: np.ndarray) -> None:
+        self.measures.take(self.taken, index, self.samples(part, index, states))
 
 
 def _solve(ensemble: Ensemble, measures: Measures, number: int, advise: bool) -> Block:
@@ -99,8 +98,7 @@ def _solve(ensemble: Ensemble, measures: Measures, number: int, advise: bool) ->
         return Block(peaks=[np.nan], failures=[(error.time or 0.0, str(error))])
     taken |= {f"observed {name}": x[0] for name, x in run.observed.items()}
     peak = measures.scale * taken[f"peak {measures.names[0]}"].max()
-    # A random field is periodic by construction.
-    said = list(advice.warnings_for(run, grid_guess(run), periodic=True)) if advise else []
+    said = list(advice.warnings_for(run, grid_guess(run))) if advise else []
     return Block(taken, [peak], [], said, np.nan if run.estimate is None else run.estimate)
 
 

@@ -51,7 +51,6 @@ class Ensemble:
             raise ValueError(f"{odd.pop()} has a power, and needs a spectrum too")
         if call.get("num_points") == "auto":
             raise ValueError("an ensemble has one grid: give num_points as a number")
-        call.pop("periodic", None)
         call["u0"] = dict.fromkeys(system.names, "0") | call["u0"]
         problem = arguments.problem_in(call)
         if problem.batched:

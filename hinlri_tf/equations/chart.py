@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf.equations.rewriting import Rewriter, Sum, differentiated, is_resolved, varies
+from hinlri_tf.equations.rewriting import Rewriter, differentiated, is_resolved, varies
 from hinlri_tf.equations.system import System
 from hinlri_tf.language import algebra, functions
 from hinlri_tf.language.parser import Node
+from hinlri_tf.language.polynomials import Polynomial
 from hinlri_tf.spectral import Box, Operator, fast_size, resample, sampler, values_at
 
 _POINTS = (256, 1024, 4096)  # On which c may turn out to be resolved.
@@ -106,21 +107,19 @@ class _Leading(NamedTuple):
     next: np.ndarray
 
 
-def _leading(rewriter: Rewriter, terms: Sum) -> _Leading | None:
+def _leading(rewriter: Rewriter, polynomial: Polynomial) -> _Leading | None:
     """None unless it has just one highest time derivative, under no operator."""
-    tops = {rewriter.factor(top).node for top in rewriter.system.orders.items()}
+    terms = polynomial.terms
+    tops = {rewriter.field(top).node for top in rewriter.system.orders.items()}
     driven = [key[0] for key in terms if key and key[0].node in tops]
-    if len(driven) != 1 or driven[0].order:
+    if len(driven) != 1 or driven[0].axes:
         return None
     name = driven[0].node.value[0]
-    own = {n: terms.get((rewriter.factor((name, 0), n),)) for n in range(_order_in(terms) + 1)}
+    highest = max(len(factor.axes) for product in terms for factor in product)
+    own = {n: terms.get((rewriter.field((name, 0), n),)) for n in range(highest + 1)}
     found = {n: samples for n, samples in own.items() if samples is not None}
     order, zeros = max(found, default=0), 0 * terms[driven[0],]
     return _Leading(name, order, found.get(order, zeros), found.get(order - 1, zeros))
-
-
-def _order_in(terms: Sum) -> int:
-    return max(factor.order for key in terms for factor in key)
 
 
 def _resolved_on(system: System, points: int) -> Chart | None:
@@ -142,7 +141,7 @@ def _resolved_on(system: System, points: int) -> Chart | None:
         return None
     rewriter, trees = Rewriter(system, behind * system.lengths[0], gauges), []
     for tree, formula in zip(system.trees, formulas, strict=True):
-        terms = {key: x / gauges[formula.field] for key, x in rewriter(tree).items()}
+        terms = rewriter(tree).scaled(1 / gauges[formula.field])
         if (now := _leading(rewriter, terms)) and now.order > 1 and varies(now.highest):
             return None
         trees.append(rewriter.tree(terms))

@@ -12,9 +12,10 @@ from hinlri_tf.equations.linear import Linear
 from hinlri_tf.equations.properties import Properties
 from hinlri_tf.equations.system import System
 from hinlri_tf.equations.terms import Terms
-from hinlri_tf.equations.traits import Canonical, Traits
+from hinlri_tf.equations.traits import Traits
 from hinlri_tf.language import algebra, functions, products
 from hinlri_tf.language.parser import Node
+from hinlri_tf.language.polynomials import Product
 from hinlri_tf.spectral import Box, Flow, Operator, Shape, Tensor, abs2, cis, ops, scale
 from hinlri_tf.support import caching
 
@@ -100,7 +101,7 @@ class Equation:
     @property
     def splits(self) -> bool:
         """Whether it has a `nonlinear_flow`."""
-        return not self.real and (isinstance(self.traits, Canonical) or bool(self._kicks))
+        return not self.real and (self.traits.has_pointwise_flow or bool(self._kicks))
 
     def staggered(self, flag: Tensor) -> "Equation":
         """If the flag is 1: that of fields which are shifted, so that products fall elsewhere."""
@@ -237,7 +238,7 @@ class Equation:
         return np.broadcast_to(Terms(self.system, grid, points, {}, None)(node), math.prod(points))
 
     @functools.cached_property
-    def term_products(self) -> list[dict[products.Product, Node]] | None:
+    def term_products(self) -> list[dict[Product, Node]] | None:
         """Those of each formula's terms outside its linear part; None if one is no such sum."""
         found = [products.products(rest) if rest else {} for rest in self.rests]
         return None if None in found else found  # type: ignore[return-value]
@@ -250,8 +251,8 @@ class Equation:
     @property
     def is_blind_to_a_phase(self) -> bool:
         """Whether, by its products, a solution stays one if all fields are turned by one angle."""
-        kinds = [[f.kind for f in p] for each in self.term_products or [] for p in each]
-        return not self.real and all(x.count("plain") == x.count("conj") + 1 for x in kinds)
+        charges = (sum(f.side for f in p) for each in self.term_products or [] for p in each)
+        return not self.real and all(charge == 1 for charge in charges)
 
     @functools.cached_property
     def powers(self) -> dict[tuple[int, int], Node]:
@@ -274,8 +275,8 @@ class Equation:
 
         It looks at the low modes, or up to `reach`: dispersion keeps the others from feeling it.
         """
-        if isinstance(self.traits, Canonical):
-            return self.traits.nonlinear_rate(grid, c)
+        if (known := self.traits.nonlinear_rate(grid, c)) is not None:
+            return known
         low = next((narrow for narrow in grid.narrower if narrow.share(grid) >= reach), grid)
         c = grid.resize(c, low)
         faint = c * np.where(low.multiplicity > 0, 1e-3, 1.0)
@@ -285,7 +286,7 @@ class Equation:
 
     def passing_share(self, grid: Box, c: np.ndarray) -> float:
         """The share of `nonlinear_rate` felt by a fast wave, which soon crosses a pulse."""
-        if isinstance(self.traits, Canonical) or not self.uniform:
+        if self.traits.nonlinear_rate(grid, c) is not None or not self.uniform:
             return 1.0  # That rate is already a mean over the box, or the medium fills the box.
         power = sum(abs2(grid.to_physical(x, grid.points(1))) for x in grid.split(c)[0])
         power = np.reshape(power / (np.max(power) + 1e-300), (len(c), -1))
@@ -298,7 +299,7 @@ class Equation:
         The terms are taken at the time that the linear flow has reached, which is `lead` ahead.
         """
         traits = self.traits
-        if isinstance(traits, Canonical):
+        if traits.has_pointwise_flow:
             # This flow is no polynomial, so its aliasing, and the result, depend on the exact size.
             points = tuple(axis.points(self.degree, multiple=2) for axis in grid.axes)
             return lambda c: grid.to_spectral(
@@ -327,18 +328,16 @@ class Equation:
 
     def lifetimes(self, grid: Box, c: np.ndarray) -> np.ndarray | None:
         """When each of these fields blows up, if all have a `closed_form`; otherwise None."""
-        if not isinstance(self.traits, Canonical):
+        lifetimes = self.traits.lifetime(grid.mean(c).ravel())
+        if lifetimes is None:
             return None
         if self.is_linear:
             return np.full(len(c), np.inf)
         # A transform of a constant leaves round-off in the other modes.
-        if np.any(np.abs(c[:, 1:]) > 1e-15 * np.abs(grid.mean(c))):
-            return None
-        return self.traits.lifetime(grid.mean(c).ravel())
+        return None if np.any(np.abs(c[:, 1:]) > 1e-15 * np.abs(grid.mean(c))) else lifetimes
 
     def closed_form(self, grid: Box, c: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
         """The exact states (batch, times, modes) of fields that have `lifetimes`."""
-        assert isinstance(self.traits, Canonical)
         if self.is_linear:
             return c[:, None] * self.propagator(grid, elapsed[:, None])
         mean = self.traits.pointwise_flow(grid.mean(c)[:, None], elapsed[:, None])

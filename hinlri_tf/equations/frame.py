@@ -11,7 +11,6 @@ from hinlri_tf.equations import chart, linear, recognition
 from hinlri_tf.equations.chart import Chart
 from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.system import System
-from hinlri_tf.equations.traits import Canonical
 from hinlri_tf.spectral import Box, Operator, Shape, Tensor, as_complex, as_real, cis, ops, scale
 
 # The parts of each field that are kept out of its state, each (batch, 1).
@@ -75,7 +74,7 @@ class Frame:
     @property
     def keeps_nyquist(self) -> bool:
         """Whether the mode N / 2 flows linearly beside the state."""
-        return isinstance(self.equation.traits, Canonical)
+        return self.equation.traits.keeps_nyquist
 
     def step(self, dt: Tensor) -> Tensor:
         """The equation's step for one of the caller's, which may be negative."""

@@ -1,7 +1,6 @@
 """What formulas keep, read off their trees. Where that cannot be read, the answer is no."""
 
 import contextlib
-import functools
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -10,9 +9,9 @@ import numpy as np
 from hinlri_tf.equations.kicks import Kick
 from hinlri_tf.equations.linear import Linear
 from hinlri_tf.equations.system import System
-from hinlri_tf.language import algebra, functions, values
-from hinlri_tf.language.expansion import Expander, Polynomial, TooLongError, constant
+from hinlri_tf.language import algebra, functions, symmetries, values
 from hinlri_tf.language.parser import Node
+from hinlri_tf.language.polynomials import ExpansionError
 from hinlri_tf.language.values import Evaluator
 from hinlri_tf.spectral import Box
 
@@ -28,14 +27,14 @@ class Properties:
         operators |= system.uses("operator")
         self._complex |= {x for x in operators if not system.keeps_real(x, box)}
 
-    def _expander(self, real: Collection[str]) -> Expander:
+    def _expander(self, real: Collection[str]) -> symmetries.WithNumbers:
         system = self.system
         fields = {
             x for x in (*system.uses("field"), *system.unknowns) if system.name_of(x) not in real
         }
         # A field's highest time derivative is real if the field stays so.
         fields -= {(name, top) for name, top in system.orders.items() if name in real}
-        return Expander(self._number, self._complex | fields)
+        return symmetries.WithNumbers(self._number, self._complex | fields)
 
     def is_real(self) -> bool:
         """Whether nothing in the formulas can make a complex number of real ones."""
@@ -45,7 +44,7 @@ class Properties:
 
     def is_real_valued(self, node: Node, real: Collection[str]) -> bool:
         """Whether a tree is, if the unknowns of these names are."""
-        with contextlib.suppress(TooLongError):
+        with contextlib.suppress(ExpansionError):
             return not self._expander(real)(node).imag().terms
         return False
 
@@ -74,10 +73,9 @@ class Properties:
 
     def _is_real_equation(self, tree: Node, real: Collection[str]) -> bool:
         """Whether it is real, but for a constant factor."""
-        with contextlib.suppress(TooLongError):
+        with contextlib.suppress(ExpansionError):
             whole = self._expander(real)(tree)
-            _, weight = max(whole.terms, key=lambda term: abs(term[1]))
-            return not (constant(1 / weight) * whole).imag().terms
+            return not whole.scaled(1 / max(whole.terms.values(), key=abs)).imag().terms
         return False
 
     def is_driven(self) -> bool:
@@ -99,19 +97,15 @@ class Properties:
         if factors is None or any(symbol.real.any() for symbol in linear.symbols):
             return False
         expand = self._expander(real)
-        with contextlib.suppress(TooLongError):
+        with contextlib.suppress(ExpansionError):
             changes = [
-                expand(Node("field", unknown)).conj() * constant(factor) * expand(rest)
+                expand(Node("field", unknown)).conj().scaled(factor) * expand(rest)
                 for unknown, (factor, rest) in zip(
                     self.system.unknowns, self._terms(factors), strict=True
                 )
                 if rest
             ]
-            return (
-                functools.reduce(Polynomial.__add__, changes, constant(0))
-                .real()
-                .integrates_to_zero()
-            )
+            return symmetries.integrates_to_zero(sum(changes, symmetries.ZERO).real())
         return False
 
     def kicks(self, linear: Linear, rests: list[Node | None]) -> list[Kick] | None:
@@ -121,7 +115,7 @@ class Properties:
             return None
         pairs = zip(factors, self.system.unknowns, strict=True)
         kicks = [Kick.of(factor, rests[index], unknown) for (index, factor), unknown in pairs]
-        with contextlib.suppress(TooLongError):
+        with contextlib.suppress(ExpansionError):
             known = [self._marked(kick) for kick in kicks if kick and self._has_flow(kick)]
             return known if len(known) == len(kicks) else None
         return None
@@ -138,12 +132,10 @@ class Properties:
         if kick.ratio is None:
             return True
         inner = [node.parts[0] for node in algebra.walk(kick.ratio) if node.kind == "operator"]
-        return all(expand(node).is_blind_to_phases() for node in (kick.ratio, *inner))
+        return all(symmetries.is_gauge_invariant(expand(node)) for node in (kick.ratio, *inner))
 
     def _marked(self, kick: Kick) -> Kick:
-        growth = (
-            kick.ratio and (constant(kick.factor) * self._expander(())(kick.ratio)).real().terms
-        )
+        growth = kick.ratio and self._expander(())(kick.ratio).scaled(kick.factor).real().terms
         return kick._replace(keeps_modulus=not growth)
 
     def _terms(self, factors: list[tuple[int, complex]]) -> list[tuple[complex, Node | None]]:

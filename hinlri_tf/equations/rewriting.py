@@ -7,13 +7,14 @@ cannot be, such as a function of a field or a potential that jumps, is one facto
 import functools
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hinlri_tf.equations.system import System
 from hinlri_tf.language import algebra
 from hinlri_tf.language.parser import Node
+from hinlri_tf.language.polynomials import Expander, Factor, Polynomial
 from hinlri_tf.language.values import Evaluator
 from hinlri_tf.spectral import interpolate, resample, values_at
 
@@ -21,15 +22,10 @@ _ROUND_OFF = 1e-14  # Of a spectrum.
 _NEGLIGIBLE = 1e-10  # Of the size of a coefficient's parts, after a few derivatives.
 
 
-class Factor(NamedTuple):
-    """A tree in y, differentiated so many times."""
+class _Sampled(Polynomial):
+    """A polynomial whose weights are samples in y."""
 
-    node: Node
-    order: int = 0
-    is_conjugate: bool = False
-
-
-Sum = dict[tuple[Factor, ...], np.ndarray]
+    total = staticmethod(functools.partial(Polynomial.total, round_off=_NEGLIGIBLE))
 
 
 def is_resolved(samples: np.ndarray) -> bool:
@@ -50,7 +46,7 @@ def differentiated(samples: np.ndarray, length: float, order: int = 1) -> np.nda
     return np.fft.ifft(kept * c * (1j * np.where(kept, k, 1)) ** order)
 
 
-class Rewriter:
+class Rewriter(Expander):
     """For formulas with no operator but derivatives.
 
     Args:
@@ -84,38 +80,38 @@ class Rewriter:
         self._ranks.setdefault(node, len(self._ranks))
         return node
 
-    def factor(self, unknown: algebra.Unknown, order: int = 0) -> Factor:
-        """A derivative of a field."""
-        return Factor(self._node("field", unknown), order)
+    def factor(self, node: Node, order: int = 0) -> Factor:
+        """A derivative in y of a tree that this has made."""
+        return Factor(node, self._ranks[node], axes=(0,) * order)
 
-    def __call__(self, node: Node) -> Sum:
+    def field(self, unknown: algebra.Unknown, order: int = 0) -> Factor:
+        """A derivative in y of a field v."""
+        return self.factor(self._node("field", unknown), order)
+
+    def constant(self, node: Node) -> Polynomial | None:
+        if algebra.has(node, "field", "operator") or ("name", "t") in algebra.leaves(node):
+            return None
+        samples = self._ones * self._samples(node)
+        return (
+            _Sampled({(): samples}) if np.isfinite(samples).all() and is_resolved(samples) else None
+        )
+
+    def other(self, node: Node) -> Polynomial:
         kind, parts = node.kind, node.parts
-        if not algebra.has(node, "field", "operator") and ("name", "t") not in algebra.leaves(node):
-            samples = self._ones * self._samples(node)
-            if np.isfinite(samples).all() and is_resolved(samples):
-                return {(): samples}
         if kind == "field":
-            return {(self.factor(node.value),): self._ones * self._gauges[node.value[0]]}
-        if kind == "+":
-            return self._gathered(item for part in parts for item in self(part).items())
-        if kind == "*":
-            return self._product(*map(self, parts))
-        if kind == "/" and set(below := self(parts[1])) == {()} and is_resolved(1 / below[()]):
-            return self._product(self(parts[0]), {(): 1 / below[()]})
+            return _Sampled({(self.field(node.value),): self._ones * self._gauges[node.value[0]]})
+        if (
+            kind == "/"
+            and set(below := self(parts[1]).terms) == {()}
+            and is_resolved(1 / below[()])
+        ):
+            return self(parts[0]).scaled(1 / below[()])
         if kind == "operator":
             count = 2 if node.value == "laplacian" else node.value[1]
             return functools.reduce(lambda x, _: self._derivative(x), range(count), self(parts[0]))
         if kind == "call" and node.value == "conj":
-            return self._conjugate(self(parts[0]))
-        if kind == "^" and (power := algebra.number(parts[1])) in range(1, algebra.MAX_DEGREE + 1):
-            base, count = parts[0], int(power or 0)
-            if base.kind == "call" and base.value == "abs" and count % 2 == 0:
-                inner = self(base.parts[0])
-                return functools.reduce(
-                    self._product, [inner, self._conjugate(inner)] * (count // 2)
-                )
-            return functools.reduce(self._product, [self(base)] * count)
-        return {(Factor(self._whole(node)),): self._ones}
+            return self(parts[0]).conj()
+        return _Sampled({(self.factor(self._whole(node)),): self._ones})
 
     def _whole(self, node: Node) -> Node:
         """A tree that is not multiplied out."""
@@ -128,40 +124,17 @@ class Rewriter:
             self.arrays[node.value] = self._array(node.value, points)
         return self._node(node.kind, node.value)
 
-    def _gathered(self, terms: Iterable[tuple[Iterable[Factor], np.ndarray]]) -> Sum:
-        found: dict[tuple[Factor, ...], list[np.ndarray]] = {}
-        for factors, samples in terms:
-            key = tuple(sorted(factors, key=lambda f: (self._ranks[f.node], *f[1:])))
-            found.setdefault(key, []).append(samples)
-        sums = {key: np.sum(parts, 0) for key, parts in found.items()}
-        return {
-            k: x for k, x in sums.items() if abs(x).max() > _NEGLIGIBLE * np.abs(found[k]).max()
+    def _derivative(self, polynomial: Polynomial) -> Polynomial:
+        """The derivative in x, which is dy/dx times that in y of the weights and of the factors."""
+        weights = {
+            p: differentiated(x, self._length) for p, x in polynomial.terms.items() if varies(x)
         }
+        return (_Sampled(weights) + polynomial.derivative(0)).scaled(self._slope)  # type: ignore[operator]
 
-    def _product(self, a: Sum, b: Sum) -> Sum:
-        return self._gathered((p + q, a[p] * b[q]) for p in a for q in b)
-
-    def _conjugate(self, terms: Sum) -> Sum:
-        return self._gathered(
-            ([f._replace(is_conjugate=not f.is_conjugate) for f in key], samples.conj())
-            for key, samples in terms.items()
-        )
-
-    def _derivative(self, terms: Sum) -> Sum:
-        """In x, by the product rule."""
-        parts = [(key, differentiated(x, self._length)) for key, x in terms.items() if varies(x)]
-        for key, samples in terms.items():
-            for i, f in enumerate(key):
-                if algebra.leaves(f.node) != {("name", "t")}:
-                    parts.append(
-                        ((*key[:i], f._replace(order=f.order + 1), *key[i + 1 :]), samples)
-                    )
-        return self._gathered((key, self._slope * samples) for key, samples in parts)
-
-    def tree(self, terms: Sum) -> Node:
+    def tree(self, polynomial: Polynomial) -> Node:
         """The tree of a sum. Each coefficient, less its mean, joins the `arrays`."""
         summands = []
-        for key, samples in terms.items():
+        for key, samples in polynomial.terms.items():
             factors = [self._factor_tree(factor) for factor in key]
             for coefficient in self._coefficients(samples):
                 summands.append(functools.reduce(self._times, factors, coefficient))
@@ -173,10 +146,9 @@ class Rewriter:
         return self._node("*", None, a, b)
 
     def _factor_tree(self, factor: Factor) -> Node:
-        node = (
-            self._node("operator", (0, factor.order), factor.node) if factor.order else factor.node
-        )
-        return self._node("call", "conj", node) if factor.is_conjugate else node
+        node = factor.node
+        node = self._node("operator", (0, len(factor.axes)), node) if factor.axes else node
+        return self._node("call", "conj", node) if factor.side < 0 else node
 
     def _coefficients(self, samples: np.ndarray) -> Iterable[Node]:
         least = _NEGLIGIBLE * np.abs(samples).max()

@@ -10,7 +10,6 @@ import numpy as np
 from hinlri_tf.equations import chart, linear
 from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.system import System
-from hinlri_tf.equations.traits import Canonical
 from hinlri_tf.language.tables import Table
 from hinlri_tf.spectral import Box
 
@@ -44,7 +43,7 @@ class Source:
     @classmethod
     def of(cls, equation: Equation) -> "Source | None":
         """The stored form of an equation; None if its key alone says which it is."""
-        if isinstance(equation.traits, Canonical):
+        if equation.traits.is_shared:
             return None
         system = equation.system.typed or equation.system
         box = Box.of((max(_TABULATED, 4 * equation.grid(*equation.shape).top),), False)

@@ -31,6 +31,8 @@ class Traits:
     largest_norm: ClassVar[float] = 1.25  # The L2 norm up to which training fields are drawn.
     has_hamiltonian: ClassVar[bool] = False
     is_shared: ClassVar[bool] = False  # Whether one equation serves all coefficients and boxes.
+    keeps_nyquist: ClassVar[bool] = False  # Whether the mode N / 2 flows linearly beside the state.
+    has_pointwise_flow: ClassVar[bool] = False  # Whether `pointwise_flow` can serve a splitting.
     # The growth of the mass in one step that counts as failure. A formula may amplify.
     largest_growth: ClassVar[float] = 1e4
     nodes: ClassVar[int] = 32  # The times within a step at which its corrector forms products.
@@ -54,6 +56,18 @@ class Traits:
         """The weights of |c_k|^2 and the potential density at samples u, in the Hamiltonian."""
         raise NotImplementedError
 
+    def nonlinear_rate(self, grid: Box, c: Tensor) -> Tensor | None:
+        """`Equation.nonlinear_rate` as a mean over the box, on any engine; or None."""
+        return None
+
+    def pointwise_flow(self, u: Tensor, tau: Tensor) -> Tensor:
+        """The exact flow of a constant field; for NLS also that of the nonlinear term alone."""
+        raise NotImplementedError
+
+    def lifetime(self, value: np.ndarray) -> np.ndarray | None:
+        """The time at which each constant field blows up; None if there is no `pointwise_flow`."""
+        return None
+
 
 @dataclasses.dataclass(frozen=True)
 class Canonical(Traits):
@@ -64,7 +78,7 @@ class Canonical(Traits):
     real: ClassVar[bool] = False
     default_dispersion: ClassVar[float] = 1.0
     largest_norm = 2.5
-    is_shared = True
+    is_shared = keeps_nyquist = True
     # No accurate step passes it, and no step can cross a pole without doing so.
     largest_growth = 3.0
 
@@ -72,16 +86,7 @@ class Canonical(Traits):
         """Reduces the equation with these coefficients and lowest wavenumber to canonical form."""
         raise NotImplementedError
 
-    def nonlinear_rate(self, grid: Box, c: Tensor) -> Tensor:
-        """As `Equation.nonlinear_rate`, on any engine."""
-        raise NotImplementedError
-
-    def pointwise_flow(self, u: Tensor, tau: Tensor) -> Tensor:
-        """The exact flow of a constant field; for NLS also that of the nonlinear term alone."""
-        raise NotImplementedError
-
     def lifetime(self, value: np.ndarray) -> np.ndarray:
-        """When a constant field blows up."""
         return np.full(value.shape, np.inf)
 
 
@@ -124,7 +129,7 @@ class CubicNLS(Canonical):
 
     name = "cnls"
     formula, term = "i*u_t + _a*u_xx + _b*abs(u)^2*u = 0", "i*abs(u)^2*u"
-    has_hamiltonian = True
+    has_hamiltonian = has_pointwise_flow = True
     nodes = 24
 
     nonlinearity: float = -1.0
@@ -163,7 +168,7 @@ class QuadraticNLS(Canonical):
 
     name = "qnls"
     formula, term = "i*u_t + _a*u_xx + _b*u^2 = 0", "i*u^2"
-    largest_norm = 2.0
+    largest_norm, has_pointwise_flow = 2.0, True
 
     def frequency(self, k: np.ndarray) -> np.ndarray:
         return k**2

@@ -1,55 +1,83 @@
-"""Nonlinear terms as sums of products, as low-regularity steps need them."""
+"""Nonlinear terms as sums of symbol * product, as low-regularity steps need them.
+
+A *symbol* is a tree of constants and operators, which act on the whole product. Each factor of a
+product is a tree that is linear in the fields, or its conjugate, or a coefficient with no field.
+"""
 
 import dataclasses
 import functools
 import math
-from typing import Any, NamedTuple
 
 from hinlri_tf.language import algebra
-from hinlri_tf.language.algebra import MAX_DEGREE, ONE, Unknown, applied, has, merged, number, times
+from hinlri_tf.language.algebra import ONE, Unknown, applied, has, merged
 from hinlri_tf.language.parser import Node
+from hinlri_tf.language.polynomials import Expander, ExpansionError, Factor, Polynomial, Product
 
 _MOST_PRODUCTS = 16  # From multiplying out one bracket.
 
 
-class Factor(NamedTuple):
-    """A tree that is linear in the fields: "plain", its "conj" or its "abs"; or a "coefficient"."""
-
-    node: Node
-    kind: str = "plain"
+def as_factor(node: Node, side: int = 1) -> Factor:
+    """A tree as a factor of a product, or with a `side` of -1 its conjugate."""
+    return Factor(node, (node.text, node.place, node.depth), side if has(node, "field") else 0)
 
 
-Product = tuple[Factor, ...]
+def is_coefficient(x: Factor) -> bool:
+    """Whether a factor holds no field."""
+    return not x.side
 
 
 @functools.lru_cache(maxsize=2**12)
 def products(node: Node) -> dict[Product, Node] | None:
-    """A tree as a sum of symbol * product, with no modulus left; None if it is not one.
-
-    A symbol's operators act on its whole product.
-    """
-    found = [_tidied(node, *item) for item in (_expanded(node) or {}).items()]
-    return merged(found) if found and all(found) else None  # type: ignore[arg-type]
-
-
-def _tidied(like: Node, product: Product, symbol: Node) -> dict[Product, Node] | None:
-    moduli = [factor.node for factor in product if factor.kind == "abs"]
-    if moduli[::2] != moduli[1::2]:
+    """The symbol of each product in a tree; None if the tree is no such sum."""
+    try:
+        return _tidied(_WithSymbols()(node)).terms
+    except ExpansionError:
         return None
-    factors = [factor for factor in product if factor.kind != "abs"]
-    factors += [Factor(node, kind) for node in moduli[::2] for kind in ("plain", "conj")]
-    for slope in factors:  # u^p u_x is the derivative of u^(p + 1) / (p + 1).
-        if slope.node.value == (0, 1) and slope.kind == "plain":
-            field, count = Factor(slope.node.parts[0]), len(factors)
-            if factors.count(field) == count - 1:
-                over = (symbol, Node("number", float(count)))
-                scaled = dataclasses.replace(like, kind="/", value=None, parts=over)
-                return {(field,) * count: dataclasses.replace(slope.node, parts=(scaled,))}
-    return {_sorted(*factors): symbol}
 
 
-def _sorted(*factors: Factor) -> Product:
-    return tuple(sorted(factors, key=lambda f: (f.node.text, f.node.place, f.node.depth, f.kind)))
+class _Symbolic(Polynomial):
+    """A polynomial whose weights are symbols."""
+
+    total = staticmethod(lambda weights: algebra.add(*weights))  # type: ignore[assignment]
+    times = staticmethod(algebra.times)
+
+
+class _WithSymbols(Expander):
+    def constant(self, node: Node) -> Polynomial | None:
+        if not has(node, "field", "name"):
+            return _Symbolic({(): node})
+        is_whole = not has(node, "field") or (
+            node.kind in ("field", "operator") and _is_linear(node)
+        )
+        return _Symbolic({(as_factor(node),): ONE}) if is_whole else None
+
+    def other(self, node: Node) -> Polynomial:
+        first, *others = node.parts
+        if node.kind == "operator":
+            return _Symbolic({p: applied(node, x) for p, x in _tidied(self(first)).terms.items()})
+        if node.kind == "/" and not has(others[0], "field"):
+            return self.product(
+                [self(first), self(dataclasses.replace(node, parts=(ONE, *others)))]
+            )
+        if node.kind == "call" and node.value in ("conj", "abs") and _is_linear(first):
+            # A modulus stays whole until `_tidied` pairs it with another.
+            return _Symbolic(
+                {(as_factor(first, -1) if node.value == "conj" else as_factor(node),): ONE}
+            )
+        raise ExpansionError
+
+    def squared_modulus(self, node: Node) -> Polynomial:
+        if not _is_linear(node):
+            raise ExpansionError
+        return _Symbolic.of([((as_factor(node), as_factor(node, -1)), ONE)])
+
+    def product(self, factors: list[Polynomial]) -> Polynomial:
+        varying = [x.terms for x in factors if any(x.terms)]
+        # An operator on a product cannot be taken out of a further product.
+        is_nested = varying[1:] and any(has(s, "operator") for x in varying for s in x.values())
+        if is_nested or math.prod(len(x.terms) for x in factors) > _MOST_PRODUCTS:
+            raise ExpansionError
+        return super().product(factors)
 
 
 def _is_linear(node: Node) -> bool:
@@ -57,51 +85,35 @@ def _is_linear(node: Node) -> bool:
     return not parts.rest and not parts.constant
 
 
-@functools.lru_cache(maxsize=2**12)
-def _expanded(node: Node) -> dict[Product, Any] | None:
-    if not has(node, "field"):
-        return {(Factor(node, "coefficient"),): ONE} if has(node, "name") else {(): node}
-    if node.kind == "field" or (node.kind == "operator" and _is_linear(node)):
-        return {(Factor(node),): ONE}
-    if node.kind == "operator":
-        inner = products(node.parts[0]) or {}
-        return {product: applied(node, symbol) for product, symbol in inner.items()} or None
-    if node.kind == "call":
-        is_known = node.value in ("conj", "abs") and _is_linear(node.parts[0])
-        return {(Factor(node.parts[0], node.value),): ONE} if is_known else None
-    parts = node.parts
-    if node.kind == "/":
-        if has(parts[1], "field"):
-            return None
-        parts = (parts[0], dataclasses.replace(node, parts=(ONE, parts[1])))
-    if node.kind == "^":
-        count = number(parts[1])
-        parts = parts[:1] * int(count or 0) if count in range(1, MAX_DEGREE + 1) else ()
-    sums = [_expanded(part) or {} for part in parts]
-    if not sums or not all(sums):
-        return None
-    if node.kind == "+":
-        return merged(sums)
-    varying = [each for each in sums if any(each)]
-    # A multiplier of a product cannot be taken out of a further product.
-    if varying[1:] and any(has(s, "operator") for each in varying for s in each.values()):
-        return None
-    is_short = math.prod(map(len, sums)) <= _MOST_PRODUCTS
-    return functools.reduce(_multiplied, sums) if is_short else None
+def _tidied(polynomial: Polynomial) -> Polynomial:
+    return _Symbolic.of(_tidied_term(*term) for term in polynomial.terms.items())
 
 
-def _multiplied(a: dict[Product, Any], b: dict[Product, Any]) -> dict[Product, Any]:
-    return merged([{_sorted(*p, *q): times(a[p], b[q])} for p in a for q in b])
+def _tidied_term(product: Product, symbol: Node) -> tuple[list[Factor], Node]:
+    """The term with |a| |a| as a conj(a), and with u^p u_x as the derivative of u^(p+1) / (p+1)."""
+    moduli = [x for x in product if x.side and x.node.kind == "call" and x.node.value == "abs"]
+    arguments = [x.node.parts[0] for x in moduli]
+    if arguments[::2] != arguments[1::2]:
+        raise ExpansionError
+    factors = [x for x in product if x not in moduli]
+    factors += [as_factor(node, side) for node in arguments[::2] for side in (1, -1)]
+    for slope in (x.node for x in factors if x.node.value == (0, 1) and x.side == 1):
+        field, count = as_factor(slope.parts[0]), len(factors)
+        if factors.count(field) == count - 1:
+            over = (symbol, Node("number", float(count)))
+            scaled = dataclasses.replace(slope, kind="/", value=None, parts=over)
+            return [field] * count, dataclasses.replace(slope, parts=(scaled,))
+    return factors, symbol
 
 
 def powers(node: Node) -> dict[tuple[int, int], Node]:
     """A term of one field as a sum of symbol * u^p conj(u)^q, by (p, q); empty if it is not one."""
     found = []
     for product, symbol in (products(node) or {}).items():
-        if any(factor.node.kind != "field" for factor in product):
+        if any(x.node.kind != "field" for x in product):
             return {}
-        kinds = [factor.kind for factor in product]
-        found.append({(kinds.count("plain"), kinds.count("conj")): symbol})
+        sides = [x.side for x in product]
+        found.append({(sides.count(1), sides.count(-1)): symbol})
     return merged(found)
 
 

@@ -163,7 +163,7 @@ def _on_ever_finer_grids(problem: Problem, shape: Shape, is_smooth: bool, room: 
             if not grids:
                 raise
             break
-        sample = Sample(run, times)
+        sample = Sample(run)
         if before is not None:
             factor = float(np.max(np.divide(shape, before.shape[3:])))
             grids.append(_Refinement(shape, factor, sample.distances(before)))
@@ -217,7 +217,7 @@ def grid_error(problem: Problem, fields: Fields, guess: float) -> float:
         check = _check(problem.but(shape=shape), tolerance)
         try:
             fine = planned(check, _room(check))
-            distance = float(Sample(fine, check.times).distances(coarse).max())
+            distance = float(Sample(fine).distances(coarse).max())
         except SolverError as error:
             cause = f"the grid's error cannot be estimated, because on a finer grid {error}"
             raise SolverError(cause, error.time, error.field) from error

@@ -41,7 +41,7 @@ def _from_the_modes_beyond(run: Run) -> float:
     if problem.state.size > _MOST_MODES:
         return run.edge / 8
     wide, c = grid.widened(2 if is_sparse else 1.5), np.concatenate([problem.state, run.state])
-    faint = SMALLEST_NORM**2 * min(march.now.peak for march in run.marches)
+    faint = SMALLEST_NORM**2 * min(x.progress.peak_mass for x in run.integrators)
     c = c[grid.mass(c)[:, 0] > faint]  # A field of round-off says nothing.
     if not len(c):
         return 0.0

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from hinlri_tf.model import store
+from hinlri_tf.running.keywords import KEYWORDS
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import settings
 from hinlri_tf.support.errors import AccuracyWarning
 
 _SAMPLED = {1: 4096, 2: 128, 3: 32}  # Points on each axis, at which operators are compared.
+_STORED = [name for name, keyword in KEYWORDS.items() if keyword.is_stored]
 
 
 def describe(problem: Problem, **more: Any) -> dict[str, Any]:
@@ -42,7 +44,7 @@ def describe(problem: Problem, **more: Any) -> dict[str, Any]:
         "method": problem.method,
         "model": model,
         "conserve": problem.conserve,
-        **({"padding": problem.padding} if problem.padding else {}),
+        **{name: x for name in _STORED if (x := getattr(problem, name))},
         **{f"observable {name}": tree.text for name, tree in problem.observables.items()},
         **({"observe_times": problem.observe_times} if problem.observables else {}),
         **more,

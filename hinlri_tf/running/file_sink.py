@@ -17,7 +17,7 @@ from hinlri_tf.io import netcdf, solutions
 from hinlri_tf.io.solutions import Stored
 from hinlri_tf.running import description
 from hinlri_tf.running.journal import Journal
-from hinlri_tf.running.problem import Fields, Problem
+from hinlri_tf.running.problem import Problem
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.support import files
 from hinlri_tf.support.errors import Notice, StorageError
@@ -43,7 +43,7 @@ class File(Sink):
     """A solution's file. Each saved time is counted only once it is whole.
 
     Attributes:
-      problem: The caller's, as the file was begun with it.
+      problem: The caller's problem as the file was begun with it, until a run sets its own.
       finished: Whether an earlier call has completed it.
       notice: What to tell the user of such a call.
       journal: Where the runs for it keep their place.
@@ -88,8 +88,8 @@ class File(Sink):
                 errno.ENOSPC, f"the disk is too full for its {least / 1e6:.3g} MB or more"
             )
 
-    def begin(self, problem: Problem, run: Stored) -> None:
-        self._problem = problem
+    def begin(self, run: Stored) -> None:
+        problem = self.problem
         self._start = problem.fields(problem.state[:, None], problem.times[:1])
         wanted = {"shape": problem.shape, "method": run.facts["method"]}
         if not problem.dt:  # Another release may have planned otherwise.
@@ -118,15 +118,16 @@ class File(Sink):
         blank = Stored(fields, run.axes, blanks, facts, self.journal.problem, run.record)
         netcdf.write(self.path, solutions.content(blank, complete=False))
 
-    def take(self, part: slice, index: int, fields: Fields) -> None:
+    def take(self, part: slice, index: int, states: np.ndarray) -> None:
+        fields = self.samples(part, index, states)
         joined = [np.concatenate([self._start[name][part], u], 1) for name, u in fields.items()]
-        drifts = self._problem.frame.drifts(joined)
+        drifts = self.problem.frame.drifts(joined)
         # An earlier release may have known fewer invariants.
         arrays = {name: x[:, 1:] for name, x in drifts.items() if name in self._variables}
-        whole = self._problem.completed(fields, index)
+        whole = self.problem.completed(fields, index)
         arrays |= {solutions.variable_of(name): u for name, u in whole.items()}
         for row, member in enumerate(range(part.start, part.stop)):
-            place = (member, index) if self._problem.batched else (index,)
+            place = (member, index) if self.problem.batched else (index,)
             for name, x in arrays.items():
                 self._filler.put(name, place, x[row])
             self._saved[member] = max(self._saved[member], index + x.shape[1])

@@ -7,33 +7,11 @@ import numpy as np
 
 from hinlri_tf.engines import BLOCK
 from hinlri_tf.running import journal
-from hinlri_tf.running.march import Failure
+from hinlri_tf.running.member import Failure
 from hinlri_tf.running.run import Run, advance
+from hinlri_tf.running.sinks import States
 
 _BETWEEN_COMPARISONS = 1e6  # The most counted work, of which a kill could lose all.
-
-
-class _Collector:
-    """Keeps a run's states at some indices of its schedule, and passes all on to any other."""
-
-    durable = False
-
-    def __init__(self, of: Run, indices: np.ndarray, other: "_Collector | None" = None) -> None:
-        self.indices, self.other = indices, other
-        self.states = np.empty((of.problem.batch, indices.size, of.problem.grid.size), complex)
-
-    def take(self, part: slice, index: int, states: np.ndarray) -> None:
-        first, last = np.searchsorted(self.indices, [index, index + states.shape[1]])
-        self.states[part, first:last] = states[:, self.indices[first:last] - index]
-        if self.other:
-            self.other.take(part, index, states)
-
-    def wants(self, index: int, count: int) -> bool:
-        is_own = bool(np.ptp(self.indices.searchsorted([index, index + count])))
-        return is_own or bool(self.other and self.other.wants(index, count))
-
-    def holds(self, part: slice, index: int) -> bool:
-        return bool(index < self.indices[0])
 
 
 class Pair:
@@ -60,7 +38,7 @@ class Pair:
     ) -> None:
         self.fine, self.coarse, self._indices, self._inspect = fine, coarse, indices, inspect
         problem, count = fine.problem, indices[0].size
-        self._held = _Collector(fine, np.flatnonzero(fine.is_saved)) if hold else None
+        self._held = [States(problem, fine.saved_indices)] if hold else []
         norms, self._width = problem.frame.norms(problem.state), len(inspect(fine, None))
         self.norms = np.zeros((count, 2, *norms.shape))
         self.norms[0, 1] = norms
@@ -79,17 +57,19 @@ class Pair:
         most = 1 + int(min(BLOCK / self.fine.problem.state.size, _BETWEEN_COMPARISONS / each))
         while self._compared < last:
             places = np.arange(self._compared + 1, min(last, self._compared + most) + 1)
-            fine = _Collector(self.fine, self._indices[0][places], self._held)
-            coarse = _Collector(self.coarse, self._indices[1][places])
+            fine, coarse = (States(self.fine.problem, x[places]) for x in self._indices)
             advance(
-                [(self.fine, fine.indices[-1], fine), (self.coarse, coarse.indices[-1], coarse)]
+                [
+                    (self.fine, fine.indices[-1], [fine, *self._held]),
+                    (self.coarse, coarse.indices[-1], [coarse]),
+                ]
             )
             if failure := self.fine.failure or self.coarse.failure:
                 return failure
             self._compare(places, fine, coarse)
         return None
 
-    def _compare(self, places: np.ndarray, fine: _Collector, coarse: _Collector) -> None:
+    def _compare(self, places: np.ndarray, fine: States, coarse: States) -> None:
         problem = self.fine.problem
         self.numbers[places, : self._width] = self._inspect(self.fine, fine.states[:, -1])
         coarse.states -= fine.states
@@ -101,24 +81,24 @@ class Pair:
         if problem.journal and time.monotonic() - self._kept_at > journal.KEPT_EVERY:
             self._kept_at = time.monotonic()
             problem.journal.keep(self._name, self.norms, self.numbers)
-            for march in (*self.fine.marches, *self.coarse.marches):
-                march.keep(at_once=True)
+            for member in (*self.fine.members, *self.coarse.members):
+                member.keep(at_once=True)
 
     def release(self) -> None:
         """Frees the states of runs that will not be taken further."""
-        self._held, self.fine.marches, self.coarse.marches = None, [], []
+        self._held, self.fine.members, self.coarse.members = [], [], []
 
     def finished(self) -> Run:
         """The finer run after the last comparison, with what the pair has kept of it."""
         run, problem, last = self.fine, self.fine.problem, self._indices[0][-1]
         if problem.journal:  # A run that was recalled may be behind.
-            advance([(run, last, _Collector(run, np.array([last + 1])))])
-        self.coarse.marches = []
+            advance([(run, last, [])])
+        self.coarse.members = []
         unsampled = np.nan_to_num(run.observed_at(np.array([-1])).real, posinf=0).max((0, 1))
         run.disagreement = self.numbers[:, self._width :].max(0) + unsampled
         run.largest = self.norms[:, 1, :, 0].max(axis=0) / abs(problem.frame.amplitude)
         if self._held:
-            run.held = self._held.states
+            run.held = self._held[0].states
             run.held[:, 0] = problem.state
         elif problem.times.size == 2:
             run.held = np.stack([problem.state, run.state], axis=1)

@@ -39,7 +39,7 @@ class Schedule(NamedTuple):
         return cls(times, counts, lengths)
 
 
-class Leg(NamedTuple):
+class Segment(NamedTuple):
     """Intervals that are equally long, and so share one step."""
 
     first: int
@@ -76,15 +76,15 @@ class Plan:
     checks_observables: bool = False
 
     @functools.cached_property
-    def legs(self) -> list[Leg]:
+    def segments(self) -> list[Segment]:
         """The schedule in as few parts as can be."""
         times, counts, lengths = self.schedule
         if counts.size == 1:
-            return [Leg(0, 1, int(counts[0]), float(lengths[0]))]
+            return [Segment(0, 1, int(counts[0]), float(lengths[0]))]
         uneven = np.abs(np.diff(np.diff(times))) > 8 * np.spacing(np.abs(times).max())
         starts = [0, *np.flatnonzero(uneven | (np.diff(counts) != 0)) + 1, counts.size]
         return [
-            Leg(int(a), int(b - a), int(counts[a]), _mean(lengths[a:b]))
+            Segment(int(a), int(b - a), int(counts[a]), _mean(lengths[a:b]))
             for a, b in itertools.pairwise(starts)
         ]
 

@@ -17,14 +17,13 @@ from hinlri_tf.language import values
 from hinlri_tf.language.parser import Node
 from hinlri_tf.model import methods
 from hinlri_tf.running.journal import Journal
+from hinlri_tf.running.keywords import Settings
 from hinlri_tf.running.observer import Observer
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Box, Shape, Spectrum, interpolate, resample
 from hinlri_tf.support import checks
 from hinlri_tf.support.errors import SolverError
 
-# Told the method, the steps taken and the steps in all, for each run that a solve makes.
-Reporter = Callable[[str, int, int], None]
 Fields = dict[str, np.ndarray]
 
 _CHECKED_TIMES = 24
@@ -32,23 +31,25 @@ _MANY_STATES = 48  # From so many, they are turned into samples natively.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(Settings):
     """The checked arguments of `solve`. With a `shape`, it has an equation, a grid and a state.
 
     Attributes:
+      system: The formulas and their box.
       initial: Each unknown as an array (batch, *points), or as a formula in the coordinates.
+      batched: Whether the caller's arrays had an axis for a batch.
       times: The saved times, with both ends.
       shape: The points on each axis; empty if they are still to be found.
-      tolerance: With `dt`, it is only that of `Solution.grid_error`.
-      asked: The caller's tolerance, if this one is only a share of it.
+      tolerance: The error to reach. With `dt`, it is only that of `Solution.grid_error`.
+      observables: The tree of each number to record.
+      observe_times: Their times. Any that is within round-off of a saved time is that time.
+      asked: The caller's tolerance, if `tolerance` is only a part of it.
       budget: The most counted work that one run of a search may take.
-      journal: Where runs keep their place.
+      journal: Where runs keep their position, if they can be resumed.
       native: Whether to keep off a GPU.
       on_gpu: Whether the planner has sent the whole batch to TensorFlow at once.
-      least_shape: If the shape is a generous guess, of which a run may take only a part: the
-        fewest points that it may take. Otherwise it is empty.
-      observables: The numbers to record...
-      observe_times: ...at these times. Any that is within round-off of a saved one is that.
+      least_shape: If `shape` is a generous guess, of which a run may take only a part: the fewest
+        points that the run may take. Otherwise it is empty.
     """
 
     system: System
@@ -57,21 +58,14 @@ class Problem:
     times: np.ndarray
     shape: Shape
     tolerance: float
-    dt: float | None = None
-    method: Any = None
-    model: Any = None
-    conserve: bool = False
-    progress: Reporter | None = None
-    workers: int | None = None
-    padding: float | None = None
+    observables: dict[str, Node]
+    observe_times: np.ndarray
     asked: float | None = None
     budget: float = math.inf
     journal: Journal | None = None
     native: bool = False
     on_gpu: bool = False
     least_shape: Shape = ()
-    observables: dict[str, Node] = dataclasses.field(default_factory=dict)
-    observe_times: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
 
     def but(self, **changes: Any) -> "Problem":
         """The problem with other arguments."""

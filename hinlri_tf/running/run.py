@@ -10,7 +10,8 @@ import numpy as np
 from hinlri_tf.engines import BLOCK
 from hinlri_tf.io.solutions import Record, Stored
 from hinlri_tf.running import cost
-from hinlri_tf.running.march import Failure, March, Taker
+from hinlri_tf.running.integrator import Integrator
+from hinlri_tf.running.member import Failure, Member
 from hinlri_tf.running.plan import Plan
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.sinks import Sink
@@ -49,17 +50,22 @@ class Run:
         problem = self.problem
         size = problem.batch if problem.on_gpu else 1
         parts = (slice(start, start + size) for start in range(0, problem.batch, size))
-        self.marches = [March(problem, self.plan, part, self._start) for part in parts]
+        self.members = [Member(problem, self.plan, part, self._start) for part in parts]
 
     @property
-    def is_saved(self) -> np.ndarray:
-        """Which times of its schedule are saved ones."""
+    def integrators(self) -> list[Integrator]:
+        """The integrator of each member."""
+        return [member.integrator for member in self.members]
+
+    @property
+    def saved_indices(self) -> np.ndarray:
+        """The index of each saved time in the schedule."""
         times, saved = self.plan.schedule.times, self.problem.times
-        return np.ones(times.size, bool) if times.size == saved.size else np.isin(times, saved)
+        return np.flatnonzero((times.size == saved.size) | np.isin(times, saved))
 
     def observed_at(self, indices: np.ndarray) -> np.ndarray:
         """The observables at some times of its schedule, as (batch, times, numbers)."""
-        return np.concatenate([march.observed[:, indices] for march in self.marches])
+        return np.concatenate([member.observed[:, indices] for member in self.members])
 
     @property
     def observed(self) -> dict[str, np.ndarray]:
@@ -88,7 +94,7 @@ class Run:
     @property
     def steps(self) -> int:
         """Those so far, of the field that took most."""
-        return int(max(march.now.steps for march in self.marches))
+        return int(max(x.progress.steps for x in self.integrators))
 
     @property
     def dt(self) -> float:
@@ -96,36 +102,37 @@ class Run:
         if not self.steps:
             return 0.0
         if not self.plan.local:
-            return max(leg.dt for leg in self.plan.legs)
-        return min(self.problem.span / self.steps, *(m.place.shortest for m in self.marches))
+            return max(segment.dt for segment in self.plan.segments)
+        shortest = (x.position.shortest_dt for x in self.integrators)
+        return min(self.problem.span / self.steps, *shortest)
 
     @property
     def grid(self) -> Box:
         """The widest that has been used."""
-        return self.plan.grids[max(march.place.grid for march in self.marches)]
+        return self.plan.grids[max(x.position.grid for x in self.integrators)]
 
     @property
     def state(self) -> np.ndarray:
         """The present one, (batch, modes)."""
-        return np.concatenate([march.state for march in self.marches])
+        return np.concatenate([x.state for x in self.integrators])
 
     @property
     def edge(self) -> float:
         """The largest share of the norm that has been in the whole grid's outermost modes."""
-        whole = [m.edge for m in self.marches if m.grid.share(self.problem.grid) == 1]
+        whole = [x.tail for x in self.integrators if x.grid.share(self.problem.grid) == 1]
         return max(whole, default=0.0)
 
     @property
     def failure(self) -> Failure | None:
         """The earliest."""
-        failed = [march for march in self.marches if march.failure]
-        return min(failed, key=lambda march: march.elapsed).failure if failed else None
+        failed = [member for member in self.members if member.integrator.has_failed]
+        return min(failed, key=lambda x: x.integrator.elapsed).failure if failed else None
 
     @property
     def spilled(self) -> float:
         """The same for whichever grid it was on."""
         left = self.plan.spills[: self.plan.grids.index(self.grid)]
-        return max(*left, 0.0, *(march.edge for march in self.marches))
+        return max(*left, 0.0, *(x.tail for x in self.integrators))
 
     def move_to(self, problem: Problem) -> None:
         """Makes it the run of the same problem on fewer points, which hold the grids it used."""
@@ -134,12 +141,10 @@ class Run:
         self._start = self.problem.grid.resize(self._start, problem.grid)
         if self.held is not None:
             self.held = self.problem.grid.resize(self.held, problem.grid)
-        self.problem, self.plan = (
-            problem,
-            dataclasses.replace(self.plan, grids=grids, spills=spills),
-        )
-        for march in self.marches:
-            march.problem, march.plan = problem, self.plan
+        self.problem = problem
+        self.plan = dataclasses.replace(self.plan, grids=grids, spills=spills)
+        for member in self.members:
+            member.move_to(problem, self.plan)
 
     def work(self, steps: float) -> float:
         """The counted work of so many steps of the whole batch, on its present grid."""
@@ -180,29 +185,28 @@ class Run:
         fields = {name: u if problem.batched else u[0] for name, u in fields.items()}
         return Stored(fields, {"t": problem.times} | space, {}, facts, {}, self._record())
 
-    def deliver(self, sink: Sink) -> None:
-        """Gives a sink the fields at every saved time.
+    def deliver(self, sink: Sink, saved: np.ndarray | None = None) -> None:
+        """Gives a sink the states at every saved time, or at those with the indices `saved`.
 
         A search's run whose states were not held is made again, to the same bits, since a trial's
         states are worth nothing until it has passed.
         """
-        problem, times, everyone = self.problem, self.problem.times, slice(0, self.problem.batch)
-        exact = problem.has_closed_form
-        sink.begin(problem, self.stored({}))
-        known = times.size if exact or self.held is not None else 1
+        problem, held, exact = self.problem, self.held, self.problem.has_closed_form
+        saved = np.arange(problem.times.size) if saved is None else saved
+        sink.problem, sink.times = problem, problem.times[saved]
+        sink.indices = self.saved_indices[saved]
+        sink.begin(self.stored({}))
+        known = saved if exact or held is not None else saved[:1]
         count = 1 + BLOCK // problem.state.size
-        for start in range(0, known, count):
-            some = slice(start, min(start + count, known))
-            if self.held is not None:
-                states = self.held[:, some]
-            else:
-                states = problem.closed_form(times[some])
-            sink.take(everyone, start, problem.fields(states, times[some]))
+        for start in range(0, known.size, count):
+            some = known[start : start + count]
+            states = problem.closed_form(problem.times[some]) if held is None else held[:, some]
+            sink.take(slice(0, problem.batch), start, states)
         if exact and problem.observables:
             self._observe_the_closed_form()
-        if known < times.size:
+        if known.size < saved.size:
             self._rewind()
-            advance([(self, self.plan.schedule.times.size - 1, _Decoding(self, sink))])
+            advance([(self, self.plan.schedule.times.size - 1, [sink])])
         if self.failure:
             remedy = "shorten dt, or give tolerance to tell a blow-up from a step that is too long"
             raise problem.error(self.plan.scheme.failure, remedy, *self.failure[:2])
@@ -218,66 +222,45 @@ class Run:
             states = problem.closed_form(some).swapaxes(0, 1)
             found.append([observer(states, some, everyone, between) for between in (False, True)])
         observed, checked = np.concatenate(found, 2)
-        for march in self.marches:
-            march.observed = observed[march.part]
+        for member in self.members:
+            member.observed = observed[member.part]
         if not problem.dt:
             self.disagreement = np.nan_to_num(np.abs(observed - checked)).max((0, 1))
 
 
-def advance(wanted: Sequence[tuple[Run, int, Taker]]) -> None:
-    """Takes runs side by side, each to a time of its schedule. The first's progress is reported."""
-    shown, problem = wanted[0][0], wanted[0][0].problem
+def advance(wanted: Sequence[tuple[Run, int, Sequence[Sink]]]) -> None:
+    """Takes runs side by side, each to the time with some index in its schedule and into its sinks.
 
-    reported_at = -math.inf
+    The progress of the first run is reported.
+    """
+    shown, problem, reported_at = wanted[0][0], wanted[0][0].problem, -math.inf
 
-    def tick(at_once: bool = False) -> None:
+    def report(at_once: bool = False) -> None:
         """Reports the progress, but not for each of a large batch's many short pieces."""
         nonlocal reported_at
-        pause = _SECONDS_PER_FIELD * (len(shown.marches) - 1)
+        pause = _SECONDS_PER_FIELD * (len(shown.members) - 1)
         if problem.progress and (at_once or time.monotonic() >= reported_at + pause):
-            share = np.mean([march.elapsed for march in shown.marches]) / problem.span
+            time_fraction = np.mean([x.elapsed for x in shown.integrators]) / problem.span
             steps, reported_at = shown.plan.steps, time.monotonic()
-            problem.progress(shown.plan.scheme.name, round(share * steps), steps)
+            problem.progress(shown.plan.scheme.name, round(time_fraction * steps), steps)
 
-    marches = [(march, goal, taker) for run, goal, taker in wanted for march in run.marches]
-    small = shown.work(shown.plan.steps) < _WORTH_THREADS
-    workers = 1 if small else problem.workers or resources.cores()
-    at_once = resources.threads(problem.samples.shape[1], workers)
+    jobs = [(member, goal, sinks) for run, goal, sinks in wanted for member in run.members]
+    is_small = shown.work(shown.plan.steps) < _WORTH_THREADS
+    workers = 1 if is_small else problem.workers or resources.cores()
+    at_once, unfinished = (
+        resources.threads(problem.samples.shape[1], workers),
+        set(range(len(jobs))),
+    )
     if math.prod(shown.grid.points(problem.equation.degree)) > _MOST_POINTS_SHARED:
         at_once = 1
 
-    unfinished = set(range(len(marches)))
-
     def threads() -> int:
-        """The cores are shared out among the marches under way."""
+        """The threads of one member: the cores are divided among those under way."""
         return resources.team(problem.grid.size, workers // min(len(unfinished), at_once))
 
-    def job(index: int, march: March, goal: int, taker: Taker) -> cores.Job[None]:
-        yield from march.job(goal, taker, threads)
+    def job(index: int, member: Member, goal: int, sinks: Sequence[Sink]) -> cores.Job[None]:
+        yield from member.job(goal, sinks, threads)
         unfinished.remove(index)
 
-    cores.finish([job(index, *each) for index, each in enumerate(marches)], at_once, tick)
-    tick(at_once=True)
-
-
-class _Decoding:
-    """Turns a run's states at the saved times into samples, for a sink."""
-
-    def __init__(self, run: Run, sink: Sink) -> None:
-        self.problem, self.sink, self.durable = run.problem, sink, sink.durable
-        # The index in the schedule of each saved time.
-        self.saved = np.flatnonzero(run.is_saved)
-
-    def take(self, part: slice, index: int, states: np.ndarray) -> None:
-        first, last = np.searchsorted(self.saved, [index, index + states.shape[1]])
-        if last - first < states.shape[1]:
-            states = states[:, self.saved[first:last] - index]
-        if last > first:
-            fields = self.problem.fields(states, self.problem.times[first:last], part)
-            self.sink.take(part, int(first), fields)
-
-    def wants(self, index: int, count: int) -> bool:
-        return bool(np.ptp(self.saved.searchsorted([index, index + count])))
-
-    def holds(self, part: slice, index: int) -> bool:
-        return self.sink.written(part) >= int(np.searchsorted(self.saved, index, "right"))
+    cores.finish([job(index, *each) for index, each in enumerate(jobs)], at_once, report)
+    report(at_once=True)

@@ -1,12 +1,13 @@
 """A run's fields at a few times, and their distance from those on another grid."""
 
+import itertools
 import pathlib
 
 import numpy as np
 import scipy.fft
 
 from hinlri_tf.engines import SMALLEST_NORM
-from hinlri_tf.running.problem import Fields, Problem
+from hinlri_tf.running.problem import Problem
 from hinlri_tf.running.run import Run
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.spectral import resample
@@ -32,41 +33,38 @@ def relative(
 
 
 class Sample(Sink):
-    """Takes a run's fields at some of its saved times, and keeps them in any journal.
+    """Takes a run's fields at the `compared_times`, and keeps them in any journal.
 
     Attributes:
       fields: The equation's, without time derivatives, as (batch, times, fields, *shape).
     """
 
-    def __init__(self, run: Run, times: np.ndarray) -> None:
-        self._run, problem = run, run.problem
+    def __init__(self, run: Run) -> None:
+        self._run, problem, saved = run, run.problem, compared_times(run.problem)
         self._notes, self.durable = problem.journal, bool(problem.journal)
-        self._indices = np.flatnonzero(np.isin(problem.times, times))
-        size = (problem.batch, self._indices.size, len(problem.system.orders), *problem.shape)
+        size = (problem.batch, saved.size, len(problem.system.orders), *problem.shape)
         self.fields, self._taken = np.empty(size, problem.samples.dtype), np.zeros(size[:2], bool)
         for place in np.ndindex(*size[:2]):
             if self._notes and (kept := self._notes.recall(self._name(*place))):
                 self.fields[place], self._taken[place] = kept[0], True
         if not self._taken.all() or not run.steps:
-            run.deliver(self)
+            run.deliver(self, saved)
 
     def _name(self, field: int, time: int) -> pathlib.Path:
         assert self._notes
         run = self._run
         return self._notes.name(run.problem.shape, *run.plan.definition, int(field), int(time))
 
-    def take(self, part: slice, index: int, fields: Fields) -> None:
-        u = np.stack([fields[name] for name in self._run.problem.system.orders], 2)
-        for time in range(*self._indices.searchsorted([index, index + u.shape[1]])):
-            self.fields[part, time] = u[:, self._indices[time] - index]
-            self._taken[part, time] = True
-            if self._notes:
-                for field in range(part.start, part.stop):
-                    self._notes.keep(self._name(field, time), self.fields[field, time], [])
+    def take(self, part: slice, index: int, states: np.ndarray) -> None:
+        fields, some = self.samples(part, index, states), slice(index, index + states.shape[1])
+        self.fields[part, some] = np.stack([fields[x] for x in self.problem.system.orders], 2)
+        self._taken[part, some] = True
+        if self._notes:
+            for place in itertools.product(range(part.start, part.stop), range(index, some.stop)):
+                self._notes.keep(self._name(*place), self.fields[place], [])
 
     def written(self, part: slice) -> int:
-        missing = self._indices[~self._taken[part].all(axis=0)]
-        return int(missing.min(initial=self._run.problem.times.size))
+        return int(np.argmin(np.append(self._taken[part].all(axis=0), False)))
 
     def distances(self, coarse: np.ndarray) -> np.ndarray:
         """A batch's largest relative L2 distance at each time from such fields on a coarser grid.

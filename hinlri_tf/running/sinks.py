@@ -1,4 +1,4 @@
-"""Where a run's snapshots go. `file_sink.py` and the ensembles have further sinks."""
+"""Where a run's states go. `file_sink.py`, `sample.py` and the ensembles have further sinks."""
 
 import abc
 
@@ -10,39 +10,60 @@ from hinlri_tf.support import checks, limits
 
 
 class Sink(abc.ABC):
-    """Takes the fields at each saved time, from any thread.
+    """Takes a run's states at some of its times, from any thread.
 
     Attributes:
-      room: How many coefficients a search may hold for it, so as not to make its run twice.
-      durable: Whether what it has taken outlasts a kill.
+      room: How many coefficients a search may hold for this sink, so as not to make its run twice.
+      durable: Whether what the sink has taken outlasts a kill.
+      problem: The problem of the run, with its grid. `Run.deliver` sets it, and the next two.
+      times: The times at which the sink takes states.
+      indices: The index of each of those times in the run's schedule.
     """
 
     room: float = 2**18
     durable = False
+    problem: Problem
+    times: np.ndarray
+    indices: np.ndarray
 
     def admit(self, problem: Problem) -> None:  # noqa: B027
         """Refuses a problem whose result would not fit, before any work is spent on it."""
 
-    def begin(self, problem: Problem, run: Stored) -> None:  # noqa: B027
+    def begin(self, run: Stored) -> None:  # noqa: B027
         """Makes ready, once the grid and the plan are known. `run` has no fields."""
 
     @abc.abstractmethod
-    def take(self, part: slice, index: int, fields: Fields) -> None:
-        """Takes a part of the batch as (fields, times, *shape), from the saved time `index` on."""
+    def take(self, part: slice, index: int, states: np.ndarray) -> None:
+        """Takes states (members, times, modes) of a part of the batch, from `times[index]` on."""
+
+    def samples(self, part: slice, index: int, states: np.ndarray) -> Fields:
+        """Each unknown as (members, times, *shape), from the arguments of `take`."""
+        return self.problem.fields(states, self.times[index : index + states.shape[1]], part)
 
     def written(self, part: slice) -> int:
-        """How many saved times of these fields would outlast a kill."""
+        """How many times of these members would outlast a kill."""
         return 0
 
     def end(self, run: Stored) -> None:  # noqa: B027
-        """Is told that it has every saved time."""
+        """Finishes, once every time has been taken."""
+
+
+class States(Sink):
+    """Keeps a problem's states at some indices of a schedule, as (batch, times, modes)."""
+
+    def __init__(self, problem: Problem, indices: np.ndarray) -> None:
+        self.indices = indices
+        self.states = np.empty((problem.batch, indices.size, problem.grid.size), complex)
+
+    def take(self, part: slice, index: int, states: np.ndarray) -> None:
+        self.states[part, index : index + states.shape[1]] = states
 
 
 class Memory(Sink):
     """Keeps every snapshot.
 
     Attributes:
-      fields: Each one as (batch, times, *shape).
+      fields: Each field by name, as (batch, times, *shape).
     """
 
     room = limits.MAX_OUTPUT_SAMPLES
@@ -51,12 +72,12 @@ class Memory(Sink):
         remedy = 'ask for fewer snapshots, split the batch, or give output="FILE.nc"'
         checks.check_output(problem.output_samples, remedy)
 
-    def begin(self, problem: Problem, run: Stored) -> None:
+    def begin(self, run: Stored) -> None:
+        problem = self.problem
         self.admit(problem)
-        shape, kinds = (problem.batch, problem.times.size, *problem.shape), problem.kinds
-        self._problem = problem
-        self.fields: Fields = {name: np.empty(shape, kind) for name, kind in kinds.items()}
+        shape = (problem.batch, problem.times.size, *problem.shape)
+        self.fields: Fields = {name: np.empty(shape, kind) for name, kind in problem.kinds.items()}
 
-    def take(self, part: slice, index: int, fields: Fields) -> None:
-        for name, u in self._problem.completed(fields, index).items():
+    def take(self, part: slice, index: int, states: np.ndarray) -> None:
+        for name, u in self.problem.completed(self.samples(part, index, states), index).items():
             self.fields[name][part, index : index + u.shape[1]] = u

@@ -20,6 +20,7 @@ from hinlri_tf.states.balance import Balance, NotConvergedError, dot, norm
 from hinlri_tf.support.errors import SolverError
 
 Map = Callable[[np.ndarray], np.ndarray]
+Check = Callable[[np.ndarray], None]
 
 _NEWTON_STEPS, _PETVIASHVILI_STEPS, _TIME_STEPS = 40, 300, 300
 _KRYLOV_VECTORS, _KRYLOV_RESTARTS, _KRYLOV_TOLERANCE = 60, 4, 1e-3
@@ -100,9 +101,7 @@ class Waves:
         size = max(norm(y), 1e-3 * norm(self.guess), 1e-300)
         return float(np.nan_to_num(norm(self._precondition(residual)) / size, nan=np.inf))
 
-    def solved(
-        self, tolerance: float, check: Callable[[np.ndarray], None]
-    ) -> tuple[np.ndarray, float]:
+    def solved(self, tolerance: float, check: Check) -> tuple[np.ndarray, float]:
         """The first solution that passes a check, which raises `SolverError`; and its error."""
         balance, asked = self.balance, self.balance.form.free
         refused: SolverError | None = None
@@ -114,7 +113,9 @@ class Waves:
                 try:
                     y, error = self._attempt(lead, self.guess, tolerance, 1.0)
                     check(y)
-                    return (y, error) if self._free == asked else self._as_given(y, tolerance)
+                    if self._free == asked:
+                        return y, error
+                    return self._as_given(y, tolerance, check)
                 except _LostError:
                     continue
                 except DriftError as cause:
@@ -156,11 +157,12 @@ class Waves:
         moves = not balance.equation.system.uses("name") - {"y", "z"}
         return ("speed",) * moves + ("frequency",) * bool(turns)
 
-    def _as_given(self, y: np.ndarray, tolerance: float) -> tuple[np.ndarray, float]:
+    def _as_given(self, y: np.ndarray, tolerance: float, check: Check) -> tuple[np.ndarray, float]:
         """The state with the given motion, next to one that was found with its motion free."""
         loose, self._free = self._free, self.balance.form.free
-        with contextlib.suppress(_LostError):
+        with contextlib.suppress(_LostError, SolverError):
             found = self._attempt(np.asarray, y, tolerance, 0.2)
+            check(found[0])
             if norm(found[0] - y) <= 0.5 * norm(y):
                 return found
         raise DriftError(loose)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import importlib
 import pathlib
 import platform
@@ -13,8 +14,8 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
-from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import Equation
+from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Box
 from hinlri_tf.studies import NAMES
@@ -104,7 +105,7 @@ def step_seconds(
     equation: Equation, grid: Box, scheme: Scheme, c: np.ndarray, tau: float, steps: int
 ) -> float:
     """The warm time of one step of one field, without what a rollout spends once."""
-    advance = rollout(equation, grid, scheme)
+    advance = functools.partial(rollout, equation, grid, scheme)
     advance(c, tau, 1)
     setup = seconds(lambda: advance(c, tau, 1))
     return (seconds(lambda: advance(c, tau, steps + 1), 7) - setup) / steps / len(c)

@@ -6,9 +6,9 @@ import pathlib
 import numpy as np
 
 from hinlri_tf.datasets import references
-from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import Equation
 from hinlri_tf.model import methods
+from hinlri_tf.running.rollout import distance, rollout
 from hinlri_tf.schemes import SCHEMES, Scheme
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import cores, files
@@ -50,7 +50,7 @@ class Solved:
             path = self.cache / f"{self.equation.key}-{scheme.name}-{steps}-{digest}.npy"
             if keep and path.exists():
                 return np.load(path)
-            (end,) = rollout(self.equation, self.grid, scheme)(c[None], 1 / steps, steps)
+            (end,) = rollout(self.equation, self.grid, scheme, c[None], 1 / steps, steps)
             if keep:
                 with files.replacing_local(path) as temporary:
                     np.save(temporary, end)

@@ -6,8 +6,8 @@ import numpy as np
 import tensorflow as tf
 
 from hinlri_tf.datasets import references
-from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.model.network import HinLri
+from hinlri_tf.running.rollout import distance, rollout
 from hinlri_tf.spectral import Box, Tensor, scale
 from hinlri_tf.support import tables
 from hinlri_tf.support.tables import Table
@@ -25,7 +25,7 @@ def defect_ratio(model: HinLri, grid: Box, c: np.ndarray, octave: int) -> tuple[
     equation, tau = model.equation, np.full(len(c), 2.0**-octave)
     exact = references.solve(equation, grid, c, tau, stride=1, saves=1, refinement=256).states[:, 1]
     base, learned = (
-        rollout(equation, grid, s)(c, tau, 1) for s in (model.base_scheme, model.scheme)
+        rollout(equation, grid, s, c, tau, 1) for s in (model.base_scheme, model.scheme)
     )
     inside = grid.magnitudes <= model.corrector.band(grid, 2.0**-octave).top
     defect = exact - base

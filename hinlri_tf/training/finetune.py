@@ -1,15 +1,16 @@
 """The paper's mini-retraining: a few updates on fields of another kind."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
 from hinlri_tf.datasets import shards
-from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import Equation, Frame
 from hinlri_tf.fields.builtin import initial_field
 from hinlri_tf.model import untrained
 from hinlri_tf.model.network import HinLri
+from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import tables
@@ -56,7 +57,7 @@ def _split(equation: Equation, grid: Box, c: np.ndarray) -> tuple[np.ndarray, ..
     if len(c) >= 3:
         held = min(HELD_OUT, max(1, len(c) // 5))
         return c[: -2 * held], c[-2 * held : -held], c[-held:]
-    advance = rollout(equation, grid, MIDPOINT)
+    advance = functools.partial(rollout, equation, grid, MIDPOINT)
     later = advance(c, 2.0**-8, 2**8)
     return c, later, advance(later, 2.0**-8, 2**8)
 

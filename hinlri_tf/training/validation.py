@@ -7,9 +7,9 @@ import numpy as np
 
 from hinlri_tf.datasets.dataset import Dataset
 from hinlri_tf.datasets.shards import finals
-from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import Equation
 from hinlri_tf.model.network import HinLri
+from hinlri_tf.running.rollout import distance, rollout
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Box
 from hinlri_tf.support.errors import SolverError
@@ -65,8 +65,8 @@ class HeldOut:
 
     def solve(self, scheme: Scheme, octave: int) -> np.ndarray:
         """The coefficients at the end, after 2^octave steps."""
-        return rollout(self.equation, self.grid, scheme)(
-            self.initial, self.duration * 2.0**-octave, 2**octave
+        return rollout(
+            self.equation, self.grid, scheme, self.initial, self.duration * 2.0**-octave, 2**octave
         )
 
     def baseline(self, scheme: Scheme, octave: int) -> np.ndarray:

@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from hinlri_tf.equations import linear
-from hinlri_tf.language.products import Factor
+from hinlri_tf.language.polynomials import Factor
+from hinlri_tf.language.products import is_coefficient
 from hinlri_tf.schemes.forms import drifts, remainder, shifts
 from hinlri_tf.schemes.forms.averages import Average, Averages, Sum
 from hinlri_tf.schemes.forms.base import Form
@@ -30,7 +31,7 @@ class BandedForm(Form):
         found = equation.term_products
         if found is None or equation.symbol(equation.grid(*equation.shape)).real.any():
             return False
-        return all(sum(f.kind != "coefficient" for f in p) <= 3 for each in found for p in each)
+        return all(sum(not is_coefficient(f) for f in p) <= 3 for each in found for p in each)
 
     @functools.cached_property
     def cost(self) -> float:  # type: ignore[override]
@@ -104,13 +105,13 @@ def _averaged(waves: Waves, averages: Averages, term: Term, driven: Wave) -> Ave
 
     @functools.cache
     def sum_of(factor: Factor) -> Sum:
-        samples = waves.samples(factor) if factor.kind == "coefficient" else None
+        samples = waves.samples(factor) if is_coefficient(factor) else None
         return Sum(list(map(waves.frequency, waves.amplitudes(factor))), samples)
 
     out, factors = waves.frequency(driven), list(map(sum_of, term.factors))
     if len(factors) == 3:
         a, b, _ = term.factors
-        is_real = waves.grid.real or (a.node is b.node and a.kind != b.kind)
+        is_real = waves.grid.real or (a.node is b.node and a.side != b.side)
         inner = averages.cubic(out, factors, is_real)
     else:
         inner = (averages.quadratic if factors[1:] else averages.linear)(out, *factors)

@@ -12,7 +12,8 @@ import numpy as np
 
 from hinlri_tf.equations import Equation, linear
 from hinlri_tf.language import algebra
-from hinlri_tf.language.products import Factor, Product
+from hinlri_tf.language.polynomials import Factor, Product
+from hinlri_tf.language.products import as_factor, is_coefficient
 from hinlri_tf.schemes.forms.line import Line, added, wavenumbers
 from hinlri_tf.spectral import Box, Tensor, ops
 
@@ -87,12 +88,12 @@ class Waves:
             for product, symbol in found.items():
                 multiplier = self._row(system.symbol(symbol, self.grid))
                 couplings = {wave: multiplier * row for wave, row in forcing.items()}
-                fields = [factor for factor in product if factor.kind != "coefficient"]
+                fields = [factor for factor in product if not is_coefficient(factor)]
                 if self.grid.real:
-                    fields = [Factor(factor.node) for factor in fields]
-                nodes = [factor.node for factor in product if factor.kind == "coefficient"]
+                    fields = [as_factor(factor.node) for factor in fields]
+                nodes = [factor.node for factor in product if is_coefficient(factor)]
                 node = functools.reduce(algebra.times, nodes, algebra.ONE)  # type: ignore[arg-type]
-                outer = Factor(node, "coefficient") if nodes or not fields else None
+                outer = as_factor(node) if nodes or not fields else None
                 if outer and len(fields) < 2:
                     yield Term(couplings, (outer, *fields), None)
                 else:
@@ -111,11 +112,11 @@ class Waves:
 
     def _amplitudes(self, factor: Factor, both_ways: bool = False) -> Amplitudes:
         """A factor as a sum of waves. A real field is also one of their conjugates."""
-        if factor.kind == "coefficient":
+        if is_coefficient(factor):
             spectrum = np.fft.fft(self.samples(factor), norm="forward")
             return {STATIC: spectrum.take(wavenumbers(2 * self.grid.top), mode="wrap")}
-        if factor.kind == "conj":
-            return conjugated(self.amplitudes(Factor(factor.node), both_ways))
+        if factor.side < 0:
+            return conjugated(self.amplitudes(as_factor(factor.node), both_ways))
         system, found = self.equation.system, Amplitudes()
         for unknown, symbol in algebra.separate(factor.node).linear.items():
             multiplier = self._row(system.symbol(symbol, self.grid))
@@ -174,7 +175,7 @@ def _density_first(factors: list[Factor]) -> Product:
     if len(factors) < 3:
         return tuple(factors)
     turns = [(*factors[i:], *factors[:i]) for i in range(3)]
-    return max(turns, key=lambda f: (f[0].kind != f[1].kind, f[0].node is f[1].node))
+    return max(turns, key=lambda f: (f[0].side != f[1].side, f[0].node is f[1].node))
 
 
 def _order(parts: linear.Linear, size: int) -> linear.Matrix | None:

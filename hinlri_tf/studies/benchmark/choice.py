@@ -33,7 +33,7 @@ def work_of(trials: list[Trial]) -> float:
 def search_work(call: dict[str, Any], budget: float = math.inf) -> float:
     """The counted work of a call's search; it may be infinite if that is over `budget`."""
     with contextlib.suppress(ValueError):  # The method does not suit the equation.
-        problem = problem_in({k: x for k, x in call.items() if k != "periodic"})
+        problem = problem_in(call)
         padding = problem.equation.full_padding ** len(problem.shape)  # A budget counts it.
         return work_of(trials_for(problem.but(budget=budget * padding), 0))
     return math.inf

@@ -3,10 +3,10 @@
 import functools
 from collections.abc import Callable
 
-from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.model import store
+from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.studies.base import Context, Result, in_turns
 from hinlri_tf.support import figures, tables
@@ -31,7 +31,7 @@ def run(context: Context, names: list[str]) -> Result:
         solved, ratios = context.solved(equation, grid, c, finest), []
         for octave in octaves:
             jobs: list[Callable[[], object]] = [
-                functools.partial(rollout(equation, grid, scheme), c[:1], 2.0**-octave, steps)
+                functools.partial(rollout, equation, grid, scheme, c[:1], 2.0**-octave, steps)
                 for steps in (1 + _TIMED_STEPS, 1)
                 for scheme in (learned, MIDPOINT)
             ]

@@ -11,10 +11,10 @@ import scipy.fft
 import tensorflow as tf
 
 from hinlri_tf.api.solve import solve
-from hinlri_tf.engines.rollout import rollout
 from hinlri_tf.equations import EQUATIONS, Equation
 from hinlri_tf.fields import gaussian
 from hinlri_tf.fields.builtin import initial_field
+from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Box
 from hinlri_tf.studies.base import Context, Result, in_turns, seconds, step_seconds
@@ -49,7 +49,7 @@ def _overheads(names: list[str], num_points: int) -> Table:
     )
     for name in names:
         equation, grid = EQUATIONS[name], EQUATIONS[name].grid(num_points)
-        advance, steps = rollout(equation, grid, MIDPOINT), 128
+        advance, steps = functools.partial(rollout, equation, grid, MIDPOINT), 128
         c = gaussian.sample(grid, 1)
         jobs = [functools.partial(advance, c, 2.0**-6, count) for count in (steps + 1, 1)]
         long, short, bare = in_turns([*jobs, _transforms(equation, grid, 1, steps)], 8)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hinlri_tf.engines.rollout import distance
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
+from hinlri_tf.running.rollout import distance
 from hinlri_tf.studies.base import Context, Result
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table

@@ -8,11 +8,11 @@ import numpy as np
 
 from hinlri_tf.datasets import dataset
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
-from hinlri_tf.engines.rollout import distance, rollout
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.fields.gaussian import Distribution
 from hinlri_tf.model.config import ModelConfig
+from hinlri_tf.running.rollout import distance, rollout
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.studies.base import Context, Result, seconds
@@ -35,7 +35,7 @@ def easy_paths(num_points: int, steps: int, count: int) -> np.ndarray:
     noise = gaussian.noise(rng, (count, grid.size))
     states = [0.15 * noise * (np.abs(grid.k) <= 1)]
     for _ in range(steps):
-        states.append(rollout(_CNLS, grid, LAWSON4)(states[-1], 1 / (8 * steps), 8))
+        states.append(rollout(_CNLS, grid, LAWSON4, states[-1], 1 / (8 * steps), 8))
     return np.asarray(grid.to_physical(np.stack(states, axis=1), (num_points,)))
 
 
@@ -112,7 +112,7 @@ def run(context: Context) -> Result:
     for scheme, size, made in ((MIDPOINT, 0, 0), (ours.scheme, parameters, updates)):
         errors = (held_out.errors(held_out.solve(scheme, p)).mean() for p in (octave, finest))
         advance = functools.partial(
-            rollout(_CNLS, grid, scheme), held_out.initial[:1], 1 / steps, steps
+            rollout, _CNLS, grid, scheme, held_out.initial[:1], 1 / steps, steps
         )
         table.add(scheme.name, size, made, "", *errors, 1e3 * seconds(advance))
     figure, (plot,) = figures.panels(1, 1)

@@ -1,0 +1,207 @@
+"""Takes some fields along a plan, in short pieces between which a run can be stopped.
+
+A piece is one call of an engine. It stays on one grid and within one segment of the plan, and no
+result depends on where it ends.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hinlri_tf import engines
+from hinlri_tf.engines import BLOCK, SMALLEST_NORM, Loop, Progress, StepParameters
+from hinlri_tf.equations import Equation
+from hinlri_tf.running import cost
+from hinlri_tf.running.plan import Plan, Segment
+from hinlri_tf.spectral import STAGGER, Box
+
+_PIECE = 1e5  # The counted work of a piece: about the time that Ctrl-C has to wait.
+_LEAST_TERMS = 32  # A piece evaluates at least so many nonlinear terms. Its ends cost about three.
+_GPU_SPEED = 200  # A piece on a GPU has so many times the work.
+
+
+@dataclasses.dataclass
+class Position:
+    """Where an integrator is in its plan. With its `Progress`, this is all that resuming needs.
+
+    Attributes:
+      segment: The index of the present segment.
+      grid: The index of the present grid.
+      next_dt: The adaptive step with which that segment began, in the caller's time.
+      shortest_dt: The shortest adaptive step before that segment.
+      elapsed: The caller's time from the start to that segment.
+      output: The index of the last time of the schedule that has been reached.
+    """
+
+    segment: int = 0
+    grid: int = 0
+    next_dt: float = 0.0
+    shortest_dt: float = math.inf
+    elapsed: float = 0.0
+    output: int = 0
+
+
+class Outputs(NamedTuple):
+    """States (times, members, modes) on a grid of the plan, from the schedule's time `first` on."""
+
+    first: int
+    states: np.ndarray
+    grid: Box
+
+
+class Integrator:
+    """The members of a batch that an engine takes at once: one on a CPU, and all on a GPU.
+
+    Args:
+      equation: What the states obey.
+      whole: The problem's grid, of which the plan's grids may hold only the lower modes.
+      plan: The method, the steps and the grids.
+      start: The initial states on `whole`, (members, modes).
+      pace: The equation's time per unit of the schedule's. It is negative if the steps are.
+      conserve: Whether to restore the invariants after every step.
+      on_gpu: Whether to take TensorFlow's engine.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        whole: Box,
+        plan: Plan,
+        start: np.ndarray,
+        pace: float = 1.0,
+        conserve: bool = False,
+        on_gpu: bool = False,
+    ) -> None:
+        self.equation, self.whole, self.plan, self._start = equation, whole, plan, start
+        self._pace, self._conserve, self._on_gpu = pace, conserve, on_gpu and not plan.local
+        self.initial_mass, self.position = whole.mass(start), Position()
+        self.progress = Progress(self._onto(self.grid, start), next_step=plan.first)
+
+    @property
+    def grid(self) -> Box:
+        """The present grid."""
+        return self.plan.grids[self.position.grid]
+
+    @property
+    def state(self) -> np.ndarray:
+        """The present states, on the whole grid."""
+        return self.restored(self.progress.state, self.grid, self.whole)
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether the solution has blown up, or has outgrown the plan's last grid."""
+        return bool(np.any(self.progress.failed) or self.progress.under_resolved)
+
+    @property
+    def tail(self) -> float:
+        """The largest fraction of the norm that has been in the present grid's outermost modes.
+
+        Times at which the field was far fainter than at its peak do not count.
+        """
+        now = self.progress
+        if not now.peak_mass:
+            return math.sqrt(now.tail)
+        return math.sqrt(min(now.tail, now.peak_tail_mass / now.peak_mass / SMALLEST_NORM**2))
+
+    @property
+    def elapsed(self) -> float:
+        """The size of the caller's time since the start."""
+        return self.position.elapsed + self.progress.clock * self._segment.dt
+
+    @property
+    def _segment(self) -> Segment:
+        return self.plan.segments[min(self.position.segment, len(self.plan.segments) - 1)]
+
+    def restored(self, c: np.ndarray, grid: Box, target: Box) -> np.ndarray:
+        """States of this run on one of its grids, moved to another grid and without any stagger."""
+        return self._shifted(grid.resize(c, target), target, grid, -1)
+
+    def _onto(self, grid: Box, c: np.ndarray) -> np.ndarray:
+        """States on the whole grid, as this run holds them on one of its grids."""
+        return self._shifted(self.whole.resize(c, grid), grid, grid, 1)
+
+    def _shifted(self, c: np.ndarray, on: Box, cells_of: Box, sign: int) -> np.ndarray:
+        if self.plan.staggered:
+            c, points = c.copy(), cells_of.points(self.equation.degree)
+            on.shift(c, [sign * math.tau / STAGGER / count for count in points])
+        return c
+
+    def advance(self, goal: int, threads: int = 1, room: int = BLOCK) -> Outputs:
+        """Makes one piece towards the schedule's time with the index `goal`.
+
+        It gives the states at the times that it has passed, which fill at most `room` coefficients
+        beyond the first state.
+        """
+        position, segment, grid = self.position, self._segment, self.grid
+        loop, shape, passed = (
+            self._loop(),
+            self.progress.state.shape,
+            position.output - segment.first,
+        )
+        work = cost.of_step(self.equation, grid, loop.scheme) * shape[0]
+        steps = max(_PIECE * threads // work, _LEAST_TERMS // loop.scheme.cost, 1)
+        parameters = self._parameters(1 + _GPU_SPEED * _PIECE // work if self._on_gpu else steps)
+        fitting = 1 + room // (shape[0] * self.whole.size)
+        most = min(segment.intervals - passed, goal - position.output, fitting)
+        out, next_output = np.empty((most, *shape), complex), (passed + 1) * segment.stride
+        self.progress = engines.get(loop, self._on_gpu).advance(
+            self.progress, parameters, next_output, segment.stride, out, threads
+        )
+        count = int(self.progress.clock // segment.stride) - passed
+        outputs = Outputs(position.output + 1, out[:count], grid)
+        position.output += count
+        if self.progress.under_resolved and grid is not self.plan.grids[-1]:
+            self._widen()
+        if position.output == segment.first + segment.intervals and not self.has_failed:
+            self._begin_the_next_segment()
+        return outputs
+
+    @property
+    def _is_narrow(self) -> bool:
+        return self.grid.share(self.whole) < 1
+
+    def _loop(self) -> Loop:
+        return Loop(
+            self.equation,
+            self.grid,
+            self.plan.scheme,
+            conserve=self._conserve,
+            is_adaptive=bool(self.plan.local),
+            may_stagger=self.plan.staggered is not None and not self.equation.uniform,
+            is_narrow=self._is_narrow,
+        ).at(self._segment.dt * self._pace)
+
+    def _parameters(self, steps: float) -> StepParameters:
+        plan, needs_start = self.plan, self._conserve or self._on_gpu
+        return StepParameters(
+            tau=self._segment.dt * self._pace,
+            initial_mass=self.initial_mass,
+            initial_state=self._onto(self.grid, self._start) if needs_start else 0.0,
+            budget=self.progress.steps + steps,
+            tail_limit=[*plan.spills, math.inf][self.position.grid] ** 2,
+            tolerance=plan.local,
+            stagger=float(bool(plan.staggered)),
+            start_time=plan.schedule.times[self._segment.first],
+        )
+
+    def _widen(self) -> None:
+        """Moves to the plan's next grid. A step that was taken back is not counted."""
+        state = self._onto(self.plan.grids[self.position.grid + 1], self.state)
+        steps = self.progress.steps - self._is_narrow
+        self.position.grid += 1
+        self.progress = self.progress._replace(
+            state=state, steps=steps, under_resolved=0.0, tail=0.0, peak_tail_mass=0.0
+        )
+
+    def _begin_the_next_segment(self) -> None:
+        """Sets the clock to 0. An adaptive step keeps its length, in units of the new segment's."""
+        position, now, ended = self.position, self.progress, self._segment
+        position.segment += 1
+        position.elapsed += ended.intervals * ended.stride * ended.dt
+        position.next_dt = now.next_step * ended.dt
+        if now.shortest_step < 1:
+            position.shortest_dt = min(position.shortest_dt, now.shortest_step * ended.dt)
+        next_step = min(1.0, position.next_dt / self._segment.dt) if self.plan.local else 1.0
+        self.progress = now._replace(clock=0.0, next_step=next_step, shortest_step=1.0)

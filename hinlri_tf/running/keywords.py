@@ -1,0 +1,233 @@
+"""The keywords of `solve`, each listed once.
+
+An entry here gives a keyword its place in the signatures and docstrings, its check, its flag, and
+its entry in a result's file. One in `Settings` is also an attribute of every `Problem`.
+"""
+
+# ruff: noqa: RUF009  (`_keyword` makes a `dataclasses.field`.)
+
+import dataclasses
+import inspect
+import textwrap
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+from hinlri_tf.support import checks, limits
+
+F = TypeVar("F", bound=Callable[..., Any])
+Check = Callable[[str, Any], Any]  # From a keyword's name and value to the checked value.
+# Told the method, the steps taken and the steps in all, for each run that a solve makes.
+Reporter = Callable[[str, int, int], None]
+
+_ALL = ("stationary", "Stepper")
+
+
+class Keyword(NamedTuple):
+    """What is known of a keyword beside its name and default.
+
+    Attributes:
+      meaning: Its text in docstrings and in --help.
+      flag: The kind of its flag, as `launch/keyword_flags.py` lists them; "" for none.
+      check: Refuses a wrong value. Checks that need other keywords are in `api/arguments.py`.
+      also_for: What takes it beside `solve`: "stationary", "Stepper" or both.
+      is_stored: Whether a file records a value that is given, and is not resumed with another.
+    """
+
+    meaning: str
+    flag: str = ""
+    check: Check | None = None
+    also_for: tuple[str, ...] = ()
+    is_stored: bool = False
+
+
+def _keyword(*known: Any, default: Any = None, **more: Any) -> Any:
+    return dataclasses.field(default=default, metadata={"keyword": Keyword(*known, **more)})
+
+
+def _padding(name: str, value: Any) -> float:
+    if not 1 <= (padding := checks.number(name, value)) <= limits.MAX_PADDING:
+        raise ValueError(f"padding must be from 1 to {limits.MAX_PADDING}, not {padding:g}")
+    return padding
+
+
+def _reporter(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise ValueError(f"progress must be a function of (method, done, total), not {value!r}")
+    return value
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Settings:
+    """The keywords that a `Problem` holds as they are."""
+
+    dt: float | None = _keyword(
+        "The longest step. Steps shrink evenly to end on each saved time.", "number", checks.number
+    )
+    method: Any = _keyword(
+        "By default the solver chooses one for a tolerance. With dt it is hinlri for kdv, cnls and "
+        "qnls, and otherwise krogstad or, for a complex field, lawson4.",
+        "text",
+        also_for=("Stepper",),
+    )
+    model: Any = _keyword(
+        "A training run's folder, to use in place of the shipped weights; or untrained, for the "
+        "corrector with no learned weights.",
+        "text",
+        also_for=("Stepper",),
+    )
+    padding: float | None = _keyword(
+        "The points on which products are formed, over the grid's, on each axis. 1 is plain "
+        "collocation. With dt the default is free of aliasing; otherwise the solver chooses.",
+        "number",
+        _padding,
+        is_stored=True,
+    )
+    conserve: bool = _keyword(
+        "Whether to restore mass and Hamiltonian after every step of KdV or cubic NLS.",
+        "switch",
+        checks.switch,
+        default=False,
+    )
+    periodic: bool = _keyword(
+        "Says that the period is meant, which silences the warnings about the box.",
+        "switch",
+        checks.switch,
+        also_for=("stationary",),
+        default=False,
+    )
+    progress: Reporter | None = _keyword(
+        "Called several times a second with the method, the steps taken and the steps in all. With "
+        "a tolerance there are several runs, and each counts from zero.",
+        check=_reporter,
+    )
+    workers: int | None = _keyword(
+        "The most cores to use; all by default. It does not change the result.",
+        "count",
+        lambda name, value: checks.count(name, value, 1, 2**16),
+        also_for=("stationary",),
+    )
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class EquationKeywords:
+    """The keywords that make a `System` of an equation's text. `system_of` checks them."""
+
+    length: Any = _keyword(
+        "The period, 2 pi by default; in two or three dimensions, one for each axis.",
+        "number for each axis",
+        also_for=_ALL,
+    )
+    origin: Any = _keyword(
+        "The position of the first sample, 0 by default.", "number for each axis", also_for=_ALL
+    )
+    dispersion: Any = _keyword(
+        "The coefficient a of kdv, cnls or qnls; 1/6 for kdv, else 1.", "number", also_for=_ALL
+    )
+    nonlinearity: Any = _keyword(
+        "The coefficient b of kdv, cnls or qnls; -1 for cnls, where b > 0 focuses, else 1.",
+        "number",
+        also_for=_ALL,
+    )
+    parameters: Any = _keyword(
+        "The numbers, or arrays on the grid, that formulas name.", "named values", also_for=_ALL
+    )
+    operators: Any = _keyword(
+        "The Fourier multipliers that formulas name: functions of k, or tables (k, values).",
+        "named tables",
+        also_for=_ALL,
+    )
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Keywords(Settings, EquationKeywords):
+    """All keywords. Those added here become a problem's times, grid and observables."""
+
+    t_final: float | None = _keyword(
+        "The last time: 1 by default, but it must be given after an earlier solution. If it is "
+        "before t_start, the solver runs backwards.",
+        "number",
+        checks.number,
+    )
+    t_start: float | None = _keyword(
+        "The first time: 0 by default, or the last of an earlier solution.", "number", checks.number
+    )
+    num_points: Any = _keyword(
+        "The grid to sample a formula on, or to interpolate samples to. With auto it is refined "
+        "until its error meets the tolerance too. That is the default without dt for a formula, "
+        "and after a result whose grid the solver chose.",
+        "points",
+        also_for=("stationary",),
+    )
+    tolerance: Any = _keyword(
+        "The relative L2 error to reach at every saved time. Give this or dt; with neither it is "
+        "1e-4. For a stationary state it is 1e-8 by default.",
+        "number",
+        also_for=("stationary",),
+    )
+    snapshots: Any = _keyword(
+        "The number of equally spaced saved times, ends included: 2 by default, or 21 in an "
+        "ensemble. In Python it may be a list of times.",
+        "count",
+        default=2,
+    )
+    observe: Any = _keyword(
+        "Formulas for numbers to record during the run, by name.", "named formulas", checks.mapping
+    )
+    observe_times: Any = _keyword(
+        "How often to record those numbers, or a list of times; by default the saved ones.", "times"
+    )
+    output: Any = _keyword(
+        "A .nc file, which takes the snapshots as they come, and which the same call resumes. Past "
+        "256 MiB, the solution reads it when asked. A .npz file is written at the end."
+    )
+    one_off: bool = _keyword(
+        "Has no effect. It is accepted for older programs.", check=checks.switch, default=False
+    )
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Keywords":
+        """The keywords of a call, each checked alone. A value of None stands for the default."""
+        checked = {name: value for name, value in given.items() if value is not None}
+        for name, value in checked.items():
+            if check := KEYWORDS[name].check:
+                checked[name] = check(name, value)
+        return cls(**checked)
+
+
+KEYWORDS: dict[str, Keyword] = {x.name: x.metadata["keyword"] for x in dataclasses.fields(Keywords)}
+
+
+def names_in(kind: type) -> list[str]:
+    """The names of the keywords in one of the classes above."""
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+def names_for(taker: str) -> list[str]:
+    """The names of the keywords of "solve", "stationary" or "Stepper"."""
+    return [name for name, keyword in KEYWORDS.items() if taker in ("solve", *keyword.also_for)]
+
+
+def require_known(taker: str, given: Mapping[str, Any]) -> None:
+    """Refuses a keyword that a function does not take, as Python would."""
+    for name in sorted(set(given) - set(names_for(taker))):
+        raise TypeError(f"{taker}() got an unexpected keyword argument {name!r}")
+
+
+def documented(taker: str) -> Callable[[F], F]:
+    """Lists the keywords that a function takes as `**given` in its signature and its docstring."""
+
+    def decorate(function: F) -> F:
+        signature, names = inspect.signature(function), names_for(taker)
+        own = list(signature.parameters.values())[:-1]
+        more = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=getattr(Keywords, name))
+            for name in names
+            if name not in signature.parameters
+        ]
+        vars(function)["__signature__"] = signature.replace(parameters=[*own, *more])
+        entries = (f"  {name}: {KEYWORDS[name].meaning}" for name in names)
+        lines = (textwrap.fill(entry, 96, subsequent_indent="    ") for entry in entries)
+        function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Keywords:", *lines])
+        return function
+
+    return decorate

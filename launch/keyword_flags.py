@@ -1,0 +1,121 @@
+"""A flag for each keyword of `solve`, made from its entry in `hinlri_tf/running/keywords.py`."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from absl import flags
+
+from hinlri_tf.running.keywords import KEYWORDS, EquationKeywords, names_in
+
+EQUATION_KEYWORDS = names_in(EquationKeywords)
+_DEFINED: dict[str, flags.FlagHolder[Any]] = {}
+
+
+def number(flag: str, text: str) -> Any:
+    """A number, which may be written as a formula such as 2*pi."""
+    from hinlri_tf.language import values
+
+    try:
+        return values.sample(text, {}).item()
+    except ValueError as error:
+        raise ValueError(f"--{flag} must be a number: {error}") from error
+
+
+def numbers(flag: str, texts: list[str] | None) -> Any:
+    """A number for each axis, as `solve` takes them."""
+    found = [number(flag, text) for text in texts or []]
+    return found if found[1:] else next(iter(found), None)
+
+
+def points(flag: str, texts: list[str]) -> Any:
+    """A number of points for each axis, or "auto", as `solve` takes them."""
+    if texts != ["auto"] and not all(text.strip().isdecimal() for text in texts):
+        raise ValueError(
+            f"--{flag} must be auto, or a whole number for each axis, not {','.join(texts)}"
+        )
+    found = [text if text == "auto" else int(text) for text in texts]
+    return found if found[1:] else next(iter(found), None)
+
+
+def formulas(entries: list[str]) -> str | list[str]:
+    """The `equation` of `solve`. A system's formulas are repeated, or parted by semicolons."""
+    texts = [part for text in entries for part in text.split(";") if part.strip()]
+    return texts if texts[1:] and all("=" in text for text in texts) else "".join(texts[-1:])
+
+
+def _pairs(flag: str, entries: list[str], kind: str = "VALUE") -> dict[str, str]:
+    if odd := [entry for entry in entries if "=" not in entry]:
+        raise ValueError(f"--{flag} takes NAME={kind}, not {odd[0]!r}")
+    return {name.strip(): value for name, _, value in (entry.partition("=") for entry in entries)}
+
+
+def _times(flag: str, texts: list[str]) -> Any:
+    is_count = not texts[1:] and texts[0].strip().isdecimal()
+    return int(texts[0]) if is_count else [number(flag, text) for text in texts]
+
+
+def _tables(flag: str, entries: list[str]) -> dict[str, Any]:
+    from hinlri_tf.io.readers.tables import read_table
+
+    return {name: read_table(path) for name, path in _pairs(flag, entries).items()}
+
+
+class _Kind(NamedTuple):
+    """A kind of flag: absl's function that defines it, its reader, and what --help adds."""
+
+    define: Callable[..., flags.FlagHolder[Any]]
+    read: Callable[[str, Any], Any] = lambda flag, value: value
+    example: str = ""
+
+
+_KINDS = {
+    "number": _Kind(flags.DEFINE_float),
+    "count": _Kind(flags.DEFINE_integer),
+    "text": _Kind(flags.DEFINE_string),
+    "switch": _Kind(flags.DEFINE_bool),
+    "number for each axis": _Kind(flags.DEFINE_list, numbers, " An input file's x gives it too."),
+    "points": _Kind(flags.DEFINE_list, points, " A built-in field has 1024."),
+    "times": _Kind(flags.DEFINE_list, _times),
+    "named values": _Kind(flags.DEFINE_list, _pairs, " As in nu=0.3,V=potential.npy."),
+    "named tables": _Kind(
+        flags.DEFINE_list, _tables, " As in D=table.csv: k, then value or re, im."
+    ),
+    "named formulas": _Kind(
+        flags.DEFINE_multi_string,
+        lambda flag, entries: _pairs(flag, entries, "FORMULA"),
+        " As in 'peak=max(abs(u))'.",
+    ),
+}
+
+
+def define(names: Iterable[str]) -> None:
+    """Gives the running command the flag of each of these keywords that has one, once."""
+    for name in names:
+        if KEYWORDS[name].flag and name not in _DEFINED:
+            kind, meaning = _KINDS[KEYWORDS[name].flag], KEYWORDS[name].meaning
+            _DEFINED[name] = kind.define(
+                name, None, meaning + kind.example, module_name=sys.argv[0]
+            )
+
+
+def value_of(name: str) -> Any:
+    """A keyword's value from its flag, or None if that was not given."""
+    value = _DEFINED[name].value
+    return None if value in (None, []) else _KINDS[KEYWORDS[name].flag].read(name, value)
+
+
+def given(defaults: dict[str, Any]) -> dict[str, Any]:
+    """Arguments of `solve`: the defaults, and the value of each defined flag that was given."""
+    from hinlri_tf import read_field
+
+    call = defaults | {name: x for name in _DEFINED if (x := value_of(name)) is not None}
+    dimension = len(call["length"]) if isinstance(call.get("length"), list | tuple) else 1
+    call["parameters"] = {
+        name: read_field(text, dimension=dimension).u
+        if re.search(r"\.([A-Za-z]{3}|h5|hdf5)$", text)
+        else number("parameters", text)
+        for name, text in call.get("parameters", {}).items()
+    }
+    return call
