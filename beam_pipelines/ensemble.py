@@ -16,7 +16,7 @@ def run(
     output: files.PathLike,
     beam_arguments: Sequence[str] = (),
     block_size: int | None = None,
-) -> folder.Outcome:
+) -> folder.Gathered:
     """Solves the members that a folder lacks, and writes the statistics of them all."""
     runners.configured(beam_arguments)
     execute = functools.partial(runners.map_over, beam_arguments)

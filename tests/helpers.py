@@ -27,7 +27,7 @@ def relative(u, exact):
 
 
 def coefficients(grid, count=1, gamma=0.5, seed=0, mean=0.0):
-    noise = np.random.default_rng(seed).standard_normal((count, grid.top, 2, 2))
+    noise = np.random.default_rng(seed).standard_normal((count, grid.kmax, 2, 2))
     c = np.stack([shape_noise(grid, part, gamma, 1.0) for part in noise])
     return c + (0 if grid.real else mean) * (grid.k == 0)
 
@@ -73,3 +73,7 @@ def finish(process):
 def all_records(data):
     paths = [os.path.join(data.folder, shard["name"]) for shard in data.shards]
     return sorted(record for path in paths for record in records.read(path))
+
+
+def last_fields(solution):
+    return np.stack([u[-1] for u in solution.fields.values()])

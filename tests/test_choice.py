@@ -9,7 +9,7 @@ from hinlri_tf import solve
 from hinlri_tf.api.arguments import problem_in
 from hinlri_tf.running import cost
 from hinlri_tf.studies.benchmark import choice
-from hinlri_tf.studies.benchmark.problems import points
+from hinlri_tf.studies.catalogue import points
 from hinlri_tf.support.errors import Notice
 from tests.helpers import ROOT
 

@@ -35,7 +35,7 @@ def direct_increment(equation, grid, c, tau):
     if equation.name == "cnls":
         v = {
             p: sum(phi1(-2 * tau * m * p) * np.conj(c[m]) * c[m + p] for m in c if m + p in c)
-            for p in range(-2 * grid.top, 2 * grid.top + 1)
+            for p in range(-2 * grid.kmax, 2 * grid.kmax + 1)
         }
         return [
             1j * b * tau * sum(phi1(2 * tau * (k - n) * n) * v[k - n] * c[n] for n in c)
@@ -65,7 +65,7 @@ def direct_shift(equation, grid, c, tau):
             * p
             * (2 * tau / m - 4 * np.sin(tau * k * m * (k - m) / 2) / (k * m * m * (k - m)))
             for m, p in power.items()
-            if k * m * (k - m) and abs(k - m) <= grid.top
+            if k * m * (k - m) and abs(k - m) <= grid.kmax
         )
         for k in grid.k
     ]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hinlri_tf import solve, stationary
-from hinlri_tf.studies.benchmark.problems import points as centred
+from hinlri_tf.studies.catalogue import points as centred
 from hinlri_tf.studies.checks import manufactured
 from tests.helpers import points, relative
 

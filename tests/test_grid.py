@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hinlri_tf import AccuracyWarning, SolverError, initial_field, solve
-from hinlri_tf.studies.benchmark.problems import problems
+from hinlri_tf.studies.catalogue.built_in import problems
 from tests.helpers import points, relative
 
 SOLITON = {"equation": "kdv", "length": 60, "origin": -30, "dispersion": 1, "nonlinearity": -6}

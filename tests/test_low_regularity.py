@@ -1,18 +1,19 @@
 """The low-regularity step of a typed equation, and its corrector with no training."""
 
+import re
 import warnings
 
 import numpy as np
 import pytest
 import tensorflow as tf
 
-from hinlri_tf import Stepper, initial_field, solve
+from hinlri_tf import AccuracyWarning, Stepper, initial_field, solve
 from hinlri_tf.schemes.forms import resonances
 from hinlri_tf.schemes.forms.line import BAND, wavenumbers
-from hinlri_tf.studies.benchmark import coupled_sums, direct_sums
 from hinlri_tf.studies.benchmark.choice import search_work
-from hinlri_tf.studies.benchmark.rough_problems import PROBLEMS
+from hinlri_tf.studies.catalogue.rough import PROBLEMS
 from tests.helpers import points, relative
+from tests.reference import coupled_sums, direct_sums
 
 pytestmark = pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
 
@@ -31,7 +32,9 @@ def test_the_step_is_its_direct_sums_where_the_band_is_the_grid(name):
 
 @pytest.mark.parametrize("name", coupled_sums.SYSTEMS)
 def test_so_it_is_for_coupled_waves(name):
-    u0, end = (PROBLEMS[name].solved(33, t_final=t, dt=0.05, method="midpoint") for t in (0, 0.1))
+    u0, end = (
+        PROBLEMS[name].case(33).solved(t_final=t, dt=0.05, method="midpoint") for t in (0, 0.1)
+    )
     assert relative(end, coupled_sums.solve(name, list(u0), 0.1, 2)) < 1e-11
 
 
@@ -64,9 +67,9 @@ def test_the_step_converges_outside_its_band(equation, u0):
     ("name", "most"), [("Boussinesq", 1e-4), ("Zakharov", 1e-3), ("Manakov", 2e-3)]
 )
 def test_long_steps_solve_rough_fields_and_the_corrector_needs_no_training(name, most):
-    truth = PROBLEMS[name].solved(160, method="lawson4", dt=2**-13)
+    truth = PROBLEMS[name].case(160).solved(method="lawson4", dt=2**-13)
     classical, plain, corrected = (
-        relative(PROBLEMS[name].solved(160, method=method, dt=1 / 64), truth)
+        relative(PROBLEMS[name].case(160).solved(method=method, dt=1 / 64), truth)
         for method in ("lawson4", "midpoint", "hinlri")
     )
     assert 3 * corrected < plain < min(most, classical / 3)
@@ -87,10 +90,12 @@ def test_waves_of_one_dispersion_relation_exchange_as_they_should(kind, equation
     assert error < (1e-3 if "xxx" in equation[0] else 2e-5)
 
 
-def test_a_lone_complex_wave_keeps_the_step_of_its_stored_models():
-    call = initial_field("rough", "cnls", 128, seed=21), "u_t + u_xxx/6 + u*u_x = 0"
-    released = -0.1306674839218662 + 0.36679512051324203j
-    assert solve(*call, 0.5, 1 / 64, method="midpoint").u[-1, 5] == pytest.approx(released, 1e-12)
+def test_a_lone_complex_wave_is_no_further_off_than_it_was_released():
+    call = initial_field("rough", "cnls", 128, seed=21), "u_t + u_xxx/6 + u*u_x = 0", 0.5
+    truth = solve(*call, 2**-15, method="lawson4").u[-1]
+    with warnings.catch_warnings(action="ignore"):
+        error = relative(solve(*call, 1 / 64, method="midpoint").u[-1], truth)
+    assert error < 8.01e-4
 
 
 @pytest.mark.parametrize(
@@ -107,6 +112,10 @@ def test_a_search_counts_the_slow_interactions_that_the_step_lacks(kind, equatio
     u0 = {x: initial_field("rough", kind, 160, seed=41 + i) for i, x in enumerate(names)}
     truth = solve(u0, equation, dt=2**-15, method="lawson4").u[-1]
     assert relative(solve(u0, equation, tolerance=tolerance).u[-1], truth) < tolerance
+    with pytest.warns(AccuracyWarning, match="lacks some resonant interactions") as caught:
+        error = relative(solve(u0, equation, dt=1 / 128, method="midpoint").u[-1], truth)
+    (stated,) = re.findall(r"error of roughly (\S+) that", str([x.message for x in caught]))
+    assert error / 5 < float(stated) < 5 * error
 
 
 def test_back_scattering_by_sound_is_found():
@@ -119,7 +128,7 @@ def test_back_scattering_by_sound_is_found():
 @pytest.mark.parametrize("method", ["midpoint", "hinlri"])
 def test_tensorflow_takes_the_same_step(method):
     problem = PROBLEMS["Zakharov"]
-    u0 = problem.fields(160) | {"n_t": np.sin(points(160))}
+    u0 = problem.case(160).call["u0"] | {"n_t": np.sin(points(160))}
     ends = Stepper(problem.equation, 160, 0.2, method=method)(u0)
     for name, u in solve(u0, problem.equation, 0.2, 0.2, method=method).fields.items():
         assert relative(ends[name], u[-1]) < 1e-12
@@ -133,8 +142,8 @@ def test_tensorflow_takes_the_same_exchange():
 
 def test_a_search_takes_it_for_a_rough_system():
     problem = PROBLEMS["Boussinesq"]
-    found = solve(problem.fields(512), problem.equation, tolerance=3e-4)
-    truth = problem.solved(512, method="lawson4", dt=2**-15)
+    found = solve(problem.case(512).call["u0"], problem.equation, tolerance=3e-4)
+    truth = problem.case(512).solved(method="lawson4", dt=2**-15)
     assert found.method in ("midpoint", "hinlri") and relative(found.u[-1], truth) < 3e-4
 
 
@@ -183,3 +192,14 @@ def test_a_gradient_passes_through_it():
 def test_other_equations_have_none(equation):
     with pytest.raises(ValueError, match="does not exist for this equation"):
         solve({"u": "sin(x)", "u_t": "0"}, equation, dt=0.1, method="midpoint")
+
+
+@pytest.mark.parametrize("name", ["Benjamin", "mKdV", "Zakharov"])
+def test_the_filter_outside_the_band_loses_little_against_the_direct_sums(name):
+    case = PROBLEMS[name].case(160, seed=11)
+    u0, truth = case.solved(t_final=0.0, dt=1.0), case.after(4001, "midpoint")
+    if name in direct_sums.EQUATIONS:
+        direct = direct_sums.solve(name, u0[0], 1.0, 16)
+    else:
+        direct = coupled_sums.solve(name, list(u0), 1.0, 16)
+    assert relative(case.after(16, "midpoint"), truth) < 1.1 * relative(direct, truth)

@@ -94,9 +94,14 @@ solution.save("again.nc")
 
 def test_a_run_finishes_while_its_file_is_open(tmp_path, monkeypatch):
     monkeypatch.setenv("HDF5_USE_FILE_LOCKING", "TRUE")
-    flags = "--equation=cnls", "--initial=cos(x)", "--method=strang", "--dt=2e-5", "--nogrid_error"
-    process = command("solve", *flags, "--output=a.nc", cwd=tmp_path)
-    wait_for(process, tmp_path, "a.nc")
+    # The run waits at its first report of progress, until its standard input is closed.
+    program = """import sys, hinlri_tf
+def wait(*_): print(flush=True); sys.stdin.read()
+hinlri_tf.solve("cos(x)", "cnls", 1, 2e-5, method="strang", output="a.nc", progress=wait, workers=1)
+"""
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    process = subprocess.Popen([sys.executable, "-c", program], cwd=tmp_path, **pipes)
+    process.stdout.readline()
     with xarray.open_dataset(tmp_path / "a.nc", engine="h5netcdf") as file:
         last = file.u[-1, 0].item()
         assert np.isnan(last.real) and np.isnan(last.imag)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hinlri_tf import AccuracyWarning, Stepper, solve
-from hinlri_tf.language.tables import Table
+from hinlri_tf.language.tables import Tabulated
 from tests.helpers import points, relative
 
 SQUARE = {"length": (2 * np.pi, 2 * np.pi), "periodic": True}
@@ -26,7 +26,7 @@ def test_a_table_of_a_parabola_gives_the_exact_soliton():
 @pytest.mark.parametrize("k", [np.linspace(-5, 5, 41), np.array([-9, -2, -1, 1, 2, 9])])
 def test_jumps_and_kinks_stay_straight(function, k):
     between = np.linspace(-10, 10, 1001)
-    found = Table.of((k, function(k)))(between)
+    found = Tabulated.of((k, function(k)))(between)
     np.testing.assert_allclose(found, np.interp(between, k, function(k)), atol=1e-13)
 
 
@@ -37,7 +37,7 @@ def test_a_table_is_curved_on_both_sides_of_a_jump():
     def function(k):
         return np.cos(k) + 1j * k**3 + (k > 1.05)
 
-    assert np.abs(Table.of((k, function(k)))(between) - function(between)).max() < 2e-5
+    assert np.abs(Tabulated.of((k, function(k)))(between) - function(between)).max() < 2e-5
 
 
 @pytest.mark.parametrize(

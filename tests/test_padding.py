@@ -5,8 +5,9 @@ import pytest
 import scipy.fft
 
 from hinlri_tf import initial_field, load, solve
-from hinlri_tf.studies.benchmark import people, scripts, typed_problems
-from tests.helpers import ROOT, points, relative
+from hinlri_tf.studies import scripts
+from hinlri_tf.studies.catalogue import typed
+from tests.helpers import ROOT, last_fields, points, relative
 from tests.reference.make import probes
 
 pytestmark = pytest.mark.filterwarnings("ignore:the grid of")
@@ -32,11 +33,11 @@ def test_no_padding_is_the_textbook_split_step(count, equation):
     [("zakharov_kuznetsov", "etdrk4"), ("condensate_3d", "strang"), ("supercontinuum", "lawson4")],
 )
 def test_no_padding_is_each_script(name, method):
-    case = typed_problems.ten()[name]
+    case = typed.ten()[name]
     span = case.call["t_final"] / 100
     found = solve(**case.call | {"t_final": span}, dt=span / 3, method=method, padding=1)
     script = scripts.SCRIPTS[method](case.system._replace(t_final=span), 3)
-    assert relative(people.last_fields(found), script) < 1e-12
+    assert relative(last_fields(found), script) < 1e-12
 
 
 def test_more_padding_aliases_less():
@@ -47,11 +48,11 @@ def test_more_padding_aliases_less():
     assert np.array_equal(solve(**call).u[-1], found[1]) and solve(**call).padding == 2
 
 
-@pytest.mark.parametrize("name", list(typed_problems.ten()))
+@pytest.mark.parametrize("name", list(typed.ten()))
 def test_the_default_call_meets_an_independent_solution(name):
-    case = typed_problems.ten()[name]
+    case = typed.ten()[name]
     found = solve(**case.call, tolerance=case.target)
-    u = probes(people.last_fields(found))
+    u = probes(last_fields(found))
     with np.load(ROOT / "tests" / "reference" / "typed_problems.npz") as solved:
         assert relative(u, solved[name]) < case.target and found.padding == 1
 

@@ -37,9 +37,9 @@ def test_the_same_physics_in_a_longer_box_is_corrected_alike(name):
 @pytest.mark.parametrize("name", EQUATIONS)
 def test_the_band_follows_the_step(name):
     equation, power = EQUATIONS[name], 3 if name == "kdv" else 2
-    ladder = bands.by_step(equation, equation.grid(1024), 24, bands.Rule())
+    ladder = bands.by_step(equation, equation.grid(1024), 24, bands.BandRule())
     assert [step for step, _ in ladder] == sorted({step for step, _ in ladder})
-    phases = [step * band.top**power for step, band in ladder if band.nodes == 24]
+    phases = [step * band.kmax**power for step, band in ladder if band.nodes == 24]
     assert len(phases) > 8 and max(phases) < 1.03 * min(phases)
 
 

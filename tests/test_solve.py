@@ -78,9 +78,9 @@ def test_linear_flow_is_exact(equation):
 
 
 def test_nyquist_mode_flows_linearly_and_apart():
-    u0, top = rough("qnls"), 0.1 * (-1.0) ** np.arange(N)
+    u0, kmax = rough("qnls"), 0.1 * (-1.0) ** np.arange(N)
     assert (
-        relative(final(u0 + top, "qnls") - final(u0, "qnls"), top * np.exp(-0.5j * 32**2)) < 1e-12
+        relative(final(u0 + kmax, "qnls") - final(u0, "qnls"), kmax * np.exp(-0.5j * 32**2)) < 1e-12
     )
 
 

@@ -5,8 +5,9 @@ import pytest
 import scipy.fft
 
 from hinlri_tf import engines, solve
-from hinlri_tf.studies.benchmark import people, scripts, typed_problems
-from tests.helpers import relative
+from hinlri_tf.studies import scripts
+from hinlri_tf.studies.catalogue import typed
+from tests.helpers import last_fields, relative
 
 LINE = {"u0": "sech(x)*exp(i*x)", "length": 40, "origin": -20, "num_points": 256, "periodic": True}
 PLANE = {"u0": "(1 + x + i*y)*exp(-(x - 0.5)^2/2 - y^2/2)", "length": (16, 16), "origin": -8}
@@ -95,9 +96,9 @@ def test_dispersion_that_varies_in_t_is_exact(factor, area, times, real):
 
 @pytest.mark.parametrize("name", ["taper", "dispersion_map"])
 def test_a_taper_and_a_map_meet_their_tolerance(name):
-    case = typed_problems.varying_dispersion(0.6)[name]
+    case = typed.varying_dispersion(0.6)[name]
     found = solve(**case.call, tolerance=1e-4)
-    assert relative(people.last_fields(found), scripts.strang(case.system, 12000)) < 1e-4
+    assert relative(last_fields(found), scripts.strang(case.system, 12000)) < 1e-4
     assert found.steps < 6000
 
 

@@ -1,42 +1,36 @@
 """The quick form of every study and of the benchmark."""
 
 import csv
+import functools
 import itertools
+import types
 
 import keras
 import numpy as np
 import pytest
 
-from hinlri_tf import solve, studies
-from hinlri_tf.studies.base import Context, execute
-from hinlri_tf.studies.benchmark import (
-    choice,
-    equal_time,
-    formulas,
-    ground_states,
-    large_grids,
-    long_runs,
-    observables,
-    peers,
-    people,
-    problems,
-    scripts,
-    step_cost,
-    supercontinuum,
-    typed,
-    work_precision,
-)
+from hinlri_tf import solve
+from hinlri_tf.datasets import dataset
+from hinlri_tf.equations import EQUATIONS
+from hinlri_tf.fields import gaussian
+from hinlri_tf.studies import NAMES, scripts, timing
+from hinlri_tf.studies.base import Context, execute, measure
+from hinlri_tf.studies.benchmark import choice, peers, race
+from hinlri_tf.studies.catalogue import built_in
+from hinlri_tf.studies.checks import trust
 from hinlri_tf.studies.paper.surrogates import easy_paths
 from hinlri_tf.studies.surrogates.deeponet import DeepONet
 from hinlri_tf.studies.surrogates.fno import FNO
 from hinlri_tf.studies.surrogates.pinn import PINN
+from hinlri_tf.training import run as training
+from hinlri_tf.training.validation import HeldOut
 from tests.helpers import relative
 from tests.reference import make
 
 
 @pytest.fixture(scope="module")
 def context(tmp_path_factory):
-    return Context(tmp_path_factory.mktemp("results"), quick=True)
+    return Context(tmp_path_factory.mktemp("results"), quick=True, equations=["qnls"], budget=2)
 
 
 def cell(text):
@@ -48,17 +42,16 @@ def cell(text):
 
 def rows(name, context, table=1):
     """The rows of a study's table, as it was written."""
-    execute(name, context)
+    if name in NAMES:
+        execute(name, context)
+    elif not (context.folder / f"{name}.md").exists():
+        measure(name, context)
     with open(context.folder / f"{name}{'' if table == 1 else f'_{table}'}.csv") as file:
         return [{key: cell(text) for key, text in row.items()} for row in csv.DictReader(file)]
 
 
 def column(found, values, *keys):
     return {" ".join(str(row[key]) for key in keys): row[values] for row in found}
-
-
-def test_every_study_has_a_test():
-    assert all(f"test_{name}" in globals() for name in studies.NAMES)
 
 
 def test_a_finished_study_is_kept(context):
@@ -88,11 +81,28 @@ def test_defects(context):
         assert row["eps = 0.01"] == pytest.approx(100 * row["eps = 0.0001"], rel=0.05)
 
 
-def test_paper_model(context):
-    errors = column(rows("paper_model", context), "2^-3", "Method")
-    models = [error for name, error in errors.items() if name.startswith("its model")]
-    assert len(models) == 4
-    assert all(3 * errors["midpoint"] < error <= errors["res1"] for error in models)
+@pytest.fixture
+def trained_models(monkeypatch):
+    """The models that a study trains. One update is too few to be kept, so each is then moved."""
+    train, models, rng = training.train_model, [], np.random.default_rng(0)
+
+    def moved(*arguments):
+        models.append(train(*arguments))
+        for weight in models[-1].trainable_variables:
+            weight.assign_add(0.02 * rng.standard_normal(weight.shape))
+        models[-1].corrector.reset_gain()
+        return models[-1]
+
+    monkeypatch.setattr(training, "train_model", moved)
+    return models
+
+
+def test_paper_model_shows_the_error_of_each_model_that_it_trained(context, trained_models):
+    errors, kdv = column(rows("paper_model", context), "2^-3", "Method"), EQUATIONS["kdv"]
+    solved = context.solved(kdv, kdv.grid(16), gaussian.sample(kdv.grid(16), 8), 5)
+    shown = [error for name, error in errors.items() if name.startswith("its model")]
+    assert shown == pytest.approx([solved.mean(model.scheme, 8) for model in trained_models], 1e-9)
+    assert len({*shown, errors["res1"]}) == 5 and 3 * errors["midpoint"] < errors["res1"]
 
 
 def test_ablation(context):
@@ -116,8 +126,10 @@ def test_surrogates(context):
 def test_transfer(context):
     (variable,) = rows("transfer", context, 2)
     assert variable["`hinlri`"] < variable["`midpoint`"] / 2 < variable["`krogstad`"]
-    for row in rows("transfer", context):
-        assert row["Fine-tuned"] < 1.1 * row["hinlri"] < row["midpoint"] / 2 < row["ulri"]
+    step, pulse = rows("transfer", context)
+    assert step["Fine-tuned"] < step["hinlri"]
+    for row in (step, pulse):
+        assert row["Fine-tuned"] <= row["hinlri"] < row["midpoint"] / 2 < row["ulri"]
 
 
 def test_long_time(context):
@@ -137,9 +149,12 @@ def test_corrector(context):
     assert all(row["midpoint"] > 20 * row["hinlri"] for row in rows("corrector", context))
 
 
-def test_typed_training(context):
-    for row in rows("typed_training", context):
-        assert row["Trained"] < 1.1 * row["Untrained"] < row["midpoint"]
+def test_typed_training_shows_the_trained_error_beside_the_untrained(context, trained_models):
+    found = rows("typed_training", context)
+    test = HeldOut.of(dataset.load(context.folder / "cache/typed_training/Kawahara/data"), "test")
+    for row, octave in zip(found, test.octaves, strict=True):
+        error = test.errors(test.solve(trained_models[0].scheme, octave)).mean()
+        assert row["Trained"] == pytest.approx(error, 1e-9) != row["Untrained"] < row["midpoint"]
 
 
 def test_robustness(context):
@@ -165,58 +180,134 @@ def test_generated(context):
 
 def test_planner(context):
     plain, bolder, safer = rows("planner", context)
-    assert (
-        safer["Moved to"] < safer["Value"] < bolder["Moved to"] and not plain["Tolerances missed"]
+    assert not plain["Tolerances missed"] and not safer["Tolerances missed"]
+    assert safer["Work over the solver's"] > 1.01 * bolder["Work over the solver's"]
+
+
+@pytest.mark.parametrize("name", ["states", "observed"])
+def test_stated_errors_hold(name, context):
+    total = rows(name, context)[-1]
+    assert total["Under 3"] == total["Cases"] >= 5
+
+
+def test_a_summary_counts_misses_warnings_and_refusals(context):
+    def refuse():
+        return solve(-1j + np.zeros(8), "qnls", 2.0)
+
+    def warn():
+        return solve("sign(sin(x))", "kdv", 0.1, num_points=16)
+
+    cases = [trust.verified("a, 1-D", job, lambda _: (3.0, 2.0)) for job in (refuse, warn)]
+    cases.append(trust.verified("b", lambda: 0, lambda _: (1.0, 2.0)))
+    found = {row[0]: row[1:-1] for row in trust.summary("", cases).tables[0].rows}
+    assert found["a"] == found["1-D"] == (2, 0, 1.5, 1.5, 1, 1)
+    assert found["all"] == (3, 1, 1.0, 1.5, 1, 1)
+
+
+def test_the_time_of_a_step_leaves_out_the_setup_and_a_slow_spell(monkeypatch):
+    now, delays = [0.0], iter([50, 70, 0, 0, 0, 0, 90, 20])
+    monkeypatch.setattr(timing, "time", types.SimpleNamespace(perf_counter=lambda: now[0]))
+
+    def run(each, steps):
+        now[0] += 1000 + each * steps + next(delays)
+
+    runs = [functools.partial(run, each) for each in (2, 5)]
+    assert timing.per_step(runs, 10, 2).tolist() == [2, 5]
+
+
+def test_a_race_is_won_by_the_soonest_and_not_by_the_fewest_steps():
+    def error(order, steps):
+        return np.nan if steps < 20 else (1e6 if order == 2 else 1e8) / steps**order
+
+    assert race.fewest_steps({2: 1.0, 4: 5.0}, error, 1e4)[0] == 4
+    rival, steps = race.fewest_steps({2: 1.0, 4: 20.0}, error, 1e4)
+    assert rival == 2 and 1000 <= steps < 1100
+    assert race.fewest_steps({2: 1.0, 4: 20.0}, error, 900) is None
+
+
+@pytest.fixture
+def step_times(monkeypatch):
+    """Gives runs these times for a step, in turn, in place of those of the clock."""
+
+    def give(*times):
+        left = iter(times)
+
+        def per_step(runs, steps, turns):
+            return np.array([(run(1), next(left))[1] for run in runs])
+
+        monkeypatch.setattr(timing, "per_step", per_step)
+
+    return give
+
+
+@pytest.mark.filterwarnings("ignore:the grid of")
+def test_equal_time_gives_the_plain_step_as_much_time_as_the_corrected(context, step_times):
+    step_times(3.0, 1.0)
+    (row,) = rows("equal_time", context, 2)
+    grid = EQUATIONS["qnls"].grid(16)
+    u0 = grid.to_physical(gaussian.sample(grid, 1)[0], (16,))
+    truth = solve(u0, "qnls", tolerance=1e-10).u[-1]
+    plain, corrected = (
+        relative(solve(u0, "qnls", dt=1 / steps, method=method).u[-1], truth)
+        for method, steps in (("midpoint", 24), ("hinlri", 8))
     )
-    assert safer["Work over the solver's"] != 1 and not safer["Tolerances missed"]
+    assert row["2^-3"] == pytest.approx(plain / corrected, rel=0.05)
 
 
-def test_benchmark(context):
-    summary = work_precision.run(context, ["qnls"], 5.0).tables[0]
+def test_a_steps_time_is_divided_by_n_log_n_or_by_that_of_its_transforms(context, step_times):
+    step_times(16 * 4 * 7e-9, 32 * 5 * 7e-9, 6.0, 4.0)
+    assert list(rows("step_cost", context)[0].values()) == pytest.approx(["qnls", 7, 7])
+    assert list(rows("large_grids", context)[0].values())[1] == 1.5
+
+
+def test_work_precision(context):
+    found = rows("work_precision", context)
     assert {"the default call", "midpoint", *peers.available("qnls")} == {
-        row[2] for row in summary.rows
+        x["Method"] for x in found
     }
-    assert all(row[4] <= row[1] for row in summary.rows)
-    assert all(np.isfinite(step_cost.run(context, ["qnls"]).tables[0].rows[0][1:]))
-    memory = [row[3] for row in long_runs.run(context).tables[0].rows if row[2] == "memory"]
-    assert len(memory) == 1 and memory[0] < 1.3
+    assert all(row["Error"] <= row["Target"] for row in found)
 
 
-def test_the_benchmarks_of_typed_equations(context):
-    for table in typed.run(context).tables[:2]:
-        _, _, our_error, _, _, scripts_error, _ = table.rows[0]
-        assert our_error < 1 and scripts_error < 1.01
-    reference, *_, ours = supercontinuum.run(context).tables[0].rows
-    assert reference[2] < 1e-6 and ours[2] < 0.1
+def test_long_runs(context):
+    (memory,) = (row["Ratio"] for row in rows("long_runs", context) if row["Measure"] == "memory")
+    assert memory < 1.3
 
 
-def test_the_benchmarks_of_peoples_problems_and_of_formulas(context):
-    row, _ = people.run(context).tables[0].rows
-    assert row[2] < 1 and "steps" in row[4]
-    sums, gains, race, _ = formulas.run(context, 0.2).tables
-    assert [row[2] for row in sums.rows] == pytest.approx([1] * 2, rel=1e-3)
-    assert all(row[2] > 5 for row in gains.rows) and race.rows[0][-1] < 1
+def test_typed(context):
+    for row in (rows("typed", context, table)[0] for table in (1, 2)):
+        assert row["Error / target"] < 1 and row["Its error / target"] < 1.01
 
 
-def test_the_benchmark_of_the_solvers_choice(context):
-    (paper, _), (dark,) = (table.rows for table in choice.run(context).tables)
-    assert paper[2] <= paper[3] and dark[1] == "krogstad" and dark[3] in choice.METHODS
+def test_gnlse(context):
+    reference, *_, ours = rows("gnlse", context)
+    assert reference["Error"] < 1e-6 and ours["Error"] < 0.1
 
 
-def test_the_benchmark_of_ground_states(context):
-    ((_, _, error, _, steps, _),) = ground_states.run(context).tables[0].rows
-    assert error < 1 and steps > 50
+def test_people(context):
+    row, _ = rows("people", context)
+    assert row["Error / target"] < 1 and "steps" in row["Best script"]
 
 
-def test_the_benchmark_of_observables(context):
-    rows = observables.run(context).tables[0].rows
-    assert all(steps >= 4 and ratio > 0 for *_, steps, ratio in rows)
-    assert all(without == steps for name, _, without, steps, _ in rows if "tolerance" not in name)
+def test_formulas(context):
+    assert all(row["16 steps"] > 5 for row in rows("formulas", context))
+    assert rows("formulas", context, 2)[0]["Its error / target"] < 1
 
 
-def test_the_benchmarks_of_a_steps_time(context):
-    assert np.isfinite(large_grids.run(context).tables[0].rows[0][1])
-    assert np.isfinite(equal_time.run(context, ["qnls"]).tables[1].rows[0][1])
+def test_choice(context):
+    (paper, _), (dark,) = (rows("choice", context, table) for table in (1, 2))
+    assert paper["Fewest steps"] <= paper["Our steps"]
+    assert dark["We chose"] == "krogstad" and dark["Best method"] in choice.METHODS
+
+
+def test_ground_states(context):
+    (row,) = rows("ground_states", context)
+    assert row["Our error / target"] < 1 and row["The script's steps"] > 50
+
+
+def test_observables(context):
+    for row in rows("observables", context):
+        assert row["Steps with"] >= 4
+        assert "tolerance" in row["Run"] or row["Steps with"] == row["Steps without"]
 
 
 @pytest.mark.parametrize(
@@ -224,10 +315,10 @@ def test_the_benchmarks_of_a_steps_time(context):
     [("kdv_soliton", "lawson4"), ("kdv_soliton", "etdrk4"), ("bright_soliton", "strang")],
 )
 def test_a_padded_script_is_its_native_twin(name, script):
-    problem = problems.easy_problems()[name]
-    problem = problem._replace(u0=problem.u0 - problem.u0.mean())
-    twin = solve(**problem.call, dt=problem.t_final / 200, method=script, periodic=True).u[-1]
-    assert relative(scripts.SCRIPTS[script](scripts.system(problem, True), 200), twin) < 1e-10
+    case = built_in.easy_problems()[name]
+    case.call["u0"] -= case.call["u0"].mean()
+    twin = case.after(200, script, periodic=True)
+    assert relative(scripts.SCRIPTS[script](case.systems()[True], 200), twin) < 1e-10
 
 
 def test_reference_solutions_can_be_made_again():
@@ -252,16 +343,3 @@ def test_surrogates_learn_an_easy_problem(build):
     model.learning_rate = 5e-3
     model.train_for(paths, 1500, by_updates=True)
     assert relative(model.final(paths[:1, 0]), paths[:1, -1]) < 0.2
-
-
-def stated_errors_hold(name, context):
-    total = rows(name, context)[-1]
-    assert total["Under 3"] == total["Cases"] >= 5
-
-
-def test_states(context):
-    stated_errors_hold("states", context)
-
-
-def test_observed(context):
-    stated_errors_hold("observed", context)

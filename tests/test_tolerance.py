@@ -5,7 +5,7 @@ import pytest
 import scipy.integrate
 
 from hinlri_tf import SolverError, initial_field, solve
-from hinlri_tf.studies.benchmark.problems import easy_problems, problems
+from hinlri_tf.studies.catalogue.built_in import easy_problems, problems
 from hinlri_tf.support import limits
 from tests.helpers import ROOT, points, relative
 

@@ -8,12 +8,13 @@ import numpy as np
 from hinlri_tf.equations.observables import Reading
 from hinlri_tf.io.solutions import Stored
 from hinlri_tf.language import algebra
-from hinlri_tf.language.tables import Table
+from hinlri_tf.language.tables import Tabulated
 from hinlri_tf.planning import demands, shapes
 from hinlri_tf.planning.methods import Survey
 from hinlri_tf.running.problem import Fields, Problem
 from hinlri_tf.running.run import Run
-from hinlri_tf.spectral import EDGE
+from hinlri_tf.schemes import forms
+from hinlri_tf.spectral import TAIL_START
 from hinlri_tf.support.checks import repeats_endpoint
 
 _NOTICEABLE = 1e-3  # A smaller error draws no warning.
@@ -39,7 +40,8 @@ def warnings_for(run: Run, grid_guess: float, shown: Stored | None = None) -> It
         yield from _about_the_box(problem.unknowns_in(shown.batches), threshold)
     if problem.equation.damped:
         growth = (
-            problem.pace * problem.equation.symbol(problem.grid).real[problem.grid.beyond(EDGE)]
+            problem.time_scale
+            * problem.equation.symbol(problem.grid).real[problem.grid.beyond(TAIL_START)]
         )
         if growth.max(initial=0) * problem.span > _ILL_POSED:
             yield (
@@ -52,6 +54,7 @@ def warnings_for(run: Run, grid_guess: float, shown: Stored | None = None) -> It
     yield from _about_tables(run)
     if problem.dt and run.steps:
         yield from _about_the_step(run, shown)
+        yield from _about_missing_resonances(run)
     yield from _about_the_grid(run, grid_guess, threshold)
 
 
@@ -107,7 +110,7 @@ def _about_tables(run: Run) -> Iterator[str]:
     """Warns if modes that matter lie beyond the table of an operator."""
     problem, grid = run.problem, run.problem.grid
     for name, table in problem.system.operators.items():
-        if isinstance(table, Table) and name in problem.system.uses("operator"):
+        if isinstance(table, Tabulated) and name in problem.system.uses("operator"):
             k = 2 * math.pi / problem.system.lengths[0] * grid.k
             first, last = table.points[[0, -1]]
             beyond = np.abs(k - np.clip(k, first, last)) > 1e-9 * (last - first)
@@ -201,7 +204,7 @@ def _about_the_step(run: Run, shown: Stored | None) -> Iterator[str]:
         shown = shown.thinned(9)
         states = problem.states(shown.batches, shown.axes["t"])
     rates = problem.equation.nonlinear_rate(problem.grid, states)
-    rate, mass = float(np.max(rates)) * abs(problem.pace), problem.grid.mass(ends)
+    rate, mass = float(np.max(rates)) * abs(problem.time_scale), problem.grid.mass(ends)
     # The filtered scheme sheds mass by design, so only a gain counts.
     gained = problem.equation.conservative and np.any(
         mass[:, 1] > (1 + _LARGEST_DRIFT) * mass[:, 0]
@@ -211,3 +214,16 @@ def _about_the_step(run: Run, shown: Stored | None) -> Iterator[str]:
             f"dt={run.dt:.3g} is too long for a field of this amplitude: "
             f"take dt={min(run.dt / 4, 0.1 / rate):.1g} or less, or give tolerance instead"
         )
+
+
+def _about_missing_resonances(run: Run) -> Iterator[str]:
+    """Warns if a low-regularity step lacks terms, so that a shorter `dt` would seem to agree."""
+    problem, scheme = run.problem, run.plan.scheme
+    if scheme.low_regularity and (form := forms.of(problem.equation)).lacks_resonances:
+        size = form.remainder(problem.grid, problem.state, problem.duration)
+        if (error := size(run.dt * abs(problem.time_scale))) > _NOTICEABLE:
+            yield (
+                f"{scheme.name} lacks some resonant interactions of this equation, which leave an "
+                f"error of roughly {min(error, 1):.0e} that a shorter dt hardly lessens: give "
+                "tolerance in place of dt"
+            )

@@ -16,8 +16,8 @@ from hinlri_tf.planning import shapes
 from hinlri_tf.running import description, keywords
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.states import refinement
-from hinlri_tf.states.balance import Form
-from hinlri_tf.states.search import Search, State
+from hinlri_tf.states.residual import Ansatz
+from hinlri_tf.states.search import State, StateSearch
 from hinlri_tf.support import checks
 from hinlri_tf.support.errors import AccuracyWarning
 from hinlri_tf.support.files import PathLike
@@ -55,7 +55,7 @@ def stationary(
     keywords.require_known("stationary", given)
     given |= {"tolerance": _DEFAULT_TOLERANCE} if given.get("tolerance") is None else {}
     problem = _problem(guess, {"equation": equation, **given})
-    search = Search(problem, _form(problem.system, mass, speed, frequency))
+    search = StateSearch(problem, _form(problem.system, mass, speed, frequency))
     state, grid_error = refinement.found(search)
     _warn(problem, state, grid_error)
     stored = _stored(problem, state, grid_error, isinstance(mass or frequency, Mapping))
@@ -77,7 +77,7 @@ def _problem(guess: Any, call: dict[str, Any]) -> Problem:
     return problem
 
 
-def _form(system: System, mass: Any, speed: Any, frequency: Any) -> Form:
+def _form(system: System, mass: Any, speed: Any, frequency: Any) -> Ansatz:
     fields = tuple(system.orders)
     if mass is not None and frequency is not None:
         raise ValueError("give mass or frequency, not both: each sets the other")
@@ -97,7 +97,7 @@ def _form(system: System, mass: Any, speed: Any, frequency: Any) -> Form:
     )
     if not isinstance(frequency, Mapping):
         frequency = {} if frequency is None else dict.fromkeys(fields, frequency)
-    return Form(
+    return Ansatz(
         speed,
         {name: checks.number("frequency", x) for name, x in frequency.items()},
         {}
@@ -108,14 +108,14 @@ def _form(system: System, mass: Any, speed: Any, frequency: Any) -> Form:
 
 
 def _stored(problem: Problem, state: State, grid_error: float | None, by_name: bool) -> Stored:
-    system, balance, described = problem.system, state.balance, description.describe(problem)
-    is_automatic, problem = not problem.shape, problem.but(shape=balance.shape)
-    real = system.names if balance.grid.real else balance.equation.stays_real
+    system, steady, described = problem.system, state.steady, description.describe(problem)
+    is_automatic, problem = not problem.shape, problem.but(shape=steady.shape)
+    real = system.names if steady.grid.real else steady.equation.stays_real
     pairs = zip(system.names, state.samples[:, None, None], strict=True)
     fields = {name: u.real if name in real else u for name, u in pairs}
     whole = problem.but(initial={name: u[0] for name, u in fields.items()}).completed(fields, 0)
-    rows = {name: balance.rows_of((name,)) for name in system.orders}
-    masses = {name: balance.mass(state.y[row]) for name, row in rows.items()}
+    rows = {name: steady.rows_of((name,)) for name in system.orders}
+    masses = {name: steady.mass(state.y[row]) for name, row in rows.items()}
     frequencies = {name: float(state.frequencies[row][0]) for name, row in rows.items()}
     found = {
         "frequency": frequencies

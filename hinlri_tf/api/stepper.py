@@ -85,8 +85,8 @@ class Stepper:
         if start is None and "t" in self._system.uses("name"):
             message = "the formula holds t, and this call starts at t = 0: give the time as start"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-        live = {name: _double(_unwrapped(x)) for name, x in self._tensors.items()}
-        ends = self._traced(fields, live, steps, _double(0.0 if start is None else start))
+        traced = {name: _double(_unwrapped(x)) for name, x in self._tensors.items()}
+        ends = self._traced(fields, traced, steps, _double(0.0 if start is None else start))
         return (
             dict(zip(self._system.names, ends, strict=True)) if isinstance(u, Mapping) else ends[0]
         )
@@ -122,7 +122,7 @@ class Stepper:
         return fields
 
     def _advance(
-        self, fields: list[Tensor], live: dict[str, Tensor], steps: int, start: Tensor
+        self, fields: list[Tensor], traced: dict[str, Tensor], steps: int, start: Tensor
     ) -> list[Tensor]:
         system, size = self._system, math.prod(self._shape)
         real = [
@@ -131,9 +131,9 @@ class Stepper:
         frame = Frame.of(system, self._shape, real)
         if frame.equation.real and len(real) < len(fields):
             raise ValueError(f"u is complex, but {frame.equation.name} needs a real field")
-        if set(live) & system.uses("parameter"):
-            moved = system.with_parameters(live)
-            frame = Frame(Equation(system, self._shape, real, live=moved), self._shape)
+        if set(traced) & system.uses("parameter"):
+            moved = system.with_parameters(traced)
+            frame = Frame(Equation(system, self._shape, real, traced_system=moved), self._shape)
         rows = [tf.reshape(x if frame.equation.real else as_complex(x), [-1, size]) for x in fields]
         c, passive = frame.encode(tf.concat(rows, -1), self._dt, start)
         u = frame.decode(self._steps(frame, c, steps), passive, steps * self._dt)

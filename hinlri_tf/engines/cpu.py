@@ -24,7 +24,7 @@ class NativeEngine:
         streams = [state._replace(streamed=True)] * 2
         self._program = Program(self._saving, [*streams, *[Row()] * (3 + _NUMBERS), *parameters])
         self._prepare = self._program.prepare
-        if not loop.scheme.live:
+        if not loop.scheme.has_traced_weights:
             self._prepare = functools.lru_cache(maxsize=8)(self._prepare)
 
     def _saving(

@@ -92,7 +92,7 @@ class Loop(NamedTuple):
 
             clock = ops.minimum(now.clock + attempt.length, goal)
             state = project(attempt.state) if project else attempt.state
-            if grid.timed:  # Added up step by step, the time would gather round-off.
+            if grid.holds_time:  # Added up step by step, the time would gather round-off.
                 time = parameters.start_time + clock * parameters.tau
                 state = grid.join(grid.split(state)[0], time)
             state = ops.where(taken, state, now.state) if keeps_state else state

@@ -10,7 +10,7 @@ import numpy as np
 
 from hinlri_tf.engines.progress import Progress
 from hinlri_tf.equations import Equation
-from hinlri_tf.spectral import EDGE, Box, Tensor, abs2, ops
+from hinlri_tf.spectral import TAIL_START, Box, Tensor, abs2, ops
 
 # An error is relative to the field's norm at its time, or to this fraction of its largest norm if
 # that is more. Near a time at which the field is zero, no number of steps would do otherwise.
@@ -43,7 +43,7 @@ class Monitors:
 
     def __init__(self, equation: Equation, grid: Box) -> None:
         self.equation, self.grid = equation, grid
-        self._outermost = grid.beyond(EDGE) * (grid.multiplicity if grid.real else 1.0)
+        self._outermost = grid.beyond(TAIL_START) * (grid.multiplicity if grid.real else 1.0)
 
     def measure(self, state: Tensor, peak_mass: Tensor) -> Measures:
         """The measures of a state, in a run whose largest mass so far is `peak_mass`."""
@@ -67,7 +67,7 @@ class Monitors:
         if self.grid.fields == 1:
             return measures.tail
         one, faintest = self.grid.of_one_field, self.equation.faintest_field
-        outermost, mass = one.beyond(EDGE).astype(float), measures.mass + TINY
+        outermost, mass = one.beyond(TAIL_START).astype(float), measures.mass + TINY
         tails = [
             one.total(x * outermost) / (measures.scale * (one.total(x) / mass + faintest) + TINY)
             for x in self.grid.split(measures.power)[0]

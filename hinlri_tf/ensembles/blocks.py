@@ -11,7 +11,7 @@ import numpy as np
 from hinlri_tf import planning
 from hinlri_tf.api import advice
 from hinlri_tf.ensembles.members import Ensemble
-from hinlri_tf.ensembles.statistics import Measures, Sums
+from hinlri_tf.ensembles.statistics import Quantities, Sums
 from hinlri_tf.planning.guess import grid_guess
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.support import cores, files, resources
@@ -74,14 +74,14 @@ def plan(folder: pathlib.Path, count: int, size: int) -> list[range]:
 class _Measuring(Sink):
     """Measures one member's snapshots."""
 
-    def __init__(self, measures: Measures) -> None:
+    def __init__(self, measures: Quantities) -> None:
         self.measures, self.taken = measures, measures.blank()
 
     def take(self, part: slice, index: int, states: np.ndarray) -> None:
         self.measures.take(self.taken, index, self.samples(part, index, states))
 
 
-def _solve(ensemble: Ensemble, measures: Measures, number: int, advise: bool) -> Block:
+def _solve(ensemble: Ensemble, measures: Quantities, number: int, advise: bool) -> Block:
     """One member, with its measures in place of sums."""
     problem, sink = ensemble.member(number), _Measuring(measures)
     taken = sink.taken
@@ -104,7 +104,7 @@ def _solve(ensemble: Ensemble, measures: Measures, number: int, advise: bool) ->
 
 def write(ensemble: Ensemble, folder: pathlib.Path, members: range) -> None:
     """Solves members, and writes their block. The cores do not change its bits."""
-    measures, block, lock = Measures(ensemble), Block(), threading.Lock()
+    measures, block, lock = Quantities(ensemble), Block(), threading.Lock()
     waiting: dict[int, Block] = {}
 
     def solve(number: int) -> None:

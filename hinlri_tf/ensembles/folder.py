@@ -11,7 +11,7 @@ import numpy as np
 from hinlri_tf.api import advice
 from hinlri_tf.ensembles import blocks
 from hinlri_tf.ensembles.members import Ensemble
-from hinlri_tf.ensembles.statistics import Measures
+from hinlri_tf.ensembles.statistics import Quantities
 from hinlri_tf.io import netcdf
 from hinlri_tf.support import checks, cores, files, locks, settings
 from hinlri_tf.support.errors import AccuracyWarning, Notice, SolverError, StorageError
@@ -21,7 +21,7 @@ KIND, FORMAT_VERSION = "HIN-LRI ensemble", 1
 BLOCKS, STATISTICS = "blocks", "statistics.nc"
 
 
-class Outcome(NamedTuple):
+class Gathered(NamedTuple):
     """The content of the statistics, how many members this run solved, and each failure's cause."""
 
     content: netcdf.Content
@@ -45,11 +45,11 @@ def ensure(
     location: files.PathLike,
     size: int,
     execute: cores.Executor = cores.in_turn,
-) -> Outcome:
+) -> Gathered:
     """Solves the first `count` members where missing, in blocks of `size`, and sums them all."""
     folder = files.local(location, "--output")
     count = checks.count("members", count, 1, 10**9 - 1)
-    measures, first = Measures(ensemble), ensemble.member(0)
+    measures, first = Quantities(ensemble), ensemble.member(0)
     # Asking for the scheme refuses a wrong method before anything is written.
     if first.scheme and (notice := advice.about_the_method(first)):
         warnings.warn(notice, Notice, stacklevel=2)
@@ -66,11 +66,11 @@ def ensure(
         for leftover in (folder / BLOCKS).glob(f"{files.PARTIAL}*"):
             leftover.unlink(missing_ok=True)
         content, causes = _summed(folder, planned, measures, ensemble.describe())
-    return Outcome(content, sum(map(len, missing)), causes)
+    return Gathered(content, sum(map(len, missing)), causes)
 
 
 def _summed(
-    folder: pathlib.Path, planned: list[range], measures: Measures, problem: dict[str, object]
+    folder: pathlib.Path, planned: list[range], measures: Quantities, problem: dict[str, object]
 ) -> tuple[netcdf.Content, dict[int, str]]:
     """Writes the statistics of blocks, and gives them with each failure's cause."""
     count = planned[-1].stop

@@ -20,7 +20,7 @@ _PER_OCTAVE, _LOWEST, _HIGHEST = 8, -14, 12  # Bins of |u|^2, in octaves from it
 _BINS = _PER_OCTAVE * (_HIGHEST - _LOWEST)
 
 
-class Measures:
+class Quantities:
     """The quantities that are gathered for an ensemble."""
 
     def __init__(self, ensemble: Ensemble) -> None:

@@ -18,7 +18,7 @@ _PROBES = np.linspace(0, 1, 257) ** 1.1  # Shares of the run.
 _SUDDEN = 100.0  # The longest piece of a table over the shortest.
 
 
-class Taper(NamedTuple):
+class VaryingDispersion(NamedTuple):
     """One such term.
 
     Attributes:
@@ -33,12 +33,12 @@ class Taper(NamedTuple):
     field: int
     formula: int
     symbol: Node
-    term: features.Term
+    term: features.Profile
     table: tuple[np.ndarray, np.ndarray]
     size: float
 
     @property
-    def swings(self) -> int:
+    def sign_changes(self) -> int:
         """How often a part of f changes sign, or at least a few hundred."""
         return self.term.zeros("t", {}).size
 
@@ -61,31 +61,33 @@ class Taper(NamedTuple):
         return (end - start) * ops.piecewise(ops.minimum(share, np.float64(1 + 1e-9)), *self.table)
 
 
-def tapers(
+def varying_dispersions(
     system: System, linear: Linear, grid: Box, start: float, end: float
-) -> tuple[list[Taper], list[Node | None]]:
+) -> tuple[list[VaryingDispersion], list[Node | None]]:
     """Those of a run between two times, and each formula's other terms outside its linear part."""
-    found, rests = list[Taper](), list(system.rests)
-    for formula, rest in enumerate(rests):
+    found, nonlinear_terms = list[VaryingDispersion](), list(system.nonlinear_terms)
+    for formula, rest in enumerate(nonlinear_terms):
         driven = [i for i, row in enumerate(linear.forcing) if row[formula] is not None]
         if linear.basis or len(driven) > 1:
             continue
         others, count = [], len(found)
         for summand in algebra.summands(rest):
-            symbol, taper = summand.symbol_on(system.unknowns[driven[0]]), None
+            symbol, varying = summand.symbol_on(system.unknowns[driven[0]]), None
             if symbol and summand.variables == {"t"}:
-                term = features.Term(summand.coefficient, system.parameters, {"t": (start, end)})
-                taper = _taper(driven[0], formula, symbol, term)
-            if taper and _only_turns(taper.rates(system, linear, grid)):
-                found.append(taper)
+                term = features.Profile(summand.coefficient, system.parameters, {"t": (start, end)})
+                varying = _varying(driven[0], formula, symbol, term)
+            if varying and _only_turns(varying.rates(system, linear, grid)):
+                found.append(varying)
             else:
                 others.append(summand.whole)
         if len(found) > count:
-            rests[formula] = algebra.add(*others)
-    return found, rests
+            nonlinear_terms[formula] = algebra.add(*others)
+    return found, nonlinear_terms
 
 
-def _taper(field: int, formula: int, symbol: Node, term: features.Term) -> Taper | None:
+def _varying(
+    field: int, formula: int, symbol: Node, term: features.Profile
+) -> VaryingDispersion | None:
     integral = term.integral() if term.is_finite(_PROBES) else None
     if integral is None:
         return None
@@ -96,7 +98,7 @@ def _taper(field: int, formula: int, symbol: Node, term: features.Term) -> Taper
         return None
     table = starts, np.hstack([rows[:, :1].real, weights.real])
     symbol = algebra.times(Node("number", unit), symbol) or symbol
-    return Taper(field, formula, symbol, term, table, float(np.abs(values).mean()))
+    return VaryingDispersion(field, formula, symbol, term, table, float(np.abs(values).mean()))
 
 
 def _only_turns(rates: np.ndarray) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from hinlri_tf.equations import dispersion, kicks, linear
+from hinlri_tf.equations import dispersion, linear, split_flows
 from hinlri_tf.equations.linear import Linear
 from hinlri_tf.equations.properties import Properties
 from hinlri_tf.equations.system import System
@@ -33,7 +33,7 @@ class Equation:
       shape: The points of the grid on which its operators are judged.
       starts_real: The names of the unknowns that are real at the start.
       traits: What is known of it beyond its formulas.
-      live: The same system with tensors among its parameters, if they are to be used.
+      traced_system: The same system with tensors among its parameters, if they are to be used.
 
     Attributes:
       real: Whether all its fields are.
@@ -42,8 +42,8 @@ class Equation:
       uniform: Whether it is the same at every point.
       damped: Whether the linear flow damps some modes more than others.
       conservative: Whether it keeps the mass.
-      tapers: Its dispersion that varies in t, once `between` has taken that out of...
-      rests: ...the terms of each formula that are outside its linear part.
+      varying_dispersions: Its dispersion that varies in t, once `between` has taken that out of...
+      nonlinear_terms: ...the terms of each formula that are outside its linear part.
       largest_growth: The growth of the mass in one step that counts as failure.
     """
 
@@ -53,15 +53,20 @@ class Equation:
         shape: Shape,
         starts_real: Collection[str],
         traits: Traits = _UNRECOGNIZED,
-        live: System | None = None,
+        traced_system: System | None = None,
     ) -> None:
-        self.system, self.shape, self.traits, self.live = system, shape, traits, live
+        self.system, self.shape, self.traits, self.traced_system = (
+            system,
+            shape,
+            traits,
+            traced_system,
+        )
         self.name, self.key = traits.name, traits.key
         self.degree = math.ceil(
-            max([1, *(algebra.degree_for_padding(x) for x in system.rests if x)])
+            max([1, *(algebra.degree_for_padding(x) for x in system.nonlinear_terms if x)])
         )
         self.uniform = not system.uses("name") - {"t"}
-        self.timed = "t" in system.uses("name")
+        self.is_nonautonomous = "t" in system.uses("name")
         self._stagger: Tensor = None
         self._linear = caching.by_size(functools.partial(Linear.of, system, system))
 
@@ -72,36 +77,43 @@ class Equation:
         parts = self._linear(self.grid(*shape))
         self.damped = any(np.ptp(s.real) > 1e-12 * np.abs(s).max() for s in parts.symbols)
         self.conservative = properties.keeps_mass(parts, self.stays_real)
-        self.tapers, self.rests = list[dispersion.Taper](), system.rests
+        self.varying_dispersions, self.nonlinear_terms = (
+            list[dispersion.VaryingDispersion](),
+            system.nonlinear_terms,
+        )
         self.between = functools.lru_cache(maxsize=4)(self._between)
         unbounded = self.is_linear or properties.is_driven()
         self.largest_growth = math.inf if unbounded else traits.largest_growth
 
     def grid(self, *shape: int) -> Box:
         """The modes that take part when the fields have so many samples on each axis."""
-        return Box.of(shape, self.real, len(self.system.unknowns), self.timed)
+        return Box.of(shape, self.real, len(self.system.unknowns), self.is_nonautonomous)
 
     def _between(self, start: float, end: float) -> "Equation":
         """That of a run between two times."""
-        if not self.timed or start == end:
+        if not self.is_nonautonomous or start == end:
             return self
         grid = self.grid(*self.shape)
-        tapers, rests = dispersion.tapers(self.system, self._linear(grid), grid, start, end)
-        if not tapers:
+        varying_dispersions, nonlinear_terms = dispersion.varying_dispersions(
+            self.system, self._linear(grid), grid, start, end
+        )
+        if not varying_dispersions:
             return self
         other = copy.copy(self)
-        other.tapers, other.rests = tapers, rests
+        other.varying_dispersions, other.nonlinear_terms = varying_dispersions, nonlinear_terms
         vars(other).pop("_kicks", None)
         return other
 
     @functools.cached_property
-    def _kicks(self) -> list[kicks.Kick] | None:
-        return self._properties.kicks(self._linear(self.grid(*self.shape)), self.rests)
+    def _split_flows(self) -> list[split_flows.SplitFlow] | None:
+        return self._properties.split_flows(
+            self._linear(self.grid(*self.shape)), self.nonlinear_terms
+        )
 
     @property
     def splits(self) -> bool:
         """Whether it has a `nonlinear_flow`."""
-        return not self.real and (self.traits.has_pointwise_flow or bool(self._kicks))
+        return not self.real and (self.traits.has_pointwise_flow or bool(self._split_flows))
 
     def staggered(self, flag: Tensor) -> "Equation":
         """If the flag is 1: that of fields which are shifted, so that products fall elsewhere."""
@@ -125,40 +137,46 @@ class Equation:
     @property
     def is_linear(self) -> bool:
         """Whether it is linear with constant coefficients, and has no source."""
-        return not any(self.system.rests)
+        return not any(self.system.nonlinear_terms)
 
     def takes_any_step(self, grid: Box) -> bool:
         """Whether one step of `lawson4` is exact, however long."""
-        return not any(self.rests) and self.linear(grid).nilpotent
+        return not any(self.nonlinear_terms) and self.linear(grid).nilpotent
 
     def linear(self, grid: Box) -> Linear:
         """The linear part."""
-        return Linear.of(self.live, self.system, grid) if self.live else self._linear(grid)
+        return (
+            Linear.of(self.traced_system, self.system, grid)
+            if self.traced_system
+            else self._linear(grid)
+        )
 
     def symbol(self, grid: Box) -> Tensor:
         """The rate at which the linear part changes each coefficient."""
         return grid.join(self.linear(grid).symbols, 0.0)
 
-    def turning(self, grid: Box) -> np.ndarray:
+    def frequencies(self, grid: Box) -> np.ndarray:
         """How fast the linear part and the tapers turn each coefficient, in the mean."""
         parts = self.linear(grid)
         rates = [np.abs(symbol.imag) for symbol in parts.symbols]
-        for taper in self.tapers:
-            rates[taper.field] += taper.size * np.abs(taper.rates(self.system, parts, grid))
+        for varying in self.varying_dispersions:
+            rates[varying.field] += varying.size * np.abs(varying.rates(self.system, parts, grid))
         return np.asarray(np.real(grid.join(rates, 0.0)))
 
     def least_damping(self, grid: Box) -> float:
         """The rate at which the linear part damps the mode that lasts longest; 0 if it does not."""
         return max(0.0, -max(float(symbol.real.max()) for symbol in self.linear(grid).symbols))
 
-    def tapered(self, grid: Box, modes: list[Tensor], time: Tensor, sign: int = 1) -> list[Tensor]:
+    def dispersed(
+        self, grid: Box, modes: list[Tensor], time: Tensor, sign: int = 1
+    ) -> list[Tensor]:
         """Each field's modes, turned as the tapers have turned them by this time, or back."""
         turned = list(modes)
-        for field in {taper.field for taper in self.tapers}:
+        for field in {varying.field for varying in self.varying_dispersions}:
             angle = sum(
-                taper.integral(time) * taper.rates(self.system, self.linear(grid), grid).imag
-                for taper in self.tapers
-                if taper.field == field
+                varying.integral(time) * varying.rates(self.system, self.linear(grid), grid).imag
+                for varying in self.varying_dispersions
+                if varying.field == field
             )
             turned[field] = modes[field] * (cis(angle) if sign > 0 else ops.conj(cis(angle)))
         return turned
@@ -179,7 +197,7 @@ class Equation:
     def nonlinear(self, grid: Box, c: Tensor) -> Tensor:
         """N(c)."""
         parts, (modes, time) = self.linear(grid), grid.split(c)
-        modes = self.tapered(grid, modes, time)
+        modes = self.dispersed(grid, modes, time)
         unknowns = linear.apply(parts.basis, modes)
         terms = self._terms(grid, unknowns, time)
         if len(self.powers) == 1 and self.degree > 1:
@@ -187,7 +205,9 @@ class Equation:
             ((key, coupling),) = self.couplings(grid).items()
             changes = [[coupling * terms.spectrum(products.power(self.system.unknowns[0], *key))]]
         else:
-            changes = [linear.apply(parts.forcing, [x and terms.spectrum(x) for x in self.rests])]
+            changes = [
+                linear.apply(parts.forcing, [x and terms.spectrum(x) for x in self.nonlinear_terms])
+            ]
         if parts.leftover:
             changes.append(linear.apply(parts.leftover, unknowns))
         if grid.real and grid.axes[1:]:
@@ -195,7 +215,7 @@ class Equation:
         totals = [[x for x in row if x is not None] for row in zip(*changes, strict=True)]
         if not self.powers or (0, 0) in self.powers:  # A source has no axis for a batch.
             totals = [[ops.zeros_like(modes[0]), *row] for row in totals]
-        return grid.join(self.tapered(grid, [sum(x[1:], x[0]) for x in totals], time, -1), 1.0)
+        return grid.join(self.dispersed(grid, [sum(x[1:], x[0]) for x in totals], time, -1), 1.0)
 
     def held(self, grid: Box) -> list[np.ndarray]:
         """For each formula, the modes for which the operator on its time derivative is zero."""
@@ -205,9 +225,11 @@ class Equation:
     def unmet(self, grid: Box, c: np.ndarray) -> float:
         """The largest share of a formula's terms that is left over in those modes."""
         (modes, time), system, one = grid.split(c), self.system, grid.of_one_field
-        unknowns = linear.apply(self.linear(grid).basis, self.tapered(grid, modes, time))
+        unknowns = linear.apply(self.linear(grid).basis, self.dispersed(grid, modes, time))
         terms, shares = self._terms(grid, unknowns, time), []
-        for parts, rest, held in zip(system.parts, system.rests, self.held(grid), strict=True):
+        for parts, rest, held in zip(
+            system.parts, system.nonlinear_terms, self.held(grid), strict=True
+        ):
             changes = [terms.spectrum(rest)] if rest else []
             for unknown, y in zip(system.unknowns, unknowns, strict=True):
                 changes.append(system.symbol(parts.linear.get(unknown), one) * y)
@@ -230,7 +252,7 @@ class Equation:
     def _terms(self, grid: Box, unknowns: list[Tensor], time: Tensor) -> Terms:
         named = dict(zip(self.system.unknowns, unknowns, strict=True))
         points = grid.points(self.degree)
-        return Terms(self.live or self.system, grid, points, named, time, self._stagger)
+        return Terms(self.traced_system or self.system, grid, points, named, time, self._stagger)
 
     def coefficient(self, grid: Box, node: Node) -> np.ndarray:
         """A tree that holds no field and no time, at the points where products are formed."""
@@ -240,16 +262,16 @@ class Equation:
     @functools.cached_property
     def term_products(self) -> list[dict[Product, Node]] | None:
         """Those of each formula's terms outside its linear part; None if one is no such sum."""
-        found = [products.products(rest) if rest else {} for rest in self.rests]
+        found = [products.products(rest) if rest else {} for rest in self.nonlinear_terms]
         return None if None in found else found  # type: ignore[return-value]
 
     @property
     def nests(self) -> bool:
         """Whether an operator acts on a product inside another product."""
-        return any(algebra.nests(rest) for rest in self.rests if rest)
+        return any(algebra.nests(rest) for rest in self.nonlinear_terms if rest)
 
     @property
-    def is_blind_to_a_phase(self) -> bool:
+    def is_gauge_invariant(self) -> bool:
         """Whether, by its products, a solution stays one if all fields are turned by one angle."""
         charges = (sum(f.side for f in p) for each in self.term_products or [] for p in each)
         return not self.real and all(charge == 1 for charge in charges)
@@ -257,35 +279,37 @@ class Equation:
     @functools.cached_property
     def powers(self) -> dict[tuple[int, int], Node]:
         """Its term as a sum of symbol * u^p conj(u)^q, by (p, q); empty if it is not one."""
-        rest = self.system.rests[0]
+        rest = self.system.nonlinear_terms[0]
         if rest is None or len(self.system.unknowns) > 1:
             return {}
         return products.powers(rest)
 
     def couplings(self, grid: Box) -> dict[tuple[int, int], Tensor]:
         """The multiplier g_k of each of `powers` in the rate of change."""
-        system, factor = self.live or self.system, self.linear(grid).forcing[0][0]
+        system, factor = self.traced_system or self.system, self.linear(grid).forcing[0][0]
         factor = functions.times(np.ones(math.prod(grid.shape), complex), factor)
         return {
             key: functions.times(factor, system.symbol(s, grid)) for key, s in self.powers.items()
         }
 
-    def nonlinear_rate(self, grid: Box, c: Tensor, reach: float = 0.0) -> Tensor:
+    def nonlinear_rate(self, grid: Box, c: Tensor, k_over_kmax: float = 0.0) -> Tensor:
         """Roughly how fast the nonlinearity changes each field, per unit time. Keeps the axis.
 
-        It looks at the low modes, or up to `reach`: dispersion keeps the others from feeling it.
+        It looks at the low modes, or up to `k_over_kmax`: dispersion shields the others.
         """
         if (known := self.traits.nonlinear_rate(grid, c)) is not None:
             return known
-        low = next((narrow for narrow in grid.narrower if narrow.share(grid) >= reach), grid)
+        low = next(
+            (narrow for narrow in grid.narrower if narrow.fraction_of(grid) >= k_over_kmax), grid
+        )
         c = grid.resize(c, low)
         faint = c * np.where(low.multiplicity > 0, 1e-3, 1.0)
         with np.errstate(all="ignore"):  # A difference, which leaves out any forcing.
             change = self.nonlinear(low, c) - self.nonlinear(low, faint)
             return np.nan_to_num(np.sqrt(low.mass(change) / low.mass(c)), posinf=0)
 
-    def passing_share(self, grid: Box, c: np.ndarray) -> float:
-        """The share of `nonlinear_rate` felt by a fast wave, which soon crosses a pulse."""
+    def filled_fraction(self, grid: Box, c: np.ndarray) -> float:
+        """The part of `nonlinear_rate` felt by a fast wave, which soon crosses a pulse."""
         if self.traits.nonlinear_rate(grid, c) is not None or not self.uniform:
             return 1.0  # That rate is already a mean over the box, or the medium fills the box.
         power = sum(abs2(grid.to_physical(x, grid.points(1))) for x in grid.split(c)[0])
@@ -306,16 +330,16 @@ class Equation:
                 traits.pointwise_flow(grid.to_physical(c, points), tau)
             )
 
-        parts = self._kicks
+        parts = self._split_flows
         assert parts
 
         def flow(c: Tensor) -> Tensor:
             modes, time = grid.split(c)
-            now, end = (time + lead, time + tau) if grid.timed else (None, None)
-            terms = self._terms(grid, self.tapered(grid, modes, now), now)
-            fields = kicks.flow(parts, terms, lead, tau)
+            now, end = (time + lead, time + tau) if grid.holds_time else (None, None)
+            terms = self._terms(grid, self.dispersed(grid, modes, now), now)
+            fields = split_flows.flow(parts, terms, lead, tau)
             modes = [grid.to_spectral(u, terms.points) for u in fields]
-            return grid.join(self.tapered(grid, modes, now, -1), end)
+            return grid.join(self.dispersed(grid, modes, now, -1), end)
 
         return flow
 

@@ -7,8 +7,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from hinlri_tf.equations import chart, linear, recognition
-from hinlri_tf.equations.chart import Chart
+from hinlri_tf.equations import coordinate_map, linear, recognition
+from hinlri_tf.equations.coordinate_map import CoordinateMap
 from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.system import System
 from hinlri_tf.spectral import Box, Operator, Shape, Tensor, as_complex, as_real, cis, ops, scale
@@ -31,7 +31,7 @@ class Frame:
       amplitude: The equation's amplitude per unit of the caller's.
       padding: The caller's, or None for products that are free of aliasing.
       modes: Those of its states, if they are fewer than the points would give.
-      chart: The coordinate in which states are held, if that is not the caller's.
+      coordinate_map: The coordinate in which states are held, if that is not the caller's.
     """
 
     equation: Equation
@@ -40,7 +40,7 @@ class Frame:
     amplitude: float = 1.0
     padding: float | None = None
     modes: Box | None = None
-    chart: Chart | None = None
+    coordinate_map: CoordinateMap | None = None
 
     @classmethod
     def of(cls, system: System, shape: Shape, starts_real: Collection[str]) -> "Frame":
@@ -49,9 +49,9 @@ class Frame:
         if known and (known.by_name or starts_real or not known.traits.real):
             traits, time, amplitude = recognition.scaling_of(system)
             return cls(recognition.canonical(traits), shape, time, amplitude)
-        if found := chart.of(system):
+        if found := coordinate_map.of(system):
             equation = recognition.equation_of(found.system, (found.points(*shape),), starts_real)
-            return cls(equation, shape, chart=found)
+            return cls(equation, shape, coordinate_map=found)
         return cls(recognition.equation_of(system, shape, starts_real), shape)
 
     @property
@@ -61,7 +61,7 @@ class Frame:
 
     def points_for(self, shape: Shape) -> Shape:
         """The points in a state's own coordinate that hold a field of `shape` in the caller's."""
-        return (self.chart.points(*shape),) if self.chart else shape
+        return (self.coordinate_map.points(*shape),) if self.coordinate_map else shape
 
     @functools.cached_property
     def grid(self) -> Box:
@@ -88,12 +88,14 @@ class Frame:
             u if self.amplitude == 1 else u * self.amplitude,
         )
         fields = [u[:, i * size : (i + 1) * size] for i in range(grid.fields)]
-        if self.chart:
-            fields = [self.chart.there(i, size, grid.real)(x) for i, x in enumerate(fields)]
+        if self.coordinate_map:
+            fields = [
+                self.coordinate_map.forward(i, size, grid.real)(x) for i, x in enumerate(fields)
+            ]
         modes = [grid.to_spectral(field, self.points) for field in fields]
         if modes[1:]:
             modes = linear.apply(self.equation.linear(grid).inverse, modes)
-        c = grid.join(self.equation.tapered(grid, modes, start, -1), start)
+        c = grid.join(self.equation.dispersed(grid, modes, start, -1), start)
         if not self.keeps_nyquist:
             return c, ()
         nyquist = ops.reduce_sum(u * (self._nyquist / size), -1, keepdims=True)
@@ -122,7 +124,7 @@ class Frame:
     def unknowns(self, c: Tensor) -> list[Tensor]:
         """The coefficients of each unknown in a state."""
         modes, time = self.grid.split(c)
-        modes = self.equation.tapered(self.grid, modes, time)
+        modes = self.equation.dispersed(self.grid, modes, time)
         return linear.apply(self.equation.linear(self.grid).basis, modes) if modes[1:] else modes
 
     def norms(self, c: np.ndarray) -> np.ndarray:
@@ -135,18 +137,18 @@ class Frame:
 
     def _mass(self, index: int, modes: np.ndarray) -> np.ndarray:
         one = self.grid.of_one_field
-        if not self.chart:
+        if not self.coordinate_map:
             return np.asarray(one.mass(modes)[..., 0])
         points = one.points(1)
         power = np.abs(one.to_physical(modes, points)) ** 2
-        return np.asarray(np.mean(power * self.chart.density(index, *points), -1))
+        return np.asarray(np.mean(power * self.coordinate_map.density(index, *points), -1))
 
     @functools.cached_property
     def _samplers(self) -> list[Operator]:
         """From each unknown's modes to the caller's samples."""
         one, indices = self.grid.of_one_field, range(self.grid.fields)
-        if self.chart:
-            return [self.chart.back(index, one, *self.shape) for index in indices]
+        if self.coordinate_map:
+            return [self.coordinate_map.inverse(index, one, *self.shape) for index in indices]
         return [functools.partial(one.to_physical, points=self.shape) for _ in indices]
 
     def _samples(self, c: Tensor) -> Tensor:
@@ -168,7 +170,9 @@ class Frame:
         """How far each invariant has moved, relatively, in fields (..., times, *shape)."""
         if self.equation.traits.has_hamiltonian:
             return self._mass_and_hamiltonian(*fields)
-        if not self.equation.conservative or (self.chart and not self.chart.keeps_norms):
+        if not self.equation.conservative or (
+            self.coordinate_map and not self.coordinate_map.keeps_norms
+        ):
             return {}
         space = tuple(range(-len(self.shape), 0))
         mass = np.sum([np.sum(np.abs(u) ** 2, space) for u in fields], 0)

@@ -82,7 +82,7 @@ class Linear:
         rest = matrix[bad] - centres[..., None] * np.eye(size)
         power = np.abs(np.linalg.matrix_power(rest, min(size, 5))).max((1, 2), initial=0)
         nilpotent = np.all(power <= 1e-11 * np.abs(centres[:, 0]) ** min(size, 5))
-        if nilpotent and not any(system.rests):
+        if nilpotent and not any(system.nonlinear_terms):
             values[bad] = centres
         inverse = np.linalg.inv(vectors)
         # A real part this small may be round-off. An eigenvalue near zero has that of the largest.

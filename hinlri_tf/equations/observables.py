@@ -56,7 +56,7 @@ def _checked(tree: Node, system: System) -> Node:
     return tree
 
 
-class Rule(NamedTuple):
+class Quadrature(NamedTuple):
     """How a tree is evaluated: on these points, with this `System.quadrature`."""
 
     points: Shape
@@ -85,7 +85,7 @@ class Reading:
         properties.require_real_arguments(list(trees.values()), real)
         self.is_real = {name: properties.is_real_valued(x, real) for name, x in trees.items()}
         self._rules = {
-            name: _rules(system, tree, shape, times) if times else (Rule(shape),)
+            name: _rules(system, tree, shape, times) if times else (Quadrature(shape),)
             for name, tree in trees.items()
         }
         self._systems = {
@@ -102,7 +102,7 @@ class Reading:
         found = {name: terms(self._rules[name][is_check])(x) for name, x in self.trees.items()}
         return {name: ops.real(x) if self.is_real[name] else x for name, x in found.items()}
 
-    def _terms(self, fields: list[Tensor], time: Tensor, is_check: bool, rule: Rule) -> Terms:
+    def _terms(self, fields: list[Tensor], time: Tensor, is_check: bool, rule: Quadrature) -> Terms:
         system, box, points = self._systems[rule], self._box, rule.points
         modes = _Modes(system, fields, functools.partial(box.to_spectral, points=self.shape))
         if is_check:
@@ -121,7 +121,7 @@ class Reading:
 
 def _rules(
     system: System, tree: Node, shape: Shape, times: tuple[float, float]
-) -> tuple[Rule, Rule]:
+) -> tuple[Quadrature, Quadrature]:
     """The rules for an observable's value and for its check, whose distance shows its error."""
     degree = coefficients.unresolved_degree(
         tree, lambda part: coefficients.is_resolved(system, part, shape, times)
@@ -135,7 +135,7 @@ def _rules(
             finest = [x.finest_modes(axis, 2**12, [1e-6])[0] for x in terms if axis in x.ranges]
             points = _finer(points, _POINTS_PER_WAVE * max(finest, default=0) / shape[index], index)
     checked = _finer(points, _CHECK_FACTOR) if degree > 1 or _has_a_kink(tree) else points
-    return Rule(points, degree == 1), Rule(checked, (degree == 1) * _CHECK_QUADRATURE)
+    return Quadrature(points, degree == 1), Quadrature(checked, (degree == 1) * _CHECK_QUADRATURE)
 
 
 def _finer(shape: Shape, factor: float, axis: int | None = None) -> Shape:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.equations.kicks import Kick
 from hinlri_tf.equations.linear import Linear
+from hinlri_tf.equations.split_flows import SplitFlow
 from hinlri_tf.equations.system import System
 from hinlri_tf.language import algebra, functions, symmetries, values
 from hinlri_tf.language.parser import Node
@@ -89,7 +89,7 @@ class Properties:
             return np.float64(0) if node.kind == "field" else self._number(node)
 
         value = Evaluator(at_zero)
-        return any(value(rest) != 0 for rest in self.system.rests if rest)
+        return any(value(rest) != 0 for rest in self.system.nonlinear_terms if rest)
 
     def keeps_mass(self, linear: Linear, real: Collection[str]) -> bool:
         """Whether the integral of |u|^2, summed over the fields, is constant."""
@@ -108,38 +108,54 @@ class Properties:
             return symmetries.integrates_to_zero(sum(changes, symmetries.ZERO).real())
         return False
 
-    def kicks(self, linear: Linear, rests: list[Node | None]) -> list[Kick] | None:
+    def split_flows(
+        self, linear: Linear, nonlinear_terms: list[Node | None]
+    ) -> list[SplitFlow] | None:
         """Each unknown's, if these terms have a flow for splitting methods."""
         factors = _uncoupled(linear)
-        if factors is None or not any(rests):
+        if factors is None or not any(nonlinear_terms):
             return None
         pairs = zip(factors, self.system.unknowns, strict=True)
-        kicks = [Kick.of(factor, rests[index], unknown) for (index, factor), unknown in pairs]
+        split_flows = [
+            SplitFlow.of(factor, nonlinear_terms[index], unknown)
+            for (index, factor), unknown in pairs
+        ]
         with contextlib.suppress(ExpansionError):
-            known = [self._marked(kick) for kick in kicks if kick and self._has_flow(kick)]
-            return known if len(known) == len(kicks) else None
+            known = [
+                self._marked(split_flow)
+                for split_flow in split_flows
+                if split_flow and self._has_flow(split_flow)
+            ]
+            return known if len(known) == len(split_flows) else None
         return None
 
-    def _has_flow(self, kick: Kick) -> bool:
+    def _has_flow(self, split_flow: SplitFlow) -> bool:
         expand = self._expander(())
-        for shear in kick.shears:  # It must only turn each mode.
-            unit = self.system.symbol(shear.symbol, self._box) * kick.factor
+        for shear in split_flow.shears:  # It must only turn each mode.
+            unit = self.system.symbol(shear.symbol, self._box) * split_flow.factor
             coefficient = expand(shear.coefficient)
             if (np.real(unit).any() and coefficient.real().terms) or (
                 np.imag(unit).any() and coefficient.imag().terms
             ):
                 return False
-        if kick.ratio is None:
+        if split_flow.ratio is None:
             return True
-        inner = [node.parts[0] for node in algebra.walk(kick.ratio) if node.kind == "operator"]
-        return all(symmetries.is_gauge_invariant(expand(node)) for node in (kick.ratio, *inner))
+        inner = [
+            node.parts[0] for node in algebra.walk(split_flow.ratio) if node.kind == "operator"
+        ]
+        return all(
+            symmetries.is_gauge_invariant(expand(node)) for node in (split_flow.ratio, *inner)
+        )
 
-    def _marked(self, kick: Kick) -> Kick:
-        growth = kick.ratio and self._expander(())(kick.ratio).scaled(kick.factor).real().terms
-        return kick._replace(keeps_modulus=not growth)
+    def _marked(self, split_flow: SplitFlow) -> SplitFlow:
+        growth = (
+            split_flow.ratio
+            and self._expander(())(split_flow.ratio).scaled(split_flow.factor).real().terms
+        )
+        return split_flow._replace(keeps_modulus=not growth)
 
     def _terms(self, factors: list[tuple[int, complex]]) -> list[tuple[complex, Node | None]]:
-        return [(factor, self.system.rests[index]) for index, factor in factors]
+        return [(factor, self.system.nonlinear_terms[index]) for index, factor in factors]
 
 
 def _uncoupled(linear: Linear) -> list[tuple[int, complex]] | None:

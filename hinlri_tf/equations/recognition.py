@@ -104,7 +104,7 @@ def _recognized(system: System) -> Recognized | None:
     own_operators = [x for x in system.uses("operator") - {"laplacian"} if not isinstance(x, tuple)]
     if system.lengths[1:] or system.unknowns[1:] or system.uses("name") or own_operators:
         return None
-    if not (system.rests[0] and products.powers(system.rests[0])):
+    if not (system.nonlinear_terms[0] and products.powers(system.nonlinear_terms[0])):
         return None
     typed = equation_of(system, _COMPARED, [])
     grid = typed.grid(*_COMPARED)

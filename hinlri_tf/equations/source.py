@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.equations import chart, linear
+from hinlri_tf.equations import coordinate_map, linear
 from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.system import System
-from hinlri_tf.language.tables import Table
+from hinlri_tf.language.tables import Tabulated
 from hinlri_tf.spectral import Box
 
 _TABULATED = 1024  # The fewest points for which an operator is stored.
@@ -46,7 +46,7 @@ class Source:
         if equation.traits.is_shared:
             return None
         system = equation.system.typed or equation.system
-        box = Box.of((max(_TABULATED, 4 * equation.grid(*equation.shape).top),), False)
+        box = Box.of((max(_TABULATED, 4 * equation.grid(*equation.shape).kmax),), False)
         tables = {name: np.fft.fftshift(system.multiplier(name, box)) for name in system.operators}
         numbers = sorted(system.parameters.items())
         return cls(
@@ -71,7 +71,7 @@ class Source:
         operators = {}
         for name, re, im in self.operators:
             k = math.tau / self.length * (np.arange(len(re)) - len(re) // 2)
-            operators[name] = Table(k, _restored(re, im), is_straight=True)
+            operators[name] = Tabulated(k, _restored(re, im), is_straight=True)
         box = (like.lengths, like.origins) if like else ((self.length,), (self.origin,))
         system = System.of(self.text.split("; "), *box, values, operators)
         return system, system.names if self.real else list(self.real_names)
@@ -121,5 +121,5 @@ def _rates(equation: Equation, grid: Box) -> list[np.ndarray]:
 @functools.lru_cache(maxsize=16)
 def _equation(source: Source, like: System | None) -> Equation:
     system, real = source.posed(_COMPARED, like)
-    found = chart.of(system)
+    found = coordinate_map.of(system)
     return Equation(found.system if found else system, (_COMPARED,), real)

@@ -14,7 +14,7 @@ from hinlri_tf.equations.traits import Canonical
 from hinlri_tf.language import algebra, constraints, functions, names
 from hinlri_tf.language.algebra import INTEGRAL, MEAN, Inverse, Parts, Unknown
 from hinlri_tf.language.parser import Node, parse
-from hinlri_tf.language.tables import Table
+from hinlri_tf.language.tables import Tabulated
 from hinlri_tf.language.values import AXES, Evaluator
 from hinlri_tf.spectral import Box, Shape, Tensor, ops
 
@@ -58,8 +58,8 @@ def inverses(matrices: np.ndarray, box: Box) -> np.ndarray:
     return found
 
 
-def _tabulated(name: str, pair: Any) -> Table:
-    if table := Table.of(pair):
+def _tabulated(name: str, pair: Any) -> Tabulated:
+    if table := Tabulated.of(pair):
         return table
     raise ValueError(
         f"operator {name} must be a function of k, or a table (k, values) with distinct k"
@@ -139,7 +139,7 @@ class System:
     def _check(self) -> None:
         constants = Evaluator(lambda node: self.parameters[node.value])
         trees = [*self.trees, *self.defined.values()]
-        for tree, rest in itertools.zip_longest(trees, self.rests):
+        for tree, rest in itertools.zip_longest(trees, self.nonlinear_terms):
             pending = [tree]
             while pending:
                 node = pending.pop()
@@ -166,7 +166,7 @@ class System:
         return [algebra.separate(tree) for tree in self.trees]
 
     @functools.cached_property
-    def rests(self) -> list[Node | None]:
+    def nonlinear_terms(self) -> list[Node | None]:
         """Each formula's terms outside its linear part."""
         return [algebra.add(parts.rest, parts.constant) for parts in self.parts]
 
@@ -211,7 +211,7 @@ class System:
     def with_straight_tables(self) -> "System":
         """The system with straight lines between the points of its tables, as older runs had."""
         operators = {
-            name: dataclasses.replace(f, is_straight=True) if isinstance(f, Table) else f
+            name: dataclasses.replace(f, is_straight=True) if isinstance(f, Tabulated) else f
             for name, f in self.operators.items()
         }
         return dataclasses.replace(self, operators=operators)

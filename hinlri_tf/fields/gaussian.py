@@ -117,7 +117,7 @@ def draw(grid: Box, distribution: Distribution, split: str, index: int, seed: in
     with tf.device("CPU"):
         key = tf.constant([stream + 10_000 * seed, position], tf.int32)
         noise_key, parameter_key = tfp.random.split_seed(key)
-        normal = tfp.distributions.Normal(zero, one).sample([grid.top, 2, 2], noise_key).numpy()
+        normal = tfp.distributions.Normal(zero, one).sample([grid.kmax, 2, 2], noise_key).numpy()
         uniform = tfp.distributions.Uniform(zero, one).sample([8], parameter_key).numpy()
     gamma = float(np.interp(uniform[0], [0, 1], distribution.gamma))
     norm = float(np.exp(np.interp(uniform[1], [0, 1], np.log(distribution.norm))))
@@ -127,7 +127,7 @@ def draw(grid: Box, distribution: Distribution, split: str, index: int, seed: in
     if kind == "rough":
         c = shape_noise(grid, normal, gamma, size)
     else:
-        c = size * shaped(kind, grid, normal, gamma, 2 * max(1, grid.top / 16) ** uniform[7])
+        c = size * shaped(kind, grid, normal, gamma, 2 * max(1, grid.kmax / 16) ** uniform[7])
     c += (grid.k == 0) * share * norm / math.sqrt(2 * math.pi) * np.exp(2j * np.pi * uniform[3])
     return Draw(c, gamma, norm, uniform[4:])
 

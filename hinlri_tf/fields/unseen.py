@@ -39,14 +39,14 @@ def familiar(kind: str, grid: Box, seed: int) -> np.ndarray:
 def varied(kind: str, grid: Box, rng: np.random.Generator) -> np.ndarray:
     """One of `VARIED`, of norm 1."""
     k, at_least_1 = np.abs(grid.k), np.maximum(np.abs(grid.k), 1)
-    peak, share = 2 * (0.45 * grid.top) ** rng.uniform(), rng.uniform()
+    peak, share = 2 * (0.45 * grid.kmax) ** rng.uniform(), rng.uniform()
     noise = gaussian.noise(rng, k.size)
     c = {
         "power": noise / at_least_1 ** (2.3 * share - 0.3),
         "white": noise,
         "packet": noise ** rng.integers(2)
         * np.exp(-(((grid.k - peak) / (1 + share * peak / 4)) ** 2)),
-        "modes": noise * np.isin(k, rng.integers(1, grid.top, rng.integers(1, 5))),
+        "modes": noise * np.isin(k, rng.integers(1, grid.kmax, rng.integers(1, 5))),
         "wind waves": noise
         * (at_least_1 / peak) ** (-1 - 1.5 * share)
         * np.exp(-((peak / at_least_1) ** 4) / 2),

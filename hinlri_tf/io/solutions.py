@@ -30,7 +30,7 @@ _TAKEN_IN_NPZ = {*"txyz", *_NPZ_FACTS, *DRIFTS, "file", "allow_pickle", *_LATER_
 _TAKEN_IN_NETCDF = {"member", "saved", *DRIFTS}
 
 
-class Record(NamedTuple):
+class Observations(NamedTuple):
     """Each observable as ([batch,] times), and its largest error if that has been estimated."""
 
     times: np.ndarray = np.zeros(0)
@@ -50,7 +50,7 @@ class Record(NamedTuple):
         return {"observables": " ".join(self.values), **errors} if errors else {}
 
     @classmethod
-    def taken_from(cls, entries: dict[str, Any]) -> "Record":
+    def taken_from(cls, entries: dict[str, Any]) -> "Observations":
         """The one among a file's entries, from which it is removed."""
         names = str(entries.pop("observables", "")).split()
         errors = {name: np.float64(entries.pop(ERROR_OF + name)) for name in names}
@@ -79,7 +79,7 @@ class Stored:
     drifts: dict[str, Any]
     facts: dict[str, Any]
     problem: dict[str, Any]
-    record: Record = dataclasses.field(default_factory=Record)
+    record: Observations = dataclasses.field(default_factory=Observations)
     stationary: dict[str, Any] = dataclasses.field(default_factory=dict)
     automatic_grid: bool = False
     mapped_file: pathlib.Path | None = None
@@ -235,8 +235,8 @@ def _read_netcdf(path: pathlib.Path, mapped: bool) -> Stored:
         fields = {name: values(x, on_disk if x in on_disk else file) for name, x in names.items()}
         arrays |= {name: values(name) for name in file.variables if name.startswith(OBSERVED)}
         entries = facts | arrays
-        record = Record.taken_from(entries)
-        stored = _stored(fields, entries, record if facts["complete"] else Record())
+        record = Observations.taken_from(entries)
+        stored = _stored(fields, entries, record if facts["complete"] else Observations())
         return dataclasses.replace(stored, mapped_file=path.absolute() if on_disk else None)
 
 
@@ -247,7 +247,7 @@ def _read_npz(path: pathlib.Path) -> Stored:
         for name in _LATER_IN_NPZ:
             if name in entries and entries[name].ndim:
                 entries[f"field_{name}"] = entries.pop(name)
-        fields, record = {"u": entries["u"]}, Record.taken_from(entries)
+        fields, record = {"u": entries["u"]}, Observations.taken_from(entries)
         for key in (key for key in entries if key not in _TAKEN_IN_NPZ):
             name = key.removeprefix("field_")
             fields[name if name in _TAKEN_IN_NPZ else key] = entries[key]
@@ -260,7 +260,7 @@ def _read_npz(path: pathlib.Path) -> Stored:
         ) from error
 
 
-def _stored(fields: dict[str, np.ndarray], entries: dict[str, Any], record: Record) -> Stored:
+def _stored(fields: dict[str, np.ndarray], entries: dict[str, Any], record: Observations) -> Stored:
     numbers = {name: float(entries.get(name, math.nan)) for name in _OPTIONAL}
     facts = {
         "equation": str(entries.get("equation", "")),

@@ -122,8 +122,8 @@ def separate(node: Node) -> Parts:
     if node.kind == "field":
         return Parts(None, node, {node.value: ONE})
     if node.kind == "+":
-        constants, varyings, linears, rests = zip(*map(separate, node.parts), strict=True)
-        return Parts(add(*constants), add(*varyings), merged(linears), add(*rests))
+        constants, varyings, linears, nonlinear_terms = zip(*map(separate, node.parts), strict=True)
+        return Parts(add(*constants), add(*varyings), merged(linears), add(*nonlinear_terms))
     if node.kind == "^" and number(node.parts[1]) == 1:
         return separate(node.parts[0])
     if node.kind == "operator" or (node.kind == "/" and not has(node.parts[1], "field", "name")):

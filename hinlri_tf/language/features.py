@@ -38,7 +38,7 @@ _EXAMINED, _NEGLIGIBLE = 2**14, 1e-9  # The points on a line; and a fraction of 
 _RISE = 1.2  # Of the power from one octave to the next. After a jump or a kink it only falls.
 
 
-class Term:
+class Profile:
     """A part of a formula that depends on the variables alone. They run from 0 to 1 here."""
 
     def __init__(self, node: Node, numbers: Mapping[str, Any], ranges: Ranges) -> None:
@@ -197,7 +197,7 @@ def _names(node: Node) -> set[str]:
     return {value for kind, value in algebra.leaves(node) if kind in ("name", "parameter")}
 
 
-def terms(trees: Sequence[Node], numbers: Mapping[str, Any], ranges: Ranges) -> list[Term]:
+def terms(trees: Sequence[Node], numbers: Mapping[str, Any], ranges: Ranges) -> list[Profile]:
     """The summands and factors that hold no field and no array, each once."""
     known = {*CONSTANTS, *numbers, *ranges}
 
@@ -215,7 +215,7 @@ def terms(trees: Sequence[Node], numbers: Mapping[str, Any], ranges: Ranges) -> 
             yield node
 
     nodes = dict.fromkeys(node for tree in trees for node in within(tree))
-    return [Term(node, numbers, ranges) for node in nodes]
+    return [Profile(node, numbers, ranges) for node in nodes]
 
 
 def _noise(power: np.ndarray) -> float:

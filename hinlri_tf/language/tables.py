@@ -15,7 +15,7 @@ _SMOOTH = 0.3
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Table:
+class Tabulated:
     """Values at rising points. Beyond its ends, the table keeps its end values.
 
     Between the points it is a cubic spline wherever they lie on a smooth curve, and a straight line
@@ -30,7 +30,7 @@ class Table:
     is_straight: bool = False
 
     @classmethod
-    def of(cls, table: Any) -> "Table | None":
+    def of(cls, table: Any) -> "Tabulated | None":
         """The table of a pair (points, values) in any order; None if that is no table."""
         try:
             points, values = (np.asarray(part) for part in table)

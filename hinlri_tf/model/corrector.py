@@ -23,7 +23,7 @@ class Band(NamedTuple):
       spread: 0 for Gauss's nodes, and up to 1 for ones that are more even.
     """
 
-    top: int
+    kmax: int
     nodes: int
     spread: float = 0.0
 

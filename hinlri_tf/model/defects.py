@@ -39,7 +39,7 @@ def slow_waves(
     equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: list[Tensor]
 ) -> Products:
     """Cubic NLS's fast waves in the slow density and the slow current, at both ends of a step."""
-    points = (fast_size(2 * grid.top + slow.top + 1),)
+    points = (fast_size(2 * grid.kmax + slow.kmax + 1),)
     forward = equation.flow(grid, tau).forward
     low, density, current = (grid.resize(f, slow) for f in filters[:3])
     slow_in = ops.stack([low, low * slow.k])[:, None]

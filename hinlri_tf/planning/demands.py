@@ -11,7 +11,7 @@ from hinlri_tf.language.parser import Node, parse
 from hinlri_tf.language.values import AXES
 from hinlri_tf.planning.schedules import FEW_PIECES
 from hinlri_tf.running.problem import Problem
-from hinlri_tf.spectral import EDGE, Box, Spectrum
+from hinlri_tf.spectral import TAIL_START, Box, Spectrum
 
 _LINE = {1: 2**14, 2: 2**12, 3: 2**10}  # The points on which a term is examined along an axis.
 _PROBED_TIMES = 7
@@ -24,7 +24,7 @@ _FAR = 1.6  # Times the top of a grid. A spectrum that fits it has lost twice th
 _DIP = 3.0  # By which a rate falls and rises again.
 
 
-def _terms(problem: Problem, trees: list[Node], times: np.ndarray) -> list[features.Term]:
+def _terms(problem: Problem, trees: list[Node], times: np.ndarray) -> list[features.Profile]:
     ranges = problem.system.ranges | {"t": (times[0], times[-1])}
     return features.terms(trees, problem.system.parameters, ranges)
 
@@ -37,7 +37,11 @@ def breaks(problem: Problem, accuracy: float) -> np.ndarray:
     found = [np.array([0.0, 1.0])]
     if "t" in problem.system.uses("name"):
         equation = problem.equation
-        trees = [x for x in equation.rests if x] if equation.tapers else problem.system.trees
+        trees = (
+            [x for x in equation.nonlinear_terms if x]
+            if equation.varying_dispersions
+            else problem.system.trees
+        )
         terms = _terms(problem, trees, problem.times)
         found += [term.breaks(accuracy) for term in terms if "t" in term.ranges]
     return np.unique(np.concatenate(found))
@@ -46,7 +50,7 @@ def breaks(problem: Problem, accuracy: float) -> np.ndarray:
 def is_switched_on(problem: Problem, breaks: np.ndarray) -> bool:
     """Whether a field starts from next to nothing, beside what a source will make of it later."""
     equation, grid = problem.equation, problem.grid.on(problem.frame.points)
-    if not equation.timed or equation.conservative:
+    if not equation.is_nonautonomous or equation.conservative:
         return False
     nothing, rates = grid.split(np.zeros((1, grid.size), complex))[0], [0.0]
     for fraction in np.quantile(breaks, (np.arange(_PROBED_TIMES) + 0.4) / _PROBED_TIMES):
@@ -74,11 +78,13 @@ class Timing(NamedTuple):
 def in_time(problem: Problem) -> Timing:
     """The demands of a problem with a tolerance."""
     found, equation = breaks(problem, _PIECE_ACCURACY * problem.tolerance), problem.equation
-    if not equation.timed:
+    if not equation.is_nonautonomous:
         return Timing(found, False, 2.0)
     pieces, equal = found.size - 1, 1 / np.diff(found).min()
     is_graded = equal > max(_GRADING_GAIN * pieces, FEW_PIECES) or is_switched_on(problem, found)
-    sign_changes = max((taper.swings for taper in equation.tapers), default=0)
+    sign_changes = max(
+        (varying.sign_changes for varying in equation.varying_dispersions), default=0
+    )
     least = max(_PIECE_STEPS * (pieces if is_graded else equal), _SIGN_CHANGE_STEPS * sign_changes)
     return Timing(found, bool(is_graded), float(least))
 
@@ -107,11 +113,11 @@ def unstable_modes(problem: Problem, change: float, tail: float) -> float:
     amplifying the initial spectrum past `tail`, by a factor of up to exp(`change`).
     """
     grid, (levels, shell_of_mode) = problem.grid, problem.grid.shells
-    exponents = problem.equation.symbol(grid) * (problem.span * problem.pace)
+    exponents = problem.equation.symbol(grid) * (problem.span * problem.time_scale)
     mean_gain = exponents.real[shell_of_mode == 0].max()
     gains = shell_of_mode[exponents.real > max(mean_gain, 0) + 1].max(initial=0)
     slow = shell_of_mode[np.abs(exponents) <= 4 * change].max(initial=0)
-    seeded = problem.spectrum.reach(max(tail * math.exp(-change), 1e-14))
+    seeded = problem.spectrum.extent(max(tail * math.exp(-change), 1e-14))
     return float(max(levels[gains], min(levels[slow], seeded)))
 
 
@@ -142,7 +148,7 @@ def points(problem: Problem, size: float) -> np.ndarray:
     """
     degree = max(algebra.degree_for_padding(tree) for tree in problem.system.trees)
     strong, faint = modes(problem, max(size, FAINTEST), FAINTEST)
-    return np.maximum((min(max(degree, 1.5), 3) + 1) * strong, 2 / EDGE * faint) + 2
+    return np.maximum((min(max(degree, 1.5), 3) + 1) * strong, 2 / TAIL_START * faint) + 2
 
 
 class Resonances:
@@ -154,11 +160,11 @@ class Resonances:
     def __init__(self, problem: Problem) -> None:
         grid, self._modes = problem.grid, list[np.ndarray]()
         for index, axis in enumerate(grid.axes):
-            line = grid.along(index, math.ceil(_FAR * axis.top))
+            line = grid.along(index, math.ceil(_FAR * axis.kmax))
             try:
                 symbols = np.abs(problem.equation.linear(line).symbols).min(0)
             except ValueError:  # An operator need not be defined beyond the grid.
-                line = grid.along(index, axis.top)
+                line = grid.along(index, axis.kmax)
                 symbols = np.abs(problem.equation.linear(line).symbols).min(0)
             k, dips = line.axes[index].k, [np.zeros(0)]
             for side in (k >= 0, k < 0):
@@ -171,4 +177,4 @@ class Resonances:
     def are_clear_of(self, grid: Box) -> bool:
         """Whether none lies just beyond a grid. Nothing drives those that are far out."""
         pairs = zip(self._modes, grid.axes, strict=True)
-        return not any(np.any((k > EDGE * a.top) & (k < _FAR * a.top)) for k, a in pairs)
+        return not any(np.any((k > TAIL_START * a.kmax) & (k < _FAR * a.kmax)) for k, a in pairs)

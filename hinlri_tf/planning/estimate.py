@@ -28,7 +28,7 @@ UNRELATED = 0.3  # Runs further apart than this say nothing about the error.
 
 def highest_order(equation: Equation) -> float:
     """The order that no method passes: steps over a jump of the dispersion are of second order."""
-    return math.inf if all(x.is_smooth for x in equation.tapers) else 2
+    return math.inf if all(x.is_smooth for x in equation.varying_dispersions) else 2
 
 
 def trusted_order(

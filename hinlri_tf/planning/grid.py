@@ -65,13 +65,15 @@ def _within_a_generous_grid(problem: Problem, least: Shape, room: float) -> Run 
         run = planned(posed, _room(posed, room))
     except SolverError:
         return None
-    run.grid_error = (run.estimate or 0.0) + shapes.CUT_OFF * run.spilled
+    run.grid_error = (run.estimate or 0.0) + shapes.CUT_OFF * run.largest_tail
     is_checked = run.plan.staggered is not None and demands.Resonances(posed).are_clear_of(run.grid)
     if not is_checked or run.grid_error > goal:
         return None
-    if run.grid.share(posed.grid) < 1:
-        used, chart = run.grid.points(1), posed.frame.chart
-        used = shapes.at_least(chart.slope.max() * np.array(used)) if chart else used
+    if run.grid.fraction_of(posed.grid) < 1:
+        used, coordinate_map = run.grid.points(1), posed.frame.coordinate_map
+        used = (
+            shapes.at_least(coordinate_map.slope.max() * np.array(used)) if coordinate_map else used
+        )
         run.move_to(posed.but(shape=tuple(np.clip(used, least, shape).tolist())))
     return run
 

@@ -8,7 +8,7 @@ from hinlri_tf.engines import SMALLEST_NORM
 from hinlri_tf.equations import coefficients
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.running.run import Run
-from hinlri_tf.spectral import EDGE, squared_norm
+from hinlri_tf.spectral import TAIL_START, squared_norm
 
 _NEGLIGIBLE = 3e-5  # A spectral tail.
 _MOST_MODES = 2**20  # On more, the nonlinear term is not formed again for the sake of a guess.
@@ -36,16 +36,16 @@ def _from_the_modes_beyond(run: Run) -> float:
     problem, grid = run.problem, run.problem.grid
     # The harmonics of a sparse spectrum can leave the grid without passing its outermost modes.
     is_sparse = problem.spectrum.widest_gap >= 1
-    if run.edge < _NEGLIGIBLE and not is_sparse:
+    if run.whole_grid_tail < _NEGLIGIBLE and not is_sparse:
         return 0.0
     if problem.state.size > _MOST_MODES:
-        return run.edge / 8
+        return run.whole_grid_tail / 8
     wide, c = grid.widened(2 if is_sparse else 1.5), np.concatenate([problem.state, run.state])
     faint = SMALLEST_NORM**2 * min(x.progress.peak_mass for x in run.integrators)
     c = c[grid.mass(c)[:, 0] > faint]  # A field of round-off says nothing.
     if not len(c):
         return 0.0
-    k_over_kmax = wide.reach / grid.share(wide) + 0.5 / grid.size
+    k_over_kmax = wide.k_over_kmax / grid.fraction_of(wide) + 0.5 / grid.size
     with np.errstate(all="ignore"):
         drive = np.abs(problem.equation.nonlinear(wide, grid.resize(c, wide))) ** 2 / grid.mass(c)
     drive *= wide.multiplicity * (k_over_kmax > 1)
@@ -53,8 +53,8 @@ def _from_the_modes_beyond(run: Run) -> float:
     near = phases * (1 - np.maximum(k_over_kmax, 1) ** -2.5) + 1
 
     # The drive is known at the ends of the run, and grows with the tail in between.
-    ends = math.sqrt(np.max(grid.mass(c * grid.beyond(EDGE)) / grid.mass(c))) + 1e-300
-    tail = max(run.edge, ends)
+    ends = math.sqrt(np.max(grid.mass(c * grid.beyond(TAIL_START)) / grid.mass(c))) + 1e-300
+    tail = max(run.whole_grid_tail, ends)
     growth = 1.0 if is_sparse else (tail / ends) ** 2
 
     def total(weights: np.ndarray) -> float:
@@ -77,11 +77,11 @@ def _from_jumps(run: Run) -> float:
     jump times the field there. The waves add up like a random walk.
     """
     problem, system, grid = run.problem, run.problem.system, run.problem.grid
-    if problem.equation.uniform or run.edge < 1e-3 * _NEGLIGIBLE:
+    if problem.equation.uniform or run.whole_grid_tail < 1e-3 * _NEGLIGIBLE:
         return 0.0
-    own = np.max(grid.mass(problem.state * grid.beyond(EDGE)) / (problem.masses + 1e-300))
+    own = np.max(grid.mass(problem.state * grid.beyond(TAIL_START)) / (problem.masses + 1e-300))
     phase = problem.duration * np.abs(problem.equation.symbol(grid).imag).max()
-    error = math.sqrt(max(run.edge**2 - 4 * own, 0) * (1 + phase))
+    error = math.sqrt(max(run.whole_grid_tail**2 - 4 * own, 0) * (1 + phase))
     points, times = tuple(_FINER * n for n in problem.shape), tuple(problem.times[[0, -1]])
     is_smooth = (coefficients.is_resolved(system, tree, points, times) for tree in system.trees)
     return 0.0 if error < _NEGLIGIBLE or all(is_smooth) else error

@@ -73,16 +73,16 @@ class Survey:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.phases, self.timing = problem, Phases(problem), demands.in_time(problem)
         own, tolerance = problem.spectrum, problem.tolerance
-        rates = problem.equation.nonlinear_rate(problem.grid, problem.state, own.reach(0.5))
+        rates = problem.equation.nonlinear_rate(problem.grid, problem.state, own.extent(0.5))
         self.change = problem.duration * float(np.max(rates))
         # The outer half of the modes that matter is faint, and in a smooth field merely follows.
-        self._turns = self.phases.turns(max(own.reach(tolerance) / 2, own.reach(0.3)))
+        self._turns = self.phases.turns(max(own.extent(tolerance) / 2, own.extent(0.3)))
         self.is_rough = self._turns > self._accurate_steps(SCHEMES["lawson4"])
         medium = demands.spectrum_in_the_medium(problem)
-        driven = medium.reach(tolerance)
-        self._scatters = driven > 2 * own.reach(tolerance)
+        driven = medium.extent(tolerance)
+        self._scatters = driven > 2 * own.extent(tolerance)
         # Twice the digits take a smooth spectrum at most twice the modes.
-        self._in_a_rough_medium = self._scatters and driven > 3 * medium.reach(tolerance**0.5)
+        self._in_a_rough_medium = self._scatters and driven > 3 * medium.extent(tolerance**0.5)
         self._resolving = 1.05 * self.phases.resolving_steps(driven)  # With room for rounding.
 
     def methods(self) -> list[Method]:
@@ -117,7 +117,7 @@ class Survey:
 
         def work(steps: float, on: Box) -> float:
             on = grid if scheme.low_regularity else on
-            return self.work(scheme, on, max(steps, problem.landings.size - 1))
+            return self.work(scheme, on, max(steps, problem.output_times.size - 1))
 
         first, least, setup = self._accurate_steps(scheme), self.timing.least_steps, _RECORDING
         most = min(
@@ -132,10 +132,10 @@ class Survey:
         if scheme.family == "etd":
             # It drops the term of a mode that turns once in a step, and so would a coarser run.
             # Such a mode ends up to twice its size off, and a derivative speeds up its change.
-            fastest, bulk = (problem.spectrum.reach(x) + 1e-3 for x in (problem.tolerance, 0.5))
+            fastest, bulk = (problem.spectrum.extent(x) + 1e-3 for x in (problem.tolerance, 0.5))
             off = min(2.0, self.change * fastest / bulk) * self.phases.fading
             tail = problem.tolerance / (estimate.SAFETY * off + 1e-300)
-            least = max(least, self.phases.turns(problem.spectrum.reach(min(tail, 1.0))))
+            least = max(least, self.phases.turns(problem.spectrum.extent(min(tail, 1.0))))
         resolving = 0.0
         if not scheme.low_regularity and not self.varies(scheme):
             first, resolving = max(first, self._turns), estimate.LEAST_RATIO * self._resolving
@@ -195,7 +195,7 @@ class Survey:
     def _amplifies(self) -> bool:
         """Whether a fast mode that resonates with the step could grow from round-off."""
         problem, least = self.problem, _GROWTH_FROM_ROUND_OFF / (self.change + 1e-300)
-        return least < 1 and problem.equation.passing_share(problem.grid, problem.state) > least
+        return least < 1 and problem.equation.filled_fraction(problem.grid, problem.state) > least
 
     @property
     def _excites_fast_modes(self) -> bool:

@@ -23,11 +23,11 @@ class Phases:
         self._largest = np.zeros(self._levels.size)  # For each shell, of the modes up to it.
         np.maximum.at(self._largest, shell_of_mode, self._of_each_mode())
         np.maximum.accumulate(self._largest, out=self._largest)
-        self.damping = max(problem.pace, 0.0) * problem.equation.least_damping(problem.grid)
+        self.damping = max(problem.time_scale, 0.0) * problem.equation.least_damping(problem.grid)
         self.fading = math.exp(-self.damping * abs(problem.times[1] - problem.times[0]))
 
     def _of_each_mode(self) -> np.ndarray:
-        return self.problem.duration * self.problem.equation.turning(self.problem.grid)
+        return self.problem.duration * self.problem.equation.frequencies(self.problem.grid)
 
     def turns(self, k_over_kmax: float) -> float:
         """The whole turns of the fastest mode up to this part of the grid."""

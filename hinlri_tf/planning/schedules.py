@@ -56,8 +56,8 @@ def even(problem: Problem, steps: float, ratio: float, work: float) -> Schedules
 
     Long intervals are cut into equal segments, so that a run can pause and yet keep one step.
     """
-    times = problem.landings
-    fractions = np.diff(problem.share_at(times))
+    times = problem.output_times
+    fractions = np.diff(problem.time_fraction_at(times))
     if np.ptp(fractions) <= 1e-9 * fractions[0]:  # Then all get the same counts.
         fractions = np.full(fractions.size, 1 / fractions.size)
     wanted = min(steps / LEAST_STEPS, work / TRIAL_WORK, 1 / PAUSES[0])
@@ -70,10 +70,10 @@ def even(problem: Problem, steps: float, ratio: float, work: float) -> Schedules
         counts[counts == count] = _coprime_count(count, ratio)
     ends = np.append(0, np.cumsum(segments))
     times = np.interp(np.arange(ends[-1] + 1), ends, times)
-    lengths = np.abs(np.diff(problem.landings)) / (counts * segments)
+    lengths = np.abs(np.diff(problem.output_times)) / (counts * segments)
     fine = Schedule(times, np.repeat(counts, segments), np.repeat(lengths, segments))
     both = _with_a_coarser(fine, _meetings(problem, fine), ratio)
-    passed = problem.share_at(both.coarse.times[1:])
+    passed = problem.time_fraction_at(both.coarse.times[1:])
     nearest = [1 + np.abs(np.log(passed / x)).argmin() for x in (*PAUSES, 1) if x * wanted > 0.5]
     return both._replace(pauses=np.unique([*nearest, passed.size]))
 
@@ -83,16 +83,16 @@ def graded(problem: Problem, steps: float, ratio: float, breaks: np.ndarray) -> 
 
     What comes early says nothing of such a run, not even of its size, so there is no pause.
     """
-    saved, lengths = problem.share_at(problem.landings), np.diff(breaks)
+    saved, lengths = problem.time_fraction_at(problem.output_times), np.diff(breaks)
     # Between equally long pieces, a few meetings are enough to see how large a pulse gets.
     is_sampled = np.arange(1, lengths.size) % math.ceil(lengths.size / FEW_PIECES) == 0
     changes = breaks[1:-1][(lengths[1:] != lengths[:-1]) | is_sampled]
     added = np.union1d(changes, PAUSES[-2:])
     places = saved.searchsorted(added)
     apart = np.minimum(added - saved[places - 1], saved[places] - added) > 1e-14
-    times = np.insert(problem.landings, places[apart], problem.time_at(added[apart]))
+    times = np.insert(problem.output_times, places[apart], problem.time_at(added[apart]))
     times = times[np.append(True, np.diff(times) != 0)]
-    fractions = problem.share_at(times)
+    fractions = problem.time_fraction_at(times)
     pieces = np.interp(fractions, breaks, np.linspace(0, 1, breaks.size))
     counts = np.ceil(steps * np.diff(fractions + pieces) / 2 - 1e-6).clip(2).astype(int)
     fine = Schedule(times, counts, np.abs(np.diff(times)) / counts)

@@ -61,7 +61,7 @@ def planned(problem: Problem, room: float) -> Run:
             return _passed(problem, trials_for(problem, room))
     is_stepless = problem.has_closed_form and forms.exists(problem.equation)
     scheme = problem.scheme or (MIDPOINT if is_stepless else LAWSON4)
-    schedule = Schedule.of(problem.landings, problem.dt or problem.span or 1.0)
+    schedule = Schedule.of(problem.output_times, problem.dt or problem.span or 1.0)
     run = Run(problem, Plan(scheme, schedule, (problem.grid,)))
     run.estimate = None if problem.dt else 0.0
     return run

@@ -73,7 +73,7 @@ class Trial:
         self.grid, self.work = self.run.grid, self.run.work(self.steps)
         self.time, self.field = float(self.problem.times[0]), 0
         times, pauses = self._schedules.coarse.times, self._schedules.pauses
-        is_saved = np.isin(times, self.problem.landings)
+        is_saved = np.isin(times, self.problem.output_times)
         # A driven field may be zero at every saved time, and its size shows only between them.
         indices = np.union1d(np.flatnonzero(is_saved | survey.timing.is_graded), pauses)
         self._times, self._is_saved = times[indices], is_saved[indices]
@@ -115,14 +115,16 @@ class Trial:
     @property
     def next_pause(self) -> float:
         """The time fraction that `advance` would reach."""
-        return float(self.problem.share_at(self._times[self._pauses[len(self.measurements)]]))
+        return float(
+            self.problem.time_fraction_at(self._times[self._pauses[len(self.measurements)]])
+        )
 
     def advance(self) -> None:
         """Takes both runs to the next pause, or to a failure, and sets the outcome."""
         pause, self.time_fraction = int(self._pauses[len(self.measurements)]), self.next_pause
         if failure := self.pair.compare_up_to(pause, self.work):
             self.time, self.field, self.growth, is_unresolved = failure
-            self.time_fraction = self.problem.share_at(failure.time)
+            self.time_fraction = self.problem.time_fraction_at(failure.time)
             self.outcome = Outcome.UNRESOLVED if is_unresolved else Outcome.UNSTABLE
         else:
             self.outcome = self._measure(pause)
@@ -136,7 +138,7 @@ class Trial:
         distances = relative(distances, norms, least).max(-1)
         distances[:-1][~is_saved[:-1]] = 0
         if not is_saved[-1]:  # The error at this pause may fade before the next saved time.
-            ahead = problem.span * (problem.share_at(problem.times) - self.time_fraction)
+            ahead = problem.span * (problem.time_fraction_at(problem.times) - self.time_fraction)
             distances[-1] *= math.exp(-self.survey.phases.damping * ahead[ahead > 0].min())
         return np.asarray(distances)
 
@@ -159,7 +161,7 @@ class Trial:
         order = estimate.trusted_order(problem.equation, scheme, truncates, resolution)
         order = min(order, survey.order_in_the_medium(steps))
         # Both runs lack the aliasing that no shift shows, and a low-regularity step's remainder.
-        shared = np.abs(np.diff(times)) @ aliasing * abs(problem.pace)
+        shared = np.abs(np.diff(times)) @ aliasing * abs(problem.time_scale)
         is_aliased, unresolved = shared > problem.tolerance / 2, 0.0
         if scheme.family in ("lri", "etd"):
             unresolved = survey.phases.unresolved(scheme, steps, max(self._ratio, 2))
@@ -189,4 +191,4 @@ def _inspect(run: Run, c: np.ndarray | None) -> tuple[float, ...]:
     whole, equation, aliasing = run.problem.grid, run.problem.equation, 0.0
     if c is not None and equation.nests and run.grid != whole:
         aliasing = estimate.double_aliasing(equation, run.grid, whole.resize(c, run.grid))
-    return run.steps, run.plan.grids.index(run.grid), run.edge, aliasing
+    return run.steps, run.plan.grids.index(run.grid), run.whole_grid_tail, aliasing

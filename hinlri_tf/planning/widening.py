@@ -13,7 +13,7 @@ import numpy as np
 from hinlri_tf.engines import is_fast
 from hinlri_tf.planning import demands
 from hinlri_tf.running.problem import Problem
-from hinlri_tf.spectral import EDGE, Box, fast_size
+from hinlri_tf.spectral import TAIL_START, Box, fast_size
 
 _ROUND_OFF_TAIL = 1e-13  # Thousands of steps leave about a tenth of this in the tail.
 # The limits over the tolerance. What aliases is some hundred times less than the tail.
@@ -31,16 +31,18 @@ def narrower(problem: Problem, change: float) -> list[Box]:
     if system.uses("name") & set(system.arrays):
         return []
     tail = _AUTOMATIC_TAIL * problem.tolerance if problem.least_shape else _ROUND_OFF_TAIL
-    least = max(spectrum.widest_gap, spectrum.reach(tail) / EDGE)
-    grids = [grid for grid in whole.narrower if grid.share(whole) >= least]
+    least = max(spectrum.widest_gap, spectrum.extent(tail) / TAIL_START)
+    grids = [grid for grid in whole.narrower if grid.fraction_of(whole) >= least]
     if not problem.least_shape:
         needed = 0 if problem.equation.uniform or not grids else demands.points(problem, tail)
         return [grid for grid in grids if np.all(np.array(grid.points(1)) >= needed)]
     first = whole.on(problem.frame.points_for(problem.least_shape))
     if any(isinstance(x, np.ndarray) for x in problem.initial.values()):
         grids.insert(0, first)  # Samples stay on their own grid, if that will do.
-    least = max(least, first.share(whole), demands.unstable_modes(problem, change, tail) / EDGE)
-    grids = [grid for grid in dict.fromkeys(grids) if least <= grid.share(whole) < 1]
+    least = max(
+        least, first.fraction_of(whole), demands.unstable_modes(problem, change, tail) / TAIL_START
+    )
+    grids = [grid for grid in dict.fromkeys(grids) if least <= grid.fraction_of(whole) < 1]
     return list(filter(demands.Resonances(problem).are_clear_of, grids))
 
 
@@ -56,7 +58,7 @@ def grids(problem: Problem, narrower: list[Box], cautious: bool) -> Grids:
         limit = (_CAUTIOUS_TAIL if cautious else _AUTOMATIC_TAIL) * tolerance
         return dict.fromkeys([*narrower, unpadded], limit)
     limit = _UNPADDED_TAIL * tolerance
-    if cautious or problem.spectrum.reach(limit) > EDGE:
+    if cautious or problem.spectrum.extent(limit) > TAIL_START:
         return {whole: math.inf}
     if problem.on_gpu:
         return {unpadded: math.inf}

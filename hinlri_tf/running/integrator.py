@@ -59,7 +59,7 @@ class Integrator:
       whole: The problem's grid, of which the plan's grids may hold only the lower modes.
       plan: The method, the steps and the grids.
       start: The initial states on `whole`, (members, modes).
-      pace: The equation's time per unit of the schedule's. It is negative if the steps are.
+      time_scale: The equation's time per unit of the schedule's. It is negative if the steps are.
       conserve: Whether to restore the invariants after every step.
       on_gpu: Whether to take TensorFlow's engine.
     """
@@ -70,12 +70,16 @@ class Integrator:
         whole: Box,
         plan: Plan,
         start: np.ndarray,
-        pace: float = 1.0,
+        time_scale: float = 1.0,
         conserve: bool = False,
         on_gpu: bool = False,
     ) -> None:
         self.equation, self.whole, self.plan, self._start = equation, whole, plan, start
-        self._pace, self._conserve, self._on_gpu = pace, conserve, on_gpu and not plan.local
+        self._time_scale, self._conserve, self._on_gpu = (
+            time_scale,
+            conserve,
+            on_gpu and not plan.local,
+        )
         self.initial_mass, self.position = whole.mass(start), Position()
         self.progress = Progress(self._onto(self.grid, start), next_step=plan.first)
 
@@ -160,7 +164,7 @@ class Integrator:
 
     @property
     def _is_narrow(self) -> bool:
-        return self.grid.share(self.whole) < 1
+        return self.grid.fraction_of(self.whole) < 1
 
     def _loop(self) -> Loop:
         return Loop(
@@ -171,16 +175,16 @@ class Integrator:
             is_adaptive=bool(self.plan.local),
             may_stagger=self.plan.staggered is not None and not self.equation.uniform,
             is_narrow=self._is_narrow,
-        ).at(self._segment.dt * self._pace)
+        ).at(self._segment.dt * self._time_scale)
 
     def _parameters(self, steps: float) -> StepParameters:
         plan, needs_start = self.plan, self._conserve or self._on_gpu
         return StepParameters(
-            tau=self._segment.dt * self._pace,
+            tau=self._segment.dt * self._time_scale,
             initial_mass=self.initial_mass,
             initial_state=self._onto(self.grid, self._start) if needs_start else 0.0,
             budget=self.progress.steps + steps,
-            tail_limit=[*plan.spills, math.inf][self.position.grid] ** 2,
+            tail_limit=[*plan.tail_limits, math.inf][self.position.grid] ** 2,
             tolerance=plan.local,
             stagger=float(bool(plan.staggered)),
             start_time=plan.schedule.times[self._segment.first],

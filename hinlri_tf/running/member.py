@@ -45,7 +45,7 @@ class Member:
 
     def __init__(self, problem: Problem, plan: Plan, part: slice, start: np.ndarray) -> None:
         self.problem, self.plan, self.part = problem, plan, part
-        how = problem.pace, problem.conserve, problem.on_gpu
+        how = problem.time_scale, problem.conserve, problem.on_gpu
         self.integrator = Integrator(problem.equation, problem.grid, plan, start[part], *how)
         self._is_recalled, self._kept_at = False, time.monotonic()
         rows = plan.schedule.times.size + plan.checks_observables
@@ -132,7 +132,9 @@ class Member:
         assert notes
         self._is_recalled, self._name = True, notes.name(*self.plan.definition, part, is_durable)
         kept = notes.recall(self._name)
-        if kept is None and problem.dt and not problem.equation.tapers:  # Format version 1.
+        if (
+            kept is None and problem.dt and not problem.equation.varying_dispersions
+        ):  # Format version 1.
             fixed = self.plan.scheme.name, problem.dt, 0.0, 0.0, None, True
             kept = notes.recall(
                 notes.first_name(problem.state[part], problem.times, part.start, 0, fixed)

@@ -55,7 +55,7 @@ class Plan:
     Attributes:
       schedule: If steps vary, these are the longest.
       grids: Those that the run may pass through, narrowest first.
-      spills: For each, the share of the norm that may reach its outermost modes. The last grid
+      tail_limits: For each, the share of the norm that may reach its outermost modes. The last grid
         may have none; otherwise a run that passes it has failed.
       local: The error allowed in each step, if steps are to vary.
       first: The first of those, as a share of the longest.
@@ -68,7 +68,7 @@ class Plan:
     scheme: Scheme
     schedule: Schedule
     grids: tuple[Box, ...]
-    spills: tuple[float, ...] = ()
+    tail_limits: tuple[float, ...] = ()
     local: float = 0.0
     first: float = 1.0
     graded: bool = False
@@ -91,13 +91,28 @@ class Plan:
     @property
     def definition(self) -> tuple[object, ...]:
         """Arrays and plain values that tell it from any other."""
-        parts = self.scheme.name, self.grids, self.spills, self.local, self.staggered
+        grids = tuple(map(_GridName, self.grids))
+        parts = self.scheme.name, grids, self.tail_limits, self.local, self.staggered
         return *self.schedule, *parts, *["checked"] * self.checks_observables
 
     @functools.cached_property
     def steps(self) -> int:
         """How many steps it takes; a guess, if they vary."""
         return round(self.schedule.counts.sum() / self.first)
+
+
+class _GridName(NamedTuple):
+    """Prints a grid as the resume folder's format spells it, whatever its attributes are called."""
+
+    grid: Box
+
+    def __repr__(self) -> str:
+        grid, text = (
+            self.grid,
+            "Axis(top={0.kmax!r}, real={0.real!r}, fixed_points={0.fixed_points!r})",
+        )
+        axes = ", ".join(map(text.format, grid.axes)) + "," * (len(grid.axes) == 1)
+        return f"Box(axes=({axes}), fields={grid.fields!r}, timed={grid.holds_time!r})"
 
 
 def _mean(values: np.ndarray) -> float:

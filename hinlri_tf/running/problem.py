@@ -76,7 +76,7 @@ class Problem(Settings):
         return self.but(times=times, observables={}, observe_times=np.zeros(0), **changes)
 
     @functools.cached_property
-    def landings(self) -> np.ndarray:
+    def output_times(self) -> np.ndarray:
         """The saved times and those of the observables, in the order of the run."""
         if not self.observables or not self.span:
             return self.times
@@ -93,11 +93,11 @@ class Problem(Settings):
         """That of the states on a grid. It takes the grid's own points while those are a guess."""
         frame, passive, whole, start = self.frame, self._encoded[1], self.grid, self.times[0]
         ends = float(start), float(self.times[-1])
-        is_guess, count = bool(self.least_shape), self.landings.size * self.batch
+        is_guess, count = bool(self.least_shape), self.output_times.size * self.batch
 
         @functools.cache
         def on(grid: Box) -> Observer:
-            shape = grid.points(1) if is_guess and grid.share(whole) < 1 else frame.shape
+            shape = grid.points(1) if is_guess and grid.fraction_of(whole) < 1 else frame.shape
             own = dataclasses.replace(frame, shape=shape, modes=grid)
             reading = Reading(self.system, self.observables, shape, self.real_fields, ends)
             return Observer(own, passive, reading, start, count)
@@ -118,7 +118,7 @@ class Problem(Settings):
         """The time when this share of the run has passed."""
         return self.times[0] + share * (self.times[-1] - self.times[0])
 
-    def share_at(self, time: Any) -> Any:
+    def time_fraction_at(self, time: Any) -> Any:
         """The inverse of `time_at`."""
         return np.abs(time - self.times[0]) / self.span
 
@@ -186,7 +186,7 @@ class Problem(Settings):
         return self.frame.grid
 
     @functools.cached_property
-    def pace(self) -> float:
+    def time_scale(self) -> float:
         """The equation's time per unit of the caller's. It is negative if the steps are."""
         return float(self.frame.step(self._direction))
 
@@ -197,7 +197,7 @@ class Problem(Settings):
     @property
     def duration(self) -> float:
         """The length of the run in the equation's time."""
-        return self.span * abs(self.pace)
+        return self.span * abs(self.time_scale)
 
     @functools.cached_property
     def _encoded(self) -> tuple[np.ndarray, Passive]:
@@ -232,7 +232,7 @@ class Problem(Settings):
 
     def closed_form(self, times: np.ndarray) -> np.ndarray:
         """The states (batch, times, modes) at the start, or at any time if it has that form."""
-        elapsed = np.abs(times - self.times[0]) * abs(self.pace)
+        elapsed = np.abs(times - self.times[0]) * abs(self.time_scale)
         if not elapsed.any():
             return np.repeat(self.state[:, None], times.size, axis=1)
         return self.equation.closed_form(self.grid, self.state, elapsed)

@@ -21,7 +21,7 @@ def rollout(
     """
 
     def job(start: np.ndarray, tau: float) -> cores.Job[np.ndarray]:
-        times = start[-1].real * grid.timed + np.array([0, steps * tau])
+        times = start[-1].real * grid.holds_time + np.array([0, steps * tau])
         plan = Plan(scheme, Schedule(times, np.array([steps]), np.array([tau])), (grid,))
         integrator = Integrator(equation, grid, plan, start[None])
         while steps and not integrator.position.output and not integrator.has_failed:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hinlri_tf.engines import BLOCK
-from hinlri_tf.io.solutions import Record, Stored
+from hinlri_tf.io.solutions import Observations, Stored
 from hinlri_tf.running import cost
 from hinlri_tf.running.integrator import Integrator
 from hinlri_tf.running.member import Failure, Member
@@ -80,7 +80,7 @@ class Run:
             name: (values.real if real else values)[..., i] for i, (name, real) in enumerate(kinds)
         }
 
-    def _record(self) -> Record:
+    def _record(self) -> Observations:
         problem, observed = self.problem, self.observed
         errors = {}
         if self.disagreement is not None:
@@ -89,7 +89,7 @@ class Run:
                 size = np.abs(x[np.isfinite(x)]).max(initial=0)
                 errors[name] = np.maximum(_OBSERVED_MARGIN * distance, share * size)
         values = {name: x if problem.batched else x[0] for name, x in observed.items()}
-        return Record(problem.observe_times, values, errors)
+        return Observations(problem.observe_times, values, errors)
 
     @property
     def steps(self) -> int:
@@ -117,9 +117,9 @@ class Run:
         return np.concatenate([x.state for x in self.integrators])
 
     @property
-    def edge(self) -> float:
+    def whole_grid_tail(self) -> float:
         """The largest share of the norm that has been in the whole grid's outermost modes."""
-        whole = [x.tail for x in self.integrators if x.grid.share(self.problem.grid) == 1]
+        whole = [x.tail for x in self.integrators if x.grid.fraction_of(self.problem.grid) == 1]
         return max(whole, default=0.0)
 
     @property
@@ -129,20 +129,20 @@ class Run:
         return min(failed, key=lambda x: x.integrator.elapsed).failure if failed else None
 
     @property
-    def spilled(self) -> float:
+    def largest_tail(self) -> float:
         """The same for whichever grid it was on."""
-        left = self.plan.spills[: self.plan.grids.index(self.grid)]
+        left = self.plan.tail_limits[: self.plan.grids.index(self.grid)]
         return max(*left, 0.0, *(x.tail for x in self.integrators))
 
     def move_to(self, problem: Problem) -> None:
         """Makes it the run of the same problem on fewer points, which hold the grids it used."""
         used = self.plan.grids.index(self.grid)
-        grids, spills = self.plan.grids[: used + 1], self.plan.spills[:used]
+        grids, tail_limits = self.plan.grids[: used + 1], self.plan.tail_limits[:used]
         self._start = self.problem.grid.resize(self._start, problem.grid)
         if self.held is not None:
             self.held = self.problem.grid.resize(self.held, problem.grid)
         self.problem = problem
-        self.plan = dataclasses.replace(self.plan, grids=grids, spills=spills)
+        self.plan = dataclasses.replace(self.plan, grids=grids, tail_limits=tail_limits)
         for member in self.members:
             member.move_to(problem, self.plan)
 
@@ -167,7 +167,7 @@ class Run:
         whole, padding = problem.grid, problem.padding or self._padding
         choices = ["varying steps"] if self.plan.local else []
         choices += ["graded steps"] if self.plan.graded else []
-        if grid.share(whole) < 1:
+        if grid.fraction_of(whole) < 1:
             choices.append(f"{grid.size / whole.size:.0%} of the modes")
         elif padding != problem.equation.full_padding:
             choices.append("no padding" if padding == 1 else f"padding {padding:.3g}")

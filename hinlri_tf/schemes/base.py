@@ -29,7 +29,7 @@ class Scheme:
       cost: Roughly how many evaluations of the nonlinear term a step is worth.
       overhead: The counted work of a step that does not grow with the grid.
       family: "lri", "lawson", "etd" or "splitting". Each has its own kind of error.
-      live: Whether its weights can change, as in training.
+      has_traced_weights: Whether its weights can change, as in training.
       attempt: The step with an estimate of its own error, if the scheme has one.
       band: The highest mode up to which a corrector resolves the step in time; 0 if there is none.
       programs: For a scheme whose program depends on the step: each program, after the longest step
@@ -44,7 +44,7 @@ class Scheme:
     cost: float = 7.5
     overhead: float = 0.0
     family: str = "lri"
-    live: bool = False
+    has_traced_weights: bool = False
     attempt: Attempt | None = None
     band: int = 0
     programs: Callable[[Equation, Box], list[tuple[float, "Scheme"]]] | None = None
@@ -58,7 +58,7 @@ class Scheme:
         """The longest step that has the band of `tau`; 0 if that is none, or the whole grid."""
         programs = self.programs(equation, grid) if self.programs else []
         longest, scheme = next((x for x in programs if abs(tau) <= x[0]), (0.0, self))
-        return longest if 0 < scheme.band < grid.top else 0.0
+        return longest if 0 < scheme.band < grid.kmax else 0.0
 
     def switch(
         self, equation: Equation, grid: Box, tau: Tensor, run: Callable[["Scheme"], Any]

@@ -15,7 +15,7 @@ from hinlri_tf.spectral import Box, Operator, Tensor, ops, scale
 
 def _embedded(variant: str, equation: Equation, grid: Box, tau: Tensor) -> Operator:
     """The step that the three share, followed by the variant's rule for the last cubic term."""
-    wide = grid.with_top(2 * grid.top)
+    wide = grid.with_kmax(2 * grid.kmax)
     points = grid.points(3)
     flow, wide_flow = equation.flow(grid, tau).forward, equation.flow(wide, tau).forward
     h = tau / 6

@@ -10,7 +10,7 @@ from hinlri_tf.spectral import Box, Operator, Tensor, phis, scale
 Phis = list[Tensor]  # phi_0 to phi_3.
 
 
-class Table(NamedTuple):
+class PhiTableau(NamedTuple):
     """Its rows give each stage after the first, and then the step.
 
     A row holds the flow of the state, and then a weight or None for each earlier stage's
@@ -73,6 +73,6 @@ def _krogstad(h: Phis, p: Phis) -> list[list[Tensor]]:
     ]
 
 
-ETD1 = Scheme("etd1", Table(lambda h, p: [p[:2]]).build, order=1, cost=1.2, family="etd")
-ETDRK4 = Scheme("etdrk4", Table(_cox_matthews).build, order=4, cost=4.8, family="etd")
-KROGSTAD = Scheme("krogstad", Table(_krogstad).build, order=4, cost=4.8, family="etd")
+ETD1 = Scheme("etd1", PhiTableau(lambda h, p: [p[:2]]).build, order=1, cost=1.2, family="etd")
+ETDRK4 = Scheme("etdrk4", PhiTableau(_cox_matthews).build, order=4, cost=4.8, family="etd")
+KROGSTAD = Scheme("krogstad", PhiTableau(_krogstad).build, order=4, cost=4.8, family="etd")

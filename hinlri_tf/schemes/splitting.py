@@ -17,7 +17,7 @@ class Splitting(NamedTuple):
     def build(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
         """The step."""
         flows = {a: equation.propagator(grid, tau, a) for a in sorted(set(self.linear) - {0})}
-        kicks = [
+        split_flows = [
             equation.nonlinear_flow(
                 grid, b * tau, (sum(self.linear[: i + 1]) - sum(self.nonlinear[:i])) * tau
             )
@@ -26,8 +26,8 @@ class Splitting(NamedTuple):
 
         def step(c: Tensor) -> Tensor:
             c = flows[self.linear[0]] * c if self.linear[0] else c
-            for kick, share in zip(kicks, self.linear[1:], strict=True):
-                c = flows[share] * kick(c)
+            for split_flow, share in zip(split_flows, self.linear[1:], strict=True):
+                c = flows[share] * split_flow(c)
             return c
 
         return step

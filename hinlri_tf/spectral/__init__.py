@@ -18,4 +18,4 @@ from hinlri_tf.spectral.functions import (
 from hinlri_tf.spectral.interpolation import STAGGER, interpolate, resample
 from hinlri_tf.spectral.ops import Operator, Tensor, as_complex, as_real, is_complex, scale
 from hinlri_tf.spectral.scattered import sampler, values_at
-from hinlri_tf.spectral.spectrum import EDGE, Spectrum, axis_tails, outermost_tails, power_of
+from hinlri_tf.spectral.spectrum import TAIL_START, Spectrum, axis_tails, outermost_tails, power_of

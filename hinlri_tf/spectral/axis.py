@@ -23,65 +23,65 @@ class Axis:
     the axis has their mode N / 2 too, as in a textbook's collocation.
     """
 
-    top: int
+    kmax: int
     real: bool
     fixed_points: int | None = None
 
     @property
     def has_nyquist(self) -> bool:
         """Whether it has the mode N / 2."""
-        return self.fixed_points == 2 * self.top + 2
+        return self.fixed_points == 2 * self.kmax + 2
 
     @property
     def size(self) -> int:
         """The number of stored coefficients."""
-        return (self.top + 1 if self.real else 2 * self.top + 1) + self.has_nyquist
+        return (self.kmax + 1 if self.real else 2 * self.kmax + 1) + self.has_nyquist
 
     @functools.cached_property
     def k(self) -> np.ndarray:
         """The wavenumber of each stored coefficient."""
         if self.real:
             return np.arange(float(self.size))
-        return np.append(np.arange(self.top + 1.0), np.arange(self.top + 1.0 - self.size, 0))
+        return np.append(np.arange(self.kmax + 1.0), np.arange(self.kmax + 1.0 - self.size, 0))
 
-    def with_top(self, top: int) -> "Axis":
-        """The axis of the same kind that ends at `top`."""
-        return Axis(top, self.real)
+    def with_kmax(self, kmax: int) -> "Axis":
+        """The axis of the same kind that ends at `kmax`."""
+        return Axis(kmax, self.real)
 
     def on(self, points: int) -> "Axis":
         """The modes of this axis that so many points hold, with products on those points."""
-        return Axis(min(self.top, (points - 1) // 2), self.real, points)
+        return Axis(min(self.kmax, (points - 1) // 2), self.real, points)
 
     def points(self, degree: int, multiple: int = 16) -> int:
         """The fixed ones, or a fast number on which products of `degree` fields do not alias."""
-        return self.fixed_points or fast_size((degree + 1) * self.top + 1, multiple)
+        return self.fixed_points or fast_size((degree + 1) * self.kmax + 1, multiple)
 
     def shared(self, other: "Axis") -> list[slice]:
         """Where the modes that both have lie, in either."""
-        top = min(self.top, other.top)
-        if self.k.size == other.k.size and self.top == other.top:
+        kmax = min(self.kmax, other.kmax)
+        if self.k.size == other.k.size and self.kmax == other.kmax:
             return [slice(None)]
-        return [slice(top + 1)] if self.real or not top else [slice(top + 1), slice(-top, None)]
+        return [slice(kmax + 1)] if self.real or not kmax else [slice(kmax + 1), slice(-kmax, None)]
 
     def resize(self, c: Tensor, other: "Axis") -> Tensor:
         """Moves coefficients to another axis, dropping modes or adding zeros."""
-        return self.fit(c, min(self.top, other.top), other.size)
+        return self.fit(c, min(self.kmax, other.kmax), other.size)
 
     def to_physical(self, c: Tensor, points: int) -> Tensor:
         """Samples the field at `points` equally spaced points."""
         size = points // 2 + 1 if self.real else points
-        c = c if size == self.size else self.fit(c, self.top, size)
+        c = c if size == self.size else self.fit(c, self.kmax, size)
         return ops.irfft(c, points) * points if self.real else scale(float(points), ops.ifft(c))
 
     def to_spectral(self, u: Tensor) -> Tensor:
         """The coefficients of samples at any sufficient number of points."""
         c = ops.rfft(as_real(u)) if self.real else ops.fft(as_complex(u))
-        c = c if c.shape[-1] == self.size else self.fit(c, self.top, self.size)
+        c = c if c.shape[-1] == self.size else self.fit(c, self.kmax, self.size)
         return scale(1 / u.shape[-1], c)
 
     def fit(self, c: Tensor, keep: int, size: int) -> Tensor:
         """Keeps the modes |k| <= keep of `c`, in an array of `size` entries."""
-        gap = size - self.with_top(keep).size
+        gap = size - self.with_kmax(keep).size
         if size == c.shape[-1] and not gap:
             return c
         front = c[..., : keep + 1] if keep + 1 < c.shape[-1] else c

@@ -28,14 +28,14 @@ class Box:
 
     axes: tuple[Axis, ...]
     fields: int = 1
-    timed: bool = False
+    holds_time: bool = False
 
     @classmethod
-    def of(cls, shape: Shape, real: bool, fields: int = 1, timed: bool = False) -> "Box":
+    def of(cls, shape: Shape, real: bool, fields: int = 1, holds_time: bool = False) -> "Box":
         """The modes |k| < N / 2 that samples of this shape determine."""
         last = len(shape) - 1
         axes = (Axis((n - 1) // 2, real and i == last) for i, n in enumerate(shape))
-        return _box(tuple(axes), fields, timed)
+        return _box(tuple(axes), fields, holds_time)
 
     @classmethod
     def collocated(cls, shape: Shape, real: bool) -> "Box":
@@ -45,7 +45,7 @@ class Box:
     @property
     def is_collocated(self) -> bool:
         """Whether products are formed on as many points as there are modes, and none is cut off."""
-        return all(0 < (axis.fixed_points or 0) <= 2 * axis.top + 2 for axis in self.axes)
+        return all(0 < (axis.fixed_points or 0) <= 2 * axis.kmax + 2 for axis in self.axes)
 
     @property
     def real(self) -> bool:
@@ -60,7 +60,7 @@ class Box:
     @functools.cached_property
     def size(self) -> int:
         """The number of entries in a state."""
-        return self.fields * math.prod(self.shape) + self.timed
+        return self.fields * math.prod(self.shape) + self.holds_time
 
     @property
     def wavenumbers(self) -> tuple[np.ndarray, ...]:
@@ -74,42 +74,42 @@ class Box:
     def _over_state(self, values: np.ndarray) -> np.ndarray:
         if self.size == math.prod(self.shape):
             return self.flat(values)
-        time = np.zeros(int(self.timed), values.dtype)
+        time = np.zeros(int(self.holds_time), values.dtype)
         return np.concatenate([*[self.flat(values)] * self.fields, time])
 
     @functools.cached_property
     def multiplicity(self) -> np.ndarray:
         """How many modes each entry of a state stands for."""
         last = self.axes[-1]
-        return self._over_state(np.where(self.real & (last.k % (last.top + 1) != 0), 2.0, 1.0))
+        return self._over_state(np.where(self.real & (last.k % (last.kmax + 1) != 0), 2.0, 1.0))
 
     @functools.cached_property
     def shells(self) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct values of `reach` in rising order, and each mode's place among them."""
-        reaches = [np.abs(axis.k) / (axis.top + 1) for axis in self.axes]
+        """The distinct values of `k_over_kmax` in rising order, and each mode's index in them."""
+        reaches = [np.abs(axis.k) / (axis.kmax + 1) for axis in self.axes]
         levels = np.unique(np.concatenate(reaches))
         places = (levels.searchsorted(x).astype(np.min_scalar_type(levels.size)) for x in reaches)
         return levels, self._over_state(functools.reduce(np.maximum, np.ix_(*places)))
 
     @property
-    def reach(self) -> np.ndarray:
+    def k_over_kmax(self) -> np.ndarray:
         """How far out each mode lies on any axis: 0 for the mean, and about 1 at the top."""
         levels, places = self.shells
         return np.asarray(levels[places])
 
-    def beyond(self, reach: float) -> np.ndarray:
+    def beyond(self, k_over_kmax: float) -> np.ndarray:
         """Which modes lie further out."""
         levels, places = self.shells
-        return places >= int(levels.searchsorted(reach, "right"))
+        return places >= int(levels.searchsorted(k_over_kmax, "right"))
 
     def total(self, density: Tensor) -> Tensor:
         """The sum over all modes of a real density that is even in k. Keeps the axis."""
-        weighted = density * self.multiplicity if self.real or self.timed else density
+        weighted = density * self.multiplicity if self.real or self.holds_time else density
         return ops.reduce_sum(weighted, axis=-1, keepdims=True)
 
     def mass(self, c: Tensor) -> Tensor:
         """The mean of |u|^2. Keeps the axis."""
-        if isinstance(c, np.ndarray) and not self.real and not self.timed:
+        if isinstance(c, np.ndarray) and not self.real and not self.holds_time:
             return squared_norm(c)[..., None]
         return self.total(abs2(c))
 
@@ -119,11 +119,11 @@ class Box:
         if size == self.size:
             return [c], None
         fields = [c[..., i * size : (i + 1) * size] for i in range(self.fields)]
-        return fields, ops.real(c[..., -1:]) if self.timed else None
+        return fields, ops.real(c[..., -1:]) if self.holds_time else None
 
     def join(self, fields: list[Tensor], time: Tensor) -> Tensor:
         """The inverse of `split`."""
-        if self.timed:
+        if self.holds_time:
             fields = [*fields, ops.zeros_like(fields[0][..., :1]) + ops.as_complex(time)]
         return ops.concat(fields, axis=-1) if fields[1:] else fields[0]
 
@@ -180,7 +180,7 @@ class Box:
     # Other grids for the same fields.
 
     def _with(self, axes: Iterable[Axis]) -> "Box":
-        return _box(tuple(axes), self.fields, self.timed)
+        return _box(tuple(axes), self.fields, self.holds_time)
 
     @property
     def of_one_field(self) -> "Box":
@@ -190,21 +190,21 @@ class Box:
     @property
     def fully_padded(self) -> "Box":
         """The same modes but for N / 2, with products that are free of aliasing."""
-        return self._with(axis.with_top(axis.top) for axis in self.axes)
+        return self._with(axis.with_kmax(axis.kmax) for axis in self.axes)
 
-    def with_top(self, top: int) -> "Box":
-        """The grid whose axes end at `top`."""
-        return self._with(axis.with_top(top) for axis in self.axes)
+    def with_kmax(self, kmax: int) -> "Box":
+        """The grid whose axes end at `kmax`."""
+        return self._with(axis.with_kmax(kmax) for axis in self.axes)
 
-    def along(self, index: int, top: int) -> "Box":
-        """The modes up to `top` that vary along one axis alone."""
+    def along(self, index: int, kmax: int) -> "Box":
+        """The modes up to `kmax` that vary along one axis alone."""
         return self._with(
-            axis.with_top(top if i == index else 0) for i, axis in enumerate(self.axes)
+            axis.with_kmax(kmax if i == index else 0) for i, axis in enumerate(self.axes)
         )
 
     def widened(self, factor: float) -> "Box":
         """The grid with so many times the modes on each axis."""
-        return self._with(axis.with_top(math.ceil(factor * (axis.top + 1))) for axis in self.axes)
+        return self._with(axis.with_kmax(math.ceil(factor * (axis.kmax + 1))) for axis in self.axes)
 
     def on(self, points: Shape) -> "Box":
         """The modes that these points hold, with products on those points."""
@@ -223,18 +223,18 @@ class Box:
 
         They are few, because each takes a recording of its own.
         """
-        own = tuple(2 * axis.top + 2 for axis in self.axes)
+        own = tuple(2 * axis.kmax + 2 for axis in self.axes)
         if own[1:]:
             grids = (
                 self.padded_by(share, own) for share in (1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2, 3 / 4)
             )
-            return [grid for grid in dict.fromkeys(grids) if grid.share(self) < 1]
+            return [grid for grid in dict.fromkeys(grids) if grid.fraction_of(self) < 1]
         sizes = [128, 256, *(share << power for power in range(8, 24) for share in (2, 3))]
         return [self.on((size,)) for size in sizes if size < own[0]]
 
-    def share(self, whole: "Box") -> float:
+    def fraction_of(self, whole: "Box") -> float:
         """The reach, on a wider grid, at which this one ends."""
-        return min((a.top + 1) / (b.top + 1) for a, b in zip(self.axes, whole.axes, strict=True))
+        return min((a.kmax + 1) / (b.kmax + 1) for a, b in zip(self.axes, whole.axes, strict=True))
 
     def resize(self, c: Tensor, other: "Box") -> Tensor:
         """Moves a state to another grid, dropping modes or adding zeros."""
@@ -249,7 +249,7 @@ class Box:
     def shift(self, c: np.ndarray, distances: Iterable[float]) -> None:
         """Makes contiguous states those of u(x + distances), in place. The period is 2 pi."""
         phases = [np.exp(1j * d * axis.k) for axis, d in zip(self.axes, distances, strict=True)]
-        size = self.size - self.timed
+        size = self.size - self.holds_time
         fields = c[..., :size].reshape(*c.shape[:-1], self.fields, *self.shape)
         fields *= np.ix_(*phases)[0]
         if phases[1:]:
@@ -258,9 +258,9 @@ class Box:
     # The calculus of one field in one dimension, in which low-regularity steps are written.
 
     @property
-    def top(self) -> int:
+    def kmax(self) -> int:
         """The highest mode."""
-        return self.axes[0].top
+        return self.axes[0].kmax
 
     @property
     def k(self) -> np.ndarray:

@@ -18,7 +18,7 @@ def sampler(grid: Box, places: np.ndarray) -> Operator:
 
     This is the non-uniform FFT with Kaiser and Bessel's window (Jackson and others 1991).
     """
-    points = fast_size(4 * grid.top + 4)
+    points = fast_size(4 * grid.kmax + 4)
     root = np.sqrt(_SHAPE**2 - (math.pi * _WIDTH * grid.k / points) ** 2)
     cells = np.floor(points * places).astype(int) + np.arange(_WIDTH)[:, None] + 1 - _WIDTH // 2
     offsets = 2 * (points * places - cells) / _WIDTH

@@ -4,7 +4,7 @@ import numpy as np
 
 from hinlri_tf.spectral.box import Box
 
-EDGE = 0.8  # The modes whose reach is past this are a grid's outermost.
+TAIL_START = 0.8  # The modes whose reach is past this are a grid's outermost.
 _STRONG = 1e-4  # Of the largest power. The harmonics of such a mode matter.
 
 
@@ -12,7 +12,7 @@ def power_of(grid: Box, c: np.ndarray) -> np.ndarray:
     """The part of the mass that each entry of states stands for."""
     power = np.square(c.real)
     power += np.square(c.imag)
-    return power * grid.multiplicity if grid.real or grid.timed else power
+    return power * grid.multiplicity if grid.real or grid.holds_time else power
 
 
 class Spectrum:
@@ -36,11 +36,11 @@ class Spectrum:
                 strong[places[power > _STRONG * (power.max() + floor)]] = True
         self._tails = np.append(np.max(tails, 0), 0.0)
         gap = np.diff(self._levels[strong], prepend=0.0).max(initial=0.0)
-        self.widest_gap = float(gap) / (1 - EDGE)
+        self.widest_gap = float(gap) / (1 - TAIL_START)
 
-    def reach(self, share: float) -> float:
+    def extent(self, norm_fraction: float) -> float:
         """The reach past which each field has at most this share of its norm."""
-        beyond = self._tails[::-1].searchsorted(share**2, "right")
+        beyond = self._tails[::-1].searchsorted(norm_fraction**2, "right")
         return float(self._levels[self._tails.size - beyond])
 
 
@@ -59,4 +59,4 @@ def axis_tails(grid: Box, c: np.ndarray) -> list[np.ndarray]:
 
 def outermost_tails(grid: Box, c: np.ndarray) -> np.ndarray:
     """On each axis, the largest fraction of a state's norm in the outermost modes."""
-    return np.array([x[min(int(EDGE * x.size), x.size - 1)] for x in axis_tails(grid, c)])
+    return np.array([x[min(int(TAIL_START * x.size), x.size - 1)] for x in axis_tails(grid, c)])

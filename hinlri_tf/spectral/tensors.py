@@ -79,8 +79,8 @@ def _hermitian(c: Tensor, last: Axis) -> Tensor:
             )
         return ops.scale(0.5, plane + tf.math.conj(mirrored))
 
-    top = [symmetric(c[..., -1:])] if last.has_nyquist else []
-    return tf.concat([symmetric(c[..., :1]), c[..., 1 : last.top + 1], *top], -1)
+    kmax = [symmetric(c[..., -1:])] if last.has_nyquist else []
+    return tf.concat([symmetric(c[..., :1]), c[..., 1 : last.kmax + 1], *kmax], -1)
 
 
 @functools.cache

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hinlri_tf.spectral import Tensor, scale
-from hinlri_tf.states.balance import Balance, add, dot, norm
+from hinlri_tf.states.residual import SteadyEquation, add, dot, norm
 from hinlri_tf.support.errors import SolverError
 
 _MOST_STEPS, _MOST_HALVINGS = 20000, 12
@@ -35,11 +35,11 @@ class _Point(NamedTuple):
 class Descent:
     """For a balance whose form has masses, and a guess."""
 
-    def __init__(self, balance: Balance, guess: np.ndarray) -> None:
-        self.balance = balance
-        self._groups = [(balance.rows_of(names), m) for names, m in balance.form.masses.items()]
+    def __init__(self, steady: SteadyEquation, guess: np.ndarray) -> None:
+        self.steady = steady
+        self._groups = [(steady.rows_of(names), m) for names, m in steady.ansatz.masses.items()]
         self.start = self._normalized(guess)
-        kinetic = (1j * np.einsum("kii->ik", balance.matrix)).real
+        kinetic = (1j * np.einsum("kii->ik", steady.matrix)).real
         # The equation may be typed with either sign of its energy, which is bounded on one side.
         self._sign = 1.0 if kinetic.max() >= -kinetic.min() else -1.0
         self._kinetic = self._sign * kinetic - (self._sign * kinetic).min(-1, keepdims=True)
@@ -49,12 +49,12 @@ class Descent:
     def _normalized(self, y: np.ndarray) -> np.ndarray:
         y = y.copy()
         for rows, mass in self._groups:
-            y[rows] *= np.sqrt(mass / self.balance.mass(y[rows]))
+            y[rows] *= np.sqrt(mass / self.steady.mass(y[rows]))
         return y
 
     def _shares(self, y: np.ndarray, other: np.ndarray) -> np.ndarray:
         """For each row, how much of its group's part of a state another array holds."""
-        overlaps = np.array(list(map(dot, y, other))) * self.balance.equation.system.volume
+        overlaps = np.array(list(map(dot, y, other))) * self.steady.equation.system.volume
         shares = np.zeros((len(y), 1))
         for rows, mass in self._groups:
             shares[rows] = overlaps[rows].sum() / mass
@@ -68,24 +68,24 @@ class Descent:
 
     def frequencies(self, y: np.ndarray) -> np.ndarray:
         """That of each row: its chemical potential."""
-        return self._shares(y, 1j * self.balance.residual(y)).ravel()
+        return self._shares(y, 1j * self.steady.residual(y)).ravel()
 
     def _energy_scale(self, y: np.ndarray) -> float:
         """The size of a state's kinetic energy and of its other terms, for a unit of mass."""
-        kinetic, others = self._kinetic, self.balance.residual(y) - self.balance.linear_part(y)
+        kinetic, others = self._kinetic, self.steady.residual(y) - self.steady.linear_part(y)
         size = (dot(y, kinetic * y) + norm(y) * norm(others)) / dot(y, y)
         return float(max(size, np.min(kinetic, initial=np.inf, where=kinetic > 0)))
 
     def _preconditioner(self, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """Roughly the inverse of the kinetic energy, and of any potential, each plus a shift."""
-        balance, kinetic, shift = self.balance, self._kinetic, self._shift
-        if balance.equation.uniform:
+        steady, kinetic, shift = self.steady, self._kinetic, self._shift
+        if steady.equation.uniform:
             return lambda vector: vector / (shift + kinetic)
-        faint = 1e-9 * norm(y) * (balance.one.reach == 0) * np.ones_like(y)
-        felt = 1j * (balance.residual(faint) - balance.linear_part(faint)) / faint[0, 0]
-        potential = self._sign * balance.samples(felt).real.reshape(len(y), -1)
+        faint = 1e-9 * norm(y) * (steady.one.k_over_kmax == 0) * np.ones_like(y)
+        felt = 1j * (steady.residual(faint) - steady.linear_part(faint)) / faint[0, 0]
+        potential = self._sign * steady.samples(felt).real.reshape(len(y), -1)
         weights = shift / (shift + potential - potential.min(-1, keepdims=True))
-        roots, grid, shape = balance.kept / np.sqrt(shift + kinetic), balance.grid, balance.shape
+        roots, grid, shape = steady.kept / np.sqrt(shift + kinetic), steady.grid, steady.shape
 
         def precondition(vector: Tensor) -> Tensor:
             fields = []
@@ -94,10 +94,10 @@ class Descent:
                 fields.append(scale(root, grid.to_spectral(u, shape)))
             return grid.join(fields, None)
 
-        return balance.compiled(precondition)
+        return steady.compiled(precondition)
 
     def _gradient(self, y: np.ndarray) -> np.ndarray:
-        return self._along(y, (self._sign * 1j) * self.balance.residual(y))
+        return self._along(y, (self._sign * 1j) * self.steady.residual(y))
 
     def _point(self, y: np.ndarray, gradient: np.ndarray) -> _Point:
         return _Point(y, gradient, self._along(y, self._precondition(gradient)))
@@ -111,7 +111,7 @@ class Descent:
             left = max(norm(direction), norm(here.smoothed)) / size
             if left <= max(_SAFETY * tolerance, _ROUND_OFF):
                 if _STALE * self._energy_scale(here.y) < self._shift:  # It made the steps short.
-                    return Descent(self.balance, here.y).solved(tolerance)
+                    return Descent(self.steady, here.y).solved(tolerance)
                 return here.y, max(_LEFT_OVER * left, 10 * _ROUND_OFF)
             there = self._step(here, direction, _LONGEST * size)
             change = _Point(*(new - old for new, old in zip(there, here, strict=True)))

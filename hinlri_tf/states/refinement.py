@@ -8,8 +8,8 @@ import numpy as np
 from hinlri_tf.planning import shapes
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import Shape
-from hinlri_tf.states.balance import NotConvergedError, norm
-from hinlri_tf.states.search import Search, State
+from hinlri_tf.states.residual import NotConvergedError, norm
+from hinlri_tf.states.search import State, StateSearch
 from hinlri_tf.states.waves import DriftError
 from hinlri_tf.support.errors import SolverError
 
@@ -30,16 +30,19 @@ class Found(NamedTuple):
     error: float
 
 
-def found(search: Search) -> tuple[State, float | None]:
+def found(search: StateSearch) -> tuple[State, float | None]:
     """The state, and its error unless it is on a given grid that gives no cause for doubt."""
     try:
         return _found(search)
     except DriftError as error:
-        state = _found(Search(search.problem, search.form._replace(free=error.free)))[0]
-    balance, turning = state.balance, state.frequencies - state.balance.frequencies
+        state = _found(StateSearch(search.problem, search.ansatz._replace(free=error.free)))[0]
+    steady, relative_frequencies = state.steady, state.frequencies - state.steady.frequencies
     motions = {
-        "speed": (state.speed, balance.motion(state.speed - search.form.speed, 0 * turning)),
-        "frequency": (max(state.frequencies, key=abs), balance.motion(0.0, turning)),
+        "speed": (
+            state.speed,
+            steady.motion(state.speed - search.ansatz.speed, 0 * relative_frequencies),
+        ),
+        "frequency": (max(state.frequencies, key=abs), steady.motion(0.0, relative_frequencies)),
     }
     sizes = {name: norm(change * state.y) for name, (_, change) in motions.items()}
     wrong = [name for name, size in sizes.items() if size > 1e-4 * max(sizes.values())]
@@ -51,14 +54,14 @@ def found(search: Search) -> tuple[State, float | None]:
     )
 
 
-def _found(search: Search) -> tuple[State, float | None]:
+def _found(search: StateSearch) -> tuple[State, float | None]:
     problem = search.problem
     if not problem.shape:
         shape = shapes.first(problem.but(tolerance=_ROUGH_TOLERANCE))[0]
         return _refined(search, shape if problem.system.arrays else shapes.finer(shape))
     state = search.from_the_guess(problem.shape, problem.tolerance)
     if state.tails.max() > UNRESOLVED:
-        if search.form.masses:  # This tells a collapse from a grid that is too coarse.
+        if search.ansatz.masses:  # This tells a collapse from a grid that is too coarse.
             _resolved(search, problem.shape)
         _refuse_unresolved(state)
     is_doubtful = state.tails.max() > noticeable(problem) or search.unresolved_degree(state.shape)
@@ -72,7 +75,7 @@ def noticeable(problem: Problem) -> float:
     return max(1e-3, 10 * problem.tolerance)
 
 
-def _refined(search: Search, shape: Shape) -> Found:
+def _refined(search: StateSearch, shape: Shape) -> Found:
     """The state on the first grid that agrees with the one before, or on the last affordable."""
     tolerance, state = search.tolerance, _resolved(search, shape)
     while state.tolerance > tolerance and state.tails.max() < state.tolerance:
@@ -106,21 +109,21 @@ def _refined(search: Search, shape: Shape) -> Found:
 
 
 def _next_work(state: State) -> float:
-    return state.balance.work * math.prod(shapes.finer(state.shape)) / math.prod(state.shape)
+    return state.steady.work * math.prod(shapes.finer(state.shape)) / math.prod(state.shape)
 
 
-def _resolved(search: Search, shape: Shape) -> State:
+def _resolved(search: StateSearch, shape: Shape) -> State:
     """The state on the first grid that resolves it roughly.
 
     Aliasing lets a spike of one point have less energy than any real state. So once a grid has
     failed, products are padded, and the search starts from the guess again.
     """
     goal, state = max(search.tolerance, _ROUGH_TOLERANCE), None
-    is_padded, may_collapse, failures = False, bool(search.form.masses), 0
+    is_padded, may_collapse, failures = False, bool(search.ansatz.masses), 0
     while True:
         finer, spent = shapes.finer(shape), search.work
         try:
-            if state and is_padded and state.balance.is_padded:
+            if state and is_padded and state.steady.is_padded:
                 state = search.moved(state, shape, goal, is_padded)
             else:
                 state = search.from_the_guess(shape, goal, is_padded)
@@ -157,7 +160,7 @@ def _refuse_unresolved(state: State) -> NoReturn:
     )
 
 
-def grid_error(search: Search, state: State) -> float:
+def grid_error(search: StateSearch, state: State) -> float:
     """The relative distance of a state on a given grid from the one on an endless grid."""
     shape = shapes.at_least(np.maximum(shapes.finer(state.shape), search.least_shape))
     if not shapes.is_affordable(search.problem, shape):

@@ -12,9 +12,9 @@ from hinlri_tf.equations import System, coefficients, recognition
 from hinlri_tf.planning import demands, shapes
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import Shape, outermost_tails, resample
-from hinlri_tf.states.balance import Balance, Form, Meter, dot, norm
 from hinlri_tf.states.ground import Descent
-from hinlri_tf.states.waves import Waves
+from hinlri_tf.states.residual import Ansatz, Meter, SteadyEquation, dot, norm
+from hinlri_tf.states.waves import WaveSolver
 from hinlri_tf.support.errors import SolverError
 
 _ROUGH_TOLERANCE = 1e-3
@@ -33,7 +33,7 @@ class State(NamedTuple):
       error: ...and an estimate of what that left.
     """
 
-    balance: Balance
+    steady: SteadyEquation
     y: np.ndarray
     frequencies: np.ndarray
     speed: float
@@ -43,44 +43,44 @@ class State(NamedTuple):
     @property
     def shape(self) -> Shape:
         """Its points."""
-        return self.balance.shape
+        return self.steady.shape
 
     @property
     def samples(self) -> np.ndarray:
         """Those of each unknown."""
-        return self.balance.samples(self.y)
+        return self.steady.samples(self.y)
 
     @property
     def tails(self) -> np.ndarray:
         """On each axis, the fraction of the norm in the outermost modes."""
-        return outermost_tails(self.balance.grid, self.y.reshape(1, -1))
+        return outermost_tails(self.steady.grid, self.y.reshape(1, -1))
 
     @property
     def residual(self) -> float:
         """What is left of the equation, over the size of its linear terms and of the others."""
-        balance, y = self.balance, self.y
-        whole, linear = balance.residual(y), balance.linear_part(y)
-        moving = balance.motion(self.speed, self.frequencies) - balance.given_motion
+        steady, y = self.steady, self.y
+        whole, linear = steady.residual(y), steady.linear_part(y)
+        moving = steady.motion(self.speed, self.frequencies) - steady.given_motion
         size = norm(linear) + norm(whole - linear) + norm(moving * y)
         return norm(whole + moving * y) / (size or 1.0)
 
     def distance(self, coarser: "State") -> float:
         """The relative distance from a state on fewer points, but for a shift or a turn."""
-        balance = self.balance
-        change = self.y - balance.modes(resample(coarser.samples, self.shape))
-        change = balance.without_symmetries(self.y, change)
-        return math.sqrt(balance.mass(change) / (balance.mass(self.y) or 1.0))
+        steady = self.steady
+        change = self.y - steady.modes(resample(coarser.samples, self.shape))
+        change = steady.without_symmetries(self.y, change)
+        return math.sqrt(steady.mass(change) / (steady.mass(self.y) or 1.0))
 
 
 @dataclasses.dataclass
-class Search:
+class StateSearch:
     """Finds a problem's state of some form, on any grid.
 
     On a grid that the caller did not give, coefficients are band-limited if they can be.
     """
 
     problem: Problem
-    form: Form
+    ansatz: Ansatz
 
     def __post_init__(self) -> None:
         self.tolerance, self._meter = self.problem.tolerance, Meter()
@@ -106,40 +106,42 @@ class Search:
             return dataclasses.replace(self.problem.system, quadrature=1.0)
         return self.problem.system
 
-    def _balance(self, shape: Shape, real: list[str], is_padded: bool) -> Balance:
-        form, system = self.form, self._system(shape)
+    def _balance(self, shape: Shape, real: list[str], is_padded: bool) -> SteadyEquation:
+        ansatz, system = self.ansatz, self._system(shape)
         equation = recognition.equation_of(system, shape, real)
-        if equation.real and form.turns:
+        if equation.real and ansatz.turns:
             equation = recognition.equation_of(system, shape, [])
-        turning = {k: x for k, x in form.frequencies.items() if k not in equation.stays_real}
-        form = form._replace(frequencies=turning)
-        return Balance(equation, shape, form, self.problem.workers, self._meter, is_padded)
+        relative_frequencies = {
+            k: x for k, x in ansatz.frequencies.items() if k not in equation.stays_real
+        }
+        ansatz = ansatz._replace(frequencies=relative_frequencies)
+        return SteadyEquation(equation, shape, ansatz, self.problem.workers, self._meter, is_padded)
 
     def from_the_guess(self, shape: Shape, tolerance: float, is_padded: bool = False) -> State:
         """The state that the caller's guess leads to."""
         fields = self.problem.sampled(shape)
         real = [name for name, u in fields.items() if np.isrealobj(u)]
-        balance = self._balance(shape, real, is_padded)
-        guess = balance.modes(np.concatenate(list(fields.values())))
-        for names in self.form.masses:
-            if not guess[balance.rows_of(names)].any():
+        steady = self._balance(shape, real, is_padded)
+        guess = steady.modes(np.concatenate(list(fields.values())))
+        for names in self.ansatz.masses:
+            if not guess[steady.rows_of(names)].any():
                 raise ValueError(
                     f"the guess for {' and '.join(names)} is zero, and cannot have a mass"
                 )
-        _require_the_form(balance, guess)
-        if self.form.masses and guess.size >= _LARGE and shape == self.problem.shape:
+        _require_the_form(steady, guess)
+        if self.ansatz.masses and guess.size >= _LARGE and shape == self.problem.shape:
             # A ground state starts from that on half the points, if those hold it.
             with contextlib.suppress(SolverError):
                 half = shapes.at_least(np.divide(shape, 2))
                 state = self.from_the_guess(half, max(tolerance, _ROUGH_TOLERANCE))
                 if state.tails.max() < 10 * _ROUGH_TOLERANCE:
-                    guess = balance.modes(resample(state.samples, shape))
-        return _solved(balance, guess, tolerance)
+                    guess = steady.modes(resample(state.samples, shape))
+        return _solved(steady, guess, tolerance)
 
     def moved(self, state: State, shape: Shape, tolerance: float, is_padded: bool = False) -> State:
         """A state, found again on other points."""
-        balance = self._balance(shape, list(state.balance.equation.stays_real), is_padded)
-        return _solved(balance, balance.modes(resample(state.samples, shape)), tolerance)
+        steady = self._balance(shape, list(state.steady.equation.stays_real), is_padded)
+        return _solved(steady, steady.modes(resample(state.samples, shape)), tolerance)
 
     def collapses(self, state: State) -> bool:
         """Whether an unresolved state of given mass stays a spike in a far smaller box at its peak.
@@ -151,7 +153,9 @@ class Search:
         lengths = np.divide(system.lengths, _SHRINKING)
         origins = system.origins + peak * (system.lengths - lengths)
         box: Any = {"lengths": tuple(lengths.tolist()), "origins": tuple(origins.tolist())}
-        small = Search(self.problem.but(system=dataclasses.replace(system, **box)), self.form)
+        small = StateSearch(
+            self.problem.but(system=dataclasses.replace(system, **box)), self.ansatz
+        )
         try:
             again = small.moved(state, state.shape, _SHRUNK_TOLERANCE, is_padded=True)
         except (SolverError, ValueError):
@@ -161,28 +165,28 @@ class Search:
 
     def improved(self, state: State, tolerance: float) -> State:
         """A state, taken to a smaller tolerance on its own grid."""
-        return _solved(state.balance, state.y, tolerance)
+        return _solved(state.steady, state.y, tolerance)
 
 
-def _require_the_form(balance: Balance, y: np.ndarray) -> None:
+def _require_the_form(steady: SteadyEquation, y: np.ndarray) -> None:
     """Refuses an equation that has no solutions of this kind."""
-    system, form = balance.equation.system, balance.form
-    if not form.turns:
+    system, ansatz = steady.equation.system, steady.ansatz
+    if not ansatz.turns:
         return
-    if not np.isfinite(balance.residual(y)).all():
+    if not np.isfinite(steady.residual(y)).all():
         raise SolverError("the equation has no value at the guess: try another")
     names = np.array([name for name, _ in system.unknowns])
-    angles = [np.isin(names, group) for group in form.masses]
-    if any(form.frequencies.values()) or "frequency" in form.free:
-        angles.append(balance.turning)
-    if not all(balance.is_gauge_invariant(y, angle) for angle in angles):
+    angles = [np.isin(names, group) for group in ansatz.masses]
+    if any(ansatz.frequencies.values()) or "frequency" in ansatz.free:
+        angles.append(steady.relative_frequencies)
+    if not all(steady.is_gauge_invariant(y, angle) for angle in angles):
         raise ValueError(
             "the equation changes when the phase of these fields turns, so it has no state "
             "with a frequency: leave out mass and frequency, and give any speed"
         )
-    y = balance.twisted(y)
-    residual = balance.residual(y)
-    for rows in map(balance.rows_of, form.masses):
+    y = steady.twisted(y)
+    residual = steady.residual(y)
+    for rows in map(steady.rows_of, ansatz.masses):
         change = abs(dot(y[rows], residual[rows]))
         if len(names) > len(system.orders) or change > _NOTHING * norm(y) * norm(residual):
             raise ValueError(
@@ -198,15 +202,15 @@ def _require_a_wave(y: np.ndarray, guess: np.ndarray) -> None:
         raise SolverError("the guess falls to a uniform state: there may be no other near it")
 
 
-def _solved(balance: Balance, guess: np.ndarray, tolerance: float) -> State:
-    if not balance.form.masses:
-        waves = Waves(balance, guess)
+def _solved(steady: SteadyEquation, guess: np.ndarray, tolerance: float) -> State:
+    if not steady.ansatz.masses:
+        waves = WaveSolver(steady, guess)
         y, error = waves.solved(tolerance, lambda y: _require_a_wave(y, guess))
         speed, frequencies = waves.motion(y)
-        return State(balance, y, frequencies, speed, tolerance, error)
-    descent = Descent(balance, guess)
+        return State(steady, y, frequencies, speed, tolerance, error)
+    descent = Descent(steady, guess)
     y, error = descent.solved(tolerance)
     if norm(y[:, 1:]) < tolerance * norm(y):  # It may still be on its way there.
-        y, error = Descent(balance, y).solved(_NOTHING / 10)
+        y, error = Descent(steady, y).solved(_NOTHING / 10)
     _require_a_wave(y, descent.start)
-    return State(balance, y, descent.frequencies(y), balance.form.speed, tolerance, error)
+    return State(steady, y, descent.frequencies(y), steady.ansatz.speed, tolerance, error)

@@ -15,8 +15,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse.linalg
 
-from hinlri_tf.states import pins
-from hinlri_tf.states.balance import Balance, NotConvergedError, dot, norm
+from hinlri_tf.states import gauge_conditions
+from hinlri_tf.states.residual import NotConvergedError, SteadyEquation, dot, norm
 from hinlri_tf.support.errors import SolverError
 
 Map = Callable[[np.ndarray], np.ndarray]
@@ -32,22 +32,26 @@ _PATIENCE = 1e6  # The counted work, about a second's, after which a way to a st
 _LEAST_RESIDUALS = 1500  # ...if it has had so many residuals.
 
 
-class Waves:
+class WaveSolver:
     """For a balance whose form has no masses, and a guess."""
 
-    def __init__(self, balance: Balance, guess: np.ndarray) -> None:
-        self.balance, self.guess, self.pins = balance, guess, pins.of(balance, guess)
-        others = balance.residual(guess) - balance.linear_part(guess)
+    def __init__(self, steady: SteadyEquation, guess: np.ndarray) -> None:
+        self.steady, self.guess, self.gauge_conditions = (
+            steady,
+            guess,
+            gauge_conditions.of(steady, guess),
+        )
+        others = steady.residual(guess) - steady.linear_part(guess)
         # The shift keeps modes that resonate with the form from swamping the others.
         self._rate = norm(others) / norm(guess) if guess.any() else 1.0
         self._precondition = self._inverse(0.1 * self._rate)
-        self._free, self._deadline = balance.form.free, math.inf
+        self._free, self._deadline = steady.ansatz.free, math.inf
 
     def _generators(self, y: np.ndarray) -> list[np.ndarray]:
         """What a unit of each free speed or frequency adds to the residual."""
-        balance, turning = self.balance, self.balance.turning
-        units = {"speed": (1.0, 0 * turning), "frequency": (0.0, turning)}
-        return [balance.motion(*units[name]) * y for name in self._free]
+        steady, relative_frequencies = self.steady, self.steady.relative_frequencies
+        units = {"speed": (1.0, 0 * relative_frequencies), "frequency": (0.0, relative_frequencies)}
+        return [steady.motion(*units[name]) * y for name in self._free]
 
     def _offsets(self, y: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """The changes of what is free that leave the least of the balance's residual."""
@@ -59,30 +63,32 @@ class Waves:
 
     def motion(self, y: np.ndarray) -> tuple[float, np.ndarray]:
         """The speed of a state that `solved` has found, and the frequency of each unknown."""
-        balance = self.balance
-        offsets = self._offsets(y, balance.residual(y)) if self._free else ()
+        steady = self.steady
+        offsets = self._offsets(y, steady.residual(y)) if self._free else ()
         found = dict(zip(self._free, offsets, strict=True))
-        frequencies = balance.frequencies + found.get("frequency", 0.0) * balance.turning
-        return float(balance.form.speed + found.get("speed", 0.0)), frequencies
+        frequencies = steady.frequencies + found.get("frequency", 0.0) * steady.relative_frequencies
+        return float(steady.ansatz.speed + found.get("speed", 0.0)), frequencies
 
     def residual(self, y: np.ndarray) -> np.ndarray:
         """That of the balance, with the pins in the places where it has none."""
-        found = self.balance.residual(y)
-        if self.balance.meter.work > self._deadline:
+        found = self.steady.residual(y)
+        if self.steady.meter.work > self._deadline:
             raise _LostError
         if self._free:
             for offset, way in zip(self._offsets(y, found), self._generators(y), strict=True):
                 found += offset * way
-        for pin in self.pins:
-            found[pin.row] = np.where(pin.free, pin.of(y) - pin.target, found[pin.row])
+        for condition in self.gauge_conditions:
+            found[condition.row] = np.where(
+                condition.free, condition.of(y) - condition.target, found[condition.row]
+            )
         return found
 
     def _inverse(self, shift: float) -> Map:
         """That of the residual's linear part, less a shift."""
         identity = np.eye(len(self.guess))
-        matrix = self.balance.matrix - shift * identity
-        for pin in self.pins:
-            matrix[pin.free, pin.row] = identity[pin.field]
+        matrix = self.steady.matrix - shift * identity
+        for condition in self.gauge_conditions:
+            matrix[condition.free, condition.row] = identity[condition.field]
         if len(identity) > 1:
             inverse = np.linalg.pinv(matrix, 1e-30)
         else:
@@ -90,8 +96,8 @@ class Waves:
 
         def solve(right: np.ndarray) -> np.ndarray:
             y = np.ascontiguousarray(np.einsum("kij,jk->ik", inverse, right))
-            for pin in self.pins:
-                y[pin.field] += right[pin.row] * pin.free - pin.of(y)
+            for condition in self.gauge_conditions:
+                y[condition.field] += right[condition.row] * condition.free - condition.of(y)
             return y
 
         return solve
@@ -103,9 +109,9 @@ class Waves:
 
     def solved(self, tolerance: float, check: Check) -> tuple[np.ndarray, float]:
         """The first solution that passes a check, which raises `SolverError`; and its error."""
-        balance, asked = self.balance, self.balance.form.free
+        steady, asked = self.steady, self.steady.ansatz.free
         refused: SolverError | None = None
-        is_damped = balance.equation.symbol(balance.grid).real.any()
+        is_damped = steady.equation.symbol(steady.grid).real.any()
         # With damping the motion is free at first. Without, that finds a wave of the family.
         choices = [self._symmetries(), asked][:: 1 if is_damped else -1]
         for self._free in dict.fromkeys(choices):
@@ -131,8 +137,8 @@ class Waves:
     def _ways(self, may_relax: bool) -> list[Map]:
         """The ways to lead the guess towards a state, the likeliest first."""
         ways: list[Map] = [self._petviashvili]
-        if may_relax and self.balance.matrix.real.any():
-            is_driven = self.balance.residual(0 * self.guess).any()  # Its stable state is wanted.
+        if may_relax and self.steady.matrix.real.any():
+            is_driven = self.steady.residual(0 * self.guess).any()  # Its stable state is wanted.
             ways.insert(0 if is_driven else 1, self._relaxed)
         self._deadline = math.inf
         is_near = self._distance(self.guess, self.residual(self.guess)) < _NEAR
@@ -143,23 +149,23 @@ class Waves:
         self, lead: Map, y: np.ndarray, tolerance: float, patience: float
     ) -> tuple[np.ndarray, float]:
         """Newton's method after a lead, within this fraction of the usual work."""
-        balance = self.balance
-        allowed = patience * max(_PATIENCE, _LEAST_RESIDUALS * balance.each)
-        self._deadline = balance.meter.work + allowed
+        steady = self.steady
+        allowed = patience * max(_PATIENCE, _LEAST_RESIDUALS * steady.each)
+        self._deadline = steady.meter.work + allowed
         with np.errstate(all="ignore"):
             return self._newton(lead(y), tolerance)
 
     def _symmetries(self) -> tuple[str, ...]:
         """Those of the speed and the frequency that the equation allows a state to have."""
-        balance = self.balance
-        turns = balance.turning.any() and not balance.grid.real
-        turns = turns and balance.is_gauge_invariant(self.guess, balance.turning)
-        moves = not balance.equation.system.uses("name") - {"y", "z"}
+        steady = self.steady
+        turns = steady.relative_frequencies.any() and not steady.grid.real
+        turns = turns and steady.is_gauge_invariant(self.guess, steady.relative_frequencies)
+        moves = not steady.equation.system.uses("name") - {"y", "z"}
         return ("speed",) * moves + ("frequency",) * bool(turns)
 
     def _as_given(self, y: np.ndarray, tolerance: float, check: Check) -> tuple[np.ndarray, float]:
         """The state with the given motion, next to one that was found with its motion free."""
-        loose, self._free = self._free, self.balance.form.free
+        loose, self._free = self._free, self.steady.ansatz.free
         with contextlib.suppress(_LostError, SolverError):
             found = self._attempt(np.asarray, y, tolerance, 0.2)
             check(found[0])
@@ -171,8 +177,8 @@ class Waves:
         """Newton's, or with a damping that of an implicit step of its inverse, by GMRES."""
         precondition = self._inverse(damping) if damping > self._rate else self._precondition
         evolves = np.ones(y.shape)
-        for pin in self.pins:
-            evolves[pin.row] = ~pin.free
+        for condition in self.gauge_conditions:
+            evolves[condition.row] = ~condition.free
 
         def state(vector: np.ndarray) -> np.ndarray:
             return np.ascontiguousarray(vector).view(complex).reshape(y.shape)
@@ -200,7 +206,7 @@ class Waves:
             if distance == np.inf or (distance <= _SETTLED and error <= _SAFETY * tolerance):
                 break
             step = self._correction(y, residual)
-            in_place = self.balance.without_symmetries(y, step)
+            in_place = self.steady.without_symmetries(y, step)
             error = norm(in_place) / max(norm(y), 1e-3 * norm(self.guess), 1e-300)
             # Only a grid's slight pull on a pulse can need a step that also moves it along.
             steps = [in_place, step] if distance > _SAFETY * tolerance else [in_place]
@@ -210,7 +216,7 @@ class Waves:
             distance = self._distance(y, residual)
         if distance > tolerance or error > max(tolerance, _NEAR):
             raise _LostError
-        return self.balance.aligned(y, self.guess), max(error, _SAFETY * tolerance)
+        return self.steady.aligned(y, self.guess), max(error, _SAFETY * tolerance)
 
     def _better(
         self, y: np.ndarray, distance: float, steps: list[np.ndarray], is_far: bool
@@ -227,7 +233,7 @@ class Waves:
                     return there, residual
                 if not is_last and np.isfinite(residual).all():
                     back = self._correction(there, residual)
-                    there = there + self.balance.without_symmetries(there, back)
+                    there = there + self.steady.without_symmetries(there, back)
         return None
 
     def _petviashvili(self, y: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The paper's experiments, this package's own checks, and the benchmark. One file each."""
 
-# The folder of each study, which is a module with a function `run(context) -> Result`.
+# The folder of each study, which is a module with a function `run(context) -> Report`.
 NAMES = {
     "convergence": "paper",
     "resolution": "paper",
@@ -21,4 +21,20 @@ NAMES = {
     "generated": "checks",
     "states": "checks",
     "observed": "checks",
+}
+
+# The module in `benchmark/` of each part of the benchmark, which has the same function.
+PARTS = {
+    "people": "people",
+    "typed": "typed",
+    "choice": "choice",
+    "gnlse": "supercontinuum",
+    "ground_states": "ground_states",
+    "observables": "observables",
+    "work_precision": "work_precision",
+    "formulas": "formulas",
+    "equal_time": "equal_time",
+    "step_cost": "step_cost",
+    "large_grids": "large_grids",
+    "long_runs": "long_runs",
 }

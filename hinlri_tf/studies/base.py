@@ -2,23 +2,20 @@
 
 import contextlib
 import dataclasses
-import functools
 import importlib
 import pathlib
 import platform
 import re
-import time
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.running.rollout import rollout
-from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Box
-from hinlri_tf.studies import NAMES
+from hinlri_tf.studies import NAMES, PARTS
 from hinlri_tf.studies.solved import Solved
 from hinlri_tf.support import figures, resources, tables
 from hinlri_tf.support.lazy import tf
@@ -29,7 +26,7 @@ T = TypeVar("T")
 
 
 @dataclasses.dataclass(frozen=True)
-class Result:
+class Report:
     """A study's tables and its figure."""
 
     tables: Sequence[Table]
@@ -38,11 +35,21 @@ class Result:
 
 @dataclasses.dataclass(frozen=True)
 class Context:
-    """Where results go, and whether to run the quick form, whose figures mean nothing."""
+    """What a study is given.
+
+    Attributes:
+      folder: Where its results go.
+      quick: Whether to run the quick form, whose figures mean nothing.
+      threads: How many untimed runs go side by side.
+      equations: The built-in equations that the benchmark measures.
+      budget: The most seconds of one of the benchmark's runs on a rough field.
+    """
 
     folder: pathlib.Path
     quick: bool = False
     threads: int = 1
+    equations: Sequence[str] = ("kdv", "cnls", "qnls")
+    budget: float = 40.0
 
     def pick(self, full: T, quick: T) -> T:
         """The setting for this form of the study."""
@@ -74,41 +81,9 @@ def mean_and_spread(errors: np.ndarray) -> str:
     return f"{tables.cell_text(errors.mean())} ± {tables.cell_text(spread)}"
 
 
-def ratio_cell(ratio: float, met: bool) -> str:
-    """A rival's time over ours. It is only a bound unless the rival met its target."""
-    return tables.cell_text(ratio) if met else f"over {tables.cell_text(ratio)}"
-
-
 def relative(u: np.ndarray, truth: np.ndarray) -> float:
     """The relative L2 distance of samples."""
     return float(np.linalg.norm(u - truth) / np.linalg.norm(truth))
-
-
-def timed(job: Callable[[], T]) -> tuple[float, T]:
-    """A call's wall time, and its result."""
-    start = time.perf_counter()
-    result = job()
-    return time.perf_counter() - start, result
-
-
-def seconds(job: Callable[[], object], repeats: int = 3) -> float:
-    """The shortest wall time of a few calls."""
-    return min(timed(job)[0] for _ in range(repeats))
-
-
-def in_turns(jobs: Sequence[Callable[[], object]], turns: int) -> np.ndarray:
-    """The shortest time of each job. A slow spell of the machine hits them all."""
-    return np.asarray(np.min([[seconds(job, 1) for job in jobs] for _ in range(turns)], axis=0))
-
-
-def step_seconds(
-    equation: Equation, grid: Box, scheme: Scheme, c: np.ndarray, tau: float, steps: int
-) -> float:
-    """The warm time of one step of one field, without what a rollout spends once."""
-    advance = functools.partial(rollout, equation, grid, scheme)
-    advance(c, tau, 1)
-    setup = seconds(lambda: advance(c, tau, 1))
-    return (seconds(lambda: advance(c, tau, steps + 1), 7) - setup) / steps / len(c)
 
 
 def _processor() -> str:
@@ -118,7 +93,7 @@ def _processor() -> str:
     return platform.processor() or platform.machine()
 
 
-def publish(result: Result, stem: pathlib.Path, command: str) -> str:
+def publish(result: Report, stem: pathlib.Path, command: str) -> str:
     """Writes STEM.png, .csv and .md, and returns the last, which says where it came from."""
     cores = resources.cores()
     origin = (
@@ -128,6 +103,14 @@ def publish(result: Result, stem: pathlib.Path, command: str) -> str:
     figures.save(result.figure, f"{stem}.png")
     tables.save(result.tables, stem, origin)
     return origin + tables.markdown(result.tables)
+
+
+def measure(part: str, context: Context, flags: Sequence[str] = ()) -> str:
+    """Runs and publishes a part of the benchmark, and returns its tables."""
+    with warnings.catch_warnings(action="ignore"):
+        report = importlib.import_module(f"hinlri_tf.studies.benchmark.{PARTS[part]}").run(context)
+    command = " ".join([f"benchmark --part={part}{context.flag}", *flags])
+    return publish(report, context.folder / part, command)
 
 
 def execute(name: str, context: Context, force: bool = False) -> str:

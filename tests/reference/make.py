@@ -13,7 +13,8 @@ import pathlib
 import numpy as np
 import scipy.fft
 
-from hinlri_tf.studies.benchmark import problems, scripts, typed_problems
+from hinlri_tf.studies import scripts
+from hinlri_tf.studies.catalogue import built_in, typed
 from hinlri_tf.support import files
 
 HERE = pathlib.Path(__file__).parent
@@ -74,27 +75,26 @@ def solved(u0, equation, t_final, length, dispersion, nonlinearity, steps):
         return factor * coefficients(u * (scripts.power(u) if equation == "cnls" else u))
 
     linear = 1j * dispersion * (k**3 if real else -(k**2))
-    system = scripts.System(
+    system = scripts.Semidiscrete(
         coefficients(u0), t_final, linear, nonlinear, None, None, lambda c: samples(c, n)
     )
     return scripts.lawson(system, steps)
 
 
 def of_problem(name):
-    *problem, _ = problems.problems()[name]
-    return solved(*problem, STEPS[name])
+    return solved(**built_in.problems()[name].call, steps=STEPS[name])
 
 
 def of_typed_problem(name):
-    return probes(scripts.lawson(typed_problems.ten()[name].system, STEPS[name]))
+    return probes(scripts.lawson(typed.ten()[name].system, STEPS[name]))
 
 
 def made(name, stored):
     """The arrays of one file."""
     if name == "problems":
-        return {key: of_problem(key) for key in problems.problems()}
+        return {key: of_problem(key) for key in built_in.problems()}
     if name == "typed_problems":
-        return {key: of_typed_problem(key) for key in typed_problems.ten()}
+        return {key: of_typed_problem(key) for key in typed.ten()}
     return {"u0": stored["u0"], "u1": solved(stored["u0"], name, 1, 2 * np.pi, *BUILT_IN[name])}
 
 

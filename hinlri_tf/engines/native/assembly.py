@@ -13,7 +13,7 @@ from hinlri_tf.engines.native.lines import Count
 from hinlri_tf.engines.native.machine import Machine
 from hinlri_tf.engines.native.placement import Placement
 from hinlri_tf.engines.native.regions import Region
-from hinlri_tf.engines.native.tape import Node, Tape, pitch
+from hinlri_tf.engines.native.tape import Entry, Tape, pitch
 
 _WORTH_SHARING = 2**13  # Entries of a row.
 
@@ -36,7 +36,7 @@ class Assembly:
       shares: Whether threads could share any of its work.
     """
 
-    def __init__(self, tape: Tape, results: list[Node], machine: Machine) -> None:
+    def __init__(self, tape: Tape, results: list[Entry], machine: Machine) -> None:
         listed, homes = instructions.of(tape, results)
         steps = regions.gathered(listed, homes)
         inputs = [node for node in tape.root if node.kind == "input"]
@@ -56,7 +56,7 @@ class _Encoder:
     ) -> None:
         self.placement, self.machine, self.shares = placement, machine, False
         self.words, self.movable = list[int](), list[int]()
-        self.constants: dict[Node, tuple[int, np.ndarray]] = {}
+        self.constants: dict[Entry, tuple[int, np.ndarray]] = {}
         bodies = {
             step: [w for x in step.instructions for w in step.words(x, tape.one)]
             for step in steps
@@ -81,7 +81,7 @@ class _Encoder:
     def _add(self, words: Iterable[Any]) -> None:
         for word in words:
             kind = type(word)
-            if kind is Node:
+            if kind is Entry:
                 word = self._address(word, 0)
             elif kind is Address:
                 word = self._address(word.node, word.offset)
@@ -98,7 +98,7 @@ class _Encoder:
             return False
         return not word.node or self.placement.row(word.node) in self.placement.private
 
-    def _address(self, node: Node | None, offset: int) -> int:
+    def _address(self, node: Entry | None, offset: int) -> int:
         """That of the next word."""
         if node is None:
             return 8 * (self.body + offset)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from hinlri_tf.engines.native.recorded import Recorded, each, lift
-from hinlri_tf.engines.native.tape import Node, Tape, Value
+from hinlri_tf.engines.native.tape import Entry, Scaled, Tape
 
 
 def leaves(nest: Any) -> list[Any]:
@@ -23,7 +23,7 @@ def rebuilt(nest: Any, function: Callable[[Any], Any]) -> Any:
 def _variables(tape: Tape, first: Any) -> Any:
     def like(x: Any) -> Recorded:
         x = lift(tape, x)
-        return x.mapped(lambda _: Value(1.0, tape.new("variable", x.size)))
+        return x.mapped(lambda _: Scaled(1.0, tape.new("variable", x.size)))
 
     variables = rebuilt(first, like)
     _store(tape, variables, first)
@@ -32,9 +32,9 @@ def _variables(tape: Tape, first: Any) -> Any:
 
 def _store(tape: Tape, variables: Any, values: Any) -> None:
     """Assigns all at once: a value may be another of the variables."""
-    moves: list[tuple[Node, Node]] = []
+    moves: list[tuple[Entry, Entry]] = []
 
-    def move(variable: Value, value: Value) -> None:
+    def move(variable: Scaled, value: Scaled) -> None:
         target, source = variable.node, value.row(variable.node.size)
         if source is not target:
             if source.kind in ("variable", "view"):
@@ -96,7 +96,7 @@ class Stream:
         tape, size = self.tape, self.size
         rows = [tape.new("variable", size) for _ in range(self.parts)]
         tape.new("effect", 0, (f"read_{self.parts}", size, self.cursor, *rows), self.cursor, *rows)
-        return Recorded(tape, size, *([Value(1.0, row)] for row in rows))
+        return Recorded(tape, size, *([Scaled(1.0, row)] for row in rows))
 
     def write(self, x: Recorded) -> None:
         """Fills the next row."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from hinlri_tf.engines.native.layout import MOST_TERMS
-from hinlri_tf.engines.native.tape import Node, Out, Tape, Term
+from hinlri_tf.engines.native.tape import Entry, Monomial, Out, Tape
 
 _EFFECTS = ("store", "effect", "label", "jump", "input")
 
@@ -18,7 +18,7 @@ class Address(NamedTuple):
     In a region it moves on from block to block, and from one line of blocks to the next.
     """
 
-    node: Node | None
+    node: Entry | None
     offset: int = 0
     stride: int = 0
     outer_stride: int = 0
@@ -35,16 +35,16 @@ class Instruction:
 
     kind: str
     words: Any
-    reads: Sequence[Node]
-    writes: Sequence[Node]
+    reads: Sequence[Entry]
+    writes: Sequence[Entry]
 
 
-def owner(node: Node) -> Node:
+def owner(node: Entry) -> Entry:
     """The row that a node is, or is a view of."""
     return node.content[0] if node.kind == "view" else node
 
 
-def _live(nodes: list[Node], results: list[Node]) -> tuple[list[Node], dict[Node, int]]:
+def _live(nodes: list[Entry], results: list[Entry]) -> tuple[list[Entry], dict[Entry, int]]:
     """The nodes that matter, and how often each is used."""
     uses = collections.Counter(results)
     kept = []
@@ -56,22 +56,22 @@ def _live(nodes: list[Node], results: list[Node]) -> tuple[list[Node], dict[Node
     return kept[::-1], uses
 
 
-def _merge(node: Node, uses: dict[Node, int]) -> None:
+def _merge(node: Entry, uses: dict[Entry, int]) -> None:
     """Takes into a sum the sums that only it uses, as far as one kernel can hold them."""
     one = node.tape.one
 
-    def inner(term: Term, row: Node) -> list[Term] | None:
+    def inner(term: Monomial, row: Entry) -> list[Monomial] | None:
         if row.kind != "sum" or uses[row] > 1 or row.block is not node.block:
             return None
         others = tuple(other for other in term.rows if other is not row)
         parts = [
-            Term(term.factor * f, scalar if term.scalar is one else term.scalar, rows + others)
+            Monomial(term.factor * f, scalar if term.scalar is one else term.scalar, rows + others)
             for f, scalar, rows in row.content
             if one in (scalar, term.scalar) and len(rows + others) <= 2
         ]
         return parts if len(parts) == len(row.content) and not (others and parts[1:]) else None
 
-    done: list[Term] = []
+    done: list[Monomial] = []
     for index, term in enumerate(node.content):
         choice = [term]
         for row in term.rows:
@@ -84,15 +84,15 @@ def _merge(node: Node, uses: dict[Node, int]) -> None:
     node.inputs = tuple(x for term in done for x in (term.scalar, *term.rows))
 
 
-def _sum(out: Node, terms: Sequence[Term]) -> Instruction:
+def _sum(out: Entry, terms: Sequence[Monomial]) -> Instruction:
     bias, singles, products = ([t for t in terms if len(t.rows) == n] for n in range(3))
     words = [f"sum_{len(products)}_{len(singles)}", out.size, out]
-    for factor, scalar, rows in (bias or [Term(0.0, out.tape.one, ())]) + products + singles:
+    for factor, scalar, rows in (bias or [Monomial(0.0, out.tape.one, ())]) + products + singles:
         words += [factor, scalar, *rows]
     return Instruction("map", words, [x for t in terms for x in (t.scalar, *t.rows)], (out,))
 
 
-def _product(first: Node, second: Node) -> Instruction | None:
+def _product(first: Entry, second: Entry) -> Instruction | None:
     """One instruction for two sums, if they are the parts of a complex product."""
     if second.kind != "sum" or len(first.content) != 2:
         return None
@@ -107,16 +107,18 @@ def _product(first: Node, second: Node) -> Instruction | None:
     return None
 
 
-def _pieces(node: Node) -> Iterator[Instruction]:
+def _pieces(node: Entry) -> Iterator[Instruction]:
     """In order, since each runs on into the next."""
     tape, start = node.tape, 0
     for factor, piece, size in node.content:
-        term = Term(factor, tape.one, (piece,)) if piece.size > 1 else Term(factor, piece, ())
-        yield _sum(Node(tape, "view", size, (node, start), (node,), node.block), [term])
+        term = (
+            Monomial(factor, tape.one, (piece,)) if piece.size > 1 else Monomial(factor, piece, ())
+        )
+        yield _sum(Entry(tape, "view", size, (node, start), (node,), node.block), [term])
         start += size
 
 
-def _lowered(nodes: list[Node], one: Node) -> Iterator[Instruction]:
+def _lowered(nodes: list[Entry], one: Entry) -> Iterator[Instruction]:
     made = None
     for node, following in itertools.pairwise([*nodes, one]):
         kind, rows = node.kind, (node, node.second) if node.second else (node,)
@@ -140,10 +142,12 @@ def _lowered(nodes: list[Node], one: Node) -> Iterator[Instruction]:
             yield Instruction(kind, node.content, node.inputs, ())
 
 
-def _without_stores(instructions: list[Instruction]) -> tuple[list[Instruction], dict[Node, Node]]:
+def _without_stores(
+    instructions: list[Instruction],
+) -> tuple[list[Instruction], dict[Entry, Entry]]:
     """A row is made in its variable if that is no longer needed by then, and otherwise copied."""
-    kept, homes = list[Instruction](), dict[Node, Node]()
-    born, used = dict[Node, int](), dict[Node, int]()
+    kept, homes = list[Instruction](), dict[Entry, Entry]()
+    born, used = dict[Entry, int](), dict[Entry, int]()
     for index, instruction in enumerate(instructions):
         if instruction.kind != "store":
             kept.append(instruction)
@@ -153,7 +157,7 @@ def _without_stores(instructions: list[Instruction]) -> tuple[list[Instruction],
             if is_fresh and source not in homes and used.get(target, 0) <= born[source]:
                 homes[source] = target
             else:
-                kept.append(_sum(target, [Term(1.0, target.tape.one, (source,))]))
+                kept.append(_sum(target, [Monomial(1.0, target.tape.one, (source,))]))
         for node in instruction.writes:
             born[node] = used[node] = index
         for node in instruction.reads:
@@ -161,7 +165,7 @@ def _without_stores(instructions: list[Instruction]) -> tuple[list[Instruction],
     return kept, homes
 
 
-def of(tape: Tape, results: list[Node]) -> tuple[list[Instruction], dict[Node, Node]]:
+def of(tape: Tape, results: list[Entry]) -> tuple[list[Instruction], dict[Entry, Entry]]:
     """Those that make `results` and have the tape's effects; and the variables that hold rows."""
     nodes, uses = _live(tape.root, results)
     for node in nodes:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from hinlri_tf.engines.native.instructions import Address
 from hinlri_tf.engines.native.layout import LANES
-from hinlri_tf.engines.native.tape import Node
+from hinlri_tf.engines.native.tape import Entry
 
-Pass = tuple[str, int, int, Node]  # A kernel's name, its two counts, and its roots of unity.
+Pass = tuple[str, int, int, Entry]  # A kernel's name, its two counts, and its roots of unity.
 
 _LARGE = 2**17  # Points.
 
@@ -60,7 +60,7 @@ class Lines(NamedTuple):
         """The words that it needs, for two complex bundles with their slack."""
         return 4 * self.lanes * (self.points + 3 * LANES)
 
-    def words(self, sources: Sequence[Node], targets: Sequence[Node], one: Node) -> list[Any]:
+    def words(self, sources: Sequence[Entry], targets: Sequence[Entry], one: Entry) -> list[Any]:
         """The instructions for a block. The nodes are a real array, or a complex one's parts."""
         rows = [Address(None, i * self.scratch // 4) for i in range(4)]
         here, there = rows[:2], rows[2:]
@@ -95,14 +95,14 @@ class Lines(NamedTuple):
         return [*rows, *(_on(row, half) for row in rows)]
 
     def _halves(
-        self, way: str, rows: list[Address], nodes: Sequence[Node], side: Side
+        self, way: str, rows: list[Address], nodes: Sequence[Entry], side: Side
     ) -> list[Any]:
         four = self._four(rows)
         first = self._copy(way, four[:2], nodes, side, 0, side.size)
         return first + self._copy(way, four[2:], nodes, side, 0, side.size, LANES)
 
     def _samples(
-        self, way: str, rows: list[Address], nodes: Sequence[Node], side: Side
+        self, way: str, rows: list[Address], nodes: Sequence[Entry], side: Side
     ) -> list[Any]:
         if not self.real:
             return self._copy(way, rows, nodes, side, 0, side.size)
@@ -110,13 +110,13 @@ class Lines(NamedTuple):
         return first + self._copy(way, rows[1:], nodes, side, 0, side.size, LANES)
 
     def _negative(
-        self, way: str, rows: list[Address], nodes: Sequence[Node], side: Side, first: int
+        self, way: str, rows: list[Address], nodes: Sequence[Entry], side: Side, first: int
     ) -> list[Any]:
         """The modes from `first` on, which stand at the end of a bundle."""
         moved = [_on(row, self.lanes * (self.points - side.size)) for row in rows]
         return self._copy(way, moved, nodes, side, first, side.size)
 
-    def _zeros(self, rows: list[Address], first: int, stop: int, one: Node) -> list[Any]:
+    def _zeros(self, rows: list[Address], first: int, stop: int, one: Entry) -> list[Any]:
         if first >= stop:
             return []
         size = self.lanes * (stop - first)
@@ -128,7 +128,7 @@ class Lines(NamedTuple):
         self,
         way: str,
         rows: list[Address],
-        nodes: Sequence[Node],
+        nodes: Sequence[Entry],
         side: Side,
         first: int,
         stop: int,

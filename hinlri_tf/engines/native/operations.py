@@ -19,7 +19,7 @@ from hinlri_tf.engines.native.recorded import (
     lift_all,
     pointwise,
 )
-from hinlri_tf.engines.native.tape import Out, Value
+from hinlri_tf.engines.native.tape import Out, Scaled
 from hinlri_tf.engines.native.transforms import Rows
 from hinlri_tf.spectral.axis import Transform, fast_size
 
@@ -47,14 +47,14 @@ def _concat(arrays: Sequence[Any], axis: int) -> Recorded:
     if len(lifted) == 1:
         return lifted[0]
 
-    def join(*values: Value) -> Value:
+    def join(*values: Scaled) -> Scaled:
         if not any(value.factor for value in values):
             return values[0]
         pieces = []
         for value, x in zip(values, lifted, strict=True):
             inner = value.node.content if value.node.kind == "join" else [(1.0, value.node, x.size)]
             pieces += [(value.factor * factor, node, count) for factor, node, count in inner]
-        return Value(1.0, tape.pure("join", size, tuple(pieces), tuple(x for _, x, _ in pieces)))
+        return Scaled(1.0, tape.pure("join", size, tuple(pieces), tuple(x for _, x, _ in pieces)))
 
     def rows(*parts: np.ndarray) -> np.ndarray:
         joined = [join(*values) for values in zip(*(part.flat for part in parts), strict=True)]
@@ -89,39 +89,39 @@ def _unstack(x: Recorded) -> list[Recorded]:
 def _where(condition: Any, then: Any, otherwise: Any) -> Recorded:
     condition, *pair = lift_all(condition, then, otherwise)
 
-    def choose(test: Value, a: Value, b: Value) -> Value:
+    def choose(test: Scaled, a: Scaled, b: Scaled) -> Scaled:
         size = max(a.node.size, b.node.size)
         if a.factor == b.factor and a.node is b.node:
             return a
         if test.node.size > 1:
             return apply("where", test, a, b)
         rows = test.row(1), a.row(size), b.row(size)
-        return Value(1.0, condition.tape.call(size, "choose", size, Out(), *rows, kind="map"))
+        return Scaled(1.0, condition.tape.call(size, "choose", size, Out(), *rows, kind="map"))
 
     size = common_size(condition, *pair)
     return _joined(functools.partial(each, choose, condition.re), size, _alike(*pair))
 
 
-def _total(size: int, x: Value) -> Value:
+def _total(size: int, x: Scaled) -> Scaled:
     node, rows = x.node, (x.node,)
     if node.size == 1:
-        return Value(x.factor * size, node)
+        return Scaled(x.factor * size, node)
     if node.kind == "sum" and len(node.content) == 1:
         factor, scalar, factors = node.content[0]
         rows = factors if factor == 1 and scalar is node.tape.one else rows
     total = node.tape.call(1, f"total_{len(rows)}", size, Out(), *rows, kind="total")
-    return Value(x.factor, total)
+    return Scaled(x.factor, total)
 
 
-def _largest(size: int, x: Value) -> Value:
+def _largest(size: int, x: Scaled) -> Scaled:
     if size == 1:
         return x
-    return Value(1.0, x.node.tape.call(1, "largest", size, Out(), x.row(size), kind="total"))
+    return Scaled(1.0, x.node.tape.call(1, "largest", size, Out(), x.row(size), kind="total"))
 
 
 def _reduce(
-    along: Callable[[int, Value], Value],
-    join: Callable[[Value, Value], Value],
+    along: Callable[[int, Scaled], Scaled],
+    join: Callable[[Scaled, Scaled], Scaled],
     x: Recorded,
     axis: int | None = None,
     keepdims: bool = False,
@@ -141,7 +141,7 @@ _max = functools.partial(_reduce, _largest, functools.partial(apply, "maximum"))
 
 def _by_row(kernel: str, x: Recorded, size: int, *words: Any) -> Recorded:
     return x.mapped(
-        lambda v: Value(1.0, x.tape.call(size, kernel, size, Out(), v.row(x.size), *words)), size
+        lambda v: Scaled(1.0, x.tape.call(size, kernel, size, Out(), v.row(x.size), *words)), size
     )
 
 
@@ -160,7 +160,7 @@ def _correlate(*arrays: Any) -> Recorded:
     rows = [part.item().row(x.size) for x in (line, values, table) for part in x.parts]
     node = tape.call(size, f"correlate_{len(outs)}", size, values.size, *outs, *rows)
     nodes = tape.pair(node) if line.is_complex else (node,)
-    return Recorded(tape, size, *([Value(1.0, node)] for node in nodes))
+    return Recorded(tape, size, *([Scaled(1.0, node)] for node in nodes))
 
 
 def _gather(x: Recorded, indices: np.ndarray) -> Recorded:
@@ -168,12 +168,12 @@ def _gather(x: Recorded, indices: np.ndarray) -> Recorded:
 
 
 def _circular(index: int, x: Recorded) -> Recorded:
-    def part(value: Value) -> Value:
+    def part(value: Scaled) -> Scaled:
         size = value.node.size
-        angle = Value(abs(value.factor), value.node).row(size)
+        angle = Scaled(abs(value.factor), value.node).row(size)
         both = x.tape.call(size, "cis", size, Out(), Out(second=True), angle, kind="map")
         node = x.tape.pair(both)[index]
-        return Value(-1.0 if index and value.factor < 0 else 1.0, node)
+        return Scaled(-1.0 if index and value.factor < 0 else 1.0, node)
 
     return x.mapped(part)
 
@@ -183,8 +183,8 @@ def _transform(function: Callable[[Rows], Rows], x: Recorded, factor: float) -> 
     results = []
     for values in zip(*(part.flat for part in x.parts), strict=True):
         shared = values[0].factor if values[0].factor == values[-1].factor != 0 else 1.0
-        nodes = function([Value(v.factor / shared, v.node).row(x.size) for v in values])
-        results.append([Value(factor * shared, node) for node in nodes])
+        nodes = function([Scaled(v.factor / shared, v.node).row(x.size) for v in values])
+        results.append([Scaled(factor * shared, node) for node in nodes])
     parts = (np.array(part).reshape(x.re.shape) for part in zip(*results, strict=True))
     return Recorded(x.tape, nodes[0].size, *parts)
 
@@ -242,7 +242,7 @@ def _along(x: Recorded, shape: tuple[int, ...], index: int, transform: Transform
 
 def _piecewise(x: Recorded, starts: np.ndarray, rows: np.ndarray) -> Recorded:
     table = x.tape.constant(starts), x.tape.constant(rows.ravel()), *rows.shape
-    return x.mapped(lambda v: Value(1.0, x.tape.call(1, "piecewise", Out(), v.row(1), *table)))
+    return x.mapped(lambda v: Scaled(1.0, x.tape.call(1, "piecewise", Out(), v.row(1), *table)))
 
 
 def _prepared(function: Callable[[np.ndarray], np.ndarray], like: Recorded) -> Recorded:
@@ -250,7 +250,7 @@ def _prepared(function: Callable[[np.ndarray], np.ndarray], like: Recorded) -> R
     *lead, size = shape = function(tape.tau).shape
     node = tape.new("input", int(np.prod(shape)))
     tape.prepared.append((node, function))
-    rows = [Value(1.0, tape.view(node, start, size)) for start in range(0, node.size, size)]
+    rows = [Scaled(1.0, tape.view(node, start, size)) for start in range(0, node.size, size)]
     return Recorded(tape, size, np.array(rows).reshape(lead))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from hinlri_tf.engines.native.instructions import Instruction, owner
 from hinlri_tf.engines.native.layout import TEAM_WORDS
 from hinlri_tf.engines.native.regions import Access, Region
-from hinlri_tf.engines.native.tape import Node, pitch
+from hinlri_tf.engines.native.tape import Entry, pitch
 
 
 class _Arena:
@@ -37,13 +37,13 @@ class Placement:
     def __init__(
         self,
         steps: Sequence[Region | Instruction],
-        homes: dict[Node, Node],
-        inputs: list[Node],
-        results: list[Node],
+        homes: dict[Entry, Entry],
+        inputs: list[Entry],
+        results: list[Entry],
     ) -> None:
         self._arena, self._homes = _Arena(TEAM_WORDS), homes
         self.shared = {node: self._arena.take(node.size) for node in inputs}
-        self.private, self.scratch = dict[Node, int](), 0
+        self.private, self.scratch = dict[Entry, int](), 0
         self._dying = self._lifetimes(steps, {*inputs, *map(self.row, results)})
         self._index = 0
         for step in steps:
@@ -57,17 +57,17 @@ class Placement:
         """Its size."""
         return self._arena.end
 
-    def row(self, node: Node) -> Node:
+    def row(self, node: Entry) -> Entry:
         """The row in whose memory a node lies."""
         node = owner(node)
         return self._homes.get(node, node)
 
     def _lifetimes(
-        self, steps: Sequence[Region | Instruction], lasting: set[Node]
-    ) -> dict[int, list[Node]]:
+        self, steps: Sequence[Region | Instruction], lasting: set[Entry]
+    ) -> dict[int, list[Entry]]:
         """The rows that each instruction is the last to need."""
         flat = (x for s in steps for x in (s.instructions if isinstance(s, Region) else (s,)))
-        born, last, labels = dict[Node, int](), dict[Node, int](), dict[object, int]()
+        born, last, labels = dict[Entry, int](), dict[Entry, int](), dict[object, int]()
         for index, instruction in enumerate(flat):
             for node in instruction.writes:
                 born.setdefault(row := self.row(node), index)
@@ -81,7 +81,7 @@ class Placement:
             ):
                 # What a loop takes from before it must outlast it.
                 last.update({row: index for row in born if born[row] < start <= last[row]})
-        self._last, dying = last, collections.defaultdict[int, list[Node]](list)
+        self._last, dying = last, collections.defaultdict[int, list[Entry]](list)
         for row in born:
             if row in lasting:
                 del last[row]
@@ -89,7 +89,7 @@ class Placement:
                 dying[last[row]].append(row)
         return dying
 
-    def _next(self, instruction: Instruction) -> tuple[list[Node], list[Node]]:
+    def _next(self, instruction: Instruction) -> tuple[list[Entry], list[Entry]]:
         """The rows that an instruction is the first to write, and those that end with it."""
         rows = map(self.row, instruction.writes)
         self._index += 1
@@ -112,13 +112,13 @@ class Placement:
         """A row takes over another's place here only if each block uses the same part of both."""
         lines = [x.words.scratch for x in region.instructions if x.kind == "lines"]
         scratch, stop = _Arena(max(lines, default=0)), self._index + len(region.instructions)
-        freed = collections.defaultdict[Access | None, list[Node]](list)
+        freed = collections.defaultdict[Access | None, list[Entry]](list)
 
-        def use_of(row: Node) -> Access | None:
+        def use_of(row: Entry) -> Access | None:
             first, *others = region.accesses[row]
             return first if first[:2] == (0, row.size) and not others and row.size > 1 else None
 
-        def release(row: Node) -> None:
+        def release(row: Entry) -> None:
             if row in self.private:
                 scratch.give(region.cut(row.size).usual, self.private[row])
             else:

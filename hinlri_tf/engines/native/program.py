@@ -12,7 +12,7 @@ import numpy as np
 from hinlri_tf.engines.native import assembly, layout, machine, operations  # noqa: F401
 from hinlri_tf.engines.native.control import Stream, leaves
 from hinlri_tf.engines.native.recorded import Recorded, lift
-from hinlri_tf.engines.native.tape import Node, Tape, Value
+from hinlri_tf.engines.native.tape import Entry, Scaled, Tape
 
 _KEPT_WORDS = 2**22  # A larger workspace is given back after each call.
 _PORTIONS = 2  # Of a region, for each thread. More would balance better, and share caches worse.
@@ -50,7 +50,7 @@ class Program:
         outputs = [[_whole(part.item(), x.size) for part in x.parts] for x in results]
         built = assembly.Assembly(tape, leaves(outputs), self._machine)
 
-        def span(node: Node) -> slice:
+        def span(node: Entry) -> slice:
             return slice(built.places[node], built.places[node] + node.size)
 
         self._inputs = [
@@ -137,11 +137,11 @@ def _no_collection() -> Iterator[None]:
 def _argument(tape: Tape, row: Row) -> Any:
     if row.streamed:
         return Stream(tape, row.size, 1 + row.is_complex)
-    parts = ([Value(1.0, tape.new("input", row.size))] for _ in range(1 + row.is_complex))
+    parts = ([Scaled(1.0, tape.new("input", row.size))] for _ in range(1 + row.is_complex))
     return Recorded(tape, row.size, *parts)
 
 
-def _whole(value: Value, size: int) -> Node:
+def _whole(value: Scaled, size: int) -> Entry:
     node = value.row(size)
     return node.tape.sum(size, (1.0, node)) if node.kind in ("view", "constant") else node
 

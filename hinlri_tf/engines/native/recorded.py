@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.engines.native.tape import Out, Tape, Value
+from hinlri_tf.engines.native.tape import Out, Scaled, Tape
 from hinlri_tf.spectral import ops
 
 
@@ -44,21 +44,21 @@ def _multiply(a: "Recorded", b: "Recorded") -> "Recorded":
 
 
 def _divide(a: "Recorded", b: "Recorded") -> "Recorded":
-    def inverse(x: Value) -> Value:
+    def inverse(x: Scaled) -> Scaled:
         if x.node is a.tape.one:
-            return Value(1 / x.factor if x.factor else np.inf, x.node)
-        return apply("divide", Value(1.0, a.tape.one), x)
+            return Scaled(1 / x.factor if x.factor else np.inf, x.node)
+        return apply("divide", Scaled(1.0, a.tape.one), x)
 
     if b.is_complex:
         return a * b.conj() / (b.real * b.real + b.imag * b.imag)
     return a * b.mapped(inverse)
 
 
-def apply(kernel: str, *values: Value) -> Value:
+def apply(kernel: str, *values: Scaled) -> Scaled:
     """A kernel that acts entry by entry."""
     tape, size = values[0].node.tape, max(value.node.size for value in values)
     rows = (value.row(size) for value in values)
-    return Value(1.0, tape.call(size, kernel, size, Out(), *rows, kind="map"))
+    return Scaled(1.0, tape.call(size, kernel, size, Out(), *rows, kind="map"))
 
 
 def pointwise(kernel: str, *arrays: Any) -> "Recorded":
@@ -68,13 +68,13 @@ def pointwise(kernel: str, *arrays: Any) -> "Recorded":
     return Recorded(lifted[0].tape, common_size(*lifted), rows)
 
 
-def _part(value: Value, span: range) -> Value:
+def _part(value: Scaled, span: range) -> Scaled:
     node, size = value.node, len(span)
     if node.size > 1:
         node = node.tape.view(node, min(span[0], span[-1]), size)
     if node.size > 1 and span.step < 0:
         node = node.tape.call(size, "reverse", size, Out(), node)
-    return Value(value.factor, node)
+    return Scaled(value.factor, node)
 
 
 class Recorded(ops.Symbolic):
@@ -148,14 +148,14 @@ class Recorded(ops.Symbolic):
 
     def filled(self, number: float) -> "Recorded":
         """An array of the same shape and type that holds one number."""
-        values = (Value(x, self.tape.one) for x in (float(number), 0.0)[: len(self.parts)])
+        values = (Scaled(x, self.tape.one) for x in (float(number), 0.0)[: len(self.parts)])
         return Recorded(self.tape, self.size, *(np.full(self.re.shape, x) for x in values))
 
     def across(self, function: Callable[[np.ndarray], Any]) -> "Recorded":
         """A function of the leading axes."""
         return Recorded(self.tape, self.size, *map(function, self.parts))
 
-    def mapped(self, function: Callable[[Value], Value], size: int | None = None) -> "Recorded":
+    def mapped(self, function: Callable[[Scaled], Scaled], size: int | None = None) -> "Recorded":
         """A function of each row, which gives rows of `size`."""
         return Recorded(self.tape, size or self.size, *(each(function, p) for p in self.parts))
 
@@ -172,14 +172,14 @@ def lift(tape: Tape, x: Any) -> Recorded:
     if isinstance(x, Recorded):
         return x
     if isinstance(x, int | float):
-        return Recorded(tape, 1, Value(float(x), tape.one))
+        return Recorded(tape, 1, Scaled(float(x), tape.one))
     x = np.atleast_1d(x)
     parts = []
     for part in (x.real, x.imag) if np.iscomplexobj(x) else (x.astype(float, copy=False),):
         rows = [
-            Value(1.0, tape.constant(row))
+            Scaled(1.0, tape.constant(row))
             if (row != row[0]).any() and row.size > 1
-            else Value(float(row[0]), tape.one)
+            else Scaled(float(row[0]), tape.one)
             for row in part.reshape(-1, x.shape[-1])
         ]
         parts.append(np.array(rows).reshape(x.shape[:-1]))

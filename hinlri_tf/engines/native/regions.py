@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from hinlri_tf.engines.native.instructions import Address, Instruction, owner
 from hinlri_tf.engines.native.layout import LANES
 from hinlri_tf.engines.native.lines import Count, Lines
-from hinlri_tf.engines.native.tape import Node
+from hinlri_tf.engines.native.tape import Entry
 
 _LONG = 2048  # A few longer rows would fill the fastest cache.
 _BLOCK = 512
@@ -43,14 +43,14 @@ class Region:
       accesses: For each row, how it is used, and whether it is written so.
     """
 
-    def __init__(self, homes: dict[Node, Node]) -> None:
+    def __init__(self, homes: dict[Entry, Entry]) -> None:
         self.instructions: list[Instruction] = []
         self.lines: Lines | None = None
         self.sizes: set[int] = set()
-        self.accesses = collections.defaultdict[Node, dict[Access, bool]](dict)
+        self.accesses = collections.defaultdict[Entry, dict[Access, bool]](dict)
         self._homes = homes
 
-    def uses(self, instruction: Instruction) -> Iterator[tuple[Node, Access, bool]]:
+    def uses(self, instruction: Instruction) -> Iterator[tuple[Entry, Access, bool]]:
         """Each row that an instruction reads or writes."""
         for nodes, writes in ((instruction.reads, False), (instruction.writes, True)):
             for node in nodes:
@@ -105,7 +105,7 @@ class Region:
             return self.lines.outer, -(-self.lines.inner // self.lines.width)
         return 1, -(-max(self.sizes) // _BLOCK)
 
-    def words(self, instruction: Instruction, one: Node) -> list[Any]:
+    def words(self, instruction: Instruction, one: Entry) -> list[Any]:
         """Those of an instruction, for a block."""
         if instruction.kind == "lines":
             lines = instruction.words
@@ -116,7 +116,7 @@ class Region:
         count = self.cut(size)
 
         def moving(word: Any) -> Any:
-            if type(word) is not Node:
+            if type(word) is not Entry:
                 return word
             if instruction.kind == "total" and word in instruction.writes:
                 return Address(word, 0, 1)
@@ -130,7 +130,7 @@ class Region:
         for instruction in self.instructions:
             if instruction.kind == "total":
                 (total,), (name, size, _, *rows) = instruction.writes, instruction.words
-                parts = Node(total.tape, "call", self.blocks[1], None, (), total.block)
+                parts = Entry(total.tape, "call", self.blocks[1], None, (), total.block)
                 instruction.words, instruction.writes = [name, size, parts, *rows], (parts,)
                 self.accesses[parts][Access(0, parts.size, "all")] = True
                 words = [name.replace("_2", "_1"), parts.size, total, parts]
@@ -148,7 +148,7 @@ def _is_long(instruction: Instruction) -> bool:
 
 
 def gathered(
-    instructions: list[Instruction], homes: dict[Node, Node]
+    instructions: list[Instruction], homes: dict[Entry, Entry]
 ) -> list[Region | Instruction]:
     """Short instructions go before the region under way, if they can, so that it may go on."""
     done, region = list[Region | Instruction](), None

@@ -25,16 +25,16 @@ class Out(NamedTuple):
     second: bool = False
 
 
-class Term(NamedTuple):
+class Monomial(NamedTuple):
     """factor * scalar * the product of up to two rows."""
 
     factor: float
-    scalar: "Node"
-    rows: tuple["Node", ...]
+    scalar: "Entry"
+    rows: tuple["Entry", ...]
 
 
 @dataclasses.dataclass(eq=False, slots=True)
-class Node:
+class Entry:
     """A row, or a mark of the control flow. A row of size 1 is a scalar.
 
     Attributes:
@@ -50,42 +50,42 @@ class Node:
     kind: str
     size: int
     content: Any
-    inputs: tuple["Node", ...]
-    block: list["Node"]
-    second: "Node | None" = None
+    inputs: tuple["Entry", ...]
+    block: list["Entry"]
+    second: "Entry | None" = None
 
 
-class Value:
+class Scaled:
     """A number times a node. Constant factors and signs therefore cost nothing."""
 
     __slots__ = ("factor", "node")
 
-    def __init__(self, factor: float, node: Node) -> None:
+    def __init__(self, factor: float, node: Entry) -> None:
         self.factor, self.node = factor, node if factor else node.tape.one
 
-    def __neg__(self) -> "Value":
-        return Value(-self.factor, self.node)
+    def __neg__(self) -> "Scaled":
+        return Scaled(-self.factor, self.node)
 
-    def __sub__(self, other: "Value") -> "Value":
+    def __sub__(self, other: "Scaled") -> "Scaled":
         return self + -other
 
-    def __add__(self, other: "Value") -> "Value":
+    def __add__(self, other: "Scaled") -> "Scaled":
         if not self.factor or not other.factor:
             return self if self.factor else other
         if self.node is other.node:
-            return Value(self.factor + other.factor, self.node)
+            return Scaled(self.factor + other.factor, self.node)
         tape, size = self.node.tape, max(self.node.size, other.node.size)
-        return Value(1.0, tape.sum(size, (self.factor, self.node), (other.factor, other.node)))
+        return Scaled(1.0, tape.sum(size, (self.factor, self.node), (other.factor, other.node)))
 
-    def __mul__(self, other: "Value") -> "Value":
+    def __mul__(self, other: "Scaled") -> "Scaled":
         a, b, factor = self.node, other.node, self.factor * other.factor
         if a is a.tape.one or b is a.tape.one:
-            return Value(
+            return Scaled(
                 factor if self.factor and other.factor else 0.0, b if a is a.tape.one else a
             )
-        return Value(factor, a.tape.sum(max(a.size, b.size), (1.0, a, b)))
+        return Scaled(factor, a.tape.sum(max(a.size, b.size), (1.0, a, b)))
 
-    def row(self, size: int) -> Node:
+    def row(self, size: int) -> Entry:
         """The value written out as a row of this size."""
         if self.factor == 1 and self.node.size == size:
             return self.node
@@ -93,7 +93,7 @@ class Value:
 
 
 class Tape:
-    """Nodes in the order of execution.
+    """Entrys in the order of execution.
 
     Attributes:
       tau: The step that `prepared` functions are tried on, to learn their shapes.
@@ -101,20 +101,20 @@ class Tape:
     """
 
     def __init__(self) -> None:
-        self.root: list[Node] = []
+        self.root: list[Entry] = []
         self.block = self.root
         self.tau = np.full((1, 1), 2.0**-6)
-        self.prepared: list[tuple[Node, Callable[[np.ndarray], np.ndarray]]] = []
-        self._known: dict[Any, Node] = {}
+        self.prepared: list[tuple[Entry, Callable[[np.ndarray], np.ndarray]]] = []
+        self._known: dict[Any, Entry] = {}
         self.one = self.new("constant", 1, np.ones(1))
 
-    def new(self, kind: str, size: int = 0, content: Any = None, *inputs: Node) -> Node:
+    def new(self, kind: str, size: int = 0, content: Any = None, *inputs: Entry) -> Entry:
         """Records a node here, whatever has been recorded before."""
         block = self.root if kind in ("constant", "input") else self.block
-        block.append(node := Node(self, kind, size, content, inputs, block))
+        block.append(node := Entry(self, kind, size, content, inputs, block))
         return node
 
-    def pure(self, kind: str, size: int, content: Any, inputs: tuple[Node, ...]) -> Node:
+    def pure(self, kind: str, size: int, content: Any, inputs: tuple[Entry, ...]) -> Entry:
         """Records a node that is fixed by its content, unless it is known."""
         if (node := self._known.get(key := (kind, size, content))) is None:
             block = self.root
@@ -122,17 +122,17 @@ class Tape:
                 if given.block is not block or given.kind == "variable":
                     block = self.block
                     break
-            block.append(node := Node(self, kind, size, content, inputs, block))
+            block.append(node := Entry(self, kind, size, content, inputs, block))
             self._known[key] = node
         return node
 
-    def constant(self, row: np.ndarray) -> Node:
+    def constant(self, row: np.ndarray) -> Entry:
         """A row of known numbers."""
         if (node := self._known.get(key := row.tobytes())) is None:
             node = self._known[key] = self.new("constant", row.size, np.frombuffer(key))
         return node
 
-    def sum(self, size: int, *products: tuple[Any, ...]) -> Node:
+    def sum(self, size: int, *products: tuple[Any, ...]) -> Entry:
         """A sum of products, each a number and one or two nodes."""
         terms, inputs = [], []
         for factor, *nodes in products:
@@ -142,21 +142,21 @@ class Tape:
                     rows.append(node)
                 else:
                     scalar = node
-            terms.append(Term(factor, scalar, tuple(rows)))
+            terms.append(Monomial(factor, scalar, tuple(rows)))
             inputs += nodes
         return self.pure("sum", size, tuple(terms), tuple(inputs))
 
-    def call(self, size: int, *words: Any, kind: str = "call") -> Node:
+    def call(self, size: int, *words: Any, kind: str = "call") -> Entry:
         """The row that an instruction makes. A word is a kernel, a number, a node or `Out`."""
-        return self.pure(kind, size, words, tuple(w for w in words if type(w) is Node))
+        return self.pure(kind, size, words, tuple(w for w in words if type(w) is Entry))
 
-    def view(self, node: Node, start: int, size: int) -> Node:
+    def view(self, node: Entry, start: int, size: int) -> Entry:
         """Part of a row."""
         if node.kind == "view":
             node, start = node.content[0], node.content[1] + start
         return node if size == node.size else self.pure("view", size, (node, start), (node,))
 
-    def pair(self, first: Node) -> tuple[Node, Node]:
+    def pair(self, first: Entry) -> tuple[Entry, Entry]:
         """A node whose instruction makes two rows, and the second."""
         first.second = self.pure("second", first.size, first, (first,))
         return first, first.second

@@ -8,9 +8,9 @@ import numpy as np
 
 from hinlri_tf.engines.native.layout import LANES, RADICES
 from hinlri_tf.engines.native.lines import Lines, Pass, Side
-from hinlri_tf.engines.native.tape import Node, Out, Tape
+from hinlri_tf.engines.native.tape import Entry, Out, Tape
 
-Rows = Sequence[Node]  # A real row, or the real and the imaginary part of one.
+Rows = Sequence[Entry]  # A real row, or the real and the imaginary part of one.
 
 _BOTH = Out(), Out(second=True)
 _FOLDED = 2**16  # A row of so many points is transformed as a matrix, in blocks.
@@ -100,7 +100,7 @@ def ifft(x: Rows) -> Rows:
     return fft(x[::-1])[::-1]
 
 
-def _half_roots(tape: Tape, half: int, sign: int) -> list[Node]:
+def _half_roots(tape: Tape, half: int, sign: int) -> list[Entry]:
     roots = sign * 1j * np.exp(sign * 1j * np.pi / half * np.arange(half + 1))
     return [tape.constant(part) for part in (roots.real, roots.imag)]
 

@@ -50,7 +50,7 @@ class FixedScale(Corrector):
             self.base_scheme.order,
             cost=14.0,
             overhead=250.0,
-            live=not isinstance(self.calibration.gains, np.ndarray),
+            has_traced_weights=not isinstance(self.calibration.gains, np.ndarray),
         )
 
     @property
@@ -85,7 +85,7 @@ class FixedScale(Corrector):
 
     def band(self, grid: Box, tau: float) -> Band:
         """The latent band, which is the same at every step."""
-        return Band(min(grid.top, self.config.latent_modes // 2), self.config.nodes)
+        return Band(min(grid.kmax, self.config.latent_modes // 2), self.config.nodes)
 
     def trainable_step(self, grid: Box, tau: Tensor, band: Band) -> Operator:
         return self.step(self.equation, grid, tau, calibrated=False)

@@ -29,7 +29,7 @@ class DenseHead:
         size = 2 * self.band.size
         self.basis = None
         if config.basis == "learned":
-            self.band = self.band.with_top(max(_BASIS_TOP, self.band.top))
+            self.band = self.band.with_kmax(max(_BASIS_TOP, self.band.kmax))
             columns = np.linalg.qr(scope.rng.standard_normal((2 * self.band.size, size)))[0]
             self.basis = scope.weight("basis", columns)
         self.encoder = Perceptron(scope.within("encoder"), [2 * size + 1, *_HIDDEN, mixed], False)

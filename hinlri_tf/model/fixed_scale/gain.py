@@ -51,7 +51,7 @@ def _monotony(grid: Box, c: Tensor) -> Tensor:
 
     No training field has such a bump, and the grid head mistakes one for a part of the slow field.
     """
-    band = grid.with_top(min(grid.top, 511))
+    band = grid.with_kmax(min(grid.kmax, 511))
     octaves = np.floor(np.log2(np.maximum(np.abs(band.k), 1)))
     members = octaves[:, None] == np.arange(2, octaves.max() + 1)
     if members.shape[1] < 2:

@@ -30,7 +30,7 @@ class LatentProductHead:
 
     def bind(self, equation: Equation, grid: Box, tau: Tensor) -> HeadFunction:
         """Evaluates the filters, once for a grid and a step."""
-        latent = grid.with_top(min(grid.top, self.settings.latent_modes // 2))
+        latent = grid.with_kmax(min(grid.kmax, self.settings.latent_modes // 2))
         inlet, outlet = self.trunk.filters(equation, latent, tau)
         # The inlet starts by passing the modes whose phases the nodes can resolve.
         load = tau * phase_rates(equation, latent.k)[0] / self.settings.nodes
@@ -62,7 +62,7 @@ class GridProductHead:
         factors = [1 + value / 4 for value in rest[:others]]
         filters = [ops.sigmoid(value) for value in rest[others:]]
         products = self.defect.build(
-            equation, grid, grid.with_top(min(grid.top, _SLOW_TOP)), tau, filters
+            equation, grid, grid.with_kmax(min(grid.kmax, _SLOW_TOP)), tau, filters
         )
         turn = tau * phase_rates(equation, grid.k)[1] / self.defect.onset
         odds = turn * turn * turn * ops.exp(3 * onset)

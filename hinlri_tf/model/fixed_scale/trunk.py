@@ -36,13 +36,13 @@ class Trunk(Perceptron):
         return ops.unstack(grid.spread(values))
 
     def _evaluate(self, equation: Equation, grid: Box, tau: Tensor) -> Tensor:
-        k = np.arange(grid.top + 1.0)
+        k = np.arange(grid.kmax + 1.0)
         frequency, slope = phase_rates(equation, k)
         rates = np.stack(
             [frequency * s for s in (1, 1 / 8, 1 / 64)] + [slope * s for s in (8, 2, 1 / 2, 1 / 8)],
             -1,
         )
-        fixed = np.stack([1 / (1 + k), k / (8 + k), k / (48 + k), 4 / (4 + grid.top - k)], -1)
+        fixed = np.stack([1 / (1 + k), k / (8 + k), k / (48 + k), 4 / (4 + grid.kmax - k)], -1)
         angles = tau[..., None] * rates
         ones = ops.ones_like(angles[..., :1])
         step = ops.tanh((octave(tau)[..., None] - 6.5) / 4) * ones

@@ -18,26 +18,26 @@ _POINTS = [32, *(share << power for power in range(4, 22) for share in (3, 4, 5)
 _STEEP = 4.0
 
 
-class Rule(NamedTuple):
+class BandRule(NamedTuple):
     """What training chooses for the bands short of the whole grid. These are its first values.
 
     Attributes:
       spread: That of the nodes.
       widening: How many times the `radians` each of them resolves.
-      thrift: The nodes are halved while their number, times this and the square of the band's share
-        of the grid, is over 1. It is 0 but in some models of format version 3.
+      node_saving: The nodes are halved while their number, times this and the square of the
+        band's fraction of the grid, is over 1. It is 0 but in some models of format version 3.
     """
 
     spread: float = 0.0
     widening: float = 1.0
-    thrift: float = 0.0
+    node_saving: float = 0.0
 
-    def band(self, grid: Box, top: int, nodes: int) -> Band:
-        """The one that ends at `top`."""
-        share = (top + 1) / (grid.top + 1)
-        while nodes * self.thrift * share**2 > 1 and nodes >= 2 * _FEWEST_NODES:
+    def band(self, grid: Box, kmax: int, nodes: int) -> Band:
+        """The one that ends at `kmax`."""
+        share = (kmax + 1) / (grid.kmax + 1)
+        while nodes * self.node_saving * share**2 > 1 and nodes >= 2 * _FEWEST_NODES:
             nodes //= 2
-        return Band(top, nodes, self.spread)
+        return Band(kmax, nodes, self.spread)
 
 
 def cancels(equation: Equation) -> bool:
@@ -53,7 +53,7 @@ def phase_rates(equation: Equation, grid: Box) -> np.ndarray:
 
     It is unchanged by a moving frame, and a change of units scales it like 1 / tau.
     """
-    k, rates = np.arange(grid.top + 1), []
+    k, rates = np.arange(grid.kmax + 1), []
     branches = [symbol.imag for symbol in equation.linear(grid).symbols]
     sides = [(x[k], -x[k] if grid.real else x[-k]) for x in branches]
     for right, left in sides:
@@ -70,25 +70,26 @@ def radians(equation: Equation) -> float:
     return 4.0 if forms.of(equation).exact else 3.0
 
 
-def by_step(equation: Equation, grid: Box, nodes: int, rule: Rule) -> list[tuple[float, Band]]:
+def by_step(equation: Equation, grid: Box, nodes: int, rule: BandRule) -> list[tuple[float, Band]]:
     """Each band with the longest step that it serves, from the shortest steps up."""
     rates = phase_rates(equation, grid)
 
-    def top(points: int) -> int:
-        return min((points - 1) // (equation.degree + 1), grid.top)
+    def kmax(points: int) -> int:
+        return min((points - 1) // (equation.degree + 1), grid.kmax)
 
     tops = [
-        top(n)
+        kmax(n)
         for n in _POINTS
-        if top(n) < grid.top and (n % 5 or rates[top(n * 6 // 5)] > _STEEP * rates[top(n * 4 // 5)])
+        if kmax(n) < grid.kmax
+        and (n % 5 or rates[kmax(n * 6 // 5)] > _STEEP * rates[kmax(n * 4 // 5)])
     ]
     fewer = [count for count in (nodes // 4, nodes // 2) if count >= _FEWEST_NODES]
 
     def served(band: Band, factor: float) -> tuple[float, Band]:
-        rate = float(rates[band.top])
+        rate = float(rates[band.kmax])
         return factor * radians(equation) * band.nodes / rate if rate else math.inf, band
 
     # Few nodes need more margin.
-    whole = [served(Band(grid.top, count), count / nodes) for count in (*fewer, nodes)]
+    whole = [served(Band(grid.kmax, count), count / nodes) for count in (*fewer, nodes)]
     partial = [served(rule.band(grid, k, nodes), rule.widening) for k in reversed(tops)]
     return whole + [(longest, band) for longest, band in partial if longest > whole[-1][0]]

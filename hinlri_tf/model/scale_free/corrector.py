@@ -17,7 +17,7 @@ from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.corrector import Band, Corrector, Validation
 from hinlri_tf.model.layers import Perceptron, Scope, Weight, present, ramp_down
 from hinlri_tf.model.scale_free import bands, rules, terms
-from hinlri_tf.model.scale_free.bands import Rule
+from hinlri_tf.model.scale_free.bands import BandRule
 from hinlri_tf.schemes import LEARNED, Scheme, forms
 from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import MIDPOINT, Correction, Iteration
@@ -44,39 +44,53 @@ class ScaleFree(Corrector):
         count = 2 + sum(1 + term.filters for term in self.terms)
         self.trunk = Perceptron(scope.within("trunk"), [_FEATURES, *[config.width] * 2, count])
         self.iteration = Iteration(config.iterations, config.period)
-        live = not isinstance(self.trunk.layers[0][0], np.ndarray)
-        self._rule: Weight = np.array(Rule())
+        has_traced_weights = not isinstance(self.trunk.layers[0][0], np.ndarray)
+        self._rule: Weight = np.array(BandRule())
         if config.learns_nodes:
             self._rule = scope.weight("nodes.rule", self._rule, trainable=False)
         self._schemes, self._series = (
             functools.cache(self._scheme),
             functools.lru_cache(32)(bands.by_step),
         )
-        self.scheme = Scheme(LEARNED, self._any_step, 2, live=live, programs=self._programs)
+        self.scheme = Scheme(
+            LEARNED,
+            self._any_step,
+            2,
+            has_traced_weights=has_traced_weights,
+            programs=self._programs,
+        )
 
     def _bands(self, equation: Equation, grid: Box) -> list[tuple[float, Band]]:
-        rule = Rule(*present(self._rule).tolist())
+        rule = BandRule(*present(self._rule).tolist())
         return self._series(equation, grid, self.config.nodes, rule)
 
     def _programs(self, equation: Equation, grid: Box) -> list[tuple[float, Scheme]]:
         series = self._bands(equation, grid)
         # A step that is too long for the narrowest band goes uncorrected.
         return [
-            *((longest, self._schemes(band, grid.top)) for longest, band in series),
-            (math.inf, self._schemes(None, grid.top)),
+            *((longest, self._schemes(band, grid.kmax)) for longest, band in series),
+            (math.inf, self._schemes(None, grid.kmax)),
         ]
 
-    def _scheme(self, band: Band | None, top: int) -> Scheme:
+    def _scheme(self, band: Band | None, kmax: int) -> Scheme:
         if band is None:
             return Scheme(LEARNED, self.iteration.build, 2)
         layers = band.nodes * (self.config.sweeps + (self.equation.degree == 2))
         # Fitted to the native engine: the layers with their mixing, and the base steps.
         cost = layers * (1 + band.nodes / 40) / forms.of(self.equation).cost
-        base, share = 8 + sum(term.cost for term in self.terms), (band.top + 1) / (top + 1)
-        cost = 8 + cost if band.top == top else base + (base + cost) * share**1.1
+        base, share = 8 + sum(term.cost for term in self.terms), (band.kmax + 1) / (kmax + 1)
+        cost = 8 + cost if band.kmax == kmax else base + (base + cost) * share**1.1
         build = functools.partial(self.step, band=band)
-        live = self.scheme.live
-        return Scheme(LEARNED, build, 2, cost=cost, overhead=layers, live=live, band=band.top)
+        has_traced_weights = self.scheme.has_traced_weights
+        return Scheme(
+            LEARNED,
+            build,
+            2,
+            cost=cost,
+            overhead=layers,
+            has_traced_weights=has_traced_weights,
+            band=band.kmax,
+        )
 
     def _any_step(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
         if ops.is_known(tau):
@@ -99,13 +113,13 @@ class ScaleFree(Corrector):
         self, equation: Equation, grid: Box, tau: Tensor, band: Band, fades: bool = True
     ) -> Operator:
         """Builds the step that training, solving and export all run, for steps (batch or 1, 1)."""
-        whole = band.top == grid.top
+        whole = band.kmax == grid.kmax
         heads = (self._whole if whole else self._heads)(equation, grid, tau, band)
         if self.config.stabilized and equation.conservative:
             heads = _keeping_mass(grid, heads)
         # Where terms cancel, a mode whose second harmonic leaves the band counts as fast.
         harmonic = 2 if bands.cancels(equation) else 1
-        fast = grid.multiplicity * (harmonic * grid.magnitudes > (np.inf if whole else band.top))
+        fast = grid.multiplicity * (harmonic * grid.magnitudes > (np.inf if whole else band.kmax))
 
         def faded(stage: Stage) -> Tensor:
             contraction = ops.sqrt(
@@ -126,7 +140,7 @@ class ScaleFree(Corrector):
     def _refinement(
         self, equation: Equation, grid: Box, tau: Tensor, band: Band
     ) -> Callable[..., Tensor]:
-        sweeps, rotating = self.config.sweeps, equation.is_blind_to_a_phase
+        sweeps, rotating = self.config.sweeps, equation.is_gauge_invariant
         return collocation.refinement(
             equation, grid, tau, band.nodes, sweeps, rotating, band.spread
         )
@@ -143,7 +157,7 @@ class ScaleFree(Corrector):
         return correction
 
     def _heads(self, equation: Equation, grid: Box, tau: Tensor, band: Band) -> Correction:
-        latent = grid.with_top(band.top)
+        latent = grid.with_kmax(band.kmax)
         values = ops.prepared(functools.partial(self._filters, equation, grid, band), tau)
         filters = ops.unstack(grid.spread(values))
         inlet, outlet, *inner = (grid.resize(f, latent) for f in filters)
@@ -169,9 +183,9 @@ class ScaleFree(Corrector):
     ) -> Correction | None:
         if not self.terms:
             return None
-        rest, slow = iter(filters), grid.with_top(band.top // 2)
+        rest, slow = iter(filters), grid.with_kmax(band.kmax // 2)
         # Slow waves are left to the latent head, for which the terms do not hold.
-        onset = 1 - 1 / (1 + (3.5 * grid.magnitudes / band.top) ** 4)
+        onset = 1 - 1 / (1 + (3.5 * grid.magnitudes / band.kmax) ** 4)
         gated = [
             (
                 onset * next(rest),
@@ -185,10 +199,10 @@ class ScaleFree(Corrector):
 
     def _filters(self, equation: Equation, grid: Box, band: Band, tau: Tensor) -> Tensor:
         """The filters for |k| = 0 ... top, as (filters, len(tau), top + 1), between 0 and 2."""
-        k = np.arange(grid.top + 1.0)
-        x, rates = k / (band.top + 1), bands.phase_rates(equation, grid) / self.config.nodes
-        places = np.stack([4 * x, x, x / 4, (1.3 * x) ** 6, (1.1 * k / (grid.top + 1)) ** 12], -1)
-        speeds = np.stack([10 * rates, rates, rates / 10, rates[band.top] / 2 + 0 * k], -1)
+        k = np.arange(grid.kmax + 1.0)
+        x, rates = k / (band.kmax + 1), bands.phase_rates(equation, grid) / self.config.nodes
+        places = np.stack([4 * x, x, x / 4, (1.3 * x) ** 6, (1.1 * k / (grid.kmax + 1)) ** 12], -1)
+        speeds = np.stack([10 * rates, rates, rates / 10, rates[band.kmax] / 2 + 0 * k], -1)
         phases = ops.absolute(tau)[..., None] * speeds
         odds = ops.concat([places * ops.ones_like(phases[..., :1]), phases], -1)
         features = ops.reshape(_SPREAD * (odds - 1) / (odds + 1), [-1, _FEATURES])

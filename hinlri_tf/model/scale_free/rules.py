@@ -7,7 +7,7 @@ import numpy as np
 
 from hinlri_tf.model.corrector import Band, Validation
 from hinlri_tf.model.scale_free import bands
-from hinlri_tf.model.scale_free.bands import Rule
+from hinlri_tf.model.scale_free.bands import BandRule
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.midpoint import MIDPOINT
 
@@ -17,27 +17,27 @@ _WIDENINGS = (1.0, 1.2, 1.4, 1.5)
 Schemes = Callable[[Band, int], Scheme]  # The corrected step on a band, and the grid's top.
 
 
-def best(held_out: Validation, nodes: int, schemes: Schemes) -> Rule:
+def best(held_out: Validation, nodes: int, schemes: Schemes) -> BandRule:
     """The better kind of nodes, with bands that widen for as long as that lowers the error."""
     score = functools.cache(functools.partial(_score, held_out, nodes, schemes))
 
-    def widened(rule: Rule) -> Rule:
+    def widened(rule: BandRule) -> BandRule:
         for widening in _WIDENINGS:
             if score(rule._replace(widening=widening)) > score(rule):
                 break
             rule = rule._replace(widening=widening)
         return rule
 
-    return min((widened(Rule(spread)) for spread in (0.0, 1.0)), key=score)
+    return min((widened(BandRule(spread)) for spread in (0.0, 1.0)), key=score)
 
 
-def _score(held_out: Validation, nodes: int, schemes: Schemes, rule: Rule) -> float:
+def _score(held_out: Validation, nodes: int, schemes: Schemes, rule: BandRule) -> float:
     """The mean log of the error over `midpoint`'s, on the widest bands that a rule would allow."""
     equation, grid, logs = held_out.equation, held_out.grid, []
     needed = bands.phase_rates(equation, grid) * held_out.duration / bands.radians(equation)
-    choices = [rule.band(grid, top, nodes) for top in range(2, grid.top)]
+    choices = [rule.band(grid, kmax, nodes) for kmax in range(2, grid.kmax)]
     for octave in held_out.octaves[1:4:2] or held_out.octaves:
-        allowed = [x for x in choices if needed[x.top] <= rule.widening * x.nodes * 2**octave]
-        ends = held_out.solve(schemes((allowed or choices[:1])[-1], grid.top), octave)
+        allowed = [x for x in choices if needed[x.kmax] <= rule.widening * x.nodes * 2**octave]
+        ends = held_out.solve(schemes((allowed or choices[:1])[-1], grid.kmax), octave)
         logs.append(np.log(held_out.ratios(ends, held_out.baseline(MIDPOINT, octave))).mean())
     return float(np.mean(logs))

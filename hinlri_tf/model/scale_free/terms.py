@@ -14,7 +14,7 @@ from hinlri_tf.spectral import Box, Tensor, abs2, ops, scale
 _CLEARANCE = 2.0  # Radians; see `_ends_below_the_top`.
 
 
-class Term(NamedTuple):
+class DefectTerm(NamedTuple):
     """A term, built for a grid, that of the slow fields, a step, and so many filters near 1.
 
     Attributes:
@@ -53,7 +53,7 @@ def _ends_below_the_top(
     radians.
     """
     ends = _ends(equation, grid, slow, tau, filters)
-    phase = tau * (grid.top**2 * (grid.top + 1 - grid.k) / 2)
+    phase = tau * (grid.kmax**2 * (grid.kmax + 1 - grid.k) / 2)
     gate = 1 - 1 / (1 + ops.square(ops.square(phase / _CLEARANCE)))
     return lambda stage: scale(gate, ends(stage))
 
@@ -90,14 +90,14 @@ def _slow_potential(
 
 
 _TUNED = {
-    "kdv": [Term(_ends), Term(_third_order)],
-    "qnls": [Term(_magnus, cost=12.0), Term(_third_order)],
-    "cnls": [Term(_slow_potential, 4, cost=8.0)],
+    "kdv": [DefectTerm(_ends), DefectTerm(_third_order)],
+    "qnls": [DefectTerm(_magnus, cost=12.0), DefectTerm(_third_order)],
+    "cnls": [DefectTerm(_slow_potential, 4, cost=8.0)],
 }
-_STABILIZED = _TUNED | {"kdv": [Term(_ends_below_the_top), Term(_third_order)]}
+_STABILIZED = _TUNED | {"kdv": [DefectTerm(_ends_below_the_top), DefectTerm(_third_order)]}
 
 
-def leading(equation: Equation, stabilized: bool) -> list[Term]:
+def leading(equation: Equation, stabilized: bool) -> list[DefectTerm]:
     """The equation's terms."""
-    general = [Term(_third_order)] if equation.real or equation.degree == 2 else []
+    general = [DefectTerm(_third_order)] if equation.real or equation.degree == 2 else []
     return (_STABILIZED if stabilized else _TUNED).get(equation.name, general)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hinlri_tf.schemes.forms import resonances
-from hinlri_tf.schemes.forms.line import BAND, Line, added, at, band_sum, reach, wavenumbers
+from hinlri_tf.schemes.forms.line import BAND, Line, added, at, band_sum, kmax_of, wavenumbers
 from hinlri_tf.spectral import Box, Shape, Tensor, ops, scale, sinc
 
 
@@ -88,7 +88,7 @@ class Averages:
     def quadratic(self, out: np.ndarray, a: Sum, b: Sum) -> Average:
         """Of two. Only the first may be a coefficient."""
         line, low = self.line, self.line.cut(BAND)
-        slow = self._pairs(out, b, a, low.k, line.top)
+        slow = self._pairs(out, b, a, low.k, line.kmax)
         if low == line:
             return lambda x, y: slow(y, x)
         first = self._pairs(out, a, b, line.k, BAND)
@@ -96,7 +96,7 @@ class Averages:
         far, fast = self._far(out, a, b), 1.0 * (np.abs(line.k) > BAND)
 
         def total(x: Rows, y: Rows) -> Tensor:
-            high = [scale(1.0 * (np.abs(wavenumbers(reach(row))) > BAND), row) for row in x]
+            high = [scale(1.0 * (np.abs(wavenumbers(kmax_of(row))) > BAND), row) for row in x]
             if second:
                 near = first(x, y) + second(y, high)
             else:
@@ -135,7 +135,7 @@ class Averages:
         weight = (self.weight(rates[0] - rates[1] - rates[2]) - filtered**2) * (1.0 * counts)
 
         def total(x: Tensor, y: Tensor) -> Tensor:
-            terms = ops.gather(x, m + reach(first)) * ops.gather(y, k - m + reach(second))
+            terms = ops.gather(x, m + kmax_of(first)) * ops.gather(y, k - m + kmax_of(second))
             return added(ops.split(scale(weight, terms), len(rows), -1))
 
         return total
@@ -143,16 +143,16 @@ class Averages:
     def cubic(self, out: np.ndarray, factors: list[Sum], is_real: bool) -> Average:
         """Of three. The first two are averaged to a potential, which may be known to be real."""
         a, b, c = factors
-        band = Line(min(BAND, 2 * self.line.top), is_real)
-        still, wide = np.zeros(2 * band.top + 1), Box.of((4 * self.line.top + 1,), is_real)
-        potential = self._pairs(still, a, b, band.k, self.line.top)
-        near = self._pairs(out, Sum([still]), c, self.line.k, band.top)
+        band = Line(min(BAND, 2 * self.line.kmax), is_real)
+        still, wide = np.zeros(2 * band.kmax + 1), Box.of((4 * self.line.kmax + 1,), is_real)
+        potential = self._pairs(still, a, b, band.k, self.line.kmax)
+        near = self._pairs(out, Sum([still]), c, self.line.k, band.kmax)
         filtered, last = list(map(self._filtered, factors)), self._filter(out)
 
         def total(*rows: Rows) -> Tensor:
             u, v, w = (samples(x) for samples, x in zip(filtered, rows, strict=True))
             density = wide.to_spectral(ops.real(u * v) if is_real else u * v)
-            fast = wide.to_physical(scale(1.0 * (np.abs(wide.k) > band.top), density), self.points)
+            fast = wide.to_physical(scale(1.0 * (np.abs(wide.k) > band.kmax), density), self.points)
             far = scale(last, self._computed(scale(fast, w) if is_real else fast * w))
             return near([band.whole(potential(*rows[:2]))], rows[2]) + far
 

@@ -9,7 +9,7 @@ import numpy as np
 from hinlri_tf.equations import linear
 from hinlri_tf.language.polynomials import Factor
 from hinlri_tf.language.products import is_coefficient
-from hinlri_tf.schemes.forms import drifts, remainder, shifts
+from hinlri_tf.schemes.forms import omitted, shifts
 from hinlri_tf.schemes.forms.averages import Average, Averages, Sum
 from hinlri_tf.schemes.forms.base import Form
 from hinlri_tf.schemes.forms.line import BAND
@@ -26,7 +26,12 @@ class BandedForm(Form):
 
     def holds(self) -> bool:
         equation = self.equation
-        if equation.shape[1:] or equation.timed or equation.live or equation.is_linear:
+        if (
+            equation.shape[1:]
+            or equation.is_nonautonomous
+            or equation.traced_system
+            or equation.is_linear
+        ):
             return False
         found = equation.term_products
         if found is None or equation.symbol(equation.grid(*equation.shape)).real.any():
@@ -52,9 +57,10 @@ class BandedForm(Form):
             for wave, g in term.couplings.items()
         ]
         # Waves of one frequency also turn into each other, which is no phase.
-        exchanges = [*shifts.cubic(waves, averages, itself=False), *shifts.beats(waves, averages)]
-        exchanges += shifts.exchanges(waves, tau)
-        shifted = [(a, scale(tau, -1j * rate)) for a, rate in shifts.means(waves)]
+        exchanges = list(shifts.cubic_rates(waves, averages, itself=False))
+        exchanges += shifts.coefficient_rates(waves, averages)
+        exchanges += shifts.quadratic_exchanges(waves, tau)
+        shifted = [(a, scale(tau, -1j * rate)) for a, rate in shifts.mean_frequencies(waves)]
 
         def increment(w: Tensor) -> Tensor:
             fields = grid.split(half * w)[0]
@@ -78,9 +84,9 @@ class BandedForm(Form):
     def shift(self, grid: Box, tau: Tensor) -> Operator | None:
         waves = Waves(self.equation, grid)
         averages = Averages(waves.grid, waves.points, tau)
-        phases = list(shifts.quadratic(waves, tau))
-        rates = [(a, rate) for a, _, rate in shifts.cubic(waves, averages, itself=True)]
-        fixed = [(a, tau * rate) for a, rate in shifts.means(waves)]
+        phases = list(shifts.quadratic_phases(waves, tau))
+        rates = [(a, rate) for a, _, rate in shifts.cubic_rates(waves, averages, itself=True)]
+        fixed = [(a, tau * rate) for a, rate in shifts.mean_frequencies(waves)]
 
         def shift(c: Tensor) -> Tensor:
             fields = grid.split(c)[0]
@@ -92,12 +98,22 @@ class BandedForm(Form):
         return shift if phases or rates or fixed else None
 
     def remainder(self, grid: Box, c: np.ndarray, duration: float) -> Callable[[float], float]:
-        """That of the field with most of its norm outside the band."""
+        """Judges a batch by its roughest member: the one with most of its norm outside the band."""
         masses = grid.mass(c)[:, 0] + 1e-300
         field = np.argmax(grid.mass(c * (grid.magnitudes > BAND))[:, 0] / np.sqrt(masses))
         state = Waves(self.equation, grid), grid.split(c[field])[0], duration
-        sizes = remainder.of(*state), drifts.of(*state)
+        sizes = omitted.three_wave(*state), omitted.four_wave(*state)
         return lambda tau: math.hypot(*(size(tau) for size in sizes)) / math.sqrt(masses[field])
+
+    @functools.cached_property
+    def lacks_resonances(self) -> bool:  # type: ignore[override]
+        equation, grid = self.equation, self.equation.grid(_COMPARED)
+        unknowns = []
+        for index, (name, _) in enumerate(equation.system.unknowns):
+            u = np.exp(1j * (index + np.arange(_COMPARED)) ** 1.5)  # Any irregular field will do.
+            unknowns.append(grid.to_spectral(u.real if name in equation.stays_real else u))
+        fields = linear.apply(equation.linear(grid).inverse, unknowns)
+        return omitted.four_wave(Waves(equation, grid), fields, 1.0)(1.0) > 1e-9
 
 
 def _averaged(waves: Waves, averages: Averages, term: Term, driven: Wave) -> Average:

@@ -25,6 +25,7 @@ class Form(abc.ABC):
 
     exact = True  # Whether J is exact at first order in the field.
     cost = 1.0  # The work of J, over that of a form whose phases factorize.
+    lacks_resonances = False  # Whether J and theta leave out interactions that do not oscillate.
 
     def __init__(self, equation: Equation) -> None:
         self.equation = equation

@@ -16,7 +16,7 @@ class CubicForm(Form):
 
         V_p = sum over m of phi_1(-2i tau mp) conj(c_m) c_(m + p) is the averaged |u|^2.
         """
-        doubled = grid.with_top(2 * grid.top)
+        doubled = grid.with_kmax(2 * grid.kmax)
         flow = self.equation.flow(grid, tau)
         wide = self.equation.flow(doubled, tau, flow.points)
 
@@ -39,7 +39,7 @@ class CubicForm(Form):
         With n = k - m, sinc^2 holds 1 - cos(tau (k^2 - m^2 - n^2)). That is expanded in sines
         and versines of the three angles, so that short steps cancel no digits.
         """
-        doubled = grid.with_top(2 * grid.top)
+        doubled = grid.with_kmax(2 * grid.kmax)
         one, versine, sine = _angle_terms(grid, tau)
         kernels = ops.stack(_angle_terms(doubled, tau)) * doubled.inverse_k**2
         convolve = _convolution(grid, kernels)
@@ -86,12 +86,12 @@ def _convolution(grid: Box, kernels: Tensor) -> Callable[[Tensor, Operator], Ten
       nested list indexed [a][g], and returns the stacked sums that are wanted.
     """
     (axis,), (points,) = grid.axes, grid.points(3)
-    spectra = ops.unstack(ops.real(ops.rfft(axis.fit(kernels, 2 * axis.top, points))))
+    spectra = ops.unstack(ops.real(ops.rfft(axis.fit(kernels, 2 * axis.kmax, points))))
 
     def convolve(sequences: Tensor, mix: Operator) -> Tensor:
-        inputs = ops.unstack(ops.rfft(axis.fit(sequences, axis.top, points)))
+        inputs = ops.unstack(ops.rfft(axis.fit(sequences, axis.kmax, points)))
         mixed = mix([[scale(g, a) for g in spectra] for a in inputs])
-        return axis.fit(ops.irfft(mixed, points), axis.top, axis.size)
+        return axis.fit(ops.irfft(mixed, points), axis.kmax, axis.size)
 
     return convolve
 

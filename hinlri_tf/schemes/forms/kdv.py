@@ -29,7 +29,7 @@ class KdVForm(Form):
         inverse = grid.inverse_k
         (kernel,) = flow.pairs(as_complex(-1j * inverse) + 0 * flow.forward)
         factor = 4 * tau * inverse
-        half_weight = (2 * grid.k <= grid.top) * inverse**4 * ops.sin(tau * grid.k**3)
+        half_weight = (2 * grid.k <= grid.kmax) * inverse**4 * ops.sin(tau * grid.k**3)
 
         def shift(c: Tensor) -> Tensor:
             power = abs2(c)
@@ -43,6 +43,6 @@ class KdVForm(Form):
 def secular_shift(grid: Box, tau: Tensor, power: Tensor) -> Tensor:
     """The part of theta that is linear in tau. Modes m and -m cancel unless one is cut off."""
     density = power * grid.inverse_k
-    own = np.where(2 * grid.k <= grid.top, 0.5, 1.0)
+    own = np.where(2 * grid.k <= grid.kmax, 0.5, 1.0)
     highest = ops.cumsum(ops.pad_end(density[..., 1:], 1)[..., ::-1], -1)  # Over the last k modes.
     return 2 * tau * (highest - own * density)

@@ -15,24 +15,24 @@ from hinlri_tf.spectral import Box, Tensor, ops
 BAND = 32  # Interactions that involve a wavenumber up to this are summed one by one.
 
 
-def reach(row: Tensor) -> int:
+def kmax_of(row: Tensor) -> int:
     """The highest mode of a row."""
     return int(row.shape[-1] // 2)
 
 
-def wavenumbers(top: int) -> np.ndarray:
+def wavenumbers(kmax: int) -> np.ndarray:
     """Those of a row."""
-    return np.arange(-top, top + 1)
+    return np.arange(-kmax, kmax + 1)
 
 
 def at(row: np.ndarray, k: np.ndarray) -> np.ndarray:
     """A row's values at some wavenumbers."""
-    return np.asarray(np.pad(row, 1).take(k + reach(row) + 1, mode="clip"))
+    return np.asarray(np.pad(row, 1).take(k + kmax_of(row) + 1, mode="clip"))
 
 
 def window(row: Tensor, first: int, size: int) -> Tensor:
     """A row's values at so many wavenumbers in turn, of which it must hold some."""
-    start, stop = first + reach(row), first + reach(row) + size
+    start, stop = first + kmax_of(row), first + kmax_of(row) + size
     part = row[..., max(start, 0) : stop]
     if start < 0:
         zeros = ops.pad_end(ops.zeros_like(row[..., :1]), -start)[..., :-start]
@@ -65,29 +65,29 @@ def band_sum(
 
 
 class Line(NamedTuple):
-    """The modes up to `top`. Of a real field, only those from 0 on are computed."""
+    """The modes up to `kmax`. Of a real field, only those from 0 on are computed."""
 
-    top: int
+    kmax: int
     real: bool
 
     @classmethod
     def of(cls, grid: Box) -> "Line":
         """A grid's."""
-        return cls(grid.top, grid.real)
+        return cls(grid.kmax, grid.real)
 
     @property
     def k(self) -> np.ndarray:
         """The modes that are computed."""
-        return np.arange(0 if self.real else -self.top, self.top + 1)
+        return np.arange(0 if self.real else -self.kmax, self.kmax + 1)
 
-    def cut(self, top: int) -> "Line":
-        """The line of the same kind that ends at `top`, or sooner."""
-        return Line(min(top, self.top), self.real)
+    def cut(self, kmax: int) -> "Line":
+        """The line of the same kind that ends at `kmax`, or sooner."""
+        return Line(min(kmax, self.kmax), self.real)
 
     def sample(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Up to so many modes on each side from `first` on, and how many each stands for."""
-        k = np.unique(np.geomspace(first, self.top, count).round().astype(int))
-        weights = np.diff(k, append=self.top + 1) * (1.0 + self.real)
+        k = np.unique(np.geomspace(first, self.kmax, count).round().astype(int))
+        weights = np.diff(k, append=self.kmax + 1) * (1.0 + self.real)
         return (k, weights) if self.real else (np.append(k, -k), np.tile(weights, 2))
 
     def part(self, row: Tensor) -> Tensor:
@@ -96,7 +96,7 @@ class Line(NamedTuple):
 
     def whole(self, computed: Tensor) -> Tensor:
         """The inverse of `part`."""
-        if not self.real or not self.top:
+        if not self.real or not self.kmax:
             return computed
         return ops.concat([ops.conj(computed[..., :0:-1]), computed], axis=-1)
 
@@ -104,16 +104,16 @@ class Line(NamedTuple):
         """From the grid's layout to a row."""
         if self.real:
             return self.whole(c)
-        return ops.concat([c[..., self.top + 1 :], c[..., : self.top + 1]], axis=-1)
+        return ops.concat([c[..., self.kmax + 1 :], c[..., : self.kmax + 1]], axis=-1)
 
     def fold(self, computed: Tensor) -> Tensor:
         """From the computed modes to the grid's layout."""
         if self.real:
             return computed
-        return ops.concat([computed[..., self.top :], computed[..., : self.top]], axis=-1)
+        return ops.concat([computed[..., self.kmax :], computed[..., : self.kmax]], axis=-1)
 
     def placed(self, inner: "Line", computed: Tensor) -> Tensor:
         """The computed modes of a shorter line, among zeros for the others."""
         if self.real:
-            return ops.pad_end(computed, self.top - inner.top) if inner != self else computed
+            return ops.pad_end(computed, self.kmax - inner.kmax) if inner != self else computed
         return self.part(computed)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hinlri_tf.schemes.forms.line import BAND, at, reach
+from hinlri_tf.schemes.forms.line import BAND, at, kmax_of
 
 _SAMPLES = 33  # Of the phase, for each wavenumber.
 _NEAR = np.arange(-3, 5)  # The wavenumbers round a root that count, from the one below it.
@@ -31,8 +31,8 @@ def far(
     def phase(m: np.ndarray) -> np.ndarray:
         return np.asarray(at(out, k) - at(first, m) - at(second, k - m))
 
-    least = np.maximum(-reach(first), k - reach(second))
-    most = np.minimum(reach(first), k + reach(second))
+    least = np.maximum(-kmax_of(first), k - kmax_of(second))
+    most = np.minimum(kmax_of(first), k + kmax_of(second))
     spread = least + np.arange(_SAMPLES) * (most - least) // (_SAMPLES - 1)
     edges = [centre + side * BAND for centre in (0 * k, k) for side in (-1, 1)]
     m = np.sort(np.hstack([spread, *edges]).clip(least, most))

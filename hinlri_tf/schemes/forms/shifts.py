@@ -1,14 +1,33 @@
-"""What exactly resonant interactions add over a step, and averaged products miss."""
+"""What resonant interactions add over a step, and the averaged products of `averages.py` miss.
+
+The modes z^a_k of each wave a obey
+
+    z^a_k' = -i w^a_k z^a_k + sum over b, c, m of g^abc(k, m) z^b_m z^c_(k-m) + cubic terms.
+
+A resonant interaction does not oscillate, so its error adds up from step to step. One that only
+turns a mode's phase joins the shift theta. One that passes between two waves of the same frequency
+is an *exchange*, and joins the increment J. See docs/method.md, "Any equation". Below, b~ is the
+conjugate of the wave b, and L is `second_order_weight`.
+"""
 
 import collections
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hinlri_tf.schemes.forms.averages import Averages
-from hinlri_tf.schemes.forms.line import BAND, added, at, band_pairs, band_sum, reach, wavenumbers
+from hinlri_tf.schemes.forms.line import (
+    BAND,
+    added,
+    at,
+    band_pairs,
+    band_sum,
+    kmax_of,
+    wavenumbers,
+)
 from hinlri_tf.schemes.forms.waves import (
     STATIC,
     Amplitudes,
@@ -20,33 +39,37 @@ from hinlri_tf.schemes.forms.waves import (
 )
 from hinlri_tf.spectral import Operator, Tensor, abs2, ops, scale
 
-Part = Callable[[dict[Wave, Tensor]], Tensor]  # From every wave's row to some computed modes.
-_Weights = Callable[[np.ndarray, np.ndarray], Tensor]  # Of k and m.
-_Coupling = list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # Products of rows in k, m and k - m.
-_Triples = dict[tuple[Wave, ...], _Coupling]
-_Ways = dict[Wave, tuple[_Coupling, _Coupling]]  # To each wave, and back from it.
+Rate = Callable[[dict[Wave, Tensor]], Tensor]  # From every wave's modes to tau times a rate, by k.
+_Weights = Callable[[np.ndarray, np.ndarray], Tensor]  # A function of k and m.
+_Coupling = list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # g(k, m) = sum of p(k) q(m) r(k - m).
+_Couplings = dict[tuple[Wave, ...], _Coupling]  # Each g^abc, under (a, b, c).
+_Intermediates = dict[Wave, tuple[_Coupling, _Coupling]]  # g^abc and g^cde, under c.
 
 
-def lag(x: Tensor) -> Tensor:
-    """(x - sin x) / x^2."""
+def second_order_weight(x: Tensor) -> Tensor:
+    """L(x) = (x - sin x) / x^2: what a midpoint step misses of two interactions in turn.
+
+    The first has the phase x over the step, and the second has the phase -x.
+    """
     small = ops.absolute(x) < 0.02
     safe = ops.where(small, ops.ones_like(x), x)
     return ops.where(small, x / 6 * (1 - x * x / 20), (safe - ops.sin(safe)) / (safe * safe))
 
 
-def couplings(waves: Waves, term: Term) -> Amplitudes:
-    """Of a coefficient, only the mean is resonant."""
+def _resonant_couplings(waves: Waves, term: Term) -> Amplitudes:
+    """How a term drives each wave. Of a coefficient that multiplies it, only the mean resonates."""
     mean = waves.samples(term.outer).mean() if term.outer else 1.0
     is_nothing = term.outer and abs(mean) < 1e-13 * np.abs(waves.samples(term.outer)).max()
     return {} if is_nothing else {wave: mean * row for wave, row in term.couplings.items()}
 
 
-def triples(waves: Waves, both_ways: bool) -> _Triples:
-    """How each ordered pair of waves drives a third, which comes first."""
+def quadratic_couplings(waves: Waves, with_conjugates: bool) -> _Couplings:
+    """Every g^abc, symmetric in b and c. The conjugate waves may be among those that are driven."""
     found = collections.defaultdict[tuple[Wave, ...], _Coupling](list)
     for term in (term for term in waves.terms if len(term.factors) == 2):
-        parts = [couplings(waves, term), *(waves.amplitudes(f, both_ways) for f in term.factors)]
-        for g, x, y in [parts, map(conjugated, parts)] if both_ways else [parts]:
+        parts = [_resonant_couplings(waves, term)]
+        parts += [waves.amplitudes(factor, with_conjugates) for factor in term.factors]
+        for g, x, y in [parts, map(conjugated, parts)] if with_conjugates else [parts]:
             for a, b, c in itertools.product(g, x, y):
                 found[a, b, c].append((g[a], x[b], y[c]))
                 found[a, c, b].append((g[a], y[c], x[b]))
@@ -54,236 +77,301 @@ def triples(waves: Waves, both_ways: bool) -> _Triples:
 
 
 def strength(coupling: _Coupling, k: np.ndarray, m: np.ndarray) -> Tensor:
-    """The factor on the modes m and k - m of a pair, in the rate of change of the mode k."""
+    """g(k, m): the factor on the modes m and k - m, in the rate of change of the mode k."""
     return added(at(g, k) * at(x, m) * at(y, k - m) for g, x, y in coupling)
 
 
-def means(waves: Waves) -> Iterator[tuple[Wave, np.ndarray]]:
-    """The rate at which the mean of a coefficient turns a wave."""
-    for (a, b, c), coupling in triples(waves, False).items():
+def mean_frequencies(waves: Waves) -> Iterator[tuple[Wave, np.ndarray]]:
+    """For each wave, the rate at which the mean of a coefficient in x turns its modes."""
+    for (a, b, c), coupling in quadratic_couplings(waves, False).items():
         if b == STATIC and c == a:
             yield a, strength(coupling, waves.line.k, 0 * waves.line.k).imag
 
 
-def quadratic(waves: Waves, tau: Tensor) -> Iterator[tuple[Wave, Part]]:
-    """The phase that a wave a gains by passing to a wave c and back, with the help of a wave b."""
-
-    def phase(b: Wave, total: Operator) -> Part:
-        return lambda modes: total(abs2(modes[b]))
-
-    there, back = triples(waves, False), triples(waves, True)
-    for a, b in dict.fromkeys(key[:2] for key in there):
-        if ways := _ways(there, back, (a, b), (b.partner, a)):
-            yield a, phase(b, _by_way_of(waves, tau, a, b, ways, np.real, float))
+# Quadratic terms resonate at second order, where two interactions follow each other.
 
 
-def exchanges(waves: Waves, tau: Tensor) -> Iterator[tuple[Wave, Wave, Part]]:
-    """As `quadratic`, where the way back is by other waves d and e, of the same frequencies.
+class Path(NamedTuple):
+    """The modes z^e_k and z^d_-m drive z^c_(k-m), which with z^b_m drives z^a_k.
 
-    That is no phase, but a rate, times tau, at which e drives a.
+    The path is resonant if e has the frequencies of a, and d has those of b~.
+
+    Attributes:
+      by_way_of: The two couplings for each intermediate wave c.
     """
 
-    def rate(b: Wave, d: Wave, real: Operator, imaginary: Operator) -> Part:
+    a: Wave
+    b: Wave
+    d: Wave
+    e: Wave
+    by_way_of: _Intermediates
+
+    def is_phase(self, waves: Waves) -> bool:
+        """Whether e is a and d is b~, so that the path is one of `quadratic_phases`."""
+        same_wave = waves.are_one(self.a, self.e).all()
+        return bool(same_wave and waves.are_one(self.b.partner, self.d).all())
+
+    def is_exchange(self, waves: Waves) -> bool:
+        """Whether the path is one of `quadratic_exchanges`.
+
+        A complex field that drives only itself has none, since a call with `dt` keeps its numbers
+        from release to release. `omitted.py` counts that path's error, and such a call is warned.
+        """
+        a, b, d, e, _ = self
+        is_lone = list(quadratic_couplings(waves, False)) == [(a, a, a)]
+        is_resonant = waves.match(a, e).all() and waves.match(b.partner, d).all()
+        return bool(is_resonant and not is_lone and not self.is_phase(waves))
+
+
+def resonant_paths(waves: Waves) -> Iterator[Path]:
+    """Every path that is resonant, or nearly so."""
+    driving_a = quadratic_couplings(waves, False)
+    driving_c = driving_a | {
+        tuple(wave.partner for wave in key): [
+            (mirrored(g), mirrored(x), mirrored(y)) for g, x, y in coupling
+        ]
+        for key, coupling in driving_a.items()
+    }
+    ends, starts = (
+        dict.fromkeys(k[:2] for k in driving_a),
+        dict.fromkeys(k[1:] for k in driving_c),
+    )
+    for (a, b), (d, e) in itertools.product(ends, starts):
+        is_near = waves.are_alike(a, e) and waves.are_alike(b.partner, d)
+        if is_near and (by_way_of := _intermediates(driving_a, driving_c, (a, b), (d, e))):
+            yield Path(a, b, d, e, by_way_of)
+
+
+def _intermediates(
+    driving_a: _Couplings, driving_c: _Couplings, end: Sequence[Wave], start: Sequence[Wave]
+) -> _Intermediates:
+    """The waves c on the paths from the `start` (d, e) to the `end` (a, b)."""
+    return {
+        c: (coupling, driving_c[c, *start])
+        for (a, b, c), coupling in driving_a.items()
+        if (a, b) == end and (c, *start) in driving_c
+    }
+
+
+def quadratic_phases(waves: Waves, tau: Tensor) -> Iterator[tuple[Wave, Rate]]:
+    """For each a and b: theta^a_k = tau^2 sum over c, m of Re(g^abc g^cb~a) L(x) |z^b_m|^2."""
+
+    def phase(b: Wave, total: Operator) -> Rate:
+        return lambda modes: total(abs2(modes[b]))
+
+    driving_a, driving_c = quadratic_couplings(waves, False), quadratic_couplings(waves, True)
+    for a, b in dict.fromkeys(key[:2] for key in driving_a):
+        if by_way_of := _intermediates(driving_a, driving_c, (a, b), (b.partner, a)):
+            path = Path(a, b, b.partner, a, by_way_of)
+            yield a, phase(b, _path_sum(waves, tau, path, np.real, float))
+
+
+def quadratic_exchanges(waves: Waves, tau: Tensor) -> Iterator[tuple[Wave, Wave, Rate]]:
+    """Each a and e, with the factor on z^e_k in J^a_k.
+
+    It is i tau^2 sum over c, m of g^abc g^cde L(x) z^b_m z^d_-m.
+    """
+
+    def rate(path: Path, real: Operator, imaginary: Operator) -> Rate:
         def of(modes: dict[Wave, Tensor]) -> Tensor:
-            density = modes[b] * modes[d][..., ::-1]
+            density = modes[path.b] * modes[path.d][..., ::-1]
             return 1j * real(density) - imaginary(density)
 
         return of
 
-    for a, b, d, e, ways in round_trips(waves):
-        if is_exchange(waves, a, b, d, e):
-            parts = (_by_way_of(waves, tau, a, b, ways, x, complex) for x in (np.real, np.imag))
-            yield a, e, rate(b, d, *parts)
+    for path in resonant_paths(waves):
+        if path.is_exchange(waves):
+            parts = (_path_sum(waves, tau, path, part, complex) for part in (np.real, np.imag))
+            yield path.a, path.e, rate(path, *parts)
 
 
-def round_trips(waves: Waves) -> Iterator[tuple[Wave, Wave, Wave, Wave, _Ways]]:
-    """Each way in which e drives a wave a that is like it, with the help of d and then of b."""
-    there = triples(waves, False)
-    back = there | {
-        tuple(wave.partner for wave in key): [
-            (mirrored(g), mirrored(x), mirrored(y)) for g, x, y in coupling
-        ]
-        for key, coupling in there.items()
-    }
-    firsts, seconds = dict.fromkeys(k[:2] for k in there), dict.fromkeys(k[1:] for k in back)
-    for (a, b), (d, e) in itertools.product(firsts, seconds):
-        is_near = waves.are_alike(a, e) and waves.are_alike(b.partner, d)
-        if is_near and (ways := _ways(there, back, (a, b), (d, e))):
-            yield a, b, d, e, ways
+def _path_sum(waves: Waves, tau: Tensor, path: Path, part: Operator, kind: type) -> Operator:
+    """Builds the map from a density in m to tau^2 sum over c, m of part(g^abc g^cde) L(x) density.
 
+    Here x = tau (w^a_k - w^b_m - w^c_(k-m)), and one of k, m and k - m lies in the band.
 
-def is_phase(waves: Waves, a: Wave, b: Wave, d: Wave, e: Wave) -> bool:
-    """Whether a round trip is one of `quadratic`."""
-    return bool(waves.are_one(a, e).all() and waves.are_one(b.partner, d).all())
-
-
-def is_exchange(waves: Waves, a: Wave, b: Wave, d: Wave, e: Wave) -> bool:
-    """Whether it is one of `exchanges`. That of a lone field is not: stored models lack it."""
-    is_lone = list(triples(waves, False)) == [(a, a, a)]
-    is_resonant = waves.match(a, e).all() and waves.match(b.partner, d).all()
-    return bool(is_resonant and not is_lone and not is_phase(waves, a, b, d, e))
-
-
-def _ways(there: _Triples, back: _Triples, first: Sequence[Wave], second: Sequence[Wave]) -> _Ways:
-    """The waves that drive one of the first pair with the other, and are driven by the second."""
-    return {
-        c: (coupling, back[c, *second])
-        for (a, b, c), coupling in there.items()
-        if (a, b) == first and (c, *second) in back
-    }
-
-
-def _by_way_of(
-    waves: Waves, tau: Tensor, a: Wave, b: Wave, ways: _Ways, part: Operator, kind: type
-) -> Operator:
-    """tau^2 times the sum of part(g g') density_m (x - sin x) / x^2, over the band's triples."""
-    line, low, top = waves.line, waves.line.cut(BAND), reach(waves.frequency(b))
+    Args:
+      part: The real or the imaginary part.
+      kind: The type of the density, real or complex.
+    """
+    a, b = path.a, path.b
+    line, low, kmax = waves.line, waves.line.cut(BAND), kmax_of(waves.frequency(b))
     # At m = -k, two waves of one frequency can swap roles, and so are counted twice.
     is_twice = waves.are_one(a, b.partner) | waves.match(a, b.partner).all()
 
     def weights(k: np.ndarray, m: np.ndarray) -> Tensor:
         rate = at(waves.frequency(a), k) - at(waves.frequency(b), m)
-        share = np.where((m == -k) & at(is_twice, k), 0.5, 1.0)
+        halved = np.where((m == -k) & at(is_twice, k), 0.5, 1.0)
         return added(
-            lag(tau * (rate - at(waves.frequency(c), k - m)))
-            * (share * part(strength(there, k, m) * strength(back, k - m, -m)))
-            for c, (there, back) in ways.items()
+            second_order_weight(tau * (rate - at(waves.frequency(c), k - m)))
+            * (halved * part(strength(second, k, m) * strength(first, k - m, -m)))
+            for c, (second, first) in path.by_way_of.items()
         )
 
-    ones: np.ndarray = np.ones(4 * top + 1, kind)  # Of the density's kind, real or complex.
-    inner = band_sum(weights, low.k, top)
+    ones: np.ndarray = np.ones(4 * kmax + 1, kind)
+    small_k = band_sum(weights, low.k, kmax)
     if low == line:
-        return lambda density: scale(tau * tau, inner(density, ones))
-    slow = band_sum(weights, line.k, BAND)
-    near = band_sum(lambda k, n: weights(k, k - n), line.k, BAND)
-    high, fast = (1.0 * (np.abs(k) > BAND) for k in (wavenumbers(top), line.k))
+        return lambda density: scale(tau * tau, small_k(density, ones))
+    small_m = band_sum(weights, line.k, BAND)
+    small_difference = band_sum(lambda k, n: weights(k, k - n), line.k, BAND)
+    large_m, large_k = (1.0 * (np.abs(k) > BAND) for k in (wavenumbers(kmax), line.k))
 
     def total(density: Tensor) -> Tensor:
-        outer = scale(fast, slow(density, ones) + near(ones, scale(high, density)))
-        return scale(tau * tau, line.placed(low, inner(density, ones)) + outer)
+        others = small_m(density, ones) + small_difference(ones, scale(large_m, density))
+        return scale(tau * tau, line.placed(low, small_k(density, ones)) + scale(large_k, others))
 
     return total
 
 
-def beats(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, Part]]:
-    """The rate, times tau, at which a wave drives itself by way of a coefficient and a slow wave.
+# A coefficient's mode -m and a slow wave's mode m together have no wavenumber and a low frequency.
+# So the pair is nearly resonant with every mode k, however fast that is.
 
-    The two have opposite wavenumbers, and so are nearly resonant however fast it is.
+
+def coefficient_rates(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, Rate]]:
+    """Each wave a, twice, with the factor on z^a_k in J^a_k: sum over |m| <= BAND of W(k, m) z^b_m.
+
+    The weights W, which hold the coefficient's mode -m, come from the next two functions.
     """
     found = collections.defaultdict[tuple[Wave, Wave], list[_Weights]](list)
     for a, b, weights in (*_in_one_term(waves, averages), *_in_two_terms(waves, averages)):
         found[a, b].append(weights)
     for (a, b), parts in found.items():
-        yield a, a, _beat(waves, b, parts)
+        yield a, a, _sum_over_slow_modes(waves, b, parts)
 
 
-def _beat(waves: Waves, b: Wave, parts: list[_Weights]) -> Part:
+def _in_one_term(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, _Weights]]:
+    """The weights for a coefficient times two fields, where it acts on their average.
+
+    With s(r) = sinc(tau r / 2) and D = w^a_(k+m) - w^a_k, the two averages in turn weigh the
+    interaction by s(D - w^b_m) s(D), where s(w^b_m) is right. W is the difference.
+    """
+
+    def weights(a: Wave, b: Wave, g: Tensor, x: Tensor, k: np.ndarray, m: np.ndarray) -> Tensor:
+        own, slow = waves.frequency(a), at(waves.frequency(b), m)
+        jump = at(own, k + m) - at(own, k)
+        lost = averages.weight(slow) - averages.weight(jump - slow) * averages.weight(jump)
+        halved = np.where((m == k) & (a == b), 0.5, 1.0)
+        return scale(averages.tau * lost, halved * at(g, k) * at(x, m))
+
+    for term in waves.terms:
+        if term.outer and len(term.factors) == 2:
+            spectrum = waves.amplitudes(term.outer)[STATIC]
+            opposite = at(spectrum, -wavenumbers(waves.line.kmax))
+            for own, other in itertools.permutations(map(waves.amplitudes, term.factors)):
+                for (a, g), b in itertools.product(term.couplings.items(), other):
+                    if a in own:
+                        of_k, of_m = g * own[a], other[b] * opposite
+                        yield a, b, functools.partial(weights, a, b, of_k, of_m)
+
+
+def _in_two_terms(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, _Weights]]:
+    """The weights for a path from a to c and back, with the coefficient on one leg and b on one.
+
+    W = i tau^2 g g' L(x) sinc(tau w^b_m / 2), as for a `Path`. The sign says which leg has b.
+    """
+    couplings, tau = quadratic_couplings(waves, False), averages.tau
+
+    def weights(a: Wave, b: Wave, c: Wave, sign: int, k: np.ndarray, m: np.ndarray) -> Tensor:
+        first, second = (b, STATIC)[::sign]
+        n, slow = k - sign * m, at(waves.frequency(b), m)
+        rate = at(waves.frequency(a), k) - at(waves.frequency(c), n) - sign * slow / 2
+        driving_a = strength(couplings[a, first, c], k, k - n)
+        both = 1j * driving_a * strength(couplings[c, second, a], n, n - k)
+        return scale(tau * tau * second_order_weight(tau * rate) * averages.weight(slow), both)
+
+    for a, b, c in (key for key in couplings if STATIC not in key):
+        if (c, STATIC, a) in couplings:
+            yield a, b, functools.partial(weights, a, b, c, 1)
+            yield c, b, functools.partial(weights, c, b, a, -1)
+
+
+def _sum_over_slow_modes(waves: Waves, b: Wave, parts: list[_Weights]) -> Rate:
     line = waves.line
-    ones, width = np.ones(4 * line.top + 1, complex), min(BAND, line.top)
+    ones, width = np.ones(4 * line.kmax + 1, complex), min(BAND, line.kmax)
     weights = added(part(*band_pairs(line.k, width)) for part in parts)
     real = band_sum(lambda k, m: ops.real(weights), line.k, width)
     imaginary = band_sum(lambda k, m: ops.imag(weights), line.k, width)
     return lambda modes: real(modes[b], ones) + 1j * imaginary(modes[b], ones)
 
 
-def _in_one_term(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, _Weights]]:
-    """What is lost where a coefficient acts on an average of two fields."""
-
-    def weights(a: Wave, b: Wave, g: Tensor, x: Tensor, k: np.ndarray, m: np.ndarray) -> Tensor:
-        own, slow = waves.frequency(a), at(waves.frequency(b), m)
-        rise = at(own, k + m) - at(own, k)
-        lost = averages.weight(slow) - averages.weight(rise - slow) * averages.weight(rise)
-        share = np.where((m == k) & (a == b), 0.5, 1.0)
-        return scale(averages.tau * lost, share * at(g, k) * at(x, m))
-
-    for term in waves.terms:
-        if term.outer and len(term.factors) == 2:
-            spectrum = waves.amplitudes(term.outer)[STATIC]
-            opposite = at(spectrum, -wavenumbers(waves.line.top))
-            for own, other in itertools.permutations(map(waves.amplitudes, term.factors)):
-                for (a, g), b in itertools.product(term.couplings.items(), other):
-                    if a in own:
-                        yield (
-                            a,
-                            b,
-                            functools.partial(weights, a, b, g * own[a], other[b] * opposite),
-                        )
+# Cubic terms resonate at first order. `Averages.cubic` averages two factors to a potential, which
+# then acts on the third.
 
 
-def _in_two_terms(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, _Weights]]:
-    """As in `quadratic`, with the one helping on the way there and the other on the way back."""
-    found, tau = triples(waves, False), averages.tau
-
-    def weights(a: Wave, b: Wave, c: Wave, way: int, k: np.ndarray, m: np.ndarray) -> Tensor:
-        first, second = (b, STATIC)[::way]
-        n, slow = k - way * m, at(waves.frequency(b), m)
-        rate = at(waves.frequency(a), k) - at(waves.frequency(c), n) - way * slow / 2
-        there = strength(found[a, first, c], k, k - n)
-        both = 1j * there * strength(found[c, second, a], n, n - k)
-        return scale(tau * tau * lag(tau * rate) * averages.weight(slow), both)
-
-    for a, b, c in (key for key in found if STATIC not in key):
-        if (c, STATIC, a) in found:
-            yield a, b, functools.partial(weights, a, b, c, 1)
-            yield c, b, functools.partial(weights, c, b, a, -1)
-
-
-def cubic(waves: Waves, averages: Averages, itself: bool) -> Iterator[tuple[Wave, Wave, Part]]:
-    """The rate, times tau, at which a wave is driven by itself, or by another of its frequency.
-
-    That one stands in the potential, whose other factor pairs off with the wave that it acts on.
-    """
+def cubic_couplings(
+    waves: Waves,
+) -> Iterator[tuple[Wave, np.ndarray, Amplitudes, Amplitudes, Amplitudes]]:
+    """Each driven wave and its coupling, the potential's factors in both orders, and the third."""
     for term in (term for term in waves.terms if len(term.factors) == 3):
         *pair, last = map(waves.amplitudes, term.factors)
-        for (a, g), (own, other) in itertools.product(
-            couplings(waves, term).items(), (pair, pair[::-1])
-        ):
-            for c, amplitude in own.items():
-                if (a == c) == itself and not c.is_conjugate and waves.match(a, c).all():
-                    factor = scale(averages.tau, waves.line.part(g * amplitude))
-                    parts = (_missed(waves, averages, factor, c, d, last[d], other) for d in last)
-                    yield from ((a, c, part) for part in parts if part)
+        for a, g in _resonant_couplings(waves, term).items():
+            yield a, g, pair[0], pair[1], last
+            yield a, g, pair[1], pair[0], last
 
 
-def _missed(
+def cubic_rates(
+    waves: Waves, averages: Averages, itself: bool
+) -> Iterator[tuple[Wave, Wave, Rate]]:
+    """Waves a and e of one frequency, with the factor on z^e_k that J^a_k lacks.
+
+    In g z^e_k z^d_-m z^b_m, the first two factors are in the potential, and d has the frequencies
+    of b~. The phase is 0, but the two averages weigh the interaction by s^2, where
+    s = sinc(tau (w^e_k - w^b_m) / 2). So J lacks tau g sum over m of (1 - s^2) z^d_-m z^b_m.
+
+    Args:
+      itself: Whether to give those with e = a, which are phases, or the others, the exchanges.
+    """
+    for a, g, own, other, last in cubic_couplings(waves):
+        for e, amplitude in own.items():
+            if (a == e) == itself and not e.is_conjugate and waves.match(a, e).all():
+                factor = scale(averages.tau, waves.line.part(g * amplitude))
+                rates = (_cubic_sum(waves, averages, factor, e, b, last[b], other) for b in last)
+                yield from ((a, e, rate) for rate in rates if rate)
+
+
+def _cubic_sum(
     waves: Waves,
     averages: Averages,
     factor: Tensor,
-    c: Wave,
-    d: Wave,
+    e: Wave,
+    b: Wave,
     amplitude: np.ndarray,
     other: Amplitudes,
-) -> Part | None:
-    """A factor times the sum of d's density, weighted by 1 less the weight in `Averages.cubic`."""
+) -> Rate | None:
+    """Builds factor * sum over d, m of (1 - s^2) z^d_-m z^b_m; None if no d pairs off with b.
+
+    Where |k - m| is past the band, the step's s is sinc(tau w^e_k / 2) sinc(tau w^b_m / 2). That
+    factorizes, so the sum is one over all m with this s, and a correction within the band.
+    """
     line = waves.line
-    paired = {e: row[::-1] * amplitude * waves.match(d, e.partner) for e, row in other.items()}
-    paired = {e: row for e, row in paired.items() if row.any()}
+    paired = {d: row[::-1] * amplitude * waves.match(b, d.partner) for d, row in other.items()}
+    paired = {d: row for d, row in paired.items() if row.any()}
     if not paired:
         return None
-    own, its, width = waves.frequency(c), waves.frequency(d), min(BAND, 2 * line.top)
+    omega_e, omega_b, width = waves.frequency(e), waves.frequency(b), min(BAND, 2 * line.kmax)
 
     def filtered(k: np.ndarray, m: np.ndarray) -> Tensor:
-        return ops.square(averages.weight(at(own, k)) * averages.weight(at(its, m)))
+        return ops.square(averages.weight(at(omega_e, k)) * averages.weight(at(omega_b, m)))
 
     def in_band(k: np.ndarray, p: np.ndarray) -> Tensor:
-        exact = ops.square(averages.weight(at(own, k) - at(its, k - p)))
+        exact = ops.square(averages.weight(at(omega_e, k) - at(omega_b, k - p)))
         return (exact - filtered(k, k - p)) * (np.abs(p) <= width)
 
-    near, ones = band_sum(in_band, line.k, width), np.ones(2 * width + 1, complex)
-    smooth, its_smooth = (ops.square(averages.weight(x)) for x in (line.part(own), its))
-    # Where both factors of the potential are that wave, each stands for half.
+    correction, ones = band_sum(in_band, line.k, width), np.ones(2 * width + 1, complex)
+    filter_k, filter_m = (ops.square(averages.weight(x)) for x in (line.part(omega_e), omega_b))
+    # If d = e, the term with m = -k is listed in both orders, and each stands for half.
     twice = (1 - filtered(line.k, -line.k) - in_band(line.k, 2 * line.k)) / 2
 
-    def missed(modes: dict[Wave, Tensor]) -> Tensor:
-        parts = {e: modes[d] * modes[e][..., ::-1] * row for e, row in paired.items()}
+    def rate(modes: dict[Wave, Tensor]) -> Tensor:
+        parts = {d: modes[b] * modes[d][..., ::-1] * row for d, row in paired.items()}
         density = added(parts.values())
-        total = _total(density) - scale(smooth, _total(scale(its_smooth, density)))
-        total -= near(ones, density)
-        if c in parts:
-            total -= scale(twice, line.part(parts[c][..., ::-1]))
+        total = _total(density) - scale(filter_k, _total(scale(filter_m, density)))
+        total -= correction(ones, density)
+        if e in parts:
+            total -= scale(twice, line.part(parts[e][..., ::-1]))
         return factor * total
 
-    return missed
+    return rate
 
 
 def _total(row: Tensor) -> Tensor:

@@ -102,7 +102,7 @@ class Waves:
     def frequency(self, wave: Wave) -> np.ndarray:
         """Its dispersion relation, as a row."""
         if wave.branch is None:
-            return np.zeros(4 * self.grid.top + 1)
+            return np.zeros(4 * self.grid.kmax + 1)
         omega = -self._symbols[wave.branch].imag
         return np.asarray(-omega[::-1] if wave.is_conjugate else omega)
 
@@ -114,7 +114,7 @@ class Waves:
         """A factor as a sum of waves. A real field is also one of their conjugates."""
         if is_coefficient(factor):
             spectrum = np.fft.fft(self.samples(factor), norm="forward")
-            return {STATIC: spectrum.take(wavenumbers(2 * self.grid.top), mode="wrap")}
+            return {STATIC: spectrum.take(wavenumbers(2 * self.grid.kmax), mode="wrap")}
         if factor.side < 0:
             return conjugated(self.amplitudes(as_factor(factor.node), both_ways))
         system, found = self.equation.system, Amplitudes()
@@ -153,7 +153,7 @@ class Waves:
         """Each wave's, as a row, from the fields of a state."""
         rows = [self.line.unfold(x) for x in linear.apply(self._order, fields)]
         plain = {Wave(index): row for index, row in enumerate(rows)}
-        return plain | conjugated(plain) | {STATIC: np.ones(4 * self.grid.top + 1, complex)}
+        return plain | conjugated(plain) | {STATIC: np.ones(4 * self.grid.kmax + 1, complex)}
 
     def fields(self, changes: list[tuple[Wave, Tensor]], zeros: Tensor) -> list[Tensor]:
         """The fields of a state, from the sum of some changes to branches' computed modes."""

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,10 @@ from hinlri_tf.fields import gaussian
 from hinlri_tf.planning.schedules import TRIAL_WORK
 from hinlri_tf.planning.search import trials_for
 from hinlri_tf.planning.trial import Outcome, Trial
-from hinlri_tf.studies.base import Context, Result, in_turns, relative
-from hinlri_tf.studies.benchmark import people, problems, scripts, typed_problems
+from hinlri_tf.studies.base import Context, Report, relative
+from hinlri_tf.studies.benchmark import race
+from hinlri_tf.studies.catalogue import built_in, typed
+from hinlri_tf.studies.timing import in_turns
 from hinlri_tf.support.tables import Table
 
 METHODS = ("hinlri", "midpoint", "strang", "split4", "krogstad", "lawson4")
@@ -45,7 +46,7 @@ def fewest_steps(call: dict[str, Any], truth: np.ndarray, tolerance: float) -> i
     def error(method: str, steps: int) -> float:
         return relative(solve(**call, dt=1 / steps, method=method).u[-1], truth) / tolerance
 
-    found = scripts.fewest_steps({"hinlri": 1.0}, error, math.inf)
+    found = race.fewest_steps({"hinlri": 1.0}, error, math.inf)
     assert found
     return found[1]
 
@@ -73,16 +74,15 @@ def _beside_the_fewest_steps(context: Context) -> tuple[Table, dict[str, float]]
             steps, taken, seconds, ratio = np.exp(np.mean(np.log(rows), 0))
             table.add(name, tolerance, round(steps), round(taken), seconds, ratio)
             ratios[f"{name}, {tolerance:g}"] = ratio
-    table.add("Geometric mean", *[""] * 4, np.exp(np.mean(np.log(list(ratios.values())))))
+    table.add("Geometric mean", *[""] * 4, race.geometric_mean(ratios.values()))
     return table, ratios
 
 
 def calls() -> dict[str, dict[str, Any]]:
     """The arguments of `solve` for the benchmark's problems, and for rough ones from physics."""
-    every: dict[str, Any] = problems.problems(1) | problems.easy_problems(1)
-    every |= typed_problems.ten(0.97)
-    posed = {name: p.call | {"tolerance": p.target} for name, p in every.items()}
-    return posed | problems.rough_physics()
+    cases = built_in.problems(1) | built_in.easy_problems(1) | typed.ten(0.97)
+    cases |= built_in.rough_physics()
+    return {name: case.call | {"tolerance": case.target} for name, case in cases.items()}
 
 
 def _beside_the_best_method(context: Context) -> Table:
@@ -103,11 +103,8 @@ def _beside_the_best_method(context: Context) -> Table:
     return table
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     """Each time is the shortest of a few calls."""
-    with warnings.catch_warnings(action="ignore"):
-        table, ratios = _beside_the_fewest_steps(context)
-        tables = [table, _beside_the_best_method(context)]
-    return Result(
-        tables, people.bar_chart(ratios, "The default call's time over the fewest steps'")
-    )
+    table, ratios = _beside_the_fewest_steps(context)
+    figure = race.bar_chart(ratios, "The default call's time over the fewest steps'")
+    return Report([table, _beside_the_best_method(context)], figure)

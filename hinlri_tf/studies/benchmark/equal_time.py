@@ -1,21 +1,23 @@
 """Whether a corrected step is worth its time, beside shorter steps of `midpoint`."""
 
 import functools
-from collections.abc import Callable
+
+import numpy as np
 
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.model import store
 from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.studies.base import Context, Result, in_turns
+from hinlri_tf.studies import timing
+from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.tables import Table
 
 _TIMED_STEPS = 64
 
 
-def run(context: Context, names: list[str]) -> Result:
+def run(context: Context) -> Report:
     """Errors are means over benchmark fields, and times are for one core."""
     points, count, octaves, finest = context.pick((1024, 4, range(4, 15), 19), (16, 1, [3], 8))
     columns = [tables.step_text(p) for p in octaves]
@@ -24,19 +26,17 @@ def run(context: Context, names: list[str]) -> Result:
     )
     gains = Table("`midpoint`'s error in that time, over `hinlri`'s", ["Equation", *columns])
     figure, (plot,) = figures.panels(1, 1)
-    for name in names:
+    for name in context.equations:
         equation = EQUATIONS[name]
         grid, learned = equation.grid(points), store.for_equation(equation).scheme
         c = gaussian.sample(grid, count)
         solved, ratios = context.solved(equation, grid, c, finest), []
         for octave in octaves:
-            jobs: list[Callable[[], object]] = [
-                functools.partial(rollout, equation, grid, scheme, c[:1], 2.0**-octave, steps)
-                for steps in (1 + _TIMED_STEPS, 1)
+            runs = [
+                functools.partial(rollout, equation, grid, scheme, c[:1], 2.0**-octave)
                 for scheme in (learned, MIDPOINT)
             ]
-            times = in_turns(jobs, 7)
-            cost = float((times[0] - times[2]) / (times[1] - times[3]))
+            cost = float(np.divide(*timing.per_step(runs, _TIMED_STEPS, 7)))
             plain = solved.mean("midpoint", max(1, round(cost * 2**octave)))
             ratios.append((cost, plain / solved.mean(learned, 2**octave)))
         for table, row in zip((costs, gains), zip(*ratios, strict=True), strict=True):
@@ -44,4 +44,4 @@ def run(context: Context, names: list[str]) -> Result:
         plot.semilogy(octaves, gains.rows[-1][1:], "o-", label=name)
     plot.axhline(1, color="k", linewidth=0.8)
     figures.label(plot, "At equal time", "p, for a step of 2^-p", "midpoint's error / hinlri's")
-    return Result([costs, gains], figure)
+    return Report([costs, gains], figure)

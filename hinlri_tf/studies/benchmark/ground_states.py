@@ -10,8 +10,9 @@ import numpy as np
 import scipy.fft
 
 from hinlri_tf.api.stationary import stationary
-from hinlri_tf.studies.base import Context, Result, in_turns, relative
-from hinlri_tf.studies.benchmark import people
+from hinlri_tf.studies.base import Context, Report, relative
+from hinlri_tf.studies.benchmark import race
+from hinlri_tf.studies.timing import in_turns
 from hinlri_tf.support.tables import Table
 
 _PROBE, _SETTLED = 0.02, 10.0  # The step at which the script's error is seen, and after what time.
@@ -62,7 +63,7 @@ def _row(dimension: int, points: int, length: float, strength: float, target: fl
     return [relative(call().u, truth) / target, spent, steps, theirs]
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     """Both have the same grid and guess. The script is given its step and when to stop."""
     columns = ["Points", "Target", "Our error / target", "Seconds", "The script's steps"]
     table, bars = Table("Ground states", [*columns, "Its time / ours"]), {}
@@ -72,4 +73,4 @@ def run(context: Context) -> Result:
         name = " x ".join([str(case[1])] * case[0])
         bars[f"{name}, {target:g}"] = theirs / ours
         table.add(name, target, error, ours, steps, theirs / ours)
-    return Result([table], people.bar_chart(bars))
+    return Report([table], race.bar_chart(bars))

@@ -2,7 +2,7 @@
 
 import functools
 import math
-import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ import scipy.fft
 from hinlri_tf.api.solve import solve
 from hinlri_tf.planning import shapes
 from hinlri_tf.spectral import Shape
-from hinlri_tf.studies.base import Context, Result, in_turns
-from hinlri_tf.studies.benchmark.step_cost import cold
-from hinlri_tf.support import figures
+from hinlri_tf.studies import timing
+from hinlri_tf.studies.base import Context, Report
+from hinlri_tf.studies.benchmark import race
 from hinlri_tf.support.tables import Table
 
 _CONDENSATE = (
@@ -31,15 +31,14 @@ def _over_its_transforms(shape: Shape, steps: int) -> float:
     u0 = np.exp(1j * sum(np.ix_(*(np.arange(n) * math.tau / n for n in shape))))
     call: dict[str, Any] = {"length": (math.tau,) * len(shape), "method": "strang", "padding": 1}
     nls = functools.partial(solve, u0, "i*u_t + laplacian(u) = abs(u)^2*u", dt=1e-3, **call)
-    jobs = [functools.partial(nls, 1e-3 * n) for n in (1, 1 + steps)]
-    with warnings.catch_warnings(action="ignore"):
-        short, long, bare = in_turns([*jobs, functools.partial(_there_and_back, u0, 10)], 4)
-    return float((long - short) / steps / (bare / 10))
+    runs: list[Callable[[int], object]]
+    runs = [lambda n: nls(t_final=1e-3 * n), functools.partial(_there_and_back, u0)]
+    return float(np.divide(*timing.per_step(runs, steps, 4)))
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     """Both sides have all cores."""
-    runs: dict[Shape, int] = context.pick({(512, 512): 200, (128, 128, 128): 40}, {(16, 16): 2000})
+    runs: dict[Shape, int] = context.pick({(512, 512): 200, (128, 128, 128): 40}, {(16, 16): 200})
     steps = Table(
         "A `strang` step with no padding", ["Points", "Its time / its 2 transforms in `scipy.fft`"]
     )
@@ -49,9 +48,7 @@ def run(context: Context) -> Result:
         "A trapped condensate, with a tolerance", ["Points", "Seconds", "Peak memory, GiB"]
     )
     for points in context.pick((128, 256), ()):
-        spent, peak = cold("-c", _CONDENSATE.format(points))
+        spent, peak = timing.cold("-c", _CONDENSATE.format(points))
         memory.add(shapes.text((points,) * 3), spent, peak / 2**20)
-    figure, (plot,) = figures.panels(1, 1)
-    plot.barh(*zip(*steps.rows, strict=True))
-    figures.label(plot, steps.title, "time over its transforms", "", legend=False)
-    return Result([steps, memory], figure)
+    bars = {str(name): float(ratio) for name, ratio in steps.rows}
+    return Report([steps, memory], race.bar_chart(bars, "A step's time over its transforms'"))

@@ -2,7 +2,6 @@
 
 import functools
 import tempfile
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,9 @@ import numpy as np
 from hinlri_tf.api.solve import solve
 from hinlri_tf.ensembles import folder
 from hinlri_tf.ensembles.members import Ensemble
-from hinlri_tf.studies.base import Context, Result, in_turns
-from hinlri_tf.studies.benchmark.step_cost import cold
-from hinlri_tf.support import figures
+from hinlri_tf.studies.base import Context, Report
+from hinlri_tf.studies.benchmark import race
+from hinlri_tf.studies.timing import cold, in_turns
 from hinlri_tf.support.tables import Table
 
 _WAVES = {"equation": "cnls", "dispersion": 0.5, "nonlinearity": 1, "length": 256, "t_final": 5}
@@ -35,13 +34,11 @@ def _over_a_batch(count: int, **given: Any) -> float:
         with tempfile.TemporaryDirectory() as place:
             folder.ensure(ensemble, count, place, 16)
 
-    jobs = gather, functools.partial(solve, u0, **call)
-    with warnings.catch_warnings(action="ignore"):
-        ours, batch = in_turns(jobs, 3)
+    ours, batch = in_turns([gather, functools.partial(solve, u0, **call)], 3)
     return float(ours / batch)
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     """A table of ratios."""
     count, points = context.pick((32, 2048), (2, 64))
     table = Table(f"Focusing NLS on {points} points", ["Case", "Against", "Measure", "Ratio"])
@@ -65,8 +62,4 @@ def run(context: Context) -> Result:
         large, small = (job(**{name: n}, **rest) for n in (10 * size, size))
         what = "A `.nc` file" if job is one else "An ensemble"
         table.add(f"{what} of {10 * size:,} {name}", f"{size:,}", "memory", large / small)
-    figure, (plot,) = figures.panels(1, 1)
-    figure.set_size_inches(8, 3)
-    plot.barh([row[0] for row in table.rows], [row[3] for row in table.rows])
-    plot.axvline(1, color="k", linewidth=0.8)
-    return Result([table], figure)
+    return Report([table], race.bar_chart({str(x[0]): float(x[3]) for x in table.rows}, "Ratio"))

@@ -1,12 +1,12 @@
 """What it costs to record three numbers a thousand times in a run."""
 
 import functools
-import warnings
 from typing import Any
 
 from hinlri_tf.api.solve import solve
-from hinlri_tf.studies.base import Context, Result, in_turns
-from hinlri_tf.support import figures
+from hinlri_tf.studies import timing
+from hinlri_tf.studies.base import Context, Report
+from hinlri_tf.studies.benchmark import race
 from hinlri_tf.support.tables import Table
 
 _NUMBERS = {
@@ -36,7 +36,7 @@ def _calls(points: int, steps: int) -> dict[str, dict[str, Any]]:
     }
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     """With `dt`, every step ends in a sample, which is the dearest case."""
     points, samples = context.pick((128, 1000), (8, 4))
     columns = ["Run", "Method", "Steps without", "Steps with", "Time with / without"]
@@ -44,11 +44,8 @@ def run(context: Context) -> Result:
     for name, call in _calls(points, samples).items():
         plain = functools.partial(solve, **call)
         observed = functools.partial(plain, observe=_NUMBERS, observe_times=samples + 1)
-        with warnings.catch_warnings(action="ignore"):
-            first, second = plain(), observed()
-            without, spent = in_turns([plain, observed], 2)
+        first, second = plain(), observed()
+        without, spent = timing.in_turns([plain, observed], 2)
         table.add(name, f"`{second.method}`", first.steps, second.steps, spent / without)
-    figure, (plot,) = figures.panels(1, 1)
-    plot.barh([row[0] for row in table.rows], [row[-1] for row in table.rows])
-    figures.label(plot, table.title, "time with / without", "", legend=False)
-    return Result([table], figure)
+    bars = {str(row[0]): float(row[-1]) for row in table.rows}
+    return Report([table], race.bar_chart(bars, "Time with observables over time without"))

@@ -12,20 +12,19 @@ import numpy as np
 import scipy.fft
 
 from hinlri_tf.equations.traits import NAMED
-from hinlri_tf.studies.benchmark import scripts
-from hinlri_tf.studies.benchmark.problems import Example
+from hinlri_tf.studies import scripts
 
 Solver = Callable[[np.ndarray, int], np.ndarray]
 
 
-def _example(name: str, u0: np.ndarray) -> Example:
-    traits = NAMED[name]
-    return Example(u0, name, 1.0, 2 * np.pi, traits.default_dispersion, traits.nonlinearity, 0.0)
+def _system(name: str, u0: np.ndarray, padded: bool) -> scripts.Semidiscrete:
+    a, b = NAMED[name].default_dispersion, NAMED[name].nonlinearity
+    return scripts.built_in(u0, name, 1.0, 2 * np.pi, dispersion=a, nonlinearity=b, padded=padded)
 
 
 def rkstiff(method: str, name: str, u0: np.ndarray, steps: int) -> np.ndarray:
     """rkstiff's fixed-step IF4 or ETD4 on our Galerkin system, with SciPy's transforms."""
-    c, _, linear, nonlinear, _, _, samples, *_ = scripts.system(_example(name, u0), padded=True)
+    c, _, linear, nonlinear, _, _, samples, *_ = _system(name, u0, padded=True)
     solver = getattr(importlib.import_module(f"rkstiff.{method.lower()}"), method)(
         linear, nonlinear
     )
@@ -82,9 +81,7 @@ def available(name: str) -> dict[str, Solver]:
     """The peers that are installed and that can solve this equation."""
     peers: dict[str, Solver] = {}
     if name != "kdv":
-        peers["NumPy split-step"] = lambda u0, n: scripts.strang(
-            scripts.system(_example(name, u0), False), n
-        )
+        peers["NumPy split-step"] = lambda u0, n: scripts.strang(_system(name, u0, False), n)
     if importlib.util.find_spec("rkstiff"):
         peers |= {f"rkstiff {m}": functools.partial(rkstiff, m, name) for m in ("IF4", "ETD4")}
     if name == "kdv" and importlib.util.find_spec("exponax"):

@@ -1,8 +1,6 @@
 """What a step costs: against its transforms, over N, and from a cold start."""
 
 import functools
-import subprocess
-import sys
 import tempfile
 from collections.abc import Callable
 
@@ -17,13 +15,14 @@ from hinlri_tf.fields.builtin import initial_field
 from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Box
-from hinlri_tf.studies.base import Context, Result, in_turns, seconds, step_seconds
+from hinlri_tf.studies import timing
+from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.support import figures, resources
 from hinlri_tf.support.tables import Table
 
 
-def _transforms(equation: Equation, grid: Box, batch: int, steps: int) -> Callable[[], None]:
-    """A job that makes the transforms of `midpoint` steps in scipy.fft, stacked as in the step."""
+def _transforms(equation: Equation, grid: Box, batch: int) -> Callable[[int], None]:
+    """A run that makes only the transforms of so many `midpoint` steps, in scipy.fft."""
     step = tf.function(MIDPOINT.build(equation, grid, np.array([[0.1]])), autograph=False)
     graph = step.get_concrete_function(tf.TensorSpec([batch, grid.size], tf.complex128)).graph
     jobs = [
@@ -35,7 +34,7 @@ def _transforms(equation: Equation, grid: Box, batch: int, steps: int) -> Callab
         if op.type in ("FFT", "IFFT", "RFFT", "IRFFT")
     ]
 
-    def transform() -> None:
+    def transform(steps: int) -> None:
         for job in jobs * steps:
             job()
 
@@ -49,32 +48,16 @@ def _overheads(names: list[str], num_points: int) -> Table:
     )
     for name in names:
         equation, grid = EQUATIONS[name], EQUATIONS[name].grid(num_points)
-        advance, steps = functools.partial(rollout, equation, grid, MIDPOINT), 128
         c = gaussian.sample(grid, 1)
-        jobs = [functools.partial(advance, c, 2.0**-6, count) for count in (steps + 1, 1)]
-        long, short, bare = in_turns([*jobs, _transforms(equation, grid, 1, steps)], 8)
-        table.add(name, 1e6 * (long - short) / steps, (long - short) / bare)
+        run = functools.partial(rollout, equation, grid, MIDPOINT, c, 2.0**-6)
+        step, bare = timing.per_step([run, _transforms(equation, grid, 1)], 128, 8)
+        table.add(name, 1e6 * step, step / bare)
     return table
-
-
-# A process inherits the peak memory of its parent, so a small one stands between.
-_GO_BETWEEN = (
-    "import resource, subprocess, sys, time; start = time.perf_counter(); "
-    "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True); "
-    "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
-
-
-def cold(*arguments: str) -> tuple[float, int]:
-    """The seconds and the peak memory of a fresh Python process, in getrusage's unit."""
-    command = [sys.executable, "-c", _GO_BETWEEN, sys.executable, *arguments]
-    spent, peak = subprocess.check_output(command).split()
-    return float(spent), int(peak)
 
 
 def _cold_solve(*flags: str) -> tuple[float, int]:
     with tempfile.TemporaryDirectory() as folder:
-        return cold("-m", "launch.solve", f"--output={folder}/u.npz", *flags)
+        return timing.cold("-m", "launch.solve", f"--output={folder}/u.npz", *flags)
 
 
 def _cold_start(names: list[str]) -> Table:
@@ -97,7 +80,7 @@ def _scaling() -> Table:
     table.add(
         "A whole program that solves an easy problem",
         "",
-        f"{min(cold('-c', program)[0] for _ in range(3)):.1f} s",
+        f"{min(timing.cold('-c', program)[0] for _ in range(3)):.1f} s",
     )
     for name, method in (("kdv", "midpoint"), ("cnls", "strang")):
         u0 = initial_field("rough", name)
@@ -105,7 +88,7 @@ def _scaling() -> Table:
             functools.partial(solve, u0, name, 1, 1 / 500, method=method, snapshots=n)
             for n in (501, 2)
         ]
-        many, two = in_turns(jobs, 9)
+        many, two = timing.in_turns(jobs, 9)
         table.add(
             f"501 snapshots of 500 `{method}` steps, {name}",
             "2 snapshots",
@@ -113,7 +96,7 @@ def _scaling() -> Table:
         )
     batch = [initial_field("rough", "kdv", seed=seed) for seed in range(16)]
     one, every = (
-        seconds(functools.partial(solve, batch, "kdv", tolerance=3e-4, workers=n), 2)
+        timing.seconds(functools.partial(solve, batch, "kdv", tolerance=3e-4, workers=n), 2)
         for n in (1, None)
     )
     table.add(
@@ -127,9 +110,9 @@ def _scaling() -> Table:
     return table
 
 
-def run(context: Context, names: list[str]) -> Result:
+def run(context: Context) -> Report:
     """The tables of cost, and a figure of its growth with N."""
-    powers = context.pick((10, 12, 14, 16, 18), (4, 5))
+    powers, names = context.pick((10, 12, 14, 16, 18), (4, 5)), list(context.equations)
     growth = Table(
         "Nanoseconds per `midpoint` step, over N log2 N",
         ["Equation", *(f"N = 2^{p}" for p in powers)],
@@ -139,19 +122,14 @@ def run(context: Context, names: list[str]) -> Result:
         row = []
         for power in powers:
             grid = EQUATIONS[name].grid(2**power)
-            spent = step_seconds(
-                EQUATIONS[name],
-                grid,
-                MIDPOINT,
-                gaussian.sample(grid, 1),
-                2.0**-8,
-                min(128, max(2, 2 ** (18 - power))),
-            )
+            c, steps = gaussian.sample(grid, 1), min(128, max(2, 2 ** (18 - power)))
+            steps_of = functools.partial(rollout, EQUATIONS[name], grid, MIDPOINT, c, 2.0**-8)
+            (spent,) = timing.per_step([steps_of], steps, 7)
             row.append(1e9 * spent / (power * 2**power))
         growth.add(name, *row)
         plot.semilogx(2.0 ** np.array(powers), row, "o-", label=name, base=2)
     plot.set_ylim(bottom=0)
     figures.label(plot, "Growth with N", "N", "ns per step / (N log2 N)")
     if context.quick:
-        return Result([growth], figure)
-    return Result([_overheads(names, 1024), growth, _cold_start(names), _scaling()], figure)
+        return Report([growth], figure)
+    return Report([_overheads(names, 1024), growth, _cold_start(names), _scaling()], figure)

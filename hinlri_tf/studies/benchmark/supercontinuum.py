@@ -5,15 +5,16 @@ import functools
 import importlib.util
 import io
 import types
-import warnings
 from typing import Any
 
 import numpy as np
 
 from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import presets
-from hinlri_tf.studies.base import Context, Result, relative, timed
-from hinlri_tf.studies.benchmark import scripts, typed_problems
+from hinlri_tf.studies import scripts
+from hinlri_tf.studies.base import Context, Report, relative
+from hinlri_tf.studies.catalogue import typed
+from hinlri_tf.studies.timing import timed
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Cell, Table, cell_text
 
@@ -54,7 +55,7 @@ def _its_operators(points: int) -> dict[str, Any]:
     return {"R": raman, "S": lambda k: 1 - k * 835 / (2 * np.pi * _LIGHT)}
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     """Errors are from a NumPy script with far more steps, on the same points.
 
     The script and the package keep the mode N / 2 of the intensity, and we drop it. On the usual
@@ -66,8 +67,8 @@ def run(context: Context) -> Result:
         100 / np.cosh(_times(points) / 0.0284) + 0j,
     )
     operators = _its_operators(points) if is_installed else {}
-    case = typed_problems.supercontinuum(u0[None], metres, points, **operators)
-    truth, check = (scripts.etdrk4(case.system, n)[0] for n in (steps, 2 * steps // 3))
+    case = typed.supercontinuum(u0[None], metres, points, **operators)
+    truth, check = (scripts.etdrk4(case.systems()[False], n)[0] for n in (steps, 2 * steps // 3))
     table = Table("A supercontinuum", ["Solver", "Seconds", "Error", "Its time / ours"])
     table.add("The reference, with two thirds of its steps", "", relative(check, truth), "")
     fields = {"reference": truth}
@@ -77,10 +78,7 @@ def run(context: Context) -> Result:
             theirs, fields["gnlse"] = _gnlse(u0, metres, rtol)
             error = relative(fields["gnlse"], truth)
         tolerance = min(error, 0.1)
-        with warnings.catch_warnings(action="ignore"):
-            ours, found = timed(
-                functools.partial(solve, **case.call, tolerance=tolerance, padding=1)
-            )
+        ours, found = timed(functools.partial(solve, **case.call, tolerance=tolerance, padding=1))
         fields["ours"] = found.u[-1]
         reached = relative(found.u[-1], truth)
         if is_installed:
@@ -95,4 +93,4 @@ def run(context: Context) -> Result:
         plot.plot(wavelength, decibels, label=name, linewidth=0.7)
     plot.set(xlim=(450, 1350), ylim=(10, 90))
     figures.label(plot, "The spectrum after 15 cm", "wavelength, nm", "dB")
-    return Result([table], figure)
+    return Report([table], figure)

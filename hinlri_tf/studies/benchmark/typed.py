@@ -3,15 +3,15 @@
 import functools
 import itertools
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
 from hinlri_tf.api.solve import solve
-from hinlri_tf.studies.base import Context, Result, relative, timed
-from hinlri_tf.studies.benchmark import people, scripts, typed_problems, xmds
-from hinlri_tf.studies.benchmark.typed_problems import Case
+from hinlri_tf.studies.base import Context, Report, relative
+from hinlri_tf.studies.benchmark import race, xmds
+from hinlri_tf.studies.catalogue import Case, typed
+from hinlri_tf.studies.timing import timed
 from hinlri_tf.support.tables import Table
 
 _UNSEEN = 0.97  # The factor on the fields and the durations. The solver was tuned at others.
@@ -47,19 +47,18 @@ def _round(case: Case, script: Any) -> list[float]:
 def _race(name: str, case: Case, context: Context, tables: list[Table]) -> float:
     """Adds a row to each table. Gives the script's time over ours."""
     call, target = case.call, case.target
-    truth = people.last_fields(solve(**call, tolerance=target / 20, padding=1.5))
-
-    def excess(method: str, steps: int) -> float:
-        return people.twin_error(call, method, steps, truth, 1) / target
-
-    best = scripts.fewest_steps(scripts.step_seconds(case.system), excess, _LONGEST)
+    truth = case.solved(tolerance=target / 20, padding=1.5)
+    best = race.best_script(case, truth, _LONGEST)
     assert best, f"no script solves {name}"
-    script = functools.partial(scripts.SCRIPTS[best[0]], case.system, best[1])
+    given, script = best
     rounds = [_round(case, script) for _ in range(context.pick(_ROUNDS, 1))]
     theirs, ours, first, repeated, automatic = np.min(rounds, 0)
     found = solve(**call, tolerance=target)
-    errors = [relative(u, truth) / target for u in (people.last_fields(found), script())]
-    chosen, given = f"{found.method}, {found.steps:,} steps", f"{best[0]}, {best[1]:,} steps"
+    errors = [
+        relative(u, truth) / target
+        for u in (np.stack([u[-1] for u in found.fields.values()]), script())
+    ]
+    chosen = f"{found.method}, {found.steps:,} steps"
     tables[0].add(name, chosen, errors[0], ours, given, errors[1], theirs / ours)
     tables[1].add(name, repeated, first - repeated, automatic / repeated if case.formula else "")
     if name in xmds.PROBLEMS and xmds.is_installed() and not context.quick:
@@ -68,7 +67,7 @@ def _race(name: str, case: Case, context: Context, tables: list[Table]) -> float
     return float(theirs / ours)
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     """Each time is the shortest of a few rounds."""
     columns = ["Problem", "We chose", "Error / target", "Seconds", "Best script"]
     columns += ["Its error / target", "Its time / ours"]
@@ -77,21 +76,13 @@ def run(context: Context) -> Result:
         ["Problem", "A repeated call, s", "A first call, s more", "Automatic grid / given grid"],
     )
     peer = Table("Beside XMDS2", ["Problem", "Its best", "Seconds", "Its time / ours"])
-    sets = {
-        "Those on which the solver was tuned, at other fields and durations": typed_problems.ten,
-        "Five more on which it was tuned": typed_problems.five_more,
-        "Held back from the tuning": typed_problems.held_back,
-        "Dispersion that varies in t": typed_problems.varying_dispersion,
-    }
     tables, bars = list[Table](), dict[str, float]()
-    for title, source in sets.items():
+    for title, source in typed.SETS.items():
         table, cases = Table(title, columns), source(_UNSEEN)
         names = [name for name in cases if not context.quick or name in ("microcomb", "taper")]
-        with warnings.catch_warnings(action="ignore"):
-            ratios = {x: _race(x, cases[x], context, [table, extras, peer]) for x in names}
+        ratios = {x: _race(x, cases[x], context, [table, extras, peer]) for x in names}
         if ratios:
-            mean = math.exp(np.mean(np.log(list(ratios.values()))))
-            table.add("Geometric mean", *[""] * 5, mean)
+            table.add("Geometric mean", *[""] * 5, race.geometric_mean(ratios.values()))
             tables.append(table)
             bars |= ratios
-    return Result([*tables, extras, *([peer] if peer.rows else [])], people.bar_chart(bars))
+    return Report([*tables, extras, *([peer] if peer.rows else [])], race.bar_chart(bars))

@@ -2,8 +2,6 @@
 
 import functools
 import math
-import warnings
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +10,12 @@ from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.fields.builtin import initial_field
-from hinlri_tf.studies.base import Context, Result, ratio_cell, relative, seconds, timed
+from hinlri_tf.studies.base import Context, Report, relative
 from hinlri_tf.studies.benchmark import peers
+from hinlri_tf.studies.benchmark.race import Point, ratio_cell, sweep
+from hinlri_tf.studies.catalogue import Case
+from hinlri_tf.studies.timing import timed
 from hinlri_tf.support import figures
-from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.tables import Table
 
 TARGETS = {"kdv": 1e-4, "cnls": 5e-4, "qnls": 1e-6}
@@ -23,62 +23,16 @@ _DEFAULT = "the default call"
 _OURS = ("hinlri", "midpoint", "strang", "lawson4", "elri2")
 
 
-class Point(NamedTuple):
-    """One run."""
-
-    steps: int
-    error: float
-    seconds: float
-
-
-def ours(name: str, method: str, u0: np.ndarray, steps: int) -> np.ndarray:
-    """The samples at t = 1, or NaN."""
-    try:
-        return solve(u0, name, 1.0, 1 / steps, method=method).u[-1]
-    except SolverError:
-        return np.full_like(u0, np.nan)
-
-
 def _default_call(name: str, u0: np.ndarray, truth: np.ndarray, target: float) -> Point:
     """`solve` with a tolerance, its search included, after a call on another field."""
-    with warnings.catch_warnings(action="ignore"):
-        solve(initial_field("rough", name, u0.size), name, tolerance=target)
-        spent, found = timed(lambda: solve(u0, name, tolerance=target))
+    solve(initial_field("rough", name, u0.size), name, tolerance=target)
+    spent, found = timed(lambda: solve(u0, name, tolerance=target))
     return Point(found.steps, relative(found.u[-1], truth), spent)
 
 
-def sweep(
-    solver: peers.Solver, u0: np.ndarray, truth: np.ndarray, target: float, budget: float
-) -> list[Point]:
-    """Warm runs with ever more steps, until they meet the target, level off or overrun the budget.
-
-    Counts double. Far above the target they grow fourfold, and once it is met a run halfway
-    back is tried, so that no method pays for a coarse sweep.
-    """
-
-    def measure(steps: int) -> Point:
-        spent, error = timed(lambda: relative(solver(u0, steps), truth))
-        if spent < 0.5:  # The first run may have had to prepare its step.
-            repeats = 5 if error < 30 * target else 1
-            spent = min(spent, seconds(functools.partial(solver, u0, steps), repeats))
-        return Point(steps, error, spent)
-
-    points = [measure(8)]
-    while not points[-1].error <= target:
-        last = points[-1]
-        growth = 2 if last.error < 16 * target or 4 * last.seconds > budget else 4
-        level = len(points) > 1 and 0.9 * points[-2].error < last.error < 1e-3
-        if growth * last.seconds > budget or (level and last.seconds > budget / 50):
-            return points
-        points.append(measure(growth * last.steps))
-    if len(points) > 1 and points[-1].seconds < budget / 8:
-        points.append(measure(round(points[-1].steps / math.sqrt(2))))
-    return sorted(points)
-
-
-def run(context: Context, names: list[str], budget: float) -> Result:
-    """The work-precision diagram. No run is begun that would take over `budget` seconds."""
-    num_points = context.pick(1024, 32)
+def run(context: Context) -> Report:
+    """The work-precision diagram. No run is begun that would take over the budget."""
+    num_points, names, budget = context.pick(1024, 32), context.equations, context.budget
     summary = Table(
         f"Time to accuracy, N = {num_points}, T = 1, one field, warm. "
         f"Where the target was not met within {budget:g} s a run, the last run is shown",
@@ -98,16 +52,13 @@ def run(context: Context, names: list[str], budget: float) -> Result:
             for m in context.pick(_OURS, _OURS[1:2])
             if m == schemes.LEARNED or schemes.SCHEMES[m].supports(equation)
         ]
-        solvers: dict[str, peers.Solver] = {m: functools.partial(ours, name, m) for m in methods}
-        best = math.inf
-        measured = {}
-        for label, solver in (solvers | peers.available(name)).items():
-            with warnings.catch_warnings(action="ignore"):
-                solver(u0, 1)
-                # Our classical schemes only show the compiler's share, so they run less.
-                points = sweep(
-                    solver, u0, truth, target, budget / 8 if label in _OURS[2:] else budget
-                )
+        case, best, measured = Case({"u0": u0, "equation": name}, target), math.inf, {}
+        solvers = {m: functools.partial(case.after, method=m) for m in methods}
+        others = {x: functools.partial(peer, u0) for x, peer in peers.available(name).items()}
+        for label, solver in (solvers | others).items():
+            solver(1)
+            # Our classical schemes only show what the engine gains, so they run less.
+            points = sweep(solver, truth, target, budget / 8 if label in _OURS[2:] else budget)
             met = [point for point in points if point.error <= target]
             shown = min(met, key=lambda point: point.seconds) if met else points[-1]
             best = min(best, shown.seconds) if met and label in _OURS[:2] else best
@@ -126,4 +77,4 @@ def run(context: Context, names: list[str], budget: float) -> Result:
             summary.add(name, target, label, *shown, ratio)
         plot.axhline(target, color="k", linewidth=0.8)
         figures.label(plot, name, "seconds", "relative L2 error at T = 1")
-    return Result([summary], figure)
+    return Report([summary], figure)

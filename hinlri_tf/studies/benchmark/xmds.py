@@ -10,9 +10,8 @@ import h5py
 import numpy as np
 
 from hinlri_tf.studies.base import relative
-from hinlri_tf.studies.benchmark import scripts
-from hinlri_tf.studies.benchmark.people import Rival, twin_error
-from hinlri_tf.studies.benchmark.typed_problems import Case
+from hinlri_tf.studies.benchmark.race import Rival, fewest_steps
+from hinlri_tf.studies.catalogue import Case
 from hinlri_tf.support import resources
 
 # In C++: the symbol of the linear part, a potential, and the other terms.
@@ -100,8 +99,8 @@ def _run(
 def best(name: str, case: Case, truth: np.ndarray, longest: float) -> Rival:
     """Its quickest method, given the fewest steps or the loosest tolerance that will do."""
 
-    def excess(method: str, steps: int) -> float:
-        return twin_error(case.call, method, steps, truth[None], 1) / case.target
+    def error(method: str, steps: int) -> float:
+        return relative(case.after(steps, method, padding=1), truth) / case.target
 
     found = [Rival("none in time", longest, False)]
     with tempfile.TemporaryDirectory() as place:
@@ -114,7 +113,7 @@ def best(name: str, case: Case, truth: np.ndarray, longest: float) -> Rival:
             return relative(u, truth) <= case.target
 
         # Each count takes a compilation, so that of RK4 is found with our lawson4, which it is.
-        fewest = scripts.fewest_steps({"lawson4": 1e-6}, excess, 1.0)
+        fewest = fewest_steps({"lawson4": 1e-6}, error, 1.0)
         if fewest and meets("RK4", fewest[1]):
             steps = fewest[1] // 4  # RK9 has four times the stages.
             while meets("RK9", steps):

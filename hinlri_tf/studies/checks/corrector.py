@@ -6,7 +6,7 @@ from hinlri_tf.equations import CANONICAL, Equation
 from hinlri_tf.fields import gaussian, unseen
 from hinlri_tf.model import untrained
 from hinlri_tf.spectral import Box
-from hinlri_tf.studies.base import Context, Result
+from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.studies.paper import printed
 from hinlri_tf.studies.solved import Solved
 from hinlri_tf.support import figures, tables
@@ -63,7 +63,7 @@ def _kinds(context: Context) -> Table:
     return table
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     num_points, octaves, count = context.pick((1024, printed.OCTAVES[:4], 8), (16, (3,), 2))
     table = Table(
         f"Mean relative L2 error of {count} test fields at T = 1, N = {num_points}",
@@ -89,4 +89,4 @@ def run(context: Context) -> Result:
         for name, errors in zip(table.columns[2:], means, strict=False):
             plot.loglog(1 / np.array(counts), errors, "o-", label=name)
         figures.label(plot, key, "step", "relative L2 error at T = 1")
-    return Result([table, training, _kinds(context)], figure)
+    return Report([table, training, _kinds(context)], figure)

@@ -3,13 +3,9 @@
 Seeds from 100,000 up are for mending the solver. The study takes those from 0.
 """
 
-import concurrent.futures
 import math
-import multiprocessing
-import time
-import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,25 +16,12 @@ from hinlri_tf.engines import SMALLEST_NORM
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.language import values
 from hinlri_tf.spectral import resample
-from hinlri_tf.studies.base import Context, Result
-from hinlri_tf.studies.checks import independent, manufactured
-from hinlri_tf.support import figures
-from hinlri_tf.support.errors import AccuracyWarning, SolverError
-from hinlri_tf.support.tables import Table
+from hinlri_tf.studies.base import Context, Report
+from hinlri_tf.studies.checks import independent, manufactured, trust
 
 _PRESETS = [name for name, p in PRESETS.items() if np.ndim(p.length) == 0 and name != "gnlse"]
 _TURNS = ["presets", *["manufactured"] * 4, *independent.KINDS]
 _MOST_REFERENCE, _MOST_INDEPENDENT = 2e8, 5e7  # Steps times points.
-
-
-class Outcome(NamedTuple):
-    """One case. Its error is over the tolerance, and NaN if it was refused."""
-
-    kind: str
-    tolerance: float
-    error: float
-    warned: bool
-    seconds: float
 
 
 def _preset(seed: int) -> dict[str, Any]:
@@ -66,7 +49,7 @@ def _error(found: list[np.ndarray], truth: list[np.ndarray], peak: float) -> flo
     return float(np.max(distances / np.maximum(_norms(truth), SMALLEST_NORM * peak + 1e-300)))
 
 
-def _against_the_formula(found: Solution, case: manufactured.Case) -> float:
+def _against_the_formula(found: Solution, case: manufactured.Manufactured) -> float:
     system = system_in(case.call)
 
     def exact(times: np.ndarray, shape: tuple[int, ...]) -> list[np.ndarray]:
@@ -96,7 +79,7 @@ def _against_a_finer_run(found: Solution, call: dict[str, Any]) -> float:
     )
 
 
-def _against_numpy(found: Solution, call: dict[str, Any], case: independent.Case) -> float:
+def _against_numpy(found: Solution, call: dict[str, Any], case: independent.Posed) -> float:
     """The same, by code that the solver does not share."""
     is_chosen = (case.initial or case.before) and call.get("num_points", "auto") == "auto"
     points, length = found.x.size * (2 if is_chosen else 1), call["length"]
@@ -150,43 +133,13 @@ def _drawn(seed: int) -> tuple[str, dict[str, Any], Callable[[Solution], float]]
     return f"{kind}, 1-D", call, lambda found: _against_numpy(found, call, case)
 
 
-def outcome(seed: int) -> Outcome:
+def verified(seed: int) -> trust.Verified:
     """Solves one case."""
     kind, call, error_of = _drawn(seed)
-    call, start = call | {"periodic": True, "workers": 1}, time.perf_counter()
-    try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            found = solve(**call)
-    except SolverError:
-        return Outcome(kind, call["tolerance"], math.nan, False, time.perf_counter() - start)
-    seconds = time.perf_counter() - start
-    warned = AccuracyWarning in {w.category for w in caught or []}
-    with warnings.catch_warnings(action="ignore"):
-        error = error_of(found) / call["tolerance"]
-    return Outcome(kind, call["tolerance"], error, warned, seconds)
+    call = call | {"periodic": True, "workers": 1}
+    return trust.verified(kind, lambda: solve(**call), lambda x: (error_of(x), call["tolerance"]))
 
 
-def run(context: Context) -> Result:
-    if context.quick:
-        outcomes = list(map(outcome, range(12)))
-    else:  # In processes, since threads share their warnings.
-        spawn = multiprocessing.get_context("spawn")
-        with concurrent.futures.ProcessPoolExecutor(context.threads, spawn) as pool:
-            outcomes = list(pool.map(outcome, range(1000)))
-    table = Table(
-        "The true error over the tolerance, at the worst saved time",
-        ["Equations", "Cases", "Within it", "Median", "Worst", "Warned", "Refused", "Longest, s"],
-    )
-    figure, (plot,) = figures.panels(1, 1)
-    kinds = sorted({o.kind.partition(",")[0] for o in outcomes})
-    for kind in (*kinds, "1-D", "2-D", "3-D", "all"):
-        if mine := [o for o in outcomes if kind in (*o.kind.split(", "), "all")]:
-            errors = np.array([o.error for o in mine])
-            counts = int(np.sum(errors <= 1)), np.nanmedian(errors), np.nanmax(errors)
-            doubts = sum(o.warned for o in mine), int(np.isnan(errors).sum())
-            table.add(kind, len(mine), *counts, *doubts, max(o.seconds for o in mine))
-            if kind in kinds:
-                plot.loglog([o.tolerance for o in mine], errors.clip(1e-6), ".", label=kind)
-    plot.axhline(1, color="k", linewidth=0.8)
-    figures.label(plot, "True error over tolerance", "tolerance", "ratio")
-    return Result([table], figure)
+def run(context: Context) -> Report:
+    cases = trust.for_seeds(verified, range(context.pick(1000, 12)), context)
+    return trust.summary("The true error over the tolerance, at the worst saved time", cases)

@@ -1,16 +1,16 @@
 """`grid_error` and the warning about the grid, against runs on four times the points."""
 
 import math
-import warnings
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
+from hinlri_tf.api.solution import Solution
 from hinlri_tf.api.solve import solve
 from hinlri_tf.spectral import resample
-from hinlri_tf.studies.base import Context, Result, relative
-from hinlri_tf.studies.benchmark.problems import Example
-from hinlri_tf.studies.checks import cases
+from hinlri_tf.studies.base import Context, Report, relative
+from hinlri_tf.studies.catalogue import drawn
+from hinlri_tf.studies.checks import trust
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
 
@@ -18,38 +18,30 @@ _TOLERANCE, _THRESHOLD = 1e-4, 1e-3
 _MOST_POINTS = 128
 
 
-class Outcome(NamedTuple):
-    """One case."""
-
-    kind: str
-    error: float
-    estimate: float
-    warned: bool
-
-
-def outcome(seed: int) -> Outcome:
+def verified(seed: int) -> trust.Verified:
     """A case of the tolerance study, on a grid from far too coarse to ample."""
-    kind, p = cases.case(seed)
-    most = _MOST_POINTS if "rough" in kind or kind == "wave packets" else p.u0.size
-    size = max(
-        16, min(most, 2 * int(p.u0.size * 2 ** np.random.default_rng(seed).uniform(-4, -0.5)))
-    )
-    p = Example(resample(p.u0, (size,)), *p[1:])
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        found = solve(**p.call, tolerance=_TOLERANCE, periodic=True)
-    estimate = found.grid_error
-    for tolerance in (1e-2, 1e-3, _TOLERANCE):
-        with warnings.catch_warnings(action="ignore"):
-            truth = solve(**p.call, num_points=4 * size, tolerance=tolerance).u[-1]
-        if (error := relative(resample(found.u[-1], truth.shape), truth)) > 8 * tolerance:
-            break
-    return Outcome(kind, error, estimate, any("too coarse" in str(w.message) for w in caught or []))
+    kind, case = drawn.case(seed)
+    u0, factor = case.call["u0"], 2 ** np.random.default_rng(seed).uniform(-4, -0.5)
+    most = _MOST_POINTS if "rough" in kind or kind == "wave packets" else u0.size
+    size = max(16, min(most, 2 * int(u0.size * factor)))
+    call: dict[str, Any] = {**case.call, "u0": resample(u0, (size,))}
+    call |= {"periodic": True, "workers": 1}
+
+    def errors(found: Solution) -> tuple[float, float]:
+        for tolerance in (1e-2, 1e-3, _TOLERANCE):
+            truth = solve(**call, num_points=4 * size, tolerance=tolerance).u[-1]
+            if (error := relative(resample(found.u[-1], truth.shape), truth)) > 8 * tolerance:
+                break
+        return error, found.grid_error
+
+    found = trust.verified(kind, lambda: solve(**call, tolerance=_TOLERANCE), errors)
+    return found._replace(warned=found.warned if "too coarse" in found.warned else "")
 
 
-def run(context: Context) -> Result:
-    outcomes = [outcome(seed) for seed in context.pick(range(120), (1, 4, 9, 12))]
+def run(context: Context) -> Report:
+    outcomes = trust.for_seeds(verified, context.pick(range(120), (1, 4, 9, 12)), context)
     large = [o for o in outcomes if o.error >= 10 * _TOLERANCE]
-    factors = [math.exp(abs(math.log(o.estimate / o.error))) for o in large]
+    factors = [math.exp(abs(math.log(o.stated / o.error))) for o in large]
     table = Table(
         f"{len(outcomes)} cases at a tolerance of {_TOLERANCE:g}", ["Count", "Cases", "Out of"]
     )
@@ -69,18 +61,18 @@ def run(context: Context) -> Result:
         )
         table.add(
             f"A warning, with an error under {_THRESHOLD / factor:.0e}",
-            sum(o.warned for o in below),
+            sum(bool(o.warned) for o in below),
             len(below),
         )
     figure, (plot,) = figures.panels(1, 1)
     for warned in (True, False):
-        mine = [o for o in outcomes if o.warned == warned]
+        mine = [o for o in outcomes if bool(o.warned) == warned]
         plot.loglog(
             [o.error for o in mine],
-            [o.estimate for o in mine],
+            [o.stated for o in mine],
             ".",
             label="warned" if warned else "not warned",
         )
     plot.loglog([1e-6, 1], [1e-6, 1], "k", linewidth=0.8)
     figures.label(plot, "The grid's error", "true error", "grid_error")
-    return Result([table], figure)
+    return Report([table], figure)

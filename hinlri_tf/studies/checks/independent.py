@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hinlri_tf.studies.benchmark import scripts
-from hinlri_tf.studies.benchmark.problems import points
-from hinlri_tf.studies.checks.cases import spread
+from hinlri_tf.studies import scripts
+from hinlri_tf.studies.catalogue import log_uniform, points
 
 Rng = np.random.Generator
 # The nonlinear terms, from the fields' samples, the points, and a function that applies a symbol.
@@ -28,7 +27,7 @@ class Model(NamedTuple):
     operators: dict[str, Any] | None = None
 
 
-class Case(NamedTuple):
+class Posed(NamedTuple):
     """The arguments of `solve` and their model.
 
     Attributes:
@@ -46,14 +45,14 @@ class Case(NamedTuple):
 
 def _number(rng: Rng, low: float, high: float) -> float:
     """A number of two digits, spread evenly on a log scale."""
-    return float(f"{spread(rng, low, high):.2g}")
+    return float(f"{log_uniform(rng, low, high):.2g}")
 
 
 def _resized(c: np.ndarray, count: int) -> np.ndarray:
     """Fourier coefficients on another number of points, without the mode N / 2 of the fewer."""
-    top = (min(count, c.shape[-1]) - 1) // 2
+    kmax = (min(count, c.shape[-1]) - 1) // 2
     resized = np.zeros((*c.shape[:-1], count), complex)
-    resized[..., np.r_[-top : top + 1]] = c[..., np.r_[-top : top + 1]]
+    resized[..., np.r_[-kmax : kmax + 1]] = c[..., np.r_[-kmax : kmax + 1]]
     return resized
 
 
@@ -90,7 +89,9 @@ def solved(
     states = [_resized(np.fft.fft(u0, norm="forward"), count)]
     each = math.ceil(steps / (times.size - 1))
     for span in np.diff(times):
-        system = scripts.System(states[-1], span, linear, f, np.asarray, np.asarray, np.asarray)
+        system = scripts.Semidiscrete(
+            states[-1], span, linear, f, np.asarray, np.asarray, np.asarray
+        )
         states.append(scripts.lawson(system, each))
     return np.fft.ifft(np.stack(states, 1), norm="forward")
 
@@ -169,7 +170,7 @@ def _call(rng: Rng, model: Model, u0: Any, length: float, t_final: float, least:
     }
 
 
-def _sampled(rng: Rng, model: Model, envelope: Callable[[np.ndarray, int], Any]) -> Case:
+def _sampled(rng: Rng, model: Model, envelope: Callable[[np.ndarray, int], Any]) -> Posed:
     """Random phases under an envelope in k, on [-pi, pi) for up to some 10^4 radians of phase."""
     count = int(rng.choice([48, 64, 100, 128, 192]))
     k = _wavenumbers(count, 2 * np.pi)
@@ -178,31 +179,31 @@ def _sampled(rng: Rng, model: Model, envelope: Callable[[np.ndarray, int], Any])
     u0 = u0.real if model.is_real else u0
     u0 *= _number(rng, 0.1, 1) / np.sqrt(np.mean(np.abs(u0) ** 2))
     t_final = min(1.0, _number(rng, 300, 3e4) / fastest_phase(model, count, 2 * np.pi, 1))
-    return Case(_call(rng, model, u0, 2 * np.pi, t_final, 1e-6), model, is_rough=True)
+    return Posed(_call(rng, model, u0, 2 * np.pi, t_final, 1e-6), model, is_rough=True)
 
 
-def _rough(rng: Rng) -> Case:
+def _rough(rng: Rng) -> Posed:
     slope = rng.uniform(0.5, 3)
-    return _sampled(rng, _plain_model(rng), lambda k, top: (1 + k) ** -slope)
+    return _sampled(rng, _plain_model(rng), lambda k, kmax: (1 + k) ** -slope)
 
 
-def _nested(rng: Rng) -> Case:
+def _nested(rng: Rng) -> Posed:
     place, size, width = rng.uniform(0.1, 0.8), _number(rng, 1e-4, 1), rng.uniform(1, 4)
 
-    def two_bands(k: np.ndarray, top: int) -> np.ndarray:
-        return np.asarray(np.exp(-k) + size * np.exp(-(((k - place * top) / width) ** 2)))
+    def two_bands(k: np.ndarray, kmax: int) -> np.ndarray:
+        return np.asarray(np.exp(-k) + size * np.exp(-(((k - place * kmax) / width) ** 2)))
 
     return _sampled(rng, _nested_model(rng), two_bands)
 
 
-def _faint_seed(rng: Rng) -> Case:
+def _faint_seed(rng: Rng) -> Posed:
     """Noise under modulational instability, or a wave in a band of gain, until it matters."""
     seed, length = _number(rng, 1e-10, 1e-4), _number(rng, 40, 200)
     growth, width = math.log(_number(rng, 1e-3, 1) / seed), length / 8
     if rng.random() < 0.5:
         model, x = _schrodinger(_number(rng, 0.3, 1), 1), points(16 * int(length / 3), length)
         u0 = np.exp(-((x / (1.4 * width)) ** 4)) + seed * rng.normal(size=x.size)
-        return Case(_call(rng, model, u0, length, min(growth, 14), 1e-5), model, is_rough=True)
+        return Posed(_call(rng, model, u0, length, min(growth, 14), 1e-5), model, is_rough=True)
     q, a = _number(rng, 3, 15), _number(rng, 0.003, 0.05)
 
     def gain(k: np.ndarray) -> np.ndarray:
@@ -215,14 +216,14 @@ def _faint_seed(rng: Rng) -> Case:
         operators={"G": gain},
     )
     u0 = f"exp(-(x/{width / 1.5!r})^2)*(1 + {seed}*exp({q}*i*x))"
-    return Case(
+    return Posed(
         _call(rng, model, u0, length, growth / 2, 1e-5),
         model,
         lambda x: np.exp(-((1.5 * x / width) ** 2)) * (1 + seed * np.exp(1j * q * x)),
     )
 
 
-def _units(rng: Rng) -> Case:
+def _units(rng: Rng) -> Posed:
     """A wave in a medium with a fine pattern, which is measured in a unit far from the wave's."""
     unit, q, a = 10.0 ** int(rng.integers(-12, 9)), _number(rng, 1, 12), _number(rng, 0.01, 0.5)
     decay, size = _number(rng, 0.1, 2), _number(rng, 0.03, 1)
@@ -237,10 +238,12 @@ def _units(rng: Rng) -> Case:
     def initial(x: np.ndarray) -> list[np.ndarray]:
         return [np.exp(-(x**2) / 8), unit * size * np.exp(-(x**2) / 12) * np.cos(q * x)]
 
-    return Case(call | {"num_points": rng.choice(np.array(["auto", 1024], object))}, model, initial)
+    return Posed(
+        call | {"num_points": rng.choice(np.array(["auto", 1024], object))}, model, initial
+    )
 
 
-def _continued(rng: Rng) -> Case:
+def _continued(rng: Rng) -> Posed:
     """A pulse that goes on, from the grid that was chosen for it, under a harder equation."""
     a, length = _number(rng, 0.2, 1), 30
     first = _schrodinger(a, 1)
@@ -248,10 +251,10 @@ def _continued(rng: Rng) -> Case:
     lattice = _number(rng, 0.1, 30), 2 * np.pi / length * int(rng.integers(3, 90))
     model = _schrodinger(a, _number(rng, 1, 6), *(lattice if rng.random() < 0.7 else ()))
     call = _call(rng, model, None, length, 0.5 + _number(rng, 0.05, 0.8), 1e-6)
-    return Case(call, model, before=before | {"tolerance": call["tolerance"] / 10})
+    return Posed(call, model, before=before | {"tolerance": call["tolerance"] / 10})
 
 
-KINDS: dict[str, Callable[[Rng], Case]] = {
+KINDS: dict[str, Callable[[Rng], Posed]] = {
     "rough fields": _rough,
     "nested operators": _nested,
     "faint seeds": _faint_seed,

@@ -21,7 +21,7 @@ _COMPLEX_TERMS = ["abs(u)^2*u", "abs(v)^2*u", "conj(u)*v", "u/(1 + abs(u)^2)", "
 _WAVE_TERMS = ["u^3", "sin(u)", "u*v/4", "u/sqrt(1 + u^2)", "u^2*u_t"]
 
 
-class Case(NamedTuple):
+class Manufactured(NamedTuple):
     """The arguments of `solve`, and each unknown's formula in the coordinates and t."""
 
     kind: str
@@ -154,7 +154,7 @@ class _Draw:
         return " + ".join([linear, *(f"{self.coefficient()}*{term}" for term in extras)])
 
 
-def _case(rng: np.random.Generator) -> Case:
+def _case(rng: np.random.Generator) -> Manufactured:
     draw = _Draw(rng)
     solutions = {name: draw.solution() for name in draw.fields}
 
@@ -178,10 +178,10 @@ def _case(rng: np.random.Generator) -> Case:
         "tolerance": draw.number(1e-8 if draw.axes == "x" else 1e-5, 1e-2),
         "snapshots": draw.any_of([2, 2, 5, 12, 41 if draw.axes == "x" else 3]),
     }
-    return Case(f"{draw.kind}, {len(draw.axes)}-D", call, exact)
+    return Manufactured(f"{draw.kind}, {len(draw.axes)}-D", call, exact)
 
 
-def case(seed: int) -> Case:
+def case(seed: int) -> Manufactured:
     """The first of a seed's cases whose formulas are not too long."""
     rng = np.random.default_rng([seed, 2])
     while True:

@@ -3,21 +3,18 @@
 Seeds from 1,000 up are for mending the solver. The study takes those from 0.
 """
 
-import math
-import time
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.optimize
 
+from hinlri_tf.api.solution import Solution
 from hinlri_tf.api.solve import solve
 from hinlri_tf.language import values
-from hinlri_tf.studies.base import Context, Result
-from hinlri_tf.studies.checks.cases import spread
-from hinlri_tf.studies.checks.stated import Outcome, summary
-from hinlri_tf.support.errors import AccuracyWarning
+from hinlri_tf.studies.base import Context, Report
+from hinlri_tf.studies.catalogue import log_uniform
+from hinlri_tf.studies.checks import trust
 
 Rng = np.random.Generator
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -41,7 +38,7 @@ class Observable(NamedTuple):
 
 
 def _pulse(rng: Rng) -> Pulse:
-    rate, speed = spread(rng, 1, 2.5), rng.uniform(-2, 2)
+    rate, speed = log_uniform(rng, 1, 2.5), rng.uniform(-2, 2)
     wave, moved = f"exp(i*{speed!r}*x)", f"(x - {speed!r}*t)"
     if (choice := rng.integers(3)) == 0:
         shape = f"{rate!r}*sech({rate!r}*{moved})"
@@ -69,7 +66,7 @@ def _integral(pulse: Pulse, integrand: str, edges: Callable[[float], Any]) -> Ob
 
 
 def _window(rng: Rng, pulse: Pulse) -> Observable:
-    centre, half = rng.uniform(-1, 1), spread(rng, 0.02, 3)
+    centre, half = rng.uniform(-1, 1), log_uniform(rng, 0.02, 3)
     inside = f"{half!r} - abs(x - {centre!r})"
     weight = rng.choice(
         [f"heaviside({inside})", f"max({inside}, 0)", f"(1 + tanh(200*({inside})))"]
@@ -79,14 +76,14 @@ def _window(rng: Rng, pulse: Pulse) -> Observable:
 
 
 def _narrow(rng: Rng, pulse: Pulse) -> Observable:
-    centre, width = rng.uniform(-1, 1), spread(rng, 0.003, 0.3)
+    centre, width = rng.uniform(-1, 1), log_uniform(rng, 0.003, 0.3)
     weight = f"{rng.choice(['sech', 'exp'])}(-((x - {centre!r})/{width!r})^2)"
     integrand = rng.choice([f"{weight}*abs(u)^2", f"abs({weight}*u)^2"])
     return _integral(pulse, str(integrand), lambda t: [centre])
 
 
 def _moving(rng: Rng, pulse: Pulse) -> Observable:
-    half, speed = spread(rng, 0.1, 2), pulse.speed + rng.uniform(-0.5, 0.5)
+    half, speed = log_uniform(rng, 0.1, 2), pulse.speed + rng.uniform(-0.5, 0.5)
     integrand = f"heaviside({half!r} - abs(x - {speed!r}*t))*abs(u)^2"
     return _integral(pulse, integrand, lambda t: [speed * t - half, speed * t + half])
 
@@ -138,28 +135,22 @@ KINDS: dict[str, Callable[[Rng, Pulse], Observable]] = {
 }
 
 
-def outcome(seed: int) -> Outcome:
+def verified(seed: int) -> trust.Verified:
     """Solves one case, on the grid that the solver chooses."""
     kind, rng = list(KINDS)[seed % len(KINDS)], np.random.default_rng([seed, 6])
     pulse = _pulse(rng)
     text, exact = KINDS[kind](rng, pulse)
     call: dict[str, Any] = {"length": 2 * _HALF_BOX, "origin": -_HALF_BOX, "periodic": True}
     call |= {"tolerance": 10 ** rng.uniform(-8, -2), "observe_times": int(rng.choice([2, 5, 60]))}
-    start = time.perf_counter()
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        found = solve(pulse.u0, pulse.equation, rng.uniform(0.2, 1), observe={"a": text}, **call)
-    seconds = time.perf_counter() - start
-    error = float(np.abs(found.observed["a"] - list(map(exact, found.observed_t))).max())
-    warned = AccuracyWarning in {w.category for w in caught or []}
-    return Outcome(
-        kind,
-        error if math.isfinite(error) else math.nan,
-        found.observed_error["a"],
-        warned,
-        seconds,
-    )
+    call |= {"t_final": rng.uniform(0.2, 1), "observe": {"a": text}, "workers": 1}
+
+    def errors(found: Solution) -> tuple[float, float]:
+        misses = found.observed["a"] - list(map(exact, found.observed_t))
+        return float(np.abs(misses).max()), found.observed_error["a"]
+
+    return trust.verified(kind, lambda: solve(pulse.u0, pulse.equation, **call), errors)
 
 
-def run(context: Context) -> Result:
-    outcomes = list(map(outcome, range(context.pick(350, 7))))
-    return summary("The true error of an observable over its `observed_error`", outcomes)
+def run(context: Context) -> Report:
+    cases = trust.for_seeds(verified, range(context.pick(350, 7)), context)
+    return trust.summary("The true error of an observable over its `observed_error`", cases, 3)

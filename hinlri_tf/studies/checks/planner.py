@@ -7,9 +7,9 @@ import numpy as np
 
 from hinlri_tf.api.arguments import problem_in
 from hinlri_tf.planning.search import TUNING, Tuning, trials_for
-from hinlri_tf.studies.base import Context, Result, relative
+from hinlri_tf.studies.base import Context, Report, relative
 from hinlri_tf.studies.benchmark.choice import work_of
-from hinlri_tf.studies.checks import cases
+from hinlri_tf.studies.catalogue import drawn
 from hinlri_tf.studies.checks.tolerance import reference
 from hinlri_tf.support import figures
 from hinlri_tf.support.cores import side_by_side
@@ -20,7 +20,7 @@ _POWERS = (0.6, 1.6)  # A power keeps a fraction under 1, and a factor over it.
 
 def _outcome(seed: int, numbers: Tuning, truth: np.ndarray) -> tuple[float, float]:
     """The counted work of a search, and the error over the tolerance."""
-    p = cases.case(seed)[1]
+    p = drawn.case(seed)[1]
     problem = problem_in(p.call | {"tolerance": p.target})
     trials = trials_for(problem, 0, numbers)
     if work_of(trials) == math.inf:
@@ -29,12 +29,12 @@ def _outcome(seed: int, numbers: Tuning, truth: np.ndarray) -> tuple[float, floa
     return work_of(trials), relative(u, truth) / p.target
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     names = context.pick(list(Tuning._fields), ["aim"])
     moved = [TUNING._replace(**{n: getattr(TUNING, n) ** p}) for n in names for p in _POWERS]
 
     def outcomes(seed: int) -> list[tuple[float, float]]:
-        truth = reference(cases.case(seed)[1])
+        truth = reference(drawn.case(seed)[1])
         return [_outcome(seed, numbers, truth) for numbers in (TUNING, *moved)]
 
     seeds = context.pick(range(1000, 1150), (1009, 1010))
@@ -53,4 +53,4 @@ def run(context: Context) -> Result:
     for power, some in zip(_POWERS, ratios[1:].reshape(-1, len(_POWERS)).T, strict=True):
         plot.plot(some, names, "o", label=f"to the power {power}")
     figures.label(plot, "The search's numbers", "work over the solver's", "")
-    return Result([table], figure)
+    return Report([table], figure)

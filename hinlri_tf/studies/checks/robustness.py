@@ -14,8 +14,8 @@ from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import CANONICAL, Equation
 from hinlri_tf.fields import gaussian, unseen
 from hinlri_tf.spectral import Box, fast_size
-from hinlri_tf.studies.base import Context, Result, relative
-from hinlri_tf.studies.benchmark.problems import points
+from hinlri_tf.studies.base import Context, Report, relative
+from hinlri_tf.studies.catalogue import points
 from hinlri_tf.support import figures
 from hinlri_tf.support.cores import side_by_side
 from hinlri_tf.support.errors import SolverError
@@ -36,7 +36,7 @@ WIDE = {
 Ratio = tuple[float, float, str]  # hinlri's error over midpoint's, that of midpoint, and where.
 
 
-class Case(NamedTuple):
+class RoughField(NamedTuple):
     """A field on its grid, and three step counts from 16 to 1024."""
 
     name: str
@@ -45,7 +45,7 @@ class Case(NamedTuple):
     counts: list[int]
 
 
-def case(equation: Equation, seed: int) -> Case:
+def case(equation: Equation, seed: int) -> RoughField:
     """One kind of field, or a mixture of two, of any size on any grid."""
     rng = np.random.default_rng(seed)
     grid = equation.grid(int(rng.choice([32, 48, 64, 96, 128, 200, 255, 320])))
@@ -55,7 +55,9 @@ def case(equation: Equation, seed: int) -> Case:
     )
     norm = 0.3 * ((8 if equation.conservative else 2) / 0.3) ** rng.uniform()
     counts = [int(16 * 4 ** (i + rng.uniform())) for i in range(3)]
-    return Case(" + ".join(kinds), grid, gaussian.normalized(grid, np.array([c]), norm), counts)
+    return RoughField(
+        " + ".join(kinds), grid, gaussian.normalized(grid, np.array([c]), norm), counts
+    )
 
 
 def ratios(context: Context, equation: Equation, seed: int) -> list[Ratio]:
@@ -113,7 +115,7 @@ def _add(table: Table, name: str, found: list[Ratio]) -> None:
             table.add(name, label, values.size, np.median(values), harmed, worst, where)
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     seeds, wide_seeds = range(context.pick(100, 2)), range(context.pick(6, 1))
     columns = ["Equation", "Error of midpoint", "Runs", "Median", "Over 1.25", "Worst", "Where"]
     title = "hinlri's error over midpoint's at T = 1"
@@ -135,4 +137,4 @@ def run(context: Context) -> Result:
                 [x for some in side_by_side(job, wide_seeds, context.threads) for x in some],
             )
     figures.label(plot, "Unseen fields", "percentile of runs", "hinlri's error / midpoint's")
-    return Result([table, wide], figure)
+    return Report([table, wide], figure)

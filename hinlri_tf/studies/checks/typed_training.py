@@ -4,7 +4,7 @@ from hinlri_tf import model
 from hinlri_tf.api.arguments import system_in
 from hinlri_tf.datasets import dataset
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.studies.base import Context, Result
+from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.support import figures
 from hinlri_tf.support.settings import override
 from hinlri_tf.support.tables import Table
@@ -18,14 +18,14 @@ _EQUATIONS = {
 }
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     columns = ["Equation", "Steps", "midpoint", "Untrained", "Trained", "Gain", "Of which learned"]
     table = Table("Mean relative L2 error of held-out fields at T = 1", columns)
     names = context.pick(list(_EQUATIONS), ["Kawahara"])
     figure, axes = figures.panels(1, len(names))
     for name, plot in zip(names, axes, strict=True):
         system = system_in({"equation": _EQUATIONS[name]})
-        preset, points = context.pick(("default", None), ("smoke", 16))
+        preset, points = context.pick(("default", None), ("smoke", 96))
         config, _ = task.pose(system, preset, True, [], points)
         if context.quick:
             config = override(config, training=override(config.training, steps=1, unroll=1))
@@ -40,4 +40,4 @@ def run(context: Context) -> Result:
         plot.loglog(counts, rows, "o-", label=columns[2:5])
         plot.set_xscale("log", base=2)
         figures.label(plot, name, "steps", "relative L2 error at T = 1")
-    return Result([table], figure)
+    return Report([table], figure)

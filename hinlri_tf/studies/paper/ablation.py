@@ -6,7 +6,7 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme, forms
 from hinlri_tf.schemes.midpoint import MIDPOINT, RES1, Iteration
 from hinlri_tf.spectral import Box, Operator, Tensor
-from hinlri_tf.studies.base import Context, Result, fitted_order
+from hinlri_tf.studies.base import Context, Report, fitted_order
 from hinlri_tf.studies.paper.variants import Workbench
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.tables import Table
@@ -47,7 +47,7 @@ _VARIANTS: dict[str, Scheme | tuple[dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     bench = Workbench.open(context)
     octaves = context.pick((4, 6, 8), (2, 3))
     table = Table(
@@ -70,4 +70,4 @@ def run(context: Context) -> Result:
         )
     plot.set_ylim(len(_VARIANTS) - 0.5, -0.5)
     figures.label(plot, "Ablation on KdV", "relative L2 error at T = 1", "")
-    return Result([table], figure)
+    return Report([table], figure)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
-from hinlri_tf.studies.base import Context, Result, fitted_order, mean_and_spread
+from hinlri_tf.studies.base import Context, Report, fitted_order, mean_and_spread
 from hinlri_tf.studies.paper import printed
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.cores import side_by_side
@@ -35,7 +35,7 @@ def _errors(
     return {method: [solved.errors(method, 2**p) for p in octaves] for method in _METHODS[name]}
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     set_ups = {0.5: (16, (2, 3), 5)} if context.quick else _SET_UPS
     cases = [(name, *item) for name in _METHODS for item in set_ups.items()]
     found = side_by_side(lambda case: _errors(context, *case), cases, context.threads)
@@ -56,4 +56,4 @@ def run(context: Context) -> Result:
             plot.loglog(2.0 ** -np.array(octaves), means, "o-", label=method, markersize=3)
         title = f"{name}, gamma = {gamma}, N = {num_points}"
         figures.label(plot, title, "step", "relative L2 error")
-    return Result(list(results.values()), figure)
+    return Report(list(results.values()), figure)

@@ -1,16 +1,20 @@
 """The time of a step, and the number of solves after which training has paid for itself."""
 
+import functools
+
 import numpy as np
 
 from hinlri_tf.fields import gaussian
+from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes import SCHEMES
-from hinlri_tf.studies.base import Context, Result, step_seconds
+from hinlri_tf.studies import timing
+from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.studies.paper.variants import Workbench
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     bench = Workbench.open(context)
     model, training = bench.train({})
     training += bench.data_seconds
@@ -27,10 +31,11 @@ def run(context: Context) -> Result:
     per_step = {}
     for name, scheme in methods.items():
         grids = [equation.grid(n) for n in sizes]
-        row = [
-            step_seconds(equation, g, scheme, gaussian.sample(g, 1), 2.0**-octave, 2**octave)
+        runs = [
+            functools.partial(rollout, equation, g, scheme, gaussian.sample(g, 1), 2.0**-octave)
             for g in grids
         ]
+        row = timing.per_step(runs, 2**octave, 7)
         per_step[name] = row[sizes.index(middle)]
         times.add(name, *(1e3 * t for t in row))
         plot.loglog(sizes, 1e3 * np.array(row), "o-", label=name)
@@ -64,4 +69,4 @@ def run(context: Context) -> Result:
             1e3 * (saving + own),
             training / saving if saving > 0 else "never",
         )
-    return Result([times, payback], figure)
+    return Report([times, payback], figure)

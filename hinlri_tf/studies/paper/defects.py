@@ -10,7 +10,8 @@ from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.schemes import SCHEMES
-from hinlri_tf.studies.base import Context, Result, fitted_order, seconds
+from hinlri_tf.studies.base import Context, Report, fitted_order
+from hinlri_tf.studies.timing import seconds
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.tables import Table
 
@@ -133,10 +134,10 @@ def _drift(context: Context, num_points: int, plot: Any) -> Table:
     return table
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     num_points = context.pick(256, 20)
     figure, (loss, spectrum, rigidity, logarithm, cap, drift) = figures.panels(2, 3)
     orders = _orders(context, num_points, loss, spectrum, logarithm, cap)
-    return Result(
+    return Report(
         [*orders, _rigidity(num_points, rigidity), _drift(context, num_points, drift)], figure
     )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hinlri_tf.studies.base import Context, Result
+from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.studies.paper.variants import Workbench
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
@@ -15,7 +15,7 @@ _MODELS: dict[str, dict[str, Any]] = {
 }
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     bench, octave = Workbench.open(context), context.pick(8, 3)
     sizes, test = context.pick((8, 16, 32, 64, 128), (4, 8)), bench.test
     table = Table(
@@ -40,4 +40,4 @@ def run(context: Context) -> Result:
         "K",
         "share of the defect",
     )
-    return Result([table], figure)
+    return Report([table], figure)

@@ -7,7 +7,7 @@ import numpy as np
 from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
-from hinlri_tf.studies.base import Context, Result
+from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.support import figures
 from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.tables import Table
@@ -15,7 +15,7 @@ from hinlri_tf.support.tables import Table
 _CLASSICAL = {"kdv": ("ulri", "lawson4"), "cnls": ("strang", "lawson4")}
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     t_final, small, large = context.pick((100.0, 256, 1024), (2.0**-7, 16, 16))
     intervals = context.pick(100, 2)
     marks = [max(1, intervals // 10), intervals // 2, intervals]
@@ -55,4 +55,4 @@ def run(context: Context) -> Result:
             table.add(name, num_points, label, *drift[marks], solution.mass_drift.max())
             plot.semilogy(solution.t[1:], np.maximum(drift[1:], 1e-16), label=label)
         figures.label(plot, name, "t", "largest drift of the Hamiltonian so far")
-    return Result([table], figure)
+    return Report([table], figure)

@@ -12,7 +12,7 @@ from hinlri_tf.fields import gaussian
 from hinlri_tf.fields.gaussian import Distribution
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
-from hinlri_tf.studies.base import Context, Result, fitted_order
+from hinlri_tf.studies.base import Context, Report, fitted_order
 from hinlri_tf.studies.paper import printed
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.settings import override
@@ -53,7 +53,7 @@ def trained(context: Context, name: str, variant: str = "full") -> HinLri:
     return training.train_model(config, folder / variant.replace(" ", "_"), data)
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     num_points, octaves, finest = context.pick((1024, printed.OCTAVES[:4], 16), (16, (2, 3), 5))
     steps = [*map(tables.step_text, octaves), "Order"]
     errors = Table(
@@ -81,4 +81,4 @@ def run(context: Context) -> Result:
             errors.add(name, label, *row, fitted_order(octaves, row))
             plot.loglog(2.0 ** -np.array(octaves), row, "o-", label=label)
         figures.label(plot, name, "step", "relative L2 error at T = 1")
-    return Result([errors, checks], figure)
+    return Report([errors, checks], figure)

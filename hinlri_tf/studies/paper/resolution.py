@@ -5,14 +5,14 @@ import numpy as np
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.running.rollout import distance
-from hinlri_tf.studies.base import Context, Result
+from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
 
 _METHODS = ("res1", "ulri", "midpoint", "hinlri")
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     sizes = context.pick((128, 256, 512, 1024, 2048, 4096), (8, 16))
     octave, finest = context.pick((6, 15), (2, 4))
     table = Table(
@@ -44,4 +44,4 @@ def run(context: Context) -> Result:
             plot.loglog(sizes[: len(values)], values, "--" if "Grid" in key else "o-", label=key)
         plot.set_xscale("log", base=2)
         figures.label(plot, name, "N", "relative L2 error")
-    return Result([table], figure)
+    return Report([table], figure)

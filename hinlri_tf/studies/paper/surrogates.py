@@ -15,11 +15,12 @@ from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.running.rollout import distance, rollout
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.studies.base import Context, Result, seconds
+from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.studies.surrogates.base import Surrogate
 from hinlri_tf.studies.surrogates.deeponet import DeepONet
 from hinlri_tf.studies.surrogates.fno import FNO
 from hinlri_tf.studies.surrogates.pinn import PINN
+from hinlri_tf.studies.timing import seconds
 from hinlri_tf.support import figures, files
 from hinlri_tf.support.tables import Table
 from hinlri_tf.training import run as training
@@ -54,7 +55,7 @@ def trial(
     return float(errors.mean()), updates
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     num_points, octave, count, updates = context.pick((128, 4, 256, 100), (16, 1, 8, 1))
     steps, grid = 2**octave, _CNLS.grid(num_points)
     train, held = (
@@ -122,4 +123,4 @@ def run(context: Context) -> Result:
     )
     plot.plot([row[3] for row in table.rows[: len(makers) + 1]], "ko", label="easy problem")
     figures.label(plot, f"Cubic NLS, step 2^-{octave}", "", "relative L2 error at T = 1")
-    return Result([table], figure)
+    return Report([table], figure)

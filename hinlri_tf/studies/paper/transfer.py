@@ -9,7 +9,7 @@ from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.model import store
-from hinlri_tf.studies.base import Context, Result, relative
+from hinlri_tf.studies.base import Context, Report, relative
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Cell, Table
 from hinlri_tf.training import finetune
@@ -19,11 +19,11 @@ _VARIABLE = "u_t + (1 + 0.1*sin(x))*u_xxx/6 + u*u_x = 0"
 
 
 def _family(context: Context, kind: str, config: finetune.FinetuneConfig) -> list[Cell]:
-    num_points, octave = context.pick(512, 16), config.octaves[1]
+    num_points, octave = context.pick(512, 48), config.octaves[1]
     grid, model = _KDV.grid(num_points), store.load(store.shipped(_KDV))
     c = finetune.family(kind, _KDV, num_points, config)
     test = c[-4:]  # Among those that `finetune` holds out.
-    solved = context.solved(_KDV, grid, test, context.pick(17, 4))
+    solved = context.solved(_KDV, grid, test, context.pick(17, 10))
     before = [solved.mean(method, 2**octave) for method in ("ulri", "midpoint", model.scheme)]
     finetune.finetune(model, grid, c, config)
     return [kind, num_points, *before, solved.mean(model.scheme, 2**octave)]
@@ -45,10 +45,10 @@ def _variable_dispersion(context: Context, octave: int) -> Table:
     return Table(f"The same error for `{_VARIABLE}`, N = {num_points}", list(runs), [errors])
 
 
-def run(context: Context) -> Result:
+def run(context: Context) -> Report:
     config = context.pick(
         finetune.FinetuneConfig(octaves=(7, 8)),
-        finetune.FinetuneConfig(steps=1, fields=4, octaves=(2, 2), unroll=1),
+        finetune.FinetuneConfig(steps=3, fields=4, octaves=(2, 2), unroll=1),
     )
     table = Table(
         f"KdV: mean relative L2 error of 4 fields at T = 1, step 2^-{config.octaves[1]}, "
@@ -67,4 +67,4 @@ def run(context: Context) -> Result:
         )
     plot.set_xticks(range(2), [row[0] for row in table.rows])
     figures.label(plot, "Transfer on KdV", "", "relative L2 error at T = 1")
-    return Result([table, _variable_dispersion(context, config.octaves[1])], figure)
+    return Report([table, _variable_dispersion(context, config.octaves[1])], figure)

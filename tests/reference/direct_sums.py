@@ -14,7 +14,6 @@ class Dispersive(NamedTuple):
     degree: int
     omega: Callable[[np.ndarray], np.ndarray]
     g: Callable[[np.ndarray], np.ndarray]
-    points: int  # The grid on which it is compared.
 
 
 EQUATIONS = {
@@ -24,7 +23,6 @@ EQUATIONS = {
         2,
         lambda k: 0.6 * k * abs(k) - k**3 / 5,
         lambda k: -0.5j * k,
-        256,
     ),
     "Kawahara": Dispersive(
         "u_t + u*u_x + u_xxx/6 + u_xxxxx/3000 = 0",
@@ -32,7 +30,6 @@ EQUATIONS = {
         2,
         lambda k: k**5 / 3000 - k**3 / 6,
         lambda k: -0.5j * k,
-        128,
     ),
     "Third-order NLS": Dispersive(
         "i*u_t + u_xx - i*u_xxx/25 = abs(u)^2*u",
@@ -40,28 +37,27 @@ EQUATIONS = {
         3,
         lambda k: k**2 + k**3 / 25,
         lambda k: 0 * k - 1j,
-        256,
     ),
     "mKdV": Dispersive(
-        "u_t + u^2*u_x + u_xxx/6 = 0", True, 3, lambda k: -(k**3) / 6, lambda k: -1j * k / 3, 256
+        "u_t + u^2*u_x + u_xxx/6 = 0", True, 3, lambda k: -(k**3) / 6, lambda k: -1j * k / 3
     ),
 }
 
 
 def solve(name: str, u0: np.ndarray, t_final: float, steps: int) -> np.ndarray:
     """The samples after so many steps."""
-    _, real, degree, omega, g, _ = EQUATIONS[name]
-    top, tau = (u0.size - 1) // 2, t_final / steps
-    modes = np.arange(-top, top + 1)
+    _, real, degree, omega, g = EQUATIONS[name]
+    kmax, tau = (u0.size - 1) // 2, t_final / steps
+    modes = np.arange(-kmax, kmax + 1)
     k, m = modes[:, None] * 1.0, modes * 1.0
     weight, difference = np.where(m == -k, 0.5, 1.0), modes[:, None] - modes
     if degree == 2:
-        x, held = tau * (omega(k) - omega(m) - omega(k - m)), abs(difference) <= top
-        kernel, index = held * np.sinc(x / (2 * np.pi)), np.clip(difference + top, 0, 2 * top)
+        x, held = tau * (omega(k) - omega(m) - omega(k - m)), abs(difference) <= kmax
+        kernel, index = held * np.sinc(x / (2 * np.pi)), np.clip(difference + kmax, 0, 2 * kmax)
         lag = (x - np.sin(x)) / np.where(x == 0, 1, x * x)
         shifts = 4 * tau**2 * weight * held * (g(k) * g(k - m)).real * lag
     else:
-        kernel, index = np.sinc(tau * (omega(k) - omega(m)) / (2 * np.pi)), difference + 2 * top
+        kernel, index = np.sinc(tau * (omega(k) - omega(m)) / (2 * np.pi)), difference + 2 * kmax
         shifts = tau * g(k).imag * (1 - kernel**2) * (2 * weight if real else 1)
 
     def increment(c: np.ndarray) -> np.ndarray:

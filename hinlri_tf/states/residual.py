@@ -20,7 +20,7 @@ _SLIGHT = 1e-3  # Of a state's norm.
 _OVERHEAD = 200.0  # The work of Python in an iteration, for each residual.
 
 
-class Form(NamedTuple):
+class Ansatz(NamedTuple):
     """What is given of a state.
 
     Attributes:
@@ -68,7 +68,7 @@ def norm(a: np.ndarray) -> float:
     return math.sqrt(dot(a, a))
 
 
-class Balance:
+class SteadyEquation:
     """On the points of a grid. A state is each unknown's modes, (unknowns, modes).
 
     Args:
@@ -85,18 +85,18 @@ class Balance:
         self,
         equation: Equation,
         shape: Shape,
-        form: Form,
+        ansatz: Ansatz,
         workers: int | None,
         meter: Meter,
         is_padded: bool = False,
     ) -> None:
-        self.equation, self.shape, self.form, self._workers = equation, shape, form, workers
+        self.equation, self.shape, self.ansatz, self._workers = equation, shape, ansatz, workers
         self.meter, self.is_padded, self._work_before = meter, is_padded, meter.work
         self.grid = equation.grid(*shape) if is_padded else equation.grid(*shape).on(shape)
         self.one, unknowns = self.grid.of_one_field, equation.system.unknowns
-        self.kept = 1.0 * (self.one.reach < 1)
-        self.frequencies = np.array([form.frequencies.get(name, 0.0) for name, _ in unknowns])
-        self.given_motion = self.motion(form.speed, self.frequencies)
+        self.kept = 1.0 * (self.one.k_over_kmax < 1)
+        self.frequencies = np.array([ansatz.frequencies.get(name, 0.0) for name, _ in unknowns])
+        self.given_motion = self.motion(ansatz.speed, self.frequencies)
         self._residual = self.compiled(self._on_any_engine)
         self.each = _OVERHEAD + cost.of_step(equation, self.grid, LAWSON1) + 0.03 * self.grid.size
 
@@ -111,7 +111,7 @@ class Balance:
         return np.asarray(speed * slope + 1j * frequencies[:, None])
 
     @functools.cached_property
-    def turning(self) -> np.ndarray:
+    def relative_frequencies(self) -> np.ndarray:
         """Each unknown's frequency over the largest; with none given, 1 for the complex ones."""
         if self.frequencies.any():
             return np.asarray(self.frequencies / np.abs(self.frequencies).max())
@@ -132,7 +132,7 @@ class Balance:
     def _symmetries(self) -> list[np.ndarray]:
         """The multipliers that move a state along each axis and turn its phase, where it can."""
         shifts = [self.one.flat(1j * k) for k in self.one.wavenumbers if self.equation.uniform]
-        return shifts + ([1j * self.turning[:, None]] if self.form.turns else [])
+        return shifts + ([1j * self.relative_frequencies[:, None]] if self.ansatz.turns else [])
 
     def without_symmetries(self, y: np.ndarray, change: np.ndarray) -> np.ndarray:
         """A small change of a state, without what only moves the state along or turns its phase."""

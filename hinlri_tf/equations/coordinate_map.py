@@ -25,20 +25,20 @@ _NEWTON_STEPS = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Chart:
+class CoordinateMap:
     """Both coordinates have the same period.
 
     Attributes:
       system: The formulas for v, with y in the place of x.
-      ahead: y - x over the period, at even points in x.
-      behind: x - y over the period, at even points in y...
+      y_minus_x: y - x over the period, at even points in x.
+      x_minus_y: x - y over the period, at even points in y...
       slope: ...dy/dx there...
       gauges: ...and each unknown's w.
     """
 
     system: System
-    ahead: np.ndarray
-    behind: np.ndarray
+    y_minus_x: np.ndarray
+    x_minus_y: np.ndarray
     slope: np.ndarray
     gauges: list[np.ndarray]
 
@@ -46,16 +46,16 @@ class Chart:
         """Those in y that hold a field of so many in x."""
         return fast_size(math.ceil(count / self.slope.min()) + _SPARE_POINTS)
 
-    def there(self, index: int, count: int, real: bool) -> Operator:
+    def forward(self, index: int, count: int, real: bool) -> Operator:
         """From an unknown's samples in x to those of v, on its `points`."""
         grid, points = Box.of((count,), real), self.points(count)
-        values = sampler(grid, np.arange(points) / points + _on(self.behind, points))
+        values = sampler(grid, np.arange(points) / points + _on(self.x_minus_y, points))
         inverse = 1 / _on(self.gauges[index], points)
         return lambda u: functions.times(inverse, values(grid.to_spectral(u)))
 
-    def back(self, index: int, grid: Box, count: int) -> Operator:
+    def inverse(self, index: int, grid: Box, count: int) -> Operator:
         """From the modes of v to so many samples of an unknown in x."""
-        places = np.arange(count) / count + _on(self.ahead, count)
+        places = np.arange(count) / count + _on(self.y_minus_x, count)
         values, gauge = sampler(grid, places), values_at(self.gauges[index], places)
         return lambda c: functions.times(gauge, values(c))
 
@@ -84,7 +84,7 @@ def _order(node: Node | None) -> int:
 
 
 @functools.lru_cache(maxsize=16)
-def of(system: System) -> Chart | None:
+def of(system: System) -> CoordinateMap | None:
     """None if no such coefficient varies, or if no chart evens out all of them.
 
     It must be smooth, periodic and of one sign, and the only operators must be derivatives.
@@ -92,7 +92,7 @@ def of(system: System) -> Chart | None:
     others = {x for x in system.uses("operator") if not isinstance(x, tuple)} - {"laplacian"}
     if system.lengths[1:] or others or not system.uses("name") - {"t"}:
         return None
-    pairs = zip(system.rests, system.trees, strict=True)
+    pairs = zip(system.nonlinear_terms, system.trees, strict=True)
     if not any(_order(rest) == _order(tree) > 1 for rest, tree in pairs):
         return None
     return next(filter(None, (_resolved_on(system, points) for points in _POINTS)), None)
@@ -122,7 +122,7 @@ def _leading(rewriter: Rewriter, polynomial: Polynomial) -> _Leading | None:
     return _Leading(name, order, found.get(order, zeros), found.get(order - 1, zeros))
 
 
-def _resolved_on(system: System, points: int) -> Chart | None:
+def _resolved_on(system: System, points: int) -> CoordinateMap | None:
     plain = Rewriter(system, np.zeros(points), dict.fromkeys(system.orders, np.ones(points)))
     formulas = [x for tree in system.trees if (x := _leading(plain, plain(tree)))]
     first = next((x for x in formulas if x.order > 1 and varies(x.highest)), None)
@@ -133,28 +133,30 @@ def _resolved_on(system: System, points: int) -> Chart | None:
         return None
     slope = ratio.real ** (-1 / first.order)
     slope /= slope.mean()
-    ahead = differentiated(slope, 1.0, -1).real
-    places = _inverse(ahead, slope)
+    y_minus_x = differentiated(slope, 1.0, -1).real
+    places = _inverse(y_minus_x, slope)
     gauges = {x.field: values_at(_gauge(x, slope, *system.lengths), places) for x in formulas}
-    behind, slope = places - np.arange(points) / points, values_at(slope, places)
+    x_minus_y, slope = places - np.arange(points) / points, values_at(slope, places)
     if slope.min() < _LEAST_SLOPE or not all(map(is_resolved, (slope, *gauges.values()))):
         return None
-    rewriter, trees = Rewriter(system, behind * system.lengths[0], gauges), []
+    rewriter, trees = Rewriter(system, x_minus_y * system.lengths[0], gauges), []
     for tree, formula in zip(system.trees, formulas, strict=True):
         terms = rewriter(tree).scaled(1 / gauges[formula.field])
         if (now := _leading(rewriter, terms)) and now.order > 1 and varies(now.highest):
             return None
         trees.append(rewriter.tree(terms))
     changed = dataclasses.replace(system, trees=trees, arrays=rewriter.arrays, typed=system)
-    return Chart(changed, ahead, behind, slope, [gauges[name] for name, _ in system.unknowns])
+    return CoordinateMap(
+        changed, y_minus_x, x_minus_y, slope, [gauges[name] for name, _ in system.unknowns]
+    )
 
 
-def _inverse(ahead: np.ndarray, slope: np.ndarray) -> np.ndarray:
+def _inverse(y_minus_x: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """The shares of the period in x at which y is evenly spaced."""
-    even = np.arange(ahead.size) / ahead.size
-    places = even - np.interp(even, even + ahead, ahead, period=1)
+    even = np.arange(y_minus_x.size) / y_minus_x.size
+    places = even - np.interp(even, even + y_minus_x, y_minus_x, period=1)
     for _ in range(_NEWTON_STEPS):
-        places -= (places + values_at(ahead, places) - even) / values_at(slope, places)
+        places -= (places + values_at(y_minus_x, places) - even) / values_at(slope, places)
     return places
 
 

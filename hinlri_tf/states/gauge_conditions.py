@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hinlri_tf.states.balance import Balance
+from hinlri_tf.states.residual import SteadyEquation
 
 _FLAT = 0.02  # Of a field's range.
 
 
-class Pin:
+class GaugeCondition:
     """Takes the place of one unknown's residual in some modes, and holds its field there.
 
     A travelling pulse keeps the guess's level far from it, which is 0 if it is nearly so. Anything
@@ -15,12 +15,14 @@ class Pin:
     the mean.
     """
 
-    def __init__(self, balance: Balance, row: int, free: np.ndarray, guess: np.ndarray) -> None:
-        self.balance, self.row, self.free, self._far = balance, row, free, None
-        name = balance.equation.system.unknowns[row][0]
-        (self.field,), one = balance.rows_of((name,)), balance.one
-        held = np.any(np.broadcast_arrays(*balance.equation.held(balance.grid), free)[:-1], 0)
-        (u,) = balance.samples(guess[[self.field]])
+    def __init__(
+        self, steady: SteadyEquation, row: int, free: np.ndarray, guess: np.ndarray
+    ) -> None:
+        self.steady, self.row, self.free, self._far = steady, row, free, None
+        name = steady.equation.system.unknowns[row][0]
+        (self.field,), one = steady.rows_of((name,)), steady.one
+        held = np.any(np.broadcast_arrays(*steady.equation.held(steady.grid), free)[:-1], 0)
+        (u,) = steady.samples(guess[[self.field]])
         across = np.abs(u - np.median(u.real)).reshape(len(u), -1).max(1)
         far, width, flat = across.argmax() + len(u) // 2, len(u) // 16, _FLAT * across.max()
         is_pulse = (
@@ -29,13 +31,13 @@ class Pin:
         )
         is_plane = np.array_equal(free, one.flat(one.wavenumbers[0] == 0))
         if (
-            (balance.form.speed or "speed" in balance.form.free)
+            (steady.ansatz.speed or "speed" in steady.ansatz.free)
             and is_pulse
             and is_plane
             and not held.any()
         ):
             self._far = far % len(u)
-        self.target = self.of(guess) * ~(held & (one.reach > 0))
+        self.target = self.of(guess) * ~(held & (one.k_over_kmax > 0))
         if self._far is not None and np.abs(u[self._far]).max() < flat:
             self.target *= 0
 
@@ -43,16 +45,20 @@ class Pin:
         """What it holds of a state, in the free modes."""
         if self._far is None:
             return np.asarray(y[self.field] * self.free)
-        u = self.balance.samples(y[[self.field]])
+        u = self.steady.samples(y[[self.field]])
         level = np.broadcast_to(u[:, self._far, None], u.shape)
-        return np.asarray(self.balance.modes(level)[0] * self.free)
+        return np.asarray(self.steady.modes(level)[0] * self.free)
 
 
-def of(balance: Balance, guess: np.ndarray) -> list[Pin]:
+def of(steady: SteadyEquation, guess: np.ndarray) -> list[GaugeCondition]:
     """One for each unknown whose residual vanishes in some modes, whatever the state."""
-    rng, reach = np.random.default_rng(0), balance.one.reach
-    noise = balance.modes(rng.standard_normal((len(guess), *balance.shape)))
-    probe = noise * (reach <= max(0.05, reach[reach > 0].min())) * np.abs(guess).max()
-    sizes = np.abs(balance.residual(guess * (reach < 0.2) + probe))
-    free = ~balance.matrix.any(-1).T & (sizes <= 1e-9 * sizes.max())
-    return [Pin(balance, row, modes, guess) for row, modes in enumerate(free) if modes.any()]
+    rng, k_over_kmax = np.random.default_rng(0), steady.one.k_over_kmax
+    noise = steady.modes(rng.standard_normal((len(guess), *steady.shape)))
+    probe = (
+        noise * (k_over_kmax <= max(0.05, k_over_kmax[k_over_kmax > 0].min())) * np.abs(guess).max()
+    )
+    sizes = np.abs(steady.residual(guess * (k_over_kmax < 0.2) + probe))
+    free = ~steady.matrix.any(-1).T & (sizes <= 1e-9 * sizes.max())
+    return [
+        GaugeCondition(steady, row, modes, guess) for row, modes in enumerate(free) if modes.any()
+    ]

@@ -3,29 +3,17 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.language import values
-from hinlri_tf.studies.benchmark.scripts import Map, System, power
+from hinlri_tf.studies.catalogue import Case
+from hinlri_tf.studies.scripts import Map, Semidiscrete, power
 
 Term = Callable[[np.ndarray, Map, Map], np.ndarray]  # Of modes, and the maps to samples and back.
-
-
-class Case(NamedTuple):
-    """The arguments of `solve` but for the accuracy, the error to reach, and the script's system.
-
-    Attributes:
-      formula: The initial field, if it is one.
-    """
-
-    call: dict[str, Any]
-    target: float
-    system: System
-    formula: str = ""
 
 
 class _Grid:
@@ -59,10 +47,16 @@ class _Grid:
         u = self.sample(u0)[None] if isinstance(u0, str) else u0
         u = u if self.real else u + 0j
         options = {"axes": range(1, u.ndim), "workers": -1 if u.ndim > 2 else 1}
-        back = functools.partial(scipy.fft.rfftn if self.real else scipy.fft.fftn, **options)
-        there = functools.partial(scipy.fft.irfftn if self.real else scipy.fft.ifftn, **options)
-        system = System(
-            back(u), t_final, linear + 0j, lambda c: term(c, there, back), there, back, there
+        spectral = functools.partial(scipy.fft.rfftn if self.real else scipy.fft.fftn, **options)
+        physical = functools.partial(scipy.fft.irfftn if self.real else scipy.fft.ifftn, **options)
+        system = Semidiscrete(
+            spectral(u),
+            t_final,
+            linear + 0j,
+            lambda c: term(c, physical, spectral),
+            physical,
+            spectral,
+            physical,
         )
         call = {
             "u0": dict(zip("uv", u, strict=False)),
@@ -77,12 +71,14 @@ class _Grid:
     def schrodinger(self, *problem: Any, turn: Map, area: Map | None = None) -> Case:
         """A `case` whose nonlinear term multiplies each field by i times `turn`."""
 
-        def term(c: np.ndarray, there: Map, back: Map) -> np.ndarray:
-            u = there(c)
-            return back(1j * turn(u) * u)
+        def term(c: np.ndarray, physical: Map, spectral: Map) -> np.ndarray:
+            u = physical(c)
+            return spectral(1j * turn(u) * u)
 
         case = self.case(*problem, term=term)
-        system = case.system._replace(kicked=lambda u, h: u * np.exp(1j * h * turn(u)), area=area)
+        system = case.systems()[False]._replace(
+            nonlinear_flow=lambda u, h: u * np.exp(1j * h * turn(u)), area=area
+        )
         return case._replace(system=system)
 
     def trapped(self, shape: str, trap: str, g: float, t_final: float) -> Case:
@@ -99,17 +95,17 @@ class _Grid:
         """A `case` whose nonlinear term is -u^(degree - 1) u_x."""
         slope = -1j * self.k[0] / degree
 
-        def term(c: np.ndarray, there: Map, back: Map) -> np.ndarray:
-            u = there(c)
-            return slope * back(u * u if degree == 2 else u * u * u)
+        def term(c: np.ndarray, physical: Map, spectral: Map) -> np.ndarray:
+            u = physical(c)
+            return slope * spectral(u * u if degree == 2 else u * u * u)
 
         return self.case(*problem, term=term)
 
 
 def _cubic(factor: complex, pump: float = 0.0) -> Term:
-    def term(c: np.ndarray, there: Map, back: Map) -> np.ndarray:
-        u = there(c)
-        return back(factor * power(u) * u + pump if pump else factor * power(u) * u)
+    def term(c: np.ndarray, physical: Map, spectral: Map) -> np.ndarray:
+        u = physical(c)
+        return spectral(factor * power(u) * u + pump if pump else factor * power(u) * u)
 
     return term
 
@@ -120,9 +116,11 @@ def supercontinuum(u0: str | np.ndarray, metres: float, points: int = 8192, **ot
     (k,) = grid.k
     steepening, raman = 0.11j * operators["S"](k), operators["R"](k)[: points // 2 + 1]
 
-    def term(c: np.ndarray, there: Map, back: Map) -> np.ndarray:
-        u = there(c)
-        return np.asarray(steepening * back(u * scipy.fft.irfft(raman * scipy.fft.rfft(power(u)))))
+    def term(c: np.ndarray, physical: Map, spectral: Map) -> np.ndarray:
+        u = physical(c)
+        return np.asarray(
+            steepening * spectral(u * scipy.fft.irfft(raman * scipy.fft.rfft(power(u))))
+        )
 
     equation = "u_t = D(u) + 0.11*i*S(u*R(abs(u)^2))"
     return grid.case(u0, equation, metres, 1e-3, operators["D"](k), term=term, operators=operators)
@@ -237,9 +235,9 @@ def held_back(s: float = 1.0) -> dict[str, Case]:
         f"i*{f}_t + {f}_xx/2 + (abs({f})^2 + 2*abs({g})^2/3)*{f} = 0" for f, g in ("uv", "vu")
     ]
 
-    def cahn_hilliard(c: np.ndarray, there: Map, back: Map) -> np.ndarray:
-        u = there(c)
-        return np.asarray(-phases.k2 * back(u * u * u))
+    def cahn_hilliard(c: np.ndarray, physical: Map, spectral: Map) -> np.ndarray:
+        u = physical(c)
+        return np.asarray(-phases.k2 * spectral(u * u * u))
 
     return {
         "droplets_2d": drop.schrodinger(
@@ -291,3 +289,12 @@ def varying_dispersion(s: float = 1.0) -> dict[str, Case]:
             lambda t: 0.3 * t + 4 * np.abs(t - np.round(t)),
         ),
     }
+
+
+# Under the titles of their tables.
+SETS = {
+    "Those on which the solver was tuned, at other fields and durations": ten,
+    "Five more on which it was tuned": five_more,
+    "Held back from the tuning": held_back,
+    "Dispersion that varies in t": varying_dispersion,
+}

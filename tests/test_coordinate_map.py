@@ -5,7 +5,7 @@ import pytest
 import scipy.integrate
 
 from hinlri_tf import Stepper, initial_field, solve
-from hinlri_tf.equations import chart, system_of
+from hinlri_tf.equations import coordinate_map, system_of
 from hinlri_tf.spectral import values_at
 from tests.helpers import points, relative
 
@@ -90,7 +90,7 @@ def test_a_stepper_takes_the_same_steps():
     ],
 )
 def test_there_is_no_chart_where_none_would_even_it_out(equation):
-    assert chart.of(system_of(equation)) is None
+    assert coordinate_map.of(system_of(equation)) is None
 
 
 def test_values_between_the_points():

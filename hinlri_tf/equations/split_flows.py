@@ -28,7 +28,7 @@ class Shear(NamedTuple):
     symbol: Node
 
 
-class Kick(NamedTuple):
+class SplitFlow(NamedTuple):
     """For one unknown: u_t = factor * (ratio * u + the shears)."""
 
     factor: complex
@@ -37,7 +37,7 @@ class Kick(NamedTuple):
     keeps_modulus: bool = False
 
     @classmethod
-    def of(cls, factor: complex, rest: Node | None, unknown: Unknown) -> "Kick | None":
+    def of(cls, factor: complex, rest: Node | None, unknown: Unknown) -> "SplitFlow | None":
         """None if a term is of neither form."""
         terms = algebra.summands(rest)
         shears = [_shear(summand, unknown) for summand in terms]
@@ -58,18 +58,20 @@ def _shear(summand: Summand, unknown: Unknown) -> Shear | None:
     return Shear(axis, summand.coefficient, symbol) if is_shear else None
 
 
-def flow(kicks: Sequence[Kick], terms: Terms, first: Tensor, span: Tensor) -> Fields:
+def flow(split_flows: Sequence[SplitFlow], terms: Terms, first: Tensor, span: Tensor) -> Fields:
     """The samples after a span of time, at the terms' own time.
 
     The parts act in one order over the first of it, and then in the reverse order. That keeps the
     order of a splitting which is made of a first-order method and its adjoint.
     """
     fields = [terms.field(unknown) for unknown in terms.system.unknowns]
-    axes = sorted({shear.axis for kick in kicks for shear in kick.shears}, reverse=True)
+    axes = sorted(
+        {shear.axis for split_flow in split_flows for shear in split_flow.shears}, reverse=True
+    )
     parts: list[Callable[[Fields, Tensor], Fields]]
-    parts = [functools.partial(_sheared, kicks, terms, axis) for axis in axes]
+    parts = [functools.partial(_sheared, split_flows, terms, axis) for axis in axes]
     # The last axis is first, since its lines are in the cache when they have been transformed.
-    parts.insert(1, functools.partial(_multiplied, kicks, terms))
+    parts.insert(1, functools.partial(_multiplied, split_flows, terms))
     for part in parts[:-1]:
         fields = part(fields, first)
     fields = parts[-1](fields, span)
@@ -78,14 +80,18 @@ def flow(kicks: Sequence[Kick], terms: Terms, first: Tensor, span: Tensor) -> Fi
     return fields
 
 
-def _multiplied(kicks: Sequence[Kick], terms: Terms, fields: Fields, span: Tensor) -> Fields:
+def _multiplied(
+    split_flows: Sequence[SplitFlow], terms: Terms, fields: Fields, span: Tensor
+) -> Fields:
     """The rates change only with the moduli, whose logarithms take a step of classical RK4."""
 
     def rates_at(samples: Fields) -> list[Tensor]:
         value = terms.of_samples(samples)
         return [
-            ops.as_complex(functions.times(kick.factor, value(kick.ratio))) if kick.ratio else None
-            for kick in kicks
+            ops.as_complex(functions.times(split_flow.factor, value(split_flow.ratio)))
+            if split_flow.ratio
+            else None
+            for split_flow in split_flows
         ]
 
     def moved(rates: list[Tensor], by: Callable[[Tensor], Tensor]) -> Fields:
@@ -93,7 +99,7 @@ def _multiplied(kicks: Sequence[Kick], terms: Terms, fields: Fields, span: Tenso
         return [u if rate is None else functions.times(by(rate), u) for u, rate in pairs]
 
     stages = [rates_at(fields)]
-    if all(kick.keeps_modulus for kick in kicks):
+    if all(split_flow.keeps_modulus for split_flow in split_flows):
         return moved(stages[0], lambda rate: cis(span * ops.imag(rate)))
 
     def grown(lead: Tensor) -> Fields:
@@ -109,18 +115,18 @@ def _multiplied(kicks: Sequence[Kick], terms: Terms, fields: Fields, span: Tenso
 
 
 def _sheared(
-    kicks: Sequence[Kick], terms: Terms, axis: int, fields: Fields, span: Tensor
+    split_flows: Sequence[SplitFlow], terms: Terms, axis: int, fields: Fields, span: Tensor
 ) -> Fields:
     """Each line is transformed, and each of its modes turned."""
     points = terms.points
     whole = Box.collocated(points, real=False)
     sheared = list(fields)
-    for index, kick in enumerate(kicks):
+    for index, split_flow in enumerate(split_flows):
         rates = [
             functions.times(
-                kick.factor * terms.system.symbol(s.symbol, whole), terms(s.coefficient)
+                split_flow.factor * terms.system.symbol(s.symbol, whole), terms(s.coefficient)
             )
-            for s in kick.shears
+            for s in split_flow.shears
             if s.axis == axis
         ]
         if rates:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -10,22 +10,17 @@ from hinlri_tf.equations import CANONICAL
 from hinlri_tf.equations.traits import NAMED
 from hinlri_tf.fields import signals
 from hinlri_tf.fields.builtin import initial_field
-from hinlri_tf.studies.benchmark.problems import Example, points
+from hinlri_tf.studies.catalogue import Case, built_in, log_uniform, points
 
 Draw = tuple[Any, str, float, float, float, float]
 Rng = np.random.Generator
-
-
-def spread(rng: Rng, low: float, high: float) -> float:
-    """A number that is spread evenly on a log scale."""
-    return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
 def _rough(rng: Rng, norms: tuple[float, float] = (0.25, 3.0), most: int = 256) -> Draw:
     equation = list(CANONICAL.values())[rng.integers(4)]
     kind = str(rng.choice(["rough", "step", "pulse"], p=[0.7, 0.2, 0.1]))
     count, gamma = int(rng.choice([45, 96, 160, most])), rng.choice([-0.5, 0, 0.5, 0.5, 1, 1.5, 3])
-    norm = min(spread(rng, *norms), math.inf if equation.conservative else 2.5)
+    norm = min(log_uniform(rng, *norms), math.inf if equation.conservative else 2.5)
     u0 = norm * initial_field(
         kind, equation.name, count, seed=int(rng.integers(2**32)), gamma=gamma
     )
@@ -40,7 +35,7 @@ def _strong_rough(rng: Rng) -> Draw:
 def _steepening(rng: Rng) -> Draw:
     x = np.pi * points(int(rng.choice([128, 256, 512])), 2)
     u0 = np.cos(rng.integers(1, 3) * x) + rng.uniform(0, 0.4) * np.sin(3 * x)
-    return u0, "kdv", rng.uniform(0.3, 1.5), 2, spread(rng, 5e-4, 5e-3), 1
+    return u0, "kdv", rng.uniform(0.3, 1.5), 2, log_uniform(rng, 5e-4, 5e-3), 1
 
 
 def _kdv_solitons(rng: Rng) -> Draw:
@@ -64,7 +59,7 @@ def _dark_solitons(rng: Rng) -> Draw:
 
 def _modulation(rng: Rng) -> Draw:
     x = points(int(rng.choice([128, 256])), 2 * np.pi)
-    u0 = 1 + spread(rng, 1e-4, 0.1) * np.cos(rng.integers(1, 5) * x + 1) + 0j
+    u0 = 1 + log_uniform(rng, 1e-4, 0.1) * np.cos(rng.integers(1, 5) * x + 1) + 0j
     return u0, "cnls", rng.uniform(3, 9), rng.uniform(15, 25), 0.5, 1
 
 
@@ -74,7 +69,7 @@ def _turbulence(rng: Rng) -> Draw:
 
 
 def _fibre(rng: Rng) -> Draw:
-    u0 = signals.channels(64, 32e9, spread(rng, 2e-3, 2e-2), rng)
+    u0 = signals.channels(64, 32e9, log_uniform(rng, 2e-3, 2e-2), rng)
     return u0, "cnls", rng.uniform(2e4, 1e5), 64 / 32e9, 21.7e-27 / 2, 1.3e-3
 
 
@@ -87,7 +82,7 @@ def _dam_break(rng: Rng) -> Draw:
 
 def _packet(rng: Rng) -> Draw:
     x = points(256, 2 * np.pi)
-    wave = spread(rng, 0.01, 1) * np.exp(1j * rng.integers(10, 40) * x - 3 * x**2)
+    wave = log_uniform(rng, 0.01, 1) * np.exp(1j * rng.integers(10, 40) * x - 3 * x**2)
     u0, t_final = rng.uniform(0, 1) * np.cos(x) + wave, rng.uniform(0.2, 1)
     if rng.integers(2):
         return u0.real, "kdv", t_final, 2 * np.pi, 1 / 6, 1
@@ -110,9 +105,9 @@ KINDS: dict[str, Callable[[Rng], Draw]] = {
 _TURNS = [*KINDS, *["rough"] * 4]  # Rough fields have the most irregular errors.
 
 
-def case(seed: int) -> tuple[str, Example]:
-    """The kind of a case, and the case with its tolerance."""
+def case(seed: int) -> tuple[str, Case]:
+    """The kind of a seed's case, and the case."""
     rng, kind = np.random.default_rng([seed, 1]), _TURNS[seed % len(_TURNS)]
-    u0, *rest = cast(list[Any], KINDS[kind](rng))
+    problem = KINDS[kind](rng)
     tightest = 1e-6 if "rough" in kind or kind == "dam breaks" else 1e-8
-    return kind, Example._make([signals.without_nyquist(u0), *rest, spread(rng, tightest, 1e-2)])
+    return kind, built_in.case(*problem, log_uniform(rng, tightest, 1e-2))

@@ -51,7 +51,7 @@ def _barrier(k: np.ndarray, u: np.ndarray) -> Branches:
     return Branches(start, omega, [-1, 1], {(0, 0, 1): -0.5j}, lambda z: [z[0]])
 
 
-# They are for the problems of these names in `rough_problems`, whose time derivatives start at 0.
+# For the problems of these names in `catalogue/rough.py`, whose time derivatives start at 0.
 SYSTEMS: dict[str, Callable[..., Branches]] = {
     "Boussinesq": _boussinesq,
     "Zakharov": _zakharov,
@@ -62,20 +62,20 @@ SYSTEMS: dict[str, Callable[..., Branches]] = {
 def solve(name: str, u0: list[np.ndarray], t_final: float, steps: int) -> np.ndarray:
     """The samples of each field after so many steps."""
     size, tau = u0[0].size, t_final / steps
-    top = (size - 1) // 2
-    m, held = np.arange(-2 * top, 2 * top + 1), slice(top, 3 * top + 1)
-    modes = (np.fft.fft(u, norm="forward").take(m, mode="wrap") * (abs(m) <= top) for u in u0)
+    kmax = (size - 1) // 2
+    m, held = np.arange(-2 * kmax, 2 * kmax + 1), slice(kmax, 3 * kmax + 1)
+    modes = (np.fft.fft(u, norm="forward").take(m, mode="wrap") * (abs(m) <= kmax) for u in u0)
     start, omega, partners, upper, fields = SYSTEMS[name](m, *modes)
     g = {key: x + 0 * m for (a, b, c), x in upper.items() for key in ((a, b, c), (a, c, b))}
     k = m[held, None]
-    n = np.clip(k - m + 2 * top, 0, 4 * top)  # The index of k - m.
-    exists = abs(k - m) <= 2 * top
+    n = np.clip(k - m + 2 * kmax, 0, 4 * kmax)  # The index of k - m.
+    exists = abs(k - m) <= 2 * kmax
     kernels, shifts = {}, np.zeros((len(start), len(start), *n.shape))
     for a, b, c in g:
         x = tau * (omega[a][held, None] - omega[b] - omega[c][n])
         kernels[a, b, c] = tau * g[a, b, c][held, None] * exists * np.sinc(x / (2 * np.pi))
         if (c, partners[b], a) in g:
-            both = (g[a, b, c][held, None] * g[c, partners[b], a][n]).real * (abs(k - m) <= top)
+            both = (g[a, b, c][held, None] * g[c, partners[b], a][n]).real * (abs(k - m) <= kmax)
             weight = np.where((partners[b] == a) & (m == -k), 0.5, 1.0)
             shifts[a, b] += 4 * tau**2 * weight * both * (x - np.sin(x)) / np.where(x, x * x, 1)
 

@@ -1,21 +1,14 @@
 """What a user would otherwise run: a short script, or rkstiff's adaptive methods."""
 
-import functools
-import heapq
 import importlib
 import importlib.util
-import math
-from collections.abc import Callable, Mapping
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from hinlri_tf.spectral import phis
-from hinlri_tf.studies.base import seconds
-from hinlri_tf.studies.benchmark.problems import Example
-
-T = TypeVar("T")
 
 ADAPTIVE = ("IF34", "IF45DP", "ETD34", "ETD35") if importlib.util.find_spec("rkstiff") else ()
 
@@ -23,11 +16,11 @@ ADAPTIVE = ("IF34", "IF45DP", "ETD34", "ETD35") if importlib.util.find_spec("rks
 Map = Callable[[np.ndarray], np.ndarray]
 
 
-class System(NamedTuple):
+class Semidiscrete(NamedTuple):
     """c_t = linear c + nonlinear(c) up to a time, with the maps to and from the points of products.
 
     Attributes:
-      kicked: If it splits: samples after the nonlinear term alone has acted for a time.
+      nonlinear_flow: If it splits: samples after the nonlinear term alone has acted for a time.
       area: If `linear` has a factor that varies in t: the integral of that. Only `strang` takes it.
     """
 
@@ -38,7 +31,7 @@ class System(NamedTuple):
     physical: Map
     spectral: Map
     samples: Map
-    kicked: Callable[[np.ndarray, float], np.ndarray] | None = None
+    nonlinear_flow: Callable[[np.ndarray, float], np.ndarray] | None = None
     area: Map | None = None
 
 
@@ -47,11 +40,20 @@ def power(u: np.ndarray) -> np.ndarray:
     return np.asarray(u.real**2 + u.imag**2)
 
 
-def system(p: Example, padded: bool) -> System:
-    """The problem on its Fourier modes, with SciPy's transforms."""
-    n, half, real, b = p.u0.size, p.u0.size // 2, p.equation == "kdv", p.nonlinearity
-    m = (2 * n if p.equation == "cnls" else 3 * half) if padded else n
-    k = 2 * np.pi / p.length * (np.arange(half) if real else scipy.fft.fftfreq(n, 1 / n))
+def built_in(
+    u0: np.ndarray,
+    equation: str,
+    t_final: float,
+    length: float,
+    *,
+    dispersion: float,
+    nonlinearity: float,
+    padded: bool,
+) -> Semidiscrete:
+    """A built-in equation on its Fourier modes, with SciPy's transforms."""
+    n, half, real, b = u0.size, u0.size // 2, equation == "kdv", nonlinearity
+    m = (2 * n if equation == "cnls" else 3 * half) if padded else n
+    k = 2 * np.pi / length * (np.arange(half) if real else scipy.fft.fftfreq(n, 1 / n))
     wide, factor = np.zeros(m, complex), -0.5j * b * k if real else 1j * b
 
     def physical(c: np.ndarray) -> np.ndarray:
@@ -71,23 +73,23 @@ def system(p: Example, padded: bool) -> System:
 
     def nonlinear(c: np.ndarray) -> np.ndarray:
         u = physical(c)
-        return factor * spectral(u * (power(u) if p.equation == "cnls" else u))
+        return factor * spectral(u * (power(u) if equation == "cnls" else u))
 
     def samples(c: np.ndarray) -> np.ndarray:
         return (scipy.fft.irfft if real else scipy.fft.ifft)(c, n, norm="forward")
 
-    c = (scipy.fft.rfft if real else scipy.fft.fft)(p.u0, norm="forward")[: k.size]
-    linear = 1j * p.dispersion * (k**3 if real else -(k**2))
+    c = (scipy.fft.rfft if real else scipy.fft.fft)(u0, norm="forward")[: k.size]
+    linear = 1j * dispersion * (k**3 if real else -(k**2))
 
-    def kicked(u: np.ndarray, h: float) -> np.ndarray:
+    def nonlinear_flow(u: np.ndarray, h: float) -> np.ndarray:
         turn = 1j * h * b
-        return u * np.exp(turn * power(u)) if p.equation == "cnls" else u / (1 - turn * u)
+        return u * np.exp(turn * power(u)) if equation == "cnls" else u / (1 - turn * u)
 
     maps = nonlinear, physical, spectral, samples
-    return System(c, p.t_final, linear, *maps, None if real else kicked)
+    return Semidiscrete(c, t_final, linear, *maps, None if real else nonlinear_flow)
 
 
-def lawson(s: System, steps: int) -> np.ndarray:
+def lawson(s: Semidiscrete, steps: int) -> np.ndarray:
     """Lawson's RK4."""
     c, f, h = s.c, s.nonlinear, s.t_final / steps
     e = np.exp(h / 2 * s.linear)
@@ -100,7 +102,7 @@ def lawson(s: System, steps: int) -> np.ndarray:
     return s.samples(c)
 
 
-def etdrk4(s: System, steps: int) -> np.ndarray:
+def etdrk4(s: Semidiscrete, steps: int) -> np.ndarray:
     """The method of Cox and Matthews."""
     c, f, h = s.c, s.nonlinear, s.t_final / steps
     (e, stage), (full, p1, p2, p3) = phis(h / 2 * s.linear, 1), phis(h * s.linear, 3)
@@ -115,77 +117,45 @@ def etdrk4(s: System, steps: int) -> np.ndarray:
     return s.samples(c)
 
 
-def strang(s: System, steps: int) -> np.ndarray:
+def strang(s: Semidiscrete, steps: int) -> np.ndarray:
     """The split-step Fourier method, with its half steps joined."""
-    assert s.kicked
+    assert s.nonlinear_flow
     c, h = s.c, s.t_final / steps
     times = np.concatenate([[0], h * (np.arange(steps) + 0.5), [s.t_final]])
     spans, full = np.diff(s.area(times) if s.area else times), np.exp(h * s.linear)
     for step in range(steps):
         flow = np.exp(spans[step] * s.linear) if s.area or not step else full
-        c = s.spectral(s.kicked(s.physical(flow * c), h))
+        c = s.spectral(s.nonlinear_flow(s.physical(flow * c), h))
     return s.samples(np.exp(spans[-1] * s.linear) * c)
 
 
 SCRIPTS = {"lawson4": lawson, "etdrk4": etdrk4, "strang": strang}  # By their native twins' names.
 
 
-def step_seconds(s: System) -> dict[str, float]:
-    """The time of a step, for each script that can solve it."""
-    names = ["strang"] if s.area else [name for name in SCRIPTS if s.kicked or name != "strang"]
-    short, steps = s._replace(t_final=s.t_final * 1e-6), 2 + min(100, 2**18 // s.c.size)
-    jobs = {name: functools.partial(SCRIPTS[name], short) for name in names}
-    return {
-        name: (seconds(functools.partial(job, 1 + steps)) - seconds(functools.partial(job, 1)))
-        / steps
-        for name, job in jobs.items()
-    }
-
-
-def fewest_steps(
-    each: Mapping[T, float], excess: Callable[[T, int], float], longest: float
-) -> tuple[T, int] | None:
-    """The rival that meets a target soonest, and its steps to within a tenth.
-
-    Runs are tried in order of their time, so a count that is lucky on rough data is found too.
-
-    Args:
-      each: The seconds of each rival's step.
-      excess: A run's error over the target.
-      longest: The most seconds of a run.
-    """
-    rivals = list(each)
-    queue = sorted((8 * each[rival], 8, index) for index, rival in enumerate(rivals))
-    while queue[0][0] < longest:
-        spent, steps, index = heapq.heappop(queue)
-        missed = excess(rivals[index], steps)
-        if missed <= 1:
-            return rivals[index], steps
-        # The further from the target, the larger the rise.
-        more = math.ceil(steps * (1.1, 1.25, 1.6)[np.searchsorted([8, 100], missed)])
-        heapq.heappush(queue, (spent * more / steps, more, index))
-    return None
+def names_for(s: Semidiscrete) -> list[str]:
+    """The names of the scripts that can solve a system."""
+    return ["strang"] if s.area else [x for x in SCRIPTS if s.nonlinear_flow or x != "strang"]
 
 
 class OverBudget(Exception):
     """An adaptive method has used up its evaluations."""
 
 
-def adaptive(p: Example, method: str, epsilon: float, budget: float) -> np.ndarray:
-    """One of rkstiff's methods on the padded system, given at most `budget` evaluations."""
+def adaptive(s: Semidiscrete, method: str, epsilon: float, budget: float) -> np.ndarray:
+    """One of rkstiff's methods, given at most `budget` evaluations."""
     from rkstiff.solveras import SolverConfig
 
-    c, _, linear, f, _, _, samples, *_ = system(p, padded=True)
+    c, t_final, linear, f, _, _, samples, *_ = s
 
     def counted(c: np.ndarray) -> np.ndarray:
         nonlocal budget
         if (budget := budget - 1) < 0:
             raise OverBudget
-        return f(c) * p.t_final
+        return f(c) * t_final
 
     # Time is counted in units of the whole run, since its limits on the step are absolute.
     make = getattr(importlib.import_module(f"rkstiff.{method.lower()}"), method)
     solver = make(
-        linear * p.t_final, counted, config=SolverConfig(epsilon=epsilon), loglevel="CRITICAL"
+        linear * t_final, counted, config=SolverConfig(epsilon=epsilon), loglevel="CRITICAL"
     )
     return samples(solver.evolve(c, 0.0, 1.0, store_data=False))

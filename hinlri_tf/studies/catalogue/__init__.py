@@ -1,0 +1,58 @@
+"""The problems that the studies and the benchmark solve. Each is a `Case`.
+
+`built_in.py` has problems for KdV and NLS, and `drawn.py` draws more of those from a seed.
+`typed.py` has other equations in one to three dimensions, and `rough.py` has them on rough fields.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hinlri_tf.api.solve import solve
+from hinlri_tf.studies import scripts
+from hinlri_tf.support.errors import SolverError
+
+
+class Case(NamedTuple):
+    """A problem, and the accuracy to which it is to be solved.
+
+    Attributes:
+      call: The arguments of `solve`, but for the accuracy.
+      target: The relative L2 error of time stepping to reach.
+      system: For a typed equation, the problem as a user's script would have it.
+      formula: The initial field as a formula, if it has one.
+    """
+
+    call: dict[str, Any]
+    target: float
+    system: scripts.Semidiscrete | None = None
+    formula: str = ""
+
+    def systems(self) -> dict[bool, scripts.Semidiscrete]:
+        """The forms that a script may take, under whether their products are padded."""
+        if self.system:
+            return {False: self.system}
+        return {padded: scripts.built_in(**self.call, padded=padded) for padded in (False, True)}
+
+    def solved(self, **how: Any) -> np.ndarray:
+        """The last samples of each field, without time derivatives; NaN if the solve fails."""
+        try:
+            found = solve(**self.call | how)
+        except SolverError:
+            return np.full(1, np.nan)
+        return np.array([u[-1] for name, u in found.fields.items() if "_" not in name])
+
+    def after(self, steps: int, method: str, **how: Any) -> np.ndarray:
+        """`solved` in so many equal steps."""
+        return self.solved(dt=self.call.get("t_final", 1.0) / steps, method=method, **how)
+
+
+def points(count: int, length: float) -> np.ndarray:
+    """The positions of a period's samples, centred on 0."""
+    return np.arange(count) * length / count - length / 2
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """A random number that is spread evenly on a log scale."""
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
