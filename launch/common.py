@@ -23,8 +23,8 @@ from hinlri_tf.support.lazy import prepare_xla, tensorflow_imported, tf
 
 EQUATIONS = ["kdv", "cnls", "qnls"]
 
-_LOG_SECONDS = 15  # Between progress lines, where there is no terminal to redraw...
-_FIRST_LINE = 5  # ...and before the first.
+_LOG_SECONDS = 15  # The time between progress lines, where there is no terminal to redraw.
+_FIRST_LINE = 5  # The seconds before the first progress line.
 
 
 def run(
@@ -32,19 +32,20 @@ def run(
 ) -> None:
     """Runs a command. `main` gets the arguments after `--`.
 
-    Unless it `uses_keras`, TensorFlow is not imported for it.
+    TensorFlow and Keras are imported beforehand only if `uses_keras`.
     """
 
     def parse(argv: list[str]) -> list[str]:
         try:
-            rest = flags.FLAGS(argv)
+            unparsed = flags.FLAGS(argv)
         except flags.Error as error:
             _fail(f"{error} (see --help)", 2)
-        if len(rest) > 1 and not (takes_beam_options and "--" in argv):
+        if len(unparsed) > 1 and not (takes_beam_options and "--" in argv):
             _fail(
-                f"unexpected argument {rest[1]!r}: flags are written --name=value (see --help)", 2
+                f"unexpected argument {unparsed[1]!r}: flags are written --name=value (see --help)",
+                2,
             )
-        return list(rest)
+        return list(unparsed)
 
     def guarded(argv: list[str]) -> None:
         try:
@@ -74,7 +75,10 @@ def _fail(message: str, status: int) -> NoReturn:
 
 
 def _leave_at_once(*_: Any) -> NoReturn:
-    """Beam would log an interrupt as a failure, and wait for its threads. A kill loses no more."""
+    """Exits on a signal without any clean-up, which loses no more work than an orderly exit.
+
+    Beam would otherwise log the interrupt as a failure, and wait for its threads.
+    """
     show_cursor = b"\n\x1b[?25h" if os.isatty(2) else b""
     os.write(2, show_cursor + b"error: interrupted\n")
     os._exit(130)

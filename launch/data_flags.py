@@ -56,7 +56,7 @@ def _given() -> tuple["System", list[Any]]:
 
 
 def units() -> dict[str, Any]:
-    """What turns a dataset's records into the user's variables."""
+    """The scales that turn a dataset's records into the user's variables."""
     from hinlri_tf.training import task
 
     return task.units(*_given())
@@ -66,7 +66,7 @@ def run_config(scale_free: bool, stored: "DataConfig | None" = None) -> tuple["R
     """The preset with the data flags applied, and the coefficients of the user's fields or None.
 
     `stored` settings may be from a release with other defaults. The result keeps their range of
-    steps, and any straight lines in an operator's table.
+    steps, and any linear interpolation in an operator's table.
     """
     from hinlri_tf.datasets.config import SPLITS
     from hinlri_tf.support.settings import override
@@ -74,11 +74,13 @@ def run_config(scale_free: bool, stored: "DataConfig | None" = None) -> tuple["R
 
     system, fields = _given()
     sizes = _POINTS.value, _T_FINAL.value, _whole_numbers(_OCTAVES, "4,9")
-    config, own = task.pose(system, _PRESET.value, scale_free, fields, *sizes)
+    config, user_fields = task.pose(system, _PRESET.value, scale_free, fields, *sizes)
     if stored and stored.source != config.data.source:
         older = task.pose(system.with_straight_tables(), _PRESET.value, scale_free, fields, *sizes)
-        config, own = older if stored.source == older[0].data.source else (config, own)
-    if own is not None and _GRIDS.value:
+        config, user_fields = (
+            older if stored.source == older[0].data.source else (config, user_fields)
+        )
+    if user_fields is not None and _GRIDS.value:
         raise ValueError(
             "--input is trained on its own grid: leave --grids out, or give --num_points"
         )
@@ -95,11 +97,11 @@ def run_config(scale_free: bool, stored: "DataConfig | None" = None) -> tuple["R
     if stored and not _OCTAVES.value:
         kept = {x: override(data.split(x), octaves=stored.split(x).octaves) for x in SPLITS}
         data = override(data, **kept)
-    return override(config, data=data), own
+    return override(config, data=data), user_fields
 
 
 def print_counts(data: "Dataset") -> None:
-    """Says what became of each split's fields."""
+    """Prints how many fields of each split are usable, blew up, or lack an accurate reference."""
     from hinlri_tf.datasets.config import SPLITS
 
     for split in SPLITS:

@@ -41,7 +41,7 @@ _REAL = flags.DEFINE_bool(
 _BLOCK = flags.DEFINE_integer(
     "block_size", None, "Members in a task: a kill loses no more.", lower_bound=1
 )
-_MEMBER = flags.DEFINE_list(
+_SAVE_MEMBERS = flags.DEFINE_list(
     "save_members", [], "Members whose initial fields to write, as in 3,17."
 )
 _OUTPUT = flags.DEFINE_string("output", None, "The ensemble's folder.", required=True)
@@ -75,7 +75,7 @@ def _ensemble() -> "Ensemble":
 
 @contextlib.contextmanager
 def _watching(folder: pathlib.Path) -> Iterator[None]:
-    """Shows the progress of blocks, wherever they are made."""
+    """Shows a progress bar of the members stored in `folder`, whichever process solves them."""
     from hinlri_tf.ensembles import blocks
 
     def watch() -> None:
@@ -100,14 +100,14 @@ def main(beam_arguments: list[str]) -> None:
     from hinlri_tf.support import files
 
     ensemble, output, count = _ensemble(), files.local(_OUTPUT.value, "--output"), _MEMBERS.value
-    if not all(text.isdecimal() for text in _MEMBER.value):
+    if not all(text.isdecimal() for text in _SAVE_MEMBERS.value):
         raise ValueError("--save_members must be whole numbers, as in --save_members=3,17")
     with _watching(output / folder.BLOCKS):
         content, solved, failures = pipeline.run(
             ensemble, count, output, beam_arguments, _BLOCK.value
         )
     picture.page(content, output / "statistics.png")
-    for member in map(int, _MEMBER.value):
+    for member in map(int, _SAVE_MEMBERS.value):
         fields = {name: u[0] for name, u in ensemble.fields(member).items()}
         files.write_archive(output / f"member_{member}.npz", fields)
     print(f"{count} members: {solved} solved now, {count - solved} kept from before.")

@@ -25,7 +25,7 @@ keyword_flags.define(["length", "dispersion"])
 
 
 def by_name(entries: list[str] | None, names: list[str]) -> dict[str, str]:
-    """Entries NAME=VALUE. One that starts with no such name is for the first."""
+    """The entries NAME=VALUE as a dictionary. An entry with no name is for the first of `names`."""
     found = {}
     for entry in entries or []:
         named = re.fullmatch(r"\s*(\w+)\s*=(.*)", entry, re.S)
@@ -37,7 +37,7 @@ def by_name(entries: list[str] | None, names: list[str]) -> dict[str, str]:
 
 
 def read(path: str, dimension: int = 1, key: str | None = None) -> "Field":
-    """The field in a file. What the reader did to it goes to standard error."""
+    """Reads the field in the file `path`, and prints the reader's notices to standard error."""
     from hinlri_tf import read_field
 
     length = keyword_flags.value_of("length") if dimension == 1 else None

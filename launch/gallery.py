@@ -23,12 +23,12 @@ def main(_: list[str]) -> None:
     from hinlri_tf.support import figures, files
 
     path, names = files.local(_OUTPUT.value, "--output"), _PRESETS.value or list(PRESETS)
-    flat = [isinstance(demo_arguments(name)["num_points"], int) for name in names]
+    are_1d = [isinstance(demo_arguments(name)["num_points"], int) for name in names]
     columns = min(4, len(names))
     figure, panels = figures.panels(-(-len(names) // columns), columns)
     figure.set_size_inches(figure.get_size_inches() * 0.72)
-    for name, is_flat, axes in zip(names, flat, panels, strict=False):
-        solution = demo(name, snapshots=129 if is_flat else 2)
+    for name, is_1d, axes in zip(names, are_1d, panels, strict=False):
+        solution = demo(name, snapshots=129 if is_1d else 2)
         print(f"{name}: {solution.summary()}", flush=True)
         pictures.overview(axes, solution._stored)
         axes.set_title(name)

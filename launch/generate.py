@@ -16,10 +16,10 @@ def main(beam_arguments: list[str]) -> None:
     from hinlri_tf.datasets.dataset import stored_config
 
     stored = stored_config(_OUTPUT.value)
-    config, own = data_flags.run_config(not stored or stored.train.paired, stored)
+    config, user_fields = data_flags.run_config(not stored or stored.train.paired, stored)
     blocks, units = data_flags.BLOCKS.value, data_flags.units()
     data_flags.print_counts(
-        generate(config.data, _OUTPUT.value, beam_arguments, blocks, own, units)
+        generate(config.data, _OUTPUT.value, beam_arguments, blocks, user_fields, units)
     )
 
 

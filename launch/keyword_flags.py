@@ -14,7 +14,7 @@ _DEFINED: dict[str, flags.FlagHolder[Any]] = {}
 
 
 def number(flag: str, text: str) -> Any:
-    """A number, which may be written as a formula such as 2*pi."""
+    """The value of `text`, which may be a formula such as 2*pi. Errors name the `flag`."""
     from hinlri_tf.language import values
 
     try:
@@ -24,7 +24,7 @@ def number(flag: str, text: str) -> Any:
 
 
 def numbers(flag: str, texts: list[str] | None) -> Any:
-    """A number for each axis, as `solve` takes them."""
+    """The values of `texts` as `solve` takes them: a list, a single number, or None."""
     found = [number(flag, text) for text in texts or []]
     return found if found[1:] else next(iter(found), None)
 
@@ -40,14 +40,14 @@ def points(flag: str, texts: list[str]) -> Any:
 
 
 def formulas(entries: list[str]) -> str | list[str]:
-    """The `equation` of `solve`. A system's formulas are repeated, or parted by semicolons."""
+    """The `equation` of `solve`. A system's formulas are in separate entries, or split by ";"."""
     texts = [part for text in entries for part in text.split(";") if part.strip()]
     return texts if texts[1:] and all("=" in text for text in texts) else "".join(texts[-1:])
 
 
 def _pairs(flag: str, entries: list[str], kind: str = "VALUE") -> dict[str, str]:
-    if odd := [entry for entry in entries if "=" not in entry]:
-        raise ValueError(f"--{flag} takes NAME={kind}, not {odd[0]!r}")
+    if malformed := [entry for entry in entries if "=" not in entry]:
+        raise ValueError(f"--{flag} takes NAME={kind}, not {malformed[0]!r}")
     return {name.strip(): value for name, _, value in (entry.partition("=") for entry in entries)}
 
 
@@ -91,7 +91,7 @@ _KINDS = {
 
 
 def define(names: Iterable[str]) -> None:
-    """Gives the running command the flag of each of these keywords that has one, once."""
+    """Defines a flag for each keyword in `names` that has one, unless it is defined already."""
     for name in names:
         if KEYWORDS[name].flag and name not in _DEFINED:
             kind, meaning = _KINDS[KEYWORDS[name].flag], KEYWORDS[name].meaning

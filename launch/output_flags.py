@@ -19,9 +19,9 @@ PAGES = [".png", ".pdf", ".svg"]
 
 
 def check(*others: tuple[flags.FlagHolder[Any], list[str]]) -> None:
-    """Refuses a path that cannot be written before the work, not after it.
+    """Refuses an output path that cannot be written, before the work begins.
 
-    Each of the other flags comes with the suffixes that it allows.
+    It checks --output, and each of `others`: a flag with the suffixes that it allows.
     """
     from hinlri_tf.support import files
 

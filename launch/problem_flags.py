@@ -32,7 +32,7 @@ keyword_flags.define([*keyword_flags.EQUATION_KEYWORDS, "num_points", "t_start",
 
 
 def inputs() -> list[str]:
-    """Every path that may be read."""
+    """Every path that --input, --parameters or --operators may name."""
     names = ("input", "parameters", "operators")
     entries = [x for name in names for x in flags.FLAGS[name].value or []]
     return [
@@ -88,7 +88,7 @@ def _earlier_solution() -> tuple[str, "Solution"] | None:
 def _continued(
     call: dict[str, Any], path: str, earlier: "Solution", needs_an_end: bool
 ) -> dict[str, Any]:
-    """Takes an earlier solution's fields and box, and from a .nc file its time."""
+    """The arguments `call` with the fields and box of `earlier`, and a .nc file's time too."""
     from hinlri_tf.api import arguments
 
     index = -1 if flags.FLAGS.snapshot is None else flags.FLAGS.snapshot

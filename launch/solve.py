@@ -24,12 +24,13 @@ keyword_flags.define(keywords.names_for("solve"))
 flags.adopt_module_key_flags(output_flags)
 _ANIMATION = flags.DEFINE_string("animation", None, "A .gif animation to draw.")
 
-_PICTURE_INTERVALS = 128
-_QUICK = 2e5  # The counted work of a run for the grid's error, which takes a few: about a second.
+_PICTURE_INTERVALS = 128  # The most intervals between the snapshots that are saved for a picture.
+# The counted work allowed to each of the few runs that estimate the grid's error: about a second.
+_GRID_ERROR_BUDGET = 2e5
 
 
 def _snapshots(call: dict[str, Any]) -> int:
-    """The user's count, or enough for a picture, if possible without changing the user's step."""
+    """The user's number of snapshots, or enough for a picture, keeping their `dt` if possible."""
     import numpy as np
 
     if "snapshots" in call or not (PLOT.value or _ANIMATION.value):
@@ -82,18 +83,18 @@ def _solve(call: dict[str, Any]) -> None:
             solutions.write(solution._stored.thinned(kept), path)
 
     if asked is None:
-        add_grid_error(solution, streamed, _QUICK)
+        add_grid_error(solution, streamed, _GRID_ERROR_BUDGET)
     save()
     for picture in filter(None, (PLOT.value, _ANIMATION.value)):
         (solution.animate if picture.lower().endswith(".gif") else solution.plot)(picture)
-    if asked:  # This may be long or fail, so the rest is saved first.
+    if asked:  # This may be long or fail, so the solution is saved first.
         add_grid_error(solution, streamed)
         save()
     print(solution.summary())
     for name, values in solution.observed.items():
         error = solution.observed_error.get(name)
-        good = "" if error is None else f", estimated error {error:.1e}"
-        print(f"{name} at t = {solution.observed_t[-1]:g}: {values.T[-1].flat[0]:.10g}{good}")
+        error_text = "" if error is None else f", estimated error {error:.1e}"
+        print(f"{name} at t = {solution.observed_t[-1]:g}: {values.T[-1].flat[0]:.10g}{error_text}")
     if asked is None and solution._kept.facts["grid_error"] is None:
         print("The grid's own error is not included: --grid_error estimates it.")
 

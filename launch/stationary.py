@@ -40,8 +40,8 @@ def main(_: list[str]) -> None:
     call = problem_flags.arguments(needs_an_end=False)
     call = {k: x for k, x in call.items() if k not in ("t_start", "t_final")}
     output_flags.check((PLOT, output_flags.PAGES))
-    form = {flag.name: _by_field(flag) for flag in (_MASS, _FREQUENCY, _SPEED)}
-    state = hinlri_tf.stationary(call.pop("u0"), **form, **call)
+    ansatz = {flag.name: _by_field(flag) for flag in (_MASS, _FREQUENCY, _SPEED)}
+    state = hinlri_tf.stationary(call.pop("u0"), **ansatz, **call)
     if PLOT.value:
         state.plot(PLOT.value)
     try:

@@ -61,32 +61,36 @@ def _wants_fixed_scale() -> bool:
 
 
 def _config(scale_free: bool, begun: "DataConfig | None" = None) -> tuple["RunConfig", Any]:
-    """The run's settings, and the user's fields. A stored dataset keeps its own kind."""
+    """The run's settings, and the coefficients of the user's fields or None.
+
+    `begun` has the data settings of a run that is resumed. A stored dataset keeps its own kind,
+    whether or not its grids are `paired` with octaves of steps.
+    """
     from hinlri_tf.datasets import dataset
     from hinlri_tf.support.settings import override
     from hinlri_tf.training.config import learning_rate_for
 
     stored = dataset.stored_config(_DATA.value) if _DATA.value else None
     paired = stored and stored.train.paired
-    config, own = data_flags.run_config(scale_free and paired is not False, stored or begun)
+    config, user_fields = data_flags.run_config(scale_free and paired is not False, stored or begun)
     data = data_flags.run_config(True)[0].data if paired and not scale_free else config.data
     heads, seed = None if _HEADS.value is None else tuple(_HEADS.value), data_flags.SEED.value
     model = override(config.model, heads=heads, seed=seed, **{f.name: f.value for f in _MODEL})
     rate = learning_rate_for(model, config.training.learning_rate)
     training = override(config.training, seed=seed, learning_rate=rate)
     training = override(training, **{f.name: f.value for f in _TRAINING})
-    return override(config, data=data, model=model, training=training), own
+    return override(config, data=data, model=model, training=training), user_fields
 
 
-def _give_notices(config: "RunConfig", own: Any) -> None:
-    """Says where a flag does less than a user may expect."""
+def _give_notices(config: "RunConfig", user_fields: Any) -> None:
+    """Warns where a flag does less than a user may expect."""
     from hinlri_tf.support.errors import Notice
 
     ignored = [f"--{name}" for name in ("iterations", "period") if flags.FLAGS[name].present]
     if ignored and config.model.base == "res1":
         message = f"res1 is explicit and does not iterate, so it ignores {' and '.join(ignored)}"
         warnings.warn(message, Notice, stacklevel=1)
-    if own is not None:
+    if user_fields is not None:
         message = (
             "each row of --input is taken as an initial field, and its target is solved from the "
             "equation. Training corrects the step's own error: it learns no physics from your data"
@@ -100,23 +104,27 @@ def main(beam_arguments: list[str]) -> None:
     from hinlri_tf.support.settings import override
     from hinlri_tf.training import run
 
-    config, own = _config(scale_free=not _wants_fixed_scale())
+    config, user_fields = _config(scale_free=not _wants_fixed_scale())
     workdir = files.local(_WORKDIR.value or f"runs/{config.data.equation}", "--workdir")
-    if stored := run.read_config(workdir):  # One of format version 1 is not scale-free.
-        config, own = _config(config.model.scale_free and stored.model.scale_free, stored.data)
+    if stored := run.read_config(workdir):  # A run of format version 1 is not scale-free.
+        config, user_fields = _config(
+            config.model.scale_free and stored.model.scale_free, stored.data
+        )
     if stored and stored.model.scale_free > stored.model.learns_nodes:
-        # A smoke run, or one of format version 2, goes on with the fixed nodes that it has.
+        # A smoke run, or a run of format version 2, goes on with the fixed nodes that it has.
         sizes = {x: flags.FLAGS[x].value or getattr(stored.model, x) for x in ("nodes", "sweeps")}
         config = override(config, model=override(config.model, learns_nodes=False, **sizes))
     if stored and config.model.stabilized > stored.model.stabilized:  # Format version 3 or earlier.
         config = override(config, model=override(config.model, stabilized=False))
-    _give_notices(config, own)
+    _give_notices(config, user_fields)
     runners.configured(beam_arguments)  # A misspelt option is refused before anything is written.
     with locks.writing(workdir, is_folder=True):
-        _train(config, own, workdir, beam_arguments)
+        _train(config, user_fields, workdir, beam_arguments)
 
 
-def _train(config: "RunConfig", own: Any, workdir: pathlib.Path, beam_arguments: list[str]) -> None:
+def _train(
+    config: "RunConfig", user_fields: Any, workdir: pathlib.Path, beam_arguments: list[str]
+) -> None:
     from beam_pipelines.generate import generate
     from hinlri_tf.training import run
 
@@ -126,7 +134,7 @@ def _train(config: "RunConfig", own: Any, workdir: pathlib.Path, beam_arguments:
     )
     print("Generating or checking the data.", flush=True)
     folder, blocks = _DATA.value or workdir / "data", data_flags.BLOCKS.value
-    data = generate(config.data, folder, beam_arguments, blocks, own, data_flags.units())
+    data = generate(config.data, folder, beam_arguments, blocks, user_fields, data_flags.units())
     data_flags.print_counts(data)
     print("Training. The first update on each grid compiles the solver.", flush=True)
     with common.progress_bar() as progress:
@@ -136,6 +144,6 @@ def _train(config: "RunConfig", own: Any, workdir: pathlib.Path, beam_arguments:
 
 
 if __name__ == "__main__":
-    # This allocator keeps the unroll's large buffers. The default one maps them anew each update.
+    # This allocator keeps the unroll's large buffers. The default maps them anew each update.
     os.environ.setdefault("TF_CPU_ALLOCATOR_USE_BFC", "true")
     common.run(main, takes_beam_options=True)

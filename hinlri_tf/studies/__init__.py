@@ -23,7 +23,7 @@ NAMES = {
     "observed": "checks",
 }
 
-# The module in `benchmark/` of each part of the benchmark, which has the same function.
+# The module in `benchmark/` of each part of the benchmark, which also has `run(context)`.
 PARTS = {
     "people": "people",
     "typed": "typed",

@@ -1,4 +1,4 @@
-"""What a study is given and what it returns, and the running of one."""
+"""The `Context` that a study is given, the `Report` that it returns, and its publication."""
 
 import contextlib
 import dataclasses
@@ -35,14 +35,14 @@ class Report:
 
 @dataclasses.dataclass(frozen=True)
 class Context:
-    """What a study is given.
+    """The settings with which a study or a part of the benchmark runs.
 
     Attributes:
-      folder: Where its results go.
+      folder: The folder for the results, and for the cache.
       quick: Whether to run the quick form, whose figures mean nothing.
       threads: How many untimed runs go side by side.
       equations: The built-in equations that the benchmark measures.
-      budget: The most seconds of one of the benchmark's runs on a rough field.
+      budget: The time limit, in seconds, of one of the benchmark's runs on a rough field.
     """
 
     folder: pathlib.Path
@@ -52,21 +52,24 @@ class Context:
     budget: float = 40.0
 
     def pick(self, full: T, quick: T) -> T:
-        """The setting for this form of the study."""
+        """Returns `quick` in the quick form of a study, and otherwise `full`."""
         return quick if self.quick else full
 
     @property
     def flag(self) -> str:
-        """What a command adds for this form."""
+        """The text that a command line needs for this form: " --quick", or nothing."""
         return self.pick("", " --quick")
 
     def solved(self, equation: Equation, grid: Box, c: np.ndarray, octave: int) -> Solved:
-        """These fields with their solutions."""
+        """The fields `c` with their solutions at t = 1, as accurate as a step of 2^-`octave`."""
         return Solved(self.folder / "cache", self.threads, equation, grid, c, octave)
 
 
 def fitted_order(octaves: Sequence[int], errors: Sequence[float]) -> str:
-    """The slope of log error against log step, over the runs that did not diverge, as a cell."""
+    """The order of convergence as a table cell, from the `errors` at steps of 2^-`octaves`.
+
+    The order is the slope of log error against log step, over the runs that did not diverge.
+    """
     good = np.isfinite(errors) & (np.array(errors) > 0)
     if good.sum() < 2:
         return "diverges"
@@ -74,7 +77,7 @@ def fitted_order(octaves: Sequence[int], errors: Sequence[float]) -> str:
 
 
 def mean_and_spread(errors: np.ndarray) -> str:
-    """The mean and the standard deviation, as one cell."""
+    """The mean and the standard deviation of `errors`, as one table cell."""
     if not np.isfinite(errors).all():
         return "diverges"
     spread = errors.std(ddof=min(1, errors.size - 1))
@@ -82,7 +85,7 @@ def mean_and_spread(errors: np.ndarray) -> str:
 
 
 def relative(u: np.ndarray, truth: np.ndarray) -> float:
-    """The relative L2 distance of samples."""
+    """The relative L2 error of the samples `u` against `truth`."""
     return float(np.linalg.norm(u - truth) / np.linalg.norm(truth))
 
 
@@ -94,7 +97,7 @@ def _processor() -> str:
 
 
 def publish(result: Report, stem: pathlib.Path, command: str) -> str:
-    """Writes STEM.png, .csv and .md, and returns the last, which says where it came from."""
+    """Writes `stem`.png, .csv and .md, and returns the Markdown, which names its `command`."""
     cores = resources.cores()
     origin = (
         f"From one run of `hinlri {command}`, version {VERSION}, "
@@ -106,7 +109,7 @@ def publish(result: Report, stem: pathlib.Path, command: str) -> str:
 
 
 def measure(part: str, context: Context, flags: Sequence[str] = ()) -> str:
-    """Runs and publishes a part of the benchmark, and returns its tables."""
+    """Runs and publishes a part of the benchmark, and returns its tables as Markdown."""
     with warnings.catch_warnings(action="ignore"):
         report = importlib.import_module(f"hinlri_tf.studies.benchmark.{PARTS[part]}").run(context)
     command = " ".join([f"benchmark --part={part}{context.flag}", *flags])
@@ -114,7 +117,7 @@ def measure(part: str, context: Context, flags: Sequence[str] = ()) -> str:
 
 
 def execute(name: str, context: Context, force: bool = False) -> str:
-    """Runs and publishes a study unless it is finished, and returns its tables."""
+    """Runs and publishes a study unless it is finished, and returns its tables as Markdown."""
     page = context.folder / f"{name}.md"
     if page.exists() and not force:
         return page.read_text(encoding="utf-8")

@@ -11,7 +11,7 @@ _BLOCK = re.compile(r"(<!-- measured: (\w+) -->\n).*?(<!-- end -->)", re.S)
 
 
 def update(docs: pathlib.Path, results: pathlib.Path) -> list[str]:
-    """Replaces each block and picture for which there is a result. Returns the others' names."""
+    """Copies the tables and pictures in `results` into `docs`, and lists those that are missing."""
     missing = []
 
     def measured(block: re.Match[str]) -> str:

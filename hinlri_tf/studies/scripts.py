@@ -17,11 +17,15 @@ Map = Callable[[np.ndarray], np.ndarray]
 
 
 class Semidiscrete(NamedTuple):
-    """c_t = linear c + nonlinear(c) up to a time, with the maps to and from the points of products.
+    """The system c_t = linear c + nonlinear(c) for Fourier coefficients c, up to `t_final`.
 
     Attributes:
-      nonlinear_flow: If it splits: samples after the nonlinear term alone has acted for a time.
-      area: If `linear` has a factor that varies in t: the integral of that. Only `strang` takes it.
+      physical: Maps coefficients to samples on the grid where products are formed.
+      spectral: Maps samples on that grid to coefficients.
+      samples: Maps coefficients to samples on the problem's own grid.
+      nonlinear_flow: If the equation splits: maps samples u and a time h to the samples after the
+        nonlinear term alone has acted for h.
+      area: If `linear` has a factor f(t): maps times to the integral of f. Only `strang` uses it.
     """
 
     c: np.ndarray
@@ -50,18 +54,18 @@ def built_in(
     nonlinearity: float,
     padded: bool,
 ) -> Semidiscrete:
-    """A built-in equation on its Fourier modes, with SciPy's transforms."""
+    """The system of kdv, cnls or qnls, with SciPy's transforms, and dealiased if `padded`."""
     n, half, real, b = u0.size, u0.size // 2, equation == "kdv", nonlinearity
     m = (2 * n if equation == "cnls" else 3 * half) if padded else n
     k = 2 * np.pi / length * (np.arange(half) if real else scipy.fft.fftfreq(n, 1 / n))
-    wide, factor = np.zeros(m, complex), -0.5j * b * k if real else 1j * b
+    padded_c, factor = np.zeros(m, complex), -0.5j * b * k if real else 1j * b
 
     def physical(c: np.ndarray) -> np.ndarray:
         if real:
             return scipy.fft.irfft(c, m, norm="forward")
         if padded:
-            wide[:half], wide[1 - half :] = c[:half], c[1 - half :]
-        return scipy.fft.ifft(wide if padded else c, norm="forward")
+            padded_c[:half], padded_c[1 - half :] = c[:half], c[1 - half :]
+        return scipy.fft.ifft(padded_c if padded else c, norm="forward")
 
     def spectral(u: np.ndarray) -> np.ndarray:
         if real:
@@ -82,15 +86,15 @@ def built_in(
     linear = 1j * dispersion * (k**3 if real else -(k**2))
 
     def nonlinear_flow(u: np.ndarray, h: float) -> np.ndarray:
-        turn = 1j * h * b
-        return u * np.exp(turn * power(u)) if equation == "cnls" else u / (1 - turn * u)
+        exponent = 1j * h * b
+        return u * np.exp(exponent * power(u)) if equation == "cnls" else u / (1 - exponent * u)
 
     maps = nonlinear, physical, spectral, samples
     return Semidiscrete(c, t_final, linear, *maps, None if real else nonlinear_flow)
 
 
 def lawson(s: Semidiscrete, steps: int) -> np.ndarray:
-    """Lawson's RK4."""
+    """The samples at `s.t_final`, after `steps` steps of Lawson's RK4."""
     c, f, h = s.c, s.nonlinear, s.t_final / steps
     e = np.exp(h / 2 * s.linear)
     for _ in range(steps):
@@ -103,7 +107,7 @@ def lawson(s: Semidiscrete, steps: int) -> np.ndarray:
 
 
 def etdrk4(s: Semidiscrete, steps: int) -> np.ndarray:
-    """The method of Cox and Matthews."""
+    """The samples at `s.t_final`, after `steps` steps of Cox and Matthews's ETDRK4."""
     c, f, h = s.c, s.nonlinear, s.t_final / steps
     (e, stage), (full, p1, p2, p3) = phis(h / 2 * s.linear, 1), phis(h * s.linear, 3)
     q, first = h / 2 * stage, h * (p1 - 3 * p2 + 4 * p3)
@@ -118,7 +122,7 @@ def etdrk4(s: Semidiscrete, steps: int) -> np.ndarray:
 
 
 def strang(s: Semidiscrete, steps: int) -> np.ndarray:
-    """The split-step Fourier method, with its half steps joined."""
+    """The samples at `s.t_final`, by the split-step Fourier method with its half steps joined."""
     assert s.nonlinear_flow
     c, h = s.c, s.t_final / steps
     times = np.concatenate([[0], h * (np.arange(steps) + 0.5), [s.t_final]])
@@ -129,11 +133,12 @@ def strang(s: Semidiscrete, steps: int) -> np.ndarray:
     return s.samples(np.exp(spans[-1] * s.linear) * c)
 
 
-SCRIPTS = {"lawson4": lawson, "etdrk4": etdrk4, "strang": strang}  # By their native twins' names.
+# Each script is listed under the name of the same method in `solve`.
+SCRIPTS = {"lawson4": lawson, "etdrk4": etdrk4, "strang": strang}
 
 
 def names_for(s: Semidiscrete) -> list[str]:
-    """The names of the scripts that can solve a system."""
+    """The names of the scripts that can solve the system `s`."""
     return ["strang"] if s.area else [x for x in SCRIPTS if s.nonlinear_flow or x != "strang"]
 
 
@@ -142,7 +147,10 @@ class OverBudget(Exception):
 
 
 def adaptive(s: Semidiscrete, method: str, epsilon: float, budget: float) -> np.ndarray:
-    """One of rkstiff's methods, given at most `budget` evaluations."""
+    """The samples at `s.t_final`, by rkstiff's `method` with the tolerance `epsilon`.
+
+    Raises `OverBudget` after more than `budget` evaluations of the nonlinear term.
+    """
     from rkstiff.solveras import SolverConfig
 
     c, t_final, linear, f, _, _, samples, *_ = s
@@ -153,7 +161,7 @@ def adaptive(s: Semidiscrete, method: str, epsilon: float, budget: float) -> np.
             raise OverBudget
         return f(c) * t_final
 
-    # Time is counted in units of the whole run, since its limits on the step are absolute.
+    # Time is counted in units of the whole run, since rkstiff's limits on the step are absolute.
     make = getattr(importlib.import_module(f"rkstiff.{method.lower()}"), method)
     solver = make(
         linear * t_final, counted, config=SolverConfig(epsilon=epsilon), loglevel="CRITICAL"

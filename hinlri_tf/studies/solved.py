@@ -13,13 +13,14 @@ from hinlri_tf.schemes import SCHEMES, Scheme
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import cores, files
 
-_WORTH_KEEPING = 1024  # Steps.
+_WORTH_KEEPING = 1024  # A run of this many steps or more is cached on disk.
 
 
 class Solved:
-    """Coefficients `c`, and their `truth`, as good as `midpoint` at a step of 2^-octave.
+    """Initial coefficients `c`, (fields, modes), and their reference solution `truth` at t = 1.
 
-    Delete the `cache` folder after changing a scheme.
+    The reference is as accurate as `midpoint` at a step of 2^-`octave`. Delete the `cache` folder
+    after changing a scheme.
     """
 
     def __init__(
@@ -41,7 +42,7 @@ class Solved:
         self.truth = self.final(scheme, max(steps, 2**octave // 8))
 
     def final(self, method: str | Scheme, steps: int) -> np.ndarray:
-        """The coefficients after so many steps, or NaN for a field that fails."""
+        """The coefficients at t = 1 after `steps` equal steps, or NaN for a field that fails."""
         scheme = methods.resolve(self.equation, method, None) if isinstance(method, str) else method
         keep = steps >= _WORTH_KEEPING and SCHEMES.get(scheme.name) is scheme
 
@@ -59,9 +60,9 @@ class Solved:
         return np.stack(cores.side_by_side(solve, self.c, self.threads))
 
     def errors(self, method: str | Scheme, steps: int) -> np.ndarray:
-        """Each field's relative error after so many steps; NaN where it diverged."""
+        """Each field's relative error at t = 1 after `steps` equal steps; NaN if it diverged."""
         return distance(self.grid, self.final(method, steps), self.truth)
 
     def mean(self, method: str | Scheme, steps: int) -> float:
-        """The mean of those."""
+        """The mean over the fields of the relative error at t = 1 after `steps` equal steps."""
         return float(self.errors(method, steps).mean())

@@ -1,6 +1,6 @@
 """The low-regularity step for coupled waves as its defining sums, in O(N^2), on [0, 2 pi).
 
-Each system is written by hand in its branches, conjugates included:
+Each system is written out in the branches z^a of its linear part, conjugates included:
 z^a_k' = -i omega^a_k z^a_k + the sum over b and c of g^abc_k (z^b z^c)_k.
 """
 
@@ -13,12 +13,13 @@ from hinlri_tf.spectral import Box
 
 
 class Branches(NamedTuple):
-    """Over the modes -2 top ... 2 top, since a coefficient has all of those.
+    """A system's branches, on the modes |k| <= 2 kmax, since a coefficient in x has all those.
 
     Attributes:
-      partners: The index of each one's conjugate.
-      g: The couplings that are not zero, for b <= c.
-      fields: Gives the modes of the fields from the branches'.
+      start: The initial coefficients of each branch.
+      partners: The index of each branch's conjugate, or -1 if that is not listed.
+      g: The couplings g^abc that are not zero, for b <= c.
+      fields: Maps the coefficients of the branches to those of the fields.
     """
 
     start: list[np.ndarray]
@@ -60,37 +61,43 @@ SYSTEMS: dict[str, Callable[..., Branches]] = {
 
 
 def solve(name: str, u0: list[np.ndarray], t_final: float, steps: int) -> np.ndarray:
-    """The samples of each field after so many steps."""
+    """The samples of each field of system `name` at `t_final`, after `steps` midpoint steps.
+
+    With n = k - m, x = tau (omega^a_k - omega^b_m - omega^c_n) and b' the conjugate of b:
+      J^a_k = tau sum_{b,c,m} g^abc_k sinc(x / 2) z^b_m z^c_n
+      theta^a_k = 4 tau^2 sum_{b,c,m} w Re(g^abc_k g^cb'a_n) |z^b_m|^2 (x - sin x) / x^2
+    where w = 1/2 if b' = a and m = -k, and otherwise 1. See "Any equation" in docs/method.md.
+    """
     size, tau = u0[0].size, t_final / steps
     kmax = (size - 1) // 2
-    m, held = np.arange(-2 * kmax, 2 * kmax + 1), slice(kmax, 3 * kmax + 1)
+    m, on_grid = np.arange(-2 * kmax, 2 * kmax + 1), slice(kmax, 3 * kmax + 1)
     modes = (np.fft.fft(u, norm="forward").take(m, mode="wrap") * (abs(m) <= kmax) for u in u0)
     start, omega, partners, upper, fields = SYSTEMS[name](m, *modes)
     g = {key: x + 0 * m for (a, b, c), x in upper.items() for key in ((a, b, c), (a, c, b))}
-    k = m[held, None]
+    k = m[on_grid, None]
     n = np.clip(k - m + 2 * kmax, 0, 4 * kmax)  # The index of k - m.
     exists = abs(k - m) <= 2 * kmax
     kernels, shifts = {}, np.zeros((len(start), len(start), *n.shape))
     for a, b, c in g:
-        x = tau * (omega[a][held, None] - omega[b] - omega[c][n])
-        kernels[a, b, c] = tau * g[a, b, c][held, None] * exists * np.sinc(x / (2 * np.pi))
+        x = tau * (omega[a][on_grid, None] - omega[b] - omega[c][n])
+        kernels[a, b, c] = tau * g[a, b, c][on_grid, None] * exists * np.sinc(x / (2 * np.pi))
         if (c, partners[b], a) in g:
-            both = (g[a, b, c][held, None] * g[c, partners[b], a][n]).real * (abs(k - m) <= kmax)
+            both = (g[a, b, c][on_grid, None] * g[c, partners[b], a][n]).real * (abs(k - m) <= kmax)
             weight = np.where((partners[b] == a) & (m == -k), 0.5, 1.0)
             shifts[a, b] += 4 * tau**2 * weight * both * (x - np.sin(x)) / np.where(x, x * x, 1)
 
     def increment(z: np.ndarray) -> np.ndarray:
         j = np.zeros_like(z)
         for (a, b, c), kernel in kernels.items():
-            j[a, held] += (kernel * z[c][n]) @ z[b]
+            j[a, on_grid] += (kernel * z[c][n]) @ z[b]
         return j
 
     z = np.array(start)
     for _ in range(steps):
         angle = -tau * np.array(omega)
-        angle[:, held] += np.einsum("abkm,bm->ak", shifts, abs(z) ** 2)
+        angle[:, on_grid] += np.einsum("abkm,bm->ak", shifts, abs(z) ** 2)
         z = np.exp(0.5j * angle) * z
         z = np.exp(0.5j * angle) * (z + increment(z + increment(z) / 2))
     full = np.zeros((len(u0), size), complex)
-    full[:, m[held]] = np.array(fields(z))[:, held]
+    full[:, m[on_grid]] = np.array(fields(z))[:, on_grid]
     return np.fft.ifft(full, norm="forward")

@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Dispersive(NamedTuple):
-    """c_k' = -i omega_k c_k + g_k (u^2 or |u|^2 u)_k."""
+    """An equation c_k' = -i omega_k c_k + g_k N_k, with N = u^2 or |u|^2 u by its `degree`."""
 
     formula: str
     real: bool
@@ -45,17 +45,20 @@ EQUATIONS = {
 
 
 def solve(name: str, u0: np.ndarray, t_final: float, steps: int) -> np.ndarray:
-    """The samples after so many steps."""
+    """The samples of equation `name` at `t_final`, after `steps` midpoint steps from `u0`.
+
+    `increment` is J, and `shifts` @ |c|^2 is theta, of "Any equation" in docs/method.md.
+    """
     _, real, degree, omega, g = EQUATIONS[name]
     kmax, tau = (u0.size - 1) // 2, t_final / steps
     modes = np.arange(-kmax, kmax + 1)
     k, m = modes[:, None] * 1.0, modes * 1.0
     weight, difference = np.where(m == -k, 0.5, 1.0), modes[:, None] - modes
     if degree == 2:
-        x, held = tau * (omega(k) - omega(m) - omega(k - m)), abs(difference) <= kmax
-        kernel, index = held * np.sinc(x / (2 * np.pi)), np.clip(difference + kmax, 0, 2 * kmax)
-        lag = (x - np.sin(x)) / np.where(x == 0, 1, x * x)
-        shifts = 4 * tau**2 * weight * held * (g(k) * g(k - m)).real * lag
+        x, on_grid = tau * (omega(k) - omega(m) - omega(k - m)), abs(difference) <= kmax
+        kernel, index = on_grid * np.sinc(x / (2 * np.pi)), np.clip(difference + kmax, 0, 2 * kmax)
+        resonant_factor = (x - np.sin(x)) / np.where(x == 0, 1, x * x)
+        shifts = 4 * tau**2 * weight * on_grid * (g(k) * g(k - m)).real * resonant_factor
     else:
         kernel, index = np.sinc(tau * (omega(k) - omega(m)) / (2 * np.pi)), difference + 2 * kmax
         shifts = tau * g(k).imag * (1 - kernel**2) * (2 * weight if real else 1)

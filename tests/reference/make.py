@@ -2,9 +2,9 @@
 
     python -m tests.reference.make [kdv cnls qnls problems typed_problems] [--output=FOLDER]
 
-No step of the solver takes part. On rough fields the steps are so short that no interaction turns
-once in one, so kdv takes half an hour. The initial fields of the first three are data, and
-are kept. For each solution it prints the distance from the stored one.
+No step of the solver takes part. On rough fields the steps are so short that no interaction's
+phase advances 2 pi in one, so kdv takes half an hour. The stored initial fields of kdv, cnls and
+qnls are data, and are kept. For each solution it prints the distance from the stored one.
 """
 
 import argparse
@@ -21,7 +21,7 @@ HERE = pathlib.Path(__file__).parent
 
 # The dispersion, the nonlinearity and the steps, on [0, 2 pi) up to t = 1.
 BUILT_IN = {"kdv": (1 / 6, 1, 2**22), "cnls": (1, -1, 2**19), "qnls": (1, 1, 2**19)}
-STEPS = {
+STEPS = {  # The steps of the reference for each problem of the catalogue.
     "zabusky_kruskal": 60_000,
     "soliton_collision": 200_000,
     "bound_state": 40_000,
@@ -46,28 +46,30 @@ STEPS = {
 
 
 def probes(u):
-    """The samples that are kept of a large field."""
+    """A fixed random choice of up to 4096 samples of `u`: all that is stored of a large field."""
     return u.ravel()[np.random.default_rng(0).permutation(u.size)[:4096]]
 
 
 def solved(u0, equation, t_final, length, dispersion, nonlinearity, steps):
-    """A batch of a built-in equation, on the modes |k| < N/2 and with no aliasing."""
+    """The final samples of a built-in equation from `u0`, on |k| < N/2 and with no aliasing."""
     n, real = u0.shape[-1], equation == "kdv"
     points = 2 * n if equation == "cnls" else 3 * n // 2
     modes = np.arange(n // 2) if real else np.r_[: n // 2, 1 - n // 2 : 0]
     k = 2 * np.pi / length * modes
-    there, back = (scipy.fft.irfft, scipy.fft.rfft) if real else (scipy.fft.ifft, scipy.fft.fft)
+    to_physical, to_spectral = (
+        (scipy.fft.irfft, scipy.fft.rfft) if real else (scipy.fft.ifft, scipy.fft.fft)
+    )
     factor = -0.5j * nonlinearity * k if real else 1j * nonlinearity
 
     def samples(c, count):
         if real:
-            return there(c, count, norm="forward")
+            return to_physical(c, count, norm="forward")
         wide = np.zeros((*c.shape[:-1], count), complex)
         wide[..., modes] = c
-        return there(wide, norm="forward")
+        return to_physical(wide, norm="forward")
 
     def coefficients(u):
-        c = back(u, norm="forward")
+        c = to_spectral(u, norm="forward")
         return c[..., : n // 2] if real else c[..., modes]
 
     def nonlinear(c):
@@ -90,7 +92,7 @@ def of_typed_problem(name):
 
 
 def made(name, stored):
-    """The arrays of one file."""
+    """The arrays of the file `name`, computed again. `stored` has the arrays that it holds."""
     if name == "problems":
         return {key: of_problem(key) for key in built_in.problems()}
     if name == "typed_problems":

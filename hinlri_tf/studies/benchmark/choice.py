@@ -25,7 +25,7 @@ TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6)
 
 
 def work_of(trials: list[Trial]) -> float:
-    """The counted work of a search's finer runs; infinite if no trial has passed."""
+    """The counted work of the finer runs of a search's `trials`; infinite if none has passed."""
     if not trials or trials[-1].outcome != Outcome.PASSED:
         return math.inf
     return sum(TRIAL_WORK + trial.work * trial.time_fraction for trial in trials)
@@ -35,13 +35,13 @@ def search_work(call: dict[str, Any], budget: float = math.inf) -> float:
     """The counted work of a call's search; it may be infinite if that is over `budget`."""
     with contextlib.suppress(ValueError):  # The method does not suit the equation.
         problem = problem_in(call)
-        padding = problem.equation.full_padding ** len(problem.shape)  # A budget counts it.
+        padding = problem.equation.full_padding ** len(problem.shape)  # A budget includes padding.
         return work_of(trials_for(problem.but(budget=budget * padding), 0))
     return math.inf
 
 
 def fewest_steps(call: dict[str, Any], truth: np.ndarray, tolerance: float) -> int:
-    """Those with which `hinlri` meets a tolerance at t = 1, to within a tenth."""
+    """The fewest steps with which `hinlri` meets `tolerance` at t = 1, to within a tenth."""
 
     def error(method: str, steps: int) -> float:
         return relative(solve(**call, dt=1 / steps, method=method).u[-1], truth) / tolerance
@@ -93,7 +93,7 @@ def _beside_the_best_method(context: Context) -> Table:
     for name, call in calls().items():
         if context.quick and name != "dark_solitons":
             continue
-        # Only those that come near the default in counted work are timed.
+        # Only the methods that come near the default in counted work are timed.
         budget = 1.5 * search_work(call)
         rivals = [x for x in METHODS if search_work(call | {"method": x}, budget) < budget]
         jobs = [functools.partial(solve, **call, method=x) for x in (None, *rivals)]
@@ -104,7 +104,7 @@ def _beside_the_best_method(context: Context) -> Table:
 
 
 def run(context: Context) -> Report:
-    """Each time is the shortest of a few calls."""
+    """The tables of the default call's cost. Each time is the shortest of a few calls."""
     table, ratios = _beside_the_fewest_steps(context)
     figure = race.bar_chart(ratios, "The default call's time over the fewest steps'")
     return Report([table, _beside_the_best_method(context)], figure)

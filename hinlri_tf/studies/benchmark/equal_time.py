@@ -18,7 +18,7 @@ _TIMED_STEPS = 64
 
 
 def run(context: Context) -> Report:
-    """Errors are means over benchmark fields, and times are for one core."""
+    """The tables of cost and gain. Errors are means over fields, and times are for one core."""
     points, count, octaves, finest = context.pick((1024, 4, range(4, 15), 19), (16, 1, [3], 8))
     columns = [tables.step_text(p) for p in octaves]
     costs = Table(

@@ -43,7 +43,7 @@ def _gains(context: Context) -> Table:
 def _best(
     case: Case, methods: tuple[str, ...], truth: np.ndarray, budget: float
 ) -> tuple[str, race.Point]:
-    """The soonest of some methods to meet the target, or else the one that came nearest."""
+    """The name and run of the method that meets the target soonest, or else comes nearest to it."""
     found = []
     for method in methods:
         try:
@@ -97,7 +97,7 @@ def _growth(context: Context) -> Table:
 
 
 def run(context: Context) -> Report:
-    """No run of the race is begun that would take over an eighth of the budget."""
+    """The tables of errors and times. No raced run may take over an eighth of the budget."""
     gains, (times, bars) = _gains(context), _time_to_accuracy(context)
     figure = race.bar_chart(bars, "Time of the best classical step over a low-regularity one")
     return Report([gains, times, _growth(context)], figure)

@@ -15,14 +15,18 @@ from hinlri_tf.studies.benchmark import race
 from hinlri_tf.studies.timing import in_turns
 from hinlri_tf.support.tables import Table
 
-_PROBE, _SETTLED = 0.02, 10.0  # The step at which the script's error is seen, and after what time.
-_BIAS = 0.7  # Of the target: the error that the script's step leaves in its fixed point.
+# The script's bias is measured at the step `_PROBE`, after the imaginary time `_SETTLED`.
+_PROBE, _SETTLED = 0.02, 10.0
+_BIAS = 0.7  # The error that the script's step leaves in its fixed point, over the target.
 
 
 def _script(
     dimension: int, points: int, length: float, strength: float, dt: float
 ) -> Iterator[np.ndarray]:
-    """Its fields, step by step. Both half steps take one density, so it is of second order."""
+    """Yields the script's normalized field before each step of `dt` in imaginary time.
+
+    Both half steps of the potential take the same density, so the script is of second order.
+    """
     x, k = (np.arange(points) / points - 0.5) * length, np.fft.fftfreq(points, length / points)
     squares = sum(axis**2 for axis in np.ix_(*[x] * dimension))
     modes = np.ix_(*[k] * (dimension - 1), k[: points // 2 + 1])
@@ -64,7 +68,7 @@ def _row(dimension: int, points: int, length: float, strength: float, target: fl
 
 
 def run(context: Context) -> Report:
-    """Both have the same grid and guess. The script is given its step and when to stop."""
+    """The race on one grid and from one guess. The script is told its step and when to stop."""
     columns = ["Points", "Target", "Our error / target", "Seconds", "The script's steps"]
     table, bars = Table("Ground states", [*columns, "Its time / ours"]), {}
     cases = context.pick([(2, 128, 20.0, 100.0), (3, 64, 16.0, 200.0)], [(2, 32, 12.0, 10.0)])

@@ -22,7 +22,7 @@ _CONDENSATE = (
 )
 
 
-def _there_and_back(u: np.ndarray, times: int) -> None:
+def _transform_pairs(u: np.ndarray, times: int) -> None:
     for _ in range(times):
         scipy.fft.ifftn(scipy.fft.fftn(u, workers=-1), workers=-1, overwrite_x=True)
 
@@ -32,12 +32,12 @@ def _over_its_transforms(shape: Shape, steps: int) -> float:
     call: dict[str, Any] = {"length": (math.tau,) * len(shape), "method": "strang", "padding": 1}
     nls = functools.partial(solve, u0, "i*u_t + laplacian(u) = abs(u)^2*u", dt=1e-3, **call)
     runs: list[Callable[[int], object]]
-    runs = [lambda n: nls(t_final=1e-3 * n), functools.partial(_there_and_back, u0)]
+    runs = [lambda n: nls(t_final=1e-3 * n), functools.partial(_transform_pairs, u0)]
     return float(np.divide(*timing.per_step(runs, steps, 4)))
 
 
 def run(context: Context) -> Report:
-    """Both sides have all cores."""
+    """The tables of time and memory. Both the step and SciPy's transforms use all cores."""
     runs: dict[Shape, int] = context.pick({(512, 512): 200, (128, 128, 128): 40}, {(16, 16): 200})
     steps = Table(
         "A `strang` step with no padding", ["Points", "Its time / its 2 transforms in `scipy.fft`"]

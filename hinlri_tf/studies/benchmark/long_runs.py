@@ -39,7 +39,7 @@ def _over_a_batch(count: int, **given: Any) -> float:
 
 
 def run(context: Context) -> Report:
-    """A table of ratios."""
+    """A table of the ratios of time and of memory, each against a plainer or smaller run."""
     count, points = context.pick((32, 2048), (2, 64))
     table = Table(f"Focusing NLS on {points} points", ["Case", "Against", "Measure", "Ratio"])
     for name, accuracy in (
@@ -58,8 +58,8 @@ def run(context: Context) -> Report:
         ],
         [(one, "snapshots", 100, {})],
     )
-    for job, name, size, rest in cases:
-        large, small = (job(**{name: n}, **rest) for n in (10 * size, size))
+    for job, name, size, others in cases:
+        large, small = (job(**{name: n}, **others) for n in (10 * size, size))
         what = "A `.nc` file" if job is one else "An ensemble"
         table.add(f"{what} of {10 * size:,} {name}", f"{size:,}", "memory", large / small)
     return Report([table], race.bar_chart({str(x[0]): float(x[3]) for x in table.rows}, "Ratio"))

@@ -9,7 +9,7 @@ from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.studies.benchmark import race
 from hinlri_tf.support.tables import Table
 
-_NUMBERS = {
+_OBSERVABLES = {
     "peak": "max(abs(u))",
     "centre": "integral(x*abs(u)^2)/integral(abs(u)^2)",
     "kinetic": "integral(abs(u_x)^2)",
@@ -37,13 +37,13 @@ def _calls(points: int, steps: int) -> dict[str, dict[str, Any]]:
 
 
 def run(context: Context) -> Report:
-    """With `dt`, every step ends in a sample, which is the dearest case."""
+    """The table of the observables' cost. With `dt` every step is sampled, which costs the most."""
     points, samples = context.pick((128, 1000), (8, 4))
     columns = ["Run", "Method", "Steps without", "Steps with", "Time with / without"]
     table = Table(f"{samples} samples of three observables", columns)
     for name, call in _calls(points, samples).items():
         plain = functools.partial(solve, **call)
-        observed = functools.partial(plain, observe=_NUMBERS, observe_times=samples + 1)
+        observed = functools.partial(plain, observe=_OBSERVABLES, observe_times=samples + 1)
         first, second = plain(), observed()
         without, spent = timing.in_turns([plain, observed], 2)
         table.add(name, f"`{second.method}`", first.steps, second.steps, spent / without)

@@ -78,7 +78,7 @@ def exponax(u0: np.ndarray, steps: int) -> np.ndarray:
 
 
 def available(name: str) -> dict[str, Solver]:
-    """The peers that are installed and that can solve this equation."""
+    """The peers that are installed and that can solve the built-in equation `name`."""
     peers: dict[str, Solver] = {}
     if name != "kdv":
         peers["NumPy split-step"] = lambda u0, n: scripts.strang(_system(name, u0, False), n)

@@ -11,7 +11,7 @@ from hinlri_tf.studies.benchmark import race
 from hinlri_tf.studies.catalogue import Case, built_in
 from hinlri_tf.support.tables import Cell, Table
 
-_LONGEST_SCRIPT, _LONGEST_ADAPTIVE = 20.0, 5.0  # Seconds.
+_LONGEST_SCRIPT, _LONGEST_ADAPTIVE = 20.0, 5.0  # The time limits of a rival's run, in seconds.
 _SETS = {
     "From the literature": built_in.problems,
     "Solved by a script in a moment": built_in.easy_problems,
@@ -28,10 +28,12 @@ def _script(case: Case, truth: np.ndarray, longest: float) -> race.Rival:
 def _adaptive(case: Case, truth: np.ndarray, longest: float) -> race.Rival:
     """rkstiff's fastest method, given the loosest of its tolerances that meets the target."""
     system, best = case.systems()[True], race.Rival("", longest, False)
-    each = timing.seconds(lambda: system.nonlinear(system.c), 20)
+    evaluation_seconds = timing.seconds(lambda: system.nonlinear(system.c), 20)
     for method in scripts.ADAPTIVE:
         for epsilon in case.target * 10.0 ** -np.arange(-1, 6):
-            job = functools.partial(scripts.adaptive, system, method, epsilon, best.seconds / each)
+            job = functools.partial(
+                scripts.adaptive, system, method, epsilon, best.seconds / evaluation_seconds
+            )
             try:
                 spent, u = timing.timed(job)
             except (scripts.OverBudget, RuntimeError):
@@ -48,7 +50,7 @@ def _row(case: Case, others: list[Case], context: Context) -> tuple[list[Cell], 
     for other in others:
         other.solved(tolerance=other.target)
     ours, found = timing.timed(lambda: solve(**case.call, tolerance=case.target))
-    # The reference is of another family than our method, unless only an LRI is affordable.
+    # The reference is of another family than our method, unless only `midpoint` is affordable.
     needs_lri = found.method in ("hinlri", "midpoint") and case.call["equation"] == "kdv"
     truth = case.solved(tolerance=case.target / 10, method="midpoint" if needs_lri else "lawson5")
     script = _script(case, truth, context.pick(_LONGEST_SCRIPT, 1.0))
@@ -61,7 +63,7 @@ def _row(case: Case, others: list[Case], context: Context) -> tuple[list[Cell], 
 
 
 def run(context: Context) -> Report:
-    """One timed call for each problem, after two on perturbed fields."""
+    """The tables of time to accuracy. Each call is timed once, after two on perturbed fields."""
     columns = ["Problem", "We chose", "Error / target", "Seconds", "Best script"]
     columns += ["Its time / ours", "`rkstiff` / ours"]
     tables, bars = [], {}

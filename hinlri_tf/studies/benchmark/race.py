@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 class Rival(NamedTuple):
-    """Another solver's best. If it did not meet the target, its time is only a lower bound."""
+    """Another solver's best run. Unless it `met` the target, `seconds` is only a lower bound."""
 
     name: str
     seconds: float
@@ -43,18 +43,20 @@ def fewest_steps(
     Args:
       step_seconds: The time of each rival's step.
       error: The error over the target, for a rival and a number of steps. NaN is a failure.
-      longest: The most seconds of a run.
+      longest: The time limit of a run, in seconds.
     """
     rivals = list(step_seconds)
     queue = sorted((8 * step_seconds[rival], 8, index) for index, rival in enumerate(rivals))
     while queue[0][0] < longest:
         spent, steps, index = heapq.heappop(queue)
-        missed = error(rivals[index], steps)
-        if missed <= 1:
+        error_over_target = error(rivals[index], steps)
+        if error_over_target <= 1:
             return rivals[index], steps
         # The further from the target, the more steps are added.
-        more = math.ceil(steps * (1.1, 1.25, 1.6)[np.searchsorted([8, 100], missed)])
-        heapq.heappush(queue, (spent * more / steps, more, index))
+        next_steps = math.ceil(
+            steps * (1.1, 1.25, 1.6)[np.searchsorted([8, 100], error_over_target)]
+        )
+        heapq.heappush(queue, (spent * next_steps / steps, next_steps, index))
     return None
 
 
@@ -63,8 +65,8 @@ def best_script(
 ) -> tuple[str, Callable[[], np.ndarray]] | None:
     """The script that meets a case's target soonest, as its name and its run; None if none does.
 
-    Its steps are found with our method of the same name, which is quicker and has the same errors,
-    except that ours carries the mean of a KdV field exactly.
+    No run may take over `longest` seconds. A script's steps are found with our method of the same
+    name, which is quicker and has the same errors, except that it carries KdV's mean exactly.
     """
     systems, step_seconds = case.systems(), dict[tuple[str, bool], float]()
     for padded, system in systems.items():
@@ -89,8 +91,9 @@ def sweep(
 ) -> list[Point]:
     """Warm runs with ever more steps, until they meet the target, level off or overrun the budget.
 
-    Counts double. Far above the target they grow fourfold, and once it is met a run halfway
-    back is tried, so that no method pays for a coarse sweep.
+    `solver` maps a step count to samples, and `budget` is the time limit of a run in seconds.
+    Counts double, or grow fourfold far above the target. Once the target is met, the last count
+    over sqrt(2) is tried too, so that no method pays for a coarse sweep.
     """
 
     def measure(steps: int) -> Point:
@@ -104,8 +107,8 @@ def sweep(
     while not points[-1].error <= target:
         last = points[-1]
         growth = 2 if last.error < 16 * target or 4 * last.seconds > budget else 4
-        level = len(points) > 1 and 0.9 * points[-2].error < last.error < 1e-3
-        if growth * last.seconds > budget or (level and last.seconds > budget / 50):
+        has_stalled = len(points) > 1 and 0.9 * points[-2].error < last.error < 1e-3
+        if growth * last.seconds > budget or (has_stalled and last.seconds > budget / 50):
             return points
         points.append(measure(growth * last.steps))
     if len(points) > 1 and points[-1].seconds < budget / 8:
@@ -114,12 +117,12 @@ def sweep(
 
 
 def geometric_mean(values: Iterable[float]) -> float:
-    """The mean that suits ratios of times."""
+    """The geometric mean of `values`, which suits ratios of times."""
     return math.exp(np.mean(np.log(list(values))))
 
 
 def ratio_cell(ratio: float, met: bool) -> str:
-    """A rival's time over ours, as a cell. It is only a bound unless the rival met its target."""
+    """A rival's time over ours, as a table cell: a lower bound unless it `met` its target."""
     return tables.cell_text(ratio) if met else f"over {tables.cell_text(ratio)}"
 
 

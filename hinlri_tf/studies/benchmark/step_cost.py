@@ -22,7 +22,7 @@ from hinlri_tf.support.tables import Table
 
 
 def _transforms(equation: Equation, grid: Box, batch: int) -> Callable[[int], None]:
-    """A run that makes only the transforms of so many `midpoint` steps, in scipy.fft."""
+    """A function of a step count that makes only the FFTs of `midpoint` steps, in scipy.fft."""
     step = tf.function(MIDPOINT.build(equation, grid, np.array([[0.1]])), autograph=False)
     graph = step.get_concrete_function(tf.TensorSpec([batch, grid.size], tf.complex128)).graph
     jobs = [

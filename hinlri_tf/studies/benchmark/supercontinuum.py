@@ -18,24 +18,24 @@ from hinlri_tf.studies.timing import timed
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Cell, Table, cell_text
 
-_LIGHT = 299792.458  # nm / ps.
+_LIGHT = 299792.458  # The speed of light, in nm / ps.
 
 
 def _times(points: int) -> np.ndarray:
-    """The package's samples, none of which is at 0."""
+    """The times in ps at which the gnlse package samples a pulse. None of them is 0."""
     window = 12.5 * (points - 1) / points
     return np.linspace(-window / 2, window / 2, points)
 
 
 def _gnlse(u0: np.ndarray, metres: float, tolerance: float) -> tuple[float, np.ndarray]:
-    """The package's time and field."""
+    """The seconds that the gnlse package takes for `metres` of fibre, and its final field."""
     import gnlse
 
     setup = gnlse.GNLSESetup()
     setup.resolution, setup.time_window = u0.size, np.ptp(_times(u0.size))
     setup.z_saves, setup.fiber_length, setup.pulse_model = 2, metres, u0
     setup.wavelength, setup.nonlinearity, setup.self_steepening = 835, 0.11, True
-    # Its own Taylor series needs a NumPy older than ours.
+    # The package's own Taylor series needs a NumPy older than ours.
     dispersion = presets.PRESETS["gnlse"].operators["D"]
     setup.dispersion_model = types.SimpleNamespace(D=lambda frequency: dispersion(-frequency))
     setup.raman_model, setup.rtol, setup.atol = gnlse.raman_blowwood, tolerance, tolerance / 10
@@ -43,8 +43,11 @@ def _gnlse(u0: np.ndarray, metres: float, tolerance: float) -> tuple[float, np.n
         return timed(lambda: gnlse.GNLSE(setup).run().At[-1])
 
 
-def _its_operators(points: int) -> dict[str, Any]:
-    """The package transforms samples of the Raman response, which lie half a step late."""
+def _gnlse_operators(points: int) -> dict[str, Any]:
+    """The Raman and self-steepening operators R and S, as the gnlse package discretizes them.
+
+    The package transforms samples of the Raman response, which lie half a sample late.
+    """
     import gnlse
 
     response = np.fft.fft(np.fft.fftshift(gnlse.raman_blowwood(_times(points))[1])) * 12.5 / points
@@ -56,7 +59,7 @@ def _its_operators(points: int) -> dict[str, Any]:
 
 
 def run(context: Context) -> Report:
-    """Errors are from a NumPy script with far more steps, on the same points.
+    """The times, and the errors against a NumPy script with far more steps on the same points.
 
     The script and the package keep the mode N / 2 of the intensity, and we drop it. On the usual
     8192 points that alone puts us 5e-4 from the script, whatever our steps.
@@ -66,7 +69,7 @@ def run(context: Context) -> Report:
         importlib.util.find_spec("gnlse"),
         100 / np.cosh(_times(points) / 0.0284) + 0j,
     )
-    operators = _its_operators(points) if is_installed else {}
+    operators = _gnlse_operators(points) if is_installed else {}
     case = typed.supercontinuum(u0[None], metres, points, **operators)
     truth, check = (scripts.etdrk4(case.systems()[False], n)[0] for n in (steps, 2 * steps // 3))
     table = Table("A supercontinuum", ["Solver", "Seconds", "Error", "Its time / ours"])

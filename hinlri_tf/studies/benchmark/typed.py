@@ -15,21 +15,21 @@ from hinlri_tf.studies.timing import timed
 from hinlri_tf.support.tables import Table
 
 _UNSEEN = 0.97  # The factor on the fields and the durations. The solver was tuned at others.
-_ROUNDS, _LONGEST = 3, 20.0
+_ROUNDS, _LONGEST = 3, 20.0  # The rounds of timing, and a rival's time limit in seconds.
 _FRESH = itertools.count(1)
 
 
 def _fresh(case: Case) -> dict[str, Any]:
-    """The call on a box that differs in its last digits, for which nothing has been recorded."""
+    """The case's call on a box that differs in its last digits, so no recorded step is reused."""
     lengths = np.multiply(case.call["length"], 1 + 1e-15 * next(_FRESH)).tolist()
     return case.call | {"length": lengths, "tolerance": case.target}
 
 
 def _round(case: Case, script: Any) -> list[float]:
-    """The seconds of the script, and of our calls.
+    """One round of five timings on `case`, in seconds.
 
-    They are: after a brief one on another field; the first of all, and that again; and one with the
-    automatic grid, again.
+    In order: `script`; our call after a brief one on another field; our call with nothing recorded;
+    that call repeated; and a repeated call on an automatic grid (NaN if the case has no formula).
     """
     warmed, cold = _fresh(case), _fresh(case)
     other = {name: 0.98 * u for name, u in case.call["u0"].items()}
@@ -45,7 +45,7 @@ def _round(case: Case, script: Any) -> list[float]:
 
 
 def _race(name: str, case: Case, context: Context, tables: list[Table]) -> float:
-    """Adds a row to each table. Gives the script's time over ours."""
+    """Adds the rows of `case` to `tables`, and returns the best script's time over ours."""
     call, target = case.call, case.target
     truth = case.solved(tolerance=target / 20, padding=1.5)
     best = race.best_script(case, truth, _LONGEST)
@@ -68,7 +68,7 @@ def _race(name: str, case: Case, context: Context, tables: list[Table]) -> float
 
 
 def run(context: Context) -> Report:
-    """Each time is the shortest of a few rounds."""
+    """The tables of time to accuracy. Each time is the shortest of a few rounds."""
     columns = ["Problem", "We chose", "Error / target", "Seconds", "Best script"]
     columns += ["Its error / target", "Its time / ours"]
     extras = Table(

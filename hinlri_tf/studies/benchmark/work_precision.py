@@ -24,7 +24,7 @@ _OURS = ("hinlri", "midpoint", "strang", "lawson4", "elri2")
 
 
 def _default_call(name: str, u0: np.ndarray, truth: np.ndarray, target: float) -> Point:
-    """`solve` with a tolerance, its search included, after a call on another field."""
+    """Times `solve` with a tolerance, its search included, after a call on another field."""
     solve(initial_field("rough", name, u0.size), name, tolerance=target)
     spent, found = timed(lambda: solve(u0, name, tolerance=target))
     return Point(found.steps, relative(found.u[-1], truth), spent)

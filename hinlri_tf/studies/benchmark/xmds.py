@@ -14,7 +14,7 @@ from hinlri_tf.studies.benchmark.race import Rival, fewest_steps
 from hinlri_tf.studies.catalogue import Case
 from hinlri_tf.support import resources
 
-# In C++: the symbol of the linear part, a potential, and the other terms.
+# For each problem, in C++: the symbol of the linear part, a potential V, and the other terms.
 PROBLEMS = {
     "condensate_2d": ("-i*(kx*kx + ky*ky)/2", "(x*x + 1.21*y*y)/2", "-i*(V + 200*mod2(u))*u"),
     "condensate_3d": (
@@ -47,16 +47,16 @@ _SCRIPT = """<simulation xmds-version="2"><name>{method}</name>
 
 
 def is_installed() -> bool:
-    """Whether its command is on the path."""
+    """Whether the command `xmds2` is on the path."""
     return bool(shutil.which("xmds2"))
 
 
 def _run(
-    name: str, case: Case, method: str, level: float, folder: pathlib.Path
+    name: str, case: Case, method: str, accuracy: float, folder: pathlib.Path
 ) -> tuple[float, np.ndarray]:
-    """The seconds and the field of a run with so many steps, or with this tolerance.
+    """The seconds and the final field of an XMDS2 run. `accuracy` is its steps or its tolerance.
 
-    The time is its own report, which leaves out its compilation and its planning of transforms.
+    The time is XMDS2's own report, which leaves out its compilation and its planning of transforms.
     """
     u0, threads = case.call["u0"]["u"], resources.cores() if case.call["length"][1:] else 1
     sides = list(zip("xyz", u0.shape, case.call["length"], strict=False))
@@ -76,7 +76,7 @@ def _run(
             f'<dimension name="{axis}" lattice="{count}" domain="({-length / 2}, {length / 2})"/>'
             for axis, count, length in sides
         ),
-        accuracy=f'steps="{level}"' if method in _FIXED else f'tolerance="{level}"',
+        accuracy=f'steps="{accuracy}"' if method in _FIXED else f'tolerance="{accuracy}"',
         span=case.call["t_final"],
         constant="yes" if method in _FIXED else "no",
         basis=" ".join(axis for axis, *_ in sides),
@@ -97,7 +97,7 @@ def _run(
 
 
 def best(name: str, case: Case, truth: np.ndarray, longest: float) -> Rival:
-    """Its quickest method, given the fewest steps or the loosest tolerance that will do."""
+    """XMDS2's quickest method on `case`, at the fewest steps or loosest tolerance that will do."""
 
     def error(method: str, steps: int) -> float:
         return relative(case.after(steps, method, padding=1), truth) / case.target
@@ -105,14 +105,14 @@ def best(name: str, case: Case, truth: np.ndarray, longest: float) -> Rival:
     found = [Rival("none in time", longest, False)]
     with tempfile.TemporaryDirectory() as place:
 
-        def meets(method: str, level: float) -> bool:
-            spent, u = _run(name, case, method, level, pathlib.Path(place))
+        def meets(method: str, accuracy: float) -> bool:
+            spent, u = _run(name, case, method, accuracy, pathlib.Path(place))
             if relative(u, truth) <= case.target:
-                given = f"{level:,} steps" if method in _FIXED else f"tolerance {level:.0e}"
+                given = f"{accuracy:,} steps" if method in _FIXED else f"tolerance {accuracy:.0e}"
                 found.append(Rival(f"{method}, {given}", spent, True))
             return relative(u, truth) <= case.target
 
-        # Each count takes a compilation, so that of RK4 is found with our lawson4, which it is.
+        # Each count takes a compilation, so RK4's is found with our lawson4, the same method.
         fewest = fewest_steps({"lawson4": 1e-6}, error, 1.0)
         if fewest and meets("RK4", fewest[1]):
             steps = fewest[1] // 4  # RK9 has four times the stages.

@@ -1,7 +1,7 @@
 """The problems that the studies and the benchmark solve. Each is a `Case`.
 
 `built_in.py` has problems for KdV and NLS, and `drawn.py` draws more of those from a seed.
-`typed.py` has other equations in one to three dimensions, and `rough.py` has them on rough fields.
+`typed.py` has other equations in one to three dimensions, and `rough.py` has rough data.
 """
 
 import math
@@ -18,7 +18,7 @@ class Case(NamedTuple):
     """A problem, and the accuracy to which it is to be solved.
 
     Attributes:
-      call: The arguments of `solve`, but for the accuracy.
+      call: The arguments of `solve`, without `dt` or `tolerance`.
       target: The relative L2 error of time stepping to reach.
       system: For a typed equation, the problem as a user's script would have it.
       formula: The initial field as a formula, if it has one.
@@ -30,29 +30,32 @@ class Case(NamedTuple):
     formula: str = ""
 
     def systems(self) -> dict[bool, scripts.Semidiscrete]:
-        """The forms that a script may take, under whether their products are padded."""
+        """The systems that a script can integrate, keyed by whether their products are padded."""
         if self.system:
             return {False: self.system}
         return {padded: scripts.built_in(**self.call, padded=padded) for padded in (False, True)}
 
-    def solved(self, **how: Any) -> np.ndarray:
-        """The last samples of each field, without time derivatives; NaN if the solve fails."""
+    def solved(self, **options: Any) -> np.ndarray:
+        """Each field's final samples, without time derivatives; NaN if the solve fails.
+
+        `options` add to the arguments of `solve` in `call`, or replace them.
+        """
         try:
-            found = solve(**self.call | how)
+            found = solve(**self.call | options)
         except SolverError:
             return np.full(1, np.nan)
         return np.array([u[-1] for name, u in found.fields.items() if "_" not in name])
 
-    def after(self, steps: int, method: str, **how: Any) -> np.ndarray:
-        """`solved` in so many equal steps."""
-        return self.solved(dt=self.call.get("t_final", 1.0) / steps, method=method, **how)
+    def after(self, steps: int, method: str, **options: Any) -> np.ndarray:
+        """Each field's final samples after `steps` equal steps of `method`; NaN on failure."""
+        return self.solved(dt=self.call.get("t_final", 1.0) / steps, method=method, **options)
 
 
 def points(count: int, length: float) -> np.ndarray:
-    """The positions of a period's samples, centred on 0."""
+    """The positions of `count` equally spaced samples on [-length / 2, length / 2)."""
     return np.arange(count) * length / count - length / 2
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    """A random number that is spread evenly on a log scale."""
+    """A random number from `low` to `high` whose logarithm is uniformly distributed."""
     return math.exp(rng.uniform(math.log(low), math.log(high)))

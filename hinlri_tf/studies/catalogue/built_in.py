@@ -11,17 +11,17 @@ _ARGUMENTS = ("equation", "t_final", "length", "dispersion", "nonlinearity")
 
 
 def case(u0: np.ndarray, *others: Any) -> Case:
-    """A case from its samples, then its `_ARGUMENTS` in their order, and then its target."""
+    """A case from the samples `u0`, then the `_ARGUMENTS` in their order, and then the target."""
     call = dict(zip(_ARGUMENTS, others[:-1], strict=True))
     return Case({"u0": without_nyquist(u0), **call}, others[-1])
 
 
 def problems(seed: int = 0) -> dict[str, Case]:
-    """The ten, by name."""
+    """Ten problems from the literature for KdV and NLS, by name."""
     rng, period = np.random.default_rng(seed), 2 * np.pi
 
     def vary(value: float) -> float:
-        factor = 1 + 0.1 * rng.uniform(-1, 1)  # Drawn for seed 0 too, whose fields follow it.
+        factor = 1 + 0.1 * rng.uniform(-1, 1)  # Seed 0 draws too: later draws depend on it.
         return value * factor if seed else value
 
     def soliton(size: float, centre: float) -> np.ndarray:
@@ -62,7 +62,7 @@ def easy_problems(seed: int = 0) -> dict[str, Case]:
 
 
 def rough_physics() -> dict[str, Case]:
-    """A shelf of water, solitons in noise, and disorder."""
+    """Four physical problems with rough data: a shelf, two solitons in noise, and disorder."""
     rng, kdv = np.random.default_rng(5), "u_t + 6*u*u_x + u_xxx = 0"
     nls = "i*u_t + u_xx/2 + abs(u)^2*u = 0"
     shelf, disorder = 1.0 * (abs(points(4096, 400)) < 100), {"V": 2 * rng.normal(size=1024)}

@@ -12,14 +12,18 @@ from hinlri_tf.fields import signals
 from hinlri_tf.fields.builtin import initial_field
 from hinlri_tf.studies.catalogue import Case, built_in, log_uniform, points
 
+# A problem as (u0, equation, t_final, length, dispersion, nonlinearity).
 Draw = tuple[Any, str, float, float, float, float]
 Rng = np.random.Generator
 
 
-def _rough(rng: Rng, norms: tuple[float, float] = (0.25, 3.0), most: int = 256) -> Draw:
+def _rough(rng: Rng, norms: tuple[float, float] = (0.25, 3.0), most_points: int = 256) -> Draw:
     equation = list(CANONICAL.values())[rng.integers(4)]
     kind = str(rng.choice(["rough", "step", "pulse"], p=[0.7, 0.2, 0.1]))
-    count, gamma = int(rng.choice([45, 96, 160, most])), rng.choice([-0.5, 0, 0.5, 0.5, 1, 1.5, 3])
+    count, gamma = (
+        int(rng.choice([45, 96, 160, most_points])),
+        rng.choice([-0.5, 0, 0.5, 0.5, 1, 1.5, 3]),
+    )
     norm = min(log_uniform(rng, *norms), math.inf if equation.conservative else 2.5)
     u0 = norm * initial_field(
         kind, equation.name, count, seed=int(rng.integers(2**32)), gamma=gamma
@@ -102,12 +106,13 @@ KINDS: dict[str, Callable[[Rng], Draw]] = {
     "dam breaks": _dam_break,
     "wave packets": _packet,
 }
-_TURNS = [*KINDS, *["rough"] * 4]  # Rough fields have the most irregular errors.
+# Seeds take these kinds in turn. Rough fields come most often: their errors are the most irregular.
+_KIND_CYCLE = [*KINDS, *["rough"] * 4]
 
 
 def case(seed: int) -> tuple[str, Case]:
-    """The kind of a seed's case, and the case."""
-    rng, kind = np.random.default_rng([seed, 1]), _TURNS[seed % len(_TURNS)]
+    """The name of the kind of problem that `seed` draws, and its case, with a random target."""
+    rng, kind = np.random.default_rng([seed, 1]), _KIND_CYCLE[seed % len(_KIND_CYCLE)]
     problem = KINDS[kind](rng)
     tightest = 1e-6 if "rough" in kind or kind == "dam breaks" else 1e-8
     return kind, built_in.case(*problem, log_uniform(rng, tightest, 1e-2))

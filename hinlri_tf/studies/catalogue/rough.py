@@ -25,7 +25,7 @@ class Rough(NamedTuple):
     points: int = 256
 
     def case(self, points: int, seed: int = 1) -> Case:
-        """The case on a grid of so many points."""
+        """The case on a grid of `points` points, with the random fields of `seed`."""
         kinds = {"real": "kdv", "complex": "cnls"}
         u0 = {
             name: initial_field("rough", kinds[x], points, seed=seed + 100 * i) if x in kinds else x
@@ -34,7 +34,8 @@ class Rough(NamedTuple):
         return Case({"u0": u0, "equation": self.equation, "num_points": points}, self.target)
 
 
-# No classical method can afford to follow every phase of these, whose dispersion is of high order.
+# Equations with dispersion of high order, where resolving every phase is too costly for
+# any classical method.
 STEEP = {
     "Benjamin": Rough("u_t + u*u_x + u_xxx/5 + 0.6*hilbert(u_xx) = 0", _REAL),
     "Kawahara": Rough("u_t + u*u_x + u_xxx/6 + u_xxxxx/3000 = 0", _REAL, points=128),

@@ -13,11 +13,12 @@ from hinlri_tf.language import values
 from hinlri_tf.studies.catalogue import Case
 from hinlri_tf.studies.scripts import Map, Semidiscrete, power
 
-Term = Callable[[np.ndarray, Map, Map], np.ndarray]  # Of modes, and the maps to samples and back.
+# A nonlinear term's coefficients, from the field's and the transforms `physical` and `spectral`.
+Term = Callable[[np.ndarray, Map, Map], np.ndarray]
 
 
 class _Grid:
-    """A lean one, centred on the origin. Its coordinates and wavenumbers broadcast."""
+    """A script's grid, centred on the origin. Its coordinates `x` and wavenumbers `k` broadcast."""
 
     def __init__(self, points: tuple[int, ...], lengths: tuple[float, ...], real: bool = False):
         self.points, self.lengths, self.real = points, lengths, real
@@ -43,7 +44,11 @@ class _Grid:
         term: Term,
         **more: Any,
     ) -> Case:
-        """Scripts have no padding, and SciPy's threads in two and three dimensions."""
+        """The case of `equation`, which a script solves as c_t = `linear` c + `term`.
+
+        The script has no padding, and uses SciPy's threads in two and three dimensions. `more`
+        holds further arguments of `solve`.
+        """
         u = self.sample(u0)[None] if isinstance(u0, str) else u0
         u = u if self.real else u + 0j
         options = {"axes": range(1, u.ndim), "workers": -1 if u.ndim > 2 else 1}
@@ -68,28 +73,28 @@ class _Grid:
         }
         return Case(call | more, target, system, u0 if isinstance(u0, str) else "")
 
-    def schrodinger(self, *problem: Any, turn: Map, area: Map | None = None) -> Case:
-        """A `case` whose nonlinear term multiplies each field by i times `turn`."""
+    def schrodinger(self, *problem: Any, phase_rate: Map, area: Map | None = None) -> Case:
+        """A `case` with the nonlinear term i phase_rate(u) u. For `area`, see `Semidiscrete`."""
 
         def term(c: np.ndarray, physical: Map, spectral: Map) -> np.ndarray:
             u = physical(c)
-            return spectral(1j * turn(u) * u)
+            return spectral(1j * phase_rate(u) * u)
 
         case = self.case(*problem, term=term)
         system = case.systems()[False]._replace(
-            nonlinear_flow=lambda u, h: u * np.exp(1j * h * turn(u)), area=area
+            nonlinear_flow=lambda u, h: u * np.exp(1j * h * phase_rate(u)), area=area
         )
         return case._replace(system=system)
 
     def trapped(self, shape: str, trap: str, g: float, t_final: float) -> Case:
-        """A condensate of unit mass."""
+        """A condensate in the potential `trap`, which starts as `shape` scaled to unit mass."""
         norm = math.sqrt(power(self.sample(shape)).mean() * math.prod(self.lengths))
         potential, equation = (
             self.sample(trap),
             f"i*u_t + laplacian(u)/2 = {trap}*u + {g}*abs(u)^2*u",
         )
         problem = f"{shape}/{norm!r}", equation, t_final, 1e-4, -0.5j * self.k2
-        return self.schrodinger(*problem, turn=lambda u: -potential - g * power(u))
+        return self.schrodinger(*problem, phase_rate=lambda u: -potential - g * power(u))
 
     def advected(self, *problem: Any, degree: int = 2) -> Case:
         """A `case` whose nonlinear term is -u^(degree - 1) u_x."""
@@ -103,6 +108,8 @@ class _Grid:
 
 
 def _cubic(factor: complex, pump: float = 0.0) -> Term:
+    """The nonlinear term `factor` |u|^2 u + `pump`."""
+
     def term(c: np.ndarray, physical: Map, spectral: Map) -> np.ndarray:
         u = physical(c)
         return spectral(factor * power(u) * u + pump if pump else factor * power(u) * u)
@@ -111,7 +118,7 @@ def _cubic(factor: complex, pump: float = 0.0) -> Term:
 
 
 def supercontinuum(u0: str | np.ndarray, metres: float, points: int = 8192, **others: Any) -> Case:
-    """The fibre of Dudley, Genty and Coen (2006), or the same with other operators."""
+    """The fibre of Dudley, Genty and Coen (2006). `others` replace its operators D, R or S."""
     grid, operators = _Grid((points,), (12.5,)), {**PRESETS["gnlse"].operators, **others}
     (k,) = grid.k
     steepening, raman = 0.11j * operators["S"](k), operators["R"](k)[: points // 2 + 1]
@@ -127,7 +134,7 @@ def supercontinuum(u0: str | np.ndarray, metres: float, points: int = 8192, **ot
 
 
 def _two_polarisations(seed: int, t_final: float) -> Case:
-    """Five channels of random phases on each."""
+    """Manakov's system for a fibre, with five channels of random phases on each polarisation."""
     grid = _Grid((16384,), (2048,))
     (k,) = np.abs(grid.k)
     symbols = np.exp(0.5j * np.pi * np.random.default_rng(seed).integers(4, size=(2, k.size)))
@@ -135,11 +142,11 @@ def _two_polarisations(seed: int, t_final: float) -> Case:
     signal *= np.sqrt(0.1 / power(signal).sum(0).mean())
     formulas = [f"i*{f}_t + {f}_xx/2 + (abs(u)^2 + abs(v)^2)*{f} = 0" for f in "uv"]
     problem = signal, formulas, t_final, 1e-3, -0.5j * grid.k2
-    return grid.schrodinger(*problem, turn=lambda u: power(u).sum(0))
+    return grid.schrodinger(*problem, phase_rate=lambda u: power(u).sum(0))
 
 
 def ten(s: float = 1.0) -> dict[str, Case]:
-    """Those on which the solver was tuned. A factor s changes each field and duration a little."""
+    """Ten problems on which the solver was tuned. A factor `s` near 1 varies fields and times."""
     focus, spiral = _Grid((256, 256), (32, 32)), _Grid((128, 128), (50, 50))
     plasma, comb = _Grid((192, 128), (48, 32), True), _Grid((768,), (100,))
     flame, deep = _Grid((192,), (32 * np.pi,), True), _Grid((1024,), (20 * np.pi,), True)
@@ -154,7 +161,7 @@ def ten(s: float = 1.0) -> dict[str, Case]:
             f"2.6*exp(-(x^2 + {s}*y^2/1.5)/2)",
             "i*u_t + laplacian(u) + abs(u)^2*u/(1 + abs(u)^2/20) = 0",
             *(1.2 * s, 1e-4, -1j * focus.k2),
-            turn=lambda u: 20 - 400 / (20 + power(u)),
+            phase_rate=lambda u: 20 - 400 / (20 + power(u)),
         ),
         "ginzburg_landau_2d": spiral.case(
             f"(i*x + {s}*y)*exp(-0.06*(x^2 + y^2))/2",
@@ -187,7 +194,7 @@ def ten(s: float = 1.0) -> dict[str, Case]:
 
 
 def five_more(s: float = 1.0) -> dict[str, Case]:
-    """Further problems on which the solver was tuned."""
+    """Five more problems on which the solver was tuned. The factor `s` is as in `ten`."""
     lattice, beam = _Grid((192, 192), (8 * np.pi,) * 2), _Grid((48, 48, 48), (20, 20, 20))
     stripes, wave = _Grid((128, 128), (20 * np.pi,) * 2, True), _Grid((1024,), (80,), True)
     fibre, wells = _Grid((2048,), (80,)), lattice.sample("1.5*(cos(x)^2 + cos(y)^2)")
@@ -196,13 +203,13 @@ def five_more(s: float = 1.0) -> dict[str, Case]:
             f"1.2*{s}*exp(-(x^2 + y^2)/8 + i*x/2)",
             "i*u_t + laplacian(u)/2 = 1.5*(cos(x)^2 + cos(y)^2)*u + abs(u)^2*u",
             *(2 * s, 1e-5, -0.5j * lattice.k2),
-            turn=lambda u: -wells - power(u),
+            phase_rate=lambda u: -wells - power(u),
         ),
         "cubic_quintic_3d": beam.schrodinger(
             f"{s}*exp(-(x^2 + y^2)/8 - z^2/5)",
             "i*u_t + laplacian(u)/2 + (abs(u)^2 - abs(u)^4)*u = 0",
             *(2 * s, 1e-4, -0.5j * beam.k2),
-            turn=lambda u: 0.25 - (power(u) - 0.5) ** 2,
+            phase_rate=lambda u: 0.25 - (power(u) - 0.5) ** 2,
         ),
         "swift_hohenberg_2d": stripes.case(
             f"0.5*{s}*exp(-(x^2 + y^2)/60)*(cos(x) + sin(0.6*x + 0.8*y))",
@@ -220,13 +227,13 @@ def five_more(s: float = 1.0) -> dict[str, Case]:
             f"3*{s}*sech(x)",
             "i*u_t + u_xx/2 - 0.02*i*u_xxx + abs(u)^2*u = 0",
             *(1.5 * s, 1e-4, -0.5j * fibre.k2 - 0.02j * fibre.k[0] ** 3),
-            turn=power,
+            phase_rate=power,
         ),
     }
 
 
 def held_back(s: float = 1.0) -> dict[str, Case]:
-    """Those on which nothing was tuned."""
+    """Five problems on which nothing was tuned. The factor `s` is as in `ten`."""
     drop, phases = _Grid((192, 192), (36, 36)), _Grid((128, 128), (40, 40), True)
     water, pair = _Grid((768,), (200,), True), _Grid((2048,), (120,))
     film = _Grid((512,), (150,), True)
@@ -244,7 +251,7 @@ def held_back(s: float = 1.0) -> dict[str, Case]:
             f"0.9*{s}*(exp(-((x - 5)^2 + (y - 1)^2)/8 - i*x) + exp(-((x + 5)^2 + y^2)/8 + i*x))",
             "i*u_t + laplacian(u)/2 + (abs(u)^2 - abs(u)^4/2)*u = 0",
             *(6 * s, 1e-4, -0.5j * drop.k2),
-            turn=lambda u: 0.5 - (power(u) - 1) ** 2 / 2,
+            phase_rate=lambda u: 0.5 - (power(u) - 1) ** 2 / 2,
         ),
         "cahn_hilliard_2d": phases.case(
             f"0.3*{s}*(cos(pi*x/5)*sin(3*pi*y/20) + sin(pi*(x + 3*y)/20))",
@@ -261,7 +268,7 @@ def held_back(s: float = 1.0) -> dict[str, Case]:
             np.array(sech),
             coupled,
             *(14 * s, 1e-5, -0.5j * pair.k2),
-            turn=lambda u: power(u) + power(u[::-1]) * (2 / 3),
+            phase_rate=lambda u: power(u) + power(u[::-1]) * (2 / 3),
         ),
         "falling_film": film.advected(
             f"{s}*exp(-x^2/20)*cos(0.7*x)",
@@ -272,13 +279,13 @@ def held_back(s: float = 1.0) -> dict[str, Case]:
 
 
 def varying_dispersion(s: float = 1.0) -> dict[str, Case]:
-    """A taper and a dispersion map, whose scripts integrate the dispersion exactly."""
+    """A tapered fibre and a dispersion map, whose scripts integrate the dispersion exactly."""
     grid = _Grid((2048,), (80,))
 
     def fibre(u0: str, dispersion: str, t_final: float, area: Map) -> Case:
         equation = f"i*u_t + {dispersion}*u_xx/2 + abs(u)^2*u = 0"
         problem = u0, equation, t_final * s, 1e-4, -0.5j * grid.k2
-        return grid.schrodinger(*problem, turn=power, area=area)
+        return grid.schrodinger(*problem, phase_rate=power, area=area)
 
     return {
         "taper": fibre(f"1.4*{s}*sech(x)", "exp(-t/8)", 12, lambda t: -8 * np.expm1(-t / 8)),
@@ -291,7 +298,7 @@ def varying_dispersion(s: float = 1.0) -> dict[str, Case]:
     }
 
 
-# Under the titles of their tables.
+# The sets of problems, each under the title of its table in the benchmark.
 SETS = {
     "Those on which the solver was tuned, at other fields and durations": ten,
     "Five more on which it was tuned": five_more,

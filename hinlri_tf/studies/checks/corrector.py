@@ -18,20 +18,23 @@ def _solved(context: Context, equation: Equation, grid: Box, c: np.ndarray) -> S
 
 
 def _errors(solved: Solved, counts: list[int]) -> np.ndarray:
-    """Those of midpoint, of the untrained corrector, and of hinlri: (3, counts, fields)."""
+    """The errors of midpoint, of the untrained corrector, and of hinlri: (3, counts, fields)."""
     methods = "midpoint", untrained(solved.equation).scheme, "hinlri"
     return np.array([[solved.errors(method, count) for count in counts] for method in methods])
 
 
 def _learned(solved: Solved, counts: np.ndarray) -> list[float]:
-    """The trained error over the untrained at the same steps: its mean, least and largest."""
+    """The trained error over the untrained: its geometric mean, least and largest over `counts`."""
     before = untrained(solved.equation).scheme
     ratios = np.array([solved.mean("hinlri", n) / solved.mean(before, n) for n in counts.tolist()])
     return [np.exp(np.log(ratios).mean()), ratios.min(), ratios.max()]
 
 
 def _gain(plain: np.ndarray, corrected: np.ndarray) -> float:
-    """The geometric mean, over the runs that `midpoint` survives."""
+    """The geometric mean of the errors `plain` / `corrected`, where `plain` is finite.
+
+    A corrected run that diverged counts as an error of 1e3.
+    """
     alive = np.isfinite(plain)
     logs = np.log(plain[alive] / np.nan_to_num(corrected[alive], nan=1e3))
     return float(np.exp(logs.mean())) if alive.any() else np.nan
@@ -56,10 +59,10 @@ def _kinds(context: Context) -> Table:
         grid = equation.grid(num_points)
         for kind in unseen.FAMILIAR:
             c = np.stack([unseen.familiar(kind, grid, seed) for seed in range(count)])
-            plain, constant, learned = _errors(_solved(context, equation, grid, c), counts)
+            plain, unlearned, learned = _errors(_solved(context, equation, grid, c), counts)
             gains = [x if np.isfinite(x) else "midpoint fails" for x in map(_gain, plain, learned)]
             least = np.nanmin(plain / np.nan_to_num(learned, nan=1e3))
-            table.add(key, kind, *gains, _gain(plain, learned), least, _gain(plain, constant))
+            table.add(key, kind, *gains, _gain(plain, learned), least, _gain(plain, unlearned))
     return table
 
 
@@ -82,9 +85,9 @@ def run(context: Context) -> Report:
         grid = equation.grid(num_points)
         solved = _solved(context, equation, grid, gaussian.sample(grid, count))
         means = _errors(solved, counts).mean(-1)
-        for octave, (plain, constant, learned) in zip(octaves, means.T, strict=True):
-            gains = plain / learned, constant / learned
-            table.add(key, tables.step_text(octave), plain, constant, learned, *gains)
+        for octave, (plain, unlearned, learned) in zip(octaves, means.T, strict=True):
+            gains = plain / learned, unlearned / learned
+            table.add(key, tables.step_text(octave), plain, unlearned, learned, *gains)
         training.add(key, *_learned(solved, many))
         for name, errors in zip(table.columns[2:], means, strict=False):
             plot.loglog(1 / np.array(counts), errors, "o-", label=name)

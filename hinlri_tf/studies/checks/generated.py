@@ -1,6 +1,6 @@
 """Whether `tolerance` is met at every saved time, on generated problems of seven kinds.
 
-Seeds from 100,000 up are for mending the solver. The study takes those from 0.
+Seeds from 100,000 up are for debugging the solver. The study takes those from 0.
 """
 
 import math
@@ -20,13 +20,14 @@ from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.studies.checks import independent, manufactured, trust
 
 _PRESETS = [name for name, p in PRESETS.items() if np.ndim(p.length) == 0 and name != "gnlse"]
-_TURNS = ["presets", *["manufactured"] * 4, *independent.KINDS]
-_MOST_REFERENCE, _MOST_INDEPENDENT = 2e8, 5e7  # Steps times points.
+_KIND_CYCLE = ["presets", *["manufactured"] * 4, *independent.KINDS]  # Seeds take these in turn.
+# The limits on steps times points, for a reference by `solve` and for one in NumPy.
+_MOST_REFERENCE, _MOST_INDEPENDENT = 2e8, 5e7
 
 
 def _preset(seed: int) -> dict[str, Any]:
-    """A demo of another size and duration."""
-    rng, name = np.random.default_rng([seed, 3]), _PRESETS[seed // len(_TURNS) % len(_PRESETS)]
+    """The arguments of a preset's demo, with a random amplitude, duration and tolerance."""
+    rng, name = np.random.default_rng([seed, 3]), _PRESETS[seed // len(_KIND_CYCLE) % len(_PRESETS)]
     call = demo_arguments(name)
     u0, size = call["u0"], round(rng.uniform(0.7, 1.2), 3)
     fields = u0 if isinstance(u0, dict) else {"u": u0}
@@ -40,11 +41,12 @@ def _preset(seed: int) -> dict[str, Any]:
 
 
 def _norms(fields: list[np.ndarray]) -> np.ndarray:
-    """The joint norm at each time."""
+    """The root mean square of all `fields` together, at each time. Time is their first axis."""
     return np.sqrt(sum(np.mean(np.abs(u).reshape(len(u), -1) ** 2, 1) for u in fields))
 
 
 def _error(found: list[np.ndarray], truth: list[np.ndarray], peak: float) -> float:
+    """The largest relative error over the times, with norms of at least SMALLEST_NORM * `peak`."""
     distances = _norms([u - v for u, v in zip(found, truth, strict=True)])
     return float(np.max(distances / np.maximum(_norms(truth), SMALLEST_NORM * peak + 1e-300)))
 
@@ -53,8 +55,8 @@ def _against_the_formula(found: Solution, case: manufactured.Manufactured) -> fl
     system = system_in(case.call)
 
     def exact(times: np.ndarray, shape: tuple[int, ...]) -> list[np.ndarray]:
-        places = {"t": times.reshape(-1, *[1] * len(shape)), **system.coordinates(shape)}
-        samples = (values.sample(case.exact[name], places) for name in system.orders)
+        coordinates = {"t": times.reshape(-1, *[1] * len(shape)), **system.coordinates(shape)}
+        samples = (values.sample(case.exact[name], coordinates) for name in system.orders)
         return [np.broadcast_to(u, (times.size, *shape)) for u in samples]
 
     shape = found.u.shape[1:]
@@ -80,7 +82,7 @@ def _against_a_finer_run(found: Solution, call: dict[str, Any]) -> float:
 
 
 def _against_numpy(found: Solution, call: dict[str, Any], case: independent.Posed) -> float:
-    """The same, by code that the solver does not share."""
+    """The error against ever shorter steps of NumPy code that the solver does not share."""
     is_chosen = (case.initial or case.before) and call.get("num_points", "auto") == "auto"
     points, length = found.x.size * (2 if is_chosen else 1), call["length"]
     if case.initial:
@@ -93,35 +95,39 @@ def _against_numpy(found: Solution, call: dict[str, Any], case: independent.Pose
         with np.errstate(all="ignore"):
             return list(independent.solved(case.model, u0, length, found.t, round(steps)))
 
-    # Steps that do not follow every mode can agree on a rough field, and yet be wrong.
+    # Steps that do not resolve every mode can agree on a rough field, and yet be wrong.
     phase = independent.fastest_phase(case.model, found.x.size, length, np.ptp(found.t))
     steps = max(phase / 4 if case.is_rough else found.steps / 2, 30)
     later = [independent.interpolated(u[1:], points) for u in found.fields.values()]
-    most, goal = _MOST_INDEPENDENT / points, call["tolerance"] / 10
-    return _against_ever_more_steps(later, fields_after, steps, most, goal)
+    most_steps, goal = _MOST_INDEPENDENT / points, call["tolerance"] / 10
+    return _against_ever_more_steps(later, fields_after, steps, most_steps, goal)
 
 
 def _against_ever_more_steps(
     later: list[np.ndarray],
     fields_after: Callable[[float], list[np.ndarray]],
     steps: float,
-    most: float,
+    most_steps: float,
     goal: float,
 ) -> float:
-    """The error of the fields after the start. If the references do not settle, theirs is added."""
-    steps, doubt = 2.0 * steps, math.inf
+    """The error of the fields `later`, which omit the start, against `fields_after(steps)`.
+
+    The steps grow until two references agree to within `goal`. If they reach `most_steps` first,
+    the distance between the last two is added to the error.
+    """
+    steps, reference_error = 2.0 * steps, math.inf
     truth = fields_after(steps)
-    while doubt == math.inf or (not doubt <= goal and steps < most):
+    while reference_error == math.inf or (not reference_error <= goal and steps < most_steps):
         steps *= 1.9
         before, truth = truth, fields_after(steps)
-        doubt = _error(before, truth, 0)
+        reference_error = _error(before, truth, 0)
     error = _error(later, [u[1:] for u in truth], _norms(truth).max())
-    return error if doubt <= goal else error + doubt
+    return error if reference_error <= goal else error + reference_error
 
 
 def _drawn(seed: int) -> tuple[str, dict[str, Any], Callable[[Solution], float]]:
     """A case's kind, its arguments, and the function that gives the error of its solution."""
-    kind = _TURNS[seed % len(_TURNS)]
+    kind = _KIND_CYCLE[seed % len(_KIND_CYCLE)]
     if kind == "manufactured":
         made = manufactured.case(seed)
         return made.kind, made.call, lambda found: _against_the_formula(found, made)
@@ -134,7 +140,7 @@ def _drawn(seed: int) -> tuple[str, dict[str, Any], Callable[[Solution], float]]
 
 
 def verified(seed: int) -> trust.Verified:
-    """Solves one case."""
+    """Solves the case of `seed`, and compares its true error with its tolerance."""
     kind, call, error_of = _drawn(seed)
     call = call | {"periodic": True, "workers": 1}
     return trust.verified(kind, lambda: solve(**call), lambda x: (error_of(x), call["tolerance"]))

@@ -14,16 +14,16 @@ from hinlri_tf.studies.checks import trust
 from hinlri_tf.support import figures
 from hinlri_tf.support.tables import Table
 
-_TOLERANCE, _THRESHOLD = 1e-4, 1e-3
-_MOST_POINTS = 128
+_TOLERANCE, _THRESHOLD = 1e-4, 1e-3  # A grid with an error over the threshold should warn.
+_MOST_POINTS = 128  # The largest grid for rough fields and wave packets.
 
 
 def verified(seed: int) -> trust.Verified:
-    """A case of the tolerance study, on a grid from far too coarse to ample."""
+    """Checks `grid_error` on a case of the tolerance study, on a grid from too coarse to ample."""
     kind, case = drawn.case(seed)
     u0, factor = case.call["u0"], 2 ** np.random.default_rng(seed).uniform(-4, -0.5)
-    most = _MOST_POINTS if "rough" in kind or kind == "wave packets" else u0.size
-    size = max(16, min(most, 2 * int(u0.size * factor)))
+    most_points = _MOST_POINTS if "rough" in kind or kind == "wave packets" else u0.size
+    size = max(16, min(most_points, 2 * int(u0.size * factor)))
     call: dict[str, Any] = {**case.call, "u0": resample(u0, (size,))}
     call |= {"periodic": True, "workers": 1}
 
@@ -66,10 +66,10 @@ def run(context: Context) -> Report:
         )
     figure, (plot,) = figures.panels(1, 1)
     for warned in (True, False):
-        mine = [o for o in outcomes if bool(o.warned) == warned]
+        group = [o for o in outcomes if bool(o.warned) == warned]
         plot.loglog(
-            [o.error for o in mine],
-            [o.stated for o in mine],
+            [o.error for o in group],
+            [o.stated for o in group],
             ".",
             label="warned" if warned else "not warned",
         )

@@ -1,4 +1,4 @@
-"""Seeded problems on which two runs could err alike, each with a reference in NumPy alone.
+"""Seeded problems on which the solver's two runs could err alike, with references in NumPy.
 
 Every equation is written twice: as a formula for `solve`, and as array code for Lawson's RK4.
 """
@@ -13,7 +13,8 @@ from hinlri_tf.studies import scripts
 from hinlri_tf.studies.catalogue import log_uniform, points
 
 Rng = np.random.Generator
-# The nonlinear terms, from the fields' samples, the points, and a function that applies a symbol.
+# The nonlinear terms, from the samples u, the points x, and a function `by(symbol, u)` that applies
+# the Fourier multiplier symbol(k) to u.
 Terms = Callable[[np.ndarray, np.ndarray, Callable[[Any, np.ndarray], np.ndarray]], Any]
 
 
@@ -28,12 +29,12 @@ class Model(NamedTuple):
 
 
 class Posed(NamedTuple):
-    """The arguments of `solve` and their model.
+    """A problem: the arguments of `solve`, and the `Model` of its equation.
 
     Attributes:
-      initial: The fields at some points, if `call` has them as formulas.
-      before: The arguments of a solve whose result is this one's `u0`, if it is continued.
-      is_rough: Whether the reference must follow the phase of every mode.
+      initial: Maps points x to the initial fields there, if `call` has those as formulas.
+      before: The arguments of a solve whose result is `u0`, if the problem continues a run.
+      is_rough: Whether the reference must resolve the phase of every mode.
     """
 
     call: dict[str, Any]
@@ -44,12 +45,12 @@ class Posed(NamedTuple):
 
 
 def _number(rng: Rng, low: float, high: float) -> float:
-    """A number of two digits, spread evenly on a log scale."""
+    """A log-uniform random number from `low` to `high`, rounded to two digits."""
     return float(f"{log_uniform(rng, low, high):.2g}")
 
 
 def _resized(c: np.ndarray, count: int) -> np.ndarray:
-    """Fourier coefficients on another number of points, without the mode N / 2 of the fewer."""
+    """The coefficients `c` cut or padded to `count` modes, less the smaller grid's mode N / 2."""
     kmax = (min(count, c.shape[-1]) - 1) // 2
     resized = np.zeros((*c.shape[:-1], count), complex)
     resized[..., np.r_[-kmax : kmax + 1]] = c[..., np.r_[-kmax : kmax + 1]]
@@ -57,7 +58,7 @@ def _resized(c: np.ndarray, count: int) -> np.ndarray:
 
 
 def interpolated(u: np.ndarray, count: int) -> np.ndarray:
-    """Samples on another number of points."""
+    """The Fourier interpolant of the samples `u` at `count` points, along the last axis."""
     return np.fft.ifft(_resized(np.fft.fft(u, norm="forward"), count), norm="forward")
 
 
@@ -66,14 +67,14 @@ def _wavenumbers(count: int, length: float) -> np.ndarray:
 
 
 def fastest_phase(model: Model, count: int, length: float, span: float) -> float:
-    """The radians through which the linear part turns the last mode of a grid."""
+    """The largest |linear(k)| on `count` points, times `span`: the fastest phase, in radians."""
     return span * float(np.abs(model.linear(_wavenumbers(count, length))).max())
 
 
 def solved(
     model: Model, u0: np.ndarray, length: float, times: np.ndarray, steps: int
 ) -> np.ndarray:
-    """The fields (fields, times, points) after about so many steps, with no aliasing."""
+    """The fields (fields, times, points) at `times`, by about `steps` dealiased steps in all."""
     count = u0.shape[-1]
     x, k = points(2 * count, length), _wavenumbers(2 * count, length)
     linear = np.array(model.linear(_wavenumbers(count, length)))
@@ -87,12 +88,12 @@ def solved(
         return _resized(np.fft.fft(terms, norm="forward"), count)
 
     states = [_resized(np.fft.fft(u0, norm="forward"), count)]
-    each = math.ceil(steps / (times.size - 1))
+    steps_per_interval = math.ceil(steps / (times.size - 1))
     for span in np.diff(times):
         system = scripts.Semidiscrete(
             states[-1], span, linear, f, np.asarray, np.asarray, np.asarray
         )
-        states.append(scripts.lawson(system, each))
+        states.append(scripts.lawson(system, steps_per_interval))
     return np.fft.ifft(np.stack(states, 1), norm="forward")
 
 
@@ -101,7 +102,7 @@ def _dx(k: np.ndarray) -> np.ndarray:
 
 
 def _schrodinger(a: float, g: float, depth: float = 0.0, q: float = 0.0) -> Model:
-    """Cubic NLS, in a lattice if that has a depth."""
+    """The model of i u_t + a u_xx + g |u|^2 u = depth cos(q x) u."""
     lattice = f"{depth}*cos({q!r}*x)*u" if depth else "0"
     return Model(
         [f"i*u_t + {a}*u_xx + ({g})*abs(u)^2*u = {lattice}"],
@@ -156,8 +157,10 @@ def _nested_model(rng: Rng) -> Model:
     return models[rng.integers(len(models))]
 
 
-def _call(rng: Rng, model: Model, u0: Any, length: float, t_final: float, least: float) -> Any:
-    """The arguments of `solve`, with a tolerance of `least` or more."""
+def _call(
+    rng: Rng, model: Model, u0: Any, length: float, t_final: float, least_tolerance: float
+) -> Any:
+    """The arguments of `solve`, with random snapshots and a tolerance of up to 0.01."""
     return {
         "u0": u0,
         "equation": model.formulas,
@@ -165,13 +168,16 @@ def _call(rng: Rng, model: Model, u0: Any, length: float, t_final: float, least:
         "t_final": t_final,
         "length": length,
         "origin": -length / 2,
-        "tolerance": _number(rng, least, 1e-2),
+        "tolerance": _number(rng, least_tolerance, 1e-2),
         "snapshots": int(rng.choice([2, 2, 5, 12])),
     }
 
 
 def _sampled(rng: Rng, model: Model, envelope: Callable[[np.ndarray, int], Any]) -> Posed:
-    """Random phases under an envelope in k, on [-pi, pi) for up to some 10^4 radians of phase."""
+    """A problem on [-pi, pi) whose random coefficients have the size `envelope(|k|, kmax)`.
+
+    The run is so short that the fastest mode's phase advances by at most 3e4 radians.
+    """
     count = int(rng.choice([48, 64, 100, 128, 192]))
     k = _wavenumbers(count, 2 * np.pi)
     c = envelope(np.abs(k), count // 2) * (rng.normal(size=(count, 2)) @ [1, 1j])
@@ -188,16 +194,16 @@ def _rough(rng: Rng) -> Posed:
 
 
 def _nested(rng: Rng) -> Posed:
-    place, size, width = rng.uniform(0.1, 0.8), _number(rng, 1e-4, 1), rng.uniform(1, 4)
+    k_over_kmax, size, width = rng.uniform(0.1, 0.8), _number(rng, 1e-4, 1), rng.uniform(1, 4)
 
     def two_bands(k: np.ndarray, kmax: int) -> np.ndarray:
-        return np.asarray(np.exp(-k) + size * np.exp(-(((k - place * kmax) / width) ** 2)))
+        return np.asarray(np.exp(-k) + size * np.exp(-(((k - k_over_kmax * kmax) / width) ** 2)))
 
     return _sampled(rng, _nested_model(rng), two_bands)
 
 
 def _faint_seed(rng: Rng) -> Posed:
-    """Noise under modulational instability, or a wave in a band of gain, until it matters."""
+    """Faint noise under modulational instability, or a faint wave under gain, as it grows."""
     seed, length = _number(rng, 1e-10, 1e-4), _number(rng, 40, 200)
     growth, width = math.log(_number(rng, 1e-3, 1) / seed), length / 8
     if rng.random() < 0.5:
@@ -224,7 +230,7 @@ def _faint_seed(rng: Rng) -> Posed:
 
 
 def _units(rng: Rng) -> Posed:
-    """A wave in a medium with a fine pattern, which is measured in a unit far from the wave's."""
+    """A wave u in a finely patterned medium v, whose size is 1e-12 to 1e8 times the wave's."""
     unit, q, a = 10.0 ** int(rng.integers(-12, 9)), _number(rng, 1, 12), _number(rng, 0.01, 0.5)
     decay, size = _number(rng, 0.1, 2), _number(rng, 0.03, 1)
     model = Model(
@@ -244,7 +250,7 @@ def _units(rng: Rng) -> Posed:
 
 
 def _continued(rng: Rng) -> Posed:
-    """A pulse that goes on, from the grid that was chosen for it, under a harder equation."""
+    """A pulse that continues under a harder equation, from the grid chosen for an easier one."""
     a, length = _number(rng, 0.2, 1), 30
     first = _schrodinger(a, 1)
     before = _call(rng, first, f"{_number(rng, 0.5, 1.5)}*exp(-x^2/3)", length, 0.5, 1e-8)

@@ -1,7 +1,7 @@
 """Seeded equations from the language's grammar, each with an exact solution.
 
 The solution is chosen first, as a sum of waves and bumps with known derivatives. Each formula then
-gets the source that makes it one: itself, with that solution put in for its fields.
+gets the source term that makes this exact: its own left side, evaluated at the solution.
 """
 
 import math
@@ -14,7 +14,8 @@ import numpy as np
 from hinlri_tf.language import parser
 
 T = TypeVar("T")
-Derivative = Callable[[str], str]  # From letters such as "xxt" to a formula; "" is zero.
+# Maps letters such as "xxt" to the formula of that derivative. A result of "" means zero.
+Derivative = Callable[[str], str]
 
 _REAL_TERMS = ["u*u_x", "u^3", "u*v", "v^2*u_x", "sin(u)", "tanh(v)", "u/(1 + u^2)", "exp(-u^2)"]
 _COMPLEX_TERMS = ["abs(u)^2*u", "abs(v)^2*u", "conj(u)*v", "u/(1 + abs(u)^2)", "abs(u)^4*u"]
@@ -30,7 +31,7 @@ class Manufactured(NamedTuple):
 
 
 class _Draw:
-    """The choices of one case."""
+    """The random choices of one case, and the methods that draw its formulas."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
@@ -39,15 +40,15 @@ class _Draw:
         self.fields = self.any_of(["u", "u", "uv"])
         self.unit = self.any_of([0.25, 0.5, 1.0])  # The lowest wavenumber.
         self.end = self.number(0.5, 5 if self.axes == "x" else 1.5)
-        self.automatic = bool(rng.random() < 0.7)
+        self.automatic = bool(rng.random() < 0.7)  # Whether the solver chooses the grid.
         self.finest = (60, 12, 4)[len(self.axes) - 1]  # The highest mode of a fine feature.
-        self.modes = 0  # The highest that has been used.
+        self.modes = 0  # The highest mode that has been drawn so far.
 
     def any_of(self, options: Sequence[T]) -> T:
         return options[int(self.rng.integers(len(options)))]
 
     def number(self, low: float, high: float) -> float:
-        """One of two digits, spread evenly on a log scale."""
+        """A log-uniform random number from `low` to `high`, rounded to two digits."""
         return float(f"{math.exp(self.rng.uniform(math.log(low), math.log(high))):.2g}")
 
     def wavenumber(self, fine: bool) -> float:
@@ -58,7 +59,7 @@ class _Draw:
         return self.unit * mode
 
     def history(self) -> list[str]:
-        """A function of t, and its first two derivatives."""
+        """The formulas of a random function of t, and of its first two derivatives."""
         when, rate = round(self.end * self.rng.uniform(0.1, 0.9), 3), self.number(0.3, 3)
         brief = self.number(10, 3000 if self.kind != "second order" else 100)
         s = f"({brief:g}*(t - {when}))"
@@ -83,7 +84,7 @@ class _Draw:
         )
 
     def wave(self, fine: bool) -> Derivative:
-        """A plane wave."""
+        """A plane wave, with a high wavenumber along one axis if `fine`."""
         sharp = self.any_of(self.axes)
         k = {axis: self.wavenumber(fine and axis == sharp) for axis in self.axes}
         k["x"] = k["x"] or self.unit
@@ -114,7 +115,7 @@ class _Draw:
         return derivative
 
     def solution(self) -> Derivative:
-        """One or two shapes, each with its own history."""
+        """A field that is a sum of one or two shapes in space, each times a function of t."""
         shapes = [self.wave(fine=False)]
         other = self.any_of(["none", "wave", "fine", "bump" if self.automatic else "wave"])
         if other != "none":
@@ -142,13 +143,13 @@ class _Draw:
 
     def formula(self) -> str:
         """The left side of the formula for u, which may be coupled to v."""
-        spread = " + ".join(f"u_{axis * 2}" for axis in self.axes)
+        laplacian = " + ".join(f"u_{axis * 2}" for axis in self.axes)
         a, growth = self.number(0.01, 1), round(self.rng.uniform(-1, 0.4), 2)
         linear, terms = {
-            "dissipative": (f"u_t - {a}*({spread}) - ({growth})*u", _REAL_TERMS),
+            "dissipative": (f"u_t - {a}*({laplacian}) - ({growth})*u", _REAL_TERMS),
             "dispersive": (self.any_of([f"u_t + {a}*u_xxx", "u_t - u_xxt + u_x"]), _REAL_TERMS),
-            "Schrödinger": (f"i*u_t + {a}*({spread}) - ({growth / 4})*i*u", _COMPLEX_TERMS),
-            "second order": (f"u_tt - {a}*({spread}) - ({min(growth, 0)})*u_t", _WAVE_TERMS),
+            "Schrödinger": (f"i*u_t + {a}*({laplacian}) - ({growth / 4})*i*u", _COMPLEX_TERMS),
+            "second order": (f"u_tt - {a}*({laplacian}) - ({min(growth, 0)})*u_t", _WAVE_TERMS),
         }[self.kind]
         extras = [self.any_of(terms), *self.any_of([[], ["u"], ["v"]])]
         return " + ".join([linear, *(f"{self.coefficient()}*{term}" for term in extras)])
@@ -158,13 +159,13 @@ def _case(rng: np.random.Generator) -> Manufactured:
     draw = _Draw(rng)
     solutions = {name: draw.solution() for name in draw.fields}
 
-    def put_in(match: re.Match[str]) -> str:
+    def substitute(match: re.Match[str]) -> str:
         return f"({solutions[match[1]](match[2] or '')})"
 
     formulas = []
     for own, other in zip(draw.fields, draw.fields[::-1], strict=True):
         left = draw.formula().translate(str.maketrans("uv", own + other))
-        source = re.sub(r"\b([uv])(?:_(\w+))?\b", put_in, left)
+        source = re.sub(r"\b([uv])(?:_(\w+))?\b", substitute, left)
         formulas.append(f"{left} = {source}")
     suffixes = ["", "_t"] if draw.kind == "second order" else [""]
     exact = {name + s: solutions[name](s[1:]) for name in draw.fields for s in suffixes}
@@ -182,7 +183,7 @@ def _case(rng: np.random.Generator) -> Manufactured:
 
 
 def case(seed: int) -> Manufactured:
-    """The first of a seed's cases whose formulas are not too long."""
+    """The first case drawn from `seed` whose formulas are within the parser's length limit."""
     rng = np.random.default_rng([seed, 2])
     while True:
         found = _case(rng)

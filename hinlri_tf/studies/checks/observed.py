@@ -1,6 +1,6 @@
 """Whether `observed_error` covers an observable's error, on generated pulses that have formulas.
 
-Seeds from 1,000 up are for mending the solver. The study takes those from 0.
+Seeds from 1,000 up are for debugging the solver. The study takes those from 0.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ _HALF_BOX = 30.0
 
 
 class Pulse(NamedTuple):
-    """An equation, the start of a solution, and that solution's modulus as a formula in x and t."""
+    """An equation, its initial field, the exact |u| as a formula in x and t, and its speed."""
 
     equation: str
     u0: str
@@ -31,7 +31,7 @@ class Pulse(NamedTuple):
 
 
 class Observable(NamedTuple):
-    """A formula, and its true value at a time."""
+    """An observable's formula, and the function that gives its true value at a time."""
 
     text: str
     exact: Callable[[float], float]
@@ -51,16 +51,19 @@ def _pulse(rng: Rng) -> Pulse:
     return Pulse("mkdv", shape, shape, rate**2)
 
 
-def _integral(pulse: Pulse, integrand: str, edges: Callable[[float], Any]) -> Observable:
-    """By Gauss's rule, on panels that end at each edge and shrink towards it."""
+def _integral(pulse: Pulse, integrand: str, breaks: Callable[[float], Any]) -> Observable:
+    """The integral of `integrand`, with its true value from Gauss-Legendre quadrature.
+
+    The panels shrink towards the points `breaks(t)`, where the integrand is sharp, and end there.
+    """
 
     def exact(t: float) -> float:
-        near = np.add.outer(edges(t), np.outer([-1, 0, 1], 0.5 ** np.arange(14)))
+        near = np.add.outer(breaks(t), np.outer([-1, 0, 1], 0.5 ** np.arange(14)))
         ends = np.union1d(np.linspace(-_HALF_BOX, _HALF_BOX, 241), near)
         halves = np.diff(ends)[:, None] / 2
-        places = {"x": ends[:-1, None] + halves * (_NODES + 1), "t": np.float64(t)}
-        u = values.sample(pulse.modulus, places)
-        return float(np.sum(values.sample(integrand, places | {"u": u}) * halves * _WEIGHTS))
+        coordinates = {"x": ends[:-1, None] + halves * (_NODES + 1), "t": np.float64(t)}
+        u = values.sample(pulse.modulus, coordinates)
+        return float(np.sum(values.sample(integrand, coordinates | {"u": u}) * halves * _WEIGHTS))
 
     return Observable(f"integral({integrand})", exact)
 
@@ -71,8 +74,8 @@ def _window(rng: Rng, pulse: Pulse) -> Observable:
     weight = rng.choice(
         [f"heaviside({inside})", f"max({inside}, 0)", f"(1 + tanh(200*({inside})))"]
     )
-    edges = centre + np.array([-half, 0, half])
-    return _integral(pulse, f"{weight}*abs(u)^{rng.choice([2, 4])}", lambda t: edges)
+    breaks = centre + np.array([-half, 0, half])
+    return _integral(pulse, f"{weight}*abs(u)^{rng.choice([2, 4])}", lambda t: breaks)
 
 
 def _narrow(rng: Rng, pulse: Pulse) -> Observable:
@@ -89,12 +92,12 @@ def _moving(rng: Rng, pulse: Pulse) -> Observable:
 
 
 def _ratio(rng: Rng, pulse: Pulse) -> Observable:
-    """The mean position of what has passed a point."""
-    edge = rng.uniform(-1.5, 0)
-    top, below = (
-        _integral(pulse, f"{x}*heaviside(x - {edge!r})*abs(u)^2", lambda t: [edge]) for x in "x1"
+    """The mean position of the mass to the right of a random point."""
+    start = rng.uniform(-1.5, 0)
+    moment, mass = (
+        _integral(pulse, f"{x}*heaviside(x - {start!r})*abs(u)^2", lambda t: [start]) for x in "x1"
     )
-    return Observable(f"{top.text}/{below.text}", lambda t: top.exact(t) / below.exact(t))
+    return Observable(f"{moment.text}/{mass.text}", lambda t: moment.exact(t) / mass.exact(t))
 
 
 def _modulus(pulse: Pulse, x: float, t: float) -> float:
@@ -136,7 +139,7 @@ KINDS: dict[str, Callable[[Rng, Pulse], Observable]] = {
 
 
 def verified(seed: int) -> trust.Verified:
-    """Solves one case, on the grid that the solver chooses."""
+    """Solves the case of `seed` on an automatic grid, and compares with the true observable."""
     kind, rng = list(KINDS)[seed % len(KINDS)], np.random.default_rng([seed, 6])
     pulse = _pulse(rng)
     text, exact = KINDS[kind](rng, pulse)

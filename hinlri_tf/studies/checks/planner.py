@@ -1,4 +1,4 @@
-"""What each of the search's numbers does to its work and to the errors."""
+"""How each number of the planner's `Tuning` affects the work of a search and its errors."""
 
 import math
 import warnings
@@ -15,14 +15,15 @@ from hinlri_tf.support import figures
 from hinlri_tf.support.cores import side_by_side
 from hinlri_tf.support.tables import Table
 
-_POWERS = (0.6, 1.6)  # A power keeps a fraction under 1, and a factor over it.
+# Each number is varied by raising it to these powers, which keeps it on the same side of 1.
+_POWERS = (0.6, 1.6)
 
 
-def _outcome(seed: int, numbers: Tuning, truth: np.ndarray) -> tuple[float, float]:
-    """The counted work of a search, and the error over the tolerance."""
+def _outcome(seed: int, tuning: Tuning, truth: np.ndarray) -> tuple[float, float]:
+    """The counted work of a search on the case of `seed`, and its error over the tolerance."""
     p = drawn.case(seed)[1]
     problem = problem_in(p.call | {"tolerance": p.target})
-    trials = trials_for(problem, 0, numbers)
+    trials = trials_for(problem, 0, tuning)
     if work_of(trials) == math.inf:
         return math.nan, math.inf
     u = problem.fields(trials[-1].run.state[:, None], problem.times[-1:])["u"][0, 0]
@@ -35,7 +36,7 @@ def run(context: Context) -> Report:
 
     def outcomes(seed: int) -> list[tuple[float, float]]:
         truth = reference(drawn.case(seed)[1])
-        return [_outcome(seed, numbers, truth) for numbers in (TUNING, *moved)]
+        return [_outcome(seed, tuning, truth) for tuning in (TUNING, *moved)]
 
     seeds = context.pick(range(1000, 1150), (1009, 1010))
     with warnings.catch_warnings(action="ignore"):
@@ -47,8 +48,8 @@ def run(context: Context) -> Report:
     )
     table.add("none", "", "", ratios[0], int(misses[0]))
     labels = [name for name in names for _ in _POWERS]
-    for name, numbers, ratio, missed in zip(labels, moved, ratios[1:], misses[1:], strict=True):
-        table.add(name, getattr(TUNING, name), getattr(numbers, name), ratio, int(missed))
+    for name, tuning, ratio, missed in zip(labels, moved, ratios[1:], misses[1:], strict=True):
+        table.add(name, getattr(TUNING, name), getattr(tuning, name), ratio, int(missed))
     figure, (plot,) = figures.panels(1, 1)
     for power, some in zip(_POWERS, ratios[1:].reshape(-1, len(_POWERS)).T, strict=True):
         plot.plot(some, names, "o", label=f"to the power {power}")

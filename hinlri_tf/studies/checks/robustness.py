@@ -33,7 +33,8 @@ WIDE = {
     "NLS in a lattice": ("i*u_t + u_xx = cos(2*pi*x/5)*u + abs(u)^2*u", 2, 40.0),
 }
 
-Ratio = tuple[float, float, str]  # hinlri's error over midpoint's, that of midpoint, and where.
+# One run: hinlri's error over midpoint's, midpoint's error, and a label of the field and steps.
+Ratio = tuple[float, float, str]
 
 
 class RoughField(NamedTuple):
@@ -46,7 +47,7 @@ class RoughField(NamedTuple):
 
 
 def case(equation: Equation, seed: int) -> RoughField:
-    """One kind of field, or a mixture of two, of any size on any grid."""
+    """A field of one random kind, or a mixture of two, with a random norm and grid."""
     rng = np.random.default_rng(seed)
     grid = equation.grid(int(rng.choice([32, 48, 64, 96, 128, 200, 255, 320])))
     kinds = rng.choice(unseen.VARIED, 1 + (rng.uniform() < 0.4))
@@ -61,7 +62,7 @@ def case(equation: Equation, seed: int) -> RoughField:
 
 
 def ratios(context: Context, equation: Equation, seed: int) -> list[Ratio]:
-    """Those of a `case`, for each run that `midpoint` survives."""
+    """The error ratios on the field of `seed`, for each step count that `midpoint` survives."""
     name, grid, c, counts = case(equation, seed)
     solved, found = context.solved(equation, grid, c, context.pick(16, 10)), []
     for count in context.pick(counts, counts[:1]):
@@ -73,14 +74,14 @@ def ratios(context: Context, equation: Equation, seed: int) -> list[Ratio]:
 
 
 def wide_ratios(name: str, seed: int, scale: float = 1.0) -> list[Ratio]:
-    """The same for a shelf, a pulse in noise or a sea, in a box of 100 to 400 solitons' widths.
+    """Error ratios for a shelf, a pulse in noise or a sea, in a box 100 to 400 solitons wide.
 
     The runs take 1,000 to 40,000 steps. `scale` is a factor on the box, the time and the steps.
     """
     rng, (formula, order, longest) = np.random.default_rng([seed, 5]), WIDE[name]
     length = 5 * round(20 * scale * 4 ** rng.uniform())
     t_final, radians = scale * longest * rng.uniform(0.4, 1), scale * 2e4 * 15 ** rng.uniform()
-    kmax = min((radians / t_final) ** (1 / order), 32)  # The last mode turns by those radians.
+    kmax = min((radians / t_final) ** (1 / order), 32)  # The last mode's phase is `radians`.
     x = points(fast_size(math.ceil(length * kmax / np.pi), 64), length)
     noise, k = rng.normal(size=x.size), 2 * np.pi * np.fft.rfftfreq(x.size, length / x.size)
     sea = np.fft.irfft(np.fft.rfft(noise) / (1 + k**2))
@@ -102,14 +103,15 @@ def wide_ratios(name: str, seed: int, scale: float = 1.0) -> list[Ratio]:
     found = []
     for count in (round(scale * 1000 * 6.3 ** (i + rng.uniform())) for i in range(2)):
         plain, learned = (relative(end(method, count), truth) for method in ("midpoint", "hinlri"))
-        if 3 * relative(check, truth) < plain < math.inf:  # Else the reference cannot tell.
+        if 3 * relative(check, truth) < plain < math.inf:  # Else the reference is too coarse.
             found.append((learned / plain, plain, f"{kind}, {count} steps"))
     return found
 
 
 def _add(table: Table, name: str, found: list[Ratio]) -> None:
-    for label, solved in (("under 0.1", True), ("larger", False)):
-        if part := sorted(row for row in found if (row[1] < 0.1) == solved):
+    """Adds two rows for an equation: the runs where midpoint's error is under 0.1, and the rest."""
+    for label, is_accurate in (("under 0.1", True), ("larger", False)):
+        if part := sorted(row for row in found if (row[1] < 0.1) == is_accurate):
             values, (worst, _, where) = np.array([row[0] for row in part]), part[-1]
             harmed = int(np.sum(values > 1.25))
             table.add(name, label, values.size, np.median(values), harmed, worst, where)

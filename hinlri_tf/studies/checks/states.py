@@ -1,6 +1,6 @@
-"""Whether `stationary` states its error, on generated problems whose states have formulas.
+"""Whether the error that `stationary` states is true, on problems with exact states.
 
-Seeds from 1,000 up are for mending the solver. The study takes those from 0.
+Seeds from 1,000 up are for debugging the solver. The study takes those from 0.
 """
 
 import math
@@ -33,27 +33,34 @@ def _box(*lengths: float) -> dict[str, Any]:
 
 
 def _well(rng: Rng, axis: str) -> tuple[str, str, float]:
-    """A square well for u_xx / 2, its ground state of mass 1, and a box that holds that."""
+    """A random square well along `axis`, its ground state of mass 1, and a box length for it.
+
+    For i u_t + u_xx / 2 = V u, the state is cos(k x) inside the well and decays like exp(-rate |x|)
+    outside, where k tan(k half) = rate = sqrt(2 depth - k^2). Both V and the state are formulas.
+    """
     half, depth, centre = log_uniform(rng, 0.3, 2), log_uniform(rng, 2, 30), rng.uniform(-1, 1)
-    top = math.sqrt(2 * depth)
+    kmax = math.sqrt(2 * depth)
     k = scipy.optimize.brentq(
-        lambda k: k * math.sin(k * half) - math.sqrt(top**2 - k * k) * math.cos(k * half),
+        lambda k: k * math.sin(k * half) - math.sqrt(kmax**2 - k * k) * math.cos(k * half),
         0,
-        min(top, math.pi / 2 / half),
+        min(kmax, math.pi / 2 / half),
         xtol=1e-15,
     )
-    rate, far = math.sqrt(top**2 - k * k), f"abs({axis} - {centre!r})"
-    state = f"cos({k!r}*min({far}, {half!r}))*exp(-{rate!r}*max({far} - {half!r}, 0))"
-    well = f"-{depth!r}*heaviside({half!r} - {far})"
+    rate, distance = math.sqrt(kmax**2 - k * k), f"abs({axis} - {centre!r})"
+    state = f"cos({k!r}*min({distance}, {half!r}))*exp(-{rate!r}*max({distance} - {half!r}, 0))"
+    well = f"-{depth!r}*heaviside({half!r} - {distance})"
     return well, f"({state}/{math.sqrt(half + 1 / rate)!r})", 2 * (1 + half + 22 / rate)
 
 
 def _trapped(rng: Rng, axes: str, potential: str, state: str, lengths: list[float]) -> KnownState:
-    """A condensate whose potential is changed so that the linear ground state is still its own."""
+    """A condensate whose ground state is `state`, the linear ground state of `potential`.
+
+    Its nonlinear term, if it has one, is g (|u|^2 - state^2) u, which vanishes at that state.
+    """
     strength = rng.choice([0, log_uniform(rng, 0.5, 20)])
-    others = f" + {strength}*(abs(u)^2 - ({state})^2)" if strength else ""
+    interaction = f" + {strength}*(abs(u)^2 - ({state})^2)" if strength else ""
     guess = f"exp(-({' + '.join(f'{x}^2' for x in axes)})/{log_uniform(rng, 0.5, 8):.2f})"
-    equation = f"i*u_t + laplacian(u)/2 = ({potential}{others})*u"
+    equation = f"i*u_t + laplacian(u)/2 = ({potential}{interaction})*u"
     return KnownState(
         {"guess": guess, "equation": equation, "mass": 1, **_box(*lengths)}, {"u": state}
     )
@@ -72,11 +79,11 @@ def _plane(rng: Rng) -> KnownState:
         state = f"{(rate / math.pi) ** 0.25!r}*exp(-{rate!r}*{axis}^2/2)"
         return f"{rate**2!r}*{axis}^2/2", state, 15 / math.sqrt(rate)
 
-    (a, u, across), (b, v, up) = (
+    (a, u, length_x), (b, v, length_y) = (
         _well(rng, "x") if rng.random() < 0.5 else harmonic("x"),
         harmonic("y"),
     )
-    return _trapped(rng, "xy", f"{a} + {b}", f"{u}*{v}", [across, up])
+    return _trapped(rng, "xy", f"{a} + {b}", f"{u}*{v}", [length_x, length_y])
 
 
 def _kinks(rng: Rng) -> KnownState:
@@ -130,21 +137,21 @@ def _steep(rng: Rng) -> KnownState:
 
 def _several(rng: Rng) -> KnownState:
     """Manakov's soliton of two given masses, or that of a wave and its second harmonic."""
-    rate, share = log_uniform(rng, 0.5, 10), rng.uniform(0.05, 0.95)
+    rate, mass_fraction = log_uniform(rng, 0.5, 10), rng.uniform(0.05, 0.95)
     box, guess = _box(log_uniform(rng, 45, 300) / rate), f"{rate**2}*exp(-({rate}*x/2)^2)"
     if rng.random() < 0.5:
-        masses = {"u": 2 * rate * share, "v": 2 * rate * (1 - share)}
+        masses = {"u": 2 * rate * mass_fraction, "v": 2 * rate * (1 - mass_fraction)}
         exact = {x: f"{math.sqrt(m * rate / 2)!r}*sech({rate!r}*x)" for x, m in masses.items()}
         return KnownState(
             {"guess": dict.fromkeys("uv", guess), "equation": "manakov", "mass": masses, **box},
             exact,
         )
-    turn, shape = -4 * rate**2, f"{rate**2!r}*sech({rate!r}*x)^2"
-    pair = ["i*u_t + u_xx + conj(u)*v = 0", f"i*v_t + v_xx + ({-turn!r})*v + u^2/2 = 0"]
+    frequency, shape = -4 * rate**2, f"{rate**2!r}*sech({rate!r}*x)^2"
+    pair = ["i*u_t + u_xx + conj(u)*v = 0", f"i*v_t + v_xx + ({-frequency!r})*v + u^2/2 = 0"]
     call = {
         "guess": dict.fromkeys("uv", guess),
         "equation": pair,
-        "frequency": {"u": turn, "v": 2 * turn},
+        "frequency": {"u": frequency, "v": 2 * frequency},
     }
     return KnownState(call | box, {"u": f"6*sqrt(2)*{shape}", "v": f"6*{shape}"})
 
@@ -160,7 +167,10 @@ KINDS: dict[str, Callable[[Rng], KnownState]] = {
 
 
 def verified(seed: int) -> trust.Verified:
-    """Finds one case's state. A fifth of those in one dimension are given their grid."""
+    """Finds the state of the case of `seed`, and compares it with the exact one.
+
+    A fifth of the 1-D cases with wells or several fields are given their number of points.
+    """
     kind, rng = list(KINDS)[seed % len(KINDS)], np.random.default_rng([seed, 5])
     call, exact = KINDS[kind](rng)
     call = call | {"tolerance": 10 ** rng.uniform(-9, -3), "periodic": True}
@@ -169,8 +179,10 @@ def verified(seed: int) -> trust.Verified:
 
     def errors(found: Stationary) -> tuple[float, float]:
         axes = np.ix_(*(x for x in (found.x, found.y) if x is not None))
-        places = dict(zip("xy", axes, strict=False))
-        truth = [f(found.x) if callable(f) else values.sample(f, places) for f in exact.values()]
+        coordinates = dict(zip("xy", axes, strict=False))
+        truth = [
+            f(found.x) if callable(f) else values.sample(f, coordinates) for f in exact.values()
+        ]
         fields = np.array([found.fields[name] for name in exact])
         fields = np.abs(fields) if np.iscomplexobj(fields) else fields
         return relative(fields, np.array(truth)), found.grid_error

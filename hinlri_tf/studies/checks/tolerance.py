@@ -13,7 +13,7 @@ from hinlri_tf.support.errors import SolverError
 
 
 def reference(case: Case) -> np.ndarray:
-    """The solution to a thirtieth of the target, by fixed steps on the whole grid."""
+    """The final samples of `case` to a thirtieth of its target, by fixed steps of `lawson4`."""
     call, u0 = case.call, case.call["u0"]
     order = 3 if call["equation"] == "kdv" else 2
     fastest = abs(call["dispersion"]) * (np.pi * u0.size / call["length"]) ** order
@@ -30,7 +30,7 @@ def reference(case: Case) -> np.ndarray:
 
 
 def _case(seed: int) -> tuple[trust.Verified, float]:
-    """One case, and its error over the tolerance when its step is passed back.
+    """The verified case of `seed`, and its error over the tolerance when rerun with its `dt`.
 
     Every fourth of the rough cases is made to take `hinlri`.
     """

@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 class Verified(NamedTuple):
-    """One case, set against its known answer.
+    """The outcome of one case, compared with its known answer.
 
     Attributes:
       kind: The rows of the summary that it belongs to, with ", " between them.
@@ -37,7 +37,7 @@ class Verified(NamedTuple):
 def verified(
     kind: str, job: Callable[[], T], errors: Callable[[T], tuple[float, float]]
 ) -> Verified:
-    """Times a call, and asks `errors` for the true and the stated error of its result."""
+    """Times `job`, and calls `errors` on its result for the true and the stated error."""
 
     def attempt() -> T | None:
         try:
@@ -54,7 +54,7 @@ def verified(
 
 
 def for_seeds(case: Callable[[int], T], seeds: Iterable[int], context: Context) -> list[T]:
-    """Runs the cases side by side, in processes, since threads would share their warnings."""
+    """Calls `case` for each seed in parallel processes: threads would share their warnings."""
     if context.quick:
         return list(map(case, seeds))
     spawn = multiprocessing.get_context("spawn")
@@ -63,19 +63,19 @@ def for_seeds(case: Callable[[int], T], seeds: Iterable[int], context: Context) 
 
 
 def summary(title: str, cases: list[Verified], limit: int = 1) -> Report:
-    """The true error over the stated one, with a row for each kind. `limit` is a pass."""
+    """A report of true over stated errors, by kind. A case passes with a ratio up to `limit`."""
     passed = "Within it" if limit == 1 else f"Under {limit}"
     columns = ["Kind", "Cases", passed, "Median", "Worst", "Warned", "Refused", "Longest, s"]
     table, (figure, (plot,)) = Table(title, columns), figures.panels(1, 1)
     kinds = dict.fromkeys(x.kind.partition(", ")[0] for x in cases)
     others = sorted({x.kind.partition(", ")[2] for x in cases} - {""})
     for kind in (*kinds, *others, "all"):
-        mine = [x for x in cases if kind in (*x.kind.split(", "), "all")]
-        errors, stated = np.array([(x.error, x.stated) for x in mine]).T
+        of_kind = [x for x in cases if kind in (*x.kind.split(", "), "all")]
+        errors, stated = np.array([(x.error, x.stated) for x in of_kind]).T
         ratios = errors / (stated + 1e-300)
         counts = int(np.sum(ratios <= limit)), np.nanmedian(ratios), np.nanmax(ratios)
-        doubts = sum(bool(x.warned) for x in mine), int(np.isnan(ratios).sum())
-        table.add(kind, len(mine), *counts, *doubts, max(x.seconds for x in mine))
+        warned_and_refused = sum(bool(x.warned) for x in of_kind), int(np.isnan(ratios).sum())
+        table.add(kind, len(of_kind), *counts, *warned_and_refused, max(x.seconds for x in of_kind))
         if kind in kinds:
             plot.loglog(stated, errors.clip(1e-17), ".", label=kind)
     plot.axline((1e-3, 1e-3), (1e-2, 1e-2), color="k", linewidth=0.8)

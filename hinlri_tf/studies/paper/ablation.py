@@ -30,7 +30,7 @@ def _as_printed(equation: Equation, grid: Box, tau: Tensor) -> Operator:
 AS_PRINTED = Scheme("as_printed", _as_printed, order=1)
 NO_SHIFT = Scheme("no_shift", Iteration(shift=False).build, order=2)
 
-# A scheme, or the changes to the default model and to its training.
+# Each variant is a scheme, or a pair of changes: to the default model and to its training.
 _VARIANTS: dict[str, Scheme | tuple[dict[str, Any], dict[str, Any]]] = {
     "res1": RES1,
     "res1 + dense": (PAPER_MODEL, {}),

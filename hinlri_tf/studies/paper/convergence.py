@@ -15,8 +15,9 @@ _METHODS = {
     "cnls": ("res1", "lie", "strang", "bs22", "midpoint"),
     "qnls": ("filtered", "ulri", "strang", "midpoint"),
 }
-_SetUp = tuple[int, tuple[int, ...], int]  # N, the octaves of the steps, and the reference's.
-_SET_UPS: dict[float, _SetUp] = {
+# N, the exponents p of the steps 2^-p, and the exponent of the reference's step.
+_SetUp = tuple[int, tuple[int, ...], int]
+_SET_UPS: dict[float, _SetUp] = {  # By the roughness gamma.
     -0.5: (256, printed.OCTAVES[:4], 17),
     0.5: (1024, printed.OCTAVES, 16),
     1.5: (256, printed.OCTAVES[:4], 14),
@@ -26,7 +27,7 @@ _SET_UPS: dict[float, _SetUp] = {
 def _errors(
     context: Context, name: str, gamma: float, set_up: _SetUp
 ) -> dict[str, list[np.ndarray]]:
-    """Each method's errors on the five fields, step by step."""
+    """Each method's errors on the five fields, as one array for each step size."""
     num_points, octaves, finest = set_up
     equation = EQUATIONS[name]
     grid = equation.grid(num_points)

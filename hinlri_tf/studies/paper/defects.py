@@ -25,7 +25,11 @@ _SMOOTH = 6.0  # The gamma that stands for smooth data.
 def _orders(
     context: Context, num_points: int, loss: Any, spectrum: Any, logarithm: Any, cap: Any
 ) -> list[Table]:
-    """Order loss, the error's spectrum, the ULRI logarithm and the filter's cap."""
+    """The tables of observed orders, and of ULRI's error over its envelopes.
+
+    Curves are drawn on four axes: the `loss` of order on rough data, the error's `spectrum`, the
+    `logarithm` in ULRI's error, and the `cap` that a filter puts on the order.
+    """
     octaves, finest = context.pick(((5, 6, 7, 8, 9, 10), 14), ((2, 3), 5))
     steps = 2.0 ** -np.array(octaves)
     table = Table(
@@ -44,9 +48,9 @@ def _orders(
             smooth, rough[name, method] = ([x.mean(method, 2**p) for p in octaves] for x in kinds)
             error = kinds[1].final(method, 2 ** octaves[-1]) - kinds[1].truth
             power = np.mean(np.abs(error) ** 2, axis=0)
-            share = np.sqrt(power[np.abs(grid.k) > 8].sum() / power.sum())
+            norm_fraction = np.sqrt(power[np.abs(grid.k) > 8].sum() / power.sum())
             orders = fitted_order(octaves, smooth), fitted_order(octaves, rough[name, method])
-            table.add(name, method, scheme.order, *orders, share)
+            table.add(name, method, scheme.order, *orders, norm_fraction)
             if method in ("res1", "elri2", "midpoint") and grid.real:
                 (line,) = loss.loglog(steps, rough[name, method], "o-", label=method, markersize=3)
                 loss.loglog(steps, smooth, "--", color=line.get_color())
@@ -69,7 +73,11 @@ def _orders(
 
 
 def _direct(c: np.ndarray, k: np.ndarray, omega: np.ndarray, tau: float) -> np.ndarray:
-    """KdV's increment for any dispersion relation, by a direct sum. Modes are in rising order."""
+    """KdV's increment J for any dispersion relation `omega`, by a direct sum. `k` must ascend.
+
+    J_k = -(i k tau / 2) sum_{m+n=k} phi_1(i tau (omega_k - omega_m - omega_n)) c_m c_n.
+    See "One step" in docs/method.md.
+    """
     partner = (k[:, None] - k - k[0]).astype(int)
     inside = (partner >= 0) & (partner < k.size)
     partner = partner * inside
@@ -79,7 +87,10 @@ def _direct(c: np.ndarray, k: np.ndarray, omega: np.ndarray, tau: float) -> np.n
 
 
 def _factorized(c: np.ndarray, k: np.ndarray, omega: np.ndarray, tau: float) -> np.ndarray:
-    """The same by FFT, which is right only if the phase is -kmn / 2."""
+    """KdV's increment J by FFT, which is right only if omega_k - omega_m - omega_n = -kmn / 2.
+
+    J = U(-tau) (U(tau) f)^2 - f^2, where f_k = c_k / k and U is the linear flow.
+    """
     flow, f = np.exp(-1j * tau * omega), c / np.where(k == 0, np.inf, k)
     squares = np.fft.ifft(np.fft.fft([flow * f, f], 2 * k.size + 2) ** 2)[:, k.size // 2 :][
         :, : k.size
@@ -88,7 +99,7 @@ def _factorized(c: np.ndarray, k: np.ndarray, omega: np.ndarray, tau: float) -> 
 
 
 def _rigidity(num_points: int, plot: Any) -> Table:
-    """What a perturbed dispersion relation does to the resonance identity."""
+    """A table of the error of `_factorized` when the dispersion relation is perturbed."""
     tau, sizes = 2.0**-8, (0.0, 1e-6, 1e-4, 1e-2, 1.0)
     table = Table(
         "KdV's increment with omega = -k^3/6 + eps k|k|, step 2^-8: "

@@ -18,14 +18,14 @@ _CLASSICAL = {"kdv": ("ulri", "lawson4"), "cnls": ("strang", "lawson4")}
 def run(context: Context) -> Report:
     t_final, small, large = context.pick((100.0, 256, 1024), (2.0**-7, 16, 16))
     intervals = context.pick(100, 2)
-    marks = [max(1, intervals // 10), intervals // 2, intervals]
+    shown_indices = [max(1, intervals // 10), intervals // 2, intervals]
     table = Table(
         "The largest relative drift up to each time: one benchmark field, step 2^-8",
         [
             "Equation",
             "N",
             "Method",
-            *(f"Hamiltonian, T = {t_final * m / intervals:g}" for m in marks),
+            *(f"Hamiltonian, T = {t_final * m / intervals:g}" for m in shown_indices),
             f"Mass, T = {t_final:g}",
         ],
     )
@@ -52,7 +52,7 @@ def run(context: Context) -> Report:
                 continue
             assert solution.mass_drift is not None and solution.hamiltonian_drift is not None
             drift = np.maximum.accumulate(solution.hamiltonian_drift)
-            table.add(name, num_points, label, *drift[marks], solution.mass_drift.max())
+            table.add(name, num_points, label, *drift[shown_indices], solution.mass_drift.max())
             plot.semilogy(solution.t[1:], np.maximum(drift[1:], 1e-16), label=label)
         figures.label(plot, name, "t", "largest drift of the Hamiltonian so far")
     return Report([table], figure)

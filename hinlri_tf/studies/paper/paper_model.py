@@ -21,7 +21,7 @@ from hinlri_tf.training import diagnostics
 from hinlri_tf.training import run as training
 from hinlri_tf.training.config import PAPER_MODEL, RunConfig, preset
 
-# The changes to its model and to its training.
+# Each variant's changes to the paper's model, and to its training.
 _VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "full": ({}, {}),
     "fixed scale": ({"scale_net": False}, {}),
@@ -46,7 +46,7 @@ def _config(context: Context, equation: Equation, variant: str) -> RunConfig:
 
 
 def trained(context: Context, name: str, variant: str = "full") -> HinLri:
-    """A model from the cache. Its training begins or goes on if it is not there."""
+    """The paper's model for equation `name`, from the cache, or else by training it."""
     config = _config(context, EQUATIONS[name], variant)
     folder = context.folder / "cache" / "paper_model" / name
     data = dataset.ensure(config.data, folder / "data")

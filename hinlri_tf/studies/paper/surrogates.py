@@ -43,9 +43,10 @@ def easy_paths(num_points: int, steps: int, count: int) -> np.ndarray:
 def trial(
     model: Surrogate, paths: np.ndarray, tests: np.ndarray, budget: float
 ) -> tuple[float, int]:
-    """The mean error on `tests`, (fields, times, N), and the updates made within the budget.
+    """The mean error on `tests` after `budget` seconds of training on `paths`, and the updates.
 
-    A PINN learns no operator: it spends the budget on the first test field alone.
+    Both arrays are (fields, times, N). A PINN learns no operator: it spends the budget on the first
+    test field alone.
     """
     tests = tests[:1] if isinstance(model, PINN) else tests
     updates = model.train_for(tests if isinstance(model, PINN) else paths, budget)
@@ -64,7 +65,7 @@ def run(context: Context) -> Report:
     test = SplitConfig(8, (num_points,), (octave, context.pick(10, 2)), Distribution())
     folder = context.folder / "cache" / "surrogates"
     data = dataset.ensure(DataConfig("cnls", train, held, test, window=steps), folder / "data")
-    files.remove(str(folder / "run"))  # The budget is the time of a training made now.
+    files.remove(str(folder / "run"))  # Train afresh, since that time sets the budget.
     start = time.perf_counter()
     config = RunConfig(
         data.config, ModelConfig("cnls"), TrainConfig(updates, unroll=steps, validations=1)

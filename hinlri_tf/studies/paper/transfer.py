@@ -22,7 +22,7 @@ def _family(context: Context, kind: str, config: finetune.FinetuneConfig) -> lis
     num_points, octave = context.pick(512, 48), config.octaves[1]
     grid, model = _KDV.grid(num_points), store.load(store.shipped(_KDV))
     c = finetune.family(kind, _KDV, num_points, config)
-    test = c[-4:]  # Among those that `finetune` holds out.
+    test = c[-4:]  # These fields are among those that `finetune` holds out.
     solved = context.solved(_KDV, grid, test, context.pick(17, 10))
     before = [solved.mean(method, 2**octave) for method in ("ulri", "midpoint", model.scheme)]
     finetune.finetune(model, grid, c, config)
@@ -38,7 +38,7 @@ def _variable_dispersion(context: Context, octave: int) -> Table:
         with warnings.catch_warnings(action="ignore"):
             return solve(u0, _VARIABLE, dt=1 / steps, method=method).u[:, -1]
 
-    truth = solved("lawson4", finest)  # No interaction turns once in such a step.
+    truth = solved("lawson4", finest)  # No interaction's phase advances 2 pi in such a step.
     runs = {f"`{x}`": (x, 2**octave) for x in ("krogstad", "midpoint", "hinlri")}
     runs["The reference, with 0.6 of its steps"] = ("lawson4", round(0.6 * finest))
     errors = [statistics.fmean(map(relative, solved(*how), truth)) for how in runs.values()]

@@ -29,7 +29,7 @@ class Workbench:
 
     @classmethod
     def open(cls, context: Context) -> "Workbench":
-        """Makes the dataset if it is missing."""
+        """The workbench in the context's cache. Its dataset is generated if it is missing."""
         points, octaves = context.pick((128, (4, 8)), (16, (2, 3)))
         sizes = context.pick((256, 8, 8), (8, 2, 2))
         train, validation, test = (
@@ -50,11 +50,11 @@ class Workbench:
         )
 
     def updates(self, model: ModelConfig) -> int:
-        """The length of a training. Heads that start from no algebra get more updates."""
+        """The number of updates for `model`. Heads with no analytic starting point get more."""
         return self.context.pick(600 if {"dense", "phase"} & set(model.heads) else 100, 1)
 
     def train(self, model: dict[str, Any], **training: Any) -> tuple[HinLri, float]:
-        """The model with these changes from the defaults, and the seconds its training took."""
+        """A model trained with the given changes to the defaults, and the seconds that took."""
         architecture = ModelConfig("kdv", **model)
         rate = learning_rate_for(architecture, TrainConfig.learning_rate)
         settings = {"unroll": self.data.config.window, "learning_rate": rate, **training}
@@ -74,7 +74,7 @@ class Workbench:
 
 
 def _timed(path: files.PathLike, start: float) -> float:
-    """The seconds since `start` on the first visit, and the same figure ever after."""
+    """The seconds since `start`, which the first call stores at `path` and later calls read."""
     if not os.path.exists(path):
         files.write_json(path, time.perf_counter() - start)
     return float(files.read_json(path))

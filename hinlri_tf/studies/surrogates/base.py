@@ -1,4 +1,4 @@
-"""Training a surrogate against the clock."""
+"""The base class of the surrogates, and their training within a budget of wall time."""
 
 import abc
 import math
@@ -17,7 +17,7 @@ def to_channels(u: np.ndarray) -> np.ndarray:
 
 
 def from_channels(x: Tensor) -> np.ndarray:
-    """The inverse of `to_channels`."""
+    """Complex samples from an array with (re, im) on its last axis."""
     return np.asarray(x)[..., 0] + 1j * np.asarray(x)[..., 1]
 
 
@@ -53,7 +53,10 @@ class Surrogate(keras.Model, abc.ABC):
         """The prediction at the last time for fields u0, (batch, N)."""
 
     def train_for(self, paths: np.ndarray, budget: float, by_updates: bool = False) -> int:
-        """Runs Adam with a cosine decay over `budget` seconds or updates; returns the updates."""
+        """Trains by Adam with a cosine decay, and returns the number of updates.
+
+        `budget` is in seconds, or in updates if `by_updates`. `paths` is (fields, times, N).
+        """
         optimizer = keras.optimizers.Adam(self.learning_rate, global_clipnorm=1.0)
         optimizer.build(self.trainable_variables)
 
@@ -67,11 +70,11 @@ class Surrogate(keras.Model, abc.ABC):
         data, rng = to_channels(paths), np.random.default_rng(0)
         start, updates = time.perf_counter(), 0
         while (
-            spent := (updates if by_updates else time.perf_counter() - start) / budget
+            budget_fraction := (updates if by_updates else time.perf_counter() - start) / budget
         ) < 1 or not updates:
-            warm = min(1.0, (updates + 1) / 20)
+            warm_up = min(1.0, (updates + 1) / 20)
             optimizer.learning_rate = (
-                warm * self.learning_rate * (1 + math.cos(math.pi * spent)) / 2
+                warm_up * self.learning_rate * (1 + math.cos(math.pi * budget_fraction)) / 2
             )
             if not np.isfinite(update(*map(tf.constant, self.draw(data, rng)))):
                 raise FloatingPointError(f"the loss of {type(self).__name__} is not finite")

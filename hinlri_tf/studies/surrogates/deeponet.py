@@ -6,11 +6,11 @@ import tensorflow as tf
 from hinlri_tf.spectral import Tensor
 from hinlri_tf.studies.surrogates.base import Surrogate, from_channels, perceptron, to_channels
 
-_HARMONICS = 16
+_HARMONICS = 16  # The Fourier modes of x among the trunk's inputs.
 
 
 class DeepONet(Surrogate):
-    """A branch and a trunk. At N = 128 the default has the paper's 2.1 million parameters."""
+    """A branch and a trunk network, by default with the paper's 2.1M parameters at N = 128."""
 
     def __init__(self, steps: int, num_points: int, width: int = 512) -> None:
         super().__init__()
@@ -19,14 +19,14 @@ class DeepONet(Surrogate):
         self.trunk = perceptron(2 * _HARMONICS + 1, [width] * 3, "gelu")
 
     def _queries(self, points: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Periodic features of the sample indices, and the time."""
+        """The trunk's inputs, a row for each pair of a sample index and a step index."""
         angles = np.outer(points * 2 * np.pi / self.num_points, np.arange(1, _HARMONICS + 1))
         weights = np.tile(1 / np.arange(1, _HARMONICS + 1), 2)
         waves = np.hstack([np.cos(angles), np.sin(angles)]) * weights
         return (2 * np.column_stack([waves, 2 * times / self.steps - 1])).astype(np.float32)
 
     def call(self, inputs: tuple[Tensor, Tensor]) -> Tensor:
-        """The field of each of u0, (batch, N, 2), at each query: (batch, queries, 2)."""
+        """The fields (batch, queries, 2), from initial samples (batch, N, 2) and queries."""
         u0, queries = inputs
         weights = tf.reshape(self.branch(tf.reshape(u0, [u0.shape[0], -1])), [u0.shape[0], 2, -1])
         return tf.einsum("bcp,qp->bqc", weights, self.trunk(queries))

@@ -26,7 +26,7 @@ class FNO(Surrogate):
         self.spectral = [self.add_weight([modes, width, 2 * width], start) for _ in self.local]
 
     def call(self, u: Tensor) -> Tensor:
-        """One step, on samples (batch, N, 2)."""
+        """The samples one time step after `u`; both are (batch, N, 2)."""
         x, points = self.lift(u), u.shape[1]
         for local, weights in zip(self.local, self.spectral, strict=True):
             c = tf.transpose(

@@ -6,9 +6,9 @@ import tensorflow as tf
 from hinlri_tf.spectral import Tensor
 from hinlri_tf.studies.surrogates.base import Surrogate, from_channels, perceptron
 
-_HARMONICS = 4
-_POINTS = 64  # Of each kind in an update.
-_INITIAL_WEIGHT = 20.0
+_HARMONICS = 4  # The Fourier modes of x among the network's inputs.
+_POINTS = 64  # An update has this many collocation points, and as many initial samples.
+_INITIAL_WEIGHT = 20.0  # The weight in the loss of the misfit at t = 0, against the residual's.
 
 
 class PINN(Surrogate):
@@ -23,7 +23,7 @@ class PINN(Surrogate):
         self.network = perceptron(2 * _HARMONICS + 1, [width] * 5 + [2], "tanh")
 
     def call(self, inputs: tuple[Tensor, Tensor]) -> Tensor:
-        """(re, im) at points x and times t, each of shape (count, 1)."""
+        """The solution's (re, im), (count, 2), at points x and times t, each (count, 1)."""
         x, t = inputs
         k = np.arange(1, _HARMONICS + 1, dtype=np.float32)
         return self.network(
