@@ -1,4 +1,4 @@
-"""The ensemble pipeline: ranges of members, then draw, solve and measure, then blocks of sums."""
+"""The ensemble pipeline: it draws, solves and measures ranges of members, and stores their sums."""
 
 import functools
 import math
@@ -20,6 +20,6 @@ def run(
     """Solves the members that a folder lacks, and writes the statistics of them all."""
     runners.configured(beam_arguments)
     execute = functools.partial(runners.map_over, beam_arguments)
-    # Enough to keep the cores busy, and for a large ensemble not too many files.
+    # A block is large enough to keep the cores busy, and to keep a large ensemble to few files.
     size = block_size or max(16, 4 * resources.cores(), 16 * math.isqrt(max(members, 0) // 1024))
     return folder.ensure(ensemble, members, output, size, execute)

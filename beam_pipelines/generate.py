@@ -1,4 +1,4 @@
-"""The data pipeline: shard plan, then sample and solve, then TFRecord shards and a manifest."""
+"""The data pipeline: it draws and solves fields, and writes TFRecord shards and a manifest."""
 
 import functools
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The rollout pipeline: files of fields, through a SavedModel, into files of final fields."""
+"""The rollout pipeline: it advances files of fields with a SavedModel, and writes the results."""
 
 import functools
 import glob
@@ -21,7 +21,7 @@ from hinlri_tf.support.errors import SolverError, StorageError
 from hinlri_tf.support.settings import require_same
 
 MANIFEST = "manifest.json"
-_BATCH = 16
+_BATCH = 16  # The number of fields in one call of the model.
 
 
 @functools.lru_cache(maxsize=2)
@@ -82,7 +82,7 @@ def _roll(settings: dict[str, Any], output: str, path: str) -> None:
 
 
 def _matches(pattern: str) -> list[str]:
-    """The files of a pattern. The part of it that exists as written is a name, not a pattern."""
+    """The files that match `pattern`, whose leading part is literal as far as that path exists."""
     if "://" in pattern:
         return sorted(tf.io.gfile.glob(pattern))
     path = pathlib.Path(pattern)
@@ -91,7 +91,7 @@ def _matches(pattern: str) -> list[str]:
 
 
 def _digest(folder: str) -> str:
-    """That of the graph and the weights. TensorFlow's own fingerprint leaves out the functions."""
+    """The SHA-256 of a SavedModel, since TensorFlow's own fingerprint leaves out the functions."""
     digest = hashlib.sha256()
     try:
         weights = sorted(tf.io.gfile.listdir(f"{folder}/variables"))
@@ -103,7 +103,7 @@ def _digest(folder: str) -> str:
 
 
 def _claim(output: str, settings: dict[str, Any]) -> None:
-    """Records the settings in an empty folder, or refuses one that was begun with others."""
+    """Records `settings` in an empty folder, or refuses a folder that was begun with others."""
     stored = files.claim(output, settings)
     if isinstance(stored, dict) and stored.pop("fingerprint", None):
         # An older folder has no digest. Its model is the same unless that was written later.

@@ -1,4 +1,4 @@
-"""Running a linear pipeline on the runner that Beam's options name."""
+"""Runs a linear pipeline on the runner that Beam's options name."""
 
 import argparse
 import concurrent.futures
@@ -32,7 +32,7 @@ def configured(arguments: Sequence[str]) -> tuple[str, Any, PipelineOptions]:
 
 
 class _Lenient:
-    """Takes only the names of the options that Beam declares."""
+    """A stand-in for a parser, which registers only the names of the options that Beam declares."""
 
     def __init__(self, parser: argparse.ArgumentParser) -> None:
         self.parser = parser
@@ -65,14 +65,14 @@ def map_over(
         raise OSError(_STOPPED) from error
     except RuntimeError as error:
         # A runner passes on a worker's error as the text of its traceback.
-        ours = re.findall(
+        messages = re.findall(
             r"^(?:[\w.]*\.)?(?:Value|Storage|Solver|OS)Error: (.*?)(?: \[while running.*)?$",
             str(error),
             re.M,
         )
-        if not ours:
+        if not messages:
             raise
-        raise ValueError(ours[-1]) from error
+        raise ValueError(messages[-1]) from error
     finally:
         if name == "dask" and result is not None:
             result.client.close()

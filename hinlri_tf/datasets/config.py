@@ -15,10 +15,10 @@ class SplitConfig:
     Attributes:
       fields: The number of fields drawn.
       grids: The numbers of points N, taken in turn.
-      octaves: The steps it serves run from 2^-octaves[0] to 2^-octaves[1].
-      distribution: Where its fields come from.
+      octaves: The step sizes that the split serves run from 2^-octaves[0] to 2^-octaves[1].
+      distribution: The distribution from which its fields are drawn.
       paired: Whether each of `grids` has one octave of steps to itself, the first the longest. A
-        band that follows the step can then be trained with one program for each.
+        corrector whose band of modes follows the step then trains with one program for each grid.
     """
 
     fields: int
@@ -35,10 +35,10 @@ class SplitConfig:
         if len(self.octaves) != 2 or not 1 <= self.octaves[0] <= self.octaves[1] <= 15:
             raise ValueError(f"octaves must be two rising numbers from 1 to 15, not {self.octaves}")
 
-    def first_octave(self, turn: int) -> float:
-        """The octave of the longest step on the grid that is taken in this turn."""
+    def first_octave(self, grid_index: int) -> float:
+        """The octave p of the longest step, 2^-p, on the grid `grids[grid_index]`."""
         low, high = self.octaves
-        return low + self.paired * max(0, high - low - 1) * turn / max(1, len(self.grids) - 1)
+        return low + self.paired * max(0, high - low - 1) * grid_index / max(1, len(self.grids) - 1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,7 +51,7 @@ class DataConfig:
       seed: 0 takes the paper's seed ranges; any other value takes disjoint ones.
       source: The formula, if the equation is one.
       duration: The time of a whole run, and the unit of every step.
-      refinement: How many times shorter than a window's step that of its reference starts out.
+      refinement: The initial ratio of a window's step to the step of its reference.
     """
 
     equation: str
@@ -73,9 +73,9 @@ class DataConfig:
 
     @property
     def canonical(self) -> equations.Equation:
-        """The equation itself."""
+        """The `Equation` that `equation` and `source` describe."""
         return equations.stored(self.equation, self.source)
 
     def split(self, name: str) -> SplitConfig:
-        """The split of this name."""
+        """The settings of the split `name`, which is one of `SPLITS`."""
         return {"train": self.train, "validation": self.validation, "test": self.test}[name]

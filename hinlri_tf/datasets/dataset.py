@@ -28,7 +28,7 @@ class Dataset:
     folder: str
     config: DataConfig
     plan: tuple[Shard, ...]
-    shards: tuple[dict[str, Any], ...]  # The manifest's entry for each.
+    shards: tuple[dict[str, Any], ...]  # The manifest's entry for each shard of `plan`.
 
     def counts(self, split: str) -> dict[str, int]:
         """How many of a split's fields have each status."""
@@ -36,32 +36,32 @@ class Dataset:
         return {status: sum(shard[status] for shard in mine) for status in records.STATUSES}
 
     def turns(self, split: str) -> list[int]:
-        """The places among a split's grids of those with usable records, coarsest first."""
+        """The indices in the split's `grids` of the grids with usable records, coarsest first."""
         found = {(shard.num_points, shard.turn) for shard in self._usable(split)}
         if not found:
             raise ValueError(
                 f"no {split} field of {self.folder} is usable: "
                 "take smaller fields, or shorter steps (--octaves)"
             )
-        return [turn for _, turn in sorted(found)]
+        return [grid_index for _, grid_index in sorted(found)]
 
     def _usable(self, split: str) -> list[Shard]:
         pairs = zip(self.plan, self.shards, strict=True)
         return [shard for shard, entry in pairs if shard.split == split and entry["usable"]]
 
-    def stream(self, split: str, turn: int = 0) -> tf.data.Dataset:
-        """The usable records of a split on one of its grids, in order."""
-        grid = self.config.canonical.grid(self.config.split(split).grids[turn])
-        names = [shard.name for shard in self._usable(split) if shard.turn == turn]
+    def stream(self, split: str, grid_index: int = 0) -> tf.data.Dataset:
+        """The usable records of a split on its grid number `grid_index`, in order."""
+        grid = self.config.canonical.grid(self.config.split(split).grids[grid_index])
+        names = [shard.name for shard in self._usable(split) if shard.turn == grid_index]
         stream = tf.data.TFRecordDataset([os.path.join(self.folder, name) for name in names])
         stream = stream.map(_traced(lambda serialized: records.parse(serialized, grid)))
         return stream.filter(_traced(lambda record: tf.equal(record["status"], "usable")))
 
     def arrays(self, split: str) -> dict[str, np.ndarray]:
-        """The validation or test split, whole and in memory."""
-        (turn,) = self.turns(split)
+        """All usable records of the validation or the test split, as arrays in memory."""
+        (index,) = self.turns(split)
         return dict(
-            next(self.stream(split, turn).batch(self.counts(split)["usable"]).as_numpy_iterator())
+            next(self.stream(split, index).batch(self.counts(split)["usable"]).as_numpy_iterator())
         )
 
 
@@ -76,7 +76,7 @@ def ensure(
     own: np.ndarray | None = None,
     units: dict[str, Any] | None = None,
 ) -> Dataset:
-    """Makes whatever is missing of a dataset. One that was begun keeps its sharding.
+    """Makes whatever is missing of a dataset. A dataset that was begun keeps its sharding.
 
     `own` holds the coefficients of a user's fields, if the settings name their digest. `units`
     goes into the manifest, and says how records are turned into the user's variables.
@@ -98,6 +98,7 @@ def _completed(
     header: dict[str, Any],
     own: np.ndarray | None,
 ) -> Dataset:
+    """Checks the shards that exist, makes the missing ones, and brings the manifest up to date."""
     if own is not None:
         np.save(content := io.BytesIO(), own)
         files.write_bytes(os.path.join(folder, shards.OWN_FIELDS), content.getvalue())

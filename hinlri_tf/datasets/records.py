@@ -23,7 +23,7 @@ _FEATURES = {
 
 @dataclasses.dataclass(frozen=True)
 class Record:
-    """One drawn field. Unless it is usable it has no states, and is kept only to be counted."""
+    """A field's reference trajectory. An unusable one has no states, and is kept to be counted."""
 
     index: int
     status: str

@@ -13,10 +13,12 @@ from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Box
 
-MARGIN = 0.2  # A reference's estimated error must be under this share of midpoint's.
-_ROUND_OFF = 1e-13
-_REFINEMENTS = 2
-_ENOUGH = 0.75  # Refining a whole batch for its last one or two fields is not worth the time.
+MARGIN = 0.2  # A reference's estimated error must be under this fraction of midpoint's.
+_ROUND_OFF = 1e-13  # A reference with an error this small is usable, whatever midpoint's.
+_REFINEMENTS = 2  # The most times that a reference's step is halved.
+# Refinement stops once this fraction of a batch is usable or has blown up. Refining a whole batch
+# for its last one or two fields is not worth the time.
+_ENOUGH = 0.75
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,10 +48,10 @@ class Reference:
 
 
 def choose(equation: Equation, grid: Box, interval: float, steps: int) -> tuple[Scheme, int]:
-    """A scheme and an even step count at least as accurate as `steps` of `midpoint`.
+    """A scheme and an even step count for `interval`, no worse than `steps` of `midpoint`.
 
-    Where J is not exact, Lawson RK4 is far better once it resolves every phase on the grid,
-    and three of its steps cost about one of `midpoint`.
+    Where the low-regularity integral J is not exact, Lawson RK4 is far better once it resolves
+    every phase on the grid, and three of its steps cost about one of `midpoint`.
     """
     resolved = max(4, 2 * math.ceil(interval * np.abs(equation.symbol(grid)).max() / 4))
     if not forms.of(equation).exact and resolved <= 3 * steps:
@@ -74,9 +76,9 @@ def solve(
       grid: The modes of `c`.
       c: The initial coefficients, (batch, modes).
       tau: The steps, (batch,).
-      stride: The number of those steps between saved states.
+      stride: The number of steps of `tau` between saved states.
       saves: The number of saved states after the first.
-      refinement: How many times shorter than `tau` the reference's step starts out. It is
+      refinement: The initial ratio of `tau` to the reference's step. That step is
         halved up to twice more while over a quarter of the references are not usable.
     """
     scheme, steps = choose(equation, grid, stride * tau.max(), stride * refinement)

@@ -1,4 +1,4 @@
-"""The plan of a dataset's shards, and the making of one.
+"""Plans a dataset's shards, and makes each one.
 
 Fields are solved in fixed blocks, and shards hold whole blocks. So no record depends, even in
 its last bit, on how the dataset is sharded.
@@ -21,10 +21,10 @@ from hinlri_tf.spectral import Box
 from hinlri_tf.support.cores import side_by_side
 from hinlri_tf.support.lazy import tf
 
-BLOCK = 8
-OWN_FIELDS = "fields.npy"  # A user's, as coefficients.
-_LEAD_IN_STEPS = 32
-_GOLDEN = (math.sqrt(5) - 1) / 2
+BLOCK = 8  # The number of fields that are solved together.
+OWN_FIELDS = "fields.npy"  # The file that holds a user's own fields, as coefficients.
+_LEAD_IN_STEPS = 32  # The number of steps from time 0 to the start of a training window.
+_GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples, modulo 1, spread the blocks over the octaves.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Shard:
     num_points: int
     blocks: tuple[int, ...]
     size: int  # The number of records.
-    turn: int  # The place of its grid among the split's.
+    turn: int  # The index of the shard's grid in the split's `grids`.
 
 
 def plan(config: DataConfig, blocks_per_shard: int) -> list[Shard]:
@@ -44,13 +44,13 @@ def plan(config: DataConfig, blocks_per_shard: int) -> list[Shard]:
     shards = []
     for name in SPLITS:
         split = config.split(name)
-        for turn, num_points in enumerate(split.grids):
-            blocks = range(turn, math.ceil(split.fields / BLOCK), len(split.grids))
+        for grid_index, num_points in enumerate(split.grids):
+            blocks = range(grid_index, math.ceil(split.fields / BLOCK), len(split.grids))
             for start in range(0, len(blocks), blocks_per_shard):
                 chosen = tuple(blocks[start : start + blocks_per_shard])
                 size = sum(min(BLOCK, split.fields - BLOCK * block) for block in chosen)
                 file_name = f"{name}-n{num_points}-{chosen[0]:06d}.tfrecord"
-                shards.append(Shard(file_name, name, num_points, chosen, size, turn))
+                shards.append(Shard(file_name, name, num_points, chosen, size, grid_index))
     return shards
 
 
@@ -70,10 +70,10 @@ def windows(
     length: int,
     refinement: int = DataConfig.refinement,
 ) -> references.Reference:
-    """Training windows of `length` steps that begin at the times `start` of each trajectory.
+    """Training windows of `length` steps of `tau`, from the times `start` of the fields `c`.
 
-    The way there need not be accurate: it only has to lead to the kind of field that a rollout
-    meets.
+    The run up to `start` need not be accurate: it only has to lead to the kind of field that a
+    rollout meets.
     """
     c = rollout(equation, grid, MIDPOINT, c, start / _LEAD_IN_STEPS, _LEAD_IN_STEPS)
     return references.solve(equation, grid, c, tau, stride=1, saves=length, refinement=refinement)
@@ -87,7 +87,7 @@ def finals(
     duration: float = 1.0,
     refinement: int = DataConfig.refinement,
 ) -> references.Reference:
-    """Solutions at the end, good enough to measure the error of 2^octave steps."""
+    """References for the fields `c` at `duration`, fit to measure the error of 2^octave steps."""
     tau = np.full(len(c), duration * 2.0**-octave)
     # A corrector gains most at long steps, so their references need the wider margin.
     refinement //= 2 if octave <= 8 else 4
@@ -97,10 +97,10 @@ def finals(
 
 
 def own_rows(count: int, split: str) -> range:
-    """Which of a user's fields a split takes. With fewer than three, none can be held out."""
-    held = min(BLOCK, max(1, count // 5)) if count >= 3 else 0
-    ends = 0, count - 2 * held, count - held, count
-    return range(*ends[SPLITS.index(split) :][:2]) if held else range(count)
+    """The indices that `split` takes of a user's `count` fields; all, if there are under three."""
+    held_out = min(BLOCK, max(1, count // 5)) if count >= 3 else 0
+    ends = 0, count - 2 * held_out, count - held_out, count
+    return range(*ends[SPLITS.index(split) :][:2]) if held_out else range(count)
 
 
 def _draws(config: DataConfig, shard: Shard, indices: range, folder: str) -> list[gaussian.Draw]:
@@ -119,6 +119,7 @@ def _draws(config: DataConfig, shard: Shard, indices: range, folder: str) -> lis
 
 
 def _block(config: DataConfig, shard: Shard, block: int, folder: str) -> list[records.Record]:
+    """Draws and solves the fields of block number `block`, and returns their records."""
     equation, split = config.canonical, config.split(shard.split)
     grid = equation.grid(shard.num_points)
     indices = range(BLOCK * block, min(BLOCK * (block + 1), split.fields))
@@ -131,7 +132,7 @@ def _block(config: DataConfig, shard: Shard, block: int, folder: str) -> list[re
         centre = split.first_octave(shard.turn) + 0.5 if split.paired else centre
         tau = 2.0 ** -np.clip(centre + spare[:, 0] - 0.5, low, high)
         latest = np.maximum(0, 1 - config.window * tau)
-        # These fields may be strong, and longer steps on the way would blow up.
+        # These fields may be strong, and longer steps in the lead-in would blow up.
         start = spare[:, 1] * (_LEAD_IN_STEPS * tau if split.paired else latest)
         tau, start = config.duration * tau, config.duration * start
         reference = windows(equation, grid, c, tau, start, config.window, config.refinement)

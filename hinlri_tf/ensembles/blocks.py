@@ -1,4 +1,4 @@
-"""A range of members: solved side by side, summed in order, and stored as one file."""
+"""Solves a range of members in parallel, sums them in order, and stores them as one file."""
 
 import dataclasses
 import pathlib
@@ -20,13 +20,13 @@ from hinlri_tf.support.errors import SolverError, StorageError
 
 @dataclasses.dataclass
 class Block:
-    """What is known of some members.
+    """The results of a range of members.
 
     Attributes:
-      sums: Those of the members that reached the end.
+      sums: The sums of `Quantities.terms` over the members that reached the end.
       peaks: Each member's largest |u|^2 at any saved time; NaN if it failed.
-      failures: The time and the cause, for each that failed.
-      warnings: Those of the first member, which stands for the others.
+      failures: The time and the cause, for each member that failed.
+      warnings: The warnings of the first member, which stands for the others.
     """
 
     sums: Sums = dataclasses.field(default_factory=dict)
@@ -36,7 +36,7 @@ class Block:
     estimate: float = np.nan  # The largest estimate of a member's error.
 
     def add(self, other: "Block", terms: Iterator[tuple[str, np.ndarray]] | None = None) -> None:
-        """Takes in the members that come next."""
+        """Appends the members of `other`. Any `terms` are added in place of `other.sums`."""
         for key, term in terms or other.sums.items():
             if key in self.sums:
                 self.sums[key] += term
@@ -59,7 +59,10 @@ def stored(folder: pathlib.Path) -> list[range]:
 
 
 def plan(folder: pathlib.Path, count: int, size: int) -> list[range]:
-    """Blocks that hold the first `count` members once each. Stored ones are used where they fit."""
+    """Blocks that hold each of the first `count` members once.
+
+    Stored blocks are used where they fit, and new ones have at most `size` members.
+    """
     fitting = sorted(
         (block for block in stored(folder) if len(block) > 0 and block.stop <= count), key=len
     )
@@ -74,45 +77,45 @@ def plan(folder: pathlib.Path, count: int, size: int) -> list[range]:
 class _Measuring(Sink):
     """Measures one member's snapshots."""
 
-    def __init__(self, measures: Quantities) -> None:
-        self.measures, self.taken = measures, measures.blank()
+    def __init__(self, quantities: Quantities) -> None:
+        self.measures, self.taken = quantities, quantities.blank()
 
     def take(self, part: slice, index: int, states: np.ndarray) -> None:
         self.measures.take(self.taken, index, self.samples(part, index, states))
 
 
-def _solve(ensemble: Ensemble, measures: Quantities, number: int, advise: bool) -> Block:
-    """One member, with its measures in place of sums."""
-    problem, sink = ensemble.member(number), _Measuring(measures)
-    taken = sink.taken
+def _solve(ensemble: Ensemble, quantities: Quantities, number: int, advise: bool) -> Block:
+    """Solves member `number`, as a block with its measurements in place of `sums`."""
+    problem, sink = ensemble.member(number), _Measuring(quantities)
+    measured = sink.taken
     try:
         with np.errstate(over="ignore", invalid="ignore"):
             run = planning.solve_into(sink, problem)
-        peaks = np.max([taken[f"peak {name}"][:, 0] for name in measures.names], 0)
-        small = peaks < 1e60
-        if not small.all():
+        peaks = np.max([measured[f"peak {name}"][:, 0] for name in quantities.names], 0)
+        is_bounded = peaks < 1e60
+        if not is_bounded.all():
             raise SolverError(
-                "the solution grew past any statistics", problem.times[small.argmin()]
+                "the solution grew past any statistics", problem.times[is_bounded.argmin()]
             )
     except SolverError as error:
         return Block(peaks=[np.nan], failures=[(error.time or 0.0, str(error))])
-    taken |= {f"observed {name}": x[0] for name, x in run.observed.items()}
-    peak = measures.scale * taken[f"peak {measures.names[0]}"].max()
-    said = list(advice.warnings_for(run, grid_guess(run))) if advise else []
-    return Block(taken, [peak], [], said, np.nan if run.estimate is None else run.estimate)
+    measured |= {f"observed {name}": x[0] for name, x in run.observed.items()}
+    peak = quantities.scale * measured[f"peak {quantities.names[0]}"].max()
+    messages = list(advice.warnings_for(run, grid_guess(run))) if advise else []
+    return Block(measured, [peak], [], messages, np.nan if run.estimate is None else run.estimate)
 
 
 def write(ensemble: Ensemble, folder: pathlib.Path, members: range) -> None:
-    """Solves members, and writes their block. The cores do not change its bits."""
-    measures, block, lock = Quantities(ensemble), Block(), threading.Lock()
+    """Solves `members`, and writes their block, whose bits do not depend on the number of cores."""
+    quantities, block, lock = Quantities(ensemble), Block(), threading.Lock()
     waiting: dict[int, Block] = {}
 
     def solve(number: int) -> None:
-        member = _solve(ensemble, measures, number, advise=number == members.start)
+        member = _solve(ensemble, quantities, number, advise=number == members.start)
         with lock:
             waiting[number] = member
             while ready := waiting.pop(members.start + len(block.peaks), None):
-                block.add(ready, measures.terms(ready.sums) if ready.sums else None)
+                block.add(ready, quantities.terms(ready.sums) if ready.sums else None)
 
     problem = ensemble.problem
     cores.side_by_side(solve, members, resources.threads(problem.samples.size, problem.workers))
@@ -127,7 +130,7 @@ def write(ensemble: Ensemble, folder: pathlib.Path, members: range) -> None:
 
 
 def read(folder: pathlib.Path, members: range) -> Block:
-    """A stored block."""
+    """Reads the stored block of `members`."""
     path = _path(folder, members)
     if not path.exists():
         raise StorageError(f"{path} was not written: do the workers share this folder?")

@@ -30,7 +30,7 @@ class Gathered(NamedTuple):
 
 
 def _claim(folder: pathlib.Path, ensemble: Ensemble) -> Ensemble:
-    """Writes the settings into an empty folder, or gives the ensemble as that was begun."""
+    """Begins an empty folder or checks a begun one, and returns the ensemble as it is stored."""
     path, problem = folder / files.SETTINGS, ensemble.describe()
     stored = files.claim(folder, {"format_version": FORMAT_VERSION, "problem": problem})
     if not isinstance(stored, dict) or not {"format_version", "problem"} <= set(stored):
@@ -46,15 +46,16 @@ def ensure(
     size: int,
     execute: cores.Executor = cores.in_turn,
 ) -> Gathered:
-    """Solves the first `count` members where missing, in blocks of `size`, and sums them all."""
+    """Solves any of the first `count` members not yet stored, in blocks of `size`, and sums all."""
     folder = files.local(location, "--output")
     count = checks.count("members", count, 1, 10**9 - 1)
-    measures, first = Quantities(ensemble), ensemble.member(0)
+    quantities, first = Quantities(ensemble), ensemble.member(0)
     # Asking for the scheme refuses a wrong method before anything is written.
     if first.scheme and (notice := advice.about_the_method(first)):
         warnings.warn(notice, Notice, stacklevel=2)
     checks.check_output(
-        8 * measures.times.size * measures.k.size * len(measures.names), "ask for fewer snapshots"
+        8 * quantities.times.size * quantities.k.size * len(quantities.names),
+        "ask for fewer snapshots",
     )
     with locks.writing(folder, is_folder=True):
         ensemble = _claim(folder, ensemble)
@@ -65,32 +66,32 @@ def ensure(
             execute(functools.partial(blocks.write, ensemble, folder.absolute() / BLOCKS), missing)
         for leftover in (folder / BLOCKS).glob(f"{files.PARTIAL}*"):
             leftover.unlink(missing_ok=True)
-        content, causes = _summed(folder, planned, measures, ensemble.describe())
+        content, causes = _summed(folder, planned, quantities, ensemble.describe())
     return Gathered(content, sum(map(len, missing)), causes)
 
 
 def _summed(
-    folder: pathlib.Path, planned: list[range], measures: Quantities, problem: dict[str, object]
+    folder: pathlib.Path, planned: list[range], quantities: Quantities, problem: dict[str, object]
 ) -> tuple[netcdf.Content, dict[int, str]]:
-    """Writes the statistics of blocks, and gives them with each failure's cause."""
+    """Writes the statistics of the `planned` blocks, and returns them with each failure's cause."""
     count = planned[-1].stop
-    whole = blocks.Block()
+    total = blocks.Block()
     for members in planned:
-        whole.add(blocks.read(folder / BLOCKS, members))
-    failed = np.flatnonzero(np.isnan(whole.peaks))
+        total.add(blocks.read(folder / BLOCKS, members))
+    failed = np.flatnonzero(np.isnan(total.peaks))
     if failed.size == count:
-        raise SolverError(f"all {count} members failed; for the first, {whole.failures[0][1]}")
-    for message in whole.warnings:
+        raise SolverError(f"all {count} members failed; for the first, {total.failures[0][1]}")
+    for message in total.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    ends = np.full(count, np.nan)
-    ends[failed] = [time for time, _ in whole.failures]
-    variables = measures.variables(whole.sums, count - failed.size) | {
+    failure_times = np.full(count, np.nan)
+    failure_times[failed] = [time for time, _ in total.failures]
+    variables = quantities.variables(total.sums, count - failed.size) | {
         "member_peak": (
             ("member",),
-            np.array(whole.peaks),
+            np.array(total.peaks),
             "the member's largest |u|^2 at a saved time",
         ),
-        "failure_time": (("member",), ends, "when the member failed, if it did"),
+        "failure_time": (("member",), failure_times, "when the member failed, if it did"),
     }
     attributes = {
         "content": KIND,
@@ -101,7 +102,7 @@ def _summed(
         "members": count,
         "averaged": count - failed.size,
         "blown_up": failed.size,
-        "error_estimate": whole.estimate,
+        "error_estimate": total.estimate,
     }
     content = netcdf.Content(
         {name: x[:2] for name, x in variables.items()},
@@ -109,4 +110,4 @@ def _summed(
         {name: x[2] for name, x in variables.items()},
     )
     netcdf.write(folder / STATISTICS, content)
-    return content, dict(zip(failed.tolist(), (cause for _, cause in whole.failures), strict=True))
+    return content, dict(zip(failed.tolist(), (cause for _, cause in total.failures), strict=True))

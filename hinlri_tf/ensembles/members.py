@@ -24,10 +24,10 @@ class Ensemble:
     """Plain values that determine every member, so that a worker can be sent them.
 
     Attributes:
-      call: The arguments of `solve`. Its `u0` is a dict of what the random fields are added to.
+      call: The arguments of `solve`. Its `u0` is a dict of backgrounds for the random fields.
       spectra: For each random field, a formula in k or a table (k, values).
-      powers: For each, the expected mean of |u|^2.
-      real: Whether they are real. None makes those real that the equation keeps so.
+      powers: For each random field, the expected mean of |u|^2.
+      real: Whether the random fields are real. With None, each is if the equation keeps it real.
     """
 
     call: dict[str, Any]
@@ -41,14 +41,14 @@ class Ensemble:
 
     @functools.cached_property
     def problem(self) -> Problem:
-        """That of the fields to which the members are added."""
+        """The problem whose initial fields are the backgrounds, without any random part."""
         call, system = dict(self.call), arguments.system_in(self.call)
-        if odd := {*self.spectra, *self.powers, *call["u0"]} - set(system.names):
+        if unmatched := {*self.spectra, *self.powers, *call["u0"]} - set(system.names):
             raise ValueError(
-                f"the equation has no field {odd.pop()}; it has {', '.join(system.names)}"
+                f"the equation has no field {unmatched.pop()}; it has {', '.join(system.names)}"
             )
-        if odd := set(self.powers) - set(self.spectra):
-            raise ValueError(f"{odd.pop()} has a power, and needs a spectrum too")
+        if unmatched := set(self.powers) - set(self.spectra):
+            raise ValueError(f"{unmatched.pop()} has a power, and needs a spectrum too")
         if call.get("num_points") == "auto":
             raise ValueError("an ensemble has one grid: give num_points as a number")
         call["u0"] = dict.fromkeys(system.names, "0") | call["u0"]
@@ -63,12 +63,12 @@ class Ensemble:
 
     @property
     def shape(self) -> Shape:
-        """The grid."""
+        """The number of points on each axis."""
         return self.problem.shape
 
     @functools.cached_property
     def wavenumbers(self) -> tuple[np.ndarray, ...]:
-        """Those of each axis, in the order of an FFT, shaped to broadcast."""
+        """The wavenumbers of each axis, in FFT order, shaped to broadcast."""
         axes = zip(self.shape, self.problem.system.lengths, strict=True)
         return np.ix_(
             *(np.fft.fftfreq(n, 1 / n).round() * (2 * math.pi / length) for n, length in axes)
@@ -76,7 +76,7 @@ class Ensemble:
 
     @functools.cached_property
     def k(self) -> np.ndarray:
-        """Each mode's wavenumber or, in more dimensions, its size."""
+        """Each mode's wavenumber k or, in more dimensions, |k|."""
         first, *others = self.wavenumbers
         return functools.reduce(np.hypot, others, first)
 
@@ -96,7 +96,7 @@ class Ensemble:
 
     @functools.cached_property
     def variances(self) -> dict[str, np.ndarray]:
-        """The mean |c_k|^2 of each random field. The modes N / 2 have none."""
+        """The mean |c_k|^2 of each random field, in FFT order. It is 0 in the Nyquist modes."""
         found = {}
         for name, spectrum in self.spectra.items():
             density = np.array(np.broadcast_to(self._sampled(spectrum), self.shape))
@@ -116,6 +116,7 @@ class Ensemble:
         return found
 
     def _sampled(self, spectrum: Any) -> np.ndarray:
+        """The values on the grid's modes of `spectrum`, a formula in k or a table (k, values)."""
         if not isinstance(spectrum, str):
             k, density = (x[np.argsort(spectrum[0])] for x in spectrum)
             return np.asarray(np.interp(self.k if k[0] < 0 else np.abs(self.k), k, density, 0, 0))
@@ -126,23 +127,23 @@ class Ensemble:
             for name, k in {"k": self.k, **axes}.items()
         }
 
-        def on(part: slice) -> np.ndarray:
+        def evaluate(part: slice) -> np.ndarray:
             names = {name: x for name, x in numbers.items() if not x.ndim}
             names |= {name: k[part] for name, k in modes.items()}
             return np.broadcast_to(values.sample(spectrum, names), modes["k"][part].shape)
 
-        rest = on(slice(1, None))
+        nonzero_modes = evaluate(slice(1, None))
         try:
-            mean = on(slice(1))
+            mean = evaluate(slice(1))
         except ValueError:
             warnings.warn(
                 "the spectrum has no value at k = 0, so members have no mean", Notice, stacklevel=2
             )
             mean = np.zeros(1)
-        return np.concatenate([mean, rest]).reshape(self.shape)
+        return np.concatenate([mean, nonzero_modes]).reshape(self.shape)
 
     def fields(self, member: int) -> dict[str, np.ndarray]:
-        """A member's initial fields, as (1, *shape). The seed and its number alone fix them."""
+        """A member's initial fields, as (1, *shape). The seed and `member` alone fix the draw."""
         fields = dict(self.background)
         for index, name in enumerate(fields):
             if name in self.variances:
@@ -152,12 +153,12 @@ class Ensemble:
         return fields
 
     def member(self, number: int) -> Problem:
-        """The problem of a member, for one core."""
+        """The problem of member `number`, to be solved on one core."""
         return self.problem.but(initial=self.fields(number), workers=1)
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What determines the members' numbers, beside the problem."""
+        """The settings that determine the members, beyond those of `problem`."""
         more: dict[str, Any] = {"seed": self.seed, "real fields": sorted(self._real)}
         for name, x in self.spectra.items():
             more[f"spectrum of {name}"] = x if isinstance(x, str) else np.stack(x)
@@ -165,11 +166,11 @@ class Ensemble:
         return more
 
     def describe(self) -> dict[str, Any]:
-        """All that determines the members' numbers."""
+        """A description, for JSON, of everything that determines the members."""
         return description.describe(self.problem, **self.settings)
 
     def as_stored(self, place: str, stored: Any) -> "Ensemble":
-        """The ensemble as its folder was begun with it. One with other settings is refused."""
+        """The ensemble as the `stored` description at `place` has it. A mismatch is refused."""
         problem = description.as_stored(place, stored, self.problem, **self.settings)
         if problem is self.problem:
             return self

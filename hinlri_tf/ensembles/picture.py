@@ -8,7 +8,7 @@ import numpy as np
 from hinlri_tf.io.netcdf import Content
 from hinlri_tf.support import figures, files
 
-_DECADES = 1e-16  # Of the spectrum.
+_SPECTRUM_FLOOR = 1e-16  # The spectrum is drawn down to this fraction of its peak.
 
 
 def _band(
@@ -43,8 +43,10 @@ def page(content: Content, path: files.PathLike) -> None:
     ratios, limits = np.linspace(0, intensity.get_xlim()[1], 2), intensity.get_ylim()
     intensity.plot(ratios, np.exp(-np.minimum(ratios, 700)), "k:", label="complex Gaussian")
     intensity.set_ylim(limits)
-    top = data["spectrum"].max() or 1.0
-    spectrum.set(yscale="log", ylim=(max(data["spectrum"].min() / 3, _DECADES * top), 3 * top))
+    highest = data["spectrum"].max() or 1.0
+    spectrum.set(
+        yscale="log", ylim=(max(data["spectrum"].min() / 3, _SPECTRUM_FLOOR * highest), 3 * highest)
+    )
     figures.label(spectrum, "Spectrum", "k", "mean of |c_k|²")
     figures.label(intensity, "Distribution of |u|²", "|u|² / <|u|²>", "probability density")
     figures.label(

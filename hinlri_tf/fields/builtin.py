@@ -31,12 +31,12 @@ def initial_field(
         three have a mean square of 1 / (2 pi). "soliton" is a solitary wave of the equation with
         the given coefficients, or a pair of dark solitons for defocusing cnls.
       equation: "kdv", "cnls" or "qnls".
-      num_points: N.
+      num_points: The number of samples, N.
       seed: Picks the rough field, and the place and width of the step or the pulse.
       gamma: The roughness of the rough field.
-      length: As for `solve`.
-      dispersion: As for `solve`.
-      nonlinearity: As for `solve`.
+      length: The period, as for `solve`.
+      dispersion: The coefficient of the dispersive term, as for `solve`.
+      nonlinearity: The coefficient of the nonlinear term, as for `solve`.
     """
     if not isinstance(equation, str) or equation not in EQUATIONS:
         raise ValueError(f"equation must be one of {', '.join(EQUATIONS)}, not {equation!r}")
@@ -45,7 +45,7 @@ def initial_field(
 
 
 def for_system(kind: str, system: System, num_points: int, seed: int, gamma: float) -> np.ndarray:
-    """`initial_field` for any formulas in one dimension. It is real if they keep it so."""
+    """`initial_field` for any `system` in one dimension; real if the system keeps a field real."""
     if kind not in KINDS:
         raise ValueError(f"the initial field must be one of {', '.join(KINDS)}, not {kind!r}")
     if system.lengths[1:]:

@@ -1,1 +1,1 @@
-"""Files and pictures. It knows arrays and attributes, not solves."""
+"""Files and pictures. This package knows arrays and attributes, but nothing of solves."""

@@ -1,4 +1,4 @@
-"""Makes a SavedModel quicker to load, which takes a time in proportion to its operations."""
+"""Makes a SavedModel quicker to load: loading takes a time in proportion to its operations."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from tensorflow.core.protobuf import saved_model_pb2
 
 from hinlri_tf.support import files
 
-# Those that tracing repeats most. None has an effect beyond its result.
+# The operations that tracing repeats most. None has an effect beyond its result.
 _PURE = {"Const", "Mul", "AddV2", "Sub", "RealDiv", "Neg", "Complex", "Conj", "Real", "Imag"}
 _PURE |= {
     "Sin",
@@ -22,7 +22,7 @@ _PURE |= {
 
 
 def merge_repeats(folder: str) -> None:
-    """Has equal operations made once. The fingerprint stays that of the graph as it was traced."""
+    """Merges duplicate operations in a SavedModel, whose fingerprint stays that of the trace."""
     path, model = f"{folder}/saved_model.pb", saved_model_pb2.SavedModel()
     model.ParseFromString(files.read_bytes(path))
     for function in model.meta_graphs[0].graph_def.library.function:
@@ -31,7 +31,7 @@ def merge_repeats(folder: str) -> None:
 
 
 def _merge(function: Any) -> None:
-    """The operations are in the order in which they were traced, each after its inputs."""
+    """Merges a function's duplicate operations, which must each come after their inputs."""
     first, merged = dict[Any, str](), dict[str, str]()
 
     def renamed(source: str) -> str:

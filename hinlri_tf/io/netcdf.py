@@ -1,4 +1,4 @@
-"""NetCDF-4 files that stay whole while they are filled.
+"""NetCDF-4 files that stay valid while they are filled.
 
 HDF5 can lose a file if it is killed while changing the file's structure. So the library lays out a
 file once, at its full size and under a temporary name. From then on, only the bytes of its values
@@ -20,24 +20,24 @@ import numpy as np
 from hinlri_tf.support import files, settings
 from hinlri_tf.support.errors import StorageError
 
-_BLOCK = 2**17  # Values that are filled in at once.
-_MARGIN = 2**18  # Bytes, for the file's structure.
+_BLOCK = 2**17  # The number of values that one write sets to NaN.
+_MARGIN = 2**18  # The bytes that are reserved for the file's structure, beyond its values.
 
 
 class Blank(NamedTuple):
-    """The values of a variable that is still to be written. They read as NaN."""
+    """A placeholder for the values of a variable that is written later, and until then is NaN."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
 
     @property
     def size(self) -> int:
-        """As of an array."""
+        """The number of values."""
         return math.prod(self.shape)
 
 
 class Content(NamedTuple):
-    """Each variable's dimensions and values, and the attributes. Variables may have notes."""
+    """A file's variables as (dimensions, values), its attributes, and any `long_name` notes."""
 
     variables: dict[str, tuple[tuple[str, ...], Any]]
     attributes: dict[str, Any]
@@ -45,7 +45,7 @@ class Content(NamedTuple):
 
 
 def write(path: files.PathLike, content: Content) -> None:
-    """Writes a file, which appears only once it is whole."""
+    """Writes a NetCDF file, which appears under `path` only once it is complete."""
     variables = content.variables
     with files.replacing_local(path) as temporary:
         size = _MARGIN + sum(x.size * x.dtype.itemsize for _, x in variables.values())
@@ -61,21 +61,21 @@ def write(path: files.PathLike, content: Content) -> None:
                 if name in content.notes:
                     variable.attrs["long_name"] = content.notes[name]
                 if isinstance(x, Blank):
-                    variable[(0,) * len(names)] = 0  # This gives the variable its place.
+                    variable[(0,) * len(names)] = 0  # This makes HDF5 allocate the variable.
                 else:
                     variable[...] = x
         blanks = {name: x for name, (_, x) in variables.items() if isinstance(x, Blank)}
         with Filler(temporary) as filler:
             for name, x in blanks.items():
-                nothing = complex(np.nan, np.nan) if x.dtype.kind == "c" else np.nan
+                nan = complex(np.nan, np.nan) if x.dtype.kind == "c" else np.nan
                 for start in range(0, x.size, _BLOCK):
-                    filler.put_flat(name, start, np.full(min(_BLOCK, x.size - start), nothing))
+                    filler.put_flat(name, start, np.full(min(_BLOCK, x.size - start), nan))
             filler.flush()
 
 
 @contextlib.contextmanager
 def _created(path: str, size: int) -> Iterator[Any]:
-    """A new file that has its blocks already. HDF5 cannot recover from a full disk or a quota."""
+    """Creates a file with `size` bytes reserved: HDF5 cannot survive a full disk or a quota."""
     with open(path, "w+b", buffering=0) as plain:
         _reserve(plain, size)
         plain.truncate(0)  # HDF5 begins only on an empty file.
@@ -91,7 +91,7 @@ def _reserve(file: IO[bytes], size: int) -> None:
         except (AttributeError, OSError) as error:
             if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
-            while file.seek(0, os.SEEK_END) < size:  # Here only what is written has blocks.
+            while file.seek(0, os.SEEK_END) < size:  # Without fallocate, write zeros instead.
                 file.write(bytes(_MARGIN))
             os.fsync(file.fileno())
     except OSError as error:
@@ -100,9 +100,13 @@ def _reserve(file: IO[bytes], size: int) -> None:
 
 @contextlib.contextmanager
 def opened(path: files.PathLike, kind: str, latest: int) -> Iterator[Any]:
-    """A file to read, whose attribute `content` must be `kind`."""
+    """Opens a file to read, whose attribute `content` must be `kind`.
+
+    Raises:
+      StorageError: The file is unreadable, of another kind, or of a format version past `latest`.
+    """
     try:
-        # Through a plain file, so that HDF5's locks on it elsewhere do not matter.
+        # Reading through a Python file object ignores any HDF5 lock that is held elsewhere.
         with open(path, "rb") as plain, h5netcdf.File(plain, "r") as file:
             if not np.array_equal(attributes(file).get("content", ""), kind):
                 raise ValueError(f"it is no {kind}")
@@ -116,32 +120,32 @@ def opened(path: files.PathLike, kind: str, latest: int) -> Iterator[Any]:
 
 
 def attributes(file: Any) -> dict[str, Any]:
-    """Those of an open file. Text that another library has stored as bytes is text again."""
+    """The attributes of an open file. Text that another library stored as bytes is decoded."""
     return {name: x.decode() if isinstance(x, bytes) else x for name, x in file.attrs.items()}
 
 
 def amend(path: files.PathLike, **numbers: float) -> None:
-    """Changes attributes that exist, in turn. Each is one small write, in place.
+    """Changes existing attributes in the order given, each by one small write in place.
 
-    It goes through a plain file, so that a reader's lock does not stop it.
+    The write goes through a Python file object, so that a reader's HDF5 lock does not stop it.
     """
     for name, value in numbers.items():
         with open(path, "r+b", buffering=0) as plain, h5py.File(plain, "r+") as file:
             file.attrs.modify(name, np.full(file.attrs.get_id(name).shape, value))
 
 
-def _places(path: files.PathLike) -> dict[str, tuple[int | None, tuple[int, ...], Any]]:
-    """Each variable's offset in the file, or None if it is not in one piece; its shape and type."""
+def _layouts(path: files.PathLike) -> dict[str, tuple[int | None, tuple[int, ...], Any]]:
+    """Each variable's byte offset in the file (None unless it is contiguous), shape and dtype."""
     with open(path, "rb") as plain, h5py.File(plain, "r") as file:
         arrays = {name: x for name, x in file.items() if isinstance(x, h5py.Dataset)}
         return {name: (x.id.get_offset(), x.shape, x.dtype) for name, x in arrays.items()}
 
 
 def mapped(path: files.PathLike) -> dict[str, np.ndarray]:
-    """The variables that lie in one piece, as arrays that are read from the disk when used."""
+    """The file's contiguous variables, as memory-mapped arrays that are read when used."""
     return {
         name: np.asarray(np.memmap(path, dtype, "r", offset, shape))
-        for name, (offset, shape, dtype) in _places(path).items()
+        for name, (offset, shape, dtype) in _layouts(path).items()
         if offset is not None and shape
     }
 
@@ -150,27 +154,27 @@ class Filler(contextlib.AbstractContextManager["Filler"]):
     """Writes values into a file's variables, from any thread."""
 
     def __init__(self, path: files.PathLike) -> None:
-        self._path, self._places, self._lock = path, _places(path), threading.Lock()
+        self._path, self._layouts, self._lock = path, _layouts(path), threading.Lock()
         self._file = open(path, "r+b", buffering=0)  # noqa: SIM115
 
     def put(self, name: str, index: tuple[int, ...], values: Any) -> None:
-        """Writes values that follow each other in the variable, from an index on."""
-        shape = self._places[name][1]
+        """Writes consecutive `values` into the variable `name`, starting at `index`."""
+        shape = self._layouts[name][1]
         start = np.ravel_multi_index((*index, *[0] * (len(shape) - len(index))), shape)
         self.put_flat(name, int(start), values)
 
     def put_flat(self, name: str, start: int, values: Any) -> None:
-        """The same, from a place in the flattened variable."""
-        offset, _, dtype = self._places[name]
+        """Writes consecutive `values` into the flattened variable `name`, from index `start`."""
+        offset, _, dtype = self._layouts[name]
         if offset is None:
             raise StorageError(
                 f"{self._path} was rewritten by another program, and cannot be continued"
             )
-        rest = np.ascontiguousarray(values, dtype).reshape(-1).view(np.uint8).data
+        unwritten = np.ascontiguousarray(values, dtype).reshape(-1).view(np.uint8).data
         with self._lock:
             self._file.seek(offset + start * dtype.itemsize)
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            while unwritten:
+                unwritten = unwritten[self._file.write(unwritten) :]
 
     def flush(self) -> None:
         """Waits until the disk has all that was written."""

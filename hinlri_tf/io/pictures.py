@@ -1,7 +1,7 @@
 """Pictures of a solution: one page, or an animation.
 
-They show the first field of the first member of a batch. In three dimensions a page has its three
-middle planes, and a film that of z.
+Both show the first field of the first member of a batch. In three dimensions a page shows the
+field's three middle planes, and an animation shows the middle plane normal to z.
 """
 
 import functools
@@ -16,22 +16,22 @@ from matplotlib.figure import Figure
 from hinlri_tf.io.solutions import DRIFTS, Stored
 from hinlri_tf.support import figures, files
 
-_MOST_FRAMES = 200
-_MOST_PIXELS = 2048
-_MOST_SAMPLES = 2**23
-_FAINT = 1e-3  # Of the largest modulus. The phase is not drawn where there is less.
-_VISIBLE = 0.02  # Of the same. Where the field is always less, the box is cropped.
-_THINNEST = 12  # The ratio of a plane's sides up to which it is drawn to scale.
-_DARKEST = -60  # Decibels.
+_MAX_FRAMES = 200
+_MAX_PIXELS = 2048  # An axis with more points is subsampled.
+_MAX_SAMPLES = 2**23  # Saved times are left out until the field has about this many values.
+_FAINT = 1e-3  # The phase is not drawn where |u| is under this fraction of its maximum.
+_VISIBLE = 0.02  # The box is cropped where |u| stays under this fraction of its maximum.
+_MAX_ASPECT_RATIO = 12  # The ratio of a plane's sides up to which it is drawn to scale.
+_FLOOR_DECIBELS = -60  # The lower end of the spectrum's colour scale, relative to its peak.
 
 
 class _View(NamedTuple):
     """The field that is drawn.
 
     Attributes:
-      u: Its samples, (times, *grid).
-      shown: The real values to draw for it.
-      windows: On each axis, the part of the box outside which it is faint at all times.
+      u: The field's samples, (times, *grid).
+      shown: The real values to draw: u, or |u| if the field is complex.
+      windows: On each axis, the part of the box outside which the field is faint at all times.
     """
 
     u: np.ndarray
@@ -48,16 +48,16 @@ def _view(solution: Stored) -> _View:
     title += "" if solution.stationary else f", {facts['steps']} steps"
     if solution.batched:
         title, u = f"{title}, first of {len(u)} fields", u[0]
-    size = np.abs(u)
-    windows = {"xyz"[axis - 1]: _window(size, axis) for axis in range(1, u.ndim)}
+    modulus = np.abs(u)
+    windows = {"xyz"[axis - 1]: _window(modulus, axis) for axis in range(1, u.ndim)}
     if np.iscomplexobj(u):
-        return _View(u, size, f"|{name}|", title, windows)
+        return _View(u, modulus, f"|{name}|", title, windows)
     return _View(u, u, name, title, windows)
 
 
-def _window(size: np.ndarray, axis: int) -> slice:
-    """The part of an axis in which a modulus is visible; or all of it, if that is not much more."""
-    profile = size.swapaxes(0, axis).reshape(size.shape[axis], -1).max(1)
+def _window(modulus: np.ndarray, axis: int) -> slice:
+    """The slice of `axis` in which `modulus` is visible, or all of it if that is not much more."""
+    profile = modulus.swapaxes(0, axis).reshape(modulus.shape[axis], -1).max(1)
     first, last = np.flatnonzero(profile >= _VISIBLE * profile.max())[[0, -1]]
     margin = (last - first) // 8 + 2
     window = slice(max(first - margin, 0), last + margin + 1)
@@ -71,7 +71,9 @@ def overview(axes: Any, solution: Stored, index: int = -1, normal: str = "z") ->
     """
     view = _view(solution)
     if "y" in solution.axes:
-        return _plane(axes, solution, view.shown[index], normal, _when(solution, index), view.name)
+        return _plane(
+            axes, solution, view.shown[index], normal, _time_label(solution, index), view.name
+        )
     axes.set(title="Space and time", xlabel="x", ylabel="t")
     part = view.windows["x"]
     return _mesh(axes, solution.axes["x"][part], solution.axes["t"], view.shown[:, part], view.name)
@@ -89,25 +91,25 @@ def _cut(solution: Stored, windows: dict[str, slice], normal: str) -> tuple[Any,
 def _plane(
     axes: Any, solution: Stored, values: Any, normal: str, title: str, label: str, **style: Any
 ) -> Any:
-    """Draws a plane of values on the grid, to scale unless it is a thin strip."""
+    """Draws the plane of `values` normal to the axis `normal`, to scale unless it is a strip."""
     windows = _view(solution).windows
     cut, (across, up) = _cut(solution, windows, normal), (x for x in windows if x != normal)
     x, y = (solution.axes[name][windows[name]] for name in (across, up))
     if normal in windows:
-        place = solution.axes[normal][cut["xyz".index(normal)]]
-        title = f"{title}, {normal} = {place:.3g}".removeprefix(", ")
-    is_strip = not 1 / _THINNEST < np.ptp(x) / np.ptp(y) < _THINNEST
+        position = solution.axes[normal][cut["xyz".index(normal)]]
+        title = f"{title}, {normal} = {position:.3g}".removeprefix(", ")
+    is_strip = not 1 / _MAX_ASPECT_RATIO < np.ptp(x) / np.ptp(y) < _MAX_ASPECT_RATIO
     axes.set(title=title + ", not to scale" * is_strip, xlabel=across, ylabel=up)
     axes.set_aspect("auto" if is_strip else "equal")
     return _mesh(axes, x, y, values[cut].T, label, **style)
 
 
-def _when(solution: Stored, index: int, before: str = "") -> str:
+def _time_label(solution: Stored, index: int, before: str = "") -> str:
     return "" if solution.stationary else f"{before}t = {solution.axes['t'][index]:.4g}"
 
 
 def _mesh(axes: Any, x: np.ndarray, y: np.ndarray, values: Any, label: str, **style: Any) -> Any:
-    across, along = (slice(None, None, 1 + n // _MOST_PIXELS) for n in (x.size, y.size))
+    across, along = (slice(None, None, 1 + n // _MAX_PIXELS) for n in (x.size, y.size))
     mesh = axes.pcolormesh(
         x[across], y[along], values[along, across], shading="nearest", rasterized=True, **style
     )
@@ -118,26 +120,26 @@ def _mesh(axes: Any, x: np.ndarray, y: np.ndarray, values: Any, label: str, **st
 
 
 def page(solution: Stored, path: files.PathLike | None = None) -> Figure:
-    """The field, its spectrum, its invariants and its observables."""
+    """Draws the field, its spectrum, invariants and observables, and saves them to any `path`."""
     if path is not None:
         _require_suffix(path, ".png", ".pdf", ".svg")
-    solution = solution.thinned(solution.times_within(_MOST_SAMPLES))
-    view, is_flat = _view(solution), "y" not in solution.axes
+    solution = solution.thinned(solution.times_within(_MAX_SAMPLES))
+    view, is_1d = _view(solution), "y" not in solution.axes
     count, is_complex = solution.axes["t"].size, np.iscomplexobj(view.u)
-    normals = "" if is_flat else "zyx" if "z" in solution.axes else "z"
+    normals = "" if is_1d else "zyx" if "z" in solution.axes else "z"
     wanted: list[tuple[bool, Callable[[Any, Stored], Any]]] = [
-        (is_flat and count > 2, overview),
-        (is_flat, _draw_ends),
+        (is_1d and count > 2, overview),
+        (is_1d, _draw_ends),
         *((count > 1, functools.partial(overview, index=0, normal=x)) for x in normals),
         *((True, functools.partial(overview, normal=x)) for x in normals),
-        (is_complex and not is_flat, _draw_phase),
+        (is_complex and not is_1d, _draw_phase),
         (True, _draw_spectrum),
-        (is_complex and is_flat and count > 2, _draw_spectra),
+        (is_complex and is_1d and count > 2, _draw_spectra),
         (count > 1, _draw_invariants),
         *((True, functools.partial(_draw_observed, name)) for name in solution.record.values),
     ]
     panels = [draw for is_wanted, draw in wanted if is_wanted]
-    if len(panels) == 5 and is_complex and is_flat:  # The phase fills the page.
+    if len(panels) == 5 and is_complex and is_1d:  # The phase fills the page.
         panels.insert(2, _draw_phase)
     figure, axes = figures.sheet(len(panels), view.title)
     for draw, each in zip(panels, axes, strict=True):
@@ -152,13 +154,13 @@ def _require_suffix(path: files.PathLike, *allowed: str) -> None:
         raise ValueError(f"this picture's file must end in {' or '.join(allowed)}, unlike {path}")
 
 
-def _ends(solution: Stored) -> dict[int, str]:
-    """The index and the label of the first and the last time."""
+def _end_times(solution: Stored) -> dict[int, str]:
+    """The labels of the first and the last saved time, by index."""
     return {i: f"t = {solution.axes['t'][i]:.4g}" for i in (0, solution.axes["t"].size - 1)}
 
 
 def _draw_ends(axes: Any, solution: Stored) -> None:
-    view, ends = _view(solution), _ends(solution)
+    view, ends = _view(solution), _end_times(solution)
     for index, label in ends.items():
         part = view.windows["x"]
         axes.plot(solution.axes["x"][part], view.shown[index, part], linewidth=0.9, label=label)
@@ -172,7 +174,7 @@ def _label(axes: Any, title: str, x: str, y: str) -> None:
 
 
 def _draw_phase(axes: Any, solution: Stored) -> None:
-    view, title = _view(solution), f"Phase{_when(solution, -1, ' at ')}"
+    view, title = _view(solution), f"Phase{_time_label(solution, -1, ' at ')}"
     u, style = view.u[-1], {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
     phase = np.ma.masked_where(np.abs(u) < _FAINT * np.abs(u).max(), np.angle(u))
     if "y" in solution.axes:
@@ -183,31 +185,36 @@ def _draw_phase(axes: Any, solution: Stored) -> None:
 
 
 def _spectra(solution: Stored, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rising wavenumbers along x, and the root mean square of |c_k| over y and z."""
+    """The ascending wavenumbers along x, and the rms of |c_k| over y and z, as (times, k)."""
     (length, *_), count = solution.box["length"], u.shape[1]
     power = (np.abs(np.fft.fft(u, axis=1) / count) ** 2).reshape(len(u), count, -1).mean(-1)
-    sizes = np.sqrt(np.fft.fftshift(power, 1)) + 1e-300
-    return np.fft.fftshift(np.fft.fftfreq(count, length / count / (2 * np.pi))), sizes
+    amplitudes = np.sqrt(np.fft.fftshift(power, 1)) + 1e-300
+    return np.fft.fftshift(np.fft.fftfreq(count, length / count / (2 * np.pi))), amplitudes
 
 
 def _draw_spectrum(axes: Any, solution: Stored) -> None:
-    u, ends = _view(solution).u, _ends(solution)
-    k, sizes = _spectra(solution, u[list(ends)])
+    u, ends = _view(solution).u, _end_times(solution)
+    k, amplitudes = _spectra(solution, u[list(ends)])
     shown = np.iscomplexobj(u) | (k > 0)
-    for size, label in zip(sizes, ends.values(), strict=True):
+    for amplitude, label in zip(amplitudes, ends.values(), strict=True):
         axes.plot(
-            k[shown], np.maximum(size, 1e-18 * sizes.max())[shown], linewidth=0.9, label=label
+            k[shown],
+            np.maximum(amplitude, 1e-18 * amplitudes.max())[shown],
+            linewidth=0.9,
+            label=label,
         )
     axes.set(xscale="linear" if np.iscomplexobj(u) else "log", yscale="log")
     _label(axes, "Spectrum along x", "wavenumber k", "|c_k|")
 
 
 def _draw_spectra(axes: Any, solution: Stored) -> None:
-    k, sizes = _spectra(solution, _view(solution).u)
-    decibels = 20 * np.log10(sizes / sizes.max())
-    lit = np.flatnonzero(decibels.max(0) > _DARKEST)
-    some = slice(max(lit[0] - 2, 0), lit[-1] + 3)
-    _mesh(axes, k[some], solution.axes["t"], decibels[:, some], "dB", vmin=_DARKEST, vmax=0)
+    k, amplitudes = _spectra(solution, _view(solution).u)
+    decibels = 20 * np.log10(amplitudes / amplitudes.max())
+    visible = np.flatnonzero(decibels.max(0) > _FLOOR_DECIBELS)
+    window = slice(max(visible[0] - 2, 0), visible[-1] + 3)
+    _mesh(
+        axes, k[window], solution.axes["t"], decibels[:, window], "dB", vmin=_FLOOR_DECIBELS, vmax=0
+    )
     axes.set(title="Spectrum and time", xlabel="wavenumber k", ylabel="t")
 
 
@@ -235,7 +242,7 @@ def _draw_invariants(axes: Any, solution: Stored) -> None:
 def film(solution: Stored, path: files.PathLike) -> None:
     """Writes a GIF with a frame for each saved time, up to 200 of them."""
     _require_suffix(path, ".gif")
-    solution = solution.thinned(solution.times_within(_MOST_SAMPLES))
+    solution = solution.thinned(solution.times_within(_MAX_SAMPLES))
     _, shown, name, title, windows = _view(solution)
     shown = shown[:, *_cut(solution, windows, "z")]
     figure, (axes,) = figures.panels(1, 1)
@@ -250,11 +257,9 @@ def film(solution: Stored, path: files.PathLike) -> None:
         drawn.set_clim(shown.min(), shown.max() + margin)
     axes.set_title(textwrap.fill(title, 75), fontsize="medium")
     clock = axes.text(0.02, 0.93, "", transform=axes.transAxes, backgroundcolor="white")
-    frames = np.unique(
-        np.linspace(0, solution.axes["t"].size - 1, _MOST_FRAMES).round().astype(int)
-    )
+    frames = np.unique(np.linspace(0, solution.axes["t"].size - 1, _MAX_FRAMES).round().astype(int))
     across, along = (
-        slice(None, None, 1 + n // _MOST_PIXELS) for n in (shown.shape[1], shown.shape[-1])
+        slice(None, None, 1 + n // _MAX_PIXELS) for n in (shown.shape[1], shown.shape[-1])
     )
     writer = PillowWriter(fps=15)
     with files.replacing_local(path) as temporary, writer.saving(figure, temporary, dpi=80):

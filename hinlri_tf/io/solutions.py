@@ -17,21 +17,22 @@ from hinlri_tf.support.errors import Notice, StorageError
 from hinlri_tf.support.version import VERSION
 
 KIND, FORMAT_VERSION = "HIN-LRI solution", 1
-DRIFTS = {"mass_drift": "mass", "hamiltonian_drift": "Hamiltonian"}
+DRIFTS = {"mass_drift": "mass", "hamiltonian_drift": "Hamiltonian"}  # Stored name: label in plots.
 
-OBSERVED, ERROR_OF = "observed_", "error_of_"  # Before the name of an observable, or "t".
+OBSERVED, ERROR_OF = "observed_", "error_of_"  # Prefixes of observables' names in a file.
 
-_OPTIONAL = ("error_estimate", "grid_error", "padding")
+_OPTIONAL = ("error_estimate", "grid_error", "padding")  # Facts that may be unknown.
 _NPZ_FACTS = ("method", "dt", "steps", "error_estimate", "grid_error")
-_LATER_FACTS = ("equation", "choices", "padding")
-# Older files may have fields of these names.
+_LATER_FACTS = ("equation", "choices", "padding")  # Facts that an older .npz file lacks.
+# Entries that an older .npz file lacks, so that there a field may have one of these names.
 _LATER_IN_NPZ = (*_LATER_FACTS, "fields", "problem", "observables", "stationary", "automatic_grid")
+# Reserved names. A field with one of them is stored as field_NAME.
 _TAKEN_IN_NPZ = {*"txyz", *_NPZ_FACTS, *DRIFTS, "file", "allow_pickle", *_LATER_IN_NPZ}
 _TAKEN_IN_NETCDF = {"member", "saved", *DRIFTS}
 
 
 class Observations(NamedTuple):
-    """Each observable as ([batch,] times), and its largest error if that has been estimated."""
+    """Each observable's values as ([batch,] times), and its largest error if that is estimated."""
 
     times: np.ndarray = np.zeros(0)
     values: dict[str, np.ndarray] = {}  # noqa: RUF012
@@ -45,13 +46,13 @@ class Observations(NamedTuple):
 
     @property
     def attributes(self) -> dict[str, Any]:
-        """The same for the rest. An error that is not known is NaN."""
+        """The observables' names and errors, as a file's attributes. An unknown error is NaN."""
         errors = {ERROR_OF + name: self.errors.get(name, math.nan) for name in self.values}
         return {"observables": " ".join(self.values), **errors} if errors else {}
 
     @classmethod
     def taken_from(cls, entries: dict[str, Any]) -> "Observations":
-        """The one among a file's entries, from which it is removed."""
+        """Removes the observations from a file's `entries`, and returns them."""
         names = str(entries.pop("observables", "")).split()
         errors = {name: np.float64(entries.pop(ERROR_OF + name)) for name in names}
         values = {name: entries.pop(OBSERVED + name) for name in names}
@@ -64,12 +65,13 @@ class Stored:
     """What a solution's file holds.
 
     Attributes:
-      fields: Each one as ([batch,] times, *grid).
-      axes: t, x, and any y and z.
-      drifts: Those of `DRIFTS` that the equation has, as ([batch,] times).
-      facts: equation, method, choices, dt and steps; and each of `_OPTIONAL`, or None.
-      problem: The settings that decide its numbers. An older .npz file has none.
-      stationary: The frequency, speed, mass and residual, if it is a stationary state.
+      fields: Each field by name, as ([batch,] times, *grid).
+      axes: The coordinates t and x, and any y and z.
+      drifts: The drift of each invariant in `DRIFTS` that the equation has, as ([batch,] times).
+      facts: The equation, method, choices, dt and steps; and each of `_OPTIONAL`, or None.
+      problem: The settings that determine the solution. An older .npz file has none.
+      record: The observables.
+      stationary: The frequency, speed, mass and residual, if the solution is a stationary state.
       automatic_grid: Whether the solver chose the grid.
       mapped_file: The file, if the fields are views of it and would change with it.
     """
@@ -86,7 +88,7 @@ class Stored:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The points on each axis of space."""
+        """The number of points on each axis of space."""
         return tuple(axis.size for name, axis in self.axes.items() if name != "t")
 
     @property
@@ -101,7 +103,7 @@ class Stored:
 
     @property
     def box(self) -> dict[str, list[float]]:
-        """The length and the origin of each axis. An older .npz file has only the points."""
+        """The length and origin of each axis, inferred from the points for an older .npz file."""
         if self.problem:
             return {name: self.problem[name] for name in ("length", "origin")}
         space = [axis for name, axis in self.axes.items() if name != "t"]
@@ -109,7 +111,7 @@ class Stored:
         return {"length": lengths, "origin": [float(x[0]) for x in space]}
 
     def at(self, times: Any) -> "Stored":
-        """Some of the saved times, by a slice or a list of indices."""
+        """The solution at the saved times that `times` picks, as a slice or a list of indices."""
         index = (slice(None), times) if self.batched else times
         return dataclasses.replace(
             self,
@@ -119,25 +121,27 @@ class Stored:
         )
 
     def times_within(self, samples: int) -> int:
-        """How many saved times hold about so many samples of a field; at least two."""
+        """The number of saved times, at least 2, at which a field totals about `samples` values."""
         size = next(iter(self.fields.values())).size
         return int(max(2, samples * self.axes["t"].size // size))
 
-    def thinned(self, most: int) -> "Stored":
-        """At most so many of the saved times, evenly spread, with the first and the last."""
+    def thinned(self, max_times: int) -> "Stored":
+        """The solution at up to `max_times` evenly spread saved times, with the first and last."""
         count = self.axes["t"].size
         return (
-            self if count <= most else self.at(np.linspace(0, count - 1, most).round().astype(int))
+            self
+            if count <= max_times
+            else self.at(np.linspace(0, count - 1, max_times).round().astype(int))
         )
 
 
 def variable_of(name: str, taken: Collection[str] = _TAKEN_IN_NETCDF) -> str:
-    """The name under which a field is stored."""
+    """The name under which the field `name` is stored: field_NAME if `name` is `taken`."""
     return f"field_{name}" if name in taken else name
 
 
 def content(stored: Stored, complete: bool = True) -> netcdf.Content:
-    """That of a NetCDF file. An error that is not known is NaN."""
+    """The variables and attributes of a solution's NetCDF file. An unknown error is NaN."""
     batch = next(iter(stored.fields.values())).shape[:1] if stored.batched else ()
     member = ("member",) if stored.batched else ()
     variables: dict[str, Any] = {
@@ -163,34 +167,34 @@ def content(stored: Stored, complete: bool = True) -> netcdf.Content:
         "dt": facts["dt"],
         "steps": facts["steps"],
         **{name: math.nan if facts[name] is None else facts[name] for name in _OPTIONAL},
-        **_more(stored),
+        **_optional_attributes(stored),
         "complete": int(complete),
     }
     return netcdf.Content(variables, attributes, {"saved": "how many of the times are written"})
 
 
-def _more(stored: Stored) -> dict[str, Any]:
+def _optional_attributes(stored: Stored) -> dict[str, Any]:
     """The attributes that only some solutions have."""
     state = {"stationary": json.dumps(stored.stationary)} if stored.stationary else {}
     return stored.record.attributes | state
 
 
 def to_xarray(stored: Stored) -> Any:
-    """The dataset that xarray makes of a solution's file."""
+    """The solution as the dataset that xarray would read from its NetCDF file."""
     import xarray
 
     if stored.mapped_file:  # This way xarray knows of the file, and will not write over it.
         return xarray.open_dataset(stored.mapped_file, engine="h5netcdf")
     variables, attributes, notes = content(stored)
-    alone = {name: x[0] for name, x in attributes.items() if isinstance(x, list) and not x[1:]}
-    dataset = xarray.Dataset(variables, attrs=attributes | alone)
+    scalars = {name: x[0] for name, x in attributes.items() if isinstance(x, list) and not x[1:]}
+    dataset = xarray.Dataset(variables, attrs=attributes | scalars)
     for name, note in notes.items():
         dataset[name].attrs["long_name"] = note
     return dataset
 
 
 def is_netcdf(path: files.PathLike) -> bool:
-    """Whether a solution's file is a .nc file, and not a .npz one. Any other is refused."""
+    """True for a .nc path and False for a .npz path. Any other suffix is refused."""
     suffix = files.local(path, "a solution's file").suffix.lower()
     if suffix not in (".nc", ".npz"):
         raise ValueError(f"a solution's file must end in .nc or .npz, unlike {path}")
@@ -198,13 +202,13 @@ def is_netcdf(path: files.PathLike) -> bool:
 
 
 def write(stored: Stored, path: files.PathLike) -> None:
-    """Writes the format that the suffix names. A .npz file always has a field `u`."""
+    """Writes a solution in the format of the path's suffix. A .npz file always has a field `u`."""
     if is_netcdf(path):
         netcdf.write(path, content(stored))
         return
     fields = {"u": next(iter(stored.fields.values())), **stored.fields}
     arrays = {variable_of(name, _TAKEN_IN_NPZ): u for name, u in fields.items()}
-    arrays |= stored.axes | stored.drifts | stored.record.arrays | _more(stored)
+    arrays |= stored.axes | stored.drifts | stored.record.arrays | _optional_attributes(stored)
     facts = {name: stored.facts[name] for name in (*_NPZ_FACTS, *_LATER_FACTS)}
     arrays |= {name: x for name, x in facts.items() if x is not None}
     arrays |= {"fields": " ".join(stored.fields), "problem": json.dumps(stored.problem)}
@@ -212,7 +216,7 @@ def write(stored: Stored, path: files.PathLike) -> None:
 
 
 def read(path: files.PathLike, mapped: bool = False) -> Stored:
-    """A solution. If `mapped`, the fields of a large NetCDF file stay on the disk until used."""
+    """Reads a solution. If `mapped`, a large NetCDF file's fields stay on the disk until used."""
     path = files.local(path, "a solution's file")
     return _read_netcdf(path, mapped) if is_netcdf(path) else _read_npz(path)
 

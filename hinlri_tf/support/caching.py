@@ -1,4 +1,4 @@
-"""Keeping what was made for a grid."""
+"""A cache for what is built for a grid, which keeps fewer results the larger the grid is."""
 
 import bisect
 import functools
@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_SIZES = (2**14, 2**18, 2**22)  # Entries of a state...
-_COUNTS = (128, 16, 4, 1)  # ...and how many results are kept up to each, and beyond.
+_SIZES = (2**14, 2**18, 2**22)  # The upper bounds of the size classes, in entries of a state.
+_COUNTS = (128, 16, 4, 1)  # The number of results kept in each size class, and above them all.
 
 
 def by_size(make: Callable[..., T]) -> Callable[..., T]:
-    """Remembers results by a first argument with a `size`: many small ones, and few large ones."""
+    """Caches `make`, keeping many results if its first argument's `size` is small, else few."""
     caches = [functools.lru_cache(maxsize=count)(make) for count in _COUNTS]
 
     def remembered(first: Any, *rest: Any) -> T:

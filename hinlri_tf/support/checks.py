@@ -11,11 +11,11 @@ import numpy as np
 from hinlri_tf.support import limits
 from hinlri_tf.support.errors import Notice
 
-_STRAY = 2e-5  # The largest imaginary part, over the real one, that is taken for noise.
+_IMAGINARY_NOISE = 2e-5  # The largest max |Im u| / max |Re u| that is taken for noise.
 
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
-    """A finite real number, from a Python, NumPy or TensorFlow scalar."""
+    """Returns the argument `name` as a finite float, from a Python, NumPy or TensorFlow scalar."""
     array = np.asarray(value)
     if (
         array.shape != ()
@@ -31,7 +31,7 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
 
 
 def count(name: str, value: Any, low: int, high: int) -> int:
-    """A whole number within bounds."""
+    """Checks that the argument `name` is a whole number from `low` to `high`, and returns it."""
     if (
         isinstance(value, bool)
         or not isinstance(value, numbers.Integral)
@@ -42,21 +42,21 @@ def count(name: str, value: Any, low: int, high: int) -> int:
 
 
 def switch(name: str, value: Any) -> bool:
-    """True or False."""
+    """Checks that the argument `name` is True or False, and returns it."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
 def mapping(name: str, value: Any) -> dict[str, Any]:
-    """A dict by name; None is an empty one."""
+    """Checks that the argument `name` is a mapping or None, and returns it as a dict."""
     if value is not None and not isinstance(value, Mapping):
         raise ValueError(f"{name} must be a dict by name, not {value!r}")
     return dict(value or {})
 
 
 def parameters(given: Any, dimension: int) -> dict[str, np.ndarray]:
-    """Finite numbers and arrays on a grid, in double precision."""
+    """Returns the `given` parameters in double precision: finite numbers, or arrays on a grid."""
     checked = {}
     for name, value in mapping("parameters", given).items():
         x = np.array(value)
@@ -96,7 +96,7 @@ def box(
 
 
 def shape(num_points: Any, dimension: int) -> tuple[int, ...]:
-    """The points on each axis."""
+    """Returns `num_points` as one checked count for each of `dimension` axes."""
     counts = list(num_points) if np.ndim(num_points) else [num_points] * dimension
     if len(counts) != dimension:
         raise ValueError(
@@ -118,7 +118,7 @@ def check_size(fields: int, points: tuple[int, ...]) -> None:
 
 
 def check_output(size: int, remedy: str) -> None:
-    """Refuses a result of too many samples."""
+    """Refuses a result whose `size`, in samples, is over the limit, and suggests `remedy`."""
     if size > limits.MAX_OUTPUT_SAMPLES:
         raise ValueError(
             f"the output would be over the limit of {limits.MAX_OUTPUT_SAMPLES} samples: {remedy}"
@@ -126,7 +126,7 @@ def check_output(size: int, remedy: str) -> None:
 
 
 def samples(u0: Any, label: str = "u0", dimension: int = 1) -> tuple[np.ndarray, bool]:
-    """A copy of the fields as (batch, *grid) in double precision, and whether they were a batch."""
+    """A checked copy of `u0` as (batch, *grid) in double precision, and whether it was a batch."""
     if np.ma.is_masked(u0):
         raise ValueError(f"{label} has masked samples: fill them in")
     try:
@@ -162,23 +162,26 @@ def samples(u0: Any, label: str = "u0", dimension: int = 1) -> tuple[np.ndarray,
 
 
 def real_part(u: np.ndarray, equation: str) -> np.ndarray:
-    """Samples for a real equation. A small imaginary part, as other solvers leave, is dropped."""
+    """The real part of `u`, for a real equation; an imaginary part above noise is refused.
+
+    Other solvers often leave a small imaginary part on a real field.
+    """
     if np.iscomplexobj(u):
-        share = np.abs(u.imag).max() / (np.abs(u.real).max() + 1e-300)
-        if share > _STRAY:
+        ratio = np.abs(u.imag).max() / (np.abs(u.real).max() + 1e-300)
+        if ratio > _IMAGINARY_NOISE:
             raise ValueError(
                 f"u0 is complex, but {equation} needs a real field: pass its real part"
             )
-        if share > 1e-13:
-            message = f"took the real part of u0, whose imaginary part is {share:.0e} of it"
+        if ratio > 1e-13:
+            message = f"took the real part of u0, whose imaginary part is {ratio:.0e} of it"
             warnings.warn(message, Notice, stacklevel=5)
     return np.ascontiguousarray(u.real)
 
 
 def repeats_endpoint(u: np.ndarray) -> bool:
-    """Whether fields (batch, N) end with a copy of their first sample, where they are not flat.
+    """Whether any of the fields `u`, (batch, N), ends with a copy of its first sample.
 
-    A field that is flat there, as a pulse is, loses nothing by the copy.
+    A field that is flat at its ends, as a pulse is, does not count: the copy does it no harm.
     """
     gap = np.abs(u[:, -1] - u[:, 0])
     neighbours = np.minimum(np.abs(u[:, 1] - u[:, 0]), np.abs(u[:, -2] - u[:, -1]))

@@ -1,4 +1,4 @@
-"""Jobs side by side. Threads last for one call only, so a forked process has none to miss."""
+"""Runs jobs in parallel. Threads last for one call only, so a forked process misses none."""
 
 import collections
 import functools
@@ -12,9 +12,9 @@ from hinlri_tf.support import resources
 T = TypeVar("T")
 R = TypeVar("R")
 Job = Generator[None, None, R]
-Executor = Callable[[Callable[[Any], Any], Sequence[Any]], None]  # Does a job for each item.
+Executor = Callable[[Callable[[Any], Any], Sequence[Any]], None]  # Calls a function on each item.
 
-_PATIENCE = 0.2  # Seconds between two ticks while the caller waits.
+_TICK_SECONDS = 0.2  # The time between two calls of `tick` while `finish` waits for its threads.
 
 
 @functools.cache
@@ -32,10 +32,11 @@ def finish(
     workers: int | None = None,
     tick: Callable[[], None] = lambda: None,
 ) -> list[R]:
-    """Runs generators to their ends, and returns what they return. Earlier ones start first.
+    """Runs the generators `jobs` on up to `workers` threads, and returns their return values.
 
-    A job yields wherever it can be abandoned, as all are once one fails or Ctrl-C is pressed.
-    `tick` is called in the caller's thread, at least as often as a job yields.
+    Earlier jobs start first. A job yields wherever it can be abandoned, as all are once one fails
+    or Ctrl-C is pressed. `tick` is called in the caller's thread, after each yield of a job there
+    and at intervals while that thread waits for the others.
     """
     waiting, stop = collections.deque(enumerate(jobs)), threading.Event()
     results: list[Any] = [None] * len(jobs)
@@ -70,7 +71,7 @@ def finish(
         work(tick)
         for helper in helpers:
             while helper.is_alive():
-                helper.join(_PATIENCE)
+                helper.join(_TICK_SECONDS)
                 tick()
     finally:
         stop.set()
@@ -82,7 +83,7 @@ def finish(
 
 
 def side_by_side(job: Callable[[T], R], items: Iterable[T], workers: int | None = None) -> list[R]:
-    """The job's result for each item, in order."""
+    """The result of `job` for each of `items`, in order, computed on up to `workers` threads."""
 
     def whole(item: T) -> Job[R]:
         yield
@@ -92,6 +93,6 @@ def side_by_side(job: Callable[[T], R], items: Iterable[T], workers: int | None 
 
 
 def in_turn(job: Callable[[T], Any], items: Iterable[T]) -> None:
-    """The `Executor` that needs no Beam."""
+    """Calls `job` on each of `items`, one after another: the `Executor` that needs no Beam."""
     for item in items:
         job(item)

@@ -9,7 +9,7 @@ from hinlri_tf.support import files
 
 
 def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, list[Any]]:
-    """A figure and its axes, row by row."""
+    """A figure of `rows` by `columns` panels, and their axes, row by row."""
     figure = Figure(figsize=(5.4 * columns, 3.6 * rows + 0.3), layout="constrained")
     if title:
         figure.suptitle(title)
@@ -17,7 +17,7 @@ def panels(rows: int, columns: int, title: str = "") -> tuple[Figure, list[Any]]
 
 
 def sheet(count: int, title: str) -> tuple[Figure, list[Any]]:
-    """A figure with so many axes in rows of two or three, which they fill."""
+    """A figure and its `count` axes, in rows of up to three that each fill the width."""
     rows = -(-count // 3) if count != 4 else 2
     sizes = [len(part) for part in np.array_split(range(count), rows)]
     figure = Figure(figsize=(5.4 * sizes[0], 3.6 * rows + 0.3), layout="constrained")
@@ -27,7 +27,7 @@ def sheet(count: int, title: str) -> tuple[Figure, list[Any]]:
 
 
 def label(axes: Any, title: str, x: str, y: str, legend: bool = True) -> None:
-    """Titles a panel, and gives it a grid, and a legend beside it."""
+    """Gives a panel its title, its axis labels, a grid and, if `legend`, a legend beside it."""
     axes.set(title=title, xlabel=x, ylabel=y)
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.grid(alpha=0.25)

@@ -1,4 +1,4 @@
-"""Writing files so that a reader never sees half of one."""
+"""Reads files, and writes them so that a reader never sees half of one."""
 
 import contextlib
 import json
@@ -19,9 +19,10 @@ from hinlri_tf.support.errors import StorageError
 from hinlri_tf.support.lazy import tf
 
 PathLike = str | os.PathLike[str]
-SETTINGS = "settings.json"  # The file that claims a folder.
+SETTINGS = "settings.json"  # The file that records the settings with which a folder was begun.
 PARTIAL = ".partial-"  # The start of every temporary name.
-LOCK = f"{PARTIAL}lock-"  # That of a writer's lock.
+LOCK = f"{PARTIAL}lock-"  # The start of the name of a writer's lock file.
+# The exceptions that reading a damaged file can raise.
 DAMAGE = (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
@@ -36,7 +37,7 @@ def is_url(path: PathLike) -> bool:
 
 
 def local(path: PathLike, what: str) -> pathlib.Path:
-    """A path on this machine. A URL would otherwise become a folder with an odd name."""
+    """Returns `path` as a local path. A URL is refused: it would become an oddly named folder."""
     if is_url(path):
         raise ValueError(f"{what} must be a path on this machine, not the URL {path}")
     return pathlib.Path(expanded(path))
@@ -44,9 +45,9 @@ def local(path: PathLike, what: str) -> pathlib.Path:
 
 @contextlib.contextmanager
 def plain_name(folder: PathLike) -> Iterator[str]:
-    """A name for a folder in which TensorFlow finds no pattern, for the time of the block.
+    """Yields a name for `folder` that has no glob characters, by a temporary link if need be.
 
-    It takes the names of checkpoints as patterns, so `run[1]` would reach into `run1`.
+    TensorFlow takes the names of checkpoints as patterns, so `run[1]` would reach into `run1`.
     """
     path = absolute(folder)
     if is_url(path) or not re.search(r"[\[\]*?\\]", path.replace(os.sep, "/")):
@@ -59,7 +60,7 @@ def plain_name(folder: PathLike) -> Iterator[str]:
 
 
 def followed(path: PathLike) -> str:
-    """Where a path leads if it is a symbolic link, which a rename would replace by a plain file."""
+    """The target of `path` if it is a symbolic link, which a rename would replace; else `path`."""
     text = expanded(path).rstrip("/")
     return os.path.realpath(text) if os.path.islink(text) else text
 
@@ -71,7 +72,7 @@ def _temporary(target: str) -> str:
 
 @contextlib.contextmanager
 def replacing_local(path: PathLike) -> Iterator[str]:
-    """`replacing` for a file on this machine, which needs no TensorFlow."""
+    """Yields a temporary path that then replaces the local file `path`, without TensorFlow."""
     path, target = expanded(path), followed(path)
     temporary = pathlib.Path(_temporary(target))
     try:
@@ -91,7 +92,7 @@ def replacing_local(path: PathLike) -> Iterator[str]:
 def replacing(path: PathLike) -> Iterator[str]:
     """Yields a temporary path beside `path`, which replaces it if the block ends normally.
 
-    It may be a file or a folder, on any file system that `tf.io.gfile` knows.
+    `path` may be a file or a folder, on any file system that `tf.io.gfile` knows.
     """
     target = followed(path)
     temporary, old = _temporary(target), _temporary(target)
@@ -115,7 +116,7 @@ def _move(source: str, target: str) -> None:
         tf.io.gfile.rename(source, target, overwrite=True)
         return
     tf.io.gfile.makedirs(target)
-    # It would list `assets.extra` as a part of `assets`, so longer names go first.
+    # TensorFlow would list `assets.extra` as a part of `assets`, so longer names go first.
     for name in sorted(tf.io.gfile.listdir(source), reverse=True):
         _move(f"{source}/{name}", f"{target}/{name}")
     remove(source)
@@ -131,7 +132,7 @@ def remove(path: str) -> None:
 
 
 def write_bytes(path: PathLike, content: bytes) -> None:
-    """Writes a file."""
+    """Writes a file, locally or at a URL, which appears only once it is complete."""
     if not is_url(path):
         with replacing_local(path) as temporary:
             pathlib.Path(temporary).write_bytes(content)
@@ -148,7 +149,7 @@ def write_archive(path: PathLike, arrays: dict[str, Any]) -> None:
 
 @contextlib.contextmanager
 def archive(path: PathLike) -> Iterator[Any]:
-    """A .npz file that the package wrote. One that is not whole raises one of `DAMAGE`."""
+    """Opens a .npz file that the package wrote. A damaged one raises one of `DAMAGE`."""
     with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
         yield arrays
 
@@ -172,7 +173,7 @@ def read_json(path: PathLike) -> Any:
 
 
 def read_bytes(path: str) -> bytes:
-    """Reads a file."""
+    """Reads a file, locally or at a URL."""
     if not is_url(path):
         return pathlib.Path(path).read_bytes()
     try:
@@ -183,7 +184,7 @@ def read_bytes(path: str) -> bytes:
 
 
 def exists(path: PathLike) -> bool:
-    """Whether there is a file or a folder."""
+    """Whether there is a file or a folder at `path`, which may be a URL."""
     return bool(tf.io.gfile.exists(path)) if is_url(path) else os.path.exists(expanded(path))
 
 
@@ -205,7 +206,7 @@ def require_empty(folder: str) -> None:
 
 
 def claim(folder: PathLike, settings: Any) -> Any:
-    """The settings that a folder was begun with. An empty one is begun with these."""
+    """The settings that `folder` was begun with. A new or empty one is begun with `settings`."""
     path = os.path.join(expanded(folder), SETTINGS)
     if not exists(path):
         require_empty(expanded(folder))

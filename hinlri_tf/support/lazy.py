@@ -17,17 +17,17 @@ tf: Any = _TensorFlow()
 
 
 def tensorflow_imported() -> bool:
-    """Whether the program has paid for the import. Until then there can be no tensor."""
+    """Whether TensorFlow has been imported. Until then there can be no tensor."""
     return "tensorflow" in sys.modules
 
 
 def prepare_xla() -> None:
-    """Keeps XLA from deadlocking. It reads its flags once, when it first compiles.
+    """Sets the flag that keeps XLA from deadlocking, which XLA reads when it first compiles.
 
-    On a CPU, its threaded FFT waits for helpers from the pool that it is itself running in. A step
+    On a CPU, XLA's threaded FFT waits for helpers from the pool in which it runs itself. A step
     has independent transforms, which can fill a small pool and then wait for ever.
 
-    It also has TensorFlow take a GPU's memory as it is needed, and not all at the start.
+    This function also has TensorFlow take a GPU's memory as needed, and not all at the start.
     """
     os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
     flags = os.environ.get("XLA_FLAGS", "").strip()

@@ -11,9 +11,10 @@ from hinlri_tf.support.errors import StorageError
 
 @contextlib.contextmanager
 def writing(location: files.PathLike | None, is_folder: bool = False) -> Iterator[None]:
-    """Refuses other threads and processes for the time of the block. One thread may nest these.
+    """Locks `location` against other threads and processes for the time of the `with` block.
 
-    Where no lock can be had, as in cloud storage or on some clusters, it does nothing.
+    A second writer gets a `StorageError`, but one thread may nest these blocks. Where no lock can
+    be had, as in cloud storage or on some clusters, nothing is locked.
     """
     if location is None or files.is_url(location):
         yield

@@ -8,13 +8,13 @@ import pathlib
 from collections.abc import Iterator
 
 _GROUPS, _MEMBERSHIP = pathlib.Path("/sys/fs/cgroup"), pathlib.Path("/proc/self/cgroup")
-_ALLOTMENTS = ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")
-_BYTES_PER_SAMPLE = 550  # What a run of cubic NLS takes in three dimensions, with its padding.
-_WORTH_A_THREAD = 2**14  # Numbers in a field, for each further thread that shares its work.
+_ALLOTMENTS = ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")  # Variables that limit the cores.
+_BYTES_PER_SAMPLE = 550  # The memory of a run of cubic NLS in three dimensions, with padding.
+_SIZE_PER_THREAD = 2**14  # A field gets one more thread for each such number of entries.
 
 
 def _limits(controller: str, *names: str) -> Iterator[list[float]]:
-    """The numbers in these files of each of Linux's control groups that holds the process."""
+    """Yields the numbers in the files `names` of each Linux control group of this process."""
     folders = {_GROUPS, _GROUPS / controller}
     with contextlib.suppress(OSError):
         for line in _MEMBERSHIP.read_text().splitlines():
@@ -30,7 +30,7 @@ def _limits(controller: str, *names: str) -> Iterator[list[float]]:
 
 @functools.cache
 def _quotas() -> tuple[float, float]:
-    """Cores and bytes, in either version of the control groups."""
+    """The limits on cores and on bytes, from either version of the control groups; inf if none."""
     times = [*_limits("cpu", "cpu.max"), *_limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
     sizes = [*_limits("memory", "memory.max"), *_limits("memory", "memory.limit_in_bytes")]
     with contextlib.suppress(AttributeError, ValueError, OSError):
@@ -48,11 +48,11 @@ def cores() -> int:
 
 
 def team(size: int, workers: int | None) -> int:
-    """How many threads to share the work on one field of so many numbers."""
-    return min(workers or cores(), cores(), 1 + size // _WORTH_A_THREAD)
+    """The number of threads, at most `workers`, to share the work on a field of `size` entries."""
+    return min(workers or cores(), cores(), 1 + size // _SIZE_PER_THREAD)
 
 
 def threads(samples: int, workers: int | None) -> int:
-    """How many runs of so many samples to make at once, within two thirds of the memory."""
+    """How many runs of `samples` samples each to make at once, in two thirds of the memory."""
     fitting = _quotas()[1] * 2 / 3 / (_BYTES_PER_SAMPLE * samples)
     return max(1, int(min(workers or cores(), fitting)))

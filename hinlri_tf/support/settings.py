@@ -14,7 +14,7 @@ PROBES = "probes"  # The entry of a description that holds the `probe` of each c
 
 
 def from_dict(cls: type[T], values: Any) -> T:
-    """Rebuilds nested dataclasses. A field that the JSON lacks takes its default."""
+    """Rebuilds the nested dataclass `cls` from JSON `values`, with defaults for missing fields."""
     hints = typing.get_type_hints(cls)
     try:
         return cls(**{name: _restore(hints[name], value) for name, value in values.items()})
@@ -54,13 +54,16 @@ def differences(stored: Any, wanted: Any, prefix: str = "") -> list[str]:
 
 
 def override(settings: T, **changes: Any) -> T:
-    """A copy with those of `changes` that are not None."""
+    """A copy of the dataclass `settings`, with each of `changes` that is not None."""
     given = {name: value for name, value in changes.items() if value is not None}
     return dataclasses.replace(settings, **given)  # type: ignore[type-var]
 
 
 def probe(x: np.ndarray) -> list[float]:
-    """An array's shape, its norm, and two random sums that any change beyond round-off moves."""
+    """A fingerprint of `x`: its shape, two random sums that move with any change, and its norm.
+
+    Unlike a hash, it lets two arrays that differ only by round-off be recognized as the same.
+    """
     rng, flat = np.random.default_rng(0), x.ravel().astype(complex).view(float)
     sums = [float(rng.uniform(-1, 1, flat.size) @ flat) for _ in range(2)]
     return [*x.shape, *sums, float(np.linalg.norm(flat))]
@@ -89,7 +92,7 @@ def changes(stored: Any, wanted: dict[str, Any]) -> list[str]:
 
 
 def require_same(place: Any, stored: Any, wanted: dict[str, Any]) -> None:
-    """Refuses what was made for another problem, and names the differences."""
+    """Refuses the output at `place` if its `stored` description differs from the `wanted` one."""
     found = changes(stored, wanted)
     if found:
         raise StorageError(

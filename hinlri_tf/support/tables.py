@@ -13,7 +13,7 @@ Cell = str | int | float
 
 
 def cell_text(value: Cell) -> str:
-    """Two digits of a number. NaN marks a run that diverged."""
+    """A cell as text, with a float to two digits. NaN or infinity marks a run that diverged."""
     if not isinstance(value, float):
         return str(value)
     if not math.isfinite(value):
@@ -24,7 +24,7 @@ def cell_text(value: Cell) -> str:
 
 
 def step_text(octave: float) -> str:
-    """A step size as a power of two."""
+    """The step size 2^-octave, as text."""
     return f"2^-{octave:g}"
 
 
@@ -58,7 +58,7 @@ class Table:
 
 
 def markdown(tables: Sequence[Table]) -> str:
-    """Several tables, one after another."""
+    """The Markdown of several tables, one after another."""
     return "\n".join(table.markdown() for table in tables)
 
 

@@ -1,3 +1,3 @@
-"""The release."""
+"""The version number of the release."""
 
 VERSION = "0.2.0"

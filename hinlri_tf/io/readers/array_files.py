@@ -17,6 +17,7 @@ from hinlri_tf.support import limits
 HDF5_SUFFIXES = (".h5", ".hdf5")
 
 _NUMERIC = re.compile(r"double|single|logical|u?int\d+")
+# The exceptions that reading a damaged file can raise.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, scipy.io.matlab.MatReadError)
 _DAMAGE_BUILTIN = (EOFError, OSError, IndexError, KeyError, TypeError, SyntaxError, RuntimeError)
 
@@ -59,7 +60,8 @@ def _matlab(path: pathlib.Path) -> dict[str, np.ndarray | str]:
 def _hdf5(path: pathlib.Path) -> dict[str, np.ndarray | str]:
     """Each array by its path in the file. Nothing outside the file is followed.
 
-    Large arrays that lie in one piece stay on the disk, so that one time can be taken from them.
+    Contiguous arrays of three or more axes stay on the disk, so that one time can be read alone.
+    An entry that cannot be read as an array is given as a word for its kind.
     """
     import h5py
 
@@ -101,7 +103,7 @@ READERS: dict[str, Callable[[pathlib.Path], Mapping[str, np.ndarray | str]]] = {
 
 
 def read(path: pathlib.Path) -> tuple[dict[str, np.ndarray], dict[str, str]]:
-    """The file's arrays of numbers by name, and what each of its other entries is."""
+    """The file's numeric arrays by name, and the kind of each other entry, such as "struct"."""
     try:
         found = READERS[path.suffix.lower()](path)
     except (*_DAMAGE, *_DAMAGE_BUILTIN) as error:

@@ -1,4 +1,4 @@
-"""What the columns or the rows of a table mean."""
+"""Decides what the columns or the rows of a table mean."""
 
 import re
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from hinlri_tf.support import limits
 
 
 class Wishes(NamedTuple):
-    """The caller's keywords, and the notices that are gathered for the caller."""
+    """The keywords of `read_field`, and the list that gathers notices for its caller."""
 
     columns: str | None
     key: str | None
@@ -25,22 +25,23 @@ def named_columns(
 ) -> tuple[np.ndarray, list[str] | None, Wishes]:
     """The arguments of `from_table`, with only those columns that the caller chose by name.
 
-    `key` names the field's. `columns` may name it and its axis, or the field's two parts.
+    `wishes.key` names the field's column. `wishes.columns` may name that column and its axis, or
+    the field's two parts.
     """
     names, asked = header or [], [x.strip() for x in (wishes.columns or "-").split(",")]
-    places = {re.sub(r"\s*[(\[].*", "", name): i for i, name in enumerate(names)}
-    places |= {name: i for i, name in enumerate(names)}
-    by_lower_case = {name.lower(): i for name, i in places.items()}
+    indices = {re.sub(r"\s*[(\[].*", "", name): i for i, name in enumerate(names)}
+    indices |= {name: i for i, name in enumerate(names)}
+    by_lower_case = {name.lower(): i for name, i in indices.items()}
     wanted = (name for name in (*asked, wishes.key or "") if name.lower() in by_lower_case)
-    places = {name: by_lower_case[name.lower()] for name in wanted} | places
-    if names and wishes.key and wishes.key not in places:
+    indices = {name: by_lower_case[name.lower()] for name in wanted} | indices
+    if names and wishes.key and wishes.key not in indices:
         wishes.notices.append(f"no column is named {wishes.key}, so the key was not used")
-    is_by_place = len(asked) == values.shape[1] and all(x == "-" or role(x) for x in asked)
-    if is_by_place or not wishes.columns or not set(asked) <= set(places):
-        if wishes.columns or wishes.key not in places:
+    is_positional = len(asked) == values.shape[1] and all(x == "-" or role(x) for x in asked)
+    if is_positional or not wishes.columns or not set(asked) <= set(indices):
+        if wishes.columns or wishes.key not in indices:
             return values, header, wishes
         asked = [wishes.key]
-    chosen = {places[name]: role(names[places[name]]) and names[places[name]] for name in asked}
+    chosen = {indices[name]: role(names[indices[name]]) and names[indices[name]] for name in asked}
     *first, last = chosen
     if not first and role(names[last]) != "power":
         chosen[last] = "u"
@@ -55,7 +56,7 @@ def named_columns(
 def from_table(
     values: np.ndarray, names: list[str] | None, wishes: Wishes
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """The field, and its x if the table has one."""
+    """The field in a table of `values`, (rows, columns), and its x or None."""
     (rows, width), columns = values.shape, wishes.columns
     if columns in ("rows", "fields"):
         return values if columns == "rows" else values.T, None
@@ -93,7 +94,8 @@ def from_table(
 def _from_columns(
     values: np.ndarray, names: list[str], found: list[str | None], wishes: Wishes
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    # In a fibre, time is the axis. Beside x, it only dates the field.
+    # In a fibre, time is the field's axis. A column of time beside one of x is ignored.
+    """The field and its x or None, from columns whose `names` have the roles `found`."""
     time = None if "x" in found else "x"
     found = [time if r == "t" else r for r in found]
     if wishes.columns is None and len(found) == 2 and set(found) == {"x", None}:
@@ -112,8 +114,8 @@ def _from_columns(
         )
     if wishes.columns is None and "x" not in parts:
         for number, (r, column) in enumerate(zip(found, values.T, strict=False), 1):
-            counts = np.array_equal(column - column[0], np.arange(column.size))
-            if r is None and rises_evenly(column) and not counts:
+            is_row_counter = np.array_equal(column - column[0], np.arange(column.size))
+            if r is None and rises_evenly(column) and not is_row_counter:
                 raise ValueError(
                     f"column {number} looks like x but has another name: "
                     f"rename it, or give {CHOICES}"
@@ -123,7 +125,7 @@ def _from_columns(
 
 
 def one_time(u: np.ndarray, axis: int, wishes: Wishes) -> np.ndarray:
-    """The snapshot that was asked for, if any was."""
+    """The snapshot `wishes.snapshot` along `axis` of `u`, or all of `u` if none is asked for."""
     if wishes.snapshot is None:
         return u
     if u.ndim == 1:

@@ -62,7 +62,7 @@ def read_field(
     wishes = Wishes(columns, key, snapshot, checks.count("dimension", dimension, 1, 3), [])
     try:
         with np.errstate(all="ignore"):
-            return _placed(*_read(file, wishes), length, wishes)
+            return _with_period(*_read(file, wishes), length, wishes)
     except ValueError as error:
         raise ValueError(f"cannot read {file}: {error}") from error
     except OSError as error:
@@ -70,7 +70,7 @@ def read_field(
 
 
 def _read(file: pathlib.Path, wishes: Wishes) -> tuple[np.ndarray, np.ndarray | None]:
-    """The field, and its x if the file has one."""
+    """The field in `file`, and its x or None."""
     suffix, size = file.suffix.lower(), file.stat().st_size
     if suffix not in (*text_table.SUFFIXES, *array_files.READERS):
         pickled = "pickles are never loaded; " if suffix in (".pkl", ".pickle") else ""
@@ -96,8 +96,10 @@ def _read(file: pathlib.Path, wishes: Wishes) -> tuple[np.ndarray, np.ndarray | 
     return one_time(u, 0, wishes), x
 
 
-def _placed(u: np.ndarray, x: np.ndarray | None, length: float | None, wishes: Wishes) -> Field:
-    """The field with its period."""
+def _with_period(
+    u: np.ndarray, x: np.ndarray | None, length: float | None, wishes: Wishes
+) -> Field:
+    """The `Field` of samples `u`, with its period and origin from `x` if the file has one."""
     u, notices = u.astype(complex if np.iscomplexobj(u) else float), wishes.notices
     if u.shape[-1] < limits.MIN_POINTS:
         raise ValueError(f"it has {u.shape[-1]} samples, and a field needs {limits.MIN_POINTS}")

@@ -1,4 +1,4 @@
-"""Which of a file's arrays is the field, and which of its axes is space."""
+"""Decides which of a file's arrays is the field, and which of its axes is space."""
 
 import re
 
@@ -9,13 +9,13 @@ from hinlri_tf.io.readers.columns import Wishes, from_table, one_time
 from hinlri_tf.io.readers.roles import LAYOUTS, rises_evenly, role
 from hinlri_tf.support import limits
 
-_LISTED = 20  # Names in a message.
+_MAX_LISTED = 20  # The most names that an error message lists.
 
 
 def from_arrays(
     arrays: dict[str, np.ndarray], others: dict[str, str], wishes: Wishes
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """The field, and its x if there is one. `others` says what the file's other entries are."""
+    """The field among `arrays`, and its x or None. `others` has the kind of each other entry."""
     arrays = {name: np.squeeze(array) for name, array in arrays.items() if array.size > 1}
     arrays, wishes = _of_one_group(arrays, wishes)
     used = _chosen(arrays, others, wishes.key)
@@ -67,9 +67,9 @@ def from_arrays(
 def _of_one_group(
     arrays: dict[str, np.ndarray], wishes: Wishes
 ) -> tuple[dict[str, np.ndarray], Wishes]:
-    """In a file with groups: the arrays by their last names, if those tell them apart.
+    """Shortens each array's path in a file with groups to its last name, if those are distinct.
 
-    Of several groups, `key` picks one, whose axes are taken.
+    If `wishes.key` names an array in a group, only that group's arrays and the axes x and t stay.
     """
     key = (wishes.key or "").strip("/")
     group = key.rpartition("/")[0] + "/" if key in arrays and "/" in key else ""
@@ -85,12 +85,15 @@ def _of_one_group(
 def _at_one_time(
     arrays: dict[str, np.ndarray], used: list[str], wishes: Wishes
 ) -> tuple[dict[str, np.ndarray], Wishes]:
-    """Takes one time of fields (runs, times, *grid), by default the last, before they are read."""
+    """Takes one time, by default the last, of the `used` arrays if they are (runs, times, *grid).
+
+    This comes before the values are read, so that a large array can stay on the disk.
+    """
     shape = arrays[used[0]].shape
     if len(shape) == wishes.dimension + 2 and all(arrays[name].shape == shape for name in used):
         sizes = {role(name): x.size for name, x in arrays.items() if x.ndim == 1}
-        is_dated = "t" in sizes or wishes.snapshot is not None
-        if is_dated and (wishes.dimension > 1 or sizes.get("x", shape[-1]) == shape[-1]):
+        has_times = "t" in sizes or wishes.snapshot is not None
+        if has_times and (wishes.dimension > 1 or sizes.get("x", shape[-1]) == shape[-1]):
             if wishes.snapshot is None:
                 wishes.notices.append(f"took the last snapshot of each of {shape[0]} runs")
                 wishes = wishes._replace(snapshot=-1)
@@ -105,7 +108,7 @@ def _at_one_time(
 def _chosen(
     arrays: dict[str, np.ndarray], others: dict[str, str], key: str | None
 ) -> dict[str, str]:
-    """The name of the array for each part of the field."""
+    """The name of the array that holds each part of the field, by the part's role."""
     for name, kind in others.items():
         if name == key or (key is None and role(name) == "u" and "u" not in map(role, arrays)):
             raise ValueError(
@@ -114,19 +117,19 @@ def _chosen(
             )
     if key is not None and key not in arrays:
         raise ValueError(
-            f"it has no array {key!r}; it has {', '.join(list(arrays)[:_LISTED]) or 'none'}"
+            f"it has no array {key!r}; it has {', '.join(list(arrays)[:_MAX_LISTED]) or 'none'}"
         )
     named = {role(name): name for name in arrays}
     for layout in [] if key else LAYOUTS:
         if len(layout) == 2 and layout <= set(named) and ("re" in layout or "u" not in named):
             return {r: named[r] for r in sorted(layout)}
-    rest = [name for name in arrays if role(name) not in ("x", "im")]
-    rest = [name for name in rest if role(name) != "t"] or rest
-    rest = [name for name in rest if not re.fullmatch(r"[yz]\W?coord\w*", name)]
-    choices = [key] if key else [name for name in rest if role(name) == "u"] or rest
+    candidates = [name for name in arrays if role(name) not in ("x", "im")]
+    candidates = [name for name in candidates if role(name) != "t"] or candidates
+    candidates = [name for name in candidates if not re.fullmatch(r"[yz]\W?coord\w*", name)]
+    choices = [key] if key else [name for name in candidates if role(name) == "u"] or candidates
     if len(choices) != 1:
         raise ValueError(
-            f"it has {', '.join(choices[:_LISTED]) or 'no array of numbers'}: "
+            f"it has {', '.join(choices[:_MAX_LISTED]) or 'no array of numbers'}: "
             "give key to say which is the field"
         )
     return {"power" if not key and role(choices[0]) == "power" else "u": choices[0]}
@@ -135,10 +138,10 @@ def _chosen(
 def _from_matrix(
     u: np.ndarray, x: np.ndarray | None, t: np.ndarray | None, wishes: Wishes
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Fields as rows. The axis that matches x is space."""
+    """The matrix `u` with one field in each row, and its x. The axis that matches `x` is space."""
     if wishes.columns is None and x is not None and x.size in u.shape:
-        dated = t is not None and sorted(u.shape) == sorted((t.size, x.size))
-        if dated and wishes.snapshot is None:
+        has_times = t is not None and sorted(u.shape) == sorted((t.size, x.size))
+        if has_times and wishes.snapshot is None:
             raise ValueError(
                 f"it holds the field at {u.size // x.size} times: "
                 "take one with --snapshot=K, counted from 0, "
@@ -158,5 +161,5 @@ def _from_matrix(
         and u.shape.count(t.size) == 1
     ):
         return u if u.shape[0] == t.size else u.T, None
-    u, own = from_table(u, None, wishes)
-    return u, x if own is None else own
+    u, table_x = from_table(u, None, wishes)
+    return u, x if table_x is None else table_x

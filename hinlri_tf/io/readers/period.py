@@ -7,7 +7,7 @@ import numpy as np
 
 from hinlri_tf.support.checks import repeats_endpoint
 
-_SAME = 1e-6  # Two ends count as equal within this share of the field's range.
+_END_TOLERANCE = 1e-6  # Two ends count as equal within this fraction of the field's range.
 
 
 class Period(NamedTuple):
@@ -18,20 +18,20 @@ class Period(NamedTuple):
 
 
 def period(x: np.ndarray, u: np.ndarray, length: float | None) -> Period:
-    """The period of fields u, (batch, N), sampled at rising x. `length` is the caller's, if any."""
-    spacing, slack = _spacing(x)
+    """The period of fields `u`, (batch, N), at ascending `x`. A given `length` must match `x`."""
+    spacing, uncertainty = _spacing(x)
     (open_length, open_digits), (span, span_digits) = (
-        _simplest(spacing * count, slack) for count in (x.size, x.size - 1)
+        _simplest(spacing * count, uncertainty) for count in (x.size, x.size - 1)
     )
     if length is not None:
         for candidate, repeats in ((open_length, False), (span, True)):
-            if abs(length - candidate) <= min(spacing / 4, slack + 1e-4 * length):
+            if abs(length - candidate) <= min(spacing / 4, uncertainty + 1e-4 * length):
                 return Period(length, repeats)
         raise ValueError(
             f"length={length:g} disagrees with x, which gives {open_length:g}: leave length out"
         )
-    size = np.abs(u - u[:, :1]).max(axis=-1)
-    equal = bool(np.all(np.abs(u[:, -1] - u[:, 0]) <= _SAME * size))
+    field_range = np.abs(u - u[:, :1]).max(axis=-1)
+    equal = bool(np.all(np.abs(u[:, -1] - u[:, 0]) <= _END_TOLERANCE * field_range))
     # Equal ends prove little for a pulse or a symmetric field, so the simpler period decides.
     repeats = equal and (
         span_digits < open_digits or (span_digits == open_digits and repeats_endpoint(u))
@@ -40,13 +40,13 @@ def period(x: np.ndarray, u: np.ndarray, length: float | None) -> Period:
 
 
 def length_of(x: np.ndarray) -> float:
-    """The period of points that leave out the right end."""
-    spacing, slack = _spacing(x)
-    return _simplest(spacing * x.size, slack)[0]
+    """The period of equally spaced points `x` that leave out the right end."""
+    spacing, uncertainty = _spacing(x)
+    return _simplest(spacing * x.size, uncertainty)[0]
 
 
 def _spacing(x: np.ndarray) -> tuple[float, float]:
-    """The spacing of x, and how far off a length computed from it may be."""
+    """The least-squares spacing of `x`, and the uncertainty of a length computed from it."""
     index = np.arange(x.size) - (x.size - 1) / 2
     spacing = float(index @ (x - x.mean()) / (index @ index))
     misfit = np.abs(x - x.mean() - spacing * index)
@@ -62,7 +62,7 @@ def _spacing(x: np.ndarray) -> tuple[float, float]:
 
 
 def _rounding(x: np.ndarray) -> float:
-    """How far writing x down with its digits, or in float32, may have moved it."""
+    """How far rounding to its printed digits, or to float32, may have moved a value of `x`."""
     largest = float(np.abs(x).max())
     coarse = x[np.abs(x) >= 10.0 ** math.floor(math.log10(largest))]
     coarse = np.concatenate([coarse, np.sort(np.abs(x))[-4:]]) if coarse.size < 2 else coarse
@@ -72,14 +72,14 @@ def _rounding(x: np.ndarray) -> float:
     return 2e-7 * largest
 
 
-def _simplest(value: float, slack: float) -> tuple[float, int]:
-    """The number or multiple of pi with the fewest digits that `value` may be, and its digits.
+def _simplest(value: float, uncertainty: float) -> tuple[float, int]:
+    """The shortest decimal or multiple of pi within `uncertainty` of `value`, and its digits.
 
     Rough solutions are very sensitive to the period, so 6.2832 must be read as 2 pi.
     """
     for digits in range(1, 16):
         for unit in (1.0, math.pi):
             candidate = float(f"{value / unit:.{digits}g}") * unit
-            if abs(candidate - value) <= slack and (unit == 1 or digits <= 3):
+            if abs(candidate - value) <= uncertainty and (unit == 1 or digits <= 3):
                 return candidate, digits
     return value, 16

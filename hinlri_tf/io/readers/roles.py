@@ -1,10 +1,10 @@
-"""What the name of a column or an array means, and the field that such parts make."""
+"""The role that the name of a column or an array suggests, and the field that such parts make."""
 
 import re
 
 import numpy as np
 
-_NOISE_FLOOR = 0.05  # Of a power's peak.
+_NOISE_FLOOR = 0.05  # A power may be negative by this fraction of its peak, as noise.
 _FIELD = r"(u|u0|uu|usol|psi|psi0|field|value|values)"
 _ROLES = {
     "x": r"x|position|xcoord(inate)?s?",
@@ -16,7 +16,7 @@ _ROLES = {
     "power": r"power|intensity",
     "phase": rf"(phase|arg|angle){_FIELD}?(rad|radians|deg|degrees)?",
 }
-# The parts that make a field.
+# The sets of roles that make a whole field.
 LAYOUTS = [
     {"u"},
     {"re", "im"},
@@ -28,7 +28,7 @@ CHOICES = "columns=x,u or columns=re,im or columns=x,re,im or columns=x,amplitud
 
 
 def role(name: str) -> str | None:
-    """The meaning of a name, whatever its case, punctuation and units."""
+    """The role of `name`, such as "x" or "re", or None, ignoring case, punctuation and units."""
     name = name.lower().replace("\u03c8", "psi").replace("\u03c6", "phase")
     if bars := re.match(r"\s*\|\w+\|\s*(\^2|\*\*2|\u00b2)?", name):
         return "power" if bars[1] else "amplitude"
@@ -45,7 +45,7 @@ def role(name: str) -> str | None:
 
 
 def rises_evenly(values: np.ndarray) -> bool:
-    """Whether values could be an axis."""
+    """Whether `values` ascend in steps that are equal within 10 %, as an axis does."""
     gaps = np.diff(values.real.astype(float))
     return bool(
         values.ndim == 1 and gaps.size and gaps.min() > 0 and np.ptp(gaps) < 0.1 * gaps.min()
@@ -56,8 +56,8 @@ def _without_noise_floor(name: str, power: np.ndarray, notices: list[str]) -> np
     """A power with 0 in place of the slightly negative values that a measurement leaves."""
     least, count = power.real.min(), np.count_nonzero(power.real < 0)
     if least < -_NOISE_FLOOR * power.real.max():
-        place = np.argwhere(power.real == least)[0].tolist()
-        where = f"index {place}" if place[1:] else f"data row {place[0] + 1}"
+        index = np.argwhere(power.real == least)[0].tolist()
+        where = f"index {index}" if index[1:] else f"data row {index[0] + 1}"
         raise ValueError(
             f"{name} is a power, and must not be negative, but is {least:g} at {where}: clip its "
             "noise, convert it from decibels, or name it u if it is the field itself"
@@ -68,7 +68,7 @@ def _without_noise_floor(name: str, power: np.ndarray, notices: list[str]) -> np
 
 
 def combined(parts: dict[str, tuple[str, np.ndarray]], notices: list[str]) -> np.ndarray:
-    """The field, from the name and the values of each part of one of the `LAYOUTS`."""
+    """The field from `parts`, which has (name, values) for each role in one of the `LAYOUTS`."""
     values = {found: array for found, (_, array) in parts.items()}
     if len({array.shape for array in values.values()}) > 1:
         raise ValueError(f"{' and '.join(values)} differ in shape")

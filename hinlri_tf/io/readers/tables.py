@@ -13,7 +13,7 @@ _WAVENUMBER = re.compile(r"\W*(k|kx|k_x|wave[ _]?numbers?)\W*($|[(\[/])", re.I)
 
 
 def read_table(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
-    """Wavenumbers and values, from the columns k, value or k, re, im: by name, or in that order."""
+    """Reads (k, values) from the columns k, value or k, re, im: by name, or else in that order."""
     file = pathlib.Path(path).expanduser()
     try:
         names, columns = _columns(file)
@@ -32,7 +32,7 @@ def read_table(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _columns(file: pathlib.Path) -> tuple[list[str], list[np.ndarray]]:
-    """The names, if each column has one, and the columns."""
+    """A file's column names (none unless every column has one) and its columns."""
     if file.suffix.lower() in text_table.SUFFIXES:
         table = text_table.parse(text_cells.decode(file.read_bytes()))
         names, columns = table.names or [], list(table.values.T)
@@ -46,7 +46,7 @@ def _columns(file: pathlib.Path) -> tuple[list[str], list[np.ndarray]]:
 
 
 def _order(names: list[str]) -> list[int]:
-    """The places of k and of the value, or of k and of the value's two parts."""
+    """The column indices of k and the value, or of k and the value's real and imaginary parts."""
     roles = ["k" if _WAVENUMBER.match(name) else role(name) for name in names]
     if roles.count("k") > 1 or "phase" in roles or roles.count("re") + roles.count("im") > 2:
         raise ValueError(f"its columns must be k, value or k, re, im, not {', '.join(names)}")

@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its lines, their cells and the numbers in those."""
+"""Turns the bytes of a text file into lines, the lines into cells, and the cells into numbers."""
 
 import codecs
 import csv
@@ -29,7 +29,7 @@ _FORTRAN_PAIR = re.compile(r"\(\s*([-+.\ded]+)\s*,\s*([-+]?)([.\d][-+.\ded]*)\s*
 
 
 def decode(raw: bytes) -> str:
-    """Text from bytes. Numbers are the same in every code page, so a guess cannot harm them."""
+    """Decodes a file. A wrong guess of its code page is harmless: digits are the same in all."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:64]:
         encoding = "utf-16-be" if raw[:64:2].count(0) > raw[1:64:2].count(0) else "utf-16-le"
@@ -66,22 +66,22 @@ def number(cell: str) -> complex | None:
         return None
 
 
-_Lines = list[tuple[int, str]]
-Rows = list[tuple[int, list[str]]]
+_Lines = list[tuple[int, str]]  # Each line's number, from 1, and its text.
+Rows = list[tuple[int, list[str]]]  # Each line's number, from 1, and its cells.
 
 
 def content_lines(text: str) -> tuple[_Lines, _Lines]:
     """The numbered lines that have content, and those that are comments."""
     lines, comments = [], []
-    for place, line in enumerate(text.splitlines(), 1):
+    for line_number, line in enumerate(text.splitlines(), 1):
         content, *comment = _COMMENT.split(line, maxsplit=1)
         if content.strip() and line.strip().startswith(content.strip() + "%"):
             content = line  # A percentage, which must not pass for a number.
         if content.strip():
             content = _FORTRAN_PAIR.sub(lambda m: f"{m[1]}{m[2] or '+'}{m[3]}j", content)
-            lines.append((place, _SPACED_COMPLEX.sub(_joined, content).strip(" ")))
+            lines.append((line_number, _SPACED_COMPLEX.sub(_joined, content).strip(" ")))
         elif comment:
-            comments.append((place, comment[-1].strip()))
+            comments.append((line_number, comment[-1].strip()))
     return lines, comments
 
 
@@ -121,7 +121,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def value_of(cell: str) -> complex | None:
-    """`number`, with a comma as a decimal mark."""
+    """The number in `cell`, in which a comma is a decimal mark; None if it holds no number."""
     return number(cell.replace(",", "."))
 
 
@@ -131,20 +131,20 @@ def is_data(cells: list[str]) -> bool:
 
 
 def about_thousands(text: str) -> str:
-    """The end of an error's message, if the text may have thousands separators."""
+    """A hint to end an error message with, or "" if `text` shows no thousands separator."""
     return "; if it has thousands separators, remove them" if _THOUSANDS.search(text) else ""
 
 
-def numbers_of(place: int, cells: list[str], used: range) -> list[complex]:
-    """The numbers in the columns that are used. Any other content is refused."""
+def numbers_of(row: int, cells: list[str], used: range) -> list[complex]:
+    """The numbers in the `used` columns of the file's line `row`. Anything else is refused."""
     if len(cells) <= used[-1] or any(cell for j, cell in enumerate(cells) if j > used[-1]):
         raise ValueError(
-            f"the rows are ragged: row {place} has {len(cells)} cells, not {used[-1] + 1}"
+            f"the rows are ragged: row {row} has {len(cells)} cells, not {used[-1] + 1}"
             + about_thousands(",".join(cells))
         )
     values = []
     for column in used:
-        cell, where = cells[column], f"row {place}, column {column + 1}"
+        cell, where = cells[column], f"row {row}, column {column + 1}"
         value = value_of(cell)
         if not cell:
             raise ValueError(f"{where} is an empty cell: every sample needs a value")

@@ -20,13 +20,13 @@ from hinlri_tf.io.readers.text_header import header
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
-_MOST_POINTS = 2**22
-_HEAD = 200  # The lines of a long table from which its dialect is learned.
+_MAX_POINTS = 2**22  # The most points that a field in a text file may have.
+_HEAD = 200  # The number of lines from which the format of a long table is learned.
 
 
 @dataclasses.dataclass(frozen=True)
 class TextTable:
-    """Values of shape (rows, columns), the header's names if any, and the first row's line."""
+    """A table's values (rows, columns), any column names, and the line number of its first row."""
 
     values: np.ndarray
     names: list[str] | None
@@ -49,25 +49,25 @@ def parse(text: str, single_column: bool = False) -> TextTable:
 
 def _check_size(text: str) -> None:
     """Refuses at once a table with more numbers than any field or batch may have."""
-    if len(text) < 2 * _MOST_POINTS:
+    if len(text) < 2 * _MAX_POINTS:
         return
     raw = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
     marks = np.zeros(256, bool)
     marks[list(b" \t;|\r\n" + b"," * (";" not in text and "\t" not in text))] = True
-    parted = marks[raw]
-    starts = np.flatnonzero(parted[:-1] > parted[1:])
+    is_separator = marks[raw]
+    starts = np.flatnonzero(is_separator[:-1] > is_separator[1:])
     ends = np.flatnonzero((raw == 10) | (raw == 13))
     counts = np.diff(np.searchsorted(starts, ends), prepend=0, append=starts.size)
     longest = max(counts.max(), np.count_nonzero(counts))
-    if longest > _MOST_POINTS + _HEAD or starts.size > 8 * _MOST_POINTS:
+    if longest > _MAX_POINTS + _HEAD or starts.size > 8 * _MAX_POINTS:
         raise ValueError(
-            f"it holds some {starts.size:.1e} numbers, over the limit of {_MOST_POINTS} points to "
-            f"a field and {4 * _MOST_POINTS} to a batch in a text file"
+            f"it holds some {starts.size:.1e} numbers, over the limit of {_MAX_POINTS} points to "
+            f"a field and {4 * _MAX_POINTS} to a batch in a text file"
         )
 
 
 def _parse_plain(text: str, single_column: bool) -> TextTable | None:
-    """A long table by NumPy, if past its header it holds nothing but plain numbers."""
+    """Reads a long table quickly with NumPy; None unless its body holds only plain numbers."""
     lines = (
         text.replace("\r\n", "\n").split("\n", _HEAD) if "\r" in text else text.split("\n", _HEAD)
     )
@@ -76,15 +76,15 @@ def _parse_plain(text: str, single_column: bool) -> TextTable | None:
     try:
         head = _parse("\n".join(lines[:_HEAD]), single_column)
         body, delimiter = "\n".join([*lines[head.first - 1 :], ""]), head.delimiter
-        odd = body.encode("ascii").translate(None, b"0123456789eE+-.,;| \t\n")
-        if odd.translate(None, b'ij()dD"') or odd.count(b"(") != body.count("j)"):
+        unusual = body.encode("ascii").translate(None, b"0123456789eE+-.,;| \t\n")
+        if unusual.translate(None, b'ij()dD"') or unusual.count(b"(") != body.count("j)"):
             return None
         if delimiter != "," and "," in body:
             body = body.replace(",", "." if "." not in body else "?")
         for old, new in ("ij", "de", "De"):
-            body = body.replace(old, new) if old.encode() in odd else body
+            body = body.replace(old, new) if old.encode() in unusual else body
         body = body.replace(f"{delimiter}\n", "\n") if f"{delimiter}\n" in body[:9999] else body
-        kind = complex if b"i" in odd or b"j" in odd else float
+        kind = complex if b"i" in unusual or b"j" in unusual else float
         values = np.loadtxt(body.split("\n"), kind, None, delimiter, ndmin=2, quotechar='"')
     except ValueError:
         return None
@@ -99,13 +99,14 @@ def _parse_plain(text: str, single_column: bool) -> TextTable | None:
 
 
 def _parse(text: str, single_column: bool) -> TextTable:
+    """Reads any table, cell by cell."""
     lines, comments = content_lines(text)
     if not lines:
         raise ValueError("it holds no numbers")
     delimiter = find_delimiter([line for _, line in lines], single_column)
-    rows = [(place, split(line, delimiter)) for place, line in lines]
+    rows = [(row, split(line, delimiter)) for row, line in lines]
     rows = _without_remarks(rows)
-    filled = [(place, cells) for place, cells in rows if any(cells)]
+    filled = [(row, cells) for row, cells in rows if any(cells)]
     _check_decimal_marks(filled)
     start = next((i for i, (_, cells) in enumerate(filled) if is_data(cells)), None)
     if start is None:
@@ -116,13 +117,13 @@ def _parse(text: str, single_column: bool) -> TextTable:
     body = filled[start:]
     last = max(j for _, cells in body for j, cell in enumerate(cells) if cell)
     filled = [
-        (place, cells if any(cells[last + 1 :]) else cells[: last + 1]) for place, cells in filled
+        (row, cells if any(cells[last + 1 :]) else cells[: last + 1]) for row, cells in filled
     ]
     body = (
         body if any(len(cells) > last + 1 for _, cells in filled[:start][-1:]) else filled[start:]
     )
     width = len(body[0][1])
-    above = [(place, split(line, delimiter)) for place, line in comments if place < body[0][0]]
+    above = [(row, split(line, delimiter)) for row, line in comments if row < body[0][0]]
     notices: list[str] = []
     names = header(filled[:start], above, width, notices)
     if (
@@ -138,11 +139,11 @@ def _parse(text: str, single_column: bool) -> TextTable:
         )
     if width > 1 and not (names and any(role(name) in ("x", "t") for name in names)):
         # With no x to show a gap, a row of empty cells may be a lost sample.
-        for place, cells in rows:
-            if not any(cells) and body[0][0] < place < body[-1][0]:
-                raise ValueError(f"row {place} has empty cells: fill them in, or delete the row")
+        for row, cells in rows:
+            if not any(cells) and body[0][0] < row < body[-1][0]:
+                raise ValueError(f"row {row} has empty cells: fill them in, or delete the row")
     used = _columns_in_use(body, names)
-    values = np.array([numbers_of(place, cells, used) for place, cells in body])
+    values = np.array([numbers_of(row, cells, used) for row, cells in body])
     names = names and [names[j] if j < len(names) else "" for j in used]
     return TextTable(
         values if values.imag.any() else values.real, names, notices, delimiter, body[0][0]
@@ -162,7 +163,7 @@ def _without_remarks(rows: Rows) -> Rows:
     keep = width
     while named and keep > 1 and is_remark(keep - 1):
         keep -= 1
-    return rows if keep == width else [(place, cells[:keep]) for place, cells in rows]
+    return rows if keep == width else [(line_number, cells[:keep]) for line_number, cells in rows]
 
 
 def _is_lone_name(cells: list[str]) -> bool:
@@ -171,7 +172,7 @@ def _is_lone_name(cells: list[str]) -> bool:
 
 def _check_decimal_marks(rows: Rows) -> None:
     """Refuses a table in which a comma or a point might group thousands."""
-    numbers = [(place, cell) for place, cells in rows if is_data(cells) for cell in cells]
+    numbers = [(row, cell) for row, cells in rows if is_data(cells) for cell in cells]
     comma = next((item for item in numbers if "," in item[1]), None)
     point = next((item for item in numbers if "." in item[1]), None)
     if comma and point:
