@@ -13,11 +13,11 @@ from hinlri_tf.model.scale_free import bands
 from hinlri_tf.model.scale_free.corrector import ScaleFree
 
 
-def _as_it_starts(name: str, start: np.ndarray, is_trained: bool) -> np.ndarray:
+def _initial_value(name: str, start: np.ndarray, is_trained: bool) -> np.ndarray:
     return start
 
 
-def build(config: ModelConfig, make: Maker = _as_it_starts) -> Corrector:
+def build(config: ModelConfig, make: Maker = _initial_value) -> Corrector:
     """A corrector whose weights `make` gives: Keras variables for training, or arrays."""
     design = ScaleFree if config.scale_free else FixedScale
     scope = Scope(make, np.random.default_rng(config.seed))
@@ -42,6 +42,6 @@ def default_config(equation: equations.Equation, source: equations.Source | None
 
 @functools.lru_cache(maxsize=16)
 def untrained(equation: equations.Equation) -> Corrector:
-    """That corrector as its training would begin, where it is all algebra."""
-    scope = Scope(_as_it_starts, np.random.default_rng(0))
+    """The equation's default corrector before training: its derived terms, with all filters 1."""
+    scope = Scope(_initial_value, np.random.default_rng(0))
     return ScaleFree(scope, default_config(equation, None), equation)

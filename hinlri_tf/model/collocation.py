@@ -19,10 +19,15 @@ def refinement(
     rotating: bool = False,
     spread: float = 0.0,
 ) -> Callable[[Tensor, Tensor], Tensor]:
-    """Builds the map from a state and a coarse increment over the step to a fine one.
+    """Builds the map from a state c and a coarse increment over the step to a fine increment.
 
-    The state is propagated to each node. Layers of products alternate with a mixing of the times.
-    If the equation is blind to a constant phase, a frame `rotating` with it saves them that work.
+    It makes `sweeps` Picard iterations of w(t) = c + integral from 0 to t of U(-s) N(U(s) w(s)) ds
+    at `nodes` times, and returns w(tau) - c. See docs/method.md, "The corrector".
+
+    Args:
+      rotating: Whether to work in a frame that rotates with the field's overall phase, which the
+        sweeps then need not resolve. The equation must be gauge invariant.
+      spread: 0 for Gauss's nodes, and up to 1 for more evenly spaced ones.
     """
     times, weights, mixing = _spread(*_gauss(nodes), spread)
     forward = cis(times[:, None, None] * tau * equation.symbol(grid).imag)
@@ -41,7 +46,7 @@ def refinement(
     def refine(c: Tensor, coarse: Tensor, angle: Tensor = None) -> Tensor:
         path, missed = ramp * coarse, 0.0
         if increment is not None:
-            # J gives the first-order term exactly, so the nodes need only supply the rest.
+            # J gives the first-order term exactly, so the nodes supply only the higher orders.
             middle = c + scale(0.5, coarse)
             frozen = slopes(middle)
             missed = increment(middle) - mix(weights, frozen)[0]
@@ -52,8 +57,8 @@ def refinement(
 
     def refine_rotating(c: Tensor, coarse: Tensor) -> Tensor:
         overlap = grid.total(ops.imag(ops.conj(c) * coarse))
-        turn = cis(angle := overlap / (grid.mass(c) + np.float64(1e-100)))
-        return turn * (c + refine(c, ops.conj(turn) * (c + coarse) - c, angle)) - c
+        phase_factor = cis(angle := overlap / (grid.mass(c) + np.float64(1e-100)))
+        return phase_factor * (c + refine(c, ops.conj(phase_factor) * (c + coarse) - c, angle)) - c
 
     return refine_rotating if rotating else refine
 
@@ -70,14 +75,14 @@ def _gauss(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _spread(
     times: np.ndarray, weights: np.ndarray, mixing: np.ndarray, spread: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rule in another variable, by the arcsine's series (Hale and Trefethen 2008).
+    """The Gauss rule, mapped by a truncated series of the arcsine (Hale and Trefethen 2008).
 
-    Gauss's nodes crowd at the ends. Evened out, they follow phases up to half as fast again.
+    Gauss's nodes cluster at the ends. Evened out, they resolve phases up to 1.5 times as fast.
     """
     if not spread:
         return times, weights, mixing
     series = [(math.comb(2 * n, n) * (spread / 4) ** n, 0) for n in range(len(times) // 4 + 1)]
     slope = np.polynomial.Polynomial(np.ravel(series))
-    place, stretch = slope.integ(), slope(2 * times - 1)
+    mapping, stretch = slope.integ(), slope(2 * times - 1)
     stretch /= weights @ stretch
-    return (place(2 * times - 1) / place(1) + 1) / 2, weights * stretch, mixing * stretch
+    return (mapping(2 * times - 1) / mapping(1) + 1) / 2, weights * stretch, mixing * stretch

@@ -21,11 +21,11 @@ class ModelConfig:
       base: The analytic step under the corrector.
       heads: The corrector's heads, whose outputs add.
       iterations: M, the Picard iterations of the `midpoint` base.
-      period: kappa; the corrector acts on every iteration that it divides.
+      period: kappa; the corrector acts on every iteration whose number is a multiple of kappa.
       shift: Whether the `midpoint` base applies the analytic resonant phase.
       latent_modes: K. The latent band is |k| <= K / 2.
       nodes: The number of times within a step at which the latent head forms products.
-      sweeps: The number of its product layers.
+      sweeps: The number of the latent head's Picard iterations, each a layer of products.
       width: The width of the trunk networks.
       norm_bound: W_max, the largest spectral norm of any matrix.
       scale_net: Whether the scale lambda is learned, rather than fixed at 1.

@@ -17,10 +17,10 @@ Seen = Callable[[], Iterable[tuple[Box, np.ndarray]]]
 
 
 class Band(NamedTuple):
-    """The modes |k| <= top, at so many times within the step.
+    """The modes |k| <= kmax, on which the latent head resolves the step at `nodes` times.
 
     Attributes:
-      spread: 0 for Gauss's nodes, and up to 1 for ones that are more even.
+      spread: 0 for Gauss's nodes, and up to 1 for more evenly spaced ones.
     """
 
     kmax: int
@@ -44,12 +44,12 @@ class Validation(Protocol):
 
 
 class Corrector(abc.ABC):
-    """Learned heads inside an analytic step. The defaults suit one that needs no calibration.
+    """Learned heads inside an analytic step. The default methods do no calibration.
 
     Attributes:
       scheme: The corrected step, as a scheme like any other.
       base_scheme: The step without the corrector.
-      networks: The starts of the names of each network's weights.
+      networks: For each network, the prefix of its weights' names.
     """
 
     config: ModelConfig
@@ -61,22 +61,22 @@ class Corrector(abc.ABC):
 
     @abc.abstractmethod
     def band(self, grid: Box, tau: float) -> Band:
-        """The latent band at a step."""
+        """The latent band at the step `tau`."""
 
     @abc.abstractmethod
     def trainable_step(self, grid: Box, tau: Tensor, band: Band) -> Operator:
-        """The step with a gain of 1."""
+        """Builds the corrected step on `band`, with a gain of 1 whatever the field."""
 
     @abc.abstractmethod
     def useful_steps(self, grid: Box, c: np.ndarray) -> tuple[float, float]:
-        """The shortest and the longest step at which it acts on all these fields."""
+        """The shortest and the longest step at which the corrector acts on every field of `c`."""
 
     def gain(self, octave: int) -> float:
-        """How fully it acts at a step of 2^-octave."""
+        """The calibrated factor on the correction, from 0 to 1, at a step of 2^-octave."""
         return 1.0
 
     def largest_norm(self) -> float:
-        """The largest L2 norm of a field on which it acts."""
+        """The largest L2 norm of a field on which the corrector acts."""
         return self.equation.traits.largest_norm
 
     def prepare(self, held_out: Validation) -> None:  # noqa: B027
@@ -86,4 +86,4 @@ class Corrector(abc.ABC):
         """Undoes `calibrate`."""
 
     def calibrate(self, held_out: Validation, seen: Seen) -> None:  # noqa: B027
-        """Switches it off wherever it has not been seen to help."""
+        """Switches the corrector off at the steps and fields where it was not seen to help."""

@@ -17,10 +17,13 @@ Products = Callable[[Stage], list[Tensor]]
 
 
 def kdv_ends(equation: Equation, grid: Box, tau: Tensor) -> tuple[Flow, Products]:
-    """The boundary terms of the step's second-order defect, after two integrations by parts.
+    """Builds the boundary terms of KdV's second-order defect, after two integrations by parts.
 
-    What they leave is the time integral of the antiderivative of u^3. The pair of the field's
-    antiderivative comes last.
+    The part of the defect that they leave is the time integral of the antiderivative of u^3.
+
+    Returns:
+      The linear flow, and a function of a stage. That gives the two terms, and then the
+      (value, slope) pair of the field's antiderivative.
     """
     flow = equation.flow(grid, tau, grid.points(3))
 
@@ -38,7 +41,11 @@ def kdv_ends(equation: Equation, grid: Box, tau: Tensor) -> tuple[Flow, Products
 def slow_waves(
     equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: list[Tensor]
 ) -> Products:
-    """Cubic NLS's fast waves in the slow density and the slow current, at both ends of a step."""
+    """Builds cubic NLS's two terms for fast waves in the slow density and in the slow current.
+
+    Each is a difference of products at the two ends of the step. `slow` is the grid of the slow
+    field, and the four `filters` act on that field, its density, its current and the fast waves.
+    """
     points = (fast_size(2 * grid.kmax + slow.kmax + 1),)
     forward = equation.flow(grid, tau).forward
     low, density, current = (grid.resize(f, slow) for f in filters[:3])
@@ -62,9 +69,9 @@ def slow_waves(
 
 
 def commutator(equation: Equation, grid: Box, tau: Tensor) -> Callable[[Stage], Tensor]:
-    """Quadratic NLS's commutator in the fourth-order Magnus expansion, from exact moments in time.
+    """Builds quadratic NLS's commutator in the fourth-order Magnus expansion, from exact moments.
 
-    Its terms are added before they are transformed, which takes 12 transforms and not 20.
+    The products are added before they are transformed, which takes 12 transforms and not 20.
     """
     flow = equation.flow(grid, tau)
 

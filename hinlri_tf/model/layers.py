@@ -12,7 +12,7 @@ from hinlri_tf.spectral import Operator, Tensor, ops
 from hinlri_tf.support.lazy import tf
 
 Weight = Any  # A Keras variable in a model that can be trained, and otherwise a NumPy array.
-# Makes a weight from its name, its first value, and whether it is trained.
+# Makes a weight from its name, its initial value, and whether it is trained.
 Maker = Callable[[str, np.ndarray, bool], Weight]
 
 
@@ -22,7 +22,7 @@ class Scope:
 
     Attributes:
       make: Makes a new weight, or finds a stored one.
-      rng: The source of the first values.
+      rng: The source of the initial values.
       prefix: The start of every name.
     """
 
@@ -31,7 +31,7 @@ class Scope:
     prefix: str = ""
 
     def within(self, name: str) -> "Scope":
-        """The scope of an inner part."""
+        """The scope of the inner part `name`, which is added to the prefix."""
         return dataclasses.replace(self, prefix=f"{self.prefix}{name}.")
 
     def weight(self, name: str, start: np.ndarray, trainable: bool = True) -> Weight:
@@ -40,7 +40,7 @@ class Scope:
 
 
 def present(weight: Weight) -> np.ndarray:
-    """A weight's value now, even while a graph is being traced."""
+    """A weight's current value as an array, even while a graph is being traced."""
     if isinstance(weight, np.ndarray):
         return weight
     with tf.init_scope():
@@ -53,7 +53,7 @@ def gelu(x: Tensor) -> Tensor:
 
 
 def ramp_down(x: Tensor, low: float, high: float) -> Tensor:
-    """1 up to `low`, and 0 from `high` on."""
+    """A linear ramp in `x`: 1 up to `low`, and 0 from `high` on."""
     return ops.relu(1 - ops.relu(x - low) / (high - low))
 
 
@@ -61,7 +61,7 @@ class Perceptron:
     """A multilayer perceptron with GELU activations and a linear last layer.
 
     Args:
-      scope: The source of its weights.
+      scope: The source of the weights.
       sizes: The widths, from the input to the output.
       zero_output: Whether the last matrix starts at zero.
       normalize: Whether to normalize each hidden layer.

@@ -15,7 +15,7 @@ from hinlri_tf.support.errors import AccuracyWarning
 
 
 def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
-    """The scheme that `method` names; with None, the one for a fixed step."""
+    """The scheme for a caller's `method` and `model`. None means the default for a fixed step."""
     if method is None:
         is_learned = model is not None or store.is_shipped(equation)
         method = schemes.LEARNED if is_learned else classical(equation)
@@ -27,13 +27,13 @@ def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
             raise ValueError(
                 f"model is only used by method 'hinlri', not by {method!r}: leave one out"
             )
-    if equation.is_linear and scheme.low_regularity:  # Its algebra assumes the nonlinear term.
+    if equation.is_linear and scheme.low_regularity:  # Such a step assumes a nonlinear term.
         return dataclasses.replace(LAWSON1, name=scheme.name)
     return scheme
 
 
 def classical(equation: Equation) -> str:
-    """The method for a fixed step, where there is no corrector."""
+    """The name of the default method for a fixed step, where there is no corrector."""
     grid = equation.grid(*equation.shape)
     exact = equation.takes_any_step(grid) and equation.linear(grid).leftover
     return "krogstad" if (equation.real or equation.damped) and not exact else "lawson4"

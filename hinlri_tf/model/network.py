@@ -22,8 +22,8 @@ class SpectralBound(keras.constraints.Constraint):
         # The eigenvectors of the smaller Gram matrix give the SVD's result in two thirds the time.
         tall = matrix if matrix.shape[0] >= matrix.shape[1] else ops.transpose(matrix)
         squares, right = ops.eigh(ops.matmul(ops.transpose(tall), tall))
-        excess = 1 - ops.rsqrt(ops.maximum(squares / self.bound**2, np.float64(1)))
-        change = ops.matmul(ops.matmul(tall, right * excess), ops.transpose(right))
+        shrinkage = 1 - ops.rsqrt(ops.maximum(squares / self.bound**2, np.float64(1)))
+        change = ops.matmul(ops.matmul(tall, right * shrinkage), ops.transpose(right))
         return matrix - (change if tall is matrix else ops.transpose(change))
 
     def get_config(self) -> dict[str, Any]:
@@ -65,7 +65,7 @@ class HinLri(keras.Model):
         return self.scheme.build(self.equation, self.grid_of(c), tau)(c)
 
     def grid_of(self, c: Tensor) -> Box:
-        """The grid of some coefficients."""
+        """The grid that holds the coefficients `c`, (..., modes)."""
         size = c.shape[-1] // len(self.equation.system.unknowns)
         return self.equation.grid(2 * size - 1 if self.equation.real else size)
 

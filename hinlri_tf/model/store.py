@@ -27,7 +27,7 @@ UNTRAINED = "untrained"
 
 
 def is_untrained(location: Any) -> bool:
-    """Whether this value of `model` asks for no learned weights. A file of that name wins."""
+    """Whether `location` is the word "untrained", and no file of that name exists."""
     return isinstance(location, str) and location == UNTRAINED and not os.path.exists(location)
 
 
@@ -48,7 +48,7 @@ def save(model: "HinLri", folder: files.PathLike) -> None:
 
 
 def locate(location: files.PathLike) -> pathlib.Path:
-    """The model file of a run's folder, or the file itself."""
+    """The path of the model file, where `location` is that file or a run's folder."""
     path = files.local(location, "model")
     path = path / FILE_NAME if path.is_dir() else path
     if not path.is_file():
@@ -59,7 +59,7 @@ def locate(location: files.PathLike) -> pathlib.Path:
 
 
 def _read(path: pathlib.Path) -> tuple[Corrector, dict[str, np.ndarray], dict[str, Any]]:
-    """A file's step, its weights by name, and its Keras config. It runs nothing from the file."""
+    """A file's corrector, its weights by name, and its Keras config. No code in the file is run."""
     entries: dict[str, Any] = {}
     arrays = {}
 
@@ -96,17 +96,18 @@ def load(location: files.PathLike) -> "HinLri":
 
 
 @functools.lru_cache(maxsize=16)
-def _shared(path: pathlib.Path, *signature: int) -> Corrector:
+def _cached_read(path: pathlib.Path, *signature: int) -> Corrector:
+    """The corrector in a file. `signature` only keys the cache, so a changed file is read again."""
     return _read(path)[0]
 
 
 def for_equation(equation: Equation, location: files.PathLike | None = None) -> Corrector:
-    """The model at `location`, the shipped one, or an untrained one. None needs TensorFlow."""
+    """The model at `location`, else the shipped or an untrained one, all without TensorFlow."""
     if is_untrained(location) or (location is None and not is_shipped(equation)):
         return untrained(equation)
     path = locate(shipped(equation) if location is None else location)
     status = path.stat()
-    model = _shared(path, status.st_mtime_ns, status.st_size, status.st_ino)
+    model = _cached_read(path, status.st_mtime_ns, status.st_size, status.st_ino)
     source = model.config.source
     if not (source.describes(equation) if source else model.equation.key == equation.key):
         advice = "leave model out, or train one for it"

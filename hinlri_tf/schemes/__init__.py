@@ -31,7 +31,7 @@ SCHEMES: dict[str, Scheme] = {
 
 
 def get(name: str, equation: Equation) -> Scheme:
-    """The scheme of this name, which must exist for the equation."""
+    """The scheme called `name`. Raises ValueError if it does not exist for the equation."""
     names = [key for key, scheme in SCHEMES.items() if scheme.supports(equation)]
     if name not in names:
         choices = ", ".join([LEARNED, *names] if "midpoint" in names else names)

@@ -11,8 +11,8 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.spectral import Box, Operator, Tensor
 from hinlri_tf.support.lazy import tf
 
-Builder = Callable[[Equation, Box, Tensor], Operator]  # The last argument is the step.
-# From a state, its nonlinear term and a step: the new state, its term, and the step's error.
+Builder = Callable[[Equation, Box, Tensor], Operator]  # The last argument is the step tau.
+# Maps (equation, grid, tau, c, N(c)) to the new state, its nonlinear term, and the step's error.
 Attempt = Callable[[Equation, Box, Tensor, Tensor, Tensor], tuple[Tensor, Tensor, Tensor]]
 
 
@@ -21,19 +21,19 @@ class Scheme:
     """A one-step method.
 
     Attributes:
-      name: The value of `method` that selects it.
+      name: The value of `method` that selects the scheme.
       build: Makes the step, from coefficients to coefficients, for an equation, grid and step.
-      order: Its order of convergence on smooth data, the lowest among its equations.
-      supports: Whether it exists for an equation.
-      failure: What it means when a step comes out non-finite.
+      order: The order of convergence on smooth data, the lowest among the scheme's equations.
+      supports: Whether the scheme exists for an equation.
+      failure: The reason to report when a step comes out non-finite.
       cost: Roughly how many evaluations of the nonlinear term a step is worth.
       overhead: The counted work of a step that does not grow with the grid.
       family: "lri", "lawson", "etd" or "splitting". Each has its own kind of error.
-      has_traced_weights: Whether its weights can change, as in training.
+      has_traced_weights: Whether the scheme's weights can change, as in training.
       attempt: The step with an estimate of its own error, if the scheme has one.
       band: The highest mode up to which a corrector resolves the step in time; 0 if there is none.
-      programs: For a scheme whose program depends on the step: each program, after the longest step
-        that it serves, in rising order.
+      programs: For a scheme that runs different code at different steps: lists the variants as
+        pairs (the longest step served, the variant), from the shortest steps up.
     """
 
     name: str
@@ -50,12 +50,12 @@ class Scheme:
     programs: Callable[[Equation, Box], list[tuple[float, "Scheme"]]] | None = None
 
     def at(self, equation: Equation, grid: Box, tau: float) -> "Scheme":
-        """The scheme to run at a step."""
+        """The variant of the scheme that serves the step `tau`; itself if it has no variants."""
         programs = self.programs(equation, grid) if self.programs else []
         return next((scheme for longest, scheme in programs if abs(tau) <= longest), self)
 
     def longest_in_band(self, equation: Equation, grid: Box, tau: float) -> float:
-        """The longest step that has the band of `tau`; 0 if that is none, or the whole grid."""
+        """The longest step with the same band as `tau`; 0 for no band, or for the whole grid."""
         programs = self.programs(equation, grid) if self.programs else []
         longest, scheme = next((x for x in programs if abs(tau) <= x[0]), (0.0, self))
         return longest if 0 < scheme.band < grid.kmax else 0.0
@@ -63,7 +63,7 @@ class Scheme:
     def switch(
         self, equation: Equation, grid: Box, tau: Tensor, run: Callable[["Scheme"], Any]
     ) -> Any:
-        """run(the scheme at the longest of the steps in a tensor)."""
+        """Calls `run` with the variant that serves the longest step in the tensor `tau`."""
         known = tf.get_static_value(tau)
         if not self.programs or known is not None:
             return run(
@@ -75,10 +75,13 @@ class Scheme:
 
     @property
     def low_regularity(self) -> bool:
-        """Whether it integrates the term's phases. The others only sample it, on any grid."""
+        """Whether the scheme integrates the nonlinear term's phases, rather than sampling it.
+
+        A scheme that only samples the term can do so on any grid.
+        """
         return self.family == "lri"
 
 
 def only(*names: str) -> Callable[[Equation], bool]:
-    """`supports` for a scheme that was derived for these equations."""
+    """Builds `Scheme.supports` for a scheme that was derived for the equations `names` alone."""
     return lambda equation: equation.name in names

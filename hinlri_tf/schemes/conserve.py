@@ -6,8 +6,8 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.spectral import Box, Operator, Tensor, abs2, ops, scale
 
 _MAX_ITERATIONS = 8
-_ROUND_OFF = 2e-16
-_LARGEST_MOVE = np.float64(1e-2)  # Of one Newton step, relative to the field.
+_ROUND_OFF = 2e-16  # The relative error of the Hamiltonian at which Newton's method stops.
+_LARGEST_MOVE = np.float64(1e-2)  # The largest Newton step, relative to the field.
 _TINY = 1e-280
 
 
@@ -34,7 +34,7 @@ def projection(equation: Equation, grid: Box, origin: Tensor) -> Operator:
         def rescaling(beta: Tensor) -> Tensor:
             return ops.sqrt(mass / (grid.total(ops.square(1 + beta * tilt) * power) + _TINY))
 
-        def excess(beta: Tensor) -> Tensor:
+        def energy_error(beta: Tensor) -> Tensor:
             factor = rescaling(beta)
             weights, density = equation.traits.energy_densities(
                 grid, scale(factor, u + scale(beta, v))
@@ -43,10 +43,10 @@ def projection(equation: Equation, grid: Box, origin: Tensor) -> Operator:
             return energy + ops.reduce_mean(density, axis=-1, keepdims=True) - target
 
         def newton(beta: Tensor, error: Tensor) -> list[Tensor]:
-            slope = (excess(beta + 1e-9) - error) * 1e9
+            slope = (energy_error(beta + 1e-9) - error) * 1e9
             move = -error * slope / (slope**2 + (1e-4 * size) ** 2 + _TINY)
             trial = beta + ops.minimum(ops.maximum(move, -_LARGEST_MOVE), _LARGEST_MOVE)
-            new = excess(trial)
+            new = energy_error(trial)
             # A step that gains little marks round-off or a singular point: stop there.
             better = ops.absolute(new) < ops.absolute(error) / 2
             return [ops.where(better, trial, beta), ops.where(better, new, ops.zeros_like(new))]
@@ -55,7 +55,7 @@ def projection(equation: Equation, grid: Box, origin: Tensor) -> Operator:
         beta, _ = ops.while_loop(
             lambda beta, error: ops.reduce_any(ops.absolute(error) > _ROUND_OFF * size),
             newton,
-            [start, excess(start)],
+            [start, energy_error(start)],
             maximum_iterations=_MAX_ITERATIONS,
         )
         return scale(rescaling(beta) * (1 + beta * tilt), c)

@@ -14,7 +14,10 @@ from hinlri_tf.spectral import Box, Operator, Tensor, ops, scale
 
 
 def _embedded(variant: str, equation: Equation, grid: Box, tau: Tensor) -> Operator:
-    """The step that the three share, followed by the variant's rule for the last cubic term."""
+    """Builds the step of `variant`: "elri1", "elri2" or "ulri".
+
+    The three differ only in their rule for the last cubic term.
+    """
     wide = grid.with_kmax(2 * grid.kmax)
     points = grid.points(3)
     flow, wide_flow = equation.flow(grid, tau).forward, equation.flow(wide, tau).forward
@@ -28,15 +31,15 @@ def _embedded(variant: str, equation: Equation, grid: Box, tau: Tensor) -> Opera
 
     def step(c: Tensor) -> Tensor:
         w = scale(-6.0, c)
-        moved = flow * grid.antiderivative(w)
-        f, g = physical(grid, grid.antiderivative(w), moved)
+        propagated = flow * grid.antiderivative(w)
+        f, g = physical(grid, grid.antiderivative(w), propagated)
         ff, gg = spectral(wide, f * f, g * g)
         first = scale(wide.nonzero / 6, gg - wide_flow * ff)
         (integral,) = physical(wide, wide.antiderivative(first))
         coupling, fff, ggg = spectral(grid, g * integral, f * f * f, g * g * g)
         total = flow * w + wide.resize(first, grid) + scale(grid.nonzero / 3, coupling)
         total -= scale(1 / 54, grid.antiderivative(ggg - flow * fff))
-        drift = scale(h * grid.mass(w), moved)
+        drift = scale(h * grid.mass(w), propagated)
         if variant == "ulri":
             twice = scale(-(wide.inverse_k**2), first)
             late, early = physical(wide, twice, ops.conj(wide_flow) * twice)

@@ -11,16 +11,16 @@ Phis = list[Tensor]  # phi_0 to phi_3.
 
 
 class PhiTableau(NamedTuple):
-    """Its rows give each stage after the first, and then the step.
+    """An exponential Runge-Kutta method, with a row for each later stage and one for the step.
 
-    A row holds the flow of the state, and then a weight or None for each earlier stage's
-    nonlinear term. They are made of the phi functions of half a step and of a whole one.
+    The row [E, a_1, a_2, ...] stands for E c + tau sum of a_i N(stage i), where None is zero and
+    stage 1 is c. `rows` makes them from the phi functions of half a step and of a whole one.
     """
 
     rows: Callable[[Phis, Phis], list[list[Tensor]]]
 
     def build(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
-        """The step."""
+        """Builds the step of length `tau`."""
         half = phis(scale(0.5 * tau, equation.symbol(grid)), 3)
         rows = [
             (flow, [(i, scale(tau, w)) for i, w in enumerate(weights) if w is not None])
@@ -38,7 +38,7 @@ class PhiTableau(NamedTuple):
 
 
 def _doubled(p: Phis) -> Phis:
-    """Those of twice the argument (Skaflestad and Wright 2009)."""
+    """The phi functions at 2z, from their values `p` at z (Skaflestad and Wright 2009)."""
     both = p[0] + 1
     return [
         p[0] * p[0],
@@ -49,12 +49,13 @@ def _doubled(p: Phis) -> Phis:
 
 
 def _fourth_order(p: Phis) -> list[Tensor]:
+    """The last row, which the two fourth-order methods share."""
     inner = 2 * p[2] - 4 * p[3]
     return [p[0], p[1] - 3 * p[2] + 4 * p[3], inner, inner, 4 * p[3] - p[2]]
 
 
 def _cox_matthews(h: Phis, p: Phis) -> list[list[Tensor]]:
-    """Cox and Matthews (2002)."""
+    """The rows of Cox and Matthews (2002), from the phis `h` of half a step and `p` of a step."""
     return [
         [h[0], h[1] / 2],
         [h[0], None, h[1] / 2],
@@ -64,7 +65,7 @@ def _cox_matthews(h: Phis, p: Phis) -> list[list[Tensor]]:
 
 
 def _krogstad(h: Phis, p: Phis) -> list[list[Tensor]]:
-    """Krogstad (2005)."""
+    """The rows of Krogstad (2005), from the phis `h` of half a step and `p` of a step."""
     return [
         [h[0], h[1] / 2],
         [h[0], h[1] / 2 - h[2], h[2]],

@@ -10,15 +10,15 @@ from hinlri_tf.spectral import Box, Operator, Tensor, scale
 
 
 class Tableau(NamedTuple):
-    """An explicit method. Times are in steps."""
+    """The Butcher tableau of an explicit Runge-Kutta method. Times are fractions of the step."""
 
-    nodes: Sequence[float]  # Of the stages after the first.
-    rows: Sequence[Sequence[float]]  # Each of those stages, and then the step, from earlier ones.
+    nodes: Sequence[float]  # The times of the stages after the first.
+    rows: Sequence[Sequence[float]]  # The weights of each stage after the first, then of the step.
     centre: float = 0.0  # The time at which the stages are summed.
-    error: Sequence[float] = ()  # Weights of the stages and of the new state's term.
+    error: Sequence[float] = ()  # The error estimate's weights of the stages and of N(new state).
 
     def build(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
-        """The step."""
+        """Builds the step of length `tau`."""
         flow = self._flow(equation, grid, tau)
         term = functools.partial(equation.nonlinear, grid)
         return lambda c: self._stages(flow, term, tau, c, term(c))[0]
@@ -26,7 +26,7 @@ class Tableau(NamedTuple):
     def attempt(
         self, equation: Equation, grid: Box, tau: Tensor, c: Tensor, k: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
-        """The step from c, whose nonlinear term is k; the new term; and the step's error."""
+        """Steps from `c`, given k = N(c). Returns the new state, N of it, and the step's error."""
         flow = self._flow(equation, grid, tau)
         term = functools.partial(equation.nonlinear, grid)
         new, combine = self._stages(flow, term, tau, c, k)
@@ -36,6 +36,7 @@ class Tableau(NamedTuple):
     def _flow(
         self, equation: Equation, grid: Box, tau: Tensor
     ) -> Callable[[float, Tensor], Tensor]:
+        """Builds flow(span, c), the linear flow over each fraction of the step that is needed."""
         spans = {node - self.centre for node in (*self.nodes, 1.0)}
         spans |= {self.centre - node for node in (0.0, *self.nodes) if node < 1}
         flows = {span: equation.propagator(grid, tau, span) for span in sorted(spans - {0})}
@@ -49,6 +50,8 @@ class Tableau(NamedTuple):
         c: Tensor,
         k: Tensor,
     ) -> tuple[Tensor, Callable[[Tensor, Sequence[float], float], Tensor]]:
+        """The new state, and a function that sums the stages with other weights. k is N(c)."""
+
         def move(span: float, x: Tensor) -> Tensor:
             return flow(span, x) if span else x
 

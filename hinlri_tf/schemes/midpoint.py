@@ -20,12 +20,15 @@ _STALLED = 1e-13  # A change this small that no longer shrinks is round-off.
 
 @dataclasses.dataclass(frozen=True)
 class Iteration:
-    """The alternating spectral-neural iteration. With no corrector it is an analytic scheme.
+    """The alternating spectral-neural iteration (docs/method.md, "One step").
+
+    With no corrector it is an analytic scheme. The step is c -> U(tau) h (h c + j), where
+    h = exp(i theta / 2), and j starts as J(h c) and is iterated as j -> J(h c + j / 2).
 
     Attributes:
       iterations: M, the number of Picard iterations after the predictor.
-      period: kappa; the corrector acts on every iteration that it divides. With M = 0 it acts
-        once, on the predictor.
+      period: kappa; the corrector acts on every iteration whose number is a multiple of kappa.
+        With M = 0 it acts once, on the predictor.
       shift: Whether to apply the resonant phase theta.
       explicit: Whether to take the increment of `res1` in place of J.
     """
@@ -89,14 +92,14 @@ def _implicit(equation: Equation, grid: Box, tau: Tensor) -> Operator:
         c = start * half
         mass = grid.mass(c)
 
-        def settled(change: Tensor, before: Tensor) -> Tensor:
+        def has_converged(change: Tensor, before: Tensor) -> Tensor:
             stalled = (change >= before) & (change <= _STALLED**2 * mass)
             return stalled | (change <= _CONVERGED**2 * mass)
 
         def iterate(j: Tensor, change: Tensor, done: Tensor) -> list[Tensor]:
             new = increment(c + scale(0.5, j))
             new_change = grid.mass(new - j)
-            return [new, new_change, done | settled(new_change, change)]
+            return [new, new_change, done | has_converged(new_change, change)]
 
         j, _, done = ops.while_loop(
             lambda j, change, done: ~ops.reduce_all(done),

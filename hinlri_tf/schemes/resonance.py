@@ -26,9 +26,9 @@ def _bs22(equation: Equation, grid: Box, tau: Tensor) -> Operator:
 
     def step(c: Tensor) -> Tensor:
         fields = ops.stack([c, early * c, forward * c, late * c])
-        u, a, moved, b = ops.unstack(grid.to_physical(fields, grid.points(5)))
+        u, a, propagated, b = ops.unstack(grid.to_physical(fields, grid.points(5)))
         first = 1j * u * u * ops.conj(a) - scale(strength / 2 * ops.square(abs2(u)), u)
-        second = 1j * moved * moved * ops.conj(b)
+        second = 1j * propagated * propagated * ops.conj(b)
         first, second = ops.unstack(scale(strength, grid.to_spectral(ops.stack([first, second]))))
         return forward * (c + first) + second
 

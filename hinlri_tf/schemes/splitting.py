@@ -9,13 +9,13 @@ from hinlri_tf.spectral import Box, Operator, Tensor
 
 
 class Splitting(NamedTuple):
-    """The shares of a step that the two flows take in turn. The linear one starts and ends."""
+    """The fractions of a step that the two flows take in turn. The linear flow starts and ends."""
 
     linear: Sequence[float]
     nonlinear: Sequence[float]
 
     def build(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
-        """The step."""
+        """Builds the step of length `tau`."""
         flows = {a: equation.propagator(grid, tau, a) for a in sorted(set(self.linear) - {0})}
         split_flows = [
             equation.nonlinear_flow(
@@ -26,14 +26,14 @@ class Splitting(NamedTuple):
 
         def step(c: Tensor) -> Tensor:
             c = flows[self.linear[0]] * c if self.linear[0] else c
-            for split_flow, share in zip(split_flows, self.linear[1:], strict=True):
-                c = flows[share] * split_flow(c)
+            for split_flow, fraction in zip(split_flows, self.linear[1:], strict=True):
+                c = flows[fraction] * split_flow(c)
             return c
 
         return step
 
     def scheme(self, name: str, order: int) -> Scheme:
-        """The method, for the equations that split. Backward steps would undo damping."""
+        """The splitting as a `Scheme`. Backward substeps would undo damping, so they exclude it."""
         return Scheme(
             name,
             self.build,
@@ -44,7 +44,7 @@ class Splitting(NamedTuple):
         )
 
 
-# The six-stage method S6 of Blanes and Moan (2002), up to its middle.
+# The six-stage method S6 of Blanes and Moan (2002), up to its middle: linear and nonlinear.
 _A = (0.0792036964311957, 0.353172906049774, -0.0420650803577195)
 _B = (0.209515106613362, -0.143851773179818, 0.5 - 0.209515106613362 + 0.143851773179818)
 

@@ -17,18 +17,18 @@ PAPER_MODEL: dict[str, Any] = {"base": "res1", "heads": ("dense",), "latent_mode
 
 @dataclasses.dataclass(frozen=True)
 class TrainConfig:
-    """The optimization.
+    """The settings of the optimization.
 
     Attributes:
       steps: The number of updates.
       batch_size: Windows per update, over all devices.
       unroll: Solver steps per window, at most the dataset's `window`.
-      learning_rate: AdamW's first rate, which decays to zero along a cosine.
-      weight_decay: AdamW's.
+      learning_rate: AdamW's initial rate, which decays to zero along a cosine.
+      weight_decay: AdamW's weight decay.
       clip_norm: The largest global norm of a gradient.
-      loss: bourgain or l2.
+      loss: The norm of a window's error: "bourgain" or "l2".
       sobolev: The exponent s of the loss's weight <k>^(2s).
-      validations: How often in the run the error at t = 1 is measured.
+      validations: How many times during training the error of whole held-out runs is measured.
       checkpoint_every: Updates between checkpoints.
       seed: Seeds the order of the windows.
     """
@@ -68,7 +68,7 @@ class RunConfig:
 
 
 def learning_rate_for(model: ModelConfig, rate: float) -> float:
-    """`rate`, or less for the dense head, which cannot take the steps that filters can."""
+    """The learning rate `rate`, capped for the dense head, which needs smaller updates."""
     return min(rate, 3e-3) if "dense" in model.heads else rate
 
 

@@ -12,14 +12,14 @@ from hinlri_tf.spectral import Box, Tensor, scale
 from hinlri_tf.support import tables
 from hinlri_tf.support.tables import Table
 
-_ASCENT_STEPS = 40
+_ASCENT_STEPS = 40  # The steps of gradient ascent in `Lipschitz.bound`.
 _NUDGE = 1e-4  # The distance between the two fields of a quotient, relative to their norm.
 
 
 def defect_ratio(model: HinLri, grid: Box, c: np.ndarray, octave: int) -> tuple[float, float]:
-    """Medians of epsilon_learn, and of the share of the defect outside the latent band.
+    """Medians of epsilon_learn, and of the fraction of the defect outside the latent band.
 
-    The defect is the base step's error in one step. epsilon_learn is the share of it that the
+    The defect is the base step's error in one step. epsilon_learn is the fraction of it that the
     corrector leaves.
     """
     equation, tau = model.equation, np.full(len(c), 2.0**-octave)
@@ -70,6 +70,7 @@ class Lipschitz:
         return [tf.sqrt(squares), *tape.gradient(squares, [c, direction])]
 
     def _on_sphere(self, c: Tensor) -> Tensor:
+        """The fields `c`, less any mean that only advects them, scaled to the norm `self.norm`."""
         c = (
             scale(self.grid.nonzero, tf.convert_to_tensor(c))
             if self.model.equation.traits.galilean
@@ -81,7 +82,7 @@ class Lipschitz:
         )
 
     def measured(self, c: np.ndarray, octave: int) -> float:
-        """The largest quotient at these fields, scaled to the largest norm, toward one another."""
+        """The largest quotient at the fields `c`, scaled to `self.norm`, toward one another."""
         c = self._on_sphere(c)
         others = (self._on_sphere(c - np.roll(c, shift, axis=0) + 1e-3 * c) for shift in (1, 2, 3))
         return max(float(np.max(self._quotients(c, other, octave)[0])) for other in others)
@@ -105,7 +106,7 @@ class Lipschitz:
 
 
 def report(model: HinLri, num_points: int, c: np.ndarray, octaves: list[int]) -> list[Table]:
-    """The diagnostics on fields `c` at each step, and the spectral norms."""
+    """Two tables: the diagnostics on the fields `c` at each step 2^-octave, and spectral norms."""
     grid = model.equation.grid(num_points)
     product, lipschitz = norm_product(model), Lipschitz(model, grid)
     steps = Table(

@@ -20,7 +20,7 @@ from hinlri_tf.training import validation
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.trainer import Trainer
 
-HELD_OUT = 8  # Fields for calibration, and as many again for the report.
+HELD_OUT = 8  # The number of fields for calibration, and also of those for the report.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,8 +30,8 @@ class FinetuneConfig:
     Attributes:
       steps: The number of updates.
       fields: The number of training windows.
-      octaves: It tunes the steps from 2^-octaves[0] to 2^-octaves[1].
-      learning_rate: AdamW's first rate.
+      octaves: The tuned steps run from 2^-octaves[0] to 2^-octaves[1].
+      learning_rate: AdamW's initial rate.
       unroll: Solver steps per window.
       seed: Seeds the windows.
     """
@@ -53,7 +53,10 @@ def family(kind: str, equation: Equation, num_points: int, config: FinetuneConfi
 
 
 def _split(equation: Equation, grid: Box, c: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Training, calibration and report fields. Of fewer than three, later states stand in."""
+    """Splits `c` into fields for training, for calibration and for the report.
+
+    With fewer than three fields, their states at t = 1 and t = 2 stand in for the held-out ones.
+    """
     if len(c) >= 3:
         held = min(HELD_OUT, max(1, len(c) // 5))
         return c[: -2 * held], c[-2 * held : -held], c[-held:]
@@ -70,14 +73,14 @@ def finetune(model: HinLri, grid: Box, c: np.ndarray, config: FinetuneConfig) ->
     """
     equation, rng = model.equation, np.random.default_rng(config.seed)
     training = TrainConfig(config.steps, unroll=config.unroll, learning_rate=config.learning_rate)
-    sources, *rest = _split(equation, grid, c)
+    sources, *held = _split(equation, grid, c)
     octaves = range(config.octaves[0], config.octaves[1] + 1)
-    tuning, testing = (validation.HeldOut.solved(equation, grid, part, octaves) for part in rest)
-    # A band that follows the step compiles anew for each, so it is tuned at the two ends alone.
+    tuning, testing = (validation.HeldOut.solved(equation, grid, part, octaves) for part in held)
+    # A scale-free model compiles each band anew, so only its first and last octave are tuned.
     low, high = config.octaves
-    fixed, firsts = not model.architecture.scale_free, np.full(config.fields, low)
-    firsts[1::2] = low if fixed else max(low, high - 1)
-    tau = 2.0 ** -rng.uniform(firsts, high if fixed else np.minimum(firsts + 1, high))
+    fixed, first_octaves = not model.architecture.scale_free, np.full(config.fields, low)
+    first_octaves[1::2] = low if fixed else max(low, high - 1)
+    tau = 2.0 ** -rng.uniform(first_octaves, high if fixed else np.minimum(first_octaves + 1, high))
     start = rng.uniform(size=config.fields) * np.maximum(0, 1 - training.unroll * tau)
     # A quarter of the windows begin at the field itself, whose shape dispersion soon destroys.
     start[::4] = 0
@@ -96,10 +99,10 @@ def finetune(model: HinLri, grid: Box, c: np.ndarray, config: FinetuneConfig) ->
     model.corrector.reset_gain()
     weights, benefit = model.get_weights(), tuning.benefit(model)
     trainer = Trainer(model, training)
-    order, groups = rng.permutation(usable), np.unique(firsts[usable])
+    order, groups = rng.permutation(usable), np.unique(first_octaves[usable])
     for step in range(config.steps):
         first, size = groups[step % groups.size], training.batch_size
-        batch = order[firsts[order] == first].take(
+        batch = order[first_octaves[order] == first].take(
             np.arange(size) + size * (step // groups.size), mode="wrap"
         )
         trainer.update(windows.states[batch], tau[batch], 2.0**-first)

@@ -20,12 +20,13 @@ from hinlri_tf.training import validation
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.trainer import Trainer
 
-# Told the updates made, the updates in all, and a short status.
+# A callback that takes the number of updates made, their total number, and a short status.
 Reporter = Callable[[int, int, str], None]
 
 _SHUFFLE = 256  # Windows held in memory for each grid.
-_MOST_SKIPPED = 50  # Non-finite updates in a row.
-# Filters that gain less on the validation grid have lost far more than that on other grids.
+_MOST_SKIPPED = 50  # Training fails after more non-finite updates in a row than this.
+# The factor by which trained filters must beat the initial ones to be kept. Filters that gain less
+# on the validation grid have lost far more than that on other grids.
 _LEAST_GAIN = 1.05
 
 
@@ -43,22 +44,22 @@ def _shuffled(stream: tf.data.Dataset, seed: int) -> tf.data.Dataset:
 def batches(dataset: Dataset, config: TrainConfig, start: int) -> Iterator[tuple[Tensor, ...]]:
     """Batches from each grid in turn, from update `start` on. The seed alone fixes their order.
 
-    Each is the windows, their steps, and the longest step that its grid has.
+    A batch is (the windows, their steps, the longest step that is trained on their grid).
     """
-    turns, data = dataset.turns("train"), dataset.config
+    grid_indices, data = dataset.turns("train"), dataset.config
     streams = [
-        _shuffled(dataset.stream("train", turn).repeat(), config.seed).batch(
+        _shuffled(dataset.stream("train", index).repeat(), config.seed).batch(
             config.batch_size, drop_remainder=True
         )
-        for turn in turns
+        for index in grid_indices
     ]
-    longest = [data.duration * 2.0 ** -data.train.first_octave(turn) for turn in turns]
+    longest = [data.duration * 2.0 ** -data.train.first_octave(index) for index in grid_indices]
     iterators = [
-        iter(s.skip(len(range(turn, start, len(streams))))) for turn, s in enumerate(streams)
+        iter(s.skip(len(range(index, start, len(streams))))) for index, s in enumerate(streams)
     ]
     for step in range(start, config.steps):
-        batch = next(iterators[step % len(turns)])
-        yield batch["states"], batch["tau"], longest[step % len(turns)]
+        batch = next(iterators[step % len(grid_indices)])
+        yield batch["states"], batch["tau"], longest[step % len(grid_indices)]
 
 
 class _State:
@@ -66,7 +67,7 @@ class _State:
 
     def __init__(self, trainer: Trainer, folder: pathlib.Path) -> None:
         self.step = tf.Variable(0, dtype=tf.int64)
-        self.benefit = tf.Variable(1.0, dtype=tf.float64)  # That of the best weights.
+        self.benefit = tf.Variable(1.0, dtype=tf.float64)  # `HeldOut.benefit` of the best weights.
         self.weights = [variable.value for variable in trainer.model.trainable_variables]
         self.best = [tf.Variable(weight.numpy()) for weight in self.weights]
         checkpoint = tf.train.Checkpoint(
@@ -106,9 +107,9 @@ def fit(
     """Trains from the last checkpoint, and returns the best model by validation, calibrated."""
     model, config = trainer.model, trainer.config
     model.corrector.prepare(held_out)
-    # A scale-free model's heads act from the outset. The others start at zero.
-    first = held_out.benefit(model) if model.architecture.scale_free else 1.0
-    worthwhile = first * (_LEAST_GAIN if model.architecture.learns_nodes else 1.0)
+    # A scale-free model's heads act from the outset. A fixed-scale model's start at zero.
+    initial = held_out.benefit(model) if model.architecture.scale_free else 1.0
+    worthwhile = initial * (_LEAST_GAIN if model.architecture.learns_nodes else 1.0)
     state = _State(trainer, workdir / "checkpoints")
     writer = tf.summary.create_file_writer(str(workdir / "logs"))
 
@@ -121,10 +122,10 @@ def fit(
 
     validate_at = set(np.linspace(0, config.steps, config.validations + 1).round().astype(int))
     start, skipped = int(state.step), 0
-    turns, losses = dataset.turns("train"), dict[int, float]()  # The last loss on each grid.
+    grid_indices, losses = dataset.turns("train"), dict[int, float]()  # The last loss on each grid.
     if not start:
-        state.benefit.assign(first)
-        log(np.int64(0), {"validation/benefit": np.float64(first)})
+        state.benefit.assign(initial)
+        log(np.int64(0), {"validation/benefit": np.float64(initial)})
     if start < config.steps and trainer.replicas == 1 and not tf.config.functions_run_eagerly():
         _compile(trainer, dataset)
     for step, batch in enumerate(batches(dataset, config, start), start + 1):
@@ -132,10 +133,10 @@ def fit(
         skipped = skipped + 1 if np.isnan(loss) else 0
         if skipped > _MOST_SKIPPED:
             raise SolverError(f"the loss is not finite at update {step}: lower learning_rate")
-        turn = turns[(step - 1) % len(turns)]
-        losses[turn] = loss
+        index = grid_indices[(step - 1) % len(grid_indices)]
+        losses[index] = loss
         scalars = {"loss": float(np.mean(list(losses.values()))), "skipped": skipped}
-        scalars[f"loss/grid {turn + 1}, N = {dataset.config.train.grids[turn]}"] = loss
+        scalars[f"loss/grid {index + 1}, N = {dataset.config.train.grids[index]}"] = loss
         if step in validate_at:
             scalars["validation/benefit"] = benefit = held_out.benefit(model)
             scalars["largest_spectral_norm"] = max(model.spectral_norms().values())
@@ -148,7 +149,7 @@ def fit(
             writer.flush()
             state.manager.save(step)
         if report:
-            gain = f"gain over the first weights {float(state.benefit) / first:.2f}x"
+            gain = f"gain over the first weights {float(state.benefit) / initial:.2f}x"
             report(step, config.steps, f"loss {scalars['loss']:.2f}, {gain}")
     writer.close()
     _copy(state.best, state.weights)
@@ -158,9 +159,9 @@ def fit(
 
 def _first_states(dataset: Dataset) -> Iterator[tuple[Box, np.ndarray]]:
     """The start of every training window, in batches with their grid."""
-    for turn in dataset.turns("train"):
-        grid = dataset.config.canonical.grid(dataset.config.train.grids[turn])
-        for batch in dataset.stream("train", turn).batch(64):
+    for index in dataset.turns("train"):
+        grid = dataset.config.canonical.grid(dataset.config.train.grids[index])
+        for batch in dataset.stream("train", index).batch(64):
             yield grid, batch["states"][:, 0]
 
 

@@ -31,11 +31,14 @@ def error_table(model: HinLri, held_out: HeldOut, num_points: int) -> Table:
 
 
 def what_training_added(plain: np.ndarray, before: np.ndarray, after: np.ndarray) -> str:
-    """One sentence, from the errors of `midpoint` and of the untrained and trained correctors."""
+    """A sentence on what the corrector gains with no training, and what training adds.
+
+    The arguments are the errors, by step, of `midpoint` and the untrained and trained correctors.
+    """
     known = np.isfinite(plain + before + after)
     if not known.any():
         return "Runs diverged at every step, so they do not show what training added."
-    algebra, learned = (
+    derived, learned = (
         float(np.exp(np.log(a / b)[known].mean())) for a, b in ((plain, before), (before, after))
     )
     if learned > _NO_CHANGE:
@@ -46,7 +49,7 @@ def what_training_added(plain: np.ndarray, before: np.ndarray, after: np.ndarray
         verdict = f"this model's error is {tables.cell_text(1 / learned)} times as large as that"
     return (
         "With no training, the corrector divides midpoint's error by "
-        f"{tables.cell_text(algebra)} in the geometric mean over these steps, and {verdict}."
+        f"{tables.cell_text(derived)} in the geometric mean over these steps, and {verdict}."
     )
 
 

@@ -17,7 +17,7 @@ from hinlri_tf.training.config import RunConfig
 from hinlri_tf.training.trainer import Trainer, choose_strategy
 from hinlri_tf.training.validation import HeldOut
 
-FORMAT_VERSION = 4  # Of config.json and of the checkpoints beside it.
+FORMAT_VERSION = 4  # The version of config.json and of the checkpoints beside it.
 CONFIG = "config.json"
 
 

@@ -20,7 +20,7 @@ from hinlri_tf.support.errors import Notice
 from hinlri_tf.support.settings import override
 from hinlri_tf.training.config import RunConfig, preset
 
-_LONGEST_TURN = 0.15  # The nonlinear change in the longest step that is trained.
+_MOST_CHANGE = 0.15  # tau * the nonlinear rate, at the longest step that is trained.
 
 
 def _encoded(system: System, u: np.ndarray, num_points: int | None) -> tuple[Frame, np.ndarray]:
@@ -42,7 +42,7 @@ def pose(
     t_final: float | None = None,
     octaves: tuple[int, ...] | None = None,
 ) -> tuple[RunConfig, np.ndarray | None]:
-    """The preset of this name for a problem, and the coefficients of any `fields`."""
+    """The preset `name` adapted to a user's problem, and the coefficients of `fields` or None."""
     frame = Frame.of(system, (32,) * len(system.lengths), system.names)
     if not forms.exists(frame.equation) or frame.equation.is_linear:
         raise ValueError(
@@ -68,7 +68,10 @@ def pose(
         rate = frame.equation.nonlinear_rate(
             frame.grid, _typical(frame.grid) if own is None else own
         )
-        first = min(10, max(4, math.ceil(math.log2(duration * rate.max() / _LONGEST_TURN + 1e-9))))
+        first = min(
+            10,
+            max(4, math.ceil(math.log2(duration * rate.max() / _MOST_CHANGE + 1e-9))),
+        )
         octaves = first, first + data.train.octaves[1] - data.train.octaves[0]
     splits = {}
     for key in SPLITS:

@@ -10,7 +10,7 @@ from hinlri_tf.spectral import Tensor
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.loss import window_norm
 
-_FLOOR = 1e-26  # Of the squared relative error: round-off.
+_FLOOR = 1e-26  # Added to the squared relative error, so that round-off does not count.
 
 
 def choose_strategy() -> tf.distribute.Strategy:
@@ -60,7 +60,7 @@ class Trainer:
         return float(loss)
 
     def gradients(self, states: Tensor, tau: Tensor, longest: float | None = None) -> Tensor:
-        """The loss and its gradients, on the band of the step `longest`. Each compiles anew."""
+        """The loss and its gradients, on the band of the step `longest`. A new band recompiles."""
         grid = self.model.grid_of(states)
         return self.traced(states, tau, self.model.corrector.band(grid, longest or np.max(tau)))
 
@@ -108,7 +108,7 @@ class Trainer:
         )
 
         @tf.autograph.experimental.do_not_convert
-        def share() -> list[Tensor]:
+        def on_replica() -> list[Tensor]:
             context = tf.distribute.get_replica_context()
             index = int(tf.get_static_value(context.replica_id_in_sync_group))
             weights = [tf.convert_to_tensor(variable.value) for variable in self.model.variables]
@@ -117,7 +117,7 @@ class Trainer:
             ]
             return [tf.add_n(values) / parts for values in zip(*results, strict=True)]
 
-        results = self.strategy.run(share)
+        results = self.strategy.run(on_replica)
         loss, *gradients = (self.strategy.reduce("MEAN", value, axis=None) for value in results)
         return loss, gradients
 
@@ -127,7 +127,7 @@ class Trainer:
         @tf.autograph.experimental.do_not_convert
         def apply() -> None:
             # The optimizer sums over the replicas, each of which is handed the same gradient.
-            shares = [gradient / self.replicas for gradient in clipped]
-            self.optimizer.apply(shares, self.model.trainable_variables)
+            per_replica = [gradient / self.replicas for gradient in clipped]
+            self.optimizer.apply(per_replica, self.model.trainable_variables)
 
         self.strategy.run(apply)

@@ -20,7 +20,10 @@ _FAILED = 1e3  # Stands in for the error ratio of a rollout that blew up.
 
 @dataclasses.dataclass
 class HeldOut:
-    """Fields with their solutions at the time `duration`. A step is 2^-octave of that."""
+    """Held-out fields with their solutions at the time `duration`.
+
+    `initial` and `final` are coefficients, (fields, modes). A step is duration * 2^-octave.
+    """
 
     equation: Equation
     grid: Box
@@ -54,7 +57,7 @@ class HeldOut:
         octaves: Sequence[int],
         duration: float = 1.0,
     ) -> "HeldOut":
-        """Those of the fields `c` for which an accurate reference can be made."""
+        """Solves the fields `c`, and keeps those for which an accurate reference can be made."""
         reference = finals(equation, grid, c, max(octaves), duration, 256)
         if not reference.usable.any():
             raise SolverError(
@@ -64,27 +67,27 @@ class HeldOut:
         return cls(equation, grid, states[:, 0], states[:, 1], octaves, duration)
 
     def solve(self, scheme: Scheme, octave: int) -> np.ndarray:
-        """The coefficients at the end, after 2^octave steps."""
+        """The fields' coefficients at the time `duration`, after 2^octave steps of `scheme`."""
         return rollout(
             self.equation, self.grid, scheme, self.initial, self.duration * 2.0**-octave, 2**octave
         )
 
     def baseline(self, scheme: Scheme, octave: int) -> np.ndarray:
-        """`solve` for a scheme that training does not change, remembered."""
+        """The result of `solve`, cached, for a scheme that training does not change."""
         if (scheme, octave) not in self._analytic:
             self._analytic[scheme, octave] = self.solve(scheme, octave)
         return self._analytic[scheme, octave]
 
     def errors(self, ends: np.ndarray) -> np.ndarray:
-        """The relative error of each field; NaN where it blew up."""
+        """The relative error of each field's final state in `ends`; NaN where it blew up."""
         return distance(self.grid, ends, self.final)
 
     def mean_errors(self, scheme: Scheme) -> list[float]:
-        """A scheme's mean error at each of the steps."""
+        """A scheme's mean error over the fields, at each of `octaves`."""
         return [float(self.errors(self.solve(scheme, p)).mean()) for p in self.octaves]
 
     def ratios(self, ends: np.ndarray, base: np.ndarray) -> np.ndarray:
-        """Errors over the base step's errors, on the fields that the base step solves."""
+        """The errors of `ends` over those of `base`, on the fields that the base step solves."""
         baseline = self.errors(base)
         solved = baseline < max(_USEFUL, np.nanmedian(np.append(baseline, 0)))
         ratios = (self.errors(ends)[solved] + 1e-14) / (baseline[solved] + 1e-14)

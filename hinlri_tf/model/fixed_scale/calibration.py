@@ -6,7 +6,7 @@ from hinlri_tf.model.corrector import Corrector, Seen, Validation
 from hinlri_tf.model.fixed_scale.gain import FEATURES, OCTAVES, Gain, describe
 
 _LEAST_BENEFIT = 1.05  # A step that gains less than this does not run the heads.
-_WORST_LOSS = 1.1  # No validation field may lose more than this.
+_WORST_LOSS = 1.1  # No validation field's error may grow by more than this factor.
 
 
 def calibrate(calibration: Gain, model: Corrector, held_out: Validation, seen: Seen) -> None:
@@ -14,7 +14,7 @@ def calibrate(calibration: Gain, model: Corrector, held_out: Validation, seen: S
 
     To first order the solution is linear in the gain, so the runs at 0 and 1 give the error at
     every gain between. Steps that were not validated get a gain of 0. If the roughest fields
-    hold the gain down for all the rest, they are left out of the range instead.
+    hold the gain down for the others, they are left out of the range instead.
     """
     trained = np.concatenate([describe(grid, c) for grid, c in seen()])
     calibration.reset()
@@ -41,7 +41,7 @@ def calibrate(calibration: Gain, model: Corrector, held_out: Validation, seen: S
 
 
 def _gains(held_out: Validation, base: np.ndarray, change: np.ndarray) -> tuple[float, float]:
-    """The gain that helps most among those that harm no field, and among all."""
+    """The best gain that harms no field, and the best of all, for results base + gain * change."""
     ratios = {gain: held_out.ratios(base + gain * change, base) for gain in np.linspace(0.1, 1, 10)}
     scores = {0.0: -np.log(_LEAST_BENEFIT)} | {gain: np.log(r).mean() for gain, r in ratios.items()}
     ranked = sorted(scores, key=scores.__getitem__)

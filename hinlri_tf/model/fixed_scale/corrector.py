@@ -24,7 +24,7 @@ from hinlri_tf.spectral import Box, Operator, Tensor, ops, scale
 
 
 class FixedScale(Corrector):
-    """The heads, their scale net and their calibration. Untrained, it is exactly its base step."""
+    """The heads, their scale network and their calibration. Untrained, this is the base step."""
 
     def __init__(self, scope: Scope, config: ModelConfig, equation: Equation) -> None:
         self.config, self.equation = config, equation

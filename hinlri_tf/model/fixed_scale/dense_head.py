@@ -11,8 +11,8 @@ from hinlri_tf.model.layers import Perceptron, Scope, gelu
 from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.spectral import Box, Tensor, from_real_vector, ops, scale, to_real_vector
 
-_HIDDEN = [128, 128, 128]
-_BASIS_TOP = 63  # A learned basis spans the modes up to here, so that it serves every grid.
+_HIDDEN = [128, 128, 128]  # The widths of the encoder's and the decoder's hidden layers.
+_BASIS_KMAX = 63  # A learned basis spans the modes up to here, so that it serves every grid.
 
 
 class DenseHead:
@@ -29,7 +29,7 @@ class DenseHead:
         size = 2 * self.band.size
         self.basis = None
         if config.basis == "learned":
-            self.band = self.band.with_kmax(max(_BASIS_TOP, self.band.kmax))
+            self.band = self.band.with_kmax(max(_BASIS_KMAX, self.band.kmax))
             columns = np.linalg.qr(scope.rng.standard_normal((2 * self.band.size, size)))[0]
             self.basis = scope.weight("basis", columns)
         self.encoder = Perceptron(scope.within("encoder"), [2 * size + 1, *_HIDDEN, mixed], False)
@@ -38,7 +38,7 @@ class DenseHead:
         self.base_error = scope.weight("base_error", np.ones(OCTAVES.size), trainable=False)
 
     def bind(self, equation: Equation, grid: Box, tau: Tensor) -> HeadFunction:
-        """Evaluates what depends on the step alone."""
+        """Builds the head for a grid and a step, evaluating once what depends on them alone."""
         band = self.band
         half = equation.flow(band, tau / 2).forward
         size = tau * interpolate(ops.read(self.base_error, tau), tau)

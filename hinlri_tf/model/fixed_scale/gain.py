@@ -10,13 +10,13 @@ from hinlri_tf.spectral import Box, Tensor, abs2, ops
 OCTAVES = np.arange(17.0)  # Tables over the step hold one value for each tau = 2^-octave.
 FEATURES = ("log_norm", "log_wavenumber", "log_spread")
 _FADE = np.array([0.15, 0.5, 0.5])  # How far past its range each feature turns the gain to 0.
-_LONGEST_TURNS = 0.125, 0.155  # The nonlinear change in one step over which the gain fades.
-_LARGEST_RISES = 0.8, 1.5  # The same for the rise of log power from one octave to the next.
+_NONLINEAR_CHANGES = 0.125, 0.155  # The gain fades over this range of tau * the nonlinear rate.
+_BUMP_SLOPES = 0.8, 1.5  # The gain fades over this growth of log power per octave of k.
 _UNBOUNDED = np.array([[-1e3], [1e3]]) * np.ones(len(FEATURES))
 
 
 def interpolate(table: Tensor, tau: Tensor) -> Tensor:
-    """Reads a table over `OCTAVES` at steps tau, (batch, 1), linearly. It is 0 far outside."""
+    """Interpolates a table over `OCTAVES` linearly at steps `tau`, (batch, 1); 0 far outside."""
     return ops.reduce_sum(
         ops.relu(1 - ops.absolute(octave(tau) - OCTAVES)) * table, -1, keepdims=True
     )
@@ -40,13 +40,13 @@ def trust(equation: Equation, grid: Box, c: Tensor, tau: Tensor) -> Tensor:
     """A factor of the gain that is the same for every model, (batch, 1).
 
     It is 0 where a step is long for the nonlinearity: errors then grow until a corrected run is
-    as likely to be the worse one.
+    as likely as not to be the worse one. It is also 0 for a spectrum with a bump at high modes.
     """
-    turn = tau * equation.nonlinear_rate(grid, ops.stop_gradient(c))
-    return ramp_down(turn, *_LONGEST_TURNS) * _monotony(grid, c)
+    nonlinear_change = tau * equation.nonlinear_rate(grid, ops.stop_gradient(c))
+    return ramp_down(nonlinear_change, *_NONLINEAR_CHANGES) * _bump_fade(grid, c)
 
 
-def _monotony(grid: Box, c: Tensor) -> Tensor:
+def _bump_fade(grid: Box, c: Tensor) -> Tensor:
     """1 for a spectrum that falls or is flat, and 0 for one with a bump at high modes: (batch, 1).
 
     No training field has such a bump, and the grid head mistakes one for a part of the slow field.
@@ -58,8 +58,8 @@ def _monotony(grid: Box, c: Tensor) -> Tensor:
         return ops.ones_like(grid.mass(c))
     levels = ops.matmul(abs2(grid.resize(c, band)), members / members.sum(axis=0))
     levels = ops.log(levels + 1e-12 * grid.mass(c) + np.float64(1e-200))
-    rise = ops.reduce_max(levels[:, 1:] - levels[:, :-1], -1, keepdims=True)
-    return ramp_down(rise, *_LARGEST_RISES)
+    slope = ops.reduce_max(levels[:, 1:] - levels[:, :-1], -1, keepdims=True)
+    return ramp_down(slope, *_BUMP_SLOPES)
 
 
 class Gain:

@@ -18,7 +18,7 @@ class PhaseHead:
         self.outlet = Trunk(scope.within("outlet"), self.channels + 1, config.width)
 
     def bind(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
-        """Evaluates the filters, once for a grid and a step."""
+        """Builds the map from a state to its phase, evaluating the filters once for the step."""
         # Half the channels of a complex field are odd, so that the phase can tell k from -k.
         parity = np.sign(grid.k) ** (np.arange(self.channels) % 2)[:, None, None]
         # A real field's phase is odd in k, and resonances shift its high modes less.

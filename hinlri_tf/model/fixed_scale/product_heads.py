@@ -12,7 +12,7 @@ from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import Iteration
 from hinlri_tf.spectral import Box, Tensor, ops, scale
 
-_SLOW_TOP = 24  # The highest mode of the slow fields.
+_SLOW_KMAX = 24  # The highest mode of the slow fields.
 # From a stage and the scale lambda, (batch, 1), to what is added to the increment.
 HeadFunction = Callable[[Stage, Tensor], Tensor]
 
@@ -29,12 +29,12 @@ class LatentProductHead:
         self.trunk = Trunk(scope, 2, config.width)
 
     def bind(self, equation: Equation, grid: Box, tau: Tensor) -> HeadFunction:
-        """Evaluates the filters, once for a grid and a step."""
+        """Builds the head for a grid and a step, evaluating its filters once."""
         latent = grid.with_kmax(min(grid.kmax, self.settings.latent_modes // 2))
         inlet, outlet = self.trunk.filters(equation, latent, tau)
         # The inlet starts by passing the modes whose phases the nodes can resolve.
-        load = tau * phase_rates(equation, latent.k)[0] / self.settings.nodes
-        inlet = 1 / (1 + ops.square(load / 2) * ops.exp(2 * inlet))
+        phase_per_node = tau * phase_rates(equation, latent.k)[0] / self.settings.nodes
+        inlet = 1 / (1 + ops.square(phase_per_node / 2) * ops.exp(2 * inlet))
         base = self.base.twisted(equation, latent, tau)
         refine = refinement(equation, latent, tau, self.settings.nodes, self.settings.sweeps)
 
@@ -55,17 +55,17 @@ class GridProductHead:
         self.trunk = Trunk(scope, count, config.width)
 
     def bind(self, equation: Equation, grid: Box, tau: Tensor) -> HeadFunction:
-        """Evaluates the filters, once for a grid and a step."""
-        gate, onset, *rest = self.trunk.filters(equation, grid, tau)
+        """Builds the head for a grid and a step, evaluating its filters once."""
+        gate, onset, *outputs = self.trunk.filters(equation, grid, tau)
         # The terms largely cancel, so they share one gate and differ from it by a factor.
         others = self.defect.terms - 1
-        factors = [1 + value / 4 for value in rest[:others]]
-        filters = [ops.sigmoid(value) for value in rest[others:]]
+        factors = [1 + value / 4 for value in outputs[:others]]
+        filters = [ops.sigmoid(value) for value in outputs[others:]]
         products = self.defect.build(
-            equation, grid, grid.with_kmax(min(grid.kmax, _SLOW_TOP)), tau, filters
+            equation, grid, grid.with_kmax(min(grid.kmax, _SLOW_KMAX)), tau, filters
         )
-        turn = tau * phase_rates(equation, grid.k)[1] / self.defect.onset
-        odds = turn * turn * turn * ops.exp(3 * onset)
+        phase = tau * phase_rates(equation, grid.k)[1] / self.defect.onset
+        odds = phase * phase * phase * ops.exp(3 * onset)
         gate *= odds / (1 + odds)
 
         def head(stage: Stage, strength: Tensor) -> Tensor:

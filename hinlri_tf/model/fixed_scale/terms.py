@@ -11,16 +11,19 @@ from hinlri_tf.spectral import Box, Tensor, abs2, ops, scale
 
 
 class Defect(NamedTuple):
-    """The fixed-scale head's terms, built for a grid, that of the slow fields, and a step."""
+    """An equation's terms for the fixed-scale grid head.
+
+    `build` takes (equation, grid, the grid of the slow fields, tau, filters).
+    """
 
     build: Callable[[Equation, Box, Box, Tensor, list[Tensor]], Products]
-    terms: int
+    terms: int  # How many terms the built function returns.
     filters: int  # How many learned real multipliers, with values in (0, 1), `build` takes.
     onset: float = 1.0  # The tau |omega'| from which the terms start to hold.
 
 
 def _kdv(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: list[Tensor]) -> Products:
-    """The boundary terms, and a fast wave in the square of the slow field."""
+    """Builds KdV's two boundary terms, and a term for a fast wave in the slow field's square."""
     flow, boundary = kdv_ends(equation, grid, tau)
     slow_flow = equation.flow(slow, tau)
     low, potential = (grid.resize(2 * f, slow) for f in filters)
@@ -36,7 +39,7 @@ def _kdv(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: list[Te
 
 
 def _cnls(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: list[Tensor]) -> Products:
-    """Takes back all of J's non-resonant part, and puts the integrals by parts in its place."""
+    """Builds cubic NLS's terms: minus J's non-resonant part, and two integrals by parts for it."""
     by_parts = slow_waves(equation, grid, slow, tau, [2 * f for f in filters])
 
     def products(stage: Stage) -> list[Tensor]:
@@ -48,7 +51,7 @@ def _cnls(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: list[T
 
 
 def _qnls(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: list[Tensor]) -> Products:
-    """The two halves of `defects.commutator`, apart, since each has its own filter."""
+    """Builds the two halves of `defects.commutator` apart, since each has its own filter."""
     flow = equation.flow(grid, tau)
 
     def moment(a: Tensor, b: Tensor) -> Tensor:

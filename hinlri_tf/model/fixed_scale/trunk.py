@@ -8,8 +8,8 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.model.layers import Perceptron, Scope
 from hinlri_tf.spectral import Box, Tensor, ops
 
-_FEATURES = 12
-_GAIN = 3.0  # Makes up for the norm bound, so that a filter can still switch sharply.
+_FEATURES = 12  # The number of the trunk's inputs.
+_FEATURE_SCALE = 3.0  # Makes up for the norm bound, so that a filter can still switch sharply.
 
 
 def octave(tau: Tensor) -> Tensor:
@@ -18,13 +18,13 @@ def octave(tau: Tensor) -> Tensor:
 
 
 def phase_rates(equation: Equation, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """|omega| and |omega'|: how fast a mode turns, and how fast against its neighbours."""
+    """|omega| and |omega'| at `k`: a mode's frequency, and how far its neighbours' differ."""
     slope = equation.traits.frequency(k + 0.5) - equation.traits.frequency(k - 0.5)
     return np.abs(equation.traits.frequency(k)), np.abs(slope)
 
 
 class Trunk(Perceptron):
-    """Real filters that are even in k. They exist for any grid and step."""
+    """A network that gives `count` real filters, even in k, for any grid and step."""
 
     def __init__(self, scope: Scope, count: int, width: int, zero_output: bool = True) -> None:
         super().__init__(scope, [_FEATURES, width, width, count], zero_output)
@@ -47,5 +47,7 @@ class Trunk(Perceptron):
         ones = ops.ones_like(angles[..., :1])
         step = ops.tanh((octave(tau)[..., None] - 6.5) / 4) * ones
         features = [2 * angles / (1 + angles) - 1, (2 * fixed - 1) * ones, step]
-        values = self.bind(tau)(_GAIN * ops.reshape(ops.concat(features, -1), [-1, _FEATURES]))
+        values = self.bind(tau)(
+            _FEATURE_SCALE * ops.reshape(ops.concat(features, -1), [-1, _FEATURES])
+        )
         return ops.transpose(ops.reshape(values, [-1, k.size, self.count]), [2, 0, 1])

@@ -12,18 +12,18 @@ from hinlri_tf.schemes import forms
 from hinlri_tf.spectral import Box
 
 _FEWEST_NODES = 4
-# A band fills one of these numbers of points with its products. Each is a program of its own, so
-# those of 5 * 2^p are used only where the phases would otherwise rise by more than `_STEEP`.
-_POINTS = [32, *(share << power for power in range(4, 22) for share in (3, 4, 5))]
+# The numbers of points on which a band may form its products. Each band is compiled apart, so the
+# sizes 5 * 2^p are used only where the fastest phase would otherwise jump by over `_STEEP` times.
+_POINTS = [32, *(factor << power for power in range(4, 22) for factor in (3, 4, 5))]
 _STEEP = 4.0
 
 
 class BandRule(NamedTuple):
-    """What training chooses for the bands short of the whole grid. These are its first values.
+    """What training chooses for bands narrower than the grid, starting from these defaults.
 
     Attributes:
-      spread: That of the nodes.
-      widening: How many times the `radians` each of them resolves.
+      spread: 0 for Gauss's nodes, and up to 1 for more evenly spaced ones.
+      widening: The phase that one node is taken to resolve, as a multiple of `radians`.
       node_saving: The nodes are halved while their number, times this and the square of the
         band's fraction of the grid, is over 1. It is 0 but in some models of format version 3.
     """
@@ -33,9 +33,9 @@ class BandRule(NamedTuple):
     node_saving: float = 0.0
 
     def band(self, grid: Box, kmax: int, nodes: int) -> Band:
-        """The one that ends at `kmax`."""
-        share = (kmax + 1) / (grid.kmax + 1)
-        while nodes * self.node_saving * share**2 > 1 and nodes >= 2 * _FEWEST_NODES:
+        """The band |k| <= kmax under this rule, with at most `nodes` nodes."""
+        grid_fraction = (kmax + 1) / (grid.kmax + 1)
+        while nodes * self.node_saving * grid_fraction**2 > 1 and nodes >= 2 * _FEWEST_NODES:
             nodes //= 2
         return Band(kmax, nodes, self.spread)
 
@@ -49,9 +49,9 @@ def cancels(equation: Equation) -> bool:
 
 
 def phase_rates(equation: Equation, grid: Box) -> np.ndarray:
-    """For K = 0 ... top, about the fastest phase of an interaction among the modes up to K.
+    """For K = 0 ... kmax, roughly the highest frequency of an interaction among the modes up to K.
 
-    It is unchanged by a moving frame, and a change of units scales it like 1 / tau.
+    The result is unchanged by a moving frame, and a change of units scales it like 1 / tau.
     """
     k, rates = np.arange(grid.kmax + 1), []
     branches = [symbol.imag for symbol in equation.linear(grid).symbols]
@@ -64,20 +64,23 @@ def phase_rates(equation: Equation, grid: Box) -> np.ndarray:
 
 
 def radians(equation: Equation) -> float:
-    """Those that one of Gauss's nodes resolves. An exact J leaves them only a small remainder."""
+    """The phase in radians that one Gauss node resolves.
+
+    It is larger where J is exact, since the nodes then integrate only a small remainder.
+    """
     if cancels(equation):
         return 1.75
     return 4.0 if forms.of(equation).exact else 3.0
 
 
 def by_step(equation: Equation, grid: Box, nodes: int, rule: BandRule) -> list[tuple[float, Band]]:
-    """Each band with the longest step that it serves, from the shortest steps up."""
+    """The pairs (the longest step served, the band) for a grid, from the shortest steps up."""
     rates = phase_rates(equation, grid)
 
     def kmax(points: int) -> int:
         return min((points - 1) // (equation.degree + 1), grid.kmax)
 
-    tops = [
+    band_limits = [
         kmax(n)
         for n in _POINTS
         if kmax(n) < grid.kmax
@@ -91,5 +94,5 @@ def by_step(equation: Equation, grid: Box, nodes: int, rule: BandRule) -> list[t
 
     # Few nodes need more margin.
     whole = [served(Band(grid.kmax, count), count / nodes) for count in (*fewer, nodes)]
-    partial = [served(rule.band(grid, k, nodes), rule.widening) for k in reversed(tops)]
+    partial = [served(rule.band(grid, k, nodes), rule.widening) for k in reversed(band_limits)]
     return whole + [(longest, band) for longest, band in partial if longest > whole[-1][0]]

@@ -1,7 +1,7 @@
 """The corrector that a change of units leaves unchanged.
 
 The grid head removes the leading defect of fast waves on all modes. The latent head resolves the
-step in time on a band, and replaces all that was done there, the grid head's share included.
+step in time on a band, and replaces all that was done there, the grid head's part included.
 """
 
 import functools
@@ -23,14 +23,14 @@ from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import MIDPOINT, Correction, Iteration
 from hinlri_tf.spectral import Box, Operator, Tensor, abs2, ops, rotation, scale
 
-_FEATURES = 9
-_SPREAD = 3.0  # Of the features. It makes up for the norm bound, so that a filter can be sharp.
+_FEATURES = 9  # The number of the trunk's inputs.
+_FEATURE_SCALE = 3.0  # Makes up for the norm bound, so that a filter can be sharp.
 _TINY = np.float64(1e-280)
-# The gain fades where a step is long for the nonlinearity: over these ratios by which the Picard
-# iteration contracts.
+# The gain fades from 1 to 0 over this range of the Picard iteration's contraction |r| / |j|, which
+# is large where a step is long for the nonlinearity.
 _CONTRACTIONS = 0.2, 0.3
-# It also fades over these shares of the mass in fast modes, for which the grid head has no term.
-_FAST_SHARES = 0.8, 0.92
+# The gain fades over these fractions of the mass in fast modes, which the grid head cannot correct.
+_FAST_FRACTIONS = 0.8, 0.92
 
 
 class ScaleFree(Corrector):
@@ -48,7 +48,7 @@ class ScaleFree(Corrector):
         self._rule: Weight = np.array(BandRule())
         if config.learns_nodes:
             self._rule = scope.weight("nodes.rule", self._rule, trainable=False)
-        self._schemes, self._series = (
+        self._schemes, self._cached_bands = (
             functools.cache(self._scheme),
             functools.lru_cache(32)(bands.by_step),
         )
@@ -62,7 +62,7 @@ class ScaleFree(Corrector):
 
     def _bands(self, equation: Equation, grid: Box) -> list[tuple[float, Band]]:
         rule = BandRule(*present(self._rule).tolist())
-        return self._series(equation, grid, self.config.nodes, rule)
+        return self._cached_bands(equation, grid, self.config.nodes, rule)
 
     def _programs(self, equation: Equation, grid: Box) -> list[tuple[float, Scheme]]:
         series = self._bands(equation, grid)
@@ -73,13 +73,14 @@ class ScaleFree(Corrector):
         ]
 
     def _scheme(self, band: Band | None, kmax: int) -> Scheme:
+        """The corrected step on `band`, for a grid up to `kmax`. With None it is uncorrected."""
         if band is None:
             return Scheme(LEARNED, self.iteration.build, 2)
         layers = band.nodes * (self.config.sweeps + (self.equation.degree == 2))
         # Fitted to the native engine: the layers with their mixing, and the base steps.
         cost = layers * (1 + band.nodes / 40) / forms.of(self.equation).cost
-        base, share = 8 + sum(term.cost for term in self.terms), (band.kmax + 1) / (kmax + 1)
-        cost = 8 + cost if band.kmax == kmax else base + (base + cost) * share**1.1
+        base, fraction = 8 + sum(term.cost for term in self.terms), (band.kmax + 1) / (kmax + 1)
+        cost = 8 + cost if band.kmax == kmax else base + (base + cost) * fraction**1.1
         build = functools.partial(self.step, band=band)
         has_traced_weights = self.scheme.has_traced_weights
         return Scheme(
@@ -93,6 +94,7 @@ class ScaleFree(Corrector):
         )
 
     def _any_step(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
+        """Builds the step with the band that serves `tau`, which may be a traced tensor."""
         if ops.is_known(tau):
             return self.scheme.at(equation, grid, float(np.abs(tau).max())).build(
                 equation, grid, tau
@@ -102,7 +104,7 @@ class ScaleFree(Corrector):
         )
 
     def band(self, grid: Box, tau: float) -> Band:
-        """The band of a step; the narrowest, if the step is too long for any."""
+        """The band at the step `tau`; the narrowest, if the step is too long for any."""
         series = self._bands(self.equation, grid)
         return next((band for longest, band in series if tau <= longest), series[-1][1])
 
@@ -112,9 +114,12 @@ class ScaleFree(Corrector):
     def step(
         self, equation: Equation, grid: Box, tau: Tensor, band: Band, fades: bool = True
     ) -> Operator:
-        """Builds the step that training, solving and export all run, for steps (batch or 1, 1)."""
+        """Builds the step that training, solving and export all run, for `tau` of (batch or 1, 1).
+
+        The gain is 1, but with `fades` it falls to 0 for a long step or a field of fast waves.
+        """
         whole = band.kmax == grid.kmax
-        heads = (self._whole if whole else self._heads)(equation, grid, tau, band)
+        heads = (self._whole_grid if whole else self._heads)(equation, grid, tau, band)
         if self.config.stabilized and equation.conservative:
             heads = _keeping_mass(grid, heads)
         # Where terms cancel, a mode whose second harmonic leaves the band counts as fast.
@@ -126,8 +131,8 @@ class ScaleFree(Corrector):
                 grid.mass(stage.residual) / (grid.mass(stage.increment) + _TINY) + _TINY
             )
             power = abs2(stage.start)
-            share = ops.reduce_sum(power * fast, -1, keepdims=True) / (grid.total(power) + _TINY)
-            gain = ramp_down(contraction, *_CONTRACTIONS) * ramp_down(share, *_FAST_SHARES)
+            fraction = ops.reduce_sum(power * fast, -1, keepdims=True) / (grid.total(power) + _TINY)
+            gain = ramp_down(contraction, *_CONTRACTIONS) * ramp_down(fraction, *_FAST_FRACTIONS)
             gain, nothing = ops.stop_gradient(gain), ops.zeros_like(stage.start)
             return ops.cond(
                 ops.reduce_any(gain > 0),
@@ -145,18 +150,19 @@ class ScaleFree(Corrector):
             equation, grid, tau, band.nodes, sweeps, rotating, band.spread
         )
 
-    def _whole(self, equation: Equation, grid: Box, tau: Tensor, band: Band) -> Correction:
+    def _whole_grid(self, equation: Equation, grid: Box, tau: Tensor, band: Band) -> Correction:
         """The correction where the band is the whole grid. Nothing is then left to learn."""
         refine = self._refinement(equation, grid, tau, band)
 
         def correction(stage: Stage) -> Tensor:
-            c, half = stage.start, _half_turn(stage)
+            c, half = stage.start, _half_shift(stage)
             coarse = (c * half + stage.increment) * half - c
             return (refine(c, coarse) - coarse) * ops.conj(half)
 
         return correction
 
     def _heads(self, equation: Equation, grid: Box, tau: Tensor, band: Band) -> Correction:
+        """Builds the sum of the latent and grid heads, for a band narrower than the grid."""
         latent = grid.with_kmax(band.kmax)
         values = ops.prepared(functools.partial(self._filters, equation, grid, band), tau)
         filters = ops.unstack(grid.spread(values))
@@ -173,7 +179,7 @@ class ScaleFree(Corrector):
             c = scale(inlet, grid.resize(stage.start, latent))
             coarse = base(c) - c
             change = latent.resize(scale(outlet, refine(c, coarse) - coarse), grid)
-            change *= ops.conj(_half_turn(stage))
+            change *= ops.conj(_half_shift(stage))
             return change + head(stage) if head else change
 
         return correction
@@ -183,13 +189,13 @@ class ScaleFree(Corrector):
     ) -> Correction | None:
         if not self.terms:
             return None
-        rest, slow = iter(filters), grid.with_kmax(band.kmax // 2)
+        unused, slow = iter(filters), grid.with_kmax(band.kmax // 2)
         # Slow waves are left to the latent head, for which the terms do not hold.
         onset = 1 - 1 / (1 + (3.5 * grid.magnitudes / band.kmax) ** 4)
         gated = [
             (
-                onset * next(rest),
-                term.build(equation, grid, slow, tau, [next(rest) for _ in range(term.filters)]),
+                onset * next(unused),
+                term.build(equation, grid, slow, tau, [next(unused) for _ in range(term.filters)]),
             )
             for term in self.terms
         ]
@@ -198,14 +204,14 @@ class ScaleFree(Corrector):
         )
 
     def _filters(self, equation: Equation, grid: Box, band: Band, tau: Tensor) -> Tensor:
-        """The filters for |k| = 0 ... top, as (filters, len(tau), top + 1), between 0 and 2."""
+        """The filters for |k| = 0 ... kmax, as (filters, len(tau), kmax + 1), between 0 and 2."""
         k = np.arange(grid.kmax + 1.0)
         x, rates = k / (band.kmax + 1), bands.phase_rates(equation, grid) / self.config.nodes
-        places = np.stack([4 * x, x, x / 4, (1.3 * x) ** 6, (1.1 * k / (grid.kmax + 1)) ** 12], -1)
-        speeds = np.stack([10 * rates, rates, rates / 10, rates[band.kmax] / 2 + 0 * k], -1)
-        phases = ops.absolute(tau)[..., None] * speeds
-        odds = ops.concat([places * ops.ones_like(phases[..., :1]), phases], -1)
-        features = ops.reshape(_SPREAD * (odds - 1) / (odds + 1), [-1, _FEATURES])
+        ratios = np.stack([4 * x, x, x / 4, (1.3 * x) ** 6, (1.1 * k / (grid.kmax + 1)) ** 12], -1)
+        scaled_rates = np.stack([10 * rates, rates, rates / 10, rates[band.kmax] / 2 + 0 * k], -1)
+        phases = ops.absolute(tau)[..., None] * scaled_rates
+        odds = ops.concat([ratios * ops.ones_like(phases[..., :1]), phases], -1)
+        features = ops.reshape(_FEATURE_SCALE * (odds - 1) / (odds + 1), [-1, _FEATURES])
         values = ops.tanh(self.trunk.bind(tau)(features))
         values = ops.transpose(ops.reshape(values, [-1, k.size, values.shape[-1]]), [2, 0, 1])
         # Deep inside the band the latent head is exact, and its filters stay at 1.
@@ -214,7 +220,7 @@ class ScaleFree(Corrector):
         return 1 + freedom * values
 
     def prepare(self, held_out: Validation) -> None:
-        """Takes the nodes' rule with the least error."""
+        """Stores the `BandRule` with the least error on the held-out fields, if it is learned."""
         if self.config.learns_nodes:
             self._rule.assign(np.array(rules.best(held_out, self.config.nodes, self._scheme)))
 
@@ -225,7 +231,7 @@ class ScaleFree(Corrector):
 
 
 def _keeping_mass(grid: Box, heads: Correction) -> Correction:
-    """The correction after which the state has the mass that it had before the step.
+    """Extends the correction `heads` so that the step leaves the mass unchanged.
 
     A few sweeps leave a small error in the mass, which has one sign. It shifts every nonlinear
     frequency, and so makes an error that grows like the square of the time.
@@ -233,12 +239,13 @@ def _keeping_mass(grid: Box, heads: Correction) -> Correction:
 
     def correction(stage: Stage) -> Tensor:
         change = heads(stage)
-        new = stage.start * _half_turn(stage) + stage.increment + change
+        new = stage.start * _half_shift(stage) + stage.increment + change
         factor = ops.sqrt((grid.mass(stage.start) + _TINY) / (grid.mass(new) + _TINY))
         return change + scale(factor - 1, new)
 
     return correction
 
 
-def _half_turn(stage: Stage) -> Tensor:
+def _half_shift(stage: Stage) -> Tensor:
+    """exp(i theta / 2), for the resonant phase theta of a stage."""
     return np.complex128(1) if stage.shift is None else rotation(stage.shift / 2)

@@ -11,14 +11,15 @@ from hinlri_tf.model.scale_free.bands import BandRule
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.midpoint import MIDPOINT
 
-# Even nodes resolve pi / 2 times the phase that Gauss's do. Past that, some steps alias.
+# The values of `BandRule.widening` to try. Evenly spaced nodes resolve pi / 2 times the phase that
+# Gauss's do. Past that, some steps alias.
 _WIDENINGS = (1.0, 1.2, 1.4, 1.5)
 
-Schemes = Callable[[Band, int], Scheme]  # The corrected step on a band, and the grid's top.
+Schemes = Callable[[Band, int], Scheme]  # Maps a band and the grid's kmax to the corrected step.
 
 
 def best(held_out: Validation, nodes: int, schemes: Schemes) -> BandRule:
-    """The better kind of nodes, with bands that widen for as long as that lowers the error."""
+    """The better of Gauss's and even nodes, each with bands widened while that lowers the error."""
     score = functools.cache(functools.partial(_score, held_out, nodes, schemes))
 
     def widened(rule: BandRule) -> BandRule:
@@ -32,7 +33,7 @@ def best(held_out: Validation, nodes: int, schemes: Schemes) -> BandRule:
 
 
 def _score(held_out: Validation, nodes: int, schemes: Schemes, rule: BandRule) -> float:
-    """The mean log of the error over `midpoint`'s, on the widest bands that a rule would allow."""
+    """The mean log of the error over `midpoint`'s, on the widest bands that `rule` allows."""
     equation, grid, logs = held_out.equation, held_out.grid, []
     needed = bands.phase_rates(equation, grid) * held_out.duration / bands.radians(equation)
     choices = [rule.band(grid, kmax, nodes) for kmax in range(2, grid.kmax)]

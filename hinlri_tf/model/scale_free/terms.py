@@ -11,14 +11,16 @@ from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import Correction
 from hinlri_tf.spectral import Box, Tensor, abs2, ops, scale
 
-_CLEARANCE = 2.0  # Radians; see `_ends_below_the_top`.
+_CLEARANCE = 2.0  # The phase, in radians, below which `_ends_faded_near_kmax` fades out.
 
 
 class DefectTerm(NamedTuple):
-    """A term, built for a grid, that of the slow fields, a step, and so many filters near 1.
+    """One term of the grid head.
 
     Attributes:
-      cost: As for a scheme.
+      build: Makes the term from (equation, grid, the grid of the slow fields, tau, filters).
+      filters: The number of learned filters near 1 that `build` takes.
+      cost: Roughly how many evaluations of the nonlinear term this term is worth.
     """
 
     build: Callable[[Equation, Box, Box, Tensor, list[Tensor]], Correction]
@@ -27,24 +29,24 @@ class DefectTerm(NamedTuple):
 
 
 def _third_order(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any) -> Correction:
-    """The cubic term of the exponential by which a slow field turns a fast wave.
+    """Builds J(w + r / 3) - j, the cubic term of a fast wave's rotation by a slow field.
 
-    The iteration stops at the quadratic one, and the phase that it misses adds up over a run.
+    The iteration stops at the exponential's quadratic term, and what it misses adds up over a run.
     """
     increment = forms.of(equation).increment(grid, tau)
     return lambda stage: increment(stage.middle + scale(1 / 3, stage.residual)) - stage.increment
 
 
 def _ends(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any) -> Correction:
-    """The first two terms of KdV's defect. They largely cancel."""
+    """Builds the sum of the two boundary terms of KdV's defect, which largely cancel."""
     products = kdv_ends(equation, grid, tau)[1]
     return lambda stage: operator.add(*products(stage)[:2])
 
 
-def _ends_below_the_top(
+def _ends_faded_near_kmax(
     equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any
 ) -> Correction:
-    """Those two terms, on the modes for which they do cancel.
+    """Builds the sum of KdV's two boundary terms, on the modes for which they do cancel.
 
     A slow mode m takes a fast mode k to k + m and back. The first term lacks that path if k + m is
     beyond the grid, and the second has it. What is left over is larger than the defect itself if
@@ -66,14 +68,15 @@ def _magnus(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any)
 def _slow_potential(
     equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: list[Tensor]
 ) -> Correction:
-    """Exchanges J's average of fast waves in the slow field for the integrals by parts.
+    """Builds the term that replaces J's average of fast waves in the slow field, for cubic NLS.
 
-    J's average has resonances that the equation has not. Fast waves among themselves stay with J.
+    That average has resonances that the equation has not, so the integrals by parts of `slow_waves`
+    take its place. Interactions among fast waves stay with J.
     """
     by_parts, form = slow_waves(equation, grid, slow, tau, filters), forms.of(equation)
     increment, shift = form.increment(grid, tau), form.shift(grid, tau)
     assert shift
-    passed = 1 - slow.resize(grid.resize(filters[0], slow), grid)
+    high_pass = 1 - slow.resize(grid.resize(filters[0], slow), grid)
 
     def detuned(w: Tensor, j: Tensor, theta: Tensor) -> Tensor:
         return j + 1j * scale(
@@ -81,7 +84,7 @@ def _slow_potential(
         )
 
     def term(stage: Stage) -> Tensor:
-        fast = scale(passed, stage.middle)
+        fast = scale(high_pass, stage.middle)
         kept = detuned(fast, increment(fast), shift(fast))
         taken = detuned(stage.middle, stage.increment, stage.shift)
         return operator.add(*by_parts(stage)) - taken + kept
@@ -94,10 +97,10 @@ _TUNED = {
     "qnls": [DefectTerm(_magnus, cost=12.0), DefectTerm(_third_order)],
     "cnls": [DefectTerm(_slow_potential, 4, cost=8.0)],
 }
-_STABILIZED = _TUNED | {"kdv": [DefectTerm(_ends_below_the_top), DefectTerm(_third_order)]}
+_STABILIZED = _TUNED | {"kdv": [DefectTerm(_ends_faded_near_kmax), DefectTerm(_third_order)]}
 
 
 def leading(equation: Equation, stabilized: bool) -> list[DefectTerm]:
-    """The equation's terms."""
+    """The grid head's terms for an equation: those derived for it alone, or the general ones."""
     general = [DefectTerm(_third_order)] if equation.real or equation.degree == 2 else []
     return (_STABILIZED if stabilized else _TUNED).get(equation.name, general)

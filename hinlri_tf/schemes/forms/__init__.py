@@ -14,10 +14,10 @@ _TUNED: dict[str, type[Form]] = {"kdv": KdVForm, "cnls": CubicForm, "qnls": Quad
 
 @functools.lru_cache(maxsize=32)
 def of(equation: Equation) -> Form:
-    """The equation's form."""
+    """The equation's low-regularity form: one derived for it alone, or else the banded one."""
     return _TUNED.get(equation.name, BandedForm)(equation)
 
 
 def exists(equation: Equation) -> bool:
-    """Whether the equation has a form."""
+    """Whether the equation has a low-regularity form."""
     return of(equation).holds()

@@ -3,6 +3,8 @@
 Centred in the step, each interaction is weighted by the sinc of half its phase. Those that involve
 a wavenumber up to `BAND` are summed one by one, in O(BAND N). The others are a plain product of
 fields from which the fast modes are filtered, so that the step still converges on any field.
+See docs/method.md, "Any equation". Below, s(r) = sinc(tau r / 2), and `out` is the frequency of the
+driven wave, as a row (see `line.py`).
 """
 
 import itertools
@@ -17,10 +19,11 @@ from hinlri_tf.spectral import Box, Shape, Tensor, ops, scale, sinc
 
 
 class Sum(NamedTuple):
-    """A factor, as the frequency of each of its waves.
+    """A factor of a product, as a sum of waves.
 
     Attributes:
-      samples: Those of a coefficient, which has more modes than the grid.
+      frequencies: The frequency of each wave, as a row.
+      samples: If the factor is a coefficient in x, its samples. It has more modes than the grid.
     """
 
     frequencies: list[np.ndarray]
@@ -32,17 +35,17 @@ Average = Callable[..., Tensor]  # From the `Rows` of each factor to the compute
 
 
 class Averages:
-    """Builds them for one field's grid, the points of its products, and a step."""
+    """Builds averages of products over a step `tau`, for one field's grid and product `points`."""
 
     def __init__(self, grid: Box, points: Shape, tau: Tensor) -> None:
         self.grid, self.points, self.tau, self.line = grid, points, tau, Line.of(grid)
 
     def weight(self, phase: np.ndarray) -> Tensor:
-        """The mean over the step of an interaction that turns at this rate."""
+        """s = sinc(tau phase / 2): the mean over the step of a wave of frequency `phase`."""
         return sinc(self.tau * (phase / 2))
 
     def _pairs(self, out: np.ndarray, a: Sum, b: Sum, k: np.ndarray, width: int) -> Average:
-        """Of two factors, over the modes of the first up to `width`."""
+        """Builds the sums over |m| <= width of s(out_k - w^a_m - w^b_(k-m)) a_m b_(k-m), at `k`."""
 
         def of(first: np.ndarray, second: np.ndarray) -> Average:
             return band_sum(
@@ -55,7 +58,7 @@ class Averages:
         )
 
     def _filtered(self, factor: Sum, low: int = -1, power: int = 1) -> Callable[[Rows], Tensor]:
-        """Its samples, without the modes that are fast for the step or at most `low`."""
+        """Builds a factor's samples, filtered by s(w_k)^power and without the modes |k| <= low."""
         if factor.samples is not None:
             spectrum = np.fft.fft(factor.samples)
             spectrum[wavenumbers(low) if low >= 0 else []] = 0
@@ -74,11 +77,12 @@ class Averages:
         return self.weight(at(omega, self.line.k)) ** power
 
     def _computed(self, samples: Tensor) -> Tensor:
+        """The computed modes (`Line.k`) of a field's samples."""
         c = self.grid.to_spectral(samples)
         return c if self.grid.real else self.line.unfold(c)
 
     def linear(self, out: np.ndarray, a: Sum) -> Average:
-        """Of one factor."""
+        """Builds the average of one factor: the sum over its waves of s(out_k - w^a_k) a_k."""
         k = self.line.k
         weights = [self.weight(at(out, k) - at(omega, k)) for omega in a.frequencies]
         return lambda x: added(
@@ -86,53 +90,57 @@ class Averages:
         )
 
     def quadratic(self, out: np.ndarray, a: Sum, b: Sum) -> Average:
-        """Of two. Only the first may be a coefficient."""
+        """Builds the average of two factors, of which only `a` may be a coefficient.
+
+        It is the sum over m and over the waves of s(out_k - w^a_m - w^b_(k-m)) a_m b_(k-m).
+        """
         line, low = self.line, self.line.cut(BAND)
-        slow = self._pairs(out, b, a, low.k, line.kmax)
+        small_k = self._pairs(out, b, a, low.k, line.kmax)
         if low == line:
-            return lambda x, y: slow(y, x)
-        first = self._pairs(out, a, b, line.k, BAND)
-        second = None if a is b else self._pairs(out, b, a, line.k, BAND)
-        far, fast = self._far(out, a, b), 1.0 * (np.abs(line.k) > BAND)
+            return lambda x, y: small_k(y, x)
+        small_m = self._pairs(out, a, b, line.k, BAND)
+        small_difference = None if a is b else self._pairs(out, b, a, line.k, BAND)
+        far, large_k = self._far(out, a, b), 1.0 * (np.abs(line.k) > BAND)
 
         def total(x: Rows, y: Rows) -> Tensor:
             high = [scale(1.0 * (np.abs(wavenumbers(kmax_of(row))) > BAND), row) for row in x]
-            if second:
-                near = first(x, y) + second(y, high)
+            if small_difference:
+                near = small_m(x, y) + small_difference(y, high)
             else:
-                near = first(x, [p + q for p, q in zip(y, high, strict=True)])
-            return line.placed(low, slow(y, x)) + scale(fast, near + far(x, y))
+                near = small_m(x, [p + q for p, q in zip(y, high, strict=True)])
+            return line.placed(low, small_k(y, x)) + scale(large_k, near + far(x, y))
 
         return total
 
     def _far(self, out: np.ndarray, a: Sum, b: Sum) -> Average:
-        """The interactions outside the band.
+        """Builds the part of `quadratic` in which k, m and k - m all lie outside the band.
 
-        One wave does not resonate with itself there. Between different ones, those nearest to
-        resonance are summed one by one, and a sharper filter keeps the others from seeming so.
+        A single wave does not resonate with itself there. Between different waves, the interactions
+        nearest to resonance are summed exactly, and a sharper filter keeps the others from seeming
+        resonant.
         """
         is_alone = all(np.array_equal(out, omega) for omega in a.frequencies + b.frequencies)
         power, waves = 1 if is_alone else 2, itertools.product(a.frequencies, b.frequencies)
         left, right = (self._filtered(factor, BAND, power) for factor in (a, b))
-        last = self._filter(out, power)
-        mended = [None if is_alone else self._resonant(out, *pair) for pair in waves]
+        out_filter = self._filter(out, power)
+        resonant = [None if is_alone else self._resonant(out, *pair) for pair in waves]
 
         def total(x: Rows, y: Rows) -> Tensor:
-            pairs = zip(mended, itertools.product(x, y), strict=True)
-            plain = scale(last, self._computed(left(x) * right(y)))
+            pairs = zip(resonant, itertools.product(x, y), strict=True)
+            plain = scale(out_filter, self._computed(left(x) * right(y)))
             return added([plain, *(each(*rows) for each, rows in pairs if each)])
 
         return total
 
     def _resonant(self, out: np.ndarray, first: np.ndarray, second: np.ndarray) -> Average | None:
-        """What the filtered product lacks of the interactions nearest to resonance."""
-        rows, counts = resonances.far(out, first, second, self.line.k)
+        """Builds what the filtered product lacks of the nearly resonant interactions, if any."""
+        rows, is_used = resonances.far(out, first, second, self.line.k)
         if not len(rows):
             return None
-        k, m, counts = np.tile(self.line.k, len(rows)), rows.ravel(), counts.ravel()
+        k, m, is_used = np.tile(self.line.k, len(rows)), rows.ravel(), is_used.ravel()
         rates = at(out, k), at(first, m), at(second, k - m)
         filtered = self.weight(rates[0]) * self.weight(rates[1]) * self.weight(rates[2])
-        weight = (self.weight(rates[0] - rates[1] - rates[2]) - filtered**2) * (1.0 * counts)
+        weight = (self.weight(rates[0] - rates[1] - rates[2]) - filtered**2) * (1.0 * is_used)
 
         def total(x: Tensor, y: Tensor) -> Tensor:
             terms = ops.gather(x, m + kmax_of(first)) * ops.gather(y, k - m + kmax_of(second))
@@ -141,32 +149,35 @@ class Averages:
         return total
 
     def cubic(self, out: np.ndarray, factors: list[Sum], is_real: bool) -> Average:
-        """Of three. The first two are averaged to a potential, which may be known to be real."""
+        """Builds the average of three factors, by averaging the first two to a potential.
+
+        The potential acts on the third as a wave of frequency 0. `is_real` says that it is real.
+        """
         a, b, c = factors
         band = Line(min(BAND, 2 * self.line.kmax), is_real)
-        still, wide = np.zeros(2 * band.kmax + 1), Box.of((4 * self.line.kmax + 1,), is_real)
-        potential = self._pairs(still, a, b, band.k, self.line.kmax)
-        near = self._pairs(out, Sum([still]), c, self.line.k, band.kmax)
-        filtered, last = list(map(self._filtered, factors)), self._filter(out)
+        static, wide = np.zeros(2 * band.kmax + 1), Box.of((4 * self.line.kmax + 1,), is_real)
+        potential = self._pairs(static, a, b, band.k, self.line.kmax)
+        near = self._pairs(out, Sum([static]), c, self.line.k, band.kmax)
+        filtered, out_filter = list(map(self._filtered, factors)), self._filter(out)
 
         def total(*rows: Rows) -> Tensor:
             u, v, w = (samples(x) for samples, x in zip(filtered, rows, strict=True))
             density = wide.to_spectral(ops.real(u * v) if is_real else u * v)
             fast = wide.to_physical(scale(1.0 * (np.abs(wide.k) > band.kmax), density), self.points)
-            far = scale(last, self._computed(scale(fast, w) if is_real else fast * w))
+            far = scale(out_filter, self._computed(scale(fast, w) if is_real else fast * w))
             return near([band.whole(potential(*rows[:2]))], rows[2]) + far
 
         return total
 
     def beyond(self, out: np.ndarray, coefficient: np.ndarray, factors: list[Sum]) -> Average:
-        """What a coefficient brings back onto the grid, of a product's modes beyond it."""
-        filtered, last = list(map(self._filtered, factors)), self._filter(out)
+        """Builds what `coefficient` scatters back onto the grid from a product's higher modes."""
+        filtered, out_filter = list(map(self._filtered, factors)), self._filter(out)
 
         def total(*rows: Rows) -> Tensor:
             u, *others = (samples(x) for samples, x in zip(filtered, rows, strict=True))
             for other in others:
                 u = u * other
             outside = u - self.grid.to_physical(self.grid.to_spectral(u), self.points)
-            return scale(last, self._computed(outside * coefficient))
+            return scale(out_filter, self._computed(outside * coefficient))
 
         return total

@@ -16,11 +16,11 @@ from hinlri_tf.schemes.forms.line import BAND
 from hinlri_tf.schemes.forms.waves import STATIC, Term, Wave, Waves
 from hinlri_tf.spectral import Box, Operator, Tensor, ops, scale
 
-_COMPARED = 32  # The points on which its work is counted.
+_PROBE = 32  # The size of the grid on which `cost` and `lacks_resonances` are found.
 
 
 class BandedForm(Form):
-    """Each term is averaged over the step against each wave that it drives."""
+    """The general form: each term is averaged over the step against each wave that it drives."""
 
     exact = False
 
@@ -40,7 +40,7 @@ class BandedForm(Form):
 
     @functools.cached_property
     def cost(self) -> float:  # type: ignore[override]
-        waves = Waves(self.equation, self.equation.grid(_COMPARED))
+        waves = Waves(self.equation, self.equation.grid(_PROBE))
         tables = 0
         for term in waves.terms:
             sizes = [len(waves.amplitudes(factor)) for factor in term.factors]
@@ -56,7 +56,7 @@ class BandedForm(Form):
             for term in waves.terms
             for wave, g in term.couplings.items()
         ]
-        # Waves of one frequency also turn into each other, which is no phase.
+        # Waves of one frequency also drive each other. A phase cannot express that, so it joins J.
         exchanges = list(shifts.cubic_rates(waves, averages, itself=False))
         exchanges += shifts.coefficient_rates(waves, averages)
         exchanges += shifts.quadratic_exchanges(waves, tau)
@@ -98,7 +98,7 @@ class BandedForm(Form):
         return shift if phases or rates or fixed else None
 
     def remainder(self, grid: Box, c: np.ndarray, duration: float) -> Callable[[float], float]:
-        """Judges a batch by its roughest member: the one with most of its norm outside the band."""
+        """`Form.remainder` for the batch's roughest member, which has most outside the band."""
         masses = grid.mass(c)[:, 0] + 1e-300
         field = np.argmax(grid.mass(c * (grid.magnitudes > BAND))[:, 0] / np.sqrt(masses))
         state = Waves(self.equation, grid), grid.split(c[field])[0], duration
@@ -107,17 +107,20 @@ class BandedForm(Form):
 
     @functools.cached_property
     def lacks_resonances(self) -> bool:  # type: ignore[override]
-        equation, grid = self.equation, self.equation.grid(_COMPARED)
+        equation, grid = self.equation, self.equation.grid(_PROBE)
         unknowns = []
         for index, (name, _) in enumerate(equation.system.unknowns):
-            u = np.exp(1j * (index + np.arange(_COMPARED)) ** 1.5)  # Any irregular field will do.
+            u = np.exp(1j * (index + np.arange(_PROBE)) ** 1.5)  # Any irregular field will do.
             unknowns.append(grid.to_spectral(u.real if name in equation.stays_real else u))
         fields = linear.apply(equation.linear(grid).inverse, unknowns)
         return omitted.four_wave(Waves(equation, grid), fields, 1.0)(1.0) > 1e-9
 
 
 def _averaged(waves: Waves, averages: Averages, term: Term, driven: Wave) -> Average:
-    """A coefficient acts on the average of its fields' product, as if that were the driven wave."""
+    """Builds the average over the step of one term, against the frequency of the wave `driven`.
+
+    An outer coefficient acts on the average of the fields' product, as if that were `driven`.
+    """
 
     @functools.cache
     def sum_of(factor: Factor) -> Sum:

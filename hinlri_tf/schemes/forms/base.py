@@ -24,7 +24,7 @@ class Form(abc.ABC):
     """An equation's nonlinear term, integrated along the linear flow."""
 
     exact = True  # Whether J is exact at first order in the field.
-    cost = 1.0  # The work of J, over that of a form whose phases factorize.
+    cost = 1.0  # The work of J, relative to a form whose phases factorize.
     lacks_resonances = False  # Whether J and theta leave out interactions that do not oscillate.
 
     def __init__(self, equation: Equation) -> None:
@@ -39,11 +39,15 @@ class Form(abc.ABC):
         """Builds J(w): the twisted nonlinear term integrated over a step, with w frozen."""
 
     def shift(self, grid: Box, tau: Tensor) -> Operator | None:
-        """Builds theta(c), the phase that exact resonances add and J misses; None if it is 0."""
+        """Builds theta(c), the phase that exact resonances add and J misses; None if theta is 0."""
         return None
 
     def remainder(self, grid: Box, c: np.ndarray, duration: float) -> Callable[[float], float]:
-        """For a step: the relative error of a batch's runs that other steps would share."""
+        """Builds the map from a step to the relative error due to interactions that are left out.
+
+        The error is for runs of length `duration` from the batch `c`. Runs with other steps have
+        much the same error, so comparing two runs does not show it.
+        """
         return lambda tau: 0.0
 
     def explicit_increment(self, grid: Box, tau: Tensor) -> Operator:

@@ -7,7 +7,7 @@ from hinlri_tf.spectral import Box, Operator, Tensor, abs2, ops, phi1, scale, si
 
 
 class CubicForm(Form):
-    """Its four-wave phase does not factorize, so J averages two products in turn."""
+    """Cubic NLS's form. The four-wave phase does not factorize, so J takes two averages in turn."""
 
     exact = False
 
@@ -63,7 +63,7 @@ class CubicForm(Form):
         return shift
 
     def explicit_increment(self, grid: Box, tau: Tensor) -> Operator:
-        """i b tau u^2 phi_1(2i tau k^2) conj(u), of Ostermann and Schratz (2018)."""
+        """Builds i b tau u^2 phi_1(2i tau k^2) conj(u), of Ostermann and Schratz (2018)."""
         weight = phi1(-2 * tau * grid.k**2)
 
         def increment(c: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ from hinlri_tf.spectral import Box, Operator, Tensor, abs2, as_complex, ops, sca
 
 
 class KdVForm(Form):
-    """Its three-wave phase kmn / 2 factorizes, so J is exact at first order."""
+    """KdV's form. The three-wave phase kmn / 2 factorizes, so J is exact at first order."""
 
     def increment(self, grid: Box, tau: Tensor) -> Operator:
         """J_k = -(ik tau / 2) sum over m + n = k of phi_1(-i tau kmn / 2) c_m c_n."""
@@ -23,7 +23,7 @@ class KdVForm(Form):
     def shift(self, grid: Box, tau: Tensor) -> Operator:
         """theta_k = sum of w_m |c_m|^2 (2 tau / m - 4 sin(tau kmn / 2) / (k m^2 n)), n = k - m.
 
-        The sum is over kmn != 0 and |n| <= top, with w_m = 1/2 for m = -k and 1 otherwise.
+        The sum is over kmn != 0 and |n| <= kmax, with w_m = 1/2 for m = -k and 1 otherwise.
         """
         flow = self.equation.flow(grid, tau)
         inverse = grid.inverse_k
@@ -41,7 +41,10 @@ class KdVForm(Form):
 
 
 def secular_shift(grid: Box, tau: Tensor, power: Tensor) -> Tensor:
-    """The part of theta that is linear in tau. Modes m and -m cancel unless one is cut off."""
+    """The part of KdV's theta that is linear in tau, for `power` = |c_m|^2.
+
+    The modes m and -m cancel in it, unless k - m is beyond the grid for one of them.
+    """
     density = power * grid.inverse_k
     own = np.where(2 * grid.k <= grid.kmax, 0.5, 1.0)
     highest = ops.cumsum(ops.pad_end(density[..., 1:], 1)[..., ::-1], -1)  # Over the last k modes.

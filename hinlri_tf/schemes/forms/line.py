@@ -21,17 +21,17 @@ def kmax_of(row: Tensor) -> int:
 
 
 def wavenumbers(kmax: int) -> np.ndarray:
-    """Those of a row."""
+    """The wavenumbers -kmax ... kmax of a row."""
     return np.arange(-kmax, kmax + 1)
 
 
 def at(row: np.ndarray, k: np.ndarray) -> np.ndarray:
-    """A row's values at some wavenumbers."""
+    """A row's values at the wavenumbers `k`, which are 0 beyond its ends."""
     return np.asarray(np.pad(row, 1).take(k + kmax_of(row) + 1, mode="clip"))
 
 
 def window(row: Tensor, first: int, size: int) -> Tensor:
-    """A row's values at so many wavenumbers in turn, of which it must hold some."""
+    """A row's values at `size` consecutive wavenumbers from `first`, which must overlap the row."""
     start, stop = first + kmax_of(row), first + kmax_of(row) + size
     part = row[..., max(start, 0) : stop]
     if start < 0:
@@ -41,13 +41,13 @@ def window(row: Tensor, first: int, size: int) -> Tensor:
 
 
 def added(terms: Iterable[Tensor]) -> Tensor:
-    """Their sum; None if there are none."""
+    """The sum of the `terms` that are not None; None if there are none."""
     kept = [term for term in terms if term is not None]
     return functools.reduce(operator.add, kept) if kept else None
 
 
 def band_pairs(k: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Every k with every m of a `band_sum`, in the order of its weights."""
+    """All pairs (k, m) with |m| <= width, as two flat arrays in the order of `band_sum`."""
     return np.tile(k, 2 * width + 1), np.repeat(-wavenumbers(width), k.size)
 
 
@@ -65,27 +65,30 @@ def band_sum(
 
 
 class Line(NamedTuple):
-    """The modes up to `kmax`. Of a real field, only those from 0 on are computed."""
+    """The modes -kmax ... kmax. For a real field, only the modes k >= 0 are computed."""
 
     kmax: int
     real: bool
 
     @classmethod
     def of(cls, grid: Box) -> "Line":
-        """A grid's."""
+        """The line of a one-dimensional grid's modes."""
         return cls(grid.kmax, grid.real)
 
     @property
     def k(self) -> np.ndarray:
-        """The modes that are computed."""
+        """The wavenumbers of the computed modes."""
         return np.arange(0 if self.real else -self.kmax, self.kmax + 1)
 
     def cut(self, kmax: int) -> "Line":
-        """The line of the same kind that ends at `kmax`, or sooner."""
+        """This line without the modes beyond `kmax`."""
         return Line(min(kmax, self.kmax), self.real)
 
     def sample(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Up to so many modes on each side from `first` on, and how many each stands for."""
+        """Up to `count` log-spaced wavenumbers of each computed sign, from `first` to kmax.
+
+        The second result is the number of modes that each of them stands for.
+        """
         k = np.unique(np.geomspace(first, self.kmax, count).round().astype(int))
         weights = np.diff(k, append=self.kmax + 1) * (1.0 + self.real)
         return (k, weights) if self.real else (np.append(k, -k), np.tile(weights, 2))
@@ -95,25 +98,25 @@ class Line(NamedTuple):
         return window(row, int(self.k[0]), self.k.size)
 
     def whole(self, computed: Tensor) -> Tensor:
-        """The inverse of `part`."""
+        """The whole row, from its values at the computed modes. This inverts `part`."""
         if not self.real or not self.kmax:
             return computed
         return ops.concat([ops.conj(computed[..., :0:-1]), computed], axis=-1)
 
     def unfold(self, c: Tensor) -> Tensor:
-        """From the grid's layout to a row."""
+        """The row that holds the coefficients `c`, which are in the grid's layout."""
         if self.real:
             return self.whole(c)
         return ops.concat([c[..., self.kmax + 1 :], c[..., : self.kmax + 1]], axis=-1)
 
     def fold(self, computed: Tensor) -> Tensor:
-        """From the computed modes to the grid's layout."""
+        """The coefficients in the grid's layout, from their values at the computed modes."""
         if self.real:
             return computed
         return ops.concat([computed[..., self.kmax :], computed[..., : self.kmax]], axis=-1)
 
     def placed(self, inner: "Line", computed: Tensor) -> Tensor:
-        """The computed modes of a shorter line, among zeros for the others."""
+        """Pads the computed modes of the shorter line `inner` with zeros, to those of this line."""
         if self.real:
             return ops.pad_end(computed, self.kmax - inner.kmax) if inner != self else computed
         return self.part(computed)

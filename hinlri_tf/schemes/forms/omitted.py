@@ -2,7 +2,7 @@
 
 Runs with different steps lack much the same interactions, so the distance between two runs does
 not show this error. Each function here returns the norm that the missing interactions would add to
-one state over a run, as a function of the step. An interaction whose phase turns at the rate r acts
+one state over a run, as a function of the step. An interaction whose phase has the frequency r acts
 for the time T / sqrt(1 + (r T / 2)^2) of a run of length T.
 """
 
@@ -23,7 +23,7 @@ _Modes = dict[Wave, np.ndarray]
 
 _SAMPLED_K = 24  # The driven wavenumbers of each sign that stand for all.
 _LARGEST_TRIPLES, _LARGEST_PAIRS = 4096, 64  # How many of the strongest interactions are summed.
-_ROUND_OFF = 1e-10
+_ROUND_OFF = 1e-10  # An omitted part below this fraction of its interaction is ignored.
 
 
 def _acting_time(rate: np.ndarray, duration: float) -> np.ndarray:
@@ -33,8 +33,8 @@ def _acting_time(rate: np.ndarray, duration: float) -> np.ndarray:
 def three_wave(waves: Waves, fields: list[np.ndarray], duration: float) -> Size:
     """The size of the three-wave interactions outside the band, which the step filters.
 
-    The step passes the fraction sinc(tau w1 / 2) sinc(tau w2 / 2) sinc(tau w3 / 2) of one whose
-    modes have the frequencies w1, w2 and w3. The losses are added as if their phases were random.
+    Where the modes have the frequencies w1, w2 and w3, the step passes the fraction
+    sinc(tau w1 / 2) sinc(tau w2 / 2) sinc(tau w3 / 2). The losses add as if of random phase.
     """
     line, modes, found = waves.line, waves.modes(fields), [np.zeros((4, 1))]
     if line.kmax <= BAND:
@@ -49,8 +49,8 @@ def three_wave(waves: Waves, fields: list[np.ndarray], duration: float) -> Size:
         # Each interaction is listed in both orders.
         power = np.abs(sizes) ** 2 * resonances.is_far(rows, m) * weights[:, None] / 2
         if not np.array_equal(out, first) or not np.array_equal(out, second):
-            near, counts = resonances.far(out, first, second, k)  # The step sums these exactly.
-            power[np.nonzero(counts)[1], near[counts] + kmax_of(first)] = 0
+            near, is_used = resonances.far(out, first, second, k)  # The step sums these exactly.
+            power[np.nonzero(is_used)[1], near[is_used] + kmax_of(first)] = 0
         found.append(np.reshape([power, *rates], (4, -1)))
     table = np.hstack(found)
     order = np.argsort(-table[0])[:_LARGEST_TRIPLES]
@@ -68,9 +68,9 @@ class _FourWave(NamedTuple):
     """Interactions z^a_k' = strength z^e_k z^b_m z^d_-m, with a row for each k and a column for m.
 
     Attributes:
-      waves: a, e, b and d.
-      is_phase: Whether the step's shift has the part of them that turns the phase of z^a_k.
-      lost: For a step, the factor on the strength that the step's averages lack.
+      waves: The waves a, e, b and d.
+      is_phase: Whether the shift theta has the part that rotates the phase of z^a_k.
+      lost: Maps a step to the factor on `strength` that the step's averages lack.
     """
 
     waves: tuple[Wave, Wave, Wave, Wave]
@@ -91,9 +91,9 @@ def four_wave(waves: Waves, fields: list[np.ndarray], duration: float) -> Size:
     k, found = k[:, None], collections.defaultdict(list)
     for each in (*_of_cubic_terms(waves, modes, k), *_of_quadratic_terms(waves, modes, k)):
         driven, *drivers = each.waves
-        places = list(zip(drivers, (k, each.m, -each.m), strict=True))
-        rate = at(waves.frequency(driven), k) - sum(at(waves.frequency(x), n) for x, n in places)
-        change = each.strength * math.prod(at(modes[x], n) for x, n in places)
+        factors = list(zip(drivers, (k, each.m, -each.m), strict=True))
+        rate = at(waves.frequency(driven), k) - sum(at(waves.frequency(x), n) for x, n in factors)
+        change = each.strength * math.prod(at(modes[x], n) for x, n in factors)
         change = change * _acting_time(rate, duration)
         direction = np.exp(1j * np.angle(at(modes[driven], k)))
         lacking = (change / direction).real * direction if each.is_phase else change
@@ -113,7 +113,10 @@ def _largest_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _of_cubic_terms(waves: Waves, modes: _Modes, k: np.ndarray) -> Iterator[_FourWave]:
-    """The step weighs a phase x - y by sinc(x / 2) sinc(y / 2), in place of sinc((x - y) / 2)."""
+    """The slow four-wave interactions that cubic terms cause in the modes `k`.
+
+    The step weighs a phase x - y by sinc(x / 2) sinc(y / 2), in place of sinc((x - y) / 2).
+    """
 
     def lost(outer: np.ndarray, inner: np.ndarray) -> Callable[[float], np.ndarray]:
         def of(tau: float) -> np.ndarray:
@@ -138,7 +141,10 @@ def _of_cubic_terms(waves: Waves, modes: _Modes, k: np.ndarray) -> Iterator[_Fou
 
 
 def _of_quadratic_terms(waves: Waves, modes: _Modes, k: np.ndarray) -> Iterator[_FourWave]:
-    """Two quadratic interactions in turn, of which a midpoint step lacks tau L(tau mismatch)."""
+    """The slow four-wave interactions that two quadratic ones in turn cause in the modes `k`.
+
+    A midpoint step lacks the factor tau L(tau mismatch), where L is `shifts.second_order_weight`.
+    """
 
     def lost(mismatch: np.ndarray) -> Callable[[float], np.ndarray]:
         return lambda tau: np.asarray(tau * shifts.second_order_weight(tau * mismatch))

@@ -5,7 +5,7 @@ from hinlri_tf.spectral import Box, Flow, Operator, Tensor, scale
 
 
 class QuadraticForm(Form):
-    """Its phase 2mn factorizes, and it has no resonant shift."""
+    """Quadratic NLS's form. The phase 2mn factorizes, and there is no resonant shift."""
 
     def increment(self, grid: Box, tau: Tensor) -> Operator:
         """J_k = i tau sum over m + n = k of phi_1(2i tau mn) c_m c_n."""
@@ -19,7 +19,7 @@ class QuadraticForm(Form):
 
 
 def averaged(flow: Flow, a: Tensor, b: Tensor, f: Tensor, g: Tensor) -> Tensor:
-    """The bilinear form of J at (a, b), given the pairs f and g of their antiderivatives."""
+    """The bilinear form of J at (a, b), given the `Flow.pairs` f and g of their antiderivatives."""
     grid = flow.grid
     means = grid.mean(a) * b + grid.mean(b) * scale(grid.nonzero, a)
     return scale(flow.tau, 1j * means - scale(0.5, flow.rate(flow.times(f, g))))

@@ -5,7 +5,7 @@ The modes z^a_k of each wave a obey
     z^a_k' = -i w^a_k z^a_k + sum over b, c, m of g^abc(k, m) z^b_m z^c_(k-m) + cubic terms.
 
 A resonant interaction does not oscillate, so its error adds up from step to step. One that only
-turns a mode's phase joins the shift theta. One that passes between two waves of the same frequency
+rotates a mode's phase joins the shift theta. One that passes between two waves of equal frequency
 is an *exchange*, and joins the increment J. See docs/method.md, "Any equation". Below, b~ is the
 conjugate of the wave b, and L is `second_order_weight`.
 """
@@ -82,7 +82,7 @@ def strength(coupling: _Coupling, k: np.ndarray, m: np.ndarray) -> Tensor:
 
 
 def mean_frequencies(waves: Waves) -> Iterator[tuple[Wave, np.ndarray]]:
-    """For each wave, the rate at which the mean of a coefficient in x turns its modes."""
+    """For each wave, the rate at which the mean of a coefficient in x rotates its modes' phases."""
     for (a, b, c), coupling in quadratic_couplings(waves, False).items():
         if b == STATIC and c == a:
             yield a, strength(coupling, waves.line.k, 0 * waves.line.k).imag
@@ -230,7 +230,7 @@ def _path_sum(waves: Waves, tau: Tensor, path: Path, part: Operator, kind: type)
 def coefficient_rates(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, Rate]]:
     """Each wave a, twice, with the factor on z^a_k in J^a_k: sum over |m| <= BAND of W(k, m) z^b_m.
 
-    The weights W, which hold the coefficient's mode -m, come from the next two functions.
+    The weights W, which hold the coefficient's mode -m, are `_in_one_term` and `_in_two_terms`.
     """
     found = collections.defaultdict[tuple[Wave, Wave], list[_Weights]](list)
     for a, b, weights in (*_in_one_term(waves, averages), *_in_two_terms(waves, averages)):
@@ -265,9 +265,9 @@ def _in_one_term(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave,
 
 
 def _in_two_terms(waves: Waves, averages: Averages) -> Iterator[tuple[Wave, Wave, _Weights]]:
-    """The weights for a path from a to c and back, with the coefficient on one leg and b on one.
+    """The weights for a path a -> c -> a, with the coefficient in one interaction and b in one.
 
-    W = i tau^2 g g' L(x) sinc(tau w^b_m / 2), as for a `Path`. The sign says which leg has b.
+    W = i tau^2 g g' L(x) sinc(tau w^b_m / 2), as for a `Path`. `sign` says which interaction has b.
     """
     couplings, tau = quadratic_couplings(waves, False), averages.tau
 
@@ -319,7 +319,7 @@ def cubic_rates(
     s = sinc(tau (w^e_k - w^b_m) / 2). So J lacks tau g sum over m of (1 - s^2) z^d_-m z^b_m.
 
     Args:
-      itself: Whether to give those with e = a, which are phases, or the others, the exchanges.
+      itself: Whether to give the rates with e = a, which are phases, or else the exchanges.
     """
     for a, g, own, other, last in cubic_couplings(waves):
         for e, amplitude in own.items():

@@ -17,33 +17,34 @@ from hinlri_tf.language.products import as_factor, is_coefficient
 from hinlri_tf.schemes.forms.line import Line, added, wavenumbers
 from hinlri_tf.spectral import Box, Tensor, ops
 
-_ROUND_OFF = 1e-13
-_ALIKE = 0.2  # Of the largest frequency. Further apart, few modes of two waves resonate.
+_ROUND_OFF = 1e-13  # Relative amplitudes and frequency differences below this count as zero.
+# Few modes of two waves resonate if their frequencies differ by over this fraction of the largest.
+_ALIKE = 0.2
 
 
 class Wave(NamedTuple):
-    """A branch, or None for the coefficients."""
+    """A branch of the dispersion relation, or its conjugate. Coefficients in x have branch None."""
 
     branch: int | None
     is_conjugate: bool = False
 
     @property
     def partner(self) -> "Wave":
-        """Its conjugate."""
+        """The conjugate of this wave."""
         return self if self.branch is None else Wave(self.branch, not self.is_conjugate)
 
 
-STATIC = Wave(None)
-Amplitudes = dict[Wave, np.ndarray]  # How much of each wave's modes something holds, as rows.
+STATIC = Wave(None)  # The wave of the coefficients in x.
+Amplitudes = dict[Wave, np.ndarray]  # A quantity's weight on each wave, mode by mode, as rows.
 
 
 class Term(NamedTuple):
-    """A product in the rates of change.
+    """A product in the equation's nonlinear terms.
 
     Attributes:
-      couplings: How it drives each wave.
-      factors: Of three, the first two are those that are nearest to a density.
-      outer: A coefficient that multiplies two or three fields.
+      couplings: The multiplier with which the product drives each wave.
+      factors: If there are three, the first two are the pair most like a density such as |u|^2.
+      outer: A coefficient that multiplies two or three fields. With fewer, it is among `factors`.
     """
 
     couplings: Amplitudes
@@ -52,12 +53,12 @@ class Term(NamedTuple):
 
 
 def mirrored(row: Tensor) -> Tensor:
-    """The modes of the conjugate."""
+    """The row of a field's complex conjugate, whose mode k is conj(row_-k)."""
     return ops.conj(row[..., ::-1])
 
 
 class Waves:
-    """Those of an equation on a grid."""
+    """The waves of an equation on a grid, and its nonlinear `terms` as products of them."""
 
     def __init__(self, equation: Equation, grid: Box) -> None:
         self.equation, self.grid, self.line = equation, grid.of_one_field, Line.of(grid)
@@ -73,7 +74,7 @@ class Waves:
         self.terms = list(self._terms())
 
     def _rows(self, entries: list[Tensor] | tuple[Tensor, ...]) -> Amplitudes:
-        """From an entry or None for each field of a state."""
+        """The amplitude of each wave, from `entries`: a value or None for each field of a state."""
         rows = enumerate(linear.apply(self._order, entries))
         found = {Wave(index): self._row(x) for index, x in rows if x is not None}
         least = _ROUND_OFF * np.max(np.abs(list(found.values())), 0)
@@ -100,44 +101,44 @@ class Waves:
                     yield Term(couplings, _density_first(fields), outer)
 
     def frequency(self, wave: Wave) -> np.ndarray:
-        """Its dispersion relation, as a row."""
+        """The dispersion relation omega(k) of `wave`, as a row."""
         if wave.branch is None:
             return np.zeros(4 * self.grid.kmax + 1)
         omega = -self._symbols[wave.branch].imag
         return np.asarray(-omega[::-1] if wave.is_conjugate else omega)
 
     def samples(self, coefficient: Factor) -> np.ndarray:
-        """Those of a coefficient, at the points of the equation's products."""
+        """The samples of a coefficient in x, at the points where the equation forms products."""
         return self.equation.coefficient(self.grid, coefficient.node)
 
-    def _amplitudes(self, factor: Factor, both_ways: bool = False) -> Amplitudes:
-        """A factor as a sum of waves. A real field is also one of their conjugates."""
+    def _amplitudes(self, factor: Factor, conjugates: bool = False) -> Amplitudes:
+        """A factor as a sum of waves. `conjugates` adds a real field's conjugate waves."""
         if is_coefficient(factor):
             spectrum = np.fft.fft(self.samples(factor), norm="forward")
             return {STATIC: spectrum.take(wavenumbers(2 * self.grid.kmax), mode="wrap")}
         if factor.side < 0:
-            return conjugated(self.amplitudes(as_factor(factor.node), both_ways))
+            return conjugated(self.amplitudes(as_factor(factor.node), conjugates))
         system, found = self.equation.system, Amplitudes()
         for unknown, symbol in algebra.separate(factor.node).linear.items():
             multiplier = self._row(system.symbol(symbol, self.grid))
-            for wave, row in self._of_unknown(system.unknowns.index(unknown), both_ways).items():
+            for wave, row in self._of_unknown(system.unknowns.index(unknown), conjugates).items():
                 found[wave] = found.get(wave, 0) + multiplier * row
         return found
 
-    def _of_unknown(self, index: int, both_ways: bool) -> Amplitudes:
+    def _of_unknown(self, index: int, conjugates: bool) -> Amplitudes:
         is_real = self.equation.system.names[index] in self.equation.stays_real
         return self._basis[index] | (
-            conjugated(self._basis[index]) if both_ways and is_real else {}
+            conjugated(self._basis[index]) if conjugates and is_real else {}
         )
 
     def are_one(self, a: Wave, b: Wave) -> np.ndarray:
-        """The modes at which two waves are one, as a real field's and its conjugate's are."""
+        """A mask of the modes at which two waves coincide, as a real field and its conjugate do."""
         held = (self._of_unknown(index, True) for index in range(len(self._basis)))
         is_shared = a == b or any(a in each and b in each for each in held)
         return self.match(a, b) & is_shared
 
     def match(self, a: Wave, b: Wave) -> np.ndarray:
-        """The modes at which two branches have one frequency. No branch matches a coefficient."""
+        """A mask of the modes at which two waves have one frequency. No branch matches `STATIC`."""
         if (a == STATIC) != (b == STATIC):
             return np.zeros(1, bool)
         return np.isclose(self.frequency(a), self.frequency(b), _ROUND_OFF, 0)
@@ -150,13 +151,13 @@ class Waves:
         return bool(np.abs(first - second).max() <= _ALIKE * np.abs(first).max())
 
     def modes(self, fields: list[Tensor]) -> dict[Wave, Tensor]:
-        """Each wave's, as a row, from the fields of a state."""
+        """The modes of every wave, as rows, from the `fields` of a state."""
         rows = [self.line.unfold(x) for x in linear.apply(self._order, fields)]
         plain = {Wave(index): row for index, row in enumerate(rows)}
         return plain | conjugated(plain) | {STATIC: np.ones(4 * self.grid.kmax + 1, complex)}
 
     def fields(self, changes: list[tuple[Wave, Tensor]], zeros: Tensor) -> list[Tensor]:
-        """The fields of a state, from the sum of some changes to branches' computed modes."""
+        """Sums `changes`, pairs of a branch and its computed modes, into the fields of a state."""
         totals = [
             added(change for wave, change in changes if wave == Wave(index))
             for index in range(len(self._basis))
@@ -167,15 +168,16 @@ class Waves:
 
 
 def conjugated(rows: dict[Wave, Tensor]) -> dict[Wave, Tensor]:
-    """The modes or the amplitudes of the conjugate."""
+    """The modes or amplitudes of a quantity's complex conjugate, from the quantity's `rows`."""
     return {wave.partner: mirrored(row) for wave, row in rows.items()}
 
 
 def _density_first(factors: list[Factor]) -> Product:
+    """Cycles three factors so that the first two are the most like a density such as |u|^2."""
     if len(factors) < 3:
         return tuple(factors)
-    turns = [(*factors[i:], *factors[:i]) for i in range(3)]
-    return max(turns, key=lambda f: (f[0].side != f[1].side, f[0].node is f[1].node))
+    cycles = [(*factors[i:], *factors[:i]) for i in range(3)]
+    return max(cycles, key=lambda f: (f[0].side != f[1].side, f[0].node is f[1].node))
 
 
 def _order(parts: linear.Linear, size: int) -> linear.Matrix | None:
