@@ -12,7 +12,7 @@ CANONICAL = {e.key: e for e in (*EQUATIONS.values(), canonical(CubicNLS(1.0)))}
 
 
 def stored(key: str, source: Source | None) -> Equation:
-    """The equation of a model or a dataset."""
+    """The equation of a stored model or dataset: from `source`, or else the canonical one `key`."""
     if source is None and key not in CANONICAL:
         raise ValueError(f"equation must be one of {', '.join(CANONICAL)}, or have a formula")
     return source.equation() if source else CANONICAL[key]

@@ -19,14 +19,15 @@ from hinlri_tf.language.parser import Node
 from hinlri_tf.language.values import AXES, Evaluator
 from hinlri_tf.spectral import STAGGER, Shape, interpolate, resample
 
-_FINE_SAMPLES = {1: 2**18, 2: 2**20, 3: 2**21}  # By the number of axes along which it varies.
-_IRRATIONAL = np.array([0.6180339887498949, 0.4142135623730951])  # They spread points over a cell.
-# The coefficients that something still holds, so that the stages of a step share them.
+# The number of samples for band-limiting a coefficient, by how many axes it varies along.
+_FINE_SAMPLES = {1: 2**18, 2: 2**20, 3: 2**21}
+_IRRATIONAL = np.array([0.6180339887498949, 0.4142135623730951])  # To spread points over a cell.
+# The samples that are still referenced somewhere, so that the stages of a step share them.
 _IN_USE = weakref.WeakValueDictionary[Any, np.ndarray]()
 
 
 def sampled(system: System, node: Node, points: Shape, staggered: bool) -> np.ndarray:
-    """A coefficient as a row. A formula is evaluated at the points, and an array interpolated."""
+    """The coefficient `node` on a grid of `points`, as a row; any array in it is interpolated."""
     if (kept := _IN_USE.get(key := (system, node, points, staggered))) is not None:
         return kept
     names = {name for kind, name in algebra.leaves(node) if kind == "name"}
@@ -47,16 +48,16 @@ def _evaluated(system: System, node: Node, places: dict[str, np.ndarray]) -> np.
 def is_resolved(
     system: System, tree: Node, points: Shape, times: tuple[float, float] = (0.0, 1.0)
 ) -> bool:
-    """Whether so many points follow all of a tree's coefficients, but for where the box wraps."""
+    """Whether a grid of `points` resolves all coefficients in `tree`, periodic or not."""
     terms = features.terms([tree], system.parameters, system.ranges | {"t": times})
     return all(term.is_resolved(dict(zip(AXES, points, strict=False))) for term in terms)
 
 
 def unresolved_degree(tree: Node, is_resolved: Callable[[Node], bool]) -> int:
-    """0 if a tree's coefficients are resolved; 1 if the others can be band-limited; otherwise more.
+    """0 if a tree's coefficients are resolved, 1 if band-limiting serves, and otherwise more.
 
-    They can be if they do not depend on t, and each term is linear in them. An integral is a term
-    of its own.
+    Unresolved coefficients can be band-limited if they do not depend on t, and each term is linear
+    in them. An integral is a term of its own.
     """
     if not algebra.has(tree, "name"):
         return 0
@@ -76,7 +77,10 @@ def unresolved_degree(tree: Node, is_resolved: Callable[[Node], bool]) -> int:
 
 @functools.lru_cache(maxsize=8)
 def _band_limited(system: System, node: Node, points: Shape, offset: float) -> np.ndarray:
-    """From samples on a far finer grid. A cell of it that holds a jump takes its mean value."""
+    """A coefficient's Fourier series, cut off at a grid of `points` and sampled `offset` cells on.
+
+    The series comes from a far finer grid, in which a cell that holds a jump takes its mean value.
+    """
     axes = [i for i in range(len(points)) if ("name", AXES[i]) in algebra.leaves(node)]
     budget = int(system.quadrature * _FINE_SAMPLES[len(axes)])
     factor = max(2, int((budget / math.prod(points[i] for i in axes)) ** (1 / len(axes))))
@@ -105,9 +109,11 @@ def _band_limited(system: System, node: Node, points: Shape, offset: float) -> n
 
 
 def _beside_a_jump(samples: np.ndarray, axes: list[int]) -> np.ndarray:
-    """Which samples have a far larger second difference than those two cells away."""
+    """A mask of the samples whose second difference is far larger than those two cells away."""
     found, noise = np.zeros(samples.shape, bool), 1e-9 * np.abs(samples).max()
     for axis in axes:
-        bend = np.abs(np.roll(samples, 1, axis) - 2 * samples + np.roll(samples, -1, axis))
-        found |= bend > 4 * np.maximum(np.roll(bend, 2, axis), np.roll(bend, -2, axis)) + noise
+        second = np.abs(np.roll(samples, 1, axis) - 2 * samples + np.roll(samples, -1, axis))
+        found |= (
+            second > 4 * np.maximum(np.roll(second, 2, axis), np.roll(second, -2, axis)) + noise
+        )
     return found

@@ -1,7 +1,8 @@
-"""Liouville's change of coordinate, which evens out a highest derivative's coefficient c(x).
+"""Liouville's change of coordinate, which makes a highest derivative's coefficient c(x) constant.
 
 For a derivative of order n, dy/dx is proportional to c^(-1/n). With u = w v, the coefficient of the
 next derivative becomes constant too, so that what is left to step explicitly is far less stiff.
+See docs/method.md, "A medium that varies".
 """
 
 import dataclasses
@@ -18,22 +19,22 @@ from hinlri_tf.language.parser import Node
 from hinlri_tf.language.polynomials import Polynomial
 from hinlri_tf.spectral import Box, Operator, fast_size, resample, sampler, values_at
 
-_POINTS = (256, 1024, 4096)  # On which c may turn out to be resolved.
-_LEAST_SLOPE = 1 / 8  # The state needs the inverse of this times the modes.
-_SPARE_POINTS = 32  # A spectrum that ends sharply in x has a tail in y.
+_POINTS = (256, 1024, 4096)  # The grids that are tried in turn, until one resolves the map.
+_LEAST_SLOPE = 1 / 8  # The smallest dy/dx allowed. A state needs 1 / min(dy/dx) times the modes.
+_SPARE_POINTS = 32  # Extra points in y, since a spectrum that ends sharply in x has a tail in y.
 _NEWTON_STEPS = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class CoordinateMap:
-    """Both coordinates have the same period.
+    """The map between the caller's x and Liouville's y, of the same period, with u = w v.
 
     Attributes:
       system: The formulas for v, with y in the place of x.
-      y_minus_x: y - x over the period, at even points in x.
-      x_minus_y: x - y over the period, at even points in y...
-      slope: ...dy/dx there...
-      gauges: ...and each unknown's w.
+      y_minus_x: y - x as a fraction of the period, at evenly spaced points in x.
+      x_minus_y: x - y as a fraction of the period, at evenly spaced points in y.
+      slope: dy/dx, at evenly spaced points in y.
+      gauges: Each unknown's w, at evenly spaced points in y.
     """
 
     system: System
@@ -43,40 +44,40 @@ class CoordinateMap:
     gauges: list[np.ndarray]
 
     def points(self, count: int) -> int:
-        """Those in y that hold a field of so many in x."""
+        """The number of points in y that resolves a field of `count` points in x."""
         return fast_size(math.ceil(count / self.slope.min()) + _SPARE_POINTS)
 
     def forward(self, index: int, count: int, real: bool) -> Operator:
-        """From an unknown's samples in x to those of v, on its `points`."""
+        """Builds the map from `count` samples of unknown `index` in x to samples of its v in y."""
         grid, points = Box.of((count,), real), self.points(count)
         values = sampler(grid, np.arange(points) / points + _on(self.x_minus_y, points))
         inverse = 1 / _on(self.gauges[index], points)
         return lambda u: functions.times(inverse, values(grid.to_spectral(u)))
 
     def inverse(self, index: int, grid: Box, count: int) -> Operator:
-        """From the modes of v to so many samples of an unknown in x."""
+        """Builds the map from v's modes on `grid` to `count` samples of unknown `index` in x."""
         places = np.arange(count) / count + _on(self.y_minus_x, count)
         values, gauge = sampler(grid, places), values_at(self.gauges[index], places)
         return lambda c: functions.times(gauge, values(c))
 
     def density(self, index: int, points: int) -> np.ndarray:
-        """The weight of |v|^2 in the mean of |u|^2, at even points in y."""
+        """|w|^2 dx/dy for unknown `index`, on `points` in y: the weight of |v|^2 in mean |u|^2."""
         return np.asarray(np.abs(_on(self.gauges[index], points)) ** 2 / _on(self.slope, points))
 
     @property
     def keeps_norms(self) -> bool:
-        """Whether the mass of v stands for that of u."""
+        """Whether the mass of v is a constant multiple of the mass of u."""
         return not varies(np.array([abs(w) ** 2 / self.slope for w in self.gauges]))
 
 
 def _on(samples: np.ndarray, points: int) -> np.ndarray:
-    """A smooth function's values on other even points, however few."""
+    """Interpolates a smooth periodic function to evenly spaced `points`, with no mode cut off."""
     factor = -(-samples.size // points)
     return resample(samples, (factor * points,))[::factor]
 
 
 def _order(node: Node | None) -> int:
-    """That of the highest derivative of a field."""
+    """The order of the highest spatial derivative of a field in a tree."""
     if node is None or not algebra.has(node, "field"):
         return 0
     own = 0 if node.kind != "operator" else 2 if node.value == "laplacian" else node.value[1]
@@ -85,21 +86,22 @@ def _order(node: Node | None) -> int:
 
 @functools.lru_cache(maxsize=16)
 def of(system: System) -> CoordinateMap | None:
-    """None if no such coefficient varies, or if no chart evens out all of them.
+    """The coordinate map of a system; None if it needs none, or if no one map suits all formulas.
 
-    It must be smooth, periodic and of one sign, and the only operators must be derivatives.
+    The varying coefficient must be smooth, periodic and of one sign, the system must have one
+    dimension, and its only operators must be derivatives.
     """
     others = {x for x in system.uses("operator") if not isinstance(x, tuple)} - {"laplacian"}
     if system.lengths[1:] or others or not system.uses("name") - {"t"}:
         return None
     pairs = zip(system.nonlinear_terms, system.trees, strict=True)
-    if not any(_order(rest) == _order(tree) > 1 for rest, tree in pairs):
+    if not any(_order(nonlinear) == _order(tree) > 1 for nonlinear, tree in pairs):
         return None
     return next(filter(None, (_resolved_on(system, points) for points in _POINTS)), None)
 
 
 class _Leading(NamedTuple):
-    """A formula's field, the order of its highest linear term, and two coefficients from there."""
+    """A formula's field, its highest linear order n, and the coefficients of orders n and n - 1."""
 
     field: str
     order: int
@@ -108,10 +110,10 @@ class _Leading(NamedTuple):
 
 
 def _leading(rewriter: Rewriter, polynomial: Polynomial) -> _Leading | None:
-    """None unless it has just one highest time derivative, under no operator."""
+    """A formula's leading terms; None unless it has one highest time derivative, with no d/dx."""
     terms = polynomial.terms
-    tops = {rewriter.field(top).node for top in rewriter.system.orders.items()}
-    driven = [key[0] for key in terms if key and key[0].node in tops]
+    time_derivatives = {rewriter.field(top).node for top in rewriter.system.orders.items()}
+    driven = [key[0] for key in terms if key and key[0].node in time_derivatives]
     if len(driven) != 1 or driven[0].axes:
         return None
     name = driven[0].node.value[0]
@@ -123,6 +125,7 @@ def _leading(rewriter: Rewriter, polynomial: Polynomial) -> _Leading | None:
 
 
 def _resolved_on(system: System, points: int) -> CoordinateMap | None:
+    """The coordinate map on a grid of `points`; None if there is none, or it is unresolved."""
     plain = Rewriter(system, np.zeros(points), dict.fromkeys(system.orders, np.ones(points)))
     formulas = [x for tree in system.trees if (x := _leading(plain, plain(tree)))]
     first = next((x for x in formulas if x.order > 1 and varies(x.highest)), None)
@@ -142,7 +145,7 @@ def _resolved_on(system: System, points: int) -> CoordinateMap | None:
     rewriter, trees = Rewriter(system, x_minus_y * system.lengths[0], gauges), []
     for tree, formula in zip(system.trees, formulas, strict=True):
         terms = rewriter(tree).scaled(1 / gauges[formula.field])
-        if (now := _leading(rewriter, terms)) and now.order > 1 and varies(now.highest):
+        if (leading := _leading(rewriter, terms)) and leading.order > 1 and varies(leading.highest):
             return None
         trees.append(rewriter.tree(terms))
     changed = dataclasses.replace(system, trees=trees, arrays=rewriter.arrays, typed=system)
@@ -152,7 +155,7 @@ def _resolved_on(system: System, points: int) -> CoordinateMap | None:
 
 
 def _inverse(y_minus_x: np.ndarray, slope: np.ndarray) -> np.ndarray:
-    """The shares of the period in x at which y is evenly spaced."""
+    """The x, as fractions of the period, at which y is evenly spaced, by Newton's method."""
     even = np.arange(y_minus_x.size) / y_minus_x.size
     places = even - np.interp(even, even + y_minus_x, y_minus_x, period=1)
     for _ in range(_NEWTON_STEPS):
@@ -161,7 +164,10 @@ def _inverse(y_minus_x: np.ndarray, slope: np.ndarray) -> np.ndarray:
 
 
 def _gauge(formula: _Leading, slope: np.ndarray, length: float) -> np.ndarray:
-    """w, at even points in x."""
+    """The gauge w at evenly spaced points in x, for leading terms c d^n u + b d^(n-1) u.
+
+    With s = dy/dx and r = b / (n c), w = s^((1 - n) / 2) exp(integral of (mean(r) s - r) dx).
+    """
     if formula.order < 2 or not np.all(formula.highest):
         return np.ones(slope.size)
     drift = formula.next / (formula.order * formula.highest)

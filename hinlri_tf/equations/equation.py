@@ -30,21 +30,21 @@ class Equation:
 
     Args:
       system: The formulas.
-      shape: The points of the grid on which its operators are judged.
+      shape: The points of the grid on which the properties of the operators are tested.
       starts_real: The names of the unknowns that are real at the start.
-      traits: What is known of it beyond its formulas.
+      traits: What is known of the equation beyond its formulas.
       traced_system: The same system with tensors among its parameters, if they are to be used.
 
     Attributes:
-      real: Whether all its fields are.
-      stays_real: The names of the unknowns that it keeps real.
-      degree: That of its products, which sets their padding.
-      uniform: Whether it is the same at every point.
+      real: Whether all fields are real.
+      stays_real: The names of the unknowns that are real at all times.
+      degree: The degree of the nonlinear terms, which sets their padding.
+      uniform: Whether the formulas are the same at every point in space.
       damped: Whether the linear flow damps some modes more than others.
-      conservative: Whether it keeps the mass.
-      varying_dispersions: Its dispersion that varies in t, once `between` has taken that out of...
-      nonlinear_terms: ...the terms of each formula that are outside its linear part.
-      largest_growth: The growth of the mass in one step that counts as failure.
+      conservative: Whether the mass is conserved.
+      varying_dispersions: The terms of time-dependent dispersion, once `between` has found them.
+      nonlinear_terms: Each formula's terms outside the linear part and `varying_dispersions`.
+      largest_growth: The factor of growth of the mass in one step that counts as failure.
     """
 
     def __init__(
@@ -86,11 +86,11 @@ class Equation:
         self.largest_growth = math.inf if unbounded else traits.largest_growth
 
     def grid(self, *shape: int) -> Box:
-        """The modes that take part when the fields have so many samples on each axis."""
+        """The modes of a state whose fields have `shape` samples on each axis."""
         return Box.of(shape, self.real, len(self.system.unknowns), self.is_nonautonomous)
 
     def _between(self, start: float, end: float) -> "Equation":
-        """That of a run between two times."""
+        """The equation of a run from `start` to `end`, with time-dependent dispersion set apart."""
         if not self.is_nonautonomous or start == end:
             return self
         grid = self.grid(*self.shape)
@@ -112,18 +112,21 @@ class Equation:
 
     @property
     def splits(self) -> bool:
-        """Whether it has a `nonlinear_flow`."""
+        """Whether splitting methods apply, which need a `nonlinear_flow`."""
         return not self.real and (self.traits.has_pointwise_flow or bool(self._split_flows))
 
     def staggered(self, flag: Tensor) -> "Equation":
-        """If the flag is 1: that of fields which are shifted, so that products fall elsewhere."""
+        """A copy whose coefficients are sampled a quarter of a cell further on if `flag` is 1.
+
+        It serves fields that are shifted by as much, so that their products alias differently.
+        """
         other = copy.copy(self)
         other._stagger = flag
         return other
 
     @property
     def full_padding(self) -> float:
-        """The points on which its products are free of aliasing, over a grid's own."""
+        """The factor on a grid's points that makes the products free of aliasing."""
         return (self.degree + 1) / 2
 
     @property
@@ -136,7 +139,7 @@ class Equation:
 
     @property
     def is_linear(self) -> bool:
-        """Whether it is linear with constant coefficients, and has no source."""
+        """Whether the equation is linear with constant coefficients, and has no source."""
         return not any(self.system.nonlinear_terms)
 
     def takes_any_step(self, grid: Box) -> bool:
@@ -144,7 +147,7 @@ class Equation:
         return not any(self.nonlinear_terms) and self.linear(grid).nilpotent
 
     def linear(self, grid: Box) -> Linear:
-        """The linear part."""
+        """The constant-coefficient linear part on `grid`, diagonalized mode by mode."""
         return (
             Linear.of(self.traced_system, self.system, grid)
             if self.traced_system
@@ -156,7 +159,7 @@ class Equation:
         return grid.join(self.linear(grid).symbols, 0.0)
 
     def frequencies(self, grid: Box) -> np.ndarray:
-        """How fast the linear part and the tapers turn each coefficient, in the mean."""
+        """Each mode's |frequency|, plus the mean size of any time-dependent dispersion's."""
         parts = self.linear(grid)
         rates = [np.abs(symbol.imag) for symbol in parts.symbols]
         for varying in self.varying_dispersions:
@@ -164,38 +167,43 @@ class Equation:
         return np.asarray(np.real(grid.join(rates, 0.0)))
 
     def least_damping(self, grid: Box) -> float:
-        """The rate at which the linear part damps the mode that lasts longest; 0 if it does not."""
+        """The smallest rate at which the linear part damps a mode; 0 if a mode is not damped."""
         return max(0.0, -max(float(symbol.real.max()) for symbol in self.linear(grid).symbols))
 
     def dispersed(
         self, grid: Box, modes: list[Tensor], time: Tensor, sign: int = 1
     ) -> list[Tensor]:
-        """Each field's modes, turned as the tapers have turned them by this time, or back."""
-        turned = list(modes)
+        """Each field's `modes` times the phase that time-dependent dispersion gives by `time`.
+
+        A `sign` of -1 removes that phase instead.
+        """
+        rotated = list(modes)
         for field in {varying.field for varying in self.varying_dispersions}:
             angle = sum(
                 varying.integral(time) * varying.rates(self.system, self.linear(grid), grid).imag
                 for varying in self.varying_dispersions
                 if varying.field == field
             )
-            turned[field] = modes[field] * (cis(angle) if sign > 0 else ops.conj(cis(angle)))
-        return turned
+            rotated[field] = modes[field] * (cis(angle) if sign > 0 else ops.conj(cis(angle)))
+        return rotated
 
-    def propagator(self, grid: Box, tau: Tensor, share: float = 1.0) -> Tensor:
-        """The multiplier of the linear flow over a share of a step, which may be negative."""
+    def propagator(self, grid: Box, tau: Tensor, fraction: float = 1.0) -> Tensor:
+        """exp(fraction * tau * symbol): the linear flow over a signed `fraction` of a step."""
         symbol = self.symbol(grid)
-        turn = cis(share * (tau * ops.imag(symbol)))
+        phase = cis(fraction * (tau * ops.imag(symbol)))
         if ops.is_known(symbol) and not symbol.real.any():
-            return turn
+            return phase
         # A mode damped by more than this is gone anyway, and its inverse flow stays finite.
-        return scale(ops.exp(share * ops.maximum(tau * ops.real(symbol), np.float64(-300))), turn)
+        return scale(
+            ops.exp(fraction * ops.maximum(tau * ops.real(symbol), np.float64(-300))), phase
+        )
 
     def flow(self, grid: Box, tau: Tensor, points: Shape = ()) -> Flow:
         """The undamped linear flow over a step, with products on `points` or free of aliasing."""
         return Flow(grid, -self.symbol(grid).imag, tau, points or grid.points(self.degree))
 
     def nonlinear(self, grid: Box, c: Tensor) -> Tensor:
-        """N(c)."""
+        """N(c): the rate of change of the state `c`, apart from symbol * c."""
         parts, (modes, time) = self.linear(grid), grid.split(c)
         modes = self.dispersed(grid, modes, time)
         unknowns = linear.apply(parts.basis, modes)
@@ -218,36 +226,39 @@ class Equation:
         return grid.join(self.dispersed(grid, [sum(x[1:], x[0]) for x in totals], time, -1), 1.0)
 
     def held(self, grid: Box) -> list[np.ndarray]:
-        """For each formula, the modes for which the operator on its time derivative is zero."""
+        """For each formula, a mask of the modes where the operator on its time derivative is 0."""
         columns = zip(*self.linear(grid).forcing, strict=True)
         return [np.asarray(sum(abs(x) for x in column if x is not None) == 0) for column in columns]
 
     def unmet(self, grid: Box, c: np.ndarray) -> float:
-        """The largest share of a formula's terms that is left over in those modes."""
+        """The largest relative residual of a formula in its `held` modes, for the states `c`."""
         (modes, time), system, one = grid.split(c), self.system, grid.of_one_field
         unknowns = linear.apply(self.linear(grid).basis, self.dispersed(grid, modes, time))
-        terms, shares = self._terms(grid, unknowns, time), []
-        for parts, rest, held in zip(
+        terms, residuals = self._terms(grid, unknowns, time), []
+        for parts, nonlinear, held in zip(
             system.parts, system.nonlinear_terms, self.held(grid), strict=True
         ):
-            changes = [terms.spectrum(rest)] if rest else []
+            changes = [terms.spectrum(nonlinear)] if nonlinear else []
             for unknown, y in zip(system.unknowns, unknowns, strict=True):
                 changes.append(system.symbol(parts.linear.get(unknown), one) * y)
             size = sum(map(one.mass, changes)) + 1e-300
-            shares.append(math.sqrt(np.max(one.mass(sum(changes) * held) / size)))
-        return max(shares)
+            residuals.append(math.sqrt(np.max(one.mass(sum(changes) * held) / size)))
+        return max(residuals)
 
     def _mirror_damping(
         self, grid: Box, modes: list[Tensor], unknowns: list[Tensor]
     ) -> list[Tensor]:
-        """One plane of modes is stored twice over. Round-off between the copies must not grow."""
+        """A term that cancels the linear growth of round-off which would make real fields complex.
+
+        In two or three dimensions, one plane of modes holds both c_k and its conjugate c_-k.
+        """
         growth = np.max([s.real.clip(0) for s in self._linear(grid).symbols], axis=0) + 0j
         if not growth.any():
             return [None] * grid.fields
         points = grid.points(self.degree)
-        again = [grid.to_spectral(grid.to_physical(y, points), points) for y in unknowns]
-        again = linear.apply(self.linear(grid).inverse, again)
-        return [growth * (a - b) for a, b in zip(again, modes, strict=True)]
+        projected = [grid.to_spectral(grid.to_physical(y, points), points) for y in unknowns]
+        projected = linear.apply(self.linear(grid).inverse, projected)
+        return [growth * (a - b) for a, b in zip(projected, modes, strict=True)]
 
     def _terms(self, grid: Box, unknowns: list[Tensor], time: Tensor) -> Terms:
         named = dict(zip(self.system.unknowns, unknowns, strict=True))
@@ -255,34 +266,34 @@ class Equation:
         return Terms(self.traced_system or self.system, grid, points, named, time, self._stagger)
 
     def coefficient(self, grid: Box, node: Node) -> np.ndarray:
-        """A tree that holds no field and no time, at the points where products are formed."""
+        """A tree with no field and no time, sampled at the points where products are formed."""
         points = grid.points(self.degree)
         return np.broadcast_to(Terms(self.system, grid, points, {}, None)(node), math.prod(points))
 
     @functools.cached_property
     def term_products(self) -> list[dict[Product, Node]] | None:
-        """Those of each formula's terms outside its linear part; None if one is no such sum."""
-        found = [products.products(rest) if rest else {} for rest in self.nonlinear_terms]
+        """Each formula's nonlinear terms as `products.products`; None if one is no such sum."""
+        found = [products.products(term) if term else {} for term in self.nonlinear_terms]
         return None if None in found else found  # type: ignore[return-value]
 
     @property
     def nests(self) -> bool:
         """Whether an operator acts on a product inside another product."""
-        return any(algebra.nests(rest) for rest in self.nonlinear_terms if rest)
+        return any(algebra.nests(term) for term in self.nonlinear_terms if term)
 
     @property
     def is_gauge_invariant(self) -> bool:
-        """Whether, by its products, a solution stays one if all fields are turned by one angle."""
+        """Whether, by `term_products`, a solution times a constant phase is again a solution."""
         charges = (sum(f.side for f in p) for each in self.term_products or [] for p in each)
         return not self.real and all(charge == 1 for charge in charges)
 
     @functools.cached_property
     def powers(self) -> dict[tuple[int, int], Node]:
-        """Its term as a sum of symbol * u^p conj(u)^q, by (p, q); empty if it is not one."""
-        rest = self.system.nonlinear_terms[0]
-        if rest is None or len(self.system.unknowns) > 1:
+        """The symbols by (p, q), if one field has N = sum of symbol * u^p conj(u)^q; else empty."""
+        term = self.system.nonlinear_terms[0]
+        if term is None or len(self.system.unknowns) > 1:
             return {}
-        return products.powers(rest)
+        return products.powers(term)
 
     def couplings(self, grid: Box) -> dict[tuple[int, int], Tensor]:
         """The multiplier g_k of each of `powers` in the rate of change."""
@@ -293,9 +304,9 @@ class Equation:
         }
 
     def nonlinear_rate(self, grid: Box, c: Tensor, k_over_kmax: float = 0.0) -> Tensor:
-        """Roughly how fast the nonlinearity changes each field, per unit time. Keeps the axis.
+        """Roughly |N(c)| / |c|, the rate at which the nonlinearity changes each state, (batch, 1).
 
-        It looks at the low modes, or up to `k_over_kmax`: dispersion shields the others.
+        Only the low modes count, or those up to `k_over_kmax`: dispersion shields the others.
         """
         if (known := self.traits.nonlinear_rate(grid, c)) is not None:
             return known
@@ -309,7 +320,10 @@ class Equation:
             return np.nan_to_num(np.sqrt(low.mass(change) / low.mass(c)), posinf=0)
 
     def filled_fraction(self, grid: Box, c: np.ndarray) -> float:
-        """The part of `nonlinear_rate` felt by a fast wave, which soon crosses a pulse."""
+        """The fraction of `nonlinear_rate` felt by a fast wave, which soon crosses a pulse.
+
+        It is 2 mean(|u|^2)^2 / mean(|u|^4) for the widest field in the batch `c`, but at most 1.
+        """
         if self.traits.nonlinear_rate(grid, c) is not None or not self.uniform:
             return 1.0  # That rate is already a mean over the box, or the medium fills the box.
         power = sum(abs2(grid.to_physical(x, grid.points(1))) for x in grid.split(c)[0])
@@ -344,14 +358,14 @@ class Equation:
         return flow
 
     def energies(self, grid: Box, c: Tensor) -> tuple[Tensor, Tensor]:
-        """The kinetic and potential parts of the Hamiltonian, if it has one. Keeps the axis."""
+        """The kinetic and potential parts of the Hamiltonian, each (batch, 1), if there is one."""
         u = grid.to_physical(c, grid.points(self.degree))
         weights, density = self.traits.energy_densities(grid, u)
         power = ops.real(c * ops.conj(c))
         return grid.total(weights * power), ops.reduce_mean(density, axis=-1, keepdims=True)
 
     def lifetimes(self, grid: Box, c: np.ndarray) -> np.ndarray | None:
-        """When each of these fields blows up, if all have a `closed_form`; otherwise None."""
+        """The time at which each state in `c` blows up; None unless all have a `closed_form`."""
         lifetimes = self.traits.lifetime(grid.mean(c).ravel())
         if lifetimes is None:
             return None

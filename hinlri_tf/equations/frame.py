@@ -13,13 +13,13 @@ from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.system import System
 from hinlri_tf.spectral import Box, Operator, Shape, Tensor, as_complex, as_real, cis, ops, scale
 
-# The parts of each field that are kept out of its state, each (batch, 1).
+# What a canonical equation keeps out of its state: the mode N / 2 and any mean, each (batch, 1).
 Passive = tuple[Tensor, ...]
 
 
 @dataclasses.dataclass(frozen=True)
 class Frame:
-    """An equation on so many points. All its maps are differentiable.
+    """The differentiable maps between samples on a grid of `shape` and an equation's states.
 
     Samples are rows that hold each unknown in turn. The modes N / 2 are in no state, and are
     dropped, unless there is no padding. A canonical equation instead lets that mode flow linearly,
@@ -29,8 +29,8 @@ class Frame:
     Attributes:
       time: The equation's time per unit of the caller's. It may be negative.
       amplitude: The equation's amplitude per unit of the caller's.
-      padding: The caller's, or None for products that are free of aliasing.
-      modes: Those of its states, if they are fewer than the points would give.
+      padding: The caller's padding factor, or None for products that are free of aliasing.
+      modes: The modes of a state, if they are fewer than the points would give.
       coordinate_map: The coordinate in which states are held, if that is not the caller's.
     """
 
@@ -44,7 +44,7 @@ class Frame:
 
     @classmethod
     def of(cls, system: System, shape: Shape, starts_real: Collection[str]) -> "Frame":
-        """The frame of formulas whose named unknowns start real."""
+        """The frame of `system` on a grid of `shape`; `starts_real` names the real initial data."""
         known = system.recognized
         if known and (known.by_name or starts_real or not known.traits.real):
             traits, time, amplitude = recognition.scaling_of(system)
@@ -56,7 +56,7 @@ class Frame:
 
     @property
     def points(self) -> Shape:
-        """Those of a state's own coordinate."""
+        """The number of points on each axis, in the coordinate in which states are held."""
         return self.points_for(self.shape)
 
     def points_for(self, shape: Shape) -> Shape:
@@ -77,11 +77,14 @@ class Frame:
         return self.equation.traits.keeps_nyquist
 
     def step(self, dt: Tensor) -> Tensor:
-        """The equation's step for one of the caller's, which may be negative."""
+        """The step in the equation's time for the caller's step `dt`, which may be negative."""
         return ops.absolute(dt * self.time) if self.keeps_nyquist else dt
 
     def encode(self, u: Tensor, dt: Tensor = 1.0, start: Tensor = 0.0) -> tuple[Tensor, Passive]:
-        """The state of samples (batch, unknowns * points), for a run in the direction of `dt`."""
+        """The state and the passive parts of samples `u` (batch, unknowns * points).
+
+        The samples are at the time `start`, and the run goes in the direction of `dt`.
+        """
         grid, size, u = (
             self.grid,
             math.prod(self.shape),
@@ -104,7 +107,7 @@ class Frame:
         return self._oriented(scale(grid.nonzero, c), dt), (nyquist, ops.real(grid.mean(c)))
 
     def decode(self, c: Tensor, passive: Passive = (), elapsed: Tensor = 0.0) -> Tensor:
-        """The inverse of `encode`, for states (..., batch, modes).
+        """The samples of states `c` (..., batch, modes), which undoes `encode`.
 
         The caller's time `elapsed` broadcasts against (..., batch, 1), and has one sign.
         """
@@ -112,23 +115,23 @@ class Frame:
             return self._samples(c)
         grid, traits, time = self.grid, self.equation.traits, as_real(elapsed) * self.time
         c = self._oriented(c, ops.reduce_sum(as_real(elapsed)))  # A time of 0 has no direction.
-        top = np.float64(self.shape[0] / 2)
-        angle = -time * traits.frequency(np.asarray(top))
+        nyquist_k = np.float64(self.shape[0] / 2)
+        angle = -time * traits.frequency(np.asarray(nyquist_k))
         if traits.galilean:
-            carried = passive[1] * time * traits.nonlinearity
-            c = c * cis(-carried * grid.k) + as_complex(passive[1] * (1 - grid.nonzero))
-            angle = angle - carried * top
+            distance = passive[1] * time * traits.nonlinearity
+            c = c * cis(-distance * grid.k) + as_complex(passive[1] * (1 - grid.nonzero))
+            angle = angle - distance * nyquist_k
         nyquist = passive[0] * (ops.cos(angle) if grid.real else cis(angle))
         return (self._samples(c) + nyquist * self._nyquist) * (1 / self.amplitude)
 
     def unknowns(self, c: Tensor) -> list[Tensor]:
-        """The coefficients of each unknown in a state."""
+        """The Fourier coefficients of each unknown in the state `c`."""
         modes, time = self.grid.split(c)
         modes = self.equation.dispersed(self.grid, modes, time)
         return linear.apply(self.equation.linear(self.grid).basis, modes) if modes[1:] else modes
 
     def norms(self, c: np.ndarray) -> np.ndarray:
-        """On a new last axis: the joint norm of the fields in states, and that of any u_t."""
+        """The joint norm of the fields in states `c`, then that of any u_t, on the last axis."""
         system = self.equation.system
         masses = np.zeros((*c.shape[:-1], max(system.orders.values())))
         for index, modes in enumerate(self.unknowns(c)):
@@ -145,7 +148,7 @@ class Frame:
 
     @functools.cached_property
     def _samplers(self) -> list[Operator]:
-        """From each unknown's modes to the caller's samples."""
+        """For each unknown, the map from its modes to the caller's samples."""
         one, indices = self.grid.of_one_field, range(self.grid.fields)
         if self.coordinate_map:
             return [self.coordinate_map.inverse(index, one, *self.shape) for index in indices]
@@ -167,7 +170,7 @@ class Frame:
         return 1.0 - 2 * (np.arange(count) % 2)
 
     def drifts(self, fields: list[np.ndarray]) -> dict[str, np.ndarray]:
-        """How far each invariant has moved, relatively, in fields (..., times, *shape)."""
+        """The relative change of each invariant over time, for `fields` (..., times, *shape)."""
         if self.equation.traits.has_hamiltonian:
             return self._mass_and_hamiltonian(*fields)
         if not self.equation.conservative or (
@@ -185,13 +188,13 @@ class Frame:
             c = grid.to_spectral(part * self.amplitude)
             rows.append(np.concatenate([grid.mass(c), *self.equation.energies(grid, c)], -1))
         mass, kinetic, potential = np.moveaxis(np.concatenate(rows, axis=-2), -1, 0)
-        # The mode N / 2 keeps its share. Without it, a field of that mode would be all round-off.
-        top = np.abs(u[..., :1, :] @ self._nyquist * (self.amplitude / self.shape[0])) ** 2
-        energy, parts = kinetic + potential, (kinetic + np.abs(potential))[..., :1] + top
+        # The mode N / 2 counts in the size, or a field of that mode alone would be all round-off.
+        nyquist = np.abs(u[..., :1, :] @ self._nyquist * (self.amplitude / self.shape[0])) ** 2
+        energy, parts = kinetic + potential, (kinetic + np.abs(potential))[..., :1] + nyquist
         # Where the two parts all but cancel, the drift is measured against their size.
         size = np.where(np.abs(energy[..., :1]) > 1e-3 * parts, np.abs(energy[..., :1]), parts)
         return {
-            "mass_drift": _drift(mass, mass[..., :1] + top),
+            "mass_drift": _drift(mass, mass[..., :1] + nyquist),
             "hamiltonian_drift": _drift(energy, size),
         }
 

@@ -13,12 +13,12 @@ from hinlri_tf.spectral import Box, Tensor, ops
 
 Matrix = list[list[Tensor]]  # Each entry is a number, a row over the modes, or None for zero.
 
-_DEGENERATE = 1e6  # The condition number of eigenvectors that are not to be used.
-_FAINT = 1e-12  # Of an eigenvalue.
+_DEGENERATE = 1e6  # The condition number from which a mode's eigenvectors are not used.
+_FAINT = 1e-12  # A real part under this fraction of its eigenvalue may be round-off.
 
 
 def apply(matrix: Matrix | None, vector: Sequence[Tensor]) -> list[Tensor]:
-    """A product, in which None is zero. A matrix of None is the identity."""
+    """`matrix` times `vector`; an entry of None is zero, and a `matrix` of None is the identity."""
     if matrix is None:
         return list(vector)
     products = [
@@ -34,9 +34,12 @@ def apply(matrix: Matrix | None, vector: Sequence[Tensor]) -> list[Tensor]:
 
 @dataclasses.dataclass(frozen=True)
 class Linear:
-    """With unknowns y = basis a, a_t = symbols a + leftover y + forcing (the formulas' rests).
+    """The diagonalized linear part: a_t = symbols a + leftover y + forcing n, with y = basis a.
+
+    Here y holds the unknowns, a a state's fields, and n each formula's nonlinear terms.
 
     Attributes:
+      basis: The eigenvectors, whose inverse is `inverse`; None if the unknowns are not coupled.
       leftover: What is not diagonal: at a mode with too few eigenvectors, or once a `Stepper`'s
         parameters have left the values that the basis was made for.
       nilpotent: Whether a step of `lawson4` integrates the leftover exactly.
@@ -51,7 +54,7 @@ class Linear:
 
     @classmethod
     def of(cls, system: System, nominal: System, box: Box) -> "Linear":
-        """The linear part. `nominal` is the system with numbers in place of any tensors."""
+        """The linear part of `system` on `box`; `nominal` has numbers in place of its tensors."""
         rates, forcing = _first_order(nominal, box)
         size, modes = len(rates), math.prod(box.shape)
         if all(x is None for i, row in enumerate(rates) for x in row[:i] + row[i + 1 :]):
@@ -77,15 +80,15 @@ class Linear:
         repeated = ~(apart | np.eye(size, dtype=bool)).all((1, 2))
         bad = ~(np.linalg.cond(np.where(repeated[:, None, None], vectors, balanced)) < _DEGENERATE)
         vectors[bad], values[bad] = np.eye(size), np.einsum("mii->mi", matrix[bad])
-        # Where all eigenvalues are one, the rest commutes with it, and has a power that vanishes.
+        # Where all eigenvalues are equal, the matrix less that value has a power that vanishes.
         centres = values[bad].mean(-1, keepdims=True)
-        rest = matrix[bad] - centres[..., None] * np.eye(size)
-        power = np.abs(np.linalg.matrix_power(rest, min(size, 5))).max((1, 2), initial=0)
+        extra = matrix[bad] - centres[..., None] * np.eye(size)
+        power = np.abs(np.linalg.matrix_power(extra, min(size, 5))).max((1, 2), initial=0)
         nilpotent = np.all(power <= 1e-11 * np.abs(centres[:, 0]) ** min(size, 5))
         if nilpotent and not any(system.nonlinear_terms):
             values[bad] = centres
         inverse = np.linalg.inv(vectors)
-        # A real part this small may be round-off. An eigenvalue near zero has that of the largest.
+        # A tiny real part may be round-off. An eigenvalue near zero has the largest's round-off.
         is_faint = np.abs(values.real) < _FAINT * np.abs(values)
         is_faint |= (np.abs(values.real).max(1) < 1e-15 * np.abs(values).max(1))[:, None]
         values.real[is_faint] = _faint_damping(matrix, values, vectors, inverse)[is_faint]
@@ -94,18 +97,18 @@ class Linear:
             moved, forcing = _first_order(system, box)
             left = [
                 [
-                    rest
+                    extra
                     if old is None
                     else functions.plus(
-                        functions.plus(new, -old), np.float64(0) if rest is None else rest
+                        functions.plus(new, -old), np.float64(0) if extra is None else extra
                     )
-                    for rest, old, new in zip(*rows, strict=True)
+                    for extra, old, new in zip(*rows, strict=True)
                 ]
                 for rows in zip(left, rates, moved, strict=True)
             ]
-        back = entries(inverse)
-        forcing, left = _product(back, forcing), _product(back, left)
-        return cls(list(values.T), forcing, entries(vectors), back, left, bool(nilpotent))
+        to_basis = entries(inverse)
+        forcing, left = _product(to_basis, forcing), _product(to_basis, left)
+        return cls(list(values.T), forcing, entries(vectors), to_basis, left, bool(nilpotent))
 
 
 def _faint_damping(
@@ -135,24 +138,24 @@ def _product(a: Matrix, b: Matrix) -> Matrix:
 
 
 def dense(matrix: Matrix, modes: int) -> np.ndarray:
-    """A matrix as an array (modes, rows, columns)."""
+    """A `Matrix` as an array (modes, rows, columns)."""
     rows = [[np.broadcast_to(0 if x is None else x, modes) for x in row] for row in matrix]
     return np.array(rows, complex).transpose(2, 0, 1)
 
 
 def entries(matrix: np.ndarray) -> Matrix:
-    """The inverse of `dense`."""
+    """An array (modes, rows, columns) as a `Matrix`, with None for each entry that is all zero."""
     return [[x.copy() if x.any() else None for x in row] for row in matrix.transpose(1, 2, 0)]
 
 
 def rates(system: System, box: Box) -> Matrix:
-    """The linear part in the unknowns themselves."""
+    """The matrix of the linear part in the unknowns themselves, before it is diagonalized."""
     return _first_order(system, box)[0]
 
 
 def _first_order(system: System, box: Box) -> tuple[Matrix, Matrix]:
-    """y_t = rates y + forcing (the rests), from the formulas solved for their time derivatives."""
-    tops, unknowns = list(system.orders.items()), system.unknowns
+    """The matrices of y_t = rates y + forcing n, for the unknowns y and the nonlinear terms n."""
+    derivatives, unknowns = list(system.orders.items()), system.unknowns
 
     def symbols(columns: Sequence[tuple[str, int]]) -> Matrix:
         return [
@@ -160,7 +163,9 @@ def _first_order(system: System, box: Box) -> tuple[Matrix, Matrix]:
             for p in system.parts
         ]
 
-    solved = [[x if x is None else -x for x in row] for row in _inverse(system, symbols(tops), box)]
+    solved = [
+        [x if x is None else -x for x in row] for row in _inverse(system, symbols(derivatives), box)
+    ]
     highest = dict(
         zip(
             system.orders,
@@ -170,15 +175,18 @@ def _first_order(system: System, box: Box) -> tuple[Matrix, Matrix]:
     )
     rows = [
         highest[name]
-        if (name, order + 1) in tops
-        else ([np.float64(1) if y == (name, 1) else None for y in unknowns], [None] * len(tops))
+        if (name, order + 1) in derivatives
+        else (
+            [np.float64(1) if y == (name, 1) else None for y in unknowns],
+            [None] * len(derivatives),
+        )
         for name, order in unknowns
     ]
     return [row[0] for row in rows], [row[1] for row in rows]
 
 
 def _inverse(system: System, matrix: Matrix, box: Box) -> Matrix:
-    """A mode whose time derivative is multiplied by 0 does not change."""
+    """Inverts the `matrix` on the time derivatives, with 0 for a mode where its symbol is 0."""
     size = len(matrix)
     columns = [[j for j, x in enumerate(row) if x is not None] for row in matrix]
     is_known = ops.is_known(matrix)

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-# A limit is approached from these directions, over distances of so many spacings of the modes.
+# A limit is approached from these directions, at these distances in spacings of the modes.
 _DIRECTIONS = np.array([[1.0, 0.6, 0.3], [-1.0, -0.6, -0.3], [-0.4, 1.0, -0.7]])
 _DISTANCES = 0.5 ** np.arange(1, 17)
-_EXTRAPOLATIONS = 5  # Richardson's. Each removes one power of the distance.
-_AGREEMENT = 1e-6  # Of the multiplier's size nearby.
+_EXTRAPOLATIONS = 5  # Each Richardson extrapolation removes one power of the distance.
+_AGREEMENT = 1e-6  # How well estimates of a limit must agree, relative to the values nearby.
 
 
 def evaluated(
     name: str, function: Callable[..., Any], k: Sequence[np.ndarray], spacings: Sequence[float]
 ) -> np.ndarray:
-    """The multiplier at the wavenumbers `k` of each axis, which are so far apart."""
+    """The operator's `function` at the wavenumbers `k` of each axis, which are `spacings` apart."""
 
     def at(wavenumbers: Sequence[np.ndarray]) -> np.ndarray:
         try:
@@ -44,7 +44,7 @@ def evaluated(
 
 
 def _limits(values: np.ndarray) -> np.ndarray:
-    """The limit of values (directions, distances, modes); NaN if it is in doubt."""
+    """Extrapolates `values` (directions, distances, modes) to distance 0; NaN where in doubt."""
     with np.errstate(all="ignore"):
         allowed = _AGREEMENT * np.abs(values[:, :2]).max((0, 1))
         for power in range(1, _EXTRAPOLATIONS + 1):

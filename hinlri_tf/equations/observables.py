@@ -17,19 +17,19 @@ from hinlri_tf.language.parser import Node, parse
 from hinlri_tf.language.values import AXES
 from hinlri_tf.spectral import STAGGER, Box, Shape, Tensor, fast_size, ops
 
-_MOST = 64
+_MOST_OBSERVABLES = 64
 _JUDGED = 16  # The points on each axis at which operators are judged to keep a field real.
 _NOT_SMOOTH = ("abs", "sign", "heaviside", "min", "max", "sqrt", "angle", "atan2")
-_POINTS_PER_WAVE = 16  # Of the wave at which the spectrum of a narrow weight is largest.
-# A check takes so many times the points if the integrand is not smooth, within what is cheap in
-# each dimension. It takes this fraction of the samples for a band-limited weight.
+_POINTS_PER_WAVE = 16  # The points to a wavelength of the finest feature of a narrow weight.
+# If an integrand is not smooth, a check takes _CHECK_FACTOR times the points on each axis, up to
+# _CHEAP in all, by dimension. It band-limits a weight with _CHECK_QUADRATURE of the usual samples.
 _CHECK_FACTOR, _CHEAP, _CHECK_QUADRATURE = 64, {1: 2**16, 2: 2**18, 3: 2**19}, 0.13
 
 
 def parsed(texts: Mapping[str, Any], system: System) -> dict[str, Node]:
-    """The tree of each observable, which must be one number."""
-    if len(texts) > _MOST:
-        raise ValueError(f"observe may have at most {_MOST} formulas")
+    """The tree of each observable in `texts`, whose value must be one number."""
+    if len(texts) > _MOST_OBSERVABLES:
+        raise ValueError(f"observe may have at most {_MOST_OBSERVABLES} formulas")
     given = system.parameters, system.arrays, system.operators
     resolve = names.Resolver(system.orders, len(system.lengths), *given, system.defined, True)
     trees = {}
@@ -57,18 +57,19 @@ def _checked(tree: Node, system: System) -> Node:
 
 
 class Quadrature(NamedTuple):
-    """How a tree is evaluated: on these points, with this `System.quadrature`."""
+    """A rule for evaluating a tree: the points, and the value of `System.quadrature`."""
 
     points: Shape
     quadrature: float = 0.0
 
 
 class Reading:
-    """Some trees on a grid, for unknowns of which those with the names `real` are so.
+    """Evaluates `trees` on fields that are sampled on a grid of `shape`.
 
     Args:
-      times: If the trees are observables, the ends of the run. Each is then evaluated on points
-        that suit it, and can be checked on others.
+      real: The names of the unknowns that are real.
+      times: If the trees are observables, the start and end of the run. Each tree is then evaluated
+        on points that suit it, and can be checked on others.
     """
 
     def __init__(
@@ -95,7 +96,7 @@ class Reading:
         }
 
     def __call__(self, samples: Tensor, time: Tensor, is_check: bool = False) -> dict[str, Tensor]:
-        """Their values, from each unknown's samples in turn. A check takes staggered points."""
+        """Each tree's value for `samples` (batch, unknowns * points), staggered if `is_check`."""
         size = math.prod(self.shape)
         fields = [samples[:, i * size : (i + 1) * size] for i in range(len(self.system.unknowns))]
         terms = functools.cache(functools.partial(self._terms, fields, time, is_check))
@@ -139,7 +140,7 @@ def _rules(
 
 
 def _finer(shape: Shape, factor: float, axis: int | None = None) -> Shape:
-    """So many times the points on one axis or on all, as far as that is cheap."""
+    """`shape` with `factor` times the points on `axis`, or on all axes, as far as that is cheap."""
     room = _CHEAP[len(shape)] / math.prod(shape)
     factor = min(factor, room if axis is not None else room ** (1 / len(shape)))
     return tuple(
@@ -160,24 +161,24 @@ def _has_a_kink(tree: Node) -> bool:
 
 
 class _Check(Terms):
-    """Terms whose extremes are those of parabolas through the points round them."""
+    """Terms whose max and min are refined by a parabola through three points on each axis."""
 
     def _largest(self, samples: np.ndarray) -> np.ndarray:
         values = np.reshape(samples, (-1, *self.points))
         place = np.unravel_index(values.reshape(len(values), -1).argmax(-1), self.points)
         rows = np.arange(len(values))
-        top = largest = values[rows, *place]
+        peak = largest = values[rows, *place]
         for axis, count in enumerate(self.points):
             before, after = (
-                values[rows, *place[:axis], (place[axis] + way) % count, *place[axis + 1 :]]
-                for way in (-1, 1)
+                values[rows, *place[:axis], (place[axis] + offset) % count, *place[axis + 1 :]]
+                for offset in (-1, 1)
             )
-            largest = largest + (after - before) ** 2 / (8 * (2 * top - before - after) + 1e-300)
+            largest = largest + (after - before) ** 2 / (8 * (2 * peak - before - after) + 1e-300)
         return np.asarray(largest[:, None])
 
 
 class _Modes(dict[algebra.Unknown, Tensor]):
-    """Each unknown's coefficients, once they are asked for."""
+    """Each unknown's Fourier coefficients, which are computed when they are first asked for."""
 
     def __init__(self, system: System, fields: list[Tensor], transform: ops.Operator) -> None:
         self._fields, self._transform = dict(zip(system.unknowns, fields, strict=True)), transform

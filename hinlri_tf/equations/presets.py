@@ -1,4 +1,4 @@
-"""Named equations, each with a demo. To add one, add an entry."""
+"""Named equations, each with a demo; a new one needs only an entry in `PRESETS`."""
 
 import dataclasses
 import math
@@ -22,7 +22,8 @@ class Preset:
 
 
 # The photonic crystal fibre of Dudley, Genty and Coen (2006) at 835 nm, in ps, m and W.
-# x is the retarded time, so k is minus the offset in angular frequency.
+# x is the retarded time, so k is minus the offset in angular frequency. _BETAS holds the dispersion
+# coefficients beta_2 to beta_10, in ps^n / m.
 _BETAS = (
     -11.830e-3,
     8.1038e-5,
@@ -45,7 +46,7 @@ def _steepening(k: np.ndarray) -> np.ndarray:
 
 
 def _raman(k: np.ndarray) -> np.ndarray:
-    """The transform of the response of silica (Blow and Wood 1989), of which 18 % is delayed."""
+    """The Fourier transform of silica's response (Blow and Wood 1989), of which 18 % is delayed."""
     period, decay = 0.0122, 0.032
     return 0.82 + 0.18 * (period**-2 + decay**-2) / (period**-2 + (1 / decay + 1j * k) ** 2)
 

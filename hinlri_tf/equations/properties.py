@@ -1,4 +1,4 @@
-"""What formulas keep, read off their trees. Where that cannot be read, the answer is no."""
+"""The symmetries and invariants of formulas; a property counts only if their trees show it."""
 
 import contextlib
 from collections.abc import Collection, Sequence
@@ -17,7 +17,10 @@ from hinlri_tf.spectral import Box
 
 
 class Properties:
-    """Those of formulas whose operators are judged on the modes of a complex `box`."""
+    """The properties of `system`, whose operators are tested on the modes of a complex `box`.
+
+    `others` are further trees that will be asked about, such as observables.
+    """
 
     def __init__(self, system: System, box: Box, *others: Node) -> None:
         self.system, self._box = system, box
@@ -33,7 +36,7 @@ class Properties:
             x for x in (*system.uses("field"), *system.unknowns) if system.name_of(x) not in real
         }
         # A field's highest time derivative is real if the field stays so.
-        fields -= {(name, top) for name, top in system.orders.items() if name in real}
+        fields -= {(name, order) for name, order in system.orders.items() if name in real}
         return symmetries.WithNumbers(self._number, self._complex | fields)
 
     def is_real(self) -> bool:
@@ -43,7 +46,7 @@ class Properties:
         return not self._complex and not any(map(np.iscomplexobj, numbers))
 
     def is_real_valued(self, node: Node, real: Collection[str]) -> bool:
-        """Whether a tree is, if the unknowns of these names are."""
+        """Whether a tree is real, given that the unknowns named in `real` are."""
         with contextlib.suppress(ExpansionError):
             return not self._expander(real)(node).imag().terms
         return False
@@ -72,7 +75,7 @@ class Properties:
             real = kept
 
     def _is_real_equation(self, tree: Node, real: Collection[str]) -> bool:
-        """Whether it is real, but for a constant factor."""
+        """Whether a formula is real but for a constant factor, given the real unknowns `real`."""
         with contextlib.suppress(ExpansionError):
             whole = self._expander(real)(tree)
             return not whole.scaled(1 / max(whole.terms.values(), key=abs)).imag().terms
@@ -89,7 +92,7 @@ class Properties:
             return np.float64(0) if node.kind == "field" else self._number(node)
 
         value = Evaluator(at_zero)
-        return any(value(rest) != 0 for rest in self.system.nonlinear_terms if rest)
+        return any(value(term) != 0 for term in self.system.nonlinear_terms if term)
 
     def keeps_mass(self, linear: Linear, real: Collection[str]) -> bool:
         """Whether the integral of |u|^2, summed over the fields, is constant."""
@@ -99,11 +102,11 @@ class Properties:
         expand = self._expander(real)
         with contextlib.suppress(ExpansionError):
             changes = [
-                expand(Node("field", unknown)).conj().scaled(factor) * expand(rest)
-                for unknown, (factor, rest) in zip(
+                expand(Node("field", unknown)).conj().scaled(factor) * expand(term)
+                for unknown, (factor, term) in zip(
                     self.system.unknowns, self._terms(factors), strict=True
                 )
-                if rest
+                if term
             ]
             return symmetries.integrates_to_zero(sum(changes, symmetries.ZERO).real())
         return False
@@ -111,7 +114,7 @@ class Properties:
     def split_flows(
         self, linear: Linear, nonlinear_terms: list[Node | None]
     ) -> list[SplitFlow] | None:
-        """Each unknown's, if these terms have a flow for splitting methods."""
+        """Each unknown's split flow; None if `nonlinear_terms` have no flow for a splitting."""
         factors = _uncoupled(linear)
         if factors is None or not any(nonlinear_terms):
             return None
@@ -131,7 +134,7 @@ class Properties:
 
     def _has_flow(self, split_flow: SplitFlow) -> bool:
         expand = self._expander(())
-        for shear in split_flow.shears:  # It must only turn each mode.
+        for shear in split_flow.shears:  # A shear may only rotate the phase of each mode.
             unit = self.system.symbol(shear.symbol, self._box) * split_flow.factor
             coefficient = expand(shear.coefficient)
             if (np.real(unit).any() and coefficient.real().terms) or (
@@ -159,7 +162,7 @@ class Properties:
 
 
 def _uncoupled(linear: Linear) -> list[tuple[int, complex]] | None:
-    """For each unknown, the one formula whose rest drives it and the number that multiplies that.
+    """For each unknown, the index of the formula that drives it, and the factor on its terms.
 
     None if the fields are coupled linearly, or if an operator acts on a time derivative.
     """

@@ -1,4 +1,4 @@
-"""From what a user gives to a `System`, and from that to the one `Equation` that stands for it."""
+"""Turns a user's arguments into a `System`, and a system into its `Equation`."""
 
 import collections
 import dataclasses
@@ -22,7 +22,7 @@ from hinlri_tf.support import checks, cores
 NAMES = (*NAMED, *PRESETS)
 
 _KEPT: collections.OrderedDict[Any, Equation] = collections.OrderedDict()
-_MOST_KEPT = 16
+_MOST_KEPT = 16  # The size of _KEPT, the cache of `equation_of`.
 _COMPARED = (32,)  # The points on which a formula is compared with the named equations.
 
 
@@ -35,7 +35,7 @@ def system_of(
     parameters: Any = None,
     operators: Any = None,
 ) -> System:
-    """Checks the arguments of `solve` that have these names."""
+    """Checks these arguments of `solve`, and returns the `System` that they describe."""
     texts = [equation] if isinstance(equation, str) else equation
     if not isinstance(texts, list | tuple) or not all(isinstance(t, str) for t in texts):
         raise ValueError(
@@ -80,7 +80,7 @@ def _named(
     dispersion: Any,
     nonlinearity: Any,
 ) -> System:
-    """The user's parameters are only for the initial field, so they need no check."""
+    """The system of a built-in equation; `values` are for the initial field, so need no check."""
     a = checks.number("dispersion", traits.default_dispersion if dispersion is None else dispersion)
     b = checks.number("nonlinearity", traits.nonlinearity if nonlinearity is None else nonlinearity)
     if a == 0:
@@ -100,7 +100,7 @@ def _named(
 
 
 def _recognized(system: System) -> Recognized | None:
-    """The named equation that formulas amount to, with its coefficients."""
+    """The built-in equation that `system` amounts to, with its coefficients; or None."""
     own_operators = [x for x in system.uses("operator") - {"laplacian"} if not isinstance(x, tuple)]
     if system.lengths[1:] or system.unknowns[1:] or system.uses("name") or own_operators:
         return None
@@ -123,13 +123,13 @@ def _recognized(system: System) -> Recognized | None:
 
 
 def _multiple(values: np.ndarray, unit: np.ndarray) -> float | None:
-    """The real number by which `values` are a multiple of `unit`, if they are one."""
+    """The real number r with `values` = r * `unit`; None if there is none."""
     factor = float((values[1] / unit[1]).real)
     return factor if np.allclose(values, factor * unit, 1e-14, 0) else None
 
 
 def equation_of(system: System, shape: Shape, starts_real: Collection[str]) -> Equation:
-    """The formulas as they stand. Equal ones are one object, so their step is recorded once."""
+    """The equation of `system`, unscaled; it is cached, so that its step is recorded only once."""
     box = Box.of(shape, False)
     box = box.widened(2) if box.size < 2**18 else box
     tables = {name: system.multiplier(name, box) for name in system.operators}
@@ -158,7 +158,7 @@ def scaling_of(system: System) -> Scaling:
         time = amplitude = math.inf
     if not 1e-100 < abs(time) < 1e100 or not abs(amplitude) < 1e100:
         raise ValueError("length, dispersion and nonlinearity are too extreme: change the units")
-    if abs(amplitude) <= 1e-100:  # It would underflow, and changes no digit of the result.
+    if abs(amplitude) <= 1e-100:  # The nonlinear term would underflow, and changes no digit.
         return Scaling(dataclasses.replace(traits, nonlinearity=0.0), time, 1.0)
     return Scaling(traits_, time, amplitude)
 

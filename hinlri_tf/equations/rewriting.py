@@ -1,7 +1,7 @@
-"""Formulas of one dimension in another coordinate y, and for fields v = u / w.
+"""Rewrites formulas of one dimension in another coordinate y, and for the fields v = u / w.
 
-A tree is multiplied out into products of derivatives, whose coefficients are samples in y. What
-cannot be, such as a function of a field or a potential that jumps, is one factor.
+A tree is multiplied out into products of derivatives, whose coefficients are samples in y. A part
+that cannot be multiplied out, such as a function of a field or a potential that jumps, stays whole.
 """
 
 import functools
@@ -18,8 +18,8 @@ from hinlri_tf.language.polynomials import Expander, Factor, Polynomial
 from hinlri_tf.language.values import Evaluator
 from hinlri_tf.spectral import interpolate, resample, values_at
 
-_ROUND_OFF = 1e-14  # Of a spectrum.
-_NEGLIGIBLE = 1e-10  # Of the size of a coefficient's parts, after a few derivatives.
+_ROUND_OFF = 1e-14  # A mode under this fraction of the largest is round-off.
+_NEGLIGIBLE = 1e-10  # The relative round-off in a coefficient, after a few derivatives.
 
 
 class _Sampled(Polynomial):
@@ -29,30 +29,33 @@ class _Sampled(Polynomial):
 
 
 def is_resolved(samples: np.ndarray) -> bool:
-    """Whether they are those of a smooth periodic function."""
+    """Whether `samples` resolve a periodic function: the upper half of its modes is round-off."""
     c = np.abs(np.fft.fft(samples))
     return bool(c[c.size // 4 : -c.size // 4].max() <= 10 * _ROUND_OFF * c.max())
 
 
 def varies(samples: np.ndarray) -> bool:
-    """Whether they are not all one."""
+    """Whether `samples` differ from their mean by more than round-off."""
     return bool(np.abs(samples - samples.mean()).max() > _NEGLIGIBLE * np.abs(samples).max())
 
 
 def differentiated(samples: np.ndarray, length: float, order: int = 1) -> np.ndarray:
-    """A derivative; or with an order of -1 the integral, less the mean."""
+    """The spectral derivative of `samples` of period `length`.
+
+    An `order` of -1 gives the antiderivative, of zero mean, of the samples less their mean.
+    """
     c, k = np.fft.fft(samples), np.fft.fftfreq(samples.size, length / math.tau / samples.size)
     kept = (np.abs(c) > _ROUND_OFF * np.abs(c).max()) & (k != 0)
     return np.fft.ifft(kept * c * (1j * np.where(kept, k, 1)) ** order)
 
 
 class Rewriter(Expander):
-    """For formulas with no operator but derivatives.
+    """Expands trees into polynomials in v and its y-derivatives; operators must be derivatives.
 
     Args:
       system: The formulas.
-      shift: x - y, at even points in y.
-      gauges: Each field's w at those.
+      shift: x - y, at evenly spaced points in y.
+      gauges: Each field's w, at the same points.
     """
 
     def __init__(self, system: System, shift: np.ndarray, gauges: Mapping[str, np.ndarray]) -> None:
@@ -81,11 +84,11 @@ class Rewriter(Expander):
         return node
 
     def factor(self, node: Node, order: int = 0) -> Factor:
-        """A derivative in y of a tree that this has made."""
+        """The y-derivative of `order` of a `node` that this rewriter has made, as a factor."""
         return Factor(node, self._ranks[node], axes=(0,) * order)
 
     def field(self, unknown: algebra.Unknown, order: int = 0) -> Factor:
-        """A derivative in y of a field v."""
+        """The y-derivative of `order` of the v of `unknown`, as a factor."""
         return self.factor(self._node("field", unknown), order)
 
     def constant(self, node: Node) -> Polynomial | None:
@@ -114,7 +117,7 @@ class Rewriter(Expander):
         return _Sampled({(self.factor(self._whole(node)),): self._ones})
 
     def _whole(self, node: Node) -> Node:
-        """A tree that is not multiplied out."""
+        """Rewrites a node that stays one factor, by rewriting its parts."""
         if node.parts:
             return self._node(node.kind, node.value, *(self.tree(self(x)) for x in node.parts))
         if node.value == "x":
@@ -125,14 +128,14 @@ class Rewriter(Expander):
         return self._node(node.kind, node.value)
 
     def _derivative(self, polynomial: Polynomial) -> Polynomial:
-        """The derivative in x, which is dy/dx times that in y of the weights and of the factors."""
+        """The x-derivative of a polynomial: dy/dx times the y-derivative of weights and factors."""
         weights = {
             p: differentiated(x, self._length) for p, x in polynomial.terms.items() if varies(x)
         }
         return (_Sampled(weights) + polynomial.derivative(0)).scaled(self._slope)  # type: ignore[operator]
 
     def tree(self, polynomial: Polynomial) -> Node:
-        """The tree of a sum. Each coefficient, less its mean, joins the `arrays`."""
+        """The tree of `polynomial`; each varying coefficient, less its mean, joins `arrays`."""
         summands = []
         for key, samples in polynomial.terms.items():
             factors = [self._factor_tree(factor) for factor in key]

@@ -16,7 +16,8 @@ from hinlri_tf.spectral import Box
 _TABULATED = 1024  # The fewest points for which an operator is stored.
 _COMPARED = 32  # The points on which two equations are compared.
 
-Tables = tuple[tuple[str, tuple[float, ...], tuple[float, ...]], ...]  # Names, and both parts.
+# Each array's name, real part and imaginary part.
+Tables = tuple[tuple[str, tuple[float, ...], tuple[float, ...]], ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,10 +26,10 @@ class Source:
 
     Attributes:
       text: The formulas, with "; " between them.
-      real: Whether all fields are real...
-      real_names: ...or otherwise those of the unknowns that are.
-      parameters: Each one's name, real part and imaginary part.
-      operators: Their values on the modes -K ... K.
+      real: Whether all fields are real.
+      real_names: The names of the unknowns that are real, if not all fields are.
+      parameters: Each parameter's name, real part and imaginary part.
+      operators: Each operator's values on the modes -K ... K.
     """
 
     text: str
@@ -61,7 +62,7 @@ class Source:
         )
 
     def posed(self, num_points: int, like: System | None = None) -> tuple[System, list[str]]:
-        """The system, in its own box or another's; and the names of its real unknowns."""
+        """The system, in the stored box or that of `like`, and the names of its real unknowns."""
         if any(num_points > len(values) + 1 for _, values, _ in self.operators):
             raise ValueError(
                 f"the model's operators are not stored for {num_points} points: "
@@ -77,7 +78,7 @@ class Source:
         return system, system.names if self.real else list(self.real_names)
 
     def equation(self, like: System | None = None) -> Equation:
-        """The equation, in its own box or another's."""
+        """The stored equation, in the stored box or that of the system `like`."""
         return _equation(self, like)
 
     def __str__(self) -> str:
@@ -85,7 +86,7 @@ class Source:
         return ", ".join([self.text, *values, f"for a {'real' if self.real else 'complex'} field"])
 
     def describes(self, equation: Equation) -> bool:
-        """Whether an equation is this one, however it is spelled and in whatever box."""
+        """Whether `equation` is the stored one, however it is spelled and in whatever box."""
         ours = self.equation(equation.system)
         kinds = [(e.key, e.real, len(e.system.unknowns)) for e in (ours, equation)]
         if kinds[0] != kinds[1]:
@@ -97,7 +98,7 @@ class Source:
             # The margin is for an operator that was interpolated.
             return all(np.abs(a - b).max() <= 1e-3 * np.abs(a).max() for a, b in pairs)
 
-        straight = equation.system.with_straight_tables()  # As an older model had them.
+        straight = equation.system.with_straight_tables()  # As older models store tables.
         return agrees(equation) or agrees(Equation(straight, equation.shape, equation.stays_real))
 
 
@@ -111,9 +112,9 @@ def _restored(re: Any, im: Any) -> np.ndarray:
 
 
 def _rates(equation: Equation, grid: Box) -> list[np.ndarray]:
-    """How fast the linear part and the rest change each unknown of an arbitrary state."""
-    parts, turns = equation.linear(grid), np.arange(1, grid.fields + 1)[:, None, None]
-    c = grid.join(linear.apply(parts.inverse, list(np.exp(1j * turns * grid.k**2) / 4)), None)
+    """The linear and the nonlinear rate of change of each unknown, in a fixed arbitrary state."""
+    parts, chirps = equation.linear(grid), np.arange(1, grid.fields + 1)[:, None, None]
+    c = grid.join(linear.apply(parts.inverse, list(np.exp(1j * chirps * grid.k**2) / 4)), None)
     changes = (equation.symbol(grid) * c, equation.nonlinear(grid, c))
     return [y for x in changes for y in linear.apply(parts.basis, grid.split(x)[0])]
 

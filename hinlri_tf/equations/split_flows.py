@@ -1,6 +1,6 @@
-"""The flow of what is outside the linear part, where that is known point by point or line by line.
+"""The flow of the nonlinear terms for splittings, where it is known point by point or line by line.
 
-It is of two kinds. A field may be multiplied by a rate that is blind to phases, as by a potential,
+The terms are of two kinds. A field may be multiplied by a gauge-invariant rate, as by a potential,
 the Kerr effect, loss, gain or a sponge. And it may be sheared: differentiated along one axis, with
 a coefficient that does not vary along that axis. A rotation is two shears.
 """
@@ -29,7 +29,10 @@ class Shear(NamedTuple):
 
 
 class SplitFlow(NamedTuple):
-    """For one unknown: u_t = factor * (ratio * u + the shears)."""
+    """The nonlinear terms of one unknown, as u_t = factor * (ratio * u + the shears).
+
+    `keeps_modulus` says whether factor * ratio is imaginary, so that it only rotates the phase.
+    """
 
     factor: complex
     ratio: Node | None
@@ -37,14 +40,14 @@ class SplitFlow(NamedTuple):
     keeps_modulus: bool = False
 
     @classmethod
-    def of(cls, factor: complex, rest: Node | None, unknown: Unknown) -> "SplitFlow | None":
-        """None if a term is of neither form."""
-        terms = algebra.summands(rest)
+    def of(cls, factor: complex, nonlinear: Node | None, unknown: Unknown) -> "SplitFlow | None":
+        """The flow of u_t = `factor` * `nonlinear`; None unless each term is a rate or a shear."""
+        terms = algebra.summands(nonlinear)
         shears = [_shear(summand, unknown) for summand in terms]
         if any(shears):
-            rest = algebra.add(*(x.whole for x, s in zip(terms, shears, strict=True) if not s))
-        ratio = rest and algebra.quotient(rest, unknown)
-        return cls(factor, ratio, [s for s in shears if s]) if ratio or not rest else None
+            nonlinear = algebra.add(*(x.whole for x, s in zip(terms, shears, strict=True) if not s))
+        ratio = nonlinear and algebra.quotient(nonlinear, unknown)
+        return cls(factor, ratio, [s for s in shears if s]) if ratio or not nonlinear else None
 
 
 def _shear(summand: Summand, unknown: Unknown) -> Shear | None:
@@ -59,10 +62,10 @@ def _shear(summand: Summand, unknown: Unknown) -> Shear | None:
 
 
 def flow(split_flows: Sequence[SplitFlow], terms: Terms, first: Tensor, span: Tensor) -> Fields:
-    """The samples after a span of time, at the terms' own time.
+    """Each unknown's samples after flowing for `span`, with the formulas taken at `terms.time`.
 
-    The parts act in one order over the first of it, and then in the reverse order. That keeps the
-    order of a splitting which is made of a first-order method and its adjoint.
+    The parts act in one order for the time `first`, and then in reverse for `span` - `first`. That
+    keeps the order of a splitting which is made of a first-order method and its adjoint.
     """
     fields = [terms.field(unknown) for unknown in terms.system.unknowns]
     axes = sorted(
@@ -83,7 +86,10 @@ def flow(split_flows: Sequence[SplitFlow], terms: Terms, first: Tensor, span: Te
 def _multiplied(
     split_flows: Sequence[SplitFlow], terms: Terms, fields: Fields, span: Tensor
 ) -> Fields:
-    """The rates change only with the moduli, whose logarithms take a step of classical RK4."""
+    """Advances u_t = factor * ratio * u by `span`, exactly if all moduli are constant.
+
+    The rates change only with the moduli, so otherwise log u takes one step of classical RK4.
+    """
 
     def rates_at(samples: Fields) -> list[Tensor]:
         value = terms.of_samples(samples)
@@ -117,7 +123,7 @@ def _multiplied(
 def _sheared(
     split_flows: Sequence[SplitFlow], terms: Terms, axis: int, fields: Fields, span: Tensor
 ) -> Fields:
-    """Each line is transformed, and each of its modes turned."""
+    """Applies the shears along `axis` for `span`, by rotating the phases of each line's modes."""
     points = terms.points
     whole = Box.collocated(points, real=False)
     sheared = list(fields)
@@ -130,8 +136,11 @@ def _sheared(
             if s.axis == axis
         ]
         if rates:
-            turn = cis(span * ops.imag(functools.reduce(functions.plus, rates)))
-            there, back = (Transform(whole.axes[axis], points[axis], way) for way in (True, False))
-            modes = ops.along(fields[index], points, axis, there)
-            sheared[index] = ops.along(turn * modes, points, axis, back)
+            phase = cis(span * ops.imag(functools.reduce(functions.plus, rates)))
+            forward, inverse = (
+                Transform(whole.axes[axis], points[axis], is_forward)
+                for is_forward in (True, False)
+            )
+            modes = ops.along(fields[index], points, axis, forward)
+            sheared[index] = ops.along(phase * modes, points, axis, inverse)
     return sheared

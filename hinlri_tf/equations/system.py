@@ -19,7 +19,7 @@ from hinlri_tf.language.values import AXES, Evaluator
 from hinlri_tf.spectral import Box, Shape, Tensor, ops
 
 MAX_FIELDS = 8
-_ROUND_OFF = 1e-12
+_ROUND_OFF = 1e-12  # A symbol under this fraction of its neighbours' values counts as zero.
 
 
 @functools.lru_cache(maxsize=64)
@@ -41,7 +41,7 @@ def _structure(
 
 
 def reciprocal(values: np.ndarray, box: Box) -> np.ndarray:
-    """1 over a symbol, as a row; but 0 where that is round-off beside its neighbours."""
+    """1 / `values` of a symbol, as a row; 0 where a value is round-off beside its neighbours."""
     values = np.broadcast_to(values, math.prod(box.shape))
     sizes = np.abs(values).reshape(box.shape)
     near = (np.minimum(np.roll(sizes, 1, i), np.roll(sizes, -1, i)) for i in range(sizes.ndim))
@@ -67,7 +67,7 @@ def _tabulated(name: str, pair: Any) -> Tabulated:
 
 
 class Recognized(NamedTuple):
-    """The named equation that a system is, with its coefficients a and b."""
+    """The built-in equation that a system amounts to, with its coefficients a and b."""
 
     traits: Canonical
     dispersion: float
@@ -80,14 +80,14 @@ class System:
     """Formulas on a periodic box.
 
     Attributes:
-      parameters: Numbers, or in a `Stepper` tensors.
+      parameters: The parameters that are numbers, or tensors in a `Stepper`.
       arrays: Parameters that are sampled on a grid.
       orders: Each field's order in time.
       trees: Each formula with a time derivative, as left side minus right side.
-      defined: The tree of each field that a constraint defines, which stands for it in those.
+      defined: The tree of each field that a constraint defines, which replaces it in `trees`.
       conditions: The constraints that a pressure keeps, and that the initial fields must meet.
       label: The equation as the user gave it.
-      typed: The user's system, if this is the same in another coordinate.
+      typed: The system as the user typed it, if this one is its form in another coordinate.
       quadrature: If it is not 0, coefficients that a grid does not resolve are band-limited, with
         this fraction of the usual samples. See `coefficients.py`.
     """
@@ -116,7 +116,7 @@ class System:
         parameters: Mapping[str, Any],
         operators: Mapping[str, Any],
     ) -> "System":
-        """Parses and checks. `parameters` holds NumPy numbers and arrays."""
+        """Parses and checks the formulas `texts`; `parameters` holds NumPy numbers and arrays."""
         for name in (*parameters, *operators):
             if (
                 not isinstance(name, str)
@@ -139,7 +139,7 @@ class System:
     def _check(self) -> None:
         constants = Evaluator(lambda node: self.parameters[node.value])
         trees = [*self.trees, *self.defined.values()]
-        for tree, rest in itertools.zip_longest(trees, self.nonlinear_terms):
+        for tree, nonlinear in itertools.zip_longest(trees, self.nonlinear_terms):
             pending = [tree]
             while pending:
                 node = pending.pop()
@@ -151,18 +151,20 @@ class System:
                 if constant and not constants.finite(node.parts[1]):
                     node.fail("it divides by zero")
             algebra.degree(tree)
-            while rest and (
-                tops := algebra.leaves(rest) & {("field", x) for x in self.orders.items()}
+            while nonlinear and (
+                highest := algebra.leaves(nonlinear) & {("field", x) for x in self.orders.items()}
             ):
-                inner = next((part for part in rest.parts if algebra.leaves(part) & tops), None)
-                rest = inner or rest.fail(
+                inner = next(
+                    (part for part in nonlinear.parts if algebra.leaves(part) & highest), None
+                )
+                nonlinear = inner or nonlinear.fail(
                     "the highest time derivative must enter linearly, with constant coefficients: "
                     "a varying one, as in h^2*u_xxt, cannot be posed"
                 )
 
     @functools.cached_property
     def parts(self) -> list[Parts]:
-        """Each formula's linear part and the rest."""
+        """Each formula, split into its constant, its linear part and its nonlinear terms."""
         return [algebra.separate(tree) for tree in self.trees]
 
     @functools.cached_property
@@ -173,16 +175,16 @@ class System:
     @functools.cached_property
     def unknowns(self) -> list[Unknown]:
         """What a state holds: each field, and its time derivative if it is of second order."""
-        return [(name, order) for name, top in self.orders.items() for order in range(top)]
+        return [(name, order) for name, highest in self.orders.items() for order in range(highest)]
 
     @property
     def names(self) -> list[str]:
-        """Those of the unknowns, as users write them."""
+        """The names of the unknowns, as users write them."""
         return [self.name_of(unknown) for unknown in self.unknowns]
 
     @staticmethod
     def name_of(unknown: Unknown) -> str:
-        """An unknown as users write it."""
+        """The name of `unknown` as users write it, such as u or u_t."""
         name, order = unknown
         return f"{name}_{'t' * order}" if order else name
 
@@ -203,7 +205,7 @@ class System:
         return {"dispersion": known.dispersion, "nonlinearity": known.nonlinearity}
 
     def with_parameters(self, values: Mapping[str, Any]) -> "System":
-        """The system with other values for some numbers, as a formula like any other."""
+        """The system with new parameter `values`, unless it is a built-in one given by name."""
         if self.coefficients or not values:
             return self
         return dataclasses.replace(self, parameters={**self.parameters, **values}, recognized=None)
@@ -217,7 +219,7 @@ class System:
         return dataclasses.replace(self, operators=operators)
 
     def coordinates(self, shape: Shape, offset: float = 0.0) -> dict[str, np.ndarray]:
-        """x, y and z on a grid, or a share of a cell further on, shaped to broadcast."""
+        """x, y and z on a grid of `shape`, shifted by `offset` cells and shaped to broadcast."""
         sides = zip(self.lengths, self.origins, shape, strict=True)
         axes = (origin + (np.arange(n) + offset) * (length / n) for length, origin, n in sides)
         return dict(zip(AXES, np.ix_(*axes), strict=False))
@@ -229,13 +231,13 @@ class System:
         return {axis: (origin, origin + length) for axis, origin, length in sides}
 
     def uses(self, kind: str) -> set[Any]:
-        """The values of the nodes of a kind."""
+        """The values of the formulas' leaves of one `kind`, such as the operators that they use."""
         found = frozenset[Any]().union(*map(algebra.leaves_within_inverses, self.trees))
         return {value for k, value in found if k == kind}
 
     @property
     def volume(self) -> float:
-        """That of the box."""
+        """The volume of the box."""
         return math.prod(self.lengths)
 
     def multiplier(self, operator: Any, box: Box) -> np.ndarray:
@@ -285,7 +287,7 @@ class System:
         return bool(np.abs(values - mirrored.conj()).max() <= 1e-13 * np.abs(values).max())
 
     def symbol(self, node: Node | None, box: Box) -> Tensor:
-        """A symbol's value: a number, or a row over one field's modes."""
+        """The value of the symbol `node` on `box`: a number, or a row over one field's modes."""
 
         def leaf(node: Node) -> Tensor:
             if node.kind == "parameter":

@@ -16,12 +16,12 @@ from hinlri_tf.spectral import Box, Shape, Tensor, ops
 
 
 class Terms(Evaluator):
-    """Called with a tree, it gives its samples at the points where products are formed.
+    """Evaluates trees as samples, at the points where products are formed.
 
     Args:
       system: The formulas.
       box: The modes of each field.
-      points: The shape of those points.
+      points: The number of points on each axis.
       modes: Each unknown's coefficients.
       time: The time, (batch, 1), if the formulas need it.
       stagger: 1 if the points are staggered, 0 if not, and None if they never are.
@@ -48,11 +48,11 @@ class Terms(Evaluator):
         return self._fields[unknown]
 
     def take(self, fields: list[Tensor]) -> None:
-        """Has these for each unknown's samples."""
+        """Sets the samples of the unknowns to `fields`, so that they need no transform."""
         self._fields = dict(zip(self.system.unknowns, fields, strict=True))
 
     def of_samples(self, fields: list[Tensor]) -> "Terms":
-        """The same terms of other fields, which are given by their samples alone."""
+        """A `Terms` with the same points and time for other `fields`, given as samples alone."""
         other = Terms(self.system, self.box, self.points, {}, self.time, self.stagger)
         other.take(fields)
         other._known = {n: x for n, x in self._known.items() if not algebra.has(n, "field")}
@@ -117,18 +117,18 @@ class Terms(Evaluator):
         )
 
     def spectrum(self, node: Node) -> Tensor:
-        """The coefficients of a tree. Terms that are under no operator share one transform."""
+        """The Fourier coefficients of a tree; its terms under no operator share one transform."""
         c, samples = self._pieces(node)
         if samples is None:
             return c
         samples = self._full(samples)
-        rest = self.box.to_spectral(
+        transformed = self.box.to_spectral(
             samples if self.box.real else ops.as_complex(samples), self.points
         )
-        return rest if c is None else c + rest
+        return transformed if c is None else c + transformed
 
     def _pieces(self, node: Node) -> tuple[Tensor, Tensor]:
-        """A tree as coefficients plus samples. Either may be None."""
+        """A tree as the sum of Fourier coefficients and samples, either of which may be None."""
         if node.kind == "field":
             return self.modes[node.value], None
         if node.kind == "operator":

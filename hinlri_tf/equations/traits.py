@@ -24,7 +24,7 @@ class Scaling(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Traits:
-    """Those of an equation of which nothing more is known."""
+    """The traits of an equation of which nothing is known beyond its formula."""
 
     name: ClassVar[str] = "formula"
     galilean: ClassVar[bool] = False  # Whether a mean only carries the field along.
@@ -33,15 +33,15 @@ class Traits:
     is_shared: ClassVar[bool] = False  # Whether one equation serves all coefficients and boxes.
     keeps_nyquist: ClassVar[bool] = False  # Whether the mode N / 2 flows linearly beside the state.
     has_pointwise_flow: ClassVar[bool] = False  # Whether `pointwise_flow` can serve a splitting.
-    # The growth of the mass in one step that counts as failure. A formula may amplify.
+    # The factor of growth of the mass in one step that counts as failure. A formula may have gain.
     largest_growth: ClassVar[float] = 1e4
-    nodes: ClassVar[int] = 32  # The times within a step at which its corrector forms products.
+    nodes: ClassVar[int] = 32  # The number of times in a step at which a corrector forms products.
 
     nonlinearity: float = 1.0  # b, in the canonical equation.
 
     @property
     def key(self) -> str:
-        """Tells apart the canonical equations, each of which needs a model of its own."""
+        """The name that tells apart the canonical equations, each of which has its own model."""
         return self.name
 
     def frequency(self, k: np.ndarray) -> np.ndarray:
@@ -61,7 +61,7 @@ class Traits:
         return None
 
     def pointwise_flow(self, u: Tensor, tau: Tensor) -> Tensor:
-        """The exact flow of a constant field; for NLS also that of the nonlinear term alone."""
+        """`u` after a time `tau`, for a constant field or under the nonlinear term of NLS alone."""
         raise NotImplementedError
 
     def lifetime(self, value: np.ndarray) -> np.ndarray | None:
@@ -71,15 +71,15 @@ class Traits:
 
 @dataclasses.dataclass(frozen=True)
 class Canonical(Traits):
-    """Those of c_t = -i omega c + b * term. Conjugating the coefficients must reverse time."""
+    """The traits of c_t = -i omega c + b * term, in which conjugating c must reverse time."""
 
-    formula: ClassVar[str]  # With the coefficients _a and _b.
-    term: ClassVar[str]
+    formula: ClassVar[str]  # The equation's text, with the coefficients _a and _b.
+    term: ClassVar[str]  # The text of the nonlinear term in u_t, without b.
     real: ClassVar[bool] = False
     default_dispersion: ClassVar[float] = 1.0
     largest_norm = 2.5
     is_shared = keeps_nyquist = True
-    # No accurate step passes it, and no step can cross a pole without doing so.
+    # No accurate step grows the mass by this factor, and any step across a pole does.
     largest_growth = 3.0
 
     def scaling(self, wavenumber: float, dispersion: float, nonlinearity: float) -> Scaling:
@@ -110,8 +110,8 @@ class KdV(Canonical):
     def nonlinear_rate(self, grid: Box, c: Tensor) -> Tensor:
         # Mode k is carried at the speed of the field until dispersion outruns it.
         speed = ops.sqrt(grid.mass(c))
-        reach = ops.minimum(grid.k, 1 + ops.sqrt(2 * speed))
-        return ops.sqrt(grid.total(abs2(c) * reach**2))
+        capped_k = ops.minimum(grid.k, 1 + ops.sqrt(2 * speed))
+        return ops.sqrt(grid.total(abs2(c) * capped_k**2))
 
     def pointwise_flow(self, u: Tensor, tau: Tensor) -> Tensor:
         return u * ops.ones_like(tau)
@@ -164,7 +164,7 @@ class CubicNLS(Canonical):
 
 @dataclasses.dataclass(frozen=True)
 class QuadraticNLS(Canonical):
-    """i u_t + u_xx + u^2 = 0. It conserves nothing, and large fields blow up in finite time."""
+    """i u_t + u_xx + u^2 = 0, which conserves nothing, and whose large fields blow up."""
 
     name = "qnls"
     formula, term = "i*u_t + _a*u_xx + _b*u^2 = 0", "i*u^2"

@@ -1,1 +1,1 @@
-"""Formulas as trees: parsing, algebra and evaluation. It knows nothing of grids or solving."""
+"""Formulas as trees: parsing, algebra and evaluation, independent of grids and solvers."""

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from hinlri_tf.language import values
 from hinlri_tf.language.parser import Node
 
-MAX_DEGREE = 9
+MAX_DEGREE = 9  # The largest `degree` that a term may have.
 
-Unknown = tuple[str, int]  # A field's name, and its order in t.
+Unknown = tuple[str, int]  # A field's name, and the order of its time derivative.
 ONE = Node("number", 1.0)
 # The operators that keep only the mode 0. No user's operator can have such a name.
 INTEGRAL, MEAN = "<integral>", "<mean>"
@@ -29,7 +29,7 @@ class Inverse:
 
 
 def walk(*trees: Node) -> Iterator[Node]:
-    """Every node, from the top down and from left to right."""
+    """Yields every node of `trees`, from the top down and from left to right."""
     pending = list(reversed(trees))
     while pending:
         node = pending.pop()
@@ -47,19 +47,19 @@ def leaves(node: Node) -> frozenset[tuple[str, Any]]:
 
 
 def leaves_within_inverses(node: Node) -> frozenset[tuple[str, Any]]:
-    """`leaves`, with those of the symbols that its operators invert."""
+    """The `leaves` of a tree, and of the symbols inside its `Inverse` operators."""
     matrices = (value.matrix for _, value in leaves(node) if isinstance(value, Inverse))
     symbols = (x for matrix in matrices for row in matrix for x in row if x)
     return leaves(node).union(*map(leaves_within_inverses, symbols))
 
 
 def has(node: Node, *kinds: str) -> bool:
-    """Whether a tree holds a node of any of these kinds."""
+    """Whether a tree holds a leaf of one of `kinds`: "field", "parameter", "name", "operator"."""
     return any(kind in kinds for kind, _ in leaves(node))
 
 
 def is_extreme(node: Node) -> bool:
-    """Whether it is a max or a min over the box."""
+    """Whether a node is a max or a min over the box, which is a call with one argument."""
     return node.kind == "call" and node.value in ("max", "min") and not node.parts[1:]
 
 
@@ -72,7 +72,7 @@ def is_one_number(node: Node) -> bool:
 
 
 def add(*terms: Node | None) -> Node | None:
-    """A sum."""
+    """The tree of the sum of `terms`. None stands for zero."""
     kept = tuple(term for term in terms if term)
     if len(kept) < 2:
         return kept[0] if kept else None
@@ -80,19 +80,19 @@ def add(*terms: Node | None) -> Node | None:
 
 
 def times(a: Node | None, b: Node | None) -> Node | None:
-    """A product."""
+    """The tree of the product `a` * `b`. None stands for zero."""
     if a is ONE or b is ONE:
         return b if a is ONE else a
     return a and b and dataclasses.replace(b, kind="*", value=None, parts=(a, b))
 
 
-def applied(like: Node, part: Node | None) -> Node | None:
-    """An operator or a division, on another first part."""
-    return part and dataclasses.replace(like, parts=(part, *like.parts[1:]))
+def applied(template: Node, part: Node | None) -> Node | None:
+    """The operator or division `template`, with `part` as its operand; None if `part` is None."""
+    return part and dataclasses.replace(template, parts=(part, *template.parts[1:]))
 
 
 def number(node: Node) -> float | None:
-    """The value of a tree that is a real constant."""
+    """The value of a tree that is a real number with no parameter in it; otherwise None."""
     if leaves(node):
         return None
     value = complex(values.Evaluator().finite(node))
@@ -100,7 +100,11 @@ def number(node: Node) -> float | None:
 
 
 class Parts(NamedTuple):
-    """An expression as constant + varying, where varying = sum of symbol * unknown + rest."""
+    """An expression as constant + varying, where varying = sum of symbol * unknown + rest.
+
+    `linear` holds each unknown's symbol: a tree of constants and operators, which act on 1. `rest`
+    holds the nonlinear terms, including those with varying coefficients. None stands for zero.
+    """
 
     constant: Node | None = None
     varying: Node | None = None
@@ -109,14 +113,14 @@ class Parts(NamedTuple):
 
 
 def merged(maps: Sequence[dict[Any, Any]]) -> dict[Any, Any]:
-    """The sum of the trees under each key."""
+    """Merges dictionaries of trees, adding the trees that have the same key."""
     keys = dict.fromkeys(key for each in maps for key in each)
     return {key: total for key in keys if (total := add(*(each.get(key) for each in maps)))}
 
 
 @functools.lru_cache(maxsize=2**12)
 def separate(node: Node) -> Parts:
-    """Finds the part that is linear with constant coefficients. In a symbol, operators act on 1."""
+    """Splits a tree into its constant, its constant-coefficient linear part and the rest."""
     if not has(node, "field", "name"):
         return Parts(node if number(node) != 0 else None)
     if node.kind == "field":
@@ -128,7 +132,7 @@ def separate(node: Node) -> Parts:
         return separate(node.parts[0])
     if node.kind == "operator" or (node.kind == "/" and not has(node.parts[1], "field", "name")):
         constant, varying, linear, rest = separate(node.parts[0])
-        if node.kind == "operator" and constant:  # It acts on the mean, too.
+        if node.kind == "operator" and constant:  # The operator acts on the constant too.
             constant, varying, rest = None, node.parts[0], add(rest, constant)
         linear = {key: applied(node, symbol) or ONE for key, symbol in linear.items()}
         return Parts(applied(node, constant), applied(node, varying), linear, applied(node, rest))
@@ -146,14 +150,17 @@ def separate(node: Node) -> Parts:
 
 @functools.lru_cache(maxsize=2**12)
 def degree(node: Node) -> float:
-    """How many fields a product holds. A varying coefficient counts as one, a function as three."""
+    """The largest number of fields that are multiplied together in a tree.
+
+    A coefficient in x counts as one field, and a non-polynomial function as at least three.
+    """
     if not has(node, "field") and node.value not in (INTEGRAL, MEAN):
         return float(
             has(node, "name") and {x for x in leaves(node) if x[0] == "name"} != {("name", "t")}
         )
     found = [degree(part) for part in node.parts] or [1.0]
     if not any(found) or (node.kind == "operator" and node.value in (INTEGRAL, MEAN)):
-        return 0.0  # It is the same at every point.
+        return 0.0  # The value is the same at every point.
     if node.kind == "*" or (node.kind == "/" and not (has(node.parts[1], "field") and found[1])):
         total = sum(found)
     elif (
@@ -173,7 +180,7 @@ def degree(node: Node) -> float:
 
 
 def degree_for_padding(node: Node) -> float:
-    """`degree`, or more if that of an integral's argument calls for more points."""
+    """The `degree` of a tree, or more if an integrand needs more points to be free of aliasing."""
     means = [x for x in walk(node) if x.kind == "operator" and x.value in (INTEGRAL, MEAN)]
     return max([degree(node), *(degree(x.parts[0]) - 1 for x in means)])
 
@@ -188,7 +195,7 @@ def nests(node: Node) -> bool:
 
 @functools.lru_cache(maxsize=2**12)
 def quotient(node: Node, unknown: Unknown) -> Node | None:
-    """The tree divided by an unknown, if that is a factor of each of its terms."""
+    """A tree divided by `unknown`; None unless that is a factor of each of its terms."""
     if node.kind == "field":
         return ONE if node.value == unknown else None
     found = [quotient(part, unknown) for part in node.parts]
@@ -200,30 +207,30 @@ def quotient(node: Node, unknown: Unknown) -> Node | None:
 
 
 class Summand(NamedTuple):
-    """A term, as a factor that holds no field times the remainder."""
+    """A term, as coefficient * core, where the coefficient holds no field and no operator."""
 
     coefficient: Node
     core: Node
 
     @property
     def whole(self) -> Node | None:
-        """Their product."""
+        """The tree of the whole term, coefficient * core."""
         return times(self.coefficient, self.core)
 
     @property
     def variables(self) -> set[str]:
-        """The coordinates and the arrays in its coefficient."""
+        """The names of the coordinates (t included) and the arrays in the coefficient."""
         return {value for kind, value in leaves(self.coefficient) if kind == "name"}
 
     def symbol_on(self, unknown: Unknown) -> Node | None:
-        """If the core is constant operators on this unknown alone, their symbol."""
+        """The symbol of the core, if that is constant operators on `unknown` alone; else None."""
         parts = separate(self.core)
         is_plain = not parts.rest and not parts.constant and set(parts.linear) == {unknown}
         return parts.linear[unknown] if is_plain and has(self.core, "operator") else None
 
 
 def summands(node: Node | None, coefficient: Node = ONE) -> list[Summand]:
-    """A tree's terms, with factors that hold no field multiplied into each."""
+    """The terms of `coefficient` * `node`, with factors that hold no field multiplied into each."""
     if node is None:
         return []
     if node.kind == "+" and has(node, "field"):

@@ -1,4 +1,4 @@
-"""Formulas with no time derivative. They define further fields, which their solutions replace.
+"""Constraints: formulas with no time derivative, whose solutions replace the fields they define.
 
 Such fields enter linearly, under constant operators, so they are solved for mode by mode. A formula
 with no further field, such as u_x + v_y = 0, defines a pressure: the field in the other formulas
@@ -20,13 +20,17 @@ _ZERO = Node("number", 0.0)
 def solved(
     formulas: Sequence[Node], evolving: Sequence[Node], orders: Mapping[str, int], resolve: Resolver
 ) -> tuple[dict[str, Node], list[Node]]:
-    """The tree of each field that the formulas define, and those of the formulas for a pressure."""
+    """Solves the constraints `formulas` for the fields that they define.
+
+    `evolving` holds the other formulas, and `orders` the order in time of each of their fields.
+    Returns the tree of each defined field by name, and the constraints that a pressure keeps true.
+    """
     resolve = dataclasses.replace(resolve, defined=dict(resolve.defined))
     pending = list(formulas)
     while any(map(resolve.undefined, pending)):
         group, new = _smallest_group([x for x in pending if resolve.undefined(x)], resolve)
-        with_them = _with_fields(resolve, new, group[0])
-        resolve.defined |= _solution([with_them(formula) for formula in group], new)
+        extended = _with_fields(resolve, new, group[0])
+        resolve.defined |= _solution([extended(formula) for formula in group], new)
         pending = [x for x in pending if x not in group]
     if not pending:
         return resolve.defined, []
@@ -37,22 +41,22 @@ def solved(
             "it has no time derivative, such as u_t, and defines no further field. For a pressure, "
             f"the other formulas need one unknown name for each such constraint{found}"
         )
-    with_them = _with_fields(resolve, pressures, pending[0])
-    rates = _solution([with_them(formula) for formula in evolving], orders)
+    extended = _with_fields(resolve, pressures, pending[0])
+    rates = _solution([extended(formula) for formula in evolving], orders)
     conditions = [resolve(formula) for formula in pending]
     changes = [_rate_of_change(condition, rates, orders) for condition in conditions]
     return resolve.defined | _solution(changes, pressures), conditions
 
 
 def _undefined(formulas: Sequence[Node], resolve: Resolver) -> dict[str, int]:
-    """The names in some formulas that mean nothing yet, as fields of order 0 in time."""
+    """The names in `formulas` that have no meaning yet, as fields of order 0 in time."""
     return dict.fromkeys((name for x in formulas for name in resolve.undefined(x)), 0)
 
 
 def _smallest_group(
     formulas: Sequence[Node], resolve: Resolver
 ) -> tuple[Sequence[Node], dict[str, int]]:
-    """The fewest formulas that have as many unknown names, and those names."""
+    """The smallest group of `formulas` with one unknown name per formula, and those names."""
     for size in range(1, len(formulas) + 1):
         for group in itertools.combinations(formulas, size):
             if len(new := _undefined(group, resolve)) == size:
@@ -71,7 +75,10 @@ def _with_fields(resolve: Resolver, new: Mapping[str, int], formula: Node) -> Re
 
 
 def _solution(trees: Sequence[Node], orders: Mapping[str, int]) -> dict[str, Node]:
-    """Solves matrix * unknowns + others = 0, for the time derivatives of these orders."""
+    """Solves the linear system `trees` = 0, and returns the tree of each unknown by field name.
+
+    The unknowns are the time derivatives of the fields in `orders`, each of the order given there.
+    """
     unknowns, parts = list(orders.items()), [algebra.separate(tree) for tree in trees]
     for unknown in unknowns:
         is_linear = not any(x.rest and _holds(x.rest, [unknown]) for x in parts)
@@ -98,24 +105,24 @@ def _solution(trees: Sequence[Node], orders: Mapping[str, int]) -> dict[str, Nod
 
 
 def _rate_of_change(condition: Node, rates: Mapping[str, Node], orders: Mapping[str, int]) -> Node:
-    """The time derivative of a linear constraint, with each field's own put in."""
+    """The time derivative of a linear constraint, with `rates` put in for each field's u_t."""
     parts = algebra.separate(condition)
-    is_timed = ("name", "t") in algebra.leaves(condition)
+    depends_on_t = ("name", "t") in algebra.leaves(condition)
     is_first_order = all(orders[name] == 1 and not order for name, order in parts.linear)
-    if is_timed or not is_first_order or (parts.rest and algebra.has(parts.rest, "field")):
+    if depends_on_t or not is_first_order or (parts.rest and algebra.has(parts.rest, "field")):
         condition.fail(
             "a constraint for a pressure must be linear, with constant coefficients and no t, "
             "in fields of first order in time"
         )
 
-    def changed(node: Node) -> Node:
+    def differentiated(node: Node) -> Node:
         if node.kind == "field":
             return rates[node.value[0]]
         kept = [x for x in node.parts if node.kind != "+" or algebra.has(x, "field")]
-        moved = (changed(x) if algebra.has(x, "field") else x for x in kept)
-        return dataclasses.replace(node, parts=tuple(moved))
+        new_parts = (differentiated(x) if algebra.has(x, "field") else x for x in kept)
+        return dataclasses.replace(node, parts=tuple(new_parts))
 
-    return changed(condition)
+    return differentiated(condition)
 
 
 def _holds(node: Node, unknowns: Sequence[Unknown]) -> bool:
@@ -123,7 +130,7 @@ def _holds(node: Node, unknowns: Sequence[Unknown]) -> bool:
 
 
 def _without(node: Node, unknowns: Sequence[Unknown]) -> Node | None:
-    """A tree that is linear in some unknowns, with those set to zero."""
+    """A tree that is linear in `unknowns`, with those unknowns set to zero."""
     if not _holds(node, unknowns):
         return node
     parts = [_without(part, unknowns) for part in node.parts]

@@ -1,8 +1,8 @@
-"""What the known parts of formulas do in x and in t, found without solving anything.
+"""Finds the narrow features in x and t of a formula's coefficients, without solving anything.
 
-Two runs that both step over a pulse agree, and so do two grids that alias a lattice alike. So these
-are looked for beforehand. However narrow a feature is, it nearly always lies where some part of its
-formula passes through zero, as t - 3 does in exp(-1e9*(t - 3)^2).
+Two runs that both step over a pulse agree, and so do two grids that alias a lattice alike. So such
+features are looked for beforehand. However narrow a feature is, it nearly always lies where some
+part of its formula passes through zero, as t - 3 does in exp(-1e9*(t - 3)^2).
 """
 
 import functools
@@ -20,63 +20,78 @@ from hinlri_tf.language.values import CONSTANTS, Evaluator
 
 Ranges = Mapping[str, tuple[float, float]]  # The first and the last value of each variable.
 
-_IRREGULAR = np.sort(np.arange(1, 1025) * (np.sqrt(5) - 1) / 2 % 1)  # No period fits these shares.
-_APPROACH = np.outer([-1, 1], 0.5 ** np.arange(8, 44, 1.5)).ravel()  # Distances from a zero.
+# Sample points in (0, 1). They are spaced by the golden ratio, so that no period fits them.
+_IRREGULAR = np.sort(np.arange(1, 1025) * (np.sqrt(5) - 1) / 2 % 1)
+_APPROACH = np.outer([-1, 1], 0.5 ** np.arange(8, 44, 1.5)).ravel()  # Offsets from a zero.
 _MOST_ZEROS = 256
-_DEGREE = 11  # Of the polynomials that follow a term over a piece of time.
-_NODES = chebyshev.chebpts2(_DEGREE + 1)  # With both ends, so that no jump lies beside them.
-_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
+_DEGREE = 11  # The degree of the polynomial that is fitted to a term on each piece of time.
+_NODES = chebyshev.chebpts2(_DEGREE + 1)  # Both ends are nodes, so no jump lies outside them.
+_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T  # From values to Chebyshev series.
 # Row n has the weight of each power in the Chebyshev polynomial of degree n.
 _POWERS = np.array(
     [np.pad(chebyshev.cheb2poly([0] * n + [1]), (0, _DEGREE + 1 - n)) for n in range(_DEGREE + 2)]
 )
-_ROUND_OFF, _UNDERFLOW = 1e-13, 1e-290  # Near the smallest number, few digits are left.
-_MOST_PIECES, _SHORTEST_PIECE = 2**13, 2.0**-40
-_NUDGE, _MOST_POINTS = (np.sqrt(5) - 1) / 2, 2**20  # Of a cell; and on a line.
-_MOST_NOISE = 1e-6  # Of a norm. Parts of a formula that cancel can leave this much round-off.
-_EXAMINED, _NEGLIGIBLE = 2**14, 1e-9  # The points on a line; and a fraction of a term's size.
-_RISE = 1.2  # Of the power from one octave to the next. After a jump or a kink it only falls.
+_ROUND_OFF, _UNDERFLOW = 1e-13, 1e-290  # Values under _UNDERFLOW have few digits, and count as 0.
+_MOST_PIECES, _SHORTEST_PIECE = 2**13, 2.0**-40  # The length is a fraction of the range of t.
+# The shift that reveals aliasing, in cells; and the most points at which a spectrum is taken.
+_NUDGE, _MOST_POINTS = (np.sqrt(5) - 1) / 2, 2**20
+_MOST_NOISE = 1e-6  # The round-off that cancellation in a formula can leave, relative to its norm.
+# The largest count of points that `is_resolved` judges; and the relative error that it ignores.
+_EXAMINED, _NEGLIGIBLE = 2**14, 1e-9
+# Growth by this factor from one octave to the next marks a feature. A jump's or kink's power falls.
+_OCTAVE_GROWTH = 1.2
 
 
 class Profile:
-    """A part of a formula that depends on the variables alone. They run from 0 to 1 here."""
+    """A part of a formula that depends on the coordinates and the time alone.
+
+    `numbers` holds the parameters. The methods give and take positions as fractions, from 0 to 1,
+    of each variable's interval in `ranges`.
+    """
 
     def __init__(self, node: Node, numbers: Mapping[str, Any], ranges: Ranges) -> None:
         self.node, self.numbers = node, {**CONSTANTS, **numbers}
         self.ranges = {name: ranges[name] for name in ranges if name in _names(node)}
 
-    def _evaluator(self, shares: Mapping[str, Any]) -> Evaluator:
-        places = {name: a + (b - a) * shares[name] for name, (a, b) in self.ranges.items()}
+    def _evaluator(self, fractions: Mapping[str, Any]) -> Evaluator:
+        places = {name: a + (b - a) * fractions[name] for name, (a, b) in self.ranges.items()}
         known = {**self.numbers, **places}
         return Evaluator(lambda node: known[node.value])
 
-    def __call__(self, shares: Mapping[str, Any]) -> np.ndarray:
-        """Its values. Where it has none, the run itself will say so."""
-        values = self._evaluator(shares)(self.node)
+    def __call__(self, fractions: Mapping[str, Any]) -> np.ndarray:
+        """The values at `fractions`; 0 where they are not finite, which the run itself reports."""
+        values = self._evaluator(fractions)(self.node)
         return np.where(np.isfinite(values) & (np.abs(values) > _UNDERFLOW), values, 0)
 
-    def is_finite(self, times: np.ndarray) -> bool:
-        """Whether a term in t alone has values at these shares."""
-        return bool(np.isfinite(self._evaluator({"t": times})(self.node)).all())
+    def is_finite(self, time_fractions: np.ndarray) -> bool:
+        """Whether a profile in t alone is finite at all of `time_fractions`."""
+        return bool(np.isfinite(self._evaluator({"t": time_fractions})(self.node)).all())
 
     def zeros(self, variable: str, through: Mapping[str, Any]) -> np.ndarray:
-        """Where its parts change sign along lines. Those of the parts that do so least lead."""
-        shares = np.concatenate([[0], _IRREGULAR, [1]])
-        value, found = self._evaluator({**through, variable: shares}), [np.zeros(0)]
+        """The positions along `variable` at which any part of the formula changes sign.
+
+        `through` fixes the other variables. The zeros of the parts with the fewest come first, and
+        at most `_MOST_ZEROS` are returned.
+        """
+        fractions = np.concatenate([[0], _IRREGULAR, [1]])
+        value, found = self._evaluator({**through, variable: fractions}), [np.zeros(0)]
         for part in set(algebra.walk(self.node)):
             if variable in _names(part):
                 f = np.atleast_2d(np.real(value(part)))
                 with np.errstate(all="ignore"):
                     line, i = np.nonzero((f[:, :-1] < 0) != (f[:, 1:] < 0))
                     between = f[line, i] / (f[line, i] - f[line, i + 1])
-                zeros = shares[i] + between * (shares[i + 1] - shares[i])
+                zeros = fractions[i] + between * (fractions[i + 1] - fractions[i])
                 found.append(zeros[np.isfinite(zeros)])
         found.sort(key=lambda zeros: (zeros.size, zeros.tolist()))
         return np.array(list(dict.fromkeys(np.concatenate(found).round(14)))[:_MOST_ZEROS])
 
     @functools.cached_property
     def anchors(self) -> dict[str, np.ndarray]:
-        """Columns of two points to draw lines through: where it stands out most, and any other."""
+        """Two points to draw sampling lines through, as an array (2, 1) for each variable.
+
+        The first is where the profile is furthest from its median, and the second is arbitrary.
+        """
         anywhere = dict(zip(self.ranges, (0.47, 0.56, 0.39, 0.61), strict=False))
         places = []
         for name in self.ranges:
@@ -85,17 +100,17 @@ class Profile:
         values = self(dict(zip(self.ranges, np.ix_(*places), strict=True)))
         best = np.unravel_index(np.abs(values - np.median(values)).argmax(), values.shape)
         return {
-            name: np.array([[shares[index]], [anywhere[name]]])
-            for name, shares, index in zip(self.ranges, places, best, strict=True)
+            name: np.array([[fractions[index]], [anywhere[name]]])
+            for name, fractions, index in zip(self.ranges, places, best, strict=True)
         }
 
     def is_resolved(self, points: Mapping[str, int]) -> bool:
-        """Whether so many points on each axis follow it, with no regard to where the box wraps.
+        """Whether a grid with `points` on each axis resolves the profile, periodic or not.
 
-        That is so if its eighth differences are negligible, or else its modes beyond the points.
+        It does if the eighth differences are negligible, or else the modes beyond the grid's are.
         """
         for axis in self.ranges.keys() & points.keys():
-            count = min(points[axis], _EXAMINED)  # What these miss may count as missed by more.
+            count = min(points[axis], _EXAMINED)  # If these fail, more are taken to fail too.
             stride = 1 + _EXAMINED // count
             line = (np.arange(count * stride)[None] + _NUDGE) / (count * stride)
             values = self({**self.anchors, axis: line})
@@ -107,16 +122,17 @@ class Profile:
         return True
 
     def finest_modes(self, axis: str, points: int, sizes: Sequence[float]) -> list[int]:
-        """The highest mode of a lattice or a bump with each of these fractions of its norm.
+        """For each of `sizes`, the highest mode along `axis` of a lattice or a bump of that size.
 
-        Beyond it the spectrum only falls, so that two grids which hold it show what they miss.
+        A size is a fraction of the profile's norm, and the mode is 0 if there is no such feature.
+        Beyond the mode the spectrum only falls, so two grids that hold it show what they miss.
         """
         power = np.abs(self._spectrum(axis, points, min(sizes))) ** 2
         total, points, noise = power.sum(-1).max(), power.shape[-1], _noise(power)
         power = power[:, 1 : points // 2 + 1] + power[:, : points // 2 - 1 : -1]
         starts = 2 ** np.arange(points.bit_length() - 2)
         octaves = np.add.reduceat(power, starts - 1, -1)
-        expected = _RISE * np.pad(octaves[:, :-1], ((0, 0), (1, 0))) + noise
+        expected = _OCTAVE_GROWTH * np.pad(octaves[:, :-1], ((0, 0), (1, 0))) + noise
 
         def finest(size: float) -> int:
             rising = np.flatnonzero(np.any(octaves > expected + size**2 * total, 0))
@@ -129,10 +145,10 @@ class Profile:
         return [finest(size) for size in sizes]
 
     def _spectrum(self, axis: str, points: int, size: float) -> np.ndarray:
-        """Its modes along lines, on so many points, or on more if those alias a feature of `size`.
+        """The modes (lines, points) along `axis`, on more `points` if a feature of `size` aliases.
 
-        What aliases changes its phase when the points move. After a jump or a kink, that is about
-        as much as the upper half of the modes hold. If it is far more, a feature lies beyond them.
+        An aliased mode changes its phase when the points shift. For a jump or a kink, the change is
+        about the norm of the upper half of the modes. If it is far more, a feature lies beyond.
         """
         offsets = self.anchors[axis][: 2 if self.ranges.keys() - {axis} else 1]
         while True:
@@ -146,17 +162,20 @@ class Profile:
             aliased = norm((moved - modes * np.exp(2j * np.pi * _NUDGE * k))[:, is_lower])
             upper = norm(modes[:, ~is_lower])
             octave_below = norm(modes[:, is_lower & (np.abs(k) > 1 / 8)])
-            is_hidden = aliased > 5 * upper + floor or upper > _RISE * octave_below + floor
+            is_hidden = aliased > 5 * upper + floor or upper > _OCTAVE_GROWTH * octave_below + floor
             if not is_hidden or points >= _MOST_POINTS:
                 return np.asarray(modes)
             points *= 4
 
     def breaks(self, accuracy: float) -> np.ndarray:
-        """The starts of pieces of time, halved until a polynomial follows it on each."""
+        """The starts, unsorted, of pieces of time that are halved until a polynomial fits each.
+
+        A piece fits if its error times its length is at most `accuracy` times the integral of |f|.
+        """
         others = self.anchors if len(self.ranges) > 1 else {}
 
-        def along(shares: np.ndarray) -> np.ndarray:
-            return self({**others, "t": shares.reshape(1, -1)}).reshape(-1, *shares.shape)
+        def along(fractions: np.ndarray) -> np.ndarray:
+            return self({**others, "t": fractions.reshape(1, -1)}).reshape(-1, *fractions.shape)
 
         near = np.add.outer(self.zeros("t", others), _APPROACH).ravel()
         checks = np.unique(np.concatenate([_IRREGULAR, near[(near > 0) & (near < 1)]]))
@@ -180,7 +199,10 @@ class Profile:
         return np.concatenate([*found, starts])
 
     def integral(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """That over t from 0, to round-off and for `ops.piecewise`; None if it is too wild."""
+        """The profile's integral over the fraction of time from 0, as a table for `ops.piecewise`.
+
+        The table is good to round-off. The result is None if the profile varies too fast for that.
+        """
         starts = np.sort(self.breaks(_ROUND_OFF))
         halves = np.diff(starts, append=1.0)[:, None] / 2
         series = self({"t": starts[:, None] + halves * (_NODES + 1)}) @ _FIT
@@ -198,7 +220,7 @@ def _names(node: Node) -> set[str]:
 
 
 def terms(trees: Sequence[Node], numbers: Mapping[str, Any], ranges: Ranges) -> list[Profile]:
-    """The summands and factors that hold no field and no array, each once."""
+    """A `Profile` for each summand or factor in `trees` that varies, but has no field or array."""
     known = {*CONSTANTS, *numbers, *ranges}
 
     def within(node: Node) -> Iterator[Node]:
@@ -219,6 +241,6 @@ def terms(trees: Sequence[Node], numbers: Mapping[str, Any], ranges: Ranges) -> 
 
 
 def _noise(power: np.ndarray) -> float:
-    """A bound on the round-off in the power of some lines. It is spread evenly over their modes."""
+    """A bound on the round-off in power spectra (lines, modes), taken as even over the modes."""
     flat = 4 * np.median(power, -1).max() * power.shape[-1]
     return float(min(flat, _MOST_NOISE**2 * power.sum(-1).max()))

@@ -10,14 +10,14 @@ _TINY = np.float64(1e-300)  # Keeps gradients finite at zero.
 
 
 def times(a: Tensor, b: Tensor) -> Tensor:
-    """A product, of which either factor may be real."""
+    """The product `a` * `b`, where each factor may be real or complex."""
     if is_complex(a) == is_complex(b):
         return a * b
     return scale(b, a) if is_complex(a) else scale(a, b)
 
 
 def plus(a: Tensor, b: Tensor) -> Tensor:
-    """A sum, of which either term may be real."""
+    """The sum `a` + `b`, where each term may be real or complex."""
     return a + b if is_complex(a) == is_complex(b) else as_complex(a) + as_complex(b)
 
 
@@ -27,7 +27,7 @@ def inverse(z: Tensor) -> Tensor:
 
 
 def power(z: Tensor, exponent: Tensor) -> Tensor:
-    """z to a power: by products if that is a small whole number."""
+    """`z` to the power `exponent`, by repeated squaring if that is a small whole number."""
     if ops.is_known(exponent) and np.ndim(exponent) == 0 and exponent in range(-64, 65):
         count = round(abs(exponent))
         if count < 2:
@@ -46,6 +46,8 @@ def _either(
     on_reals: Callable[[Tensor], Tensor] | None,
     general: Callable[[Tensor], Tensor],
 ) -> Callable[[Tensor], Tensor]:
+    """Builds a function that picks `known` for NumPy values, else `on_reals` or `general`."""
+
     def function(z: Tensor) -> Tensor:
         if ops.is_known(z):
             return known(z)
@@ -72,7 +74,7 @@ _logarithm = _either(np.log, ops.log, _log)
 
 
 def _asinh(z: Tensor) -> Tensor:
-    """It is odd, and its formula loses no digits where the real part is positive."""
+    """asinh z = log(z + sqrt(z^2 + 1)), taken at -z where Re z < 0 so that no digits are lost."""
     sign = ops.where(ops.real(z) < 0, np.float64(-1), np.float64(1))
     return scale(sign, _logarithm(scale(sign, z) + _sqrt(z * z + 1)))
 
@@ -82,7 +84,10 @@ def _atanh(z: Tensor) -> Tensor:
 
 
 def _of_reals(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
-    """A real field may be held as a complex one. An equation checks that these are real."""
+    """Applies `function` to real parts, since a real field may be stored as a complex one.
+
+    `Properties.require_real_arguments` checks that the arguments are indeed real.
+    """
     return lambda *values: function(*map(ops.real, values))
 
 
@@ -90,7 +95,7 @@ _asin = _either(
     np.arcsin, lambda x: ops.atan2(x, ops.sqrt(1 - x * x)), lambda z: _asinh(z * 1j) * -1j
 )
 
-# A field, a parameter or an operator may have none of these names...
+# The functions whose names no field, parameter or operator may have.
 RESERVED: dict[str, Callable[..., Tensor]] = {
     "abs": _either(np.abs, ops.absolute, _modulus),
     "conj": ops.conj,
@@ -108,7 +113,7 @@ RESERVED: dict[str, Callable[..., Tensor]] = {
     "sech": lambda z: inverse(_cosh(z)),
     "sign": _either(np.sign, None, lambda z: times(1 / _modulus(z), z)),
 }
-# ...but may have these, which then keep the user's meaning.
+# The functions of real values alone. A user's own name overrides any function not in RESERVED.
 OF_REALS = {
     "atan2": _of_reals(ops.atan2),
     "erf": _of_reals(ops.erf),
@@ -132,5 +137,5 @@ FUNCTIONS = {
 
 
 def arguments(name: str) -> int:
-    """How many a function takes."""
+    """The number of arguments that the function `name` takes."""
     return 2 if name in ("atan2", "min", "max") else 1

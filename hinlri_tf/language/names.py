@@ -2,7 +2,8 @@
 
 Trees gain three kinds of node here: a "field" (its name and order in t), a numeric "parameter",
 and an "operator", which is a Fourier multiplier applied to its part. What is still a "name" is a
-coordinate, the time or an array.
+coordinate, the time or an array. Below, `taken` holds the names of the user's parameters, arrays
+and operators.
 """
 
 import dataclasses
@@ -17,14 +18,14 @@ from hinlri_tf.language.functions import FUNCTIONS
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.values import AXES, CONSTANTS
 
-MAX_ORDER = 12
+MAX_ORDER = 12  # The highest order of a derivative in space.
 RESERVED = {*CONSTANTS, *functions.RESERVED, *AXES, "t", "dx", "dy", "dz", "laplacian", "hilbert"}
 
 _DERIVATIVE = re.compile(r"(.+)_([txyz]+)")
 
 
 def require_t_to_evolve(equations: Sequence[Node], dimension: int, taken: Collection[str]) -> None:
-    """Refuses formulas that evolve in z, as in optics, and gives those to type in their place."""
+    """Refuses formulas that evolve in z, as in optics, and suggests the same formulas in t."""
     nodes = [node for node in walk(*equations) if node.kind == "name" and node.value not in taken]
     suffixes = {match[2] for node in nodes if (match := _DERIVATIVE.fullmatch(node.value))}
     used = set("".join(suffixes))
@@ -44,13 +45,13 @@ def require_t_to_evolve(equations: Sequence[Node], dimension: int, taken: Collec
 
 
 def evolves(equation: Node, taken: Collection[str]) -> bool:
-    """Whether a formula has a time derivative."""
+    """Whether a formula has a time derivative. The names in `taken` are not derivatives."""
     names = (node.value for node in walk(equation) if node.kind == "name")
     return any("t" in m[2] for x in names if x not in taken and (m := _DERIVATIVE.fullmatch(x)))
 
 
 def fields_of(equations: Sequence[Node], taken: Collection[str]) -> dict[str, int]:
-    """The names that are differentiated in time, in order, each with its highest order."""
+    """The highest order in time of each name that has a time derivative, as the names appear."""
     orders: dict[str, int] = {}
     for equation in equations:
         for node in walk(equation):
@@ -78,11 +79,11 @@ def fields_of(equations: Sequence[Node], taken: Collection[str]) -> dict[str, in
 
 @dataclasses.dataclass
 class Resolver:
-    """Gives each name in a tree its meaning. Equal parts become one node.
+    """Gives each name in a tree its meaning, and makes equal parts one node.
 
     Attributes:
-      defined: The tree that stands for each field of a constraint.
-      observes: Whether max and min may be over the box.
+      defined: The tree that replaces each field which a constraint defines.
+      observes: Whether the trees are observables, in which max and min may be over the box.
     """
 
     fields: Collection[str]
@@ -114,7 +115,7 @@ class Resolver:
         return self._node(node, node.kind, node.value, *parts)
 
     def undefined(self, tree: Node) -> list[str]:
-        """The names in a tree that mean nothing yet, without their derivatives."""
+        """The names in `tree` that have no meaning yet, without suffixes such as _xx."""
         names = [node.value for node in walk(tree) if node.kind == "name"]
         matches = {name: _DERIVATIVE.fullmatch(name) for name in names if name not in self._known}
         bases = dict.fromkeys(match[1] if match else name for name, match in matches.items())
@@ -176,21 +177,21 @@ class Resolver:
             *self.operators,
         ):
             values.unknown(node, self._known)
-        part, *rest = map(self, node.parts)
-        if derivative and len(rest) > 1:
+        part, *extra = map(self, node.parts)
+        if derivative and len(extra) > 1:
             node.fail(f"{name} takes one argument, and an order")
-        if rest and not derivative:
+        if extra and not derivative:
             node.fail(f"{name} takes one argument")
         if over_the_box:
             return self._node(node, "operator", MEAN if name == "mean" else INTEGRAL, spread(part))
         self._require_periodic(node, name, part)
         if derivative:
-            return self._derivative(node, name[1], number(rest[0]) if rest else 1, part)
+            return self._derivative(node, name[1], number(extra[0]) if extra else 1, part)
         return self._node(node, "operator", name, part)
 
 
 def spread(node: Node) -> Node:
-    """A tree as a function of x, so that an operator can act on it even if it is a number."""
+    """A tree times x^0 if it has no field and no x, so that an operator can act on it."""
     if has(node, "field") or ("name", "x") in leaves(node):
         return node
     ones = Node("^", None, (Node("name", "x"), Node("number", 0.0)))

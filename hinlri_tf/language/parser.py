@@ -1,4 +1,4 @@
-"""The one parser of formulas, for fields and for equations. It builds a tree and runs nothing."""
+"""Parses the formulas of fields and equations into trees, without running any of their text."""
 
 import dataclasses
 import functools
@@ -6,7 +6,7 @@ import math
 import re
 from typing import Any, NoReturn
 
-MAX_LENGTH, MAX_DEPTH, MAX_NUMBER = 2000, 40, 1e200
+MAX_LENGTH, MAX_DEPTH, MAX_NUMBER = 2000, 40, 1e200  # In characters, levels of nesting, and size.
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
@@ -30,8 +30,9 @@ class Node:
     Attributes:
       kind: "number", "name", "call", or one of "+", "*", "/", "^" and "=".
       value: The number, or the name.
-      text: The whole formula...
-      place: ...and where in it this part is.
+      parts: The operands, or the arguments of a call.
+      text: The whole formula.
+      place: The index in `text` at which this part stands.
     """
 
     kind: str
@@ -42,11 +43,11 @@ class Node:
 
     @functools.cached_property
     def depth(self) -> int:
-        """The length of the longest way down the tree."""
+        """The number of nodes on the longest path from this node down to a leaf."""
         return 1 + max((part.depth for part in self.parts), default=0)
 
     def fail(self, cause: str) -> NoReturn:
-        """Refuses the formula, and shows this place in it."""
+        """Raises a ValueError that gives `cause` and marks this node's place in the formula."""
         before, after = self.text[: self.place], self.text[self.place :]
         before = f"...{before[-30:]}" if len(before) > 30 else before
         after = f"{after[:30]}..." if len(after) > 30 else after
@@ -122,7 +123,7 @@ class _Parser:
         return self.differentiated(self.join("call", token, *arguments, value=token.value), bracket)
 
     def differentiated(self, node: Node, bracket: Node) -> Node:
-        """(expr)_xx is dx(expr, 2)."""
+        """Applies any suffix after the closing `bracket` to `node`: (expr)_xx is dx(expr, 2)."""
         suffix = self.tokens[-1]
         if suffix.place != bracket.place + 1 or not _SUFFIX.fullmatch(suffix.value):
             return node

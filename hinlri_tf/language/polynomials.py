@@ -1,6 +1,6 @@
-"""A tree multiplied out into a polynomial. `Expander` does that, and has three subclasses.
+"""Multiplies a tree out into a polynomial, with one of three subclasses of `Expander`.
 
-    `symmetries.py`           numbers as weights, to read off what an equation keeps
+    `symmetries.py`           numbers as weights, to read off what an equation conserves
     `products.py`             Fourier symbols as weights, for low-regularity steps
     `equations/rewriting.py`  samples in x as weights, for a change of coordinate
 
@@ -32,10 +32,10 @@ class Factor(NamedTuple):
     """A variable of a polynomial.
 
     Attributes:
-      node: The part of a tree that it stands for.
-      rank: Its place in a product, so that equal products are equal tuples.
-      side: 1 for a complex quantity, -1 for its conjugate, and 0 for one that conjugation leaves.
-      axes: It is differentiated once along each of these.
+      node: The part of a tree that the factor stands for.
+      rank: The key that sorts the factors of a product, so that equal products are equal tuples.
+      side: 1 for a complex quantity, -1 for its conjugate, and 0 if conjugation has no effect.
+      axes: The axes along which the factor is differentiated, with one entry for each derivative.
       arguments: If `node` is a bare function or operator, the polynomials that it acts on.
     """
 
@@ -46,7 +46,7 @@ class Factor(NamedTuple):
     arguments: tuple["Polynomial", ...] = ()
 
     def conj(self) -> "Factor":
-        """The complex conjugate."""
+        """The complex conjugate of the factor."""
         return self._replace(side=-self.side, arguments=tuple(x.conj() for x in self.arguments))
 
     def within(self) -> Iterator["Factor"]:
@@ -56,7 +56,7 @@ class Factor(NamedTuple):
             yield from (x for product in argument.terms for f in product for x in f.within())
 
     def varies_along(self, axis: int) -> bool:
-        """Whether the factor holds a field, an array or this axis's coordinate."""
+        """Whether the factor holds a field, an array or the coordinate of `axis`."""
         others = {*AXES, "t"} - {AXES[axis]}
         leaves = (leaf for factor in self.within() for leaf in algebra.leaves(factor.node))
         return any(kind in ("field", "name") and name not in others for kind, name in leaves)
@@ -80,7 +80,7 @@ class Polynomial:
 
     @classmethod
     def of(cls, terms: Iterable[tuple[Iterable[Factor], Any]]) -> Self:
-        """The sum of some pairs of factors and a weight, with like terms gathered."""
+        """The sum of `terms`, which are pairs (factors, weight), with like terms gathered."""
         gathered: dict[Product, list[Any]] = {}
         for factors, weight in terms:
             product = sorted(factors, key=lambda f: (f.rank, f.side, f.axes, hash(f.arguments)))
@@ -113,15 +113,15 @@ class Polynomial:
         return self * self.of([((), weight)])
 
     def conj(self) -> Self:
-        """The complex conjugate."""
+        """The complex conjugate of the polynomial."""
         return self.of((map(Factor.conj, p), a.conjugate()) for p, a in self.terms.items())
 
     def real(self) -> Self:
-        """The real part."""
+        """The real part of the polynomial."""
         return (self + self.conj()).scaled(0.5)
 
     def imag(self) -> Self:
-        """The imaginary part."""
+        """The imaginary part of the polynomial."""
         return self.scaled(-1j).real()
 
     def derivative(self, axis: int) -> Self:
@@ -135,7 +135,7 @@ class Polynomial:
 
 
 class Expander(abc.ABC):
-    """Multiplies out sums, products and whole powers. A subclass says what the other parts are."""
+    """Multiplies out sums, products and whole powers, and leaves other nodes to a subclass."""
 
     def __call__(self, node: Node) -> Polynomial:
         if (constant := self.constant(node)) is not None:
@@ -157,7 +157,7 @@ class Expander(abc.ABC):
         return algebra.number(power.parts[1])
 
     def product(self, factors: list[Polynomial]) -> Polynomial:
-        """The product of some polynomials."""
+        """The product of the polynomials `factors`."""
         return functools.reduce(operator.mul, factors)
 
     def squared_modulus(self, node: Node) -> Polynomial:

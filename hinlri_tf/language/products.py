@@ -13,11 +13,11 @@ from hinlri_tf.language.algebra import ONE, Unknown, applied, has, merged
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.polynomials import Expander, ExpansionError, Factor, Polynomial, Product
 
-_MOST_PRODUCTS = 16  # From multiplying out one bracket.
+_MOST_PRODUCTS = 16  # The most terms that multiplying out one product may give.
 
 
 def as_factor(node: Node, side: int = 1) -> Factor:
-    """A tree as a factor of a product, or with a `side` of -1 its conjugate."""
+    """A tree as a factor of a product; with a `side` of -1, the tree's conjugate."""
     return Factor(node, (node.text, node.place, node.depth), side if has(node, "field") else 0)
 
 
@@ -90,24 +90,24 @@ def _tidied(polynomial: Polynomial) -> Polynomial:
 
 
 def _tidied_term(product: Product, symbol: Node) -> tuple[list[Factor], Node]:
-    """The term with |a| |a| as a conj(a), and with u^p u_x as the derivative of u^(p+1) / (p+1)."""
+    """Rewrites |a| |a| as a conj(a), and u^p u_x as (u^(p+1))_x / (p+1), in one term."""
     moduli = [x for x in product if x.side and x.node.kind == "call" and x.node.value == "abs"]
     arguments = [x.node.parts[0] for x in moduli]
     if arguments[::2] != arguments[1::2]:
         raise ExpansionError
     factors = [x for x in product if x not in moduli]
     factors += [as_factor(node, side) for node in arguments[::2] for side in (1, -1)]
-    for slope in (x.node for x in factors if x.node.value == (0, 1) and x.side == 1):
-        field, count = as_factor(slope.parts[0]), len(factors)
+    for derivative in (x.node for x in factors if x.node.value == (0, 1) and x.side == 1):
+        field, count = as_factor(derivative.parts[0]), len(factors)
         if factors.count(field) == count - 1:
-            over = (symbol, Node("number", float(count)))
-            scaled = dataclasses.replace(slope, kind="/", value=None, parts=over)
-            return [field] * count, dataclasses.replace(slope, parts=(scaled,))
+            operands = (symbol, Node("number", float(count)))
+            scaled = dataclasses.replace(derivative, kind="/", value=None, parts=operands)
+            return [field] * count, dataclasses.replace(derivative, parts=(scaled,))
     return factors, symbol
 
 
 def powers(node: Node) -> dict[tuple[int, int], Node]:
-    """A term of one field as a sum of symbol * u^p conj(u)^q, by (p, q); empty if it is not one."""
+    """The symbols by (p, q) of a tree that is a sum of symbol * u^p conj(u)^q; otherwise empty."""
     found = []
     for product, symbol in (products(node) or {}).items():
         if any(x.node.kind != "field" for x in product):
@@ -119,10 +119,10 @@ def powers(node: Node) -> dict[tuple[int, int], Node]:
 
 @functools.cache
 def power(unknown: Unknown, p: int, q: int) -> Node:
-    """The tree of u^p conj(u)^q, with as much of it in |u|^2 as can be."""
+    """The tree of u^p conj(u)^q, with as many factors as possible paired into |u|^2."""
     u = Node("field", unknown)
     pairs = Node("^", None, (Node("call", "abs", (u,)), Node("number", 2.0 * min(p, q))))
-    rest = Node(
+    unpaired = Node(
         "^", None, (u if p > q else Node("call", "conj", (u,)), Node("number", 1.0 * abs(p - q)))
     )
-    return Node("*", None, (pairs, rest)) if min(p, q) else rest
+    return Node("*", None, (pairs, unpaired)) if min(p, q) else unpaired

@@ -1,4 +1,4 @@
-"""A tree as a polynomial with numbers for weights, whose symmetries no spelling can hide."""
+"""Reads symmetries off a tree, however it is spelled, by expanding it with numeric weights."""
 
 import collections
 import dataclasses
@@ -11,7 +11,7 @@ from hinlri_tf.language.parser import Node
 from hinlri_tf.language.polynomials import Expander, Factor, Polynomial
 
 ZERO = Polynomial({})
-_bare_node = functools.lru_cache(maxsize=2**12)(Node)  # Equal ones are then one object.
+_bare_node = functools.lru_cache(maxsize=2**12)(Node)  # The cache makes equal nodes one object.
 
 
 def is_gauge_invariant(polynomial: Polynomial) -> bool:
@@ -28,10 +28,10 @@ def is_gauge_invariant(polynomial: Polynomial) -> bool:
 
 
 def integrates_to_zero(polynomial: Polynomial) -> bool:
-    """Whether a polynomial is a sum of derivatives.
+    """Whether a polynomial is a sum of derivatives, so that its integral over the box is zero.
 
-    That is so if, and only if, its variational derivative in every field vanishes: the sum over n
-    of (-d/dx)^n of its partial derivative in that field's nth derivative.
+    That is so if, and only if, the variational derivative of the polynomial P in every field u
+    vanishes: sum over n of (-d/dx)^n dP/du_n = 0, where u_n is the nth derivative of u.
     """
     variations = collections.defaultdict[Factor, Polynomial](lambda: ZERO)
     for product, weight in polynomial.terms.items():
@@ -58,8 +58,8 @@ class WithNumbers(Expander):
 
     Attributes:
       number: Gives the value of a tree that holds only numbers and parameters.
-      complex_values: The values of the nodes that are complex: unknowns, arrays, and operators that
-        turn a real field into a complex one.
+      complex_values: The `Node.value` of each complex unknown and array, and of each operator that
+        turns a real field into a complex one.
     """
 
     number: Callable[[Node], Any]

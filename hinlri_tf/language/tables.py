@@ -16,13 +16,13 @@ _SMOOTH = 0.3
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Tabulated:
-    """Values at rising points. Beyond its ends, the table keeps its end values.
+    """A function that is given by `values` at increasing `points`, and is constant beyond them.
 
     Between the points it is a cubic spline wherever they lie on a smooth curve, and a straight line
     across a jump, beside a kink and in noise.
 
     Attributes:
-      is_straight: Whether it is straight between all points, as older stored runs took it.
+      is_straight: Whether to interpolate linearly everywhere, as older stored runs require.
     """
 
     points: np.ndarray
@@ -31,7 +31,7 @@ class Tabulated:
 
     @classmethod
     def of(cls, table: Any) -> "Tabulated | None":
-        """The table of a pair (points, values) in any order; None if that is no table."""
+        """The function of `table`, a pair (points, values) in any order; None if it is invalid."""
         try:
             points, values = (np.asarray(part) for part in table)
         except (TypeError, ValueError):
@@ -51,7 +51,7 @@ class Tabulated:
 
     @functools.cached_property
     def _cubics(self) -> np.ndarray:
-        """For `ops.piecewise`: each point, and the weights of the cubic that starts there."""
+        """The rows for `ops.piecewise`: each point, and the weights of the cubic from there on."""
         weights = _weights(self.points, self.values.real)
         if np.iscomplexobj(self.values):
             weights = weights + 1j * _weights(self.points, self.values.imag)
@@ -59,16 +59,16 @@ class Tabulated:
 
 
 def _weights(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The weights of (x - x_j)^3, ..., 1 in the piece of a real table from each point x_j on."""
+    """The weights (points, 4) of (x - x_j)^3, ..., 1 in the piece from each x_j on, for real y."""
     import scipy.interpolate
 
     slopes = np.diff(y) / np.diff(x)
     weights = np.column_stack([np.zeros((x.size, 2)), np.append(slopes, 0), y])
-    bends = np.diff(slopes) / (x[2:] - x[:-2])
-    before, middle, after = bends[:-2], bends[1:-1], bends[2:]
+    curvatures = np.diff(slopes) / (x[2:] - x[:-2])
+    before, middle, after = curvatures[:-2], curvatures[1:-1], curvatures[2:]
     largest = np.abs([before, middle, after]).max(0)
     is_smooth = np.abs(middle - (before + after) / 2) <= _SMOOTH * largest
-    # Entry j of `is_smooth` speaks for the points j to j + 4.
+    # Entry j of `is_smooth` is about the points j to j + 4.
     stretches = np.flatnonzero(np.diff(is_smooth, prepend=False, append=False)).reshape(-1, 2)
     # A kink between two points, or a jump with a point halfway up, can pass once by chance.
     for first, stop in stretches[np.ptp(stretches, axis=1) > 1]:

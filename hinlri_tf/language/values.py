@@ -15,11 +15,11 @@ from hinlri_tf.spectral import Tensor, abs2, ops
 
 CONSTANTS = {"i": np.complex128(1j), "pi": np.float64(np.pi), "\u03c0": np.float64(np.pi)}
 AXES = "xyz"
-OVER_THE_BOX = ("integral", "mean")
+OVER_THE_BOX = ("integral", "mean")  # The functions that reduce a field to one number.
 
 
 def unknown(node: Node, known: Iterable[str]) -> NoReturn:
-    """Refuses a name, with a guess at what was meant."""
+    """Raises a ValueError for an unknown name, with a guess from `known` at what was meant."""
     name, known = node.value, sorted(known)
     hint = "if it is a parameter, give its value in parameters"
     if node.kind == "call":
@@ -31,7 +31,7 @@ def unknown(node: Node, known: Iterable[str]) -> NoReturn:
         hint = "write exp(...)" if name == "e" else "the imaginary unit is i"
     elif name in AXES:
         hint = f"give length one number for each axis, up to {name}"
-    elif split := next((k for k in known if k != name and _splits(name, k, known)), None):
+    elif split := next((k for k in known if k != name and _lacks_a_star(name, k, known)), None):
         hint = f"if you mean {split}*{name[len(split) :]}, write the *"
     elif len(name) > 2 and (
         close := difflib.get_close_matches(name, {*known, *FUNCTIONS} - {name}, 1, 0.75)
@@ -41,7 +41,7 @@ def unknown(node: Node, known: Iterable[str]) -> NoReturn:
 
 
 def require_arguments(call: Node) -> None:
-    """Refuses a call with too few or too many."""
+    """Refuses a call that has too few or too many arguments."""
     count = functions.arguments(call.value)
     if len(call.parts) != count:
         extra = "; over the box it is for observables" if call.value in ("min", "max") else ""
@@ -49,7 +49,7 @@ def require_arguments(call: Node) -> None:
 
 
 def refuse_complex(call: Node) -> NoReturn:
-    """For a function of real numbers alone."""
+    """Raises a ValueError for a `call` that gives a complex value to a function of real ones."""
     call.fail(f"{call.value} needs real values: take abs(...) or real(...) first")
 
 
@@ -57,15 +57,15 @@ def _holds_a_field(node: Node) -> bool:
     return node.kind == "field" or any(map(_holds_a_field, node.parts))
 
 
-def _splits(name: str, first: str, known: list[str]) -> bool:
+def _lacks_a_star(name: str, first: str, known: list[str]) -> bool:
     return name.startswith(first) and re.sub(r"_[txyz]+$", "", name[len(first) :]) in known
 
 
 class Evaluator:
-    """Evaluates trees, and each shared part of them once.
+    """Evaluates trees, and caches the value of each part so that a shared part is computed once.
 
     Args:
-      leaf: The value of a part that is not arithmetic or a function.
+      leaf: Gives the value of a node that is neither a number, arithmetic nor a function.
     """
 
     def __init__(self, leaf: Callable[[Node], Tensor] | None = None) -> None:
@@ -107,7 +107,7 @@ class Evaluator:
         return self._leaf(node)
 
     def finite(self, node: Node) -> np.ndarray:
-        """A value that is known now. If it is not finite, the part that is to blame is refused."""
+        """The NumPy value of a tree; if that is not finite, refuses the part that is to blame."""
         if not np.isfinite(value := self(node)).all():
             for part in node.parts:
                 if part in self._known:
@@ -116,14 +116,14 @@ class Evaluator:
         return np.asarray(value)
 
     def once(self, node: Node) -> np.ndarray:
-        """`finite`, and then the parts are freed. A leaf that calls back would keep them alive."""
+        """Returns `finite(node)` and empties the cache, which a recursive leaf would keep alive."""
         value = self.finite(node)
         self._known.clear()
         return value
 
 
 def sample(text: str, names: Mapping[str, Tensor], volume: float | None = None) -> np.ndarray:
-    """The value of an expression in the given numbers and arrays, on a box if it has a volume."""
+    """The value of the formula `text` in `names`; `integral` and `mean` need the box's `volume`."""
     names = {**CONSTANTS, **names}
 
     def leaf(node: Node) -> Tensor:
