@@ -1,1 +1,1 @@
-"""What users call: its checks, its warnings and its results."""
+"""The functions that users call, with their checks, warnings and results."""

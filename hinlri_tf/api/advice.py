@@ -18,17 +18,20 @@ from hinlri_tf.spectral import TAIL_START
 from hinlri_tf.support.checks import repeats_endpoint
 
 _NOTICEABLE = 1e-3  # A smaller error draws no warning.
-_ROUGHLY = 1e-2  # The accuracy to which a fixed step is expected to follow a drive.
-_LONGEST_TURN = 0.5  # The nonlinear change that one step may take on.
-_LARGEST_DRIFT = 0.02  # Of the mass.
-_ILL_POSED = 25.0  # The log of the growth of the outermost modes.
-# From four samples on each side of the wrap: the jump, and the jump in slope over one spacing.
+_DRIVE_ACCURACY = 1e-2  # The accuracy to which a fixed step is expected to follow a drive.
+_LARGEST_CHANGE = 0.5  # The largest relative nonlinear change in one step that draws no warning.
+_LARGEST_DRIFT = 0.02  # The largest relative gain of a conserved mass that draws no warning.
+_ILL_POSED = 25.0  # The log of the outermost modes' growth past which an equation is ill-posed.
+# Weights on four samples each side of the box's ends: for the jump, and that in slope per spacing.
 _JUMP_AND_KINK = np.array([[0, 0, 0.5, -1.5, 1.5, -0.5, 0, 0], [0, -1, 3, -2, -2, 3, -1, 0]]).T
 _PERIODIC = "or pass periodic=True if the period is meant"
 
 
 def warnings_for(run: Run, grid_guess: float, shown: Stored | None = None) -> Iterator[str]:
-    """Each warning, with its remedy. It looks at the run's ends, and at any snapshots `shown`."""
+    """Yields each warning about a run, with its remedy.
+
+    It looks at the run's first and last states, and at any snapshots in `shown`.
+    """
     problem, shape = run.problem, run.problem.shape
     threshold = max(_NOTICEABLE, 0 if problem.dt else 10 * problem.tolerance)
     if not shape[1:] and repeats_endpoint(problem.samples[:, : shape[0]]):
@@ -85,7 +88,7 @@ def _about_held_modes(run: Run) -> Iterator[str]:
 
 
 def _about_conditions(problem: Problem) -> Iterator[str]:
-    """Warns if the initial fields break a constraint that a pressure only keeps as it is."""
+    """Warns if the initial fields break a constraint that a pressure keeps but cannot restore."""
     for tree in problem.system.conditions:
         terms = {str(i): x.whole or x.core for i, x in enumerate(algebra.summands(tree))}
         reading = Reading(problem.system, terms, problem.shape, problem.real_fields)
@@ -163,10 +166,10 @@ def _about_the_box(fields: Fields, threshold: float) -> Iterator[str]:
                 )
                 return
             ends = np.arange(-max(2, size // 16), max(2, size // 16))
-            rim = np.abs(lines[..., ends]).max(tuple(range(2, u.ndim)))
+            at_ends = np.abs(lines[..., ends]).max(tuple(range(2, u.ndim)))
             if np.any(
-                (rim[:, 0] < 2e-3 * peak)
-                & (rim.max(1) > np.maximum(3 * threshold * peak, 10 * rim[:, 0]))
+                (at_ends[:, 0] < 2e-3 * peak)
+                & (at_ends.max(1) > np.maximum(3 * threshold * peak, 10 * at_ends[:, 0]))
             ):
                 yield (
                     f"the pulse in {name} has spread to the ends of its box, and wraps round: "
@@ -176,7 +179,10 @@ def _about_the_box(fields: Fields, threshold: float) -> Iterator[str]:
 
 
 def _breaks_at_the_wrap(lines: np.ndarray, least: np.ndarray, across: tuple[int, ...]) -> bool:
-    """Whether a field is far rougher where its ends meet than elsewhere, by enough to matter."""
+    """Whether `lines` have a jump or kink over `least` at the ends, and are far smoother inside.
+
+    The last axis runs across the box, and each member's maximum is taken over the axes `across`.
+    """
     seam = np.concatenate([lines[..., -4:], lines[..., :4]], -1)
     size = (np.abs(np.einsum("...i,ij", seam, _JUMP_AND_KINK)) * (1, lines.shape[-1] / 32)).max(
         across
@@ -192,7 +198,7 @@ def _about_the_step(run: Run, shown: Stored | None) -> Iterator[str]:
     problem, ends = run.problem, np.stack([run.problem.state, run.state], axis=1)
     if problem.equation.takes_any_step(problem.grid) and run.plan.scheme.name == "lawson4":
         return
-    briefest = problem.span * np.diff(demands.breaks(problem, _ROUGHLY)).min()
+    briefest = problem.span * np.diff(demands.breaks(problem, _DRIVE_ACCURACY)).min()
     if run.dt > briefest / 2 and briefest < problem.span:
         yield (
             f"dt={run.dt:.3g} is too long for what the formulas do in time, and may step over it: "
@@ -209,7 +215,7 @@ def _about_the_step(run: Run, shown: Stored | None) -> Iterator[str]:
     gained = problem.equation.conservative and np.any(
         mass[:, 1] > (1 + _LARGEST_DRIFT) * mass[:, 0]
     )
-    if run.dt * rate > _LONGEST_TURN or gained:
+    if run.dt * rate > _LARGEST_CHANGE or gained:
         yield (
             f"dt={run.dt:.3g} is too long for a field of this amplitude: "
             f"take dt={min(run.dt / 4, 0.1 / rate):.1g} or less, or give tolerance instead"

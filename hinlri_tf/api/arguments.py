@@ -20,9 +20,9 @@ from hinlri_tf.spectral import Shape
 from hinlri_tf.support import checks, limits
 from hinlri_tf.support.errors import AccuracyWarning, SolverError, StorageError
 
-DEFAULT_POINTS = {1: 1024, 2: 256, 3: 64}  # For a formula with `dt`.
+DEFAULT_POINTS = {1: 1024, 2: 256, 3: 64}  # By dimension: points per axis, for a formula with `dt`.
 _DEFAULT_TOLERANCE = 1e-4
-_FEW_VALUES = 32  # An array of fewer is more likely a list of cases than a record in time.
+_FEW_VALUES = 32  # A shorter array is more likely a list of cases than a record in time.
 
 
 def system_in(call: Mapping[str, Any]) -> System:
@@ -31,12 +31,12 @@ def system_in(call: Mapping[str, Any]) -> System:
 
 
 def problem_in(call: Mapping[str, Any]) -> Problem:
-    """The problem in the arguments of `solve`, of which any but the first two may be missing."""
+    """The problem in the arguments of `solve`, of which only `u0` and `equation` are required."""
     given = {name: value for name, value in call.items() if value is not None}
     call = _continued(given)
     system = system_in(call)
-    rest = {name: x for name, x in call.items() if name not in ("u0", "equation")}
-    problem = problem_of(call.get("u0"), system, **rest)
+    keywords = {name: x for name, x in call.items() if name not in ("u0", "equation")}
+    problem = problem_of(call.get("u0"), system, **keywords)
     if call is given:  # An earlier solution's grid need not be one that the caller gave.
         shapes = [x.shape[1:] for x in problem.initial.values() if not isinstance(x, str)]
         warn_of_odd_arrays(system, [*shapes, problem.shape], problem.batch)
@@ -44,7 +44,7 @@ def problem_in(call: Mapping[str, Any]) -> Problem:
 
 
 def warn_of_odd_arrays(system: System, shapes: Sequence[Shape], batch: int = 1) -> None:
-    """Warns of a parameter that is an array on none of the caller's grids, if there are any."""
+    """Warns of an array parameter that fits none of the grids `shapes`, if the caller gave any."""
     for name, x in system.arrays.items():
         if any(shapes) and x.shape not in shapes:
             meant = "a record in time, write it as a formula in t"
@@ -59,7 +59,7 @@ def warn_of_odd_arrays(system: System, shapes: Sequence[Shape], batch: int = 1) 
 
 
 def problem_of(u0: Any, system: System, **keywords: Any) -> Problem:
-    """The problem of initial fields, an equation that is checked already, and keywords."""
+    """The problem for the initial fields `u0`, a checked `system`, and keywords of `solve`."""
     (initial, batched), given = _initial(u0, system), Keywords.of(keywords)
     times = _times(
         given.t_start or 0.0, 1.0 if given.t_final is None else given.t_final, given.snapshots
@@ -92,7 +92,7 @@ def _shape(given: Keywords, system: System, initial: dict[str, np.ndarray | str]
 
 
 def is_solution_file(u0: Any) -> bool:
-    """Whether this is the name of a file of the kinds that hold a solution."""
+    """Whether `u0` is the name of a .nc or .npz file, which may hold a solution."""
     return isinstance(u0, str | os.PathLike) and os.fspath(u0).lower().endswith((".nc", ".npz"))
 
 
@@ -114,7 +114,7 @@ def _continued(call: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_box_of(earlier: Result, call: Mapping[str, Any]) -> dict[str, Any]:
-    """Arguments of `solve` with an earlier solution's box. One that differs from it is refused.
+    """The arguments `call` of `solve` with the box of `earlier`. A different box is refused.
 
     A grid that the solver chose was only right for the earlier run, and so stays automatic.
     """
@@ -133,7 +133,7 @@ def with_box_of(earlier: Result, call: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def last_fields(earlier: Result, names: list[str], index: int = -1) -> dict[str, np.ndarray]:
-    """Those of an earlier solution, for an equation with these unknowns."""
+    """The fields of `earlier` at its saved time `index`, for the unknowns `names`."""
     stored = earlier._kept
     fields = {
         name: np.array(u[:, index] if stored.batched else u[index])
@@ -208,7 +208,7 @@ def _times(start: float, final: float, snapshots: Any, name: str = "snapshots") 
 
 
 def _observe_times(given: Any, saved: np.ndarray) -> np.ndarray:
-    """By default the saved times. Any that is within round-off of one of those becomes it."""
+    """The times to observe, by default `saved`. Any within round-off of a saved time becomes it."""
     if given is None:
         return saved
     times = _times(saved[0], saved[-1], given, "observe_times")
@@ -221,12 +221,13 @@ def _observe_times(given: Any, saved: np.ndarray) -> np.ndarray:
 
 
 def _nearest(among: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """For each of `times`, the nearest value in `among`."""
     rising = np.sort(among)
     return np.asarray(rising[((rising[1:] + rising[:-1]) / 2).searchsorted(times)])
 
 
 def _accuracy(dt: Any, tolerance: Any, times: np.ndarray) -> tuple[float | None, float]:
-    """The checked step, or None and the checked tolerance."""
+    """The checked `dt` and the default tolerance, or else None and the checked `tolerance`."""
     if dt is not None and tolerance is not None:
         raise ValueError("give dt or tolerance, not both")
     if dt is not None:

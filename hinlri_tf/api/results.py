@@ -1,4 +1,4 @@
-"""What every result has, and the result of `stationary`."""
+"""The base class of all results, and the result of `stationary`."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -26,7 +26,7 @@ class Result:
 
     @property
     def _stored(self) -> Stored:
-        """All that its file would hold."""
+        """Everything that the result's file would hold."""
         return self._kept
 
     def to_xarray(self) -> "xarray.Dataset":
@@ -58,13 +58,13 @@ class Stationary(Result):
       fields: Each field by name, with any time derivative and those that constraints define.
       x: The sample points; `y` and `z` are those of further axes, or None.
       frequency: A number, or a dict by field if `mass` or `frequency` was one.
-      speed: Along x.
-      mass: The integral of |u|^2: the total, or such a dict.
+      speed: The speed along x.
+      mass: The integral of |u|^2: the total, or a dict by field like `frequency`.
       residual: What is left of the equation, over the size of its terms.
     """
 
     def __init__(self, stored: Stored, measure: Callable[[], float] | None = None) -> None:
-        """For the solver's own use. One that was loaded cannot `measure` its grid's error."""
+        """For the solver's own use. `measure` finds the grid's error; a loaded state has none."""
         super().__init__(stored)
         self.fields: dict[str, np.ndarray] = {name: u[0] for name, u in stored.fields.items()}
         self.u: np.ndarray = next(iter(self.fields.values()))
@@ -82,12 +82,12 @@ class Stationary(Result):
 
     @property
     def grid_error(self) -> float:
-        """The estimated relative L2 distance from the state on an endless grid in the same box.
+        """The estimated relative L2 distance from the state on an infinitely fine grid in its box.
 
-        If the grid was given, its first use finds the state again on a finer one.
+        If the grid was given, the first use of this property finds the state again on a finer one.
 
         Raises:
-          SolverError: That failed, or the state is from a file that lacks this.
+          SolverError: The finer search failed, or the state is from a file that lacks this error.
         """
         facts = self._kept.facts
         if facts["grid_error"] is None:
@@ -97,7 +97,7 @@ class Stationary(Result):
         return float(facts["grid_error"])
 
     def summary(self) -> str:
-        """Its numbers and the errors that are known, in one line."""
+        """The frequency, the speed, the mass and the errors that are known, in one line."""
 
         def text(value: Any) -> str:
             if isinstance(value, dict):

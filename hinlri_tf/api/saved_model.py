@@ -20,13 +20,13 @@ from hinlri_tf.support import checks, files, locks
 
 FORMAT_VERSION, DEFAULT_POINTS = 1, 1024
 METADATA = "assets.extra/hinlri.json"
-# These leave a function to be optimized when it is first called. A model has a dozen loops, one for
-# each band, and a program's first rollout would otherwise wait for them all.
+# These attributes put off a function's optimization until its first call. A model has a dozen
+# loops, one for each band, and a program's first rollout would otherwise wait for them all.
 _LAZY = {"_noinline": True, "_tf_data_function": True}
 
 
 def facts_of(system: System) -> dict[str, Any]:
-    """What a SavedModel says of its equation. An array is there as its shape and digest."""
+    """A SavedModel's metadata about its equation. An array is given as its shape and digest."""
     return {
         "equation": system.label or "; ".join(system.texts),
         "fields": system.names,
@@ -45,7 +45,10 @@ def write(
     facts: dict[str, Any],
     model: Any = None,
 ) -> None:
-    """Writes `rollout` and `trajectory`, each of (u0, dt, steps). `model` holds any weights."""
+    """Writes a SavedModel with the endpoints `rollout` and `trajectory`, each of (u0, dt, steps).
+
+    `facts` go into its metadata, and `model` holds any weights.
+    """
     folder = files.expanded(folder)
     if not tf.io.gfile.exists(os.path.join(folder, "saved_model.pb")):
         files.require_empty(folder)
@@ -120,7 +123,7 @@ def write(
 
 
 def export(model: HinLri, folder: files.PathLike, num_points: int = DEFAULT_POINTS) -> None:
-    """Writes that of a trained model's canonical equation, or of its formula."""
+    """Writes the SavedModel of a trained model, for its canonical equation or its formula."""
     source, shape = model.architecture.source, checks.shape(num_points, 1)
     if source is None:
         traits = model.equation.traits

@@ -26,22 +26,22 @@ class Solution(Result):
       x: The sample points.
       equation: The equation's name or formulas.
       method: The method that was used.
-      dt: The longest step or, if they varied, the shortest. It can be passed back with `method`.
+      dt: The longest step or, if steps varied, the shortest. It can be passed back with `method`.
       steps: The number of steps.
-      padding: The points of its products, over the grid's. It can be passed back with `dt` too.
-        None if it is from a file that lacks this.
+      padding: The points on which products were formed, over the grid's. It can be passed back with
+        `dt` too. None if the solution is from a file that lacks it.
       error_estimate: With `tolerance`, the estimated relative L2 error of time stepping, for the
         worst saved time and the worst field of a batch. None with `dt`.
       fields: Each field by name, like `u`. One of second order in time also has its "u_t".
       y: The sample points of the second axis, or None.
-      z: Those of the third.
-      observed: Each observable by name, (times,) or (batch, times)...
-      observed_t: ...at these times.
-      observed_error: With `tolerance`, each one's estimated absolute error, at its worst time.
+      z: The sample points of the third axis, or None.
+      observed: Each observable by name, (times,) or (batch, times).
+      observed_t: The times of the observables.
+      observed_error: With `tolerance`, the largest estimated absolute error of each observable.
     """
 
     def __init__(self, stored: Stored, problem: Problem | None = None) -> None:
-        """For the solver's own use. One that was loaded has no problem."""
+        """For the solver's own use. A solution that was loaded has no `problem`."""
         super().__init__(stored)
         self.fields: dict[str, np.ndarray] = stored.fields
         self.u: np.ndarray = next(iter(stored.fields.values()))
@@ -54,7 +54,7 @@ class Solution(Result):
         self.observed_t, self.observed, self.observed_error = stored.record
         # A copy of the problem has none of the arrays that were made for the run.
         self._problem = problem and problem.but(progress=None)
-        self._guess, self._work = 1.0, math.inf  # At the grid's error; and that of the last run.
+        self._guess, self._work = 1.0, math.inf  # The guessed grid error; the last run's work.
 
     def __repr__(self) -> str:
         return f"<Solution of {self.equation} by {self.method}, {self.steps} steps>"
@@ -67,7 +67,7 @@ class Solution(Result):
         finer grid, which takes several times as long as the solve did.
 
         Raises:
-          SolverError: The finer solve failed, or the solution is from a file that lacks this.
+          SolverError: The finer solve failed, or the solution is from a file that lacks this error.
         """
         return self._measured_grid_error()
 
@@ -112,7 +112,7 @@ class Solution(Result):
 
     @functools.cached_property
     def _stored(self) -> Stored:
-        """All that its file would hold. A solve in memory leaves the drifts until now."""
+        """All that the solution's file would hold. A solve in memory gets its drifts here."""
         if self._problem is None or self._kept.problem:
             return self._kept
         problem = self._problem.but(shape=self._kept.shape)
@@ -134,9 +134,9 @@ def load(path: PathLike) -> Any:
 
 
 def add_grid_error(solution: Solution, path: PathLike | None, budget: float = math.inf) -> None:
-    """Measures the grid's error, also for the NetCDF file that it was solved into, if any.
+    """Measures a solution's grid error, and writes it into its NetCDF file `path`, if any.
 
-    With a budget of counted work for each run, it does nothing if that is too little.
+    `budget` is the most counted work for each run. If that is too little, nothing is done.
     """
     if solution._kept.facts["grid_error"] is not None or budget < 4 * solution._work:
         return

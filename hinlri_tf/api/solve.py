@@ -24,9 +24,9 @@ from hinlri_tf.support import locks
 from hinlri_tf.support.errors import AccuracyWarning, Notice
 from hinlri_tf.support.files import PathLike
 
-# The most of a file that is read for the sake of warnings. Each time also maps the pages around it.
+# The most samples and times read from a file for warnings. Each time also maps the pages around it.
 _SAMPLES_LOOKED_AT, _TIMES_LOOKED_AT = 2**22, 33
-_NOTICEABLE_WORK = 3e4  # Counted. For a shorter run, a quicker method is not worth a notice.
+_NOTICEABLE_WORK = 3e4  # Below this counted work, a quicker method is not worth a notice.
 
 
 @keywords.documented("solve")
@@ -73,7 +73,7 @@ def solve(
 
 
 def _solved(problem: Problem, output: PathLike | None) -> tuple[Solution, Run | None, Stored]:
-    """The solution, its run unless its file was finished, and the snapshots to look at."""
+    """The solution, its run (None if its file was finished), and the snapshots for the warnings."""
     run = None
     if output is not None and solutions.is_netcdf(output):
         with file_sink.opened(output, problem) as file:

@@ -40,13 +40,14 @@ def stationary(
     With none of `mass`, `speed` and `frequency` it finds a steady state.
 
     Args:
-      guess: Like `u0`, but one field and no batch. A time derivative may be left out.
+      guess: Like `u0` of `solve`, but with no batch. A time derivative may be left out.
       mass: The integral of |u|^2: a total, or a dict by field. It gives the state of least energy
         that the guess leads to, whose frequency is the chemical potential.
-      speed: Along x. Without `mass`, it gives the wave nearest the guess. With "free" it is found
-        too, as a pulse in a cavity or a laser needs.
-      frequency: One for all complex fields, or a dict by field, or "free". It gives that wave too.
-      given: The keywords that it shares with `solve`.
+      speed: The speed along x. Without `mass`, it gives the wave nearest the guess. With "free" it
+        is found too, as a pulse in a cavity or a laser needs.
+      frequency: One for all complex fields, or a dict by field, or "free". Like `speed`, it gives
+        the wave nearest the guess.
+      given: The keywords that `stationary` shares with `solve`.
 
     Raises:
       ValueError: An argument is wrong, or the equation has no solutions of this form.
@@ -55,7 +56,7 @@ def stationary(
     keywords.require_known("stationary", given)
     given |= {"tolerance": _DEFAULT_TOLERANCE} if given.get("tolerance") is None else {}
     problem = _problem(guess, {"equation": equation, **given})
-    search = StateSearch(problem, _form(problem.system, mass, speed, frequency))
+    search = StateSearch(problem, _ansatz(problem.system, mass, speed, frequency))
     state, grid_error = refinement.found(search)
     _warn(problem, state, grid_error)
     stored = _stored(problem, state, grid_error, isinstance(mass or frequency, Mapping))
@@ -77,7 +78,7 @@ def _problem(guess: Any, call: dict[str, Any]) -> Problem:
     return problem
 
 
-def _form(system: System, mass: Any, speed: Any, frequency: Any) -> Ansatz:
+def _ansatz(system: System, mass: Any, speed: Any, frequency: Any) -> Ansatz:
     fields = tuple(system.orders)
     if mass is not None and frequency is not None:
         raise ValueError("give mass or frequency, not both: each sets the other")
@@ -161,7 +162,7 @@ def _warn(problem: Problem, state: State, grid_error: float | None) -> None:
 def _reaches_the_ends(u: np.ndarray, noticeable: float) -> bool:
     """Whether a pulse is faint at the ends of an axis, but not faint enough, and still falls."""
     for lines in (np.abs(u).swapaxes(0, axis) for axis in range(u.ndim)):
-        rim, inside, peak = lines[0].max(), lines[len(lines) // 8].max(), lines.max()
-        if noticeable * peak < rim < min(0.1 * peak, inside / 1.5):
+        end, inside, peak = lines[0].max(), lines[len(lines) // 8].max(), lines.max()
+        if noticeable * peak < end < min(0.1 * peak, inside / 1.5):
             return True
     return False

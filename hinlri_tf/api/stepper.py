@@ -167,12 +167,12 @@ class Stepper:
 
 
 def _unwrapped(x: Any) -> Any:
-    """The TensorFlow variable behind one of Keras."""
+    """The TensorFlow variable behind a Keras variable, or else `x` itself."""
     return x.value if type(x).__module__.startswith("keras") else x
 
 
 def _double(x: Any) -> Tensor:
-    """A tensor in double precision. A list of variables or tensors keeps its gradient."""
+    """`x` as a tensor in double precision. A list of variables or tensors keeps its gradient."""
     if isinstance(x, list | tuple) and any(tf.is_tensor(_unwrapped(y)) for y in tf.nest.flatten(x)):
         parts = [_double(item) for item in x]
         return tf.stack(

@@ -10,7 +10,7 @@ from hinlri_tf.support.errors import DeviceError, Notice
 
 
 def solve_into(sink: Sink, problem: Problem) -> Run:
-    """Finds what a problem leaves open, and gives a sink the run. Every solve passes here."""
+    """Chooses what `problem` leaves open, and delivers the run to `sink`. All solves call this."""
     try:
         sink.admit(problem)
         run = search.planned(problem, sink.room) if problem.shape else grid.refined(problem, sink)

@@ -13,15 +13,22 @@ from hinlri_tf.planning.schedules import FEW_PIECES
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import TAIL_START, Box, Spectrum
 
-_LINE = {1: 2**14, 2: 2**12, 3: 2**10}  # The points on which a term is examined along an axis.
-_PROBED_TIMES = 7
-_PIECE_ACCURACY = 1e-2  # Over the tolerance. A jump takes dozens of pieces, whose errors add up.
+_LINE_POINTS = {
+    1: 2**14,
+    2: 2**12,
+    3: 2**10,
+}  # By dimension: the points at which an axis is examined.
+_PROBED_TIMES = 7  # The number of times at which `is_switched_on` evaluates the sources.
+# The accuracy of `breaks`, over the tolerance. A jump takes dozens of pieces, whose errors add up.
+_PIECE_ACCURACY = 1e-2
 _PIECE_STEPS = 8  # The fewest steps for each piece of `breaks`.
-_SIGN_CHANGE_STEPS = 4  # The same for each sign change of a time-dependent dispersion.
-_GRADING_GAIN = 4  # Steps are graded if equal ones would be so many times as numerous.
-FAINTEST = 1e-10  # Of a formula's norm. Its evaluation can leave nearly this much round-off.
-_FAR = 1.6  # Times the top of a grid. A spectrum that fits it has lost twice the digits there.
-_DIP = 3.0  # By which a rate falls and rises again.
+_SIGN_CHANGE_STEPS = 4  # The fewest steps for each sign change of a time-dependent dispersion.
+_GRADING_GAIN = 4  # Steps are graded if equal ones would be more numerous by this factor.
+# The least fraction of a formula's norm that counts. Evaluation can leave nearly as much round-off.
+FAINTEST = 1e-10
+# The k / kmax up to which resonances matter. A resolved spectrum has lost twice the digits there.
+_FAR = 1.6
+_DIP = 3.0  # The factor by which |symbol| must fall and rise again to count as a resonance.
 
 
 def _terms(problem: Problem, trees: list[Node], times: np.ndarray) -> list[features.Profile]:
@@ -30,9 +37,10 @@ def _terms(problem: Problem, trees: list[Node], times: np.ndarray) -> list[featu
 
 
 def breaks(problem: Problem, accuracy: float) -> np.ndarray:
-    """Fractions of the run, from 0 to 1, between which every coefficient and source is plain in t.
+    """The time fractions, from 0 to 1, that cut the run into pieces with simple coefficients.
 
-    They crowd round pulses and switches, and follow a fast drive.
+    On each piece a polynomial in t follows every coefficient and source to `accuracy`. So the
+    breaks cluster round pulses and switches, and follow a fast drive.
     """
     found = [np.array([0.0, 1.0])]
     if "t" in problem.system.uses("name"):
@@ -48,14 +56,14 @@ def breaks(problem: Problem, accuracy: float) -> np.ndarray:
 
 
 def is_switched_on(problem: Problem, breaks: np.ndarray) -> bool:
-    """Whether a field starts from next to nothing, beside what a source will make of it later."""
+    """Whether a field starts negligibly small, compared with what a source later drives it to."""
     equation, grid = problem.equation, problem.grid.on(problem.frame.points)
     if not equation.is_nonautonomous or equation.conservative:
         return False
-    nothing, rates = grid.split(np.zeros((1, grid.size), complex))[0], [0.0]
+    zeros, rates = grid.split(np.zeros((1, grid.size), complex))[0], [0.0]
     for fraction in np.quantile(breaks, (np.arange(_PROBED_TIMES) + 0.4) / _PROBED_TIMES):
         with np.errstate(all="ignore"):
-            source = equation.nonlinear(grid, grid.join(nothing, problem.time_at(fraction)))
+            source = equation.nonlinear(grid, grid.join(zeros, problem.time_at(fraction)))
             rates.append(float(np.nan_to_num(grid.mass(source), posinf=0).max()))
     faint = (SMALLEST_NORM * problem.span) ** 2 * max(rates)
     return bool(problem.masses.min() <= faint)
@@ -65,9 +73,9 @@ class Timing(NamedTuple):
     """What the formulas demand of the steps.
 
     Attributes:
-      breaks: As the function of that name gives them.
+      breaks: The time fractions that the function `breaks` returns.
       is_graded: Whether the steps are to be short where the breaks are close.
-      least_steps: With fewer, a run could step over something that the formulas do.
+      least_steps: With fewer steps, a run could step over something that the formulas do.
     """
 
     breaks: np.ndarray
@@ -76,7 +84,7 @@ class Timing(NamedTuple):
 
 
 def in_time(problem: Problem) -> Timing:
-    """The demands of a problem with a tolerance."""
+    """What the formulas' dependence on t demands of the steps, for a problem with a tolerance."""
     found, equation = breaks(problem, _PIECE_ACCURACY * problem.tolerance), problem.equation
     if not equation.is_nonautonomous:
         return Timing(found, False, 2.0)
@@ -92,8 +100,9 @@ def in_time(problem: Problem) -> Timing:
 def spectrum_in_the_medium(problem: Problem) -> Spectrum:
     """The spectrum of the initial fields, with what coefficients and sources scatter them into.
 
-    A mode answers its drive for the whole run, or for about a radian of its own phase. This decides
-    the first method, and the order that an estimate relies on.
+    A mode responds to its drive for the run's duration T, or for about a radian of its own phase,
+    so its size is taken as |c| + |N(c)| / (|symbol| + 1 / T). This spectrum decides the first
+    method, and the order that an estimate relies on.
     """
     equation, grid = problem.equation, problem.grid
     if equation.uniform:
@@ -102,8 +111,8 @@ def spectrum_in_the_medium(problem: Problem) -> Spectrum:
     with np.errstate(all="ignore"):
         drive = equation.nonlinear(unpadded, grid.resize(problem.state, unpadded))
     drive = np.nan_to_num(np.abs(unpadded.resize(drive, grid)), posinf=0)
-    answer = drive / (np.abs(equation.symbol(grid)) + 1 / problem.duration)
-    return Spectrum(grid, np.abs(problem.state) + answer)
+    response = drive / (np.abs(equation.symbol(grid)) + 1 / problem.duration)
+    return Spectrum(grid, np.abs(problem.state) + response)
 
 
 def unstable_modes(problem: Problem, change: float, tail: float) -> float:
@@ -124,14 +133,15 @@ def unstable_modes(problem: Problem, change: float, tail: float) -> float:
 def modes(problem: Problem, *sizes: float) -> np.ndarray:
     """On each axis, the highest mode of a lattice or a bump in the equation or the initial fields.
 
-    There is a row for each of `sizes`, without the features that have less of their term's norm.
+    The shape is (sizes, axes). A row ignores features with less than its size, as a fraction of
+    their term's norm.
     """
     formulas = [parse(x) for x in problem.initial.values() if isinstance(x, str)]
     terms = _terms(problem, formulas, problem.times[:1])
     if problem.system.uses("name"):
         terms += _terms(problem, problem.system.trees, problem.times)
     dimension = len(problem.system.lengths)
-    points = max(_LINE[dimension], 2 ** (2 * max(problem.shape, default=1)).bit_length())
+    points = max(_LINE_POINTS[dimension], 2 ** (2 * max(problem.shape, default=1)).bit_length())
     found = np.zeros((len(sizes), dimension), int)
     for term in terms:
         for index, axis in enumerate(AXES[:dimension]):
@@ -142,9 +152,10 @@ def modes(problem: Problem, *sizes: float) -> np.ndarray:
 
 
 def points(problem: Problem, size: float) -> np.ndarray:
-    """On each axis, the fewest on which no harmonic of a feature of `size` skips the tail.
+    """On each axis, the fewest points on which no harmonic of a feature skips the spectral tail.
 
-    They also hold every fainter feature, which could be the seed of an instability.
+    That holds for features with the fraction `size` of their term's norm. The points also resolve
+    every fainter feature, which could be the seed of an instability.
     """
     degree = max(algebra.degree_for_padding(tree) for tree in problem.system.trees)
     strong, faint = modes(problem, max(size, FAINTEST), FAINTEST)
@@ -170,11 +181,11 @@ class Resonances:
             for side in (k >= 0, k < 0):
                 order = np.argsort(np.abs(k[side]))
                 rates = symbols[side][order]
-                before, after = (np.maximum.accumulate(rates[::way])[::way] for way in (1, -1))
+                before, after = (np.maximum.accumulate(rates[::sign])[::sign] for sign in (1, -1))
                 dips.append(np.abs(k[side])[order][_DIP * rates < np.minimum(before, after)])
             self._modes.append(np.concatenate(dips))
 
     def are_clear_of(self, grid: Box) -> bool:
-        """Whether none lies just beyond a grid. Nothing drives those that are far out."""
+        """Whether no resonance is in the tail of `grid` or just beyond. Nothing drives far ones."""
         pairs = zip(self._modes, grid.axes, strict=True)
         return not any(np.any((k > TAIL_START * a.kmax) & (k < _FAR * a.kmax)) for k, a in pairs)

@@ -17,17 +17,18 @@ from hinlri_tf.spectral import Box
 CONTRAST = 2.4
 # Stiff terms often take an order from a method of fourth or fifth, so no more is relied on.
 HIGHEST_TRUSTED_ORDER = 3
-LEAST_RATIO = CONTRAST ** (1 / HIGHEST_TRUSTED_ORDER)  # Of the two runs' steps.
+LEAST_RATIO = CONTRAST ** (1 / HIGHEST_TRUSTED_ORDER)  # The least ratio of the two runs' steps.
 SAFETY = 1.2  # On top of the factor that the argument of `margin` gives.
-# Modes that are too fast for both runs err alike. They are taken to err this much, in proportion
-# to their norm, as the modes do that only the finer run follows; but in all at most so many times.
+# Modes that are too fast for both runs err alike. Per unit of norm, their error is taken as
+# SHARED_BIAS times that of the modes which only the finer run follows. In all it is taken as at
+# most MOST_SHARED_BIAS times the distance of the runs.
 SHARED_BIAS, MOST_SHARED_BIAS = 0.4, 10.0
-ROUND_OFF = 2e-15  # No distance counts as less.
+ROUND_OFF = 2e-15  # No relative distance of two runs counts as less than this.
 UNRELATED = 0.3  # Runs further apart than this say nothing about the error.
 
 
 def highest_order(equation: Equation) -> float:
-    """The order that no method passes: steps over a jump of the dispersion are of second order."""
+    """The highest order that any method reaches: 2 if the dispersion jumps in time, or else inf."""
     return math.inf if all(x.is_smooth for x in equation.varying_dispersions) else 2
 
 
@@ -37,32 +38,33 @@ def trusted_order(
     """The power of the step with which a method's error can be relied on to fall.
 
     Args:
-      equation: What is solved.
+      equation: The equation that is solved.
       scheme: The method.
       truncates: Whether products leave the grid. A splitting cuts them off after each stage, which
         is an error of first order.
-      resolution: The steps over the fewest at which no mode resonates. Up to about there, the cut
-        is only a part of the error of a second-order splitting.
+      resolution: The number of steps, over the fewest at which no mode resonates. Up to `CONTRAST`,
+        the truncation is only a part of the error of a second-order splitting.
     """
     if scheme.low_regularity or scheme.order == 1:
-        return scheme.order / 2  # Rough data takes half.
+        return scheme.order / 2  # Rough data halves the order.
     if scheme.family == "splitting" and truncates:
         return 1.5 if scheme.order == 2 and resolution < CONTRAST else 1.0
     return min(scheme.order, HIGHEST_TRUSTED_ORDER, highest_order(equation))
 
 
 def step_ratio(order: float) -> float:
-    """The coarser run's step over the finer's, for errors of this order."""
+    """The coarser run's step over the finer's, for errors that fall like the step to `order`."""
     return float(CONTRAST ** (1 / order))
 
 
 def margin(ratio: float, order: float, unresolved: float = 0.0) -> float:
-    """The finer run's error e over the distance d of the runs, at most.
+    """A bound on e / d, for the finer run's error e and the distance d of the two runs.
 
-    If errors fall like the step to this order, the coarser run's is ratio^order e, and so
-    d >= (ratio^order - 1) e. If they are resonant, they are independent and fall only at first
-    order, so d^2 = (1 + ratio^2) e^2. What both runs get wrong alike is not in d at all:
-    `unresolved` is the norm in modes too fast for both, over that in modes too fast for one.
+    `ratio` is that of their steps. If errors fall like the step to `order`, the coarser run's is
+    ratio^order e, and so d >= (ratio^order - 1) e. If they are resonant, they are independent and
+    fall only at first order, so d^2 = (1 + ratio^2) e^2. What both runs get wrong alike is not in d
+    at all: `unresolved` is the norm in modes too fast for both, over that in modes too fast for the
+    coarser alone. See docs/error_control.md.
     """
     converging, independent = 1 / (ratio**order - 1), 1 / math.hypot(1, ratio)
     return SAFETY * max(converging, independent, min(SHARED_BIAS * unresolved, MOST_SHARED_BIAS))

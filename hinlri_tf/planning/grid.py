@@ -19,19 +19,20 @@ from hinlri_tf.support import limits
 from hinlri_tf.support.errors import OutOfReachError, SolverError
 
 _LOOSEST = 1e-2  # The tolerance of a solve that is only to show a large distance.
-_STEPPING = 0.8  # On a generous grid: the part of the tolerance for time stepping.
+_STEPPING = 0.8  # The fraction of the tolerance that time stepping gets on a generous grid.
 _SLOW_ORDER = 3.0  # A smooth solution's error falls faster than this power of the points.
-# In each dimension, the most work on a grid while the solution looks singular: some seconds'.
+# By dimension: the most counted work (some seconds) on a grid while the solution looks singular.
 _DOUBTFUL_WORK = {1: 3e6, 2: 2e7, 3: 4e7}
-_SCOUTING_WORK, _HOPELESS_WORK = 3e6, 1e8  # A few seconds, and a few minutes.
-# A scout's tolerance; and the factor on its steps, without which their error would fill the grid.
+_SCOUTING_WORK, _HOPELESS_WORK = 3e6, 1e8  # Counted work: a few seconds, and a few minutes.
+# The tolerance of the cheap trials of `_scouted`; and the factor on their number of steps, without
+# which the error of the steps would fill the grid.
 _SCOUTING, _SCOUTING_CARE = 4e-3, 3.0
 _SINGULAR_SPREAD = 0.1  # A singularity outgrows three grids within this fraction of the time.
-_NEAR_MISS = 10.0  # The largest grid is returned, with a warning, if it misses by less than this.
+_NEAR_MISS = 10.0  # The largest grid is returned, with a warning, within this many tolerances.
 
 
 def refined(problem: Problem, sink: Sink) -> Run:
-    """A run whose whole error meets the tolerance at the saved times."""
+    """A run on an automatic grid, whose total error meets the tolerance at the saved times."""
     first, is_smooth = shapes.first(problem)
     posed, room = problem.but(shape=first), sink.room
     sink.admit(posed)
@@ -45,16 +46,16 @@ def refined(problem: Problem, sink: Sink) -> Run:
     return _on_ever_finer_grids(problem, shape, is_smooth, room)
 
 
-def _room(problem: Problem, room: float = 0) -> float:
-    """The coefficients that a search may hold. One that may be resumed holds none of its own."""
+def _capacity(problem: Problem, room: float = 0) -> float:
+    """How many coefficients a search may hold: the sink's `room`, or more if it has no journal."""
     return max(room, 0 if problem.journal else limits.MAX_OUTPUT_SAMPLES / 4)
 
 
 def _within_a_generous_grid(problem: Problem, least: Shape, room: float) -> Run | None:
-    """A run that never came near the end of its grid, if one search finds it.
+    """A run that stays well within a grid wider than `least`, or None if one search finds none.
 
-    Its coarser run was shifted, so its estimate holds what the grid aliased. What the grid cut off
-    is far less than what reached its outermost modes.
+    The coarser run of its trial is staggered, so the estimate includes what the grid aliased. What
+    the grid cut off is far less than what reached its outermost modes.
     """
     goal, shape = problem.tolerance, shapes.generous(problem, least)
     posed = problem.but(shape=shape, least_shape=least, tolerance=_STEPPING * goal, asked=goal)
@@ -62,7 +63,7 @@ def _within_a_generous_grid(problem: Problem, least: Shape, room: float) -> Run 
     if takes_every_mode or posed.tolerance < limits.MIN_TOLERANCE:
         return None
     try:
-        run = planned(posed, _room(posed, room))
+        run = planned(posed, _capacity(posed, room))
     except SolverError:
         return None
     run.grid_error = (run.estimate or 0.0) + shapes.CUT_OFF * run.largest_tail
@@ -79,12 +80,13 @@ def _within_a_generous_grid(problem: Problem, least: Shape, room: float) -> Run 
 
 
 def _scouted(problem: Problem, least: Shape) -> Shape:
-    """About the grid that a solution needs, from rough trials whose steps vary.
+    """Roughly the grid that the solution needs, from cheap trials with adaptive steps.
 
-    Equal steps that are too long fill any grid, and so cannot tell. These fill only one too coarse.
-    If the solution looks singular when the work for that is spent, it raises an error.
+    Equal steps that are too long fill any grid with their error, and so cannot tell. Adaptive steps
+    fill only a grid that is too coarse. The search starts at the shape `least`, and raises
+    `OutOfReachError` if the solution looks singular when its work is spent.
     """
-    posed = _check(problem, max(problem.tolerance, _SCOUTING)).at(problem.times[[0, -1]])
+    posed = _comparison(problem, max(problem.tolerance, _SCOUTING)).at(problem.times[[0, -1]])
     posed = posed.but(shape=least, least_shape=least, method=LAWSON5.name, native=True)
     outgrown, works, is_singular = list[float](), [math.inf], False
     while (survey := Survey(posed)).varies(LAWSON5):
@@ -114,7 +116,10 @@ def _scouted(problem: Problem, least: Shape) -> Shape:
 
 
 def _looks_singular(outgrown: list[float], work: float) -> bool:
-    """Whether grids were outgrown at nearly one time fraction, or ever sooner with no end near."""
+    """Whether grids were outgrown at nearly one time, or at ever closer times far from the end.
+
+    `outgrown` has the time fraction at which each grid failed, and `work` is the last trial's.
+    """
     if len(outgrown) < 3:
         return False
     (before, last), now = np.diff(outgrown[-3:]), outgrown[-1]
@@ -123,7 +128,7 @@ def _looks_singular(outgrown: list[float], work: float) -> bool:
 
 
 class _Refinement(NamedTuple):
-    """A grid with so many times the points of the one before, and their distance at each time."""
+    """A grid with `factor` times the points of the one before, and their distance at each time."""
 
     shape: Shape
     factor: float
@@ -135,7 +140,7 @@ class _Refinement(NamedTuple):
 
 
 def _order(grids: list[_Refinement]) -> float:
-    """The power of the points with which their distances fell."""
+    """The power of the number of points with which the distances of `grids` fell."""
     factor = math.prod(x.factor for x in grids[:-1])
     return math.log(grids[0].distance / grids[-1].distance) / math.log(factor)
 
@@ -158,9 +163,11 @@ def _on_ever_finer_grids(problem: Problem, shape: Shape, is_smooth: bool, room: 
     while shape:
         budget = math.inf if order > _SLOW_ORDER else _DOUBTFUL_WORK[len(shape)]
         is_strict = tolerance <= strict.tolerance
-        posed = (strict if is_strict else _check(strict, tolerance)).but(shape=shape, budget=budget)
+        posed = (strict if is_strict else _comparison(strict, tolerance)).but(
+            shape=shape, budget=budget
+        )
         try:
-            run = planned(posed, _room(posed, room))
+            run = planned(posed, _capacity(posed, room))
         except OutOfReachError:
             if not grids:
                 raise
@@ -200,14 +207,17 @@ def _on_ever_finer_grids(problem: Problem, shape: Shape, is_smooth: bool, room: 
     )
 
 
-def _check(problem: Problem, tolerance: float) -> Problem:
-    """The problem for the times at which grids are compared, by any method."""
+def _comparison(problem: Problem, tolerance: float) -> Problem:
+    """The problem with `tolerance`, saved only where grids are compared, and open to any method."""
     free = {"dt": None, "method": None, "model": None, "conserve": False, "padding": None}
     return problem.at(problem.times[compared_times(problem)], tolerance=tolerance, **free)
 
 
 def grid_error(problem: Problem, fields: Fields, guess: float) -> float:
-    """The distance of solved fields from the solution on a finer grid, at the worst saved time."""
+    """The distance of solved `fields` from the solution on a finer grid, at the worst saved time.
+
+    `guess` is the expected distance, which sets the first tolerance of the finer solve.
+    """
     coarse = np.stack([fields[x][:, compared_times(problem)] for x in problem.system.orders], 2)
     needed = 3 * demands.modes(problem, _LOOSEST / 10)[0]
     shape = shapes.at_least(np.maximum(shapes.finer(problem.shape), needed))
@@ -216,9 +226,9 @@ def grid_error(problem: Problem, fields: Fields, guess: float) -> float:
     floor = max(1e-11 if problem.dt else problem.tolerance / 2, limits.MIN_TOLERANCE)
     tolerance = max(floor, min(_LOOSEST, max(guess / 6, 1e-4 if problem.dt else 0)))
     while True:
-        check = _check(problem.but(shape=shape), tolerance)
+        check = _comparison(problem.but(shape=shape), tolerance)
         try:
-            fine = planned(check, _room(check))
+            fine = planned(check, _capacity(check))
             distance = float(Sample(fine).distances(coarse).max())
         except SolverError as error:
             cause = f"the grid's error cannot be estimated, because on a finer grid {error}"

@@ -10,13 +10,16 @@ from hinlri_tf.running.problem import Problem
 from hinlri_tf.running.run import Run
 from hinlri_tf.spectral import TAIL_START, squared_norm
 
-_NEGLIGIBLE = 3e-5  # A spectral tail.
-_MOST_MODES = 2**20  # On more, the nonlinear term is not formed again for the sake of a guess.
-_FINER = 8  # A coefficient that so many times the points do not resolve has a jump or a kink.
+_NEGLIGIBLE = 3e-5  # A spectral tail or an error below this is ignored.
+_MOST_MODES = 2**20  # On more modes, the nonlinear term is not formed again just for a guess.
+_FINER = 8  # A coefficient that is not resolved on this many times the points has a jump or a kink.
 
 
 def grid_guess(run: Run) -> float:
-    """The relative error, to within a few times in most cases."""
+    """The relative error from a run's grid, to within a small factor in most cases.
+
+    It is 0 for an automatic grid, whose error is known already.
+    """
     problem = run.problem
     if run.grid_error is not None:
         return 0.0
@@ -28,10 +31,11 @@ def grid_guess(run: Run) -> float:
 def _from_the_modes_beyond(run: Run) -> float:
     """The error from what the nonlinear term N would drive beyond the grid.
 
-    Such a mode answers with N / detuning, and in turn shifts the frequency of what drives it by
-    |N|^2 / detuning. The outermost modes drive their neighbours with little detuning, but that
-    cannot much exceed their own norm. The bulk of the field is detuned by the whole frequency of
-    the mode, but its shift turns the whole field. The weights were fitted to finer solves.
+    A mode beyond the grid responds with N / detuning, and in turn shifts the frequency of what
+    drives it by |N|^2 / detuning. The outermost modes drive their neighbours with little detuning,
+    but that response cannot much exceed their own norm. The bulk of the field is detuned by the
+    whole frequency of the driven mode, but its shift rotates the phase of the whole field. The
+    weights were fitted to finer solves.
     """
     problem, grid = run.problem, run.problem.grid
     # The harmonics of a sparse spectrum can leave the grid without passing its outermost modes.
@@ -50,7 +54,7 @@ def _from_the_modes_beyond(run: Run) -> float:
         drive = np.abs(problem.equation.nonlinear(wide, grid.resize(c, wide))) ** 2 / grid.mass(c)
     drive *= wide.multiplicity * (k_over_kmax > 1)
     phases = problem.duration * np.abs(problem.equation.symbol(wide))
-    near = phases * (1 - np.maximum(k_over_kmax, 1) ** -2.5) + 1
+    detuning = phases * (1 - np.maximum(k_over_kmax, 1) ** -2.5) + 1
 
     # The drive is known at the ends of the run, and grows with the tail in between.
     ends = math.sqrt(np.max(grid.mass(c * grid.beyond(TAIL_START)) / grid.mass(c))) + 1e-300
@@ -60,14 +64,14 @@ def _from_the_modes_beyond(run: Run) -> float:
     def total(weights: np.ndarray) -> float:
         return growth * problem.duration**2 * float(np.max(drive @ weights))
 
-    answered = math.sqrt(total(near**-2))
+    response = math.sqrt(total(detuning**-2))
     # With no linear term to hold it back, what passes the outermost modes adds up.
-    most = max(tail, min(answered if is_sparse else math.sqrt(total(phases < 1)), 1.0))
-    outermost = min(answered, most) + min(total(1 / near) / (most + 1e-300), most) / 3
-    turned = total(
+    most = max(tail, min(response if is_sparse else math.sqrt(total(phases < 1)), 1.0))
+    outermost = min(response, most) + min(total(1 / detuning) / (most + 1e-300), most) / 3
+    phase_error = total(
         problem.duration * np.abs(problem.equation.symbol(wide).imag) / (phases + 1) ** 2
     )
-    return 0.28 * outermost + min(0.5 * turned, 1.0)
+    return 0.28 * outermost + min(0.5 * phase_error, 1.0)
 
 
 def _from_jumps(run: Run) -> float:
@@ -79,16 +83,16 @@ def _from_jumps(run: Run) -> float:
     problem, system, grid = run.problem, run.problem.system, run.problem.grid
     if problem.equation.uniform or run.whole_grid_tail < 1e-3 * _NEGLIGIBLE:
         return 0.0
-    own = np.max(grid.mass(problem.state * grid.beyond(TAIL_START)) / (problem.masses + 1e-300))
+    initial = np.max(grid.mass(problem.state * grid.beyond(TAIL_START)) / (problem.masses + 1e-300))
     phase = problem.duration * np.abs(problem.equation.symbol(grid).imag).max()
-    error = math.sqrt(max(run.whole_grid_tail**2 - 4 * own, 0) * (1 + phase))
+    error = math.sqrt(max(run.whole_grid_tail**2 - 4 * initial, 0) * (1 + phase))
     points, times = tuple(_FINER * n for n in problem.shape), tuple(problem.times[[0, -1]])
     is_smooth = (coefficients.is_resolved(system, tree, points, times) for tree in system.trees)
     return 0.0 if error < _NEGLIGIBLE or all(is_smooth) else error
 
 
 def _from_the_last_mode(problem: Problem) -> float:
-    """The error from the modes N / 2, which take no part in products."""
+    """The error from the Nyquist modes k = N / 2, which take no part in products."""
     u, frame = problem.samples, problem.frame
     if not problem.span or (frame.keeps_nyquist and frame.equation.is_linear):
         return 0.0
@@ -97,8 +101,8 @@ def _from_the_last_mode(problem: Problem) -> float:
     for axis, count in enumerate(frame.shape, 2):
         if count % 2 == 0:
             lines = fields.swapaxes(axis, -1)
-            top = (lines[..., ::2] - lines[..., 1::2]).sum(-1).reshape(len(u), -1)
-            fraction = max(fraction, math.sqrt(np.max(squared_norm(top) / mass) / count))
+            nyquist = (lines[..., ::2] - lines[..., 1::2]).sum(-1).reshape(len(u), -1)
+            fraction = max(fraction, math.sqrt(np.max(squared_norm(nyquist) / mass) / count))
     if not frame.keeps_nyquist or fraction < 3 * _NEGLIGIBLE:
         return fraction
     # The mode flows linearly, and is off only by as much as the nonlinearity would change it.

@@ -17,14 +17,14 @@ from hinlri_tf.schemes import LEARNED, SCHEMES, Scheme, forms
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import limits
 
-# The first two that an equation allows are tried. Where accuracy sets the step, the highest order
-# for the work comes first. Where phases or jumps set it, the cheapest step does.
+# The first two methods that an equation allows are tried. Where accuracy sets the step, the highest
+# order for the work comes first. Where phases or jumps set it, the cheapest step does.
 _FOR_ACCURACY, _FOR_PHASES = ("split4", "krogstad", "lawson4"), ("strang", "lawson4", "krogstad")
-_STEP_FACTORS = {"strang": 0.2, "split4": 0.33}  # Splittings have small error constants.
+_STEP_FACTORS = {"strang": 0.2, "split4": 0.33}  # Splittings err less, so need fewer steps.
 _MOST_MULTIPLIED = 2**23  # On more modes, only Strang's one multiplier fits the memory.
 _RECORDING, _CORRECTOR_RECORDING = 6e4, 3e5  # The work of recording a step on one more grid.
 _NARROW_TIME = 0.25  # The time fraction that a run is taken to spend on a narrower grid.
-_OVERHEAD_MODES = 128  # What a step costs on any grid, for the limit on a search.
+_OVERHEAD_MODES = 128  # The fixed cost of a step as a number of modes, for the limit on a search.
 _GROWTH_FROM_ROUND_OFF = 12.0  # The log of a growth that can bring round-off into view.
 
 
@@ -33,13 +33,15 @@ class Method:
     """What is known of a scheme on one problem before any trial.
 
     Attributes:
-      order: Its order on smooth data.
-      expected_order: The one to forecast with, until its trials show another.
-      work: The counted work of a run of so many steps, on a grid or, if it must, on the whole.
-      first_steps: A guess at the steps that it needs.
-      least_steps: With fewer, both runs could leave out the same thing.
-      resolving_steps: With so many, neither run resonates, and the error often drops at once.
-      setup: The work of recording its step.
+      order: The scheme's order on smooth data.
+      expected_order: The order to forecast with, until trials show another.
+      work: The counted work of a run, from its number of steps and its grid. A low-regularity
+        scheme takes the whole grid, whichever is passed.
+      first_steps: A guess at the number of steps that the tolerance needs.
+      least_steps: With fewer steps, both runs of a trial could leave out the same thing.
+      most_steps: The most steps that the limits and the problem's budget allow.
+      resolving_steps: With this many steps neither run resonates, and the error often drops.
+      setup: The counted work of recording the scheme's step.
       base: For a corrected step, the method that it corrects.
     """
 
@@ -55,7 +57,7 @@ class Method:
     base: "Method | None" = None
 
     def steps_for(self, work: float, grid: Box) -> float:
-        """About the steps that take so much work."""
+        """Roughly the number of steps whose counted work on `grid` is `work`."""
         steps = self.first_steps
         for _ in range(4):  # The work of a corrected step grows slowly with their number.
             steps *= work / self.work(steps, grid)
@@ -67,7 +69,7 @@ class Survey:
 
     Attributes:
       change: Roughly how far the nonlinearity changes the field over the run.
-      is_rough: Whether it takes more steps to follow the fields' phases than to follow that change.
+      is_rough: Whether it takes more steps to follow the fields' phases than to follow `change`.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -76,8 +78,8 @@ class Survey:
         rates = problem.equation.nonlinear_rate(problem.grid, problem.state, own.extent(0.5))
         self.change = problem.duration * float(np.max(rates))
         # The outer half of the modes that matter is faint, and in a smooth field merely follows.
-        self._turns = self.phases.turns(max(own.extent(tolerance) / 2, own.extent(0.3)))
-        self.is_rough = self._turns > self._accurate_steps(SCHEMES["lawson4"])
+        self._periods = self.phases.turns(max(own.extent(tolerance) / 2, own.extent(0.3)))
+        self.is_rough = self._periods > self._accurate_steps(SCHEMES["lawson4"])
         medium = demands.spectrum_in_the_medium(problem)
         driven = medium.extent(tolerance)
         self._scatters = driven > 2 * own.extent(tolerance)
@@ -86,7 +88,7 @@ class Survey:
         self._resolving = 1.05 * self.phases.resolving_steps(driven)  # With room for rounding.
 
     def methods(self) -> list[Method]:
-        """The caller's method, or those that could win."""
+        """The caller's method, or else the methods that could be cheapest, the likeliest first."""
         problem, equation, grid = self.problem, self.problem.equation, self.problem.grid
         if problem.scheme or (equation.splits and grid.size > _MOST_MULTIPLIED):
             return [self._method(problem.scheme or SCHEMES["strang"])]
@@ -130,7 +132,7 @@ class Survey:
                 # The coarser run needs the corrector too.
                 first = max(first, self.step_ratio(scheme) * problem.duration / longest)
         if scheme.family == "etd":
-            # It drops the term of a mode that turns once in a step, and so would a coarser run.
+            # It drops the term of a mode whose period is one step, and so would a coarser run.
             # Such a mode ends up to twice its size off, and a derivative speeds up its change.
             fastest, bulk = (problem.spectrum.extent(x) + 1e-3 for x in (problem.tolerance, 0.5))
             off = min(2.0, self.change * fastest / bulk) * self.phases.fading
@@ -138,7 +140,7 @@ class Survey:
             least = max(least, self.phases.turns(problem.spectrum.extent(min(tail, 1.0))))
         resolving = 0.0
         if not scheme.low_regularity and not self.varies(scheme):
-            first, resolving = max(first, self._turns), estimate.LEAST_RATIO * self._resolving
+            first, resolving = max(first, self._periods), estimate.LEAST_RATIO * self._resolving
         if scheme.family == "splitting" and not self.is_rough and self._excites_fast_modes:
             first = max(first, resolving)
         narrowest = next(iter(self.grids(scheme, math.inf)))
@@ -150,7 +152,7 @@ class Survey:
         return Method(scheme, order, expected, work, first, least, most, resolving, setup, base)
 
     def step_ratio(self, scheme: Scheme, steps: float = math.inf) -> float:
-        """The coarser run's step over the finer's. It is less if that keeps it from resonating."""
+        """The coarser run's step over the finer's, lowered if that stops the coarser resonating."""
         order = estimate.trusted_order(self.problem.equation, scheme)
         ratio = estimate.step_ratio(min(order, self.order_in_the_medium(steps)))
         resolved = 1.001 * steps / self._resolving
@@ -163,16 +165,16 @@ class Survey:
         return 1.0 if self._in_a_rough_medium and not is_resolved else math.inf
 
     def varies(self, scheme: Scheme) -> bool:
-        """Whether a scheme's own estimate of each step's error is to set the next."""
+        """Whether `scheme` is to take adaptive steps, set by its own estimate of their error."""
         return bool(scheme.attempt) and not self.problem.on_gpu and not self.timing.is_graded
 
     def work(self, scheme: Scheme, grid: Box, steps: float) -> float:
-        """The counted work of a run of the whole batch."""
+        """The counted work of a run of the whole batch, with `steps` steps on `grid`."""
         problem = self.problem
         return problem.batch * cost.of_run(problem.equation, grid, scheme, problem.duration, steps)
 
     def grids(self, scheme: Scheme, steps: float, cautious: bool = False) -> widening.Grids:
-        """The grids of a run of so many steps."""
+        """The grids of a run of `steps` steps, with their tail limits. See `widening.grids`."""
         problem, whole = self.problem, self.problem.grid
         if scheme.low_regularity:
             return {whole: math.inf}
@@ -204,6 +206,6 @@ class Survey:
 
     @functools.cached_property
     def remainder(self) -> Callable[[float], float]:
-        """For a step: the size of the interactions that a low-regularity step leaves out."""
+        """The size of the interactions that a low-regularity step omits, as a function of tau."""
         problem = self.problem
         return forms.of(problem.equation).remainder(problem.grid, problem.state, problem.duration)

@@ -1,4 +1,4 @@
-"""How far the linear flow turns a problem's modes over the run, and what that asks of the steps."""
+"""The phases that the linear flow gives a problem's modes, and what they demand of the steps."""
 
 import functools
 import math
@@ -15,12 +15,12 @@ class Phases:
 
     Attributes:
       damping: The rate at which the linear part damps every mode, and so may damp an error.
-      fading: The factor by which it does so up to the first saved time.
+      fading: The factor by which that damping shrinks a mode up to the first saved time.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, (self._levels, shell_of_mode) = problem, problem.grid.shells
-        self._largest = np.zeros(self._levels.size)  # For each shell, of the modes up to it.
+        self._largest = np.zeros(self._levels.size)  # The largest phase up to each shell.
         np.maximum.at(self._largest, shell_of_mode, self._of_each_mode())
         np.maximum.accumulate(self._largest, out=self._largest)
         self.damping = max(problem.time_scale, 0.0) * problem.equation.least_damping(problem.grid)
@@ -30,13 +30,13 @@ class Phases:
         return self.problem.duration * self.problem.equation.frequencies(self.problem.grid)
 
     def turns(self, k_over_kmax: float) -> float:
-        """The whole turns of the fastest mode up to this part of the grid."""
+        """The number of periods in the run of the fastest mode up to `k_over_kmax`."""
         return float(self._largest[self._levels.searchsorted(k_over_kmax, "right") - 1]) / math.tau
 
     def resolving_steps(self, k_over_kmax: float = 1.0) -> float:
-        """The steps in which no interaction among the modes up to this part of the grid turns once.
+        """The steps that give one to each period of any interaction of modes up to `k_over_kmax`.
 
-        With fewer, a classical method resonates. A complex field's phases add up in pairs.
+        With fewer steps, a classical method resonates. A complex field's phases add up in pairs.
         """
         products = self.problem.equation.degree * k_over_kmax
         return max(self.turns(products) * (1 if products < 1 or self.problem.grid.real else 2), 1.0)
@@ -48,9 +48,10 @@ class Phases:
         return self._of_each_mode(), self.fading**2 * power
 
     def unresolved(self, scheme: Scheme, steps: float, ratio: float) -> float:
-        """The norm in modes too fast for a run and its coarser one, over that for the coarser only.
+        """The norm in modes too fast for both runs, over that in modes too fast for one alone.
 
-        A mode is too fast if it turns by pi in a step, or lies beyond the band of a corrector.
+        The runs take `steps` and `steps / ratio` steps. A mode is too fast if its phase advances by
+        more than pi in a step or, for a corrected scheme, if it lies beyond the corrector's band.
         """
         problem, (phases, power) = self.problem, self._modes
 

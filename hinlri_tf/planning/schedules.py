@@ -1,4 +1,4 @@
-"""The steps of a trial's two runs, and the times at which they meet."""
+"""The steps of a trial's two runs, and the output times that the runs have in common."""
 
 import math
 from typing import NamedTuple
@@ -8,20 +8,20 @@ import numpy as np
 from hinlri_tf.running.plan import Schedule
 from hinlri_tf.running.problem import Problem
 
-PAUSES = (1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2)  # The time fractions at which a trial may be left.
+PAUSES = (1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2)  # The time fractions at which a trial may stop.
 TRIAL_WORK = 1500.0  # What Python spends on a trial, in the units of `running/cost.py`.
-# So many steps between two meetings allow coprime counts near the wanted ratio.
+# This many steps between two common times allow coprime counts near the wanted ratio.
 LEAST_STEPS = 12
-_OBSERVED_TIMES = 32  # Those at which observables are compared, beside any saved ones.
-FEW_PIECES = 32  # Of `demands.breaks`.
+_OBSERVED_TIMES = 32  # About how often observables are compared, beside any saved times.
+FEW_PIECES = 32  # Up to this many pieces between `demands.breaks` count as few.
 
 
 class Schedules(NamedTuple):
-    """The schedules of a run and of a coarser one, which lands only on some of its times.
+    """The schedules of a run and of a coarser run, whose output times are some of the finer's.
 
     Attributes:
       meetings: For each time of `coarse`, its index in `fine`.
-      pauses: The indices in `coarse` at which the trial may be left, and the last.
+      pauses: The indices in `coarse` at which the trial may be abandoned, and the last index.
     """
 
     fine: Schedule
@@ -30,7 +30,7 @@ class Schedules(NamedTuple):
     pauses: np.ndarray
 
     def ratio(self, errors_last: bool) -> float:
-        """The coarser steps over the finer: in the mean if errors last, and otherwise at least."""
+        """The coarser step over the finer: the mean if errors persist, and otherwise the least."""
         counts = np.add.reduceat(self.fine.counts, self.meetings[:-1])
         if errors_last:
             return float(counts.sum() / self.coarse.counts.sum())
@@ -38,7 +38,10 @@ class Schedules(NamedTuple):
 
 
 def fewer_steps(steps: int, ratio: float) -> int:
-    """The coarser run's count. It shares no factor with `steps`: a shared resonance would hide."""
+    """The coarser run's step count: at most `steps / ratio`, but at least 1.
+
+    It shares no factor with `steps`, since the runs' distance would not show a shared resonance.
+    """
     fewer = max(1, math.floor(steps / ratio))
     while math.gcd(steps, fewer) > 1:
         fewer -= 1
@@ -46,13 +49,13 @@ def fewer_steps(steps: int, ratio: float) -> int:
 
 
 def _coprime_count(steps: int, ratio: float) -> int:
-    """The first count from `steps` up whose coarser one need not be lowered to be coprime."""
+    """The first count n from `steps` up that is coprime to int(n / ratio), or else `steps`."""
     counts = range(steps, steps + 2 + steps // 4)
     return next((n for n in counts if math.gcd(n, int(n / ratio)) == 1), steps)
 
 
 def even(problem: Problem, steps: float, ratio: float, work: float) -> Schedules:
-    """The schedules for about so many equal steps, whose counted work is `work`.
+    """The schedules for about `steps` equal steps, whose counted work is `work`.
 
     Long intervals are cut into equal segments, so that a run can pause and yet keep one step.
     """
@@ -62,7 +65,7 @@ def even(problem: Problem, steps: float, ratio: float, work: float) -> Schedules
         fractions = np.full(fractions.size, 1 / fractions.size)
     wanted = min(steps / LEAST_STEPS, work / TRIAL_WORK, 1 / PAUSES[0])
     segments = np.maximum(wanted * fractions, 1).astype(int)
-    # A coarser run can land on every saved time only if the finer takes two steps to it.
+    # A coarser run can stop at every saved time only if the finer takes two steps to each.
     is_sparse = problem.equation.conservative or times.size >= 2 * problem.times.size - 1
     least = 1 if is_sparse and times.size > 2 else 2
     counts = np.maximum(np.ceil(steps * fractions / segments - 1e-9), least).astype(int)
@@ -72,19 +75,20 @@ def even(problem: Problem, steps: float, ratio: float, work: float) -> Schedules
     times = np.interp(np.arange(ends[-1] + 1), ends, times)
     lengths = np.abs(np.diff(problem.output_times)) / (counts * segments)
     fine = Schedule(times, np.repeat(counts, segments), np.repeat(lengths, segments))
-    both = _with_a_coarser(fine, _meetings(problem, fine), ratio)
+    both = _with_a_coarser(fine, _common_times(problem, fine), ratio)
     passed = problem.time_fraction_at(both.coarse.times[1:])
     nearest = [1 + np.abs(np.log(passed / x)).argmin() for x in (*PAUSES, 1) if x * wanted > 0.5]
     return both._replace(pauses=np.unique([*nearest, passed.size]))
 
 
 def graded(problem: Problem, steps: float, ratio: float, breaks: np.ndarray) -> Schedules:
-    """Half of the steps are spread evenly over the time, and half over the pieces between `breaks`.
+    """The schedules for about `steps` steps that are shorter where `breaks` are close.
 
+    Half of the steps are spread evenly over the time, and half over the pieces between `breaks`.
     What comes early says nothing of such a run, not even of its size, so there is no pause.
     """
     saved, lengths = problem.time_fraction_at(problem.output_times), np.diff(breaks)
-    # Between equally long pieces, a few meetings are enough to see how large a pulse gets.
+    # Between equally long pieces, a few comparisons are enough to see how large a pulse gets.
     is_sampled = np.arange(1, lengths.size) % math.ceil(lengths.size / FEW_PIECES) == 0
     changes = breaks[1:-1][(lengths[1:] != lengths[:-1]) | is_sampled]
     added = np.union1d(changes, PAUSES[-2:])
@@ -107,11 +111,11 @@ def _with_a_coarser(fine: Schedule, meetings: np.ndarray, ratio: float) -> Sched
     return Schedules(fine, coarse, meetings, np.array([fewer.size]))
 
 
-def _meetings(problem: Problem, fine: Schedule) -> np.ndarray:
-    """The indices of the times of a schedule on which the coarser run lands too.
+def _common_times(problem: Problem, fine: Schedule) -> np.ndarray:
+    """The indices of the times in the schedule `fine` that the coarser run has too.
 
-    Where the norm is kept, errors last, and a comparison every few steps finds them. Elsewhere an
-    error may fade or the field pass through zero, so the runs meet at every saved time.
+    Where the norm is kept, errors persist, and a comparison every few steps finds them. Elsewhere
+    an error may fade or the field pass through zero, so the runs share every saved time.
     """
     ends, spacing = np.append(0, np.cumsum(fine.counts)), 2 * LEAST_STEPS
     if problem.observables:

@@ -24,34 +24,34 @@ from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.support.errors import OutOfReachError
 
-_SMALL_DISTANCE = 0.03  # Larger ones fall more slowly than the order says, whatever the grid.
-# An error that falls more slowly than this is not the step's doing. The second is for a trial with
-# no resonance, and with a spectral tail that could explain its error.
+_SMALL_DISTANCE = 0.03  # Larger distances fall more slowly than the order says, on any grid.
+# An error that falls at a lower order than these is not caused by the step. The second order is for
+# a trial with no resonance, and with a spectral tail that could explain its error.
 _STALLED_ORDER, _SUSPECT_ORDER = 0.5, 1.5
-_LEAST_ORDER = 1.2  # To forecast with. A slower fall between two trials is mostly scatter.
-_FUTILE_REFINEMENT = 7.0  # If so many times the steps do no better, it is round-off.
-_PATIENCE = 3e6  # The work, a few seconds', after which runs that keep diverging may be chaos.
-# A solution blows up if three runs fail within this fraction of one time, and the norm of the last
-# has grown so many times. A field that only grows can be too stiff for a step.
+_LEAST_ORDER = 1.2  # The lowest order to forecast with. A slower fall is mostly scatter.
+_FUTILE_REFINEMENT = 7.0  # If this many times the steps do no better, the error is round-off.
+_PATIENCE = 3e6  # The counted work (a few seconds) after which diverging runs may mean chaos.
+# A solution blows up if three runs fail at one time, to within the first of these as a fraction,
+# and the norm of the last has grown by the second. A field that only grows can be too stiff.
 _BLOW_UP_SPREAD, _BLOW_UP_GROWTH = 0.01, 300.0
 
 
 class Tuning(NamedTuple):
     """The numbers that decide the work of a search, but not what it accepts."""
 
-    aim: float = 0.62  # The error over the tolerance. A miss costs a trial, and a margin little.
+    aim: float = 0.62  # The target error over the tolerance. A miss costs more than a margin.
     growth: float = 0.6  # The power of the time with which an error is taken to grow.
-    most_refinement: float = 8.0  # Of the steps, between two trials.
-    blind_refinement: float = 3.0  # The same after a trial that gave no error to go by.
-    advantage: float = 1.7  # A trial is left only for one that promises so many times less work.
-    curiosity: float = 0.25  # The part of a trial's work that a probe or a forecast is worth.
+    most_refinement: float = 8.0  # The largest factor on the steps from one trial to the next.
+    blind_refinement: float = 3.0  # The factor on the steps after a trial that gave no error.
+    advantage: float = 1.7  # The factor by which another trial must be cheaper to be preferred.
+    curiosity: float = 0.25  # The fraction of a trial's work that a probe or a forecast is worth.
 
 
 TUNING = Tuning()
 
 
 def planned(problem: Problem, room: float) -> Run:
-    """The run of a problem that has a grid. A search may hold so many coefficients for a sink."""
+    """The run of a problem that has a grid. A search may hold `room` coefficients for the sink."""
     size, work = problem.state.size, functools.partial(_guessed_work, problem)
     if not problem.native and not problem.has_closed_form and engines.wants_gpu(size, work):
         problem = problem.but(on_gpu=True)
@@ -68,7 +68,7 @@ def planned(problem: Problem, room: float) -> Run:
 
 
 def _guessed_work(problem: Problem) -> float:
-    """That of the run with `dt`, or of the first trial's two runs."""
+    """The counted work of the run with `dt`, or else of the first trial's two runs."""
     survey = Survey(problem)
     if problem.dt and problem.scheme:
         return survey.work(problem.scheme, problem.grid, problem.span / problem.dt)
@@ -97,10 +97,10 @@ class _Forecast(NamedTuple):
 
 @dataclasses.dataclass
 class Search:
-    """The trials of some methods, of which the likeliest is first.
+    """Makes trials of `methods`, which has the likeliest first, until one passes or none can.
 
     Attributes:
-      begin: Makes a trial of a method with so many steps, with or without caution about aliasing.
+      begin: Makes a trial from a method, a number of steps, and whether to guard against aliasing.
       is_provisional: Whether the grid is a guess, to be given up after three failed runs.
     """
 
@@ -111,28 +111,28 @@ class Search:
 
     def __post_init__(self) -> None:
         self._trials: list[Trial] = []
-        self._missed: list[Trial] = []  # Those that needed more steps, with the present caution.
+        self._missed: list[Trial] = []  # Trials that needed more steps, since `_cautious` changed.
         self._cautious = False
         allowed = [x for x in self.methods if x.least_steps <= x.most_steps]
-        # The first leads. The others' forecasts are from their last probes, if they have had any.
+        # The first forecast is the leader's. The others are from their last probes, if any.
         self._forecasts = [_Forecast(x, math.inf) for x in allowed]
 
     def run(self) -> list[Trial]:
-        """All trials, in their order."""
+        """Carries out the search, and returns all its trials in order."""
         while self._forecasts:
-            place, steps = self._choice()
-            method = self._forecasts[place].method
+            index, steps = self._choice()
+            method = self._forecasts[index].method
             trial = self.begin(method, steps, self._cautious)
             self._trials.append(trial)
             trial.advance()
-            while self._is_worth_continuing(trial, is_probe=place > 0):
+            while self._is_worth_continuing(trial, is_probe=index > 0):
                 trial.advance()
             if trial.outcome == Outcome.PASSED or self._is_hopeless(trial):
                 break
             trial.release()
             forecast = self._forecast(trial)
-            self._forecasts[place : place + 1] = [forecast] if forecast else []
-            if forecast and place == 0 and not trial.measurements:
+            self._forecasts[index : index + 1] = [forecast] if forecast else []
+            if forecast and index == 0 and not trial.measurements:
                 self._lead_with_the_base()
         return self._trials
 
@@ -149,13 +149,13 @@ class Search:
             self._forecasts = [leader._replace(method=base), *others, last]
 
     def _choice(self) -> tuple[int, float]:
-        """The place and the steps of a probe with less work than the leader's trial, or of that."""
+        """The next trial's index in `_forecasts` and its steps: a cheap probe, or the leader's."""
         (leader, steps, missed_at), advantage = self._forecasts[0], self.tuning.advantage
         if steps == math.inf:
             return 0, min(leader.first_steps, leader.most_steps)
         grid = self._trials[-1].grid
         work = leader.work(steps, grid)
-        for place, (method, forecast, _) in enumerate(self._forecasts[1:], 1):
+        for index, (method, forecast, _) in enumerate(self._forecasts[1:], 1):
             probe = min(method.steps_for(work / advantage, grid), method.most_steps, forecast)
             before = max((x.steps for x in self._missed if x.method == method), default=0)
             if method.resolving_steps > max(method.first_steps, before):
@@ -165,7 +165,7 @@ class Search:
             probed = method.work(max(missed_at * probe, LEAST_STEPS), grid)
             is_cheap = TRIAL_WORK + method.setup + probed < self.tuning.curiosity * work
             if is_new and is_cheap and probe >= max(method.least_steps, LEAST_STEPS):
-                return place, probe
+                return index, probe
         return 0, steps
 
     def _is_worth_continuing(self, trial: Trial, is_probe: bool) -> bool:
@@ -183,7 +183,7 @@ class Search:
         return is_cheap and not is_probe and trial.distance < _SMALL_DISTANCE
 
     def _forecast(self, trial: Trial) -> _Forecast | None:
-        """The forecast from a trial that has not passed, unless its method cannot succeed."""
+        """The forecast from a trial that has not passed, or None if its method cannot succeed."""
         method, tuning, missed_at = trial.method, self.tuning, 1.0
         if not self._will_miss(trial):
             steps = self._fewer_steps(trial)
@@ -205,7 +205,7 @@ class Search:
         return _Forecast(method, steps, missed_at)
 
     def _earlier(self, trial: Trial) -> list[Trial]:
-        """The other trials of a trial's method that needed more steps."""
+        """The other trials of the method of `trial` that needed more steps."""
         return [x for x in self._missed if x.method == trial.method and x is not trial]
 
     def _will_miss(self, trial: Trial) -> bool:
@@ -216,7 +216,7 @@ class Search:
         return error > now ** (self.tuning.growth / 4)
 
     def _needed_steps(self, trial: Trial) -> float:
-        """The forecast from a trial that misses, by the order that its method has shown."""
+        """The steps needed after a trial that misses, by the order that its method has shown."""
         method, tuning, order = trial.method, self.tuning, trial.method.expected_order
         if trial.outcome.is_failure:
             factor = tuning.blind_refinement
@@ -244,7 +244,7 @@ class Search:
         return max(steps * max(factor, 1 / self.tuning.most_refinement), method.least_steps)
 
     def _has_stalled(self, trial: Trial) -> bool:
-        """Whether more steps have not helped, though the error is small or they pass resonance."""
+        """Whether more steps have not helped, though the error is small or nothing resonates."""
         earlier = self._earlier(trial)[-1:]
         if not earlier or (seen := _seen_order(earlier[0], trial)) is None:
             return False
@@ -262,7 +262,7 @@ class Search:
         return (is_general and self._is_futile(trial)) or blows_up(self._trials)
 
     def _is_futile(self, trial: Trial) -> bool:
-        """Whether far more steps have done next to no better."""
+        """Whether `trial` did hardly better than an earlier trial with far fewer steps."""
         fewest, most = trial.method.resolving_steps, trial.steps / _FUTILE_REFINEMENT
         orders = [_seen_order(x, trial) for x in self._earlier(trial) if fewest < x.steps < most]
         is_sure = trial.distance < _SMALL_DISTANCE and not trial.outcome.is_failure
@@ -271,7 +271,7 @@ class Search:
 
 
 def _seen_order(earlier: Trial, later: Trial) -> float | None:
-    """The power of the steps with which the error fell, at the last pause that both reached."""
+    """The order at which the error fell between two trials, at their last common pause; or None."""
     if earlier.outcome == later.outcome == Outcome.DIVERGED:
         return 0.0 if later.time_fraction < 1.1 * earlier.time_fraction else None
     for a in reversed(earlier.measurements):
@@ -298,7 +298,7 @@ def blows_up(trials: Sequence[Trial]) -> bool:
 
 
 def _passed(problem: Problem, trials: list[Trial]) -> Run:
-    """The run of the last trial, or an error that says why none has passed."""
+    """The run of the last trial if it has passed; otherwise raises an error that says why not."""
     if trials and trials[-1].outcome == Outcome.PASSED:
         return trials[-1].finished()
     if blows_up(trials):

@@ -10,35 +10,38 @@ from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import Box, Shape, axis_tails, fast_size
 from hinlri_tf.support import limits
 
-_SURVEYED = {1: 2**15, 2: 2**9, 3: 2**6}  # Points on each axis, to see a formula's spectrum.
-_FEWEST = {1: 32, 2: 32, 3: 16}
-# So many points, and samples at all saved times, cost little to set up.
+_SURVEYED = {1: 2**15, 2: 2**9, 3: 2**6}  # By dimension: points per axis to see a spectrum on.
+_FEWEST = {1: 32, 2: 32, 3: 16}  # By dimension: the fewest points per axis.
+# The points (by dimension), and the samples at all saved times, that cost little to set up.
 _CHEAP, _CHEAP_SAMPLES = {1: 2**14, 2: 2**16, 3: 2**18}, 2**20
-_SLOW_TAIL = 5.0  # A field is not smooth if twice the digits take so many times the modes.
-LEAST_FINER = 1.2  # On an axis that seems to be resolved, the grid that checks it.
+_SLOW_TAIL = 5.0  # A field is not smooth if twice the digits take this many times the modes.
+LEAST_FINER = 1.2  # The factor on the points that checks an axis which seems to be resolved.
 CUT_OFF = 0.4  # What a grid cuts off, over its spectral tail. A steady fall leaves about a tenth.
-_MOST_ROOM = {1: 64, 2: 6, 3: 3}
+_MOST_WIDENING = {1: 64, 2: 6, 3: 3}  # By dimension: the most that `generous` widens an axis by.
 
 
 def text(shape: Shape) -> str:
-    """A shape in a message."""
+    """A shape as messages print it, such as "64 x 32"."""
     return " x ".join(map(str, shape))
 
 
 def is_affordable(problem: Problem, shape: Shape) -> bool:
-    """Whether a shape is within the limits."""
+    """Whether `problem` on a grid of `shape` is within the limits on an automatic grid."""
     samples = problem.batch * len(problem.initial) * math.prod(shape)
     return math.prod(shape) <= limits.MAX_CHOSEN_POINTS and samples <= 4 * limits.MAX_CHOSEN_POINTS
 
 
 def at_least(points: npt.ArrayLike) -> Shape:
-    """A shape that transforms quickly."""
+    """A shape with at least `points` on each axis, whose transforms are fast."""
     sizes = np.ceil(points).astype(int).tolist()
     return tuple(fast_size(n, 8 if sizes[1:] else 16) for n in sizes)
 
 
 def finer(shape: Shape, unresolved: npt.ArrayLike = True, otherwise: float = 1.0) -> Shape:
-    """The next grid: clearly finer on the unresolved axes, and by a factor on the others."""
+    """The next grid after `shape`, which in one dimension has twice the points.
+
+    In more, axes that are `unresolved` grow by 1.5, and the others by the factor `otherwise`.
+    """
     if not shape[1:]:
         return at_least([2 * shape[0]])
     return at_least(np.where(unresolved, 1.5, otherwise) * shape)
@@ -64,7 +67,10 @@ def first(problem: Problem) -> tuple[Shape, bool]:
 
 
 def _holding_the_fields(problem: Problem, needed: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Points that hold the initial fields to the tolerance or, unless they are smooth, roughly."""
+    """The points that resolve the initial fields, and whether those fields are smooth.
+
+    Smooth fields are resolved to the tolerance, and others only roughly.
+    """
     dimension = len(problem.system.lengths)
     most = (_SURVEYED[dimension],) * dimension
     if dimension == 1:
@@ -89,6 +95,6 @@ def generous(problem: Problem, shape: Shape) -> Shape:
     """A grid that leaves a spectrum room to widen. Runs take only the part that they need."""
     dimension = len(shape)
     cheap = min(_CHEAP[dimension], _CHEAP_SAMPLES / problem.times.size / problem.batch)
-    factor = np.clip((cheap / math.prod(shape)) ** (1 / dimension), 1.5, _MOST_ROOM[dimension])
+    factor = np.clip((cheap / math.prod(shape)) ** (1 / dimension), 1.5, _MOST_WIDENING[dimension])
     wider = at_least(factor * np.array(shape))
     return wider if is_affordable(problem, wider) and not problem.system.arrays else shape

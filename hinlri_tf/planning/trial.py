@@ -14,8 +14,8 @@ from hinlri_tf.running.plan import Plan
 from hinlri_tf.running.run import Run
 from hinlri_tf.running.sample import relative
 
-_LOCAL_TOLERANCE = 0.05  # Over the tolerance: the error first allowed to each of varying steps.
-_LONGEST_VARYING = 8  # A varying step is at most so many times the mean that was guessed.
+_LOCAL_TOLERANCE = 0.05  # The error first allowed to an adaptive step, over the tolerance.
+_LONGEST_VARYING = 8  # The longest adaptive step, over the mean step that was guessed.
 
 
 class Outcome(enum.Enum):
@@ -23,9 +23,9 @@ class Outcome(enum.Enum):
 
     UNDER_WAY = enum.auto()
     PASSED = enum.auto()
-    MISSED = enum.auto()  # Its error is past the tolerance at a saved time.
-    ALIASED = enum.auto()  # It is past the tolerance by aliasing alone.
-    DIVERGED = enum.auto()  # Its runs have nothing to do with each other.
+    MISSED = enum.auto()  # The error is past the tolerance at a saved time.
+    ALIASED = enum.auto()  # Aliasing alone takes more than half of the tolerance.
+    DIVERGED = enum.auto()  # The runs are too far apart to say anything about the error.
     UNSTABLE = enum.auto()  # A run failed. The search tells from several if the solution blows up.
     UNRESOLVED = enum.auto()  # A run outgrew the widest of its automatic grids.
 
@@ -36,7 +36,7 @@ class Outcome(enum.Enum):
 
 
 class Measurement(NamedTuple):
-    """A trial's estimated error over the tolerance, after this fraction of the time."""
+    """A trial's estimated error over the tolerance, after `time_fraction` of the run."""
 
     time_fraction: float
     error: float
@@ -46,18 +46,19 @@ class Trial:
     """Two runs of one method, which advance together.
 
     Args:
-      steps: About those of the finer run. If its steps vary, more only make them more careful.
-      cautious: As for `widening.grids`.
+      steps: Roughly the finer run's steps. If they are adaptive, more only tighten their tolerance.
+      cautious: Whether to take grids that guard against aliasing, as in `widening.grids`.
       hold: Whether to keep the finer run's states at the saved times.
 
     Attributes:
-      may_alias: Whether caution would change its grids.
+      may_alias: Whether `cautious` would change the trial's grids.
       measurements: One for each pause so far at which the runs were related.
-      grid: The widest that the finer run has come to.
-      work: The counted work of that whole run, on that grid.
+      grid: The widest grid that the finer run has used.
+      work: The counted work of the whole finer run, on `grid`.
       distance: The runs' largest relative distance so far.
       tail: The finer run's largest spectral tail on the whole grid, over the tolerance.
-      time, field: Where a run failed, or else where the runs were first a tolerance apart.
+      time, field: The time and the member at which a run failed. Otherwise, the time at which the
+        runs were first a tolerance apart, and the member in which they are furthest apart.
       growth: The factor by which the norm of a run that failed had grown.
     """
 
@@ -130,7 +131,7 @@ class Trial:
             self.outcome = self._measure(pause)
 
     def _distances(self, pause: int) -> np.ndarray:
-        """The relative distances (times, members) at the saved times so far, and at a pause."""
+        """The relative distances (times, members) at output times and at `pause`; elsewhere 0."""
         problem, is_saved = self.problem, self._is_saved[: pause + 1]
         distances, norms = self.pair.norms[: pause + 1].swapaxes(0, 1)
         # A time derivative may stay zero, and is then measured against its field.
@@ -143,16 +144,16 @@ class Trial:
         return np.asarray(distances)
 
     def _measure(self, pause: int) -> Outcome:
-        """Adds the measurement at a pause, from the comparisons up to it."""
+        """Adds the measurement at `pause`, from the comparisons so far; returns the outcome."""
         problem, plan, survey, scheme = self.problem, self.run.plan, self.survey, self.method.scheme
         times, is_saved = self._times[: pause + 1], self._is_saved[: pause + 1]
         distances = self._distances(pause)
         self.distance = max(float(distances.max()), estimate.ROUND_OFF)
         self.field = int(distances.max(0).argmax())
         self.time = float([*times[distances.max(1) > problem.tolerance], times[-1]][0])
-        taken, place, tail, aliasing = self.pair.numbers[1 : pause + 1, :4].T
+        taken, grid_index, tail, aliasing = self.pair.numbers[1 : pause + 1, :4].T
         steps = taken[-1] / self.time_fraction if plan.local else plan.steps
-        self.grid, self.tail = plan.grids[int(place[-1])], tail[-1] / problem.tolerance
+        self.grid, self.tail = plan.grids[int(grid_index[-1])], tail[-1] / problem.tolerance
         self.work = survey.work(scheme, self.grid, steps)
         if self.distance > estimate.UNRELATED:
             return Outcome.DIVERGED

@@ -16,14 +16,14 @@ from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import TAIL_START, Box, fast_size
 
 _ROUND_OFF_TAIL = 1e-13  # Thousands of steps leave about a tenth of this in the tail.
-# The limits over the tolerance. What aliases is some hundred times less than the tail.
+# The tail limits, over the tolerance. What aliases is some hundred times less than the tail.
 _UNPADDED_TAIL, _AUTOMATIC_TAIL, _CAUTIOUS_TAIL = 10.0, 0.25, 1e-3
 
-Grids = dict[Box, float]  # Each with the limit of its tail, narrowest first.
+Grids = dict[Box, float]  # Each grid with its tail limit, narrowest first.
 
 
 def narrower(problem: Problem, change: float) -> list[Box]:
-    """The grids short of the whole that hold the initial fields and all that could grow or ring.
+    """The narrower grids that hold the initial fields and all modes that could grow or resonate.
 
     `change` is the nonlinear rate of change times the length of the run.
     """
@@ -47,14 +47,17 @@ def narrower(problem: Problem, change: float) -> list[Box]:
 
 
 def grids(problem: Problem, narrower: list[Box], cautious: bool) -> Grids:
-    """The grids of a run. It is `cautious` once more steps have failed to lower the error."""
+    """The grids of a run with their tail limits, of which the first may be those in `narrower`.
+
+    A run is `cautious` about aliasing once more steps have failed to lower the error.
+    """
     whole, equation, tolerance = problem.grid, problem.equation, problem.tolerance
     # Double aliasing is measured only where the equation is the same at every point.
     if problem.conserve or problem.padding or (equation.nests and not equation.uniform):
         return {whole: math.inf}
     unpadded = whole.on(tuple(n if is_fast(n) else fast_size(n, 4) for n in problem.frame.points))
     narrower = [] if problem.on_gpu else narrower  # A run on a GPU keeps to one grid.
-    if problem.least_shape:  # Rather than pad, it takes more points.
+    if problem.least_shape:  # An automatic grid takes more points rather than padding.
         limit = (_CAUTIOUS_TAIL if cautious else _AUTOMATIC_TAIL) * tolerance
         return dict.fromkeys([*narrower, unpadded], limit)
     limit = _UNPADDED_TAIL * tolerance

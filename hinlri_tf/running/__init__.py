@@ -1,1 +1,1 @@
-"""One run: its problem, its plan, the march, and the sinks that take its snapshots."""
+"""One run: its problem, its plan, its integrators, and the sinks that take its snapshots."""

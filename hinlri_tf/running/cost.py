@@ -10,23 +10,23 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme, forms
 from hinlri_tf.spectral import Box
 
-_TRANSFORMS = 0.0013  # A pair of complex ones, over N log2 N.
-_REAL = 0.6  # Real transforms, over complex ones.
-_RUN = 200.0  # What Python spends on any run.
-_FILTERS = 12  # A network's filters take as long as the overheads of so many steps.
+_FFT_WORK = 0.0013  # The work of a pair of complex transforms of N points, over N log2 N.
+_REAL_FACTOR = 0.6  # The work of a real transform over that of a complex one.
+_RUN_WORK = 200.0  # The work that Python spends on any run.
+_FILTERS = 12  # The work of computing a corrector's filters, over the overhead of one step.
 
 
 @functools.lru_cache(maxsize=1024)
 def of_step(equation: Equation, grid: Box, scheme: Scheme) -> float:
-    """The work of one step of one field."""
+    """The counted work of one step of one member of a batch."""
     points = math.prod(grid.points(equation.degree))
-    term = 1 + _TRANSFORMS * points * math.log2(points) * (_REAL if grid.real else 1)
+    term = 1 + _FFT_WORK * points * math.log2(points) * (_REAL_FACTOR if grid.real else 1)
     if scheme.low_regularity:
         term *= forms.of(equation).cost
     return scheme.cost * grid.fields * term + scheme.overhead
 
 
 def of_run(equation: Equation, grid: Box, scheme: Scheme, duration: float, steps: float) -> float:
-    """The work of a run of one field, over so much of the equation's time."""
+    """The counted work of `steps` steps of one member, over `duration` in the equation's time."""
     scheme = scheme.at(equation, grid, duration / max(steps, 1))
-    return _RUN + _FILTERS * scheme.overhead + (steps + 1) * of_step(equation, grid, scheme)
+    return _RUN_WORK + _FILTERS * scheme.overhead + (steps + 1) * of_step(equation, grid, scheme)

@@ -1,4 +1,4 @@
-"""A problem in plain values, by which a file says what it holds and is told from another's."""
+"""A problem as plain values, which a file stores to say which problem it holds."""
 
 import hashlib
 import warnings
@@ -14,7 +14,7 @@ from hinlri_tf.spectral import Box
 from hinlri_tf.support import settings
 from hinlri_tf.support.errors import AccuracyWarning
 
-_SAMPLED = {1: 4096, 2: 128, 3: 32}  # Points on each axis, at which operators are compared.
+_SAMPLED = {1: 4096, 2: 128, 3: 32}  # By dimension: points per axis to compare operators on.
 _STORED = [name for name, keyword in KEYWORDS.items() if keyword.is_stored]
 
 
@@ -53,7 +53,10 @@ def describe(problem: Problem, **more: Any) -> dict[str, Any]:
 
 
 def as_stored(place: Any, stored: Any, problem: Problem, **more: Any) -> Problem:
-    """The problem as a file or a folder was begun with it. One with other settings is refused."""
+    """The problem as the file or folder `place` was begun with it, by its description `stored`.
+
+    A description with other settings than those of `problem` is refused.
+    """
     if not settings.changes(stored, wanted := describe(problem, **more)):
         return problem
     straight = problem.but(system=problem.system.with_straight_tables())
@@ -68,7 +71,7 @@ def as_stored(place: Any, stored: Any, problem: Problem, **more: Any) -> Problem
 
 
 def plain(value: Any) -> Any:
-    """A value as JSON can hold it: an array as its shape and digest."""
+    """A value in a form that JSON can hold. An array becomes its shape and digest."""
     if not isinstance(value, np.ndarray | np.generic | complex):
         return value
     x = np.asarray(value)
@@ -78,7 +81,7 @@ def plain(value: Any) -> Any:
 
 
 def _probes(values: Mapping[str, Any]) -> dict[str, Any]:
-    """What tells a computed value again where another processor has rounded it otherwise."""
+    """Checksums of floating-point values, which still match if another processor rounds them."""
     computed = {
         name: np.asarray(x)
         for name, x in values.items()

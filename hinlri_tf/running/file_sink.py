@@ -25,7 +25,7 @@ from hinlri_tf.support.errors import Notice, StorageError
 
 @contextlib.contextmanager
 def opened(location: files.PathLike, problem: Problem) -> Iterator["File"]:
-    """The sink for a problem's file. Its journal is discarded if the block ends normally."""
+    """Opens the sink for a problem's file, and discards its journal if the block ends normally."""
     path = files.local(location, "output")
     try:
         with contextlib.ExitStack() as stack:
@@ -40,13 +40,13 @@ def opened(location: files.PathLike, problem: Problem) -> Iterator["File"]:
 
 
 class File(Sink):
-    """A solution's file. Each saved time is counted only once it is whole.
+    """A solution's NetCDF file. A saved time counts as written only once all its values are.
 
     Attributes:
       problem: The caller's problem as the file was begun with it, until a run sets its own.
-      finished: Whether an earlier call has completed it.
-      notice: What to tell the user of such a call.
-      journal: Where the runs for it keep their place.
+      finished: Whether an earlier call has completed the file.
+      notice: The message that tells the user of an earlier call, or "".
+      journal: Where the runs for this file keep their positions.
     """
 
     room, durable = 0, True
@@ -54,7 +54,7 @@ class File(Sink):
     def __init__(self, path: pathlib.Path, problem: Problem, stack: contextlib.ExitStack) -> None:
         self.path, self.problem, self._stack = path, problem, stack
         self.finished, self.notice = False, ""
-        self._begun: dict[str, Any] = {}  # What the file says of its run.
+        self._begun: dict[str, Any] = {}  # The attributes and the grid's shape, from the file.
         if path.exists():
             try:
                 self._read()
@@ -82,10 +82,10 @@ class File(Sink):
             disk = shutil.disk_usage(pathlib.Path(files.followed(self.path)).absolute().parent)
         except OSError:
             return
-        least = 8 * problem.output_samples  # Complex fields take twice that.
-        if not self._begun and 0 < disk.free < least:
+        least_bytes = 8 * problem.output_samples  # Complex fields take twice that.
+        if not self._begun and 0 < disk.free < least_bytes:
             raise OSError(
-                errno.ENOSPC, f"the disk is too full for its {least / 1e6:.3g} MB or more"
+                errno.ENOSPC, f"the disk is too full for its {least_bytes / 1e6:.3g} MB or more"
             )
 
     def begin(self, run: Stored) -> None:
@@ -103,7 +103,7 @@ class File(Sink):
         self._filler = self._stack.enter_context(netcdf.Filler(self.path))
 
     def _lay_out(self, problem: Problem, run: Stored) -> None:
-        """Makes the file, with room for every saved time."""
+        """Creates the file, with space for every saved time."""
         target = pathlib.Path(files.followed(self.path))
         for leftover in target.parent.glob(f"{files.PARTIAL}{'?' * 12}-{glob.escape(target.name)}"):
             leftover.unlink()

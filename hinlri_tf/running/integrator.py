@@ -1,4 +1,4 @@
-"""Takes some fields along a plan, in short pieces between which a run can be stopped.
+"""Advances states along a plan, in short pieces between which a run can be stopped.
 
 A piece is one call of an engine. It stays on one grid and within one segment of the plan, and no
 result depends on where it ends.
@@ -18,8 +18,8 @@ from hinlri_tf.running.plan import Plan, Segment
 from hinlri_tf.spectral import STAGGER, Box
 
 _PIECE = 1e5  # The counted work of a piece: about the time that Ctrl-C has to wait.
-_LEAST_TERMS = 32  # A piece evaluates at least so many nonlinear terms. Its ends cost about three.
-_GPU_SPEED = 200  # A piece on a GPU has so many times the work.
+_LEAST_TERMS = 32  # The fewest nonlinear terms that a piece evaluates. Its ends cost about three.
+_GPU_SPEED = 200  # The work of a piece on a GPU, over that of a piece on a CPU.
 
 
 @dataclasses.dataclass
@@ -29,9 +29,9 @@ class Position:
     Attributes:
       segment: The index of the present segment.
       grid: The index of the present grid.
-      next_dt: The adaptive step with which that segment began, in the caller's time.
-      shortest_dt: The shortest adaptive step before that segment.
-      elapsed: The caller's time from the start to that segment.
+      next_dt: The adaptive step with which the present segment began, in the caller's time.
+      shortest_dt: The shortest adaptive step before the present segment.
+      elapsed: The caller's time from the start of the run to the start of the present segment.
       output: The index of the last time of the schedule that has been reached.
     """
 
@@ -44,7 +44,7 @@ class Position:
 
 
 class Outputs(NamedTuple):
-    """States (times, members, modes) on a grid of the plan, from the schedule's time `first` on."""
+    """States (times, members, modes) on `grid`, from the schedule's time with index `first` on."""
 
     first: int
     states: np.ndarray
@@ -52,10 +52,10 @@ class Outputs(NamedTuple):
 
 
 class Integrator:
-    """The members of a batch that an engine takes at once: one on a CPU, and all on a GPU.
+    """Advances the members of a batch that an engine takes at once: one on a CPU, all on a GPU.
 
     Args:
-      equation: What the states obey.
+      equation: The equation that the states obey.
       whole: The problem's grid, of which the plan's grids may hold only the lower modes.
       plan: The method, the steps and the grids.
       start: The initial states on `whole`, (members, modes).
@@ -111,7 +111,7 @@ class Integrator:
 
     @property
     def elapsed(self) -> float:
-        """The size of the caller's time since the start."""
+        """The caller's time since the start, which is positive in a backward run too."""
         return self.position.elapsed + self.progress.clock * self._segment.dt
 
     @property
@@ -119,24 +119,25 @@ class Integrator:
         return self.plan.segments[min(self.position.segment, len(self.plan.segments) - 1)]
 
     def restored(self, c: np.ndarray, grid: Box, target: Box) -> np.ndarray:
-        """States of this run on one of its grids, moved to another grid and without any stagger."""
+        """This run's states `c` on `grid`, moved to the grid `target` and without any stagger."""
         return self._shifted(grid.resize(c, target), target, grid, -1)
 
     def _onto(self, grid: Box, c: np.ndarray) -> np.ndarray:
-        """States on the whole grid, as this run holds them on one of its grids."""
+        """States `c` on the whole grid, moved to `grid` and staggered if the plan says so."""
         return self._shifted(self.whole.resize(c, grid), grid, grid, 1)
 
     def _shifted(self, c: np.ndarray, on: Box, cells_of: Box, sign: int) -> np.ndarray:
+        """States `c` on the grid `on`, shifted by `sign` times the stagger of `cells_of`."""
         if self.plan.staggered:
             c, points = c.copy(), cells_of.points(self.equation.degree)
             on.shift(c, [sign * math.tau / STAGGER / count for count in points])
         return c
 
     def advance(self, goal: int, threads: int = 1, room: int = BLOCK) -> Outputs:
-        """Makes one piece towards the schedule's time with the index `goal`.
+        """Takes one piece of steps towards the schedule's time with the index `goal`.
 
-        It gives the states at the times that it has passed, which fill at most `room` coefficients
-        beyond the first state.
+        Returns the states at the output times that the piece has passed. Beyond the first state,
+        they hold at most `room` coefficients.
         """
         position, segment, grid = self.position, self._segment, self.grid
         loop, shape, passed = (

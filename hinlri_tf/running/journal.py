@@ -1,4 +1,4 @@
-"""Where a solve keeps its place, so that it can carry on after it was killed.
+"""Where a solve keeps its position, so that it can carry on after it was killed.
 
 A solve is repeatable, so it resumes by starting again. Each run that it comes to is then looked up
 by what defines it, and skips to the last state that was kept of it.
@@ -16,27 +16,27 @@ import numpy as np
 from hinlri_tf.support import files, settings
 
 FORMAT_VERSION = 2
-KEPT_EVERY = 2.0  # Seconds. Less work than this is simply done again.
+KEPT_EVERY = 2.0  # Seconds between two writes. Less work than this is simply done again.
 _SUFFIX = ".state"
 
 
 @dataclasses.dataclass(frozen=True)
 class Journal:
-    """A folder with one file for each trial, and for each field of each run.
+    """A folder with one file for each trial, and for each member of each run.
 
     Attributes:
-      problem: The description of what they have in common.
+      problem: The description of the problem that all the files belong to.
     """
 
     folder: pathlib.Path
     problem: dict[str, Any]
 
     def name(self, *definition: Any) -> pathlib.Path:
-        """The file of what these arrays and plain values define."""
+        """The path of the entry that the arrays and plain values in `definition` identify."""
         return self._digest(str(FORMAT_VERSION), definition)
 
     def first_name(self, *definition: Any) -> pathlib.Path:
-        """The same in format version 1, whose names also stood for the problem."""
+        """The path of an entry in format version 1, whose digest also covered the problem."""
         problem = {name: x for name, x in self.problem.items() if name != settings.PROBES}
         return self._digest(f"1 {json.dumps(problem)}", definition)
 
@@ -47,12 +47,12 @@ class Journal:
         return self.folder / (digest.hexdigest()[:32] + _SUFFIX)
 
     def keep(self, name: pathlib.Path, state: np.ndarray, numbers: Any) -> None:
-        """Replaces what is kept under a name."""
+        """Writes `state` and `numbers` as the entry `name`, in place of any earlier one."""
         problem = json.dumps(self.problem)
         files.write_archive(name, {"state": state, "numbers": numbers, "problem": problem})
 
     def recall(self, name: pathlib.Path) -> tuple[np.ndarray, np.ndarray] | None:
-        """What was kept. If that is damaged or another problem's, the work is simply done again."""
+        """The state and numbers kept as `name`; None if missing, damaged or another problem's."""
         try:
             with files.archive(name) as kept:
                 problem = json.loads(kept["problem"].item()) if "problem" in kept else self.problem
@@ -63,7 +63,7 @@ class Journal:
             return None
 
     def discard(self) -> None:
-        """Removes the folder, but for any files that are not its own."""
+        """Removes the journal's files, and then its folder if nothing else is in it."""
         with contextlib.suppress(OSError):
             for path in self.folder.glob(f"*{_SUFFIX}"):
                 path.unlink()

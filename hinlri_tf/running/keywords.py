@@ -1,7 +1,7 @@
 """The keywords of `solve`, each listed once.
 
-An entry here gives a keyword its place in the signatures and docstrings, its check, its flag, and
-its entry in a result's file. One in `Settings` is also an attribute of every `Problem`.
+A field here gives a keyword its place in the signatures and docstrings, its check, its flag, and
+its entry in a result's file. A keyword in `Settings` is also an attribute of every `Problem`.
 """
 
 # ruff: noqa: RUF009  (`_keyword` makes a `dataclasses.field`.)
@@ -16,10 +16,10 @@ from hinlri_tf.support import checks, limits
 
 F = TypeVar("F", bound=Callable[..., Any])
 Check = Callable[[str, Any], Any]  # From a keyword's name and value to the checked value.
-# Told the method, the steps taken and the steps in all, for each run that a solve makes.
+# A function that is told the method, the steps taken and the steps in all, for each run of a solve.
 Reporter = Callable[[str, int, int], None]
 
-_ALL = ("stationary", "Stepper")
+_BOTH = ("stationary", "Stepper")
 
 
 class Keyword(NamedTuple):
@@ -29,8 +29,8 @@ class Keyword(NamedTuple):
       meaning: Its text in docstrings and in --help.
       flag: The kind of its flag, as `launch/keyword_flags.py` lists them; "" for none.
       check: Refuses a wrong value. Checks that need other keywords are in `api/arguments.py`.
-      also_for: What takes it beside `solve`: "stationary", "Stepper" or both.
-      is_stored: Whether a file records a value that is given, and is not resumed with another.
+      also_for: The functions that take it beside `solve`: "stationary", "Stepper" or both.
+      is_stored: Whether a file records the given value, and refuses to resume with another.
     """
 
     meaning: str
@@ -115,32 +115,32 @@ class EquationKeywords:
     length: Any = _keyword(
         "The period, 2 pi by default; in two or three dimensions, one for each axis.",
         "number for each axis",
-        also_for=_ALL,
+        also_for=_BOTH,
     )
     origin: Any = _keyword(
-        "The position of the first sample, 0 by default.", "number for each axis", also_for=_ALL
+        "The position of the first sample, 0 by default.", "number for each axis", also_for=_BOTH
     )
     dispersion: Any = _keyword(
-        "The coefficient a of kdv, cnls or qnls; 1/6 for kdv, else 1.", "number", also_for=_ALL
+        "The coefficient a of kdv, cnls or qnls; 1/6 for kdv, else 1.", "number", also_for=_BOTH
     )
     nonlinearity: Any = _keyword(
         "The coefficient b of kdv, cnls or qnls; -1 for cnls, where b > 0 focuses, else 1.",
         "number",
-        also_for=_ALL,
+        also_for=_BOTH,
     )
     parameters: Any = _keyword(
-        "The numbers, or arrays on the grid, that formulas name.", "named values", also_for=_ALL
+        "The numbers, or arrays on the grid, that formulas name.", "named values", also_for=_BOTH
     )
     operators: Any = _keyword(
         "The Fourier multipliers that formulas name: functions of k, or tables (k, values).",
         "named tables",
-        also_for=_ALL,
+        also_for=_BOTH,
     )
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Keywords(Settings, EquationKeywords):
-    """All keywords. Those added here become a problem's times, grid and observables."""
+    """All keywords of `solve`. This class adds those for the times, the grid and the outputs."""
 
     t_final: float | None = _keyword(
         "The last time: 1 by default, but it must be given after an earlier solution. If it is "
@@ -198,26 +198,26 @@ KEYWORDS: dict[str, Keyword] = {x.name: x.metadata["keyword"] for x in dataclass
 
 
 def names_in(kind: type) -> list[str]:
-    """The names of the keywords in one of the classes above."""
+    """The names of the keywords in `kind`: `Settings`, `EquationKeywords` or `Keywords`."""
     return [field.name for field in dataclasses.fields(kind)]
 
 
-def names_for(taker: str) -> list[str]:
-    """The names of the keywords of "solve", "stationary" or "Stepper"."""
-    return [name for name, keyword in KEYWORDS.items() if taker in ("solve", *keyword.also_for)]
+def names_for(api_name: str) -> list[str]:
+    """The names of the keywords of `api_name`, which is "solve", "stationary" or "Stepper"."""
+    return [name for name, keyword in KEYWORDS.items() if api_name in ("solve", *keyword.also_for)]
 
 
-def require_known(taker: str, given: Mapping[str, Any]) -> None:
-    """Refuses a keyword that a function does not take, as Python would."""
-    for name in sorted(set(given) - set(names_for(taker))):
-        raise TypeError(f"{taker}() got an unexpected keyword argument {name!r}")
+def require_known(api_name: str, given: Mapping[str, Any]) -> None:
+    """Refuses a keyword in `given` that the function `api_name` does not take, as Python would."""
+    for name in sorted(set(given) - set(names_for(api_name))):
+        raise TypeError(f"{api_name}() got an unexpected keyword argument {name!r}")
 
 
-def documented(taker: str) -> Callable[[F], F]:
-    """Lists the keywords that a function takes as `**given` in its signature and its docstring."""
+def documented(api_name: str) -> Callable[[F], F]:
+    """A decorator that lists the keywords of `api_name` in a function's signature and docstring."""
 
     def decorate(function: F) -> F:
-        signature, names = inspect.signature(function), names_for(taker)
+        signature, names = inspect.signature(function), names_for(api_name)
         own = list(signature.parameters.values())[:-1]
         more = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=getattr(Keywords, name))

@@ -16,17 +16,17 @@ from hinlri_tf.running.problem import Problem
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.support import cores
 
-_ROOM_TO_OBSERVE = 4 * BLOCK  # Observations may be only a step apart, and a piece should be longer.
+_OBSERVING_BLOCK = 4 * BLOCK  # Coefficients per piece, as observations may be a step apart.
 
 
 class Failure(NamedTuple):
-    """Where a run stopped.
+    """Where and why a run failed.
 
     Attributes:
-      time: The caller's time.
+      time: The time of the failure, in the caller's units.
       field: The index of the member in its batch.
-      growth: The factor by which its norm had grown.
-      is_under_resolved: Whether it only outgrew its last grid, and did not blow up.
+      growth: The factor by which the member's norm had grown.
+      is_under_resolved: Whether the member only outgrew its last grid, and did not blow up.
     """
 
     time: float
@@ -39,14 +39,14 @@ class Member:
     """The slice `part` of a problem's batch: one member on a CPU, and all of them on a GPU.
 
     Attributes:
-      observed: The observables at the times of the schedule, as (members, times, numbers). If the
-        plan checks them, one more row has how far each has been from its check.
+      observed: The observables at the times of the schedule, as (members, times, observables). If
+        the plan checks them, one more row holds each one's largest distance from its check.
     """
 
     def __init__(self, problem: Problem, plan: Plan, part: slice, start: np.ndarray) -> None:
         self.problem, self.plan, self.part = problem, plan, part
-        how = problem.time_scale, problem.conserve, problem.on_gpu
-        self.integrator = Integrator(problem.equation, problem.grid, plan, start[part], *how)
+        options = problem.time_scale, problem.conserve, problem.on_gpu
+        self.integrator = Integrator(problem.equation, problem.grid, plan, start[part], *options)
         self._is_recalled, self._kept_at = False, time.monotonic()
         rows = plan.schedule.times.size + plan.checks_observables
         self.observed = np.full((len(start[part]), rows, len(problem.observables)), np.nan, complex)
@@ -70,13 +70,13 @@ class Member:
         return Failure(float(at), self.part.start + index, growth, bool(now.under_resolved))
 
     def job(self, goal: int, sinks: Sequence[Sink], threads: Callable[[], int]) -> cores.Job[None]:
-        """Goes on to the schedule's time with the index `goal`, or to a failure.
+        """Advances to the schedule's time with the index `goal`, or to a failure.
 
-        It yields after each piece. Before each, it asks how many `threads` it may take.
+        The job yields after each piece. Before each, it calls `threads` for its number of threads.
         """
         integrator, has_journal = self.integrator, self.problem.journal is not None
         is_durable = any(sink.durable for sink in sinks)
-        room = _ROOM_TO_OBSERVE if self.problem.observables else BLOCK
+        room = _OBSERVING_BLOCK if self.problem.observables else BLOCK
         if has_journal and not self._is_recalled:
             self._recall(sinks, is_durable)
             yield
@@ -103,21 +103,21 @@ class Member:
         if not self.problem.observables or not len(outputs.states):
             return
         states = self.integrator.restored(outputs.states, outputs.grid, outputs.grid)
-        some = slice(outputs.first, outputs.first + len(states))
-        observer, times = self.problem.observer(outputs.grid), self.plan.schedule.times[some]
-        self.observed[:, some] = values = observer(states, times, self.part)
+        rows = slice(outputs.first, outputs.first + len(states))
+        observer, times = self.problem.observer(outputs.grid), self.plan.schedule.times[rows]
+        self.observed[:, rows] = values = observer(states, times, self.part)
         if self.plan.checks_observables:
             for place in np.flatnonzero(np.isin(times, self.problem.checked_times))[:, None]:
                 checked = observer(states[place], times[place], self.part, is_check=True)
-                apart = np.abs(checked - values[:, place])[:, 0]
-                self.observed[:, -1] = np.fmax(self.observed[:, -1].real, apart)
+                distances = np.abs(checked - values[:, place])[:, 0]
+                self.observed[:, -1] = np.fmax(self.observed[:, -1].real, distances)
 
     def _are_written(self, sinks: Sequence[Sink], index: int) -> bool:
         """Whether after a kill no sink would lack a state up to the schedule's time `index`."""
         return all(x.written(self.part) >= x.indices.searchsorted(index, "right") for x in sinks)
 
     def keep(self, at_once: bool = False) -> None:
-        """Writes the member's position into the journal, unless that was done a moment ago."""
+        """Writes the position into the journal, if `at_once` or the last write is not recent."""
         assert self.problem.journal
         position, now = self.integrator.position, self.integrator.progress
         if self._is_recalled and (at_once or time.monotonic() - self._kept_at > journal.KEPT_EVERY):
@@ -128,21 +128,21 @@ class Member:
 
     def _recall(self, sinks: Sequence[Sink], is_durable: bool) -> None:
         """Skips to the position in the journal, unless a sink has lost the states before it."""
-        problem, notes, part = self.problem, self.problem.journal, self.part
-        assert notes
-        self._is_recalled, self._name = True, notes.name(*self.plan.definition, part, is_durable)
-        kept = notes.recall(self._name)
+        problem, entries, part = self.problem, self.problem.journal, self.part
+        assert entries
+        self._is_recalled, self._name = True, entries.name(*self.plan.definition, part, is_durable)
+        kept = entries.recall(self._name)
         if (
             kept is None and problem.dt and not problem.equation.varying_dispersions
         ):  # Format version 1.
             fixed = self.plan.scheme.name, problem.dt, 0.0, 0.0, None, True
-            kept = notes.recall(
-                notes.first_name(problem.state[part], problem.times, part.start, 0, fixed)
+            kept = entries.recall(
+                entries.first_name(problem.state[part], problem.times, part.start, 0, fixed)
             )
         if kept is None:
             return
-        segment, grid, next_dt, shortest_dt, elapsed, output, *rest = kept[1].tolist()
-        progress, observed = np.split(rest, [len(rest) - 2 * self.observed.size])
+        segment, grid, next_dt, shortest_dt, elapsed, output, *numbers = kept[1].tolist()
+        progress, observed = np.split(numbers, [len(numbers) - 2 * self.observed.size])
         if self._are_written(sinks, int(output)):
             self.integrator.position = Position(
                 int(segment), int(grid), next_dt, shortest_dt, elapsed, int(output)

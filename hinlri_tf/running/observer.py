@@ -1,4 +1,4 @@
-"""The numbers that a run records, from its states at every time on which it lands."""
+"""Evaluates a run's observables from its states at each output time."""
 
 import dataclasses
 
@@ -10,16 +10,18 @@ from hinlri_tf.equations.frame import Passive
 from hinlri_tf.equations.observables import Reading
 from hinlri_tf.spectral import Tensor, ops
 
-_MANY_TIMES = 48  # From so many, it is worth recording their evaluation.
+_MANY_TIMES = (
+    48  # From this many states on, it pays to record the evaluation for the native engine.
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Observer:
-    """For the states of a frame.
+    """Evaluates the observables of `reading` on states of `frame`.
 
     Attributes:
       start: The run's first time.
-      count: That of the times at which it will be called.
+      count: The number of states that it will be given in the whole run.
     """
 
     frame: Frame
@@ -37,7 +39,10 @@ class Observer:
     def __call__(
         self, states: np.ndarray, times: np.ndarray, part: slice, is_check: bool = False
     ) -> np.ndarray:
-        """From a part of the batch's states (times, fields, modes), to (fields, times, numbers)."""
+        """The observables (members, times, observables) of `states` (times, members, modes).
+
+        `part` is their slice of the batch. With `is_check`, staggered points are taken.
+        """
         count, batch, size = states.shape
         given = [states.reshape(-1, size), np.repeat(times - self.start, batch)[:, None]]
         given += [np.tile(passive[part], (count, 1)) for passive in self.passive]

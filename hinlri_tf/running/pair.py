@@ -1,4 +1,4 @@
-"""A run and a coarser one, taken side by side and compared, with the comparisons in any journal."""
+"""A run and a coarser one, advanced side by side and compared. A journal keeps the comparisons."""
 
 import time
 from collections.abc import Callable
@@ -11,21 +11,22 @@ from hinlri_tf.running.member import Failure
 from hinlri_tf.running.run import Run, advance
 from hinlri_tf.running.sinks import States
 
-_BETWEEN_COMPARISONS = 1e6  # The most counted work, of which a kill could lose all.
+_BETWEEN_COMPARISONS = 1e6  # The most counted work between comparisons, all lost in a kill.
 
 
 class Pair:
     """Two runs of one problem.
 
     Args:
-      fine, coarse: The runs.
+      fine, coarse: The run with the shorter steps, and the run with the longer.
       indices: The comparison times, as indices of the finer schedule and of the coarser.
       hold: Whether to keep the finer run's states at the saved times.
-      inspect: Gives some numbers about the finer run, from its present states.
+      inspect: Returns diagnostics of the finer run, from that run and its present states or None.
 
     Attributes:
-      norms: At each comparison time, the runs' distance and the finer's norm, of each member.
-      numbers: There, what `inspect` gave, and then the distance of each observable.
+      norms: The runs' distance and the finer run's norm, as (comparison times, 2, batch, orders).
+        The last axis is that of `Frame.norms`: the fields, and then any time derivatives.
+      numbers: At each comparison time, the diagnostics and then the distance of each observable.
     """
 
     def __init__(
@@ -52,9 +53,11 @@ class Pair:
                 self._compared = int(np.count_nonzero(self.numbers[:, 0]))
 
     def compare_up_to(self, last: int, work: float) -> Failure | None:
-        """Goes on to the comparison with this index, or to a failure. `work` is the whole run's."""
-        each = work / len(self.norms)
-        most = 1 + int(min(BLOCK / self.fine.problem.state.size, _BETWEEN_COMPARISONS / each))
+        """Advances to comparison `last`, or returns a failure. `work` is the whole finer run's."""
+        work_per_time = work / len(self.norms)
+        most = 1 + int(
+            min(BLOCK / self.fine.problem.state.size, _BETWEEN_COMPARISONS / work_per_time)
+        )
         while self._compared < last:
             places = np.arange(self._compared + 1, min(last, self._compared + most) + 1)
             fine, coarse = (States(self.fine.problem, x[places]) for x in self._indices)
@@ -89,13 +92,13 @@ class Pair:
         self._held, self.fine.members, self.coarse.members = [], [], []
 
     def finished(self) -> Run:
-        """The finer run after the last comparison, with what the pair has kept of it."""
+        """The finer run after the last comparison, with its norms, disagreement and held states."""
         run, problem, last = self.fine, self.fine.problem, self._indices[0][-1]
         if problem.journal:  # A run that was recalled may be behind.
             advance([(run, last, [])])
         self.coarse.members = []
-        unsampled = np.nan_to_num(run.observed_at(np.array([-1])).real, posinf=0).max((0, 1))
-        run.disagreement = self.numbers[:, self._width :].max(0) + unsampled
+        quadrature = np.nan_to_num(run.observed_at(np.array([-1])).real, posinf=0).max((0, 1))
+        run.disagreement = self.numbers[:, self._width :].max(0) + quadrature
         run.largest = self.norms[:, 1, :, 0].max(axis=0) / abs(problem.frame.amplitude)
         if self._held:
             run.held = self._held[0].states

@@ -1,4 +1,4 @@
-"""How to make one run."""
+"""How to make one run: its method, its schedule of steps and its grids."""
 
 import dataclasses
 import functools
@@ -11,11 +11,11 @@ from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import limits
 
-_SNUG = 1e-12  # A step that fits its interval this closely counts as dividing it.
+_SLACK = 1e-12  # A step that divides its interval to this relative accuracy counts as exact.
 
 
 class Schedule(NamedTuple):
-    """The times at which steps land, and the number and length of those between each two."""
+    """The output times, and the number and length of the steps in each interval between them."""
 
     times: np.ndarray
     counts: np.ndarray
@@ -23,10 +23,10 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of(cls, times: np.ndarray, dt: float, least: int = 1) -> "Schedule":
-        """Steps shrink evenly from `dt` until they divide each interval, into `least` or more.
+        """The schedule that divides each interval into `least` or more equal steps of at most `dt`.
 
-        A `dt` that does so already is kept to the last bit, since rough solutions are sensitive to
-        the time.
+        A `dt` that divides an interval already is kept to the last bit, since rough solutions are
+        sensitive to the time.
         """
         spans = np.abs(times[1:] - times[:-1])
         if spans.sum() > limits.MAX_STEPS * dt:
@@ -34,17 +34,17 @@ class Schedule(NamedTuple):
                 f"dt={dt:g} needs more than the limit of {limits.MAX_STEPS:g} steps: lengthen it"
             )
         slack = 4 * np.spacing(np.maximum(np.abs(times[1:]), np.abs(times[:-1])))
-        counts = np.maximum(np.ceil((spans - slack) / dt * (1 - _SNUG)), least).astype(int)
+        counts = np.maximum(np.ceil((spans - slack) / dt * (1 - _SLACK)), least).astype(int)
         lengths = np.where(np.abs(counts * dt - spans) <= slack, dt, spans / counts)
         return cls(times, counts, lengths)
 
 
 class Segment(NamedTuple):
-    """Intervals that are equally long, and so share one step."""
+    """Consecutive intervals of a schedule that are equally long, and so share one step `dt`."""
 
-    first: int
+    first: int  # The index of the first interval in the schedule.
     intervals: int
-    stride: int  # Steps in each.
+    stride: int  # The steps in each interval.
     dt: float
 
 
@@ -53,16 +53,16 @@ class Plan:
     """A method, its steps and its grids.
 
     Attributes:
-      schedule: If steps vary, these are the longest.
-      grids: Those that the run may pass through, narrowest first.
-      tail_limits: For each, the share of the norm that may reach its outermost modes. The last grid
-        may have none; otherwise a run that passes it has failed.
-      local: The error allowed in each step, if steps are to vary.
-      first: The first of those, as a share of the longest.
-      graded: Whether the schedule has short steps round what the formulas do in time.
-      staggered: Whether products are formed between the usual points, and so alias otherwise.
-        With False, the run shares its recording with one that is staggered.
-      checks_observables: Whether, at some times, they are also taken between the points.
+      schedule: The output times and the steps. If steps are adaptive, it has the longest allowed.
+      grids: The grids that the run may pass through, narrowest first.
+      tail_limits: For each grid, the fraction of the norm that its outermost modes may hold. The
+        last grid may have no limit; if it has one, a run that passes that limit has failed.
+      local: The error allowed in each adaptive step, or 0 for fixed steps.
+      first: The first adaptive step, as a fraction of the longest.
+      graded: Whether the schedule has shorter steps where the formulas change quickly in time.
+      staggered: Whether products are formed between the usual points, and so alias differently.
+        False, unlike None, makes the run share its recorded loop with a staggered run.
+      checks_observables: Whether observables are also evaluated between the points, at some times.
     """
 
     scheme: Scheme
@@ -77,7 +77,7 @@ class Plan:
 
     @functools.cached_property
     def segments(self) -> list[Segment]:
-        """The schedule in as few parts as can be."""
+        """The schedule, divided into as few segments as possible."""
         times, counts, lengths = self.schedule
         if counts.size == 1:
             return [Segment(0, 1, int(counts[0]), float(lengths[0]))]
@@ -90,14 +90,14 @@ class Plan:
 
     @property
     def definition(self) -> tuple[object, ...]:
-        """Arrays and plain values that tell it from any other."""
+        """The arrays and plain values that identify this plan in a journal."""
         grids = tuple(map(_GridName, self.grids))
         parts = self.scheme.name, grids, self.tail_limits, self.local, self.staggered
         return *self.schedule, *parts, *["checked"] * self.checks_observables
 
     @functools.cached_property
     def steps(self) -> int:
-        """How many steps it takes; a guess, if they vary."""
+        """The number of steps in the run. For adaptive steps it is a guess."""
         return round(self.schedule.counts.sum() / self.first)
 
 
@@ -116,5 +116,5 @@ class _GridName(NamedTuple):
 
 
 def _mean(values: np.ndarray) -> float:
-    """Exact if they are all equal."""
+    """The mean of `values`, with no round-off if they are all equal."""
     return float(values[0] + (values - values[0]).mean())

@@ -1,4 +1,4 @@
-"""What is to be solved, and how well."""
+"""The `Problem`: what is to be solved, and to what accuracy."""
 
 import dataclasses
 import functools
@@ -26,8 +26,8 @@ from hinlri_tf.support.errors import SolverError
 
 Fields = dict[str, np.ndarray]
 
-_CHECKED_TIMES = 24
-_MANY_STATES = 48  # From so many, they are turned into samples natively.
+_CHECKED_TIMES = 24  # The most times at which the quadrature of observables is checked.
+_MANY_STATES = 48  # From this many states on, the native engine turns them into samples.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -40,9 +40,9 @@ class Problem(Settings):
       batched: Whether the caller's arrays had an axis for a batch.
       times: The saved times, with both ends.
       shape: The points on each axis; empty if they are still to be found.
-      tolerance: The error to reach. With `dt`, it is only that of `Solution.grid_error`.
+      tolerance: The error to reach. With `dt` it is the default, and does not set the step.
       observables: The tree of each number to record.
-      observe_times: Their times. Any that is within round-off of a saved time is that time.
+      observe_times: The observables' times. One within round-off of a saved time equals that time.
       asked: The caller's tolerance, if `tolerance` is only a part of it.
       budget: The most counted work that one run of a search may take.
       journal: Where runs keep their position, if they can be resumed.
@@ -68,11 +68,11 @@ class Problem(Settings):
     least_shape: Shape = ()
 
     def but(self, **changes: Any) -> "Problem":
-        """The problem with other arguments."""
+        """A copy of the problem, with `changes` to its attributes."""
         return dataclasses.replace(self, **changes)
 
     def at(self, times: np.ndarray, **changes: Any) -> "Problem":
-        """The problem of the fields at other times, and of nothing else."""
+        """A copy of the problem with the saved times `times`, no observables, and `changes`."""
         return self.but(times=times, observables={}, observe_times=np.zeros(0), **changes)
 
     @functools.cached_property
@@ -90,7 +90,10 @@ class Problem(Settings):
 
     @functools.cached_property
     def observer(self) -> Callable[[Box], Observer]:
-        """That of the states on a grid. It takes the grid's own points while those are a guess."""
+        """A function that gives the `Observer` for the states on a grid.
+
+        While `shape` is a generous guess, the observer of a narrower grid uses that grid's points.
+        """
         frame, passive, whole, start = self.frame, self._encoded[1], self.grid, self.times[0]
         ends = float(start), float(self.times[-1])
         is_guess, count = bool(self.least_shape), self.output_times.size * self.batch
@@ -106,7 +109,7 @@ class Problem(Settings):
 
     @functools.cached_property
     def batch(self) -> int:
-        """The number of fields that are solved side by side."""
+        """The number of members of the batch, which are solved side by side."""
         return max((len(x) for x in self.initial.values() if not isinstance(x, str)), default=1)
 
     @functools.cached_property
@@ -114,12 +117,12 @@ class Problem(Settings):
         """The length of the run in the caller's time."""
         return abs(float(self.times[-1] - self.times[0]))
 
-    def time_at(self, share: Any) -> Any:
-        """The time when this share of the run has passed."""
-        return self.times[0] + share * (self.times[-1] - self.times[0])
+    def time_at(self, time_fraction: Any) -> Any:
+        """The caller's time when `time_fraction` of the run has passed."""
+        return self.times[0] + time_fraction * (self.times[-1] - self.times[0])
 
     def time_fraction_at(self, time: Any) -> Any:
-        """The inverse of `time_at`."""
+        """The fraction of the run that has passed at the caller's time `time`."""
         return np.abs(time - self.times[0]) / self.span
 
     def sampled(self, shape: Shape) -> Fields:
@@ -172,7 +175,7 @@ class Problem(Settings):
 
     @property
     def equation(self) -> Equation:
-        """What states obey."""
+        """The equation that the states obey, in the variables of the frame."""
         return self.frame.equation
 
     @property
@@ -210,17 +213,17 @@ class Problem(Settings):
 
     @functools.cached_property
     def masses(self) -> np.ndarray:
-        """Those of the initial state, (batch, 1)."""
+        """The mean of |u|^2 for each member of the initial state, (batch, 1)."""
         return np.asarray(self.grid.mass(self.state))
 
     @functools.cached_property
     def spectrum(self) -> Spectrum:
-        """That of the initial state."""
+        """The spectrum of the initial state."""
         return Spectrum(self.grid, self.state, self.equation.faintest_field)
 
     @functools.cached_property
     def has_closed_form(self) -> bool:
-        """Whether it needs no steps. One that is known to blow up is refused."""
+        """Whether the solution is known without steps. Raises if it is known to blow up."""
         if not self.span:
             return True
         lifetimes = self.equation.lifetimes(self.grid, self.state)
@@ -231,7 +234,7 @@ class Problem(Settings):
         return lifetimes is not None
 
     def closed_form(self, times: np.ndarray) -> np.ndarray:
-        """The states (batch, times, modes) at the start, or at any time if it has that form."""
+        """The exact states (batch, times, modes). Times after the start need `has_closed_form`."""
         elapsed = np.abs(times - self.times[0]) * abs(self.time_scale)
         if not elapsed.any():
             return np.repeat(self.state[:, None], times.size, axis=1)
@@ -261,7 +264,7 @@ class Problem(Settings):
         return self.padding in (None, self.equation.full_padding)
 
     def fields(self, states: np.ndarray, times: np.ndarray, part: slice = slice(None)) -> Fields:
-        """Each unknown as (batch, times, *shape), from the states of a part of the batch."""
+        """Each unknown as (batch, times, *shape), from the `states` of the batch's slice `part`."""
         batch, count, size = states.shape
         if count == 1 and times[0] == self.times[0]:
             return self._named(self.samples[part, None])
@@ -305,7 +308,7 @@ class Problem(Settings):
         return fields * self.batch * self.times.size * math.prod(self.shape)
 
     def completed(self, fields: Fields, index: int) -> Fields:
-        """`fields` from the saved time `index` on, and those that the constraints define."""
+        """`fields`, which start at the saved time `index`, plus those that constraints define."""
         if not self.system.defined:
             return fields
         shape = next(iter(fields.values())).shape
@@ -315,11 +318,11 @@ class Problem(Settings):
         return fields | {name: np.broadcast_to(u, size).reshape(shape) for name, u in found.items()}
 
     def unknowns_in(self, fields: Fields) -> Fields:
-        """The inverse."""
+        """The unknowns among `fields`, without the fields that constraints define."""
         return {name: fields[name] for name in self.system.names}
 
     def states(self, fields: Fields, times: np.ndarray) -> np.ndarray:
-        """The inverse of `fields`, as (batch * times, modes)."""
+        """The states (batch * times, modes) of `fields`, each of shape (batch, times, *shape)."""
         u = _as_rows(self.unknowns_in(fields), 2).astype(self.samples.dtype, copy=False)
         return np.asarray(
             self.frame.encode(u, self._direction, np.tile(times, self.batch)[:, None])[0]
@@ -333,7 +336,7 @@ class Problem(Settings):
         field: int,
         kind: type[SolverError] = SolverError,
     ) -> SolverError:
-        """The error for a solve that ends at `time`."""
+        """The exception for a solve that fails at `time`, in the member with the index `field`."""
         which = f" in field {field}" if self.batched else ""
         message = f"{cause}{which} at t = {time:.6g}: {remedy}"
         return kind(message, float(time), field if self.batched else None)

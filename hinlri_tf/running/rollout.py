@@ -9,13 +9,13 @@ from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Box, Tensor
 from hinlri_tf.support import cores
 
-_WORTH_THREADS = 2**14  # Steps times coefficients.
+_WORTH_THREADS = 2**14  # The steps times coefficients past which several threads are used.
 
 
 def rollout(
     equation: Equation, grid: Box, scheme: Scheme, c: Tensor, tau: Tensor, steps: int
 ) -> np.ndarray:
-    """The states `c` (batch, modes) after so many steps; NaN for a member that fails.
+    """The states `c` (batch, modes) after `steps` steps; NaN for a member that fails.
 
     The step `tau` is one number, or one for each member.
     """
@@ -35,6 +35,6 @@ def rollout(
 
 
 def distance(grid: Box, c: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """The relative L2 distance of each field from its reference; absolute from a zero field."""
+    """The relative L2 distance of each state in `c` from `reference`; absolute if that is zero."""
     difference, size = (np.abs(x) ** 2 @ grid.multiplicity for x in (c - reference, reference))
     return np.sqrt(difference / np.where(size > 0, size, 1.0))

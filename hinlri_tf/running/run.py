@@ -1,4 +1,4 @@
-"""A problem's fields on their way along a plan, and from there into a sink."""
+"""A run: advances all members of a problem's batch along a plan, and delivers them to a sink."""
 
 import dataclasses
 import math
@@ -18,9 +18,9 @@ from hinlri_tf.running.sinks import Sink
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import cores, resources
 
-_WORTH_THREADS = 1000.0  # Counted work.
-_SECONDS_PER_FIELD = 1e-5  # Between two reports of progress, each of which looks at every field.
-_MOST_POINTS_SHARED = 2**20  # Runs on more take turns, each on all cores, to save memory.
+_WORTH_THREADS = 1000.0  # The counted work of a run from which several threads are used.
+_SECONDS_PER_FIELD = 1e-5  # The pause between progress reports, per member: each looks at them all.
+_MOST_POINTS_SHARED = 2**20  # On more points, members take turns on all cores, to save memory.
 # An observable is checked a quarter of a cell further on, which shows half of the points' error.
 _OBSERVED_MARGIN, _ROUND_OFF = 2.0, 1e-14
 
@@ -30,8 +30,8 @@ class Run:
 
     Attributes:
       estimate: The error of time stepping, if a search has shown it.
-      grid_error: The whole error, if the grid was searched for too.
-      largest: Each field's largest norm, if a search has seen it.
+      grid_error: The error of the steps and the grid together, if the grid is automatic.
+      largest: Each member's largest norm, (batch,), if a search has seen it.
       held: The states (batch, times, modes) at the saved times, if a search has kept them.
       disagreement: How far each observable was from a coarser run's and from its own check.
     """
@@ -64,7 +64,7 @@ class Run:
         return np.flatnonzero((times.size == saved.size) | np.isin(times, saved))
 
     def observed_at(self, indices: np.ndarray) -> np.ndarray:
-        """The observables at some times of its schedule, as (batch, times, numbers)."""
+        """The observables at the schedule's times `indices`, as (batch, times, observables)."""
         return np.concatenate([member.observed[:, indices] for member in self.members])
 
     @property
@@ -81,19 +81,20 @@ class Run:
         }
 
     def _record(self) -> Observations:
+        """The observables with their times and, after a search, their estimated absolute errors."""
         problem, observed = self.problem, self.observed
         errors = {}
         if self.disagreement is not None:
-            share = max(self.grid_error or self.estimate or 0.0, _ROUND_OFF)
+            relative_error = max(self.grid_error or self.estimate or 0.0, _ROUND_OFF)
             for (name, x), distance in zip(observed.items(), self.disagreement, strict=True):
                 size = np.abs(x[np.isfinite(x)]).max(initial=0)
-                errors[name] = np.maximum(_OBSERVED_MARGIN * distance, share * size)
+                errors[name] = np.maximum(_OBSERVED_MARGIN * distance, relative_error * size)
         values = {name: x if problem.batched else x[0] for name, x in observed.items()}
         return Observations(problem.observe_times, values, errors)
 
     @property
     def steps(self) -> int:
-        """Those so far, of the field that took most."""
+        """The number of steps so far, of the member that took most."""
         return int(max(x.progress.steps for x in self.integrators))
 
     @property
@@ -108,34 +109,34 @@ class Run:
 
     @property
     def grid(self) -> Box:
-        """The widest that has been used."""
+        """The widest grid that any member has used."""
         return self.plan.grids[max(x.position.grid for x in self.integrators)]
 
     @property
     def state(self) -> np.ndarray:
-        """The present one, (batch, modes)."""
+        """The present state on the whole grid, (batch, modes)."""
         return np.concatenate([x.state for x in self.integrators])
 
     @property
     def whole_grid_tail(self) -> float:
-        """The largest share of the norm that has been in the whole grid's outermost modes."""
+        """The largest fraction of the norm that has been in the whole grid's outermost modes."""
         whole = [x.tail for x in self.integrators if x.grid.fraction_of(self.problem.grid) == 1]
         return max(whole, default=0.0)
 
     @property
     def failure(self) -> Failure | None:
-        """The earliest."""
+        """The earliest failure of any member, or None."""
         failed = [member for member in self.members if member.integrator.has_failed]
         return min(failed, key=lambda x: x.integrator.elapsed).failure if failed else None
 
     @property
     def largest_tail(self) -> float:
-        """The same for whichever grid it was on."""
+        """The largest spectral tail so far on any grid. An outgrown grid counts as its limit."""
         left = self.plan.tail_limits[: self.plan.grids.index(self.grid)]
         return max(*left, 0.0, *(x.tail for x in self.integrators))
 
     def move_to(self, problem: Problem) -> None:
-        """Makes it the run of the same problem on fewer points, which hold the grids it used."""
+        """Makes this a run of `problem`, which has fewer points but holds every grid used."""
         used = self.plan.grids.index(self.grid)
         grids, tail_limits = self.plan.grids[: used + 1], self.plan.tail_limits[:used]
         self._start = self.problem.grid.resize(self._start, problem.grid)
@@ -147,14 +148,14 @@ class Run:
             member.move_to(problem, self.plan)
 
     def work(self, steps: float) -> float:
-        """The counted work of so many steps of the whole batch, on its present grid."""
+        """The counted work of `steps` steps of the whole batch, on the run's present grid."""
         problem = self.problem
         each = cost.of_run(problem.equation, self.grid, self.plan.scheme, problem.duration, steps)
         return problem.batch * each
 
     @property
     def _padding(self) -> float:
-        """That which gives the points of its widest grid, and at least 1."""
+        """The `padding` that would give the points of the widest grid used, but at least 1."""
         problem, grid = self.problem, self.grid
         if grid == problem.grid:
             return problem.equation.full_padding
@@ -162,7 +163,7 @@ class Run:
         return max(1.0, math.floor(100 * min(count / own for count, own in points)) / 100)
 
     def stored(self, fields: Fields) -> Stored:
-        """What was run, as a solution or its file states it, with these fields (batch, ...)."""
+        """The record for a solution or its file, with `fields`, each (batch, times, *shape)."""
         problem, grid = self.problem, self.grid
         whole, padding = problem.grid, problem.padding or self._padding
         choices = ["varying steps"] if self.plan.local else []
@@ -220,7 +221,7 @@ class Run:
             times, min(times.size, 1 + times.size * problem.state.size // BLOCK)
         ):
             states = problem.closed_form(some).swapaxes(0, 1)
-            found.append([observer(states, some, everyone, between) for between in (False, True)])
+            found.append([observer(states, some, everyone, is_check) for is_check in (False, True)])
         observed, checked = np.concatenate(found, 2)
         for member in self.members:
             member.observed = observed[member.part]
@@ -229,29 +230,29 @@ class Run:
 
 
 def advance(wanted: Sequence[tuple[Run, int, Sequence[Sink]]]) -> None:
-    """Takes runs side by side, each to the time with some index in its schedule and into its sinks.
+    """Advances runs side by side, each given as (run, index of its goal in its schedule, sinks).
 
     The progress of the first run is reported.
     """
-    shown, problem, reported_at = wanted[0][0], wanted[0][0].problem, -math.inf
+    reported, problem, reported_at = wanted[0][0], wanted[0][0].problem, -math.inf
 
     def report(at_once: bool = False) -> None:
         """Reports the progress, but not for each of a large batch's many short pieces."""
         nonlocal reported_at
-        pause = _SECONDS_PER_FIELD * (len(shown.members) - 1)
+        pause = _SECONDS_PER_FIELD * (len(reported.members) - 1)
         if problem.progress and (at_once or time.monotonic() >= reported_at + pause):
-            time_fraction = np.mean([x.elapsed for x in shown.integrators]) / problem.span
-            steps, reported_at = shown.plan.steps, time.monotonic()
-            problem.progress(shown.plan.scheme.name, round(time_fraction * steps), steps)
+            time_fraction = np.mean([x.elapsed for x in reported.integrators]) / problem.span
+            steps, reported_at = reported.plan.steps, time.monotonic()
+            problem.progress(reported.plan.scheme.name, round(time_fraction * steps), steps)
 
     jobs = [(member, goal, sinks) for run, goal, sinks in wanted for member in run.members]
-    is_small = shown.work(shown.plan.steps) < _WORTH_THREADS
+    is_small = reported.work(reported.plan.steps) < _WORTH_THREADS
     workers = 1 if is_small else problem.workers or resources.cores()
     at_once, unfinished = (
         resources.threads(problem.samples.shape[1], workers),
         set(range(len(jobs))),
     )
-    if math.prod(shown.grid.points(problem.equation.degree)) > _MOST_POINTS_SHARED:
+    if math.prod(reported.grid.points(problem.equation.degree)) > _MOST_POINTS_SHARED:
         at_once = 1
 
     def threads() -> int:

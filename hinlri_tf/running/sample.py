@@ -12,7 +12,8 @@ from hinlri_tf.running.run import Run
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.spectral import resample
 
-_MOST_COMPARED = {1: 513, 2: 65, 3: 9}  # Saved times. Of more, evenly spread ones stand for all.
+# By dimension: the most saved times that are compared. Of more, evenly spread ones stand for all.
+_MOST_COMPARED = {1: 513, 2: 65, 3: 9}
 
 
 def compared_times(problem: Problem) -> np.ndarray:
@@ -24,9 +25,9 @@ def compared_times(problem: Problem) -> np.ndarray:
 def relative(
     distances: np.ndarray, norms: np.ndarray, least: np.ndarray | float = 0.0
 ) -> np.ndarray:
-    """Distances over the norms at the same times, which are on the first axis.
+    """`distances` over the `norms` at the same times, with the time on the first axis.
 
-    A norm counts as no less than a fixed fraction of the largest, or of `least`.
+    A norm counts as no less than `SMALLEST_NORM` times the largest norm, or times `least`.
     """
     scale = np.maximum(norms, SMALLEST_NORM * np.maximum(norms.max(axis=0), least))
     return np.asarray(distances / np.where(scale > 0, scale, 1.0))
@@ -36,40 +37,41 @@ class Sample(Sink):
     """Takes a run's fields at the `compared_times`, and keeps them in any journal.
 
     Attributes:
-      fields: The equation's, without time derivatives, as (batch, times, fields, *shape).
+      fields: The samples, without time derivatives, as (batch, times, fields, *shape).
     """
 
     def __init__(self, run: Run) -> None:
         self._run, problem, saved = run, run.problem, compared_times(run.problem)
-        self._notes, self.durable = problem.journal, bool(problem.journal)
+        self._journal, self.durable = problem.journal, bool(problem.journal)
         size = (problem.batch, saved.size, len(problem.system.orders), *problem.shape)
         self.fields, self._taken = np.empty(size, problem.samples.dtype), np.zeros(size[:2], bool)
         for place in np.ndindex(*size[:2]):
-            if self._notes and (kept := self._notes.recall(self._name(*place))):
+            if self._journal and (kept := self._journal.recall(self._name(*place))):
                 self.fields[place], self._taken[place] = kept[0], True
         if not self._taken.all() or not run.steps:
             run.deliver(self, saved)
 
     def _name(self, field: int, time: int) -> pathlib.Path:
-        assert self._notes
+        assert self._journal
         run = self._run
-        return self._notes.name(run.problem.shape, *run.plan.definition, int(field), int(time))
+        return self._journal.name(run.problem.shape, *run.plan.definition, int(field), int(time))
 
     def take(self, part: slice, index: int, states: np.ndarray) -> None:
         fields, some = self.samples(part, index, states), slice(index, index + states.shape[1])
         self.fields[part, some] = np.stack([fields[x] for x in self.problem.system.orders], 2)
         self._taken[part, some] = True
-        if self._notes:
+        if self._journal:
             for place in itertools.product(range(part.start, part.stop), range(index, some.stop)):
-                self._notes.keep(self._name(*place), self.fields[place], [])
+                self._journal.keep(self._name(*place), self.fields[place], [])
 
     def written(self, part: slice) -> int:
         return int(np.argmin(np.append(self._taken[part].all(axis=0), False)))
 
     def distances(self, coarse: np.ndarray) -> np.ndarray:
-        """A batch's largest relative L2 distance at each time from such fields on a coarser grid.
+        """At each time, the largest relative L2 distance of a member from `coarse`.
 
-        It counts the modes that those lack. At the start the samples are exact, and it is 0.
+        `coarse` is like `fields`, on a coarser grid. The distance counts the modes that this grid
+        lacks. At the start the samples are exact, and the distance is 0.
         """
         fine, shape, axes = self.fields, coarse.shape[3:], tuple(range(2, coarse.ndim - 1))
         lacking = np.zeros(fine.shape[3:], bool)

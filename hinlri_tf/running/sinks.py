@@ -15,9 +15,9 @@ class Sink(abc.ABC):
     Attributes:
       room: How many coefficients a search may hold for this sink, so as not to make its run twice.
       durable: Whether what the sink has taken outlasts a kill.
-      problem: The problem of the run, with its grid. `Run.deliver` sets it, and the next two.
+      problem: The problem of the run, with its grid. `Run.deliver` sets it, `times` and `indices`.
       times: The times at which the sink takes states.
-      indices: The index of each of those times in the run's schedule.
+      indices: The index of each of `times` in the run's schedule.
     """
 
     room: float = 2**18
@@ -30,7 +30,7 @@ class Sink(abc.ABC):
         """Refuses a problem whose result would not fit, before any work is spent on it."""
 
     def begin(self, run: Stored) -> None:  # noqa: B027
-        """Makes ready, once the grid and the plan are known. `run` has no fields."""
+        """Prepares for states, once the grid and the plan are known. `run` has no fields yet."""
 
     @abc.abstractmethod
     def take(self, part: slice, index: int, states: np.ndarray) -> None:
@@ -41,7 +41,7 @@ class Sink(abc.ABC):
         return self.problem.fields(states, self.times[index : index + states.shape[1]], part)
 
     def written(self, part: slice) -> int:
-        """How many times of these members would outlast a kill."""
+        """The number of leading `times` whose states would outlast a kill, for the slice `part`."""
         return 0
 
     def end(self, run: Stored) -> None:  # noqa: B027
@@ -49,7 +49,7 @@ class Sink(abc.ABC):
 
 
 class States(Sink):
-    """Keeps a problem's states at some indices of a schedule, as (batch, times, modes)."""
+    """Keeps a problem's states at the schedule's times `indices`, as (batch, times, modes)."""
 
     def __init__(self, problem: Problem, indices: np.ndarray) -> None:
         self.indices = indices

@@ -4,15 +4,15 @@ import numpy as np
 
 from hinlri_tf.states.residual import SteadyEquation
 
-_FLAT = 0.02  # Of a field's range.
+_FLAT = 0.02  # A field is flat where it varies by less than this fraction of its range.
 
 
 class GaugeCondition:
-    """Takes the place of one unknown's residual in some modes, and holds its field there.
+    """Replaces the residual of the unknown `row` in the modes `free`, and fixes its field there.
 
-    A travelling pulse keeps the guess's level far from it, which is 0 if it is nearly so. Anything
-    else keeps those modes as the guess has them. Modes that have no time derivative are 0, but for
-    the mean.
+    The new residual is `of(y) - target`. A travelling pulse keeps the guess's level far from the
+    pulse, which is taken as 0 if it is nearly so. Any other state keeps the free modes as the guess
+    has them. Modes that have no time derivative are set to 0, except for the mean.
     """
 
     def __init__(
@@ -42,7 +42,7 @@ class GaugeCondition:
             self.target *= 0
 
     def of(self, y: np.ndarray) -> np.ndarray:
-        """What it holds of a state, in the free modes."""
+        """The quantity that is fixed, for the state `y`: its free modes, or its distant level."""
         if self._far is None:
             return np.asarray(y[self.field] * self.free)
         u = self.steady.samples(y[[self.field]])
@@ -51,7 +51,7 @@ class GaugeCondition:
 
 
 def of(steady: SteadyEquation, guess: np.ndarray) -> list[GaugeCondition]:
-    """One for each unknown whose residual vanishes in some modes, whatever the state."""
+    """A gauge condition for each unknown whose residual vanishes in some modes for every state."""
     rng, k_over_kmax = np.random.default_rng(0), steady.one.k_over_kmax
     noise = steady.modes(rng.standard_normal((len(guess), *steady.shape)))
     probe = (

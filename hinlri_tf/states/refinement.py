@@ -13,36 +13,36 @@ from hinlri_tf.states.search import State, StateSearch
 from hinlri_tf.states.waves import DriftError
 from hinlri_tf.support.errors import SolverError
 
-UNRESOLVED = 0.03  # The spectral tail past which a state is the grid's doing.
-_ROUGH_TOLERANCE = 1e-3  # On a grid that may yet prove too coarse.
-# The counted work, a few seconds', of the last grid while the error falls slowly or the state
-# is not resolved; and that after which an iteration that fails is not tried on a finer grid.
+UNRESOLVED = 0.03  # The spectral tail past which a state is an artefact of the grid.
+_ROUGH_TOLERANCE = 1e-3  # The tolerance on a grid that may yet prove too coarse.
+# The most counted work (a few seconds) on one grid while the error falls slowly or the state is
+# under-resolved; and the work after which an iteration that fails is not tried on a finer grid.
 _DOUBTFUL_WORK, _FAILED_WORK = 1e6, 5e5
-_RETRIES = 4  # The most such grids.
+_RETRIES = 4  # The most finer grids on which a failed iteration is tried again.
 _SLOW_ORDER = 5.0  # A smooth state's error falls faster than this power of the points.
-_LEAST_TAIL = 1e-13
+_LEAST_TAIL = 1e-13  # A spectral tail below this is round-off.
 
 
 class Found(NamedTuple):
-    """A state, and its estimated relative distance from the one on an endless grid."""
+    """A state, and its estimated relative distance from the state on an infinitely fine grid."""
 
     state: State
     error: float
 
 
 def found(search: StateSearch) -> tuple[State, float | None]:
-    """The state, and its error unless it is on a given grid that gives no cause for doubt."""
+    """The state and its grid error, which is None on a given grid with no cause for doubt."""
     try:
         return _found(search)
     except DriftError as error:
         state = _found(StateSearch(search.problem, search.ansatz._replace(free=error.free)))[0]
-    steady, relative_frequencies = state.steady, state.frequencies - state.steady.frequencies
+    steady, offsets = state.steady, state.frequencies - state.steady.frequencies
     motions = {
         "speed": (
             state.speed,
-            steady.motion(state.speed - search.ansatz.speed, 0 * relative_frequencies),
+            steady.motion(state.speed - search.ansatz.speed, 0 * offsets),
         ),
-        "frequency": (max(state.frequencies, key=abs), steady.motion(0.0, relative_frequencies)),
+        "frequency": (max(state.frequencies, key=abs), steady.motion(0.0, offsets)),
     }
     sizes = {name: norm(change * state.y) for name, (_, change) in motions.items()}
     wrong = [name for name, size in sizes.items() if size > 1e-4 * max(sizes.values())]
@@ -104,7 +104,7 @@ def _refined(search: StateSearch, shape: Shape) -> Found:
         is_slow = fall < factor**_SLOW_ORDER and state.tails.max() > before.tails.max() / 10
         if best.error <= tolerance or (is_slow and _next_work(state) > _DOUBTFUL_WORK):
             return best
-        if state.tails.max() < _LEAST_TAIL and fall < 2:  # It is round-off.
+        if state.tails.max() < _LEAST_TAIL and fall < 2:  # Only round-off is left.
             return best
 
 
@@ -153,7 +153,7 @@ def _resolved(search: StateSearch, shape: Shape) -> State:
 
 
 def _refuse_unresolved(state: State) -> NoReturn:
-    """For a state whose width is that of its grid's cells."""
+    """Raises the error for a state that is about as narrow as its grid's cells."""
     raise SolverError(
         f"the state is not resolved on {shapes.text(state.shape)} points: take a smaller box, "
         "more num_points or another guess"
@@ -161,7 +161,7 @@ def _refuse_unresolved(state: State) -> NoReturn:
 
 
 def grid_error(search: StateSearch, state: State) -> float:
-    """The relative distance of a state on a given grid from the one on an endless grid."""
+    """The relative distance of `state` from the state on an infinitely fine grid, as estimated."""
     shape = shapes.at_least(np.maximum(shapes.finer(state.shape), search.least_shape))
     if not shapes.is_affordable(search.problem, shape):
         raise SolverError("the grid's error cannot be estimated: a finer grid is past the limits")

@@ -1,4 +1,9 @@
-"""What is left of an equation when a stationary form is put into it."""
+"""The steady equation: the residual of an evolution equation under a stationary ansatz.
+
+With u = U(x - speed t) exp(-i frequency t), the equation u_t = F(u) becomes
+
+    R(U) = F(U) + speed U_x + i frequency U = 0.
+"""
 
 import dataclasses
 import functools
@@ -15,16 +20,16 @@ from hinlri_tf.schemes.lawson import LAWSON1
 from hinlri_tf.spectral import Operator, Shape, Tensor, scale
 from hinlri_tf.support.errors import SolverError
 
-_PIECE = 2**14  # Numbers that stay in the cache.
-_SLIGHT = 1e-3  # Of a state's norm.
+_PIECE = 2**14  # The numbers that `add` takes at once, so that they stay in the cache.
+_SLIGHT = 1e-3  # `aligned` undoes only a change of less than this fraction of a state's norm.
 _OVERHEAD = 200.0  # The work of Python in an iteration, for each residual.
 
 
 class Ansatz(NamedTuple):
-    """What is given of a state.
+    """The speed, frequencies or masses that the caller asks of a stationary state.
 
     Attributes:
-      frequencies: That of each field which turns, by name.
+      frequencies: The frequency of each field whose phase rotates, by name.
       masses: The integral of |u|^2 over each group of fields, whose frequency is to be found.
       free: Which of "speed" and "frequency" are to be found with the state.
     """
@@ -36,7 +41,7 @@ class Ansatz(NamedTuple):
 
     @property
     def turns(self) -> bool:
-        """Whether the phase of any field does."""
+        """Whether the phase of any field rotates in time."""
         return bool(self.masses or any(self.frequencies.values()) or "frequency" in self.free)
 
 
@@ -57,28 +62,29 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
 
 
 def add(a: np.ndarray, factor: float, b: np.ndarray) -> None:
-    """Adds a multiple of one contiguous array to another, with none in between."""
+    """Does `a += factor * b` for contiguous arrays, with no temporary array of their size."""
     flat, other = (x.ravel().view(float) for x in (a, b))
     for start in range(0, flat.size, _PIECE):
         flat[start : start + _PIECE] += factor * other[start : start + _PIECE]
 
 
 def norm(a: np.ndarray) -> float:
-    """The one that goes with it."""
+    """The Euclidean norm of a complex array, sqrt(dot(a, a))."""
     return math.sqrt(dot(a, a))
 
 
 class SteadyEquation:
-    """On the points of a grid. A state is each unknown's modes, (unknowns, modes).
+    """The steady equation R(U) = 0 on a grid of `shape`, for states `y` (unknowns, modes).
 
     Args:
-      meter: Takes the work of each residual, with that of the iteration round it.
+      meter: Adds up the work of each residual, with that of the iteration round it.
       is_padded: Whether products are free of aliasing, rather than formed on the grid's points.
 
     Attributes:
       kept: 0 for the modes N / 2, which would spoil the symmetry of k and -k, and 1 for the others.
-      given_motion: The `motion` of the form.
-      each: The counted work of a residual.
+      given_motion: The `motion` for the speed and the frequencies of the ansatz.
+      each: The counted work of one residual.
+      one: The grid of a single field.
     """
 
     def __init__(
@@ -102,11 +108,11 @@ class SteadyEquation:
 
     @property
     def work(self) -> float:
-        """The counted work since it was made."""
+        """The counted work since this steady equation was made."""
         return self.meter.work - self._work_before
 
     def motion(self, speed: float, frequencies: np.ndarray) -> np.ndarray:
-        """The multiplier that a frame which moves and turns adds to each unknown's rate."""
+        """The multiplier i (speed k + frequency) that a moving, rotating frame adds to a rate."""
         slope = self.one.flat(self.equation.system.multiplier((0, 1), self.one))
         return np.asarray(speed * slope + 1j * frequencies[:, None])
 
@@ -119,37 +125,42 @@ class SteadyEquation:
         return np.array([float(name not in self.equation.stays_real) for name in names])
 
     def twisted(self, y: np.ndarray) -> np.ndarray:
-        """A state with other phases in its modes. A real one would hide much of an equation."""
+        """The state `y` with scrambled phases in its modes, as a real state hides many terms."""
         return np.asarray(y * np.exp(1j * np.arange(y.size).reshape(y.shape) ** 0.5))
 
     def is_gauge_invariant(self, y: np.ndarray, rates: np.ndarray) -> bool:
-        """Whether the equation stays the same near a state, if its unknowns turn at these rates."""
-        y, turn = self.twisted(y), np.exp(0.7j * rates[:, None])
+        """Whether the residual near `y` commutes with rotating the unknowns' phases at `rates`."""
+        y, rotation = self.twisted(y), np.exp(0.7j * rates[:, None])
         residual = self.residual(y)
-        return norm(self.residual(turn * y) - turn * residual) <= 1e-5 * norm(residual)
+        return norm(self.residual(rotation * y) - rotation * residual) <= 1e-5 * norm(residual)
 
     @functools.cached_property
     def _symmetries(self) -> list[np.ndarray]:
-        """The multipliers that move a state along each axis and turn its phase, where it can."""
+        """The multipliers that generate translation along each axis and phase rotation, if any."""
         shifts = [self.one.flat(1j * k) for k in self.one.wavenumbers if self.equation.uniform]
         return shifts + ([1j * self.relative_frequencies[:, None]] if self.ansatz.turns else [])
 
     def without_symmetries(self, y: np.ndarray, change: np.ndarray) -> np.ndarray:
-        """A small change of a state, without what only moves the state along or turns its phase."""
-        for way in (multiplier * y for multiplier in self._symmetries):
-            change = change - dot(way, change) / (dot(way, way) + 1e-20 * dot(y, y) or 1.0) * way
+        """A small `change` of the state `y`, less what only translates `y` or rotates its phase."""
+        for tangent in (multiplier * y for multiplier in self._symmetries):
+            change = (
+                change
+                - dot(tangent, change)
+                / (dot(tangent, tangent) + 1e-20 * dot(y, y) or 1.0)
+                * tangent
+            )
         return change
 
     def aligned(self, y: np.ndarray, guess: np.ndarray) -> np.ndarray:
-        """A state where it overlaps most with its guess, if only round-off has moved it away."""
+        """`y` translated and rotated to overlap most with `guess`, if only round-off moved it."""
         for multiplier in self._symmetries:
-            slope, bend = dot(multiplier * y, guess), dot(multiplier * y, multiplier * guess)
-            if abs(slope) * norm(multiplier * y) < _SLIGHT * bend * norm(y):
-                y = y * np.exp(multiplier * (slope / bend))
+            slope, curvature = dot(multiplier * y, guess), dot(multiplier * y, multiplier * guess)
+            if abs(slope) * norm(multiplier * y) < _SLIGHT * curvature * norm(y):
+                y = y * np.exp(multiplier * (slope / curvature))
         return y
 
     def compiled(self, function: Operator) -> Operator:
-        """A function of flat states, as one of states. It runs natively if it can."""
+        """`function` of flat rows as a function of (unknowns, modes), run natively if possible."""
 
         def call(y: np.ndarray) -> np.ndarray:
             if not supports(self.grid.points(self.equation.degree)) or not supports(self.shape):
@@ -170,7 +181,7 @@ class SteadyEquation:
         return grid.join([scale(self.kept, rate + m * modes) for rate, m, modes in terms], None)
 
     def residual(self, y: np.ndarray) -> np.ndarray:
-        """The rate of change of a state, in the frame that moves and turns with the form."""
+        """R(y): the rate of change of `y`, in the frame that moves and rotates with the ansatz."""
         self.meter.work += self.each
         return np.asarray(self._residual(y))
 
@@ -181,7 +192,7 @@ class SteadyEquation:
         return np.asarray(rates + self.given_motion.T[..., None] * np.eye(len(self.given_motion)))
 
     def linear_part(self, y: np.ndarray) -> np.ndarray:
-        """That of the residual."""
+        """The linear part of the residual of `y`, which is `matrix` times `y`."""
         return np.asarray(np.einsum("kij,jk->ik", self.matrix, y))
 
     def modes(self, samples: np.ndarray) -> np.ndarray:
@@ -191,13 +202,13 @@ class SteadyEquation:
         return np.ascontiguousarray(self.one.to_spectral(flat, self.shape) * self.kept)
 
     def samples(self, y: np.ndarray) -> np.ndarray:
-        """The inverse, as (unknowns, *shape)."""
+        """The samples (unknowns, *shape) of the state `y`."""
         return np.reshape(self.one.to_physical(y, self.shape), (len(y), *self.shape))
 
     def rows_of(self, names: tuple[str, ...]) -> list[int]:
-        """Those of some fields in a state, without their time derivatives."""
+        """The rows of a state that hold the fields `names`, without their time derivatives."""
         return [self.equation.system.unknowns.index((name, 0)) for name in names]
 
     def mass(self, y: np.ndarray) -> float:
-        """The integral of |u|^2, summed over these rows."""
+        """The integral of |u|^2, summed over the rows of `y`."""
         return float(self.one.mass(y).sum()) * self.equation.system.volume

@@ -1,4 +1,4 @@
-"""From a guess to a state on one grid: the checks of its form, and the choice of its solver."""
+"""From a guess to a state on one grid: the checks of the ansatz, and the choice of a solver."""
 
 import contextlib
 import dataclasses
@@ -17,20 +17,20 @@ from hinlri_tf.states.residual import Ansatz, Meter, SteadyEquation, dot, norm
 from hinlri_tf.states.waves import WaveSolver
 from hinlri_tf.support.errors import SolverError
 
-_ROUGH_TOLERANCE = 1e-3
-_LARGE = 2**16  # Modes.
-_SHRINKING, _SHRUNK_TOLERANCE = 1e6, 1e-3
-_NOTHING = 1e-5  # Of a norm.
+_ROUGH_TOLERANCE = 1e-3  # For a first state on half the points, and for `least_shape`.
+_LARGE = 2**16  # From this many modes on, a ground state is first found on half the points.
+_SHRINKING, _SHRUNK_TOLERANCE = 1e6, 1e-3  # For `collapses`: the box's shrinking, and a tolerance.
+_NOTHING = 1e-5  # The fraction of a norm that counts as zero.
 
 
 class State(NamedTuple):
-    """A stationary state on a balance's grid.
+    """A stationary state on the grid of the steady equation `steady`.
 
     Attributes:
       y: Each unknown's modes.
-      frequencies: That of each unknown.
-      tolerance: The relative error to which its iteration was taken...
-      error: ...and an estimate of what that left.
+      frequencies: The frequency of each unknown.
+      tolerance: The relative error at which the iteration aimed.
+      error: An estimate of the relative error that the iteration left.
     """
 
     steady: SteadyEquation
@@ -42,12 +42,12 @@ class State(NamedTuple):
 
     @property
     def shape(self) -> Shape:
-        """Its points."""
+        """The number of points on each axis."""
         return self.steady.shape
 
     @property
     def samples(self) -> np.ndarray:
-        """Those of each unknown."""
+        """The samples of each unknown, (unknowns, *shape)."""
         return self.steady.samples(self.y)
 
     @property
@@ -65,7 +65,7 @@ class State(NamedTuple):
         return norm(whole + moving * y) / (size or 1.0)
 
     def distance(self, coarser: "State") -> float:
-        """The relative distance from a state on fewer points, but for a shift or a turn."""
+        """The relative distance from the state `coarser`, apart from a translation or a phase."""
         steady = self.steady
         change = self.y - steady.modes(resample(coarser.samples, self.shape))
         change = steady.without_symmetries(self.y, change)
@@ -74,7 +74,7 @@ class State(NamedTuple):
 
 @dataclasses.dataclass
 class StateSearch:
-    """Finds a problem's state of some form, on any grid.
+    """Finds a problem's stationary state for an ansatz, on any grid.
 
     On a grid that the caller did not give, coefficients are band-limited if they can be.
     """
@@ -96,7 +96,7 @@ class StateSearch:
         return shapes.at_least(3 * demands.modes(self.problem, _ROUGH_TOLERANCE)[0] + 1)
 
     def unresolved_degree(self, shape: Shape) -> int:
-        """As `coefficients.unresolved_degree`, for the equation on so many points."""
+        """The largest `coefficients.unresolved_degree` of the formulas on a grid of `shape`."""
         system = self.problem.system
         is_resolved = functools.partial(coefficients.is_resolved, system, points=shape)
         return max(coefficients.unresolved_degree(tree, is_resolved) for tree in system.trees)
@@ -106,29 +106,27 @@ class StateSearch:
             return dataclasses.replace(self.problem.system, quadrature=1.0)
         return self.problem.system
 
-    def _balance(self, shape: Shape, real: list[str], is_padded: bool) -> SteadyEquation:
+    def _steady_equation(self, shape: Shape, real: list[str], is_padded: bool) -> SteadyEquation:
         ansatz, system = self.ansatz, self._system(shape)
         equation = recognition.equation_of(system, shape, real)
         if equation.real and ansatz.turns:
             equation = recognition.equation_of(system, shape, [])
-        relative_frequencies = {
-            k: x for k, x in ansatz.frequencies.items() if k not in equation.stays_real
-        }
-        ansatz = ansatz._replace(frequencies=relative_frequencies)
+        frequencies = {k: x for k, x in ansatz.frequencies.items() if k not in equation.stays_real}
+        ansatz = ansatz._replace(frequencies=frequencies)
         return SteadyEquation(equation, shape, ansatz, self.problem.workers, self._meter, is_padded)
 
     def from_the_guess(self, shape: Shape, tolerance: float, is_padded: bool = False) -> State:
         """The state that the caller's guess leads to."""
         fields = self.problem.sampled(shape)
         real = [name for name, u in fields.items() if np.isrealobj(u)]
-        steady = self._balance(shape, real, is_padded)
+        steady = self._steady_equation(shape, real, is_padded)
         guess = steady.modes(np.concatenate(list(fields.values())))
         for names in self.ansatz.masses:
             if not guess[steady.rows_of(names)].any():
                 raise ValueError(
                     f"the guess for {' and '.join(names)} is zero, and cannot have a mass"
                 )
-        _require_the_form(steady, guess)
+        _require_the_ansatz(steady, guess)
         if self.ansatz.masses and guess.size >= _LARGE and shape == self.problem.shape:
             # A ground state starts from that on half the points, if those hold it.
             with contextlib.suppress(SolverError):
@@ -139,8 +137,8 @@ class StateSearch:
         return _solved(steady, guess, tolerance)
 
     def moved(self, state: State, shape: Shape, tolerance: float, is_padded: bool = False) -> State:
-        """A state, found again on other points."""
-        steady = self._balance(shape, list(state.steady.equation.stays_real), is_padded)
+        """The state on a grid of `shape`, found with `state` as the guess."""
+        steady = self._steady_equation(shape, list(state.steady.equation.stays_real), is_padded)
         return _solved(steady, steady.modes(resample(state.samples, shape)), tolerance)
 
     def collapses(self, state: State) -> bool:
@@ -164,12 +162,12 @@ class StateSearch:
         return bool(later.max() / later.mean() > 0.5 * power.max() / power.mean())
 
     def improved(self, state: State, tolerance: float) -> State:
-        """A state, taken to a smaller tolerance on its own grid."""
+        """`state`, iterated further to the smaller `tolerance` on its own grid."""
         return _solved(state.steady, state.y, tolerance)
 
 
-def _require_the_form(steady: SteadyEquation, y: np.ndarray) -> None:
-    """Refuses an equation that has no solutions of this kind."""
+def _require_the_ansatz(steady: SteadyEquation, y: np.ndarray) -> None:
+    """Refuses an equation that has no solutions with the ansatz, judging by the guess `y`."""
     system, ansatz = steady.equation.system, steady.ansatz
     if not ansatz.turns:
         return
@@ -210,7 +208,7 @@ def _solved(steady: SteadyEquation, guess: np.ndarray, tolerance: float) -> Stat
         return State(steady, y, frequencies, speed, tolerance, error)
     descent = Descent(steady, guess)
     y, error = descent.solved(tolerance)
-    if norm(y[:, 1:]) < tolerance * norm(y):  # It may still be on its way there.
+    if norm(y[:, 1:]) < tolerance * norm(y):  # It may still be falling to a uniform state.
         y, error = Descent(steady, y).solved(_NOTHING / 10)
     _require_a_wave(y, descent.start)
     return State(steady, y, descent.frequencies(y), steady.ansatz.speed, tolerance, error)

@@ -1,7 +1,8 @@
 """The state of a given speed and frequency that a guess leads to, by Newton's method.
 
-From a rough guess that alone often falls to zero. So it may be led in by Petviashvili's (1976)
-iteration, which suits a pulse, or by ever longer implicit steps in time, which suit damping.
+From a rough guess, Newton's method alone often falls to zero. So a *lead-in* may come first:
+Petviashvili's (1976) iteration, which suits a pulse, or ever longer implicit steps in time, which
+suit damping. See "Stationary states" in docs/method.md.
 
 A speed or a frequency that is free is at each state the one that leaves the least residual. With
 damping, a wave exists only at its own, so both are first left free, then compared with the given.
@@ -24,16 +25,17 @@ Check = Callable[[np.ndarray], None]
 
 _NEWTON_STEPS, _PETVIASHVILI_STEPS, _TIME_STEPS = 40, 300, 300
 _KRYLOV_VECTORS, _KRYLOV_RESTARTS, _KRYLOV_TOLERANCE = 60, 4, 1e-3
-_NEAR = 0.03  # The correction, over the norm, of a guess that is left to Newton's method first.
-_LED_IN = 1e-4  # The same for a state that has been led in.
-_VALLEY, _SETTLED = 0.03, 1e-11  # The same where three steps may be tried as one; and at the end.
-_SAFETY = 0.03  # Of the tolerance: the error that is aimed for.
-_PATIENCE = 1e6  # The counted work, about a second's, after which a way to a state is given up...
-_LEAST_RESIDUALS = 1500  # ...if it has had so many residuals.
+# The next four are distances from a solution, relative to the norm. See `WaveSolver._distance`.
+_NEAR = 0.03  # A guess this near is given to Newton's method first, with no lead-in.
+_LED_IN = 1e-4  # A lead-in ends at this distance.
+_VALLEY, _SETTLED = 0.03, 1e-11  # Where three Newton steps may be tried as one; and where they end.
+_SAFETY = 0.03  # The error that is aimed for, over the tolerance.
+_PATIENCE = 1e6  # The counted work (about a second) after which an attempt is given up.
+_LEAST_RESIDUALS = 1500  # An attempt is allowed at least this many residuals, whatever their work.
 
 
 class WaveSolver:
-    """For a balance whose form has no masses, and a guess."""
+    """Solves a steady equation whose ansatz gives no masses, from a guess."""
 
     def __init__(self, steady: SteadyEquation, guess: np.ndarray) -> None:
         self.steady, self.guess, self.gauge_conditions = (
@@ -42,7 +44,7 @@ class WaveSolver:
             gauge_conditions.of(steady, guess),
         )
         others = steady.residual(guess) - steady.linear_part(guess)
-        # The shift keeps modes that resonate with the form from swamping the others.
+        # The shift keeps modes that resonate with the ansatz from swamping the others.
         self._rate = norm(others) / norm(guess) if guess.any() else 1.0
         self._precondition = self._inverse(0.1 * self._rate)
         self._free, self._deadline = steady.ansatz.free, math.inf
@@ -54,11 +56,11 @@ class WaveSolver:
         return [steady.motion(*units[name]) * y for name in self._free]
 
     def _offsets(self, y: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        """The changes of what is free that leave the least of the balance's residual."""
-        ways = self._generators(y)
-        overlaps = np.array([[dot(a, b) for b in (*ways, residual)] for a in ways])
+        """The least-squares changes of the free speed and frequency that minimize `residual`."""
+        tangents = self._generators(y)
+        overlaps = np.array([[dot(a, b) for b in (*tangents, residual)] for a in tangents])
         if not np.isfinite(overlaps).all():
-            return np.zeros(len(ways))
+            return np.zeros(len(tangents))
         return np.asarray(-np.linalg.lstsq(overlaps[:, :-1], overlaps[:, -1], 1e-12)[0])
 
     def motion(self, y: np.ndarray) -> tuple[float, np.ndarray]:
@@ -70,13 +72,13 @@ class WaveSolver:
         return float(steady.ansatz.speed + found.get("speed", 0.0)), frequencies
 
     def residual(self, y: np.ndarray) -> np.ndarray:
-        """That of the balance, with the pins in the places where it has none."""
+        """The steady residual of `y` at the best free motion, with the gauge conditions put in."""
         found = self.steady.residual(y)
         if self.steady.meter.work > self._deadline:
             raise _LostError
         if self._free:
-            for offset, way in zip(self._offsets(y, found), self._generators(y), strict=True):
-                found += offset * way
+            for offset, tangent in zip(self._offsets(y, found), self._generators(y), strict=True):
+                found += offset * tangent
         for condition in self.gauge_conditions:
             found[condition.row] = np.where(
                 condition.free, condition.of(y) - condition.target, found[condition.row]
@@ -84,7 +86,7 @@ class WaveSolver:
         return found
 
     def _inverse(self, shift: float) -> Map:
-        """That of the residual's linear part, less a shift."""
+        """A function that applies (L - shift)^-1, where L is the linear part of `residual`."""
         identity = np.eye(len(self.guess))
         matrix = self.steady.matrix - shift * identity
         for condition in self.gauge_conditions:
@@ -103,19 +105,22 @@ class WaveSolver:
         return solve
 
     def _distance(self, y: np.ndarray, residual: np.ndarray) -> float:
-        """Roughly how far a state is from a solution, over the guess's norm if that is larger."""
+        """Roughly the relative distance of `y` from a solution: its preconditioned `residual`.
+
+        It is relative to the norm of `y`, or to a thousandth of the guess's if that is larger.
+        """
         size = max(norm(y), 1e-3 * norm(self.guess), 1e-300)
         return float(np.nan_to_num(norm(self._precondition(residual)) / size, nan=np.inf))
 
     def solved(self, tolerance: float, check: Check) -> tuple[np.ndarray, float]:
-        """The first solution that passes a check, which raises `SolverError`; and its error."""
+        """The first solution for which `check` raises no `SolverError`, and its relative error."""
         steady, asked = self.steady, self.steady.ansatz.free
         refused: SolverError | None = None
         is_damped = steady.equation.symbol(steady.grid).real.any()
-        # With damping the motion is free at first. Without, that finds a wave of the family.
+        # With damping the motion is free at first. Without, it is freed last: any wave may result.
         choices = [self._symmetries(), asked][:: 1 if is_damped else -1]
         for self._free in dict.fromkeys(choices):
-            for lead in self._ways(may_relax=self._free == choices[0]):
+            for lead in self._lead_ins(may_relax=self._free == choices[0]):
                 try:
                     y, error = self._attempt(lead, self.guess, tolerance, 1.0)
                     check(y)
@@ -134,21 +139,21 @@ class WaveSolver:
             "speed and frequency, or none near the guess"
         )
 
-    def _ways(self, may_relax: bool) -> list[Map]:
-        """The ways to lead the guess towards a state, the likeliest first."""
-        ways: list[Map] = [self._petviashvili]
+    def _lead_ins(self, may_relax: bool) -> list[Map]:
+        """The lead-ins to try on the guess, the likeliest first. `np.asarray` stands for none."""
+        lead_ins: list[Map] = [self._petviashvili]
         if may_relax and self.steady.matrix.real.any():
-            is_driven = self.steady.residual(0 * self.guess).any()  # Its stable state is wanted.
-            ways.insert(0 if is_driven else 1, self._relaxed)
+            is_driven = self.steady.residual(0 * self.guess).any()  # Then seek the stable state.
+            lead_ins.insert(0 if is_driven else 1, self._relaxed)
         self._deadline = math.inf
         is_near = self._distance(self.guess, self.residual(self.guess)) < _NEAR
-        ways.insert(0 if is_near else 1, np.asarray)
-        return ways
+        lead_ins.insert(0 if is_near else 1, np.asarray)
+        return lead_ins
 
     def _attempt(
         self, lead: Map, y: np.ndarray, tolerance: float, patience: float
     ) -> tuple[np.ndarray, float]:
-        """Newton's method after a lead, within this fraction of the usual work."""
+        """Newton's method from `lead(y)`, within the fraction `patience` of the usual work."""
         steady = self.steady
         allowed = patience * max(_PATIENCE, _LEAST_RESIDUALS * steady.each)
         self._deadline = steady.meter.work + allowed
@@ -156,15 +161,15 @@ class WaveSolver:
             return self._newton(lead(y), tolerance)
 
     def _symmetries(self) -> tuple[str, ...]:
-        """Those of the speed and the frequency that the equation allows a state to have."""
+        """Which of "speed" and "frequency" the equation's symmetries allow a state to have."""
         steady = self.steady
-        turns = steady.relative_frequencies.any() and not steady.grid.real
-        turns = turns and steady.is_gauge_invariant(self.guess, steady.relative_frequencies)
+        rotates = steady.relative_frequencies.any() and not steady.grid.real
+        rotates = rotates and steady.is_gauge_invariant(self.guess, steady.relative_frequencies)
         moves = not steady.equation.system.uses("name") - {"y", "z"}
-        return ("speed",) * moves + ("frequency",) * bool(turns)
+        return ("speed",) * moves + ("frequency",) * bool(rotates)
 
     def _as_given(self, y: np.ndarray, tolerance: float, check: Check) -> tuple[np.ndarray, float]:
-        """The state with the given motion, next to one that was found with its motion free."""
+        """The state with the given motion near `y`, which was found with its motion free."""
         loose, self._free = self._free, self.steady.ansatz.free
         with contextlib.suppress(_LostError, SolverError):
             found = self._attempt(np.asarray, y, tolerance, 0.2)
@@ -174,7 +179,10 @@ class WaveSolver:
         raise DriftError(loose)
 
     def _correction(self, y: np.ndarray, residual: np.ndarray, damping: float = 0.0) -> np.ndarray:
-        """Newton's, or with a damping that of an implicit step of its inverse, by GMRES."""
+        """The step s that solves (J - damping) s = -residual by GMRES, for the Jacobian J at `y`.
+
+        With no damping it is Newton's step, and otherwise an implicit step of 1 / damping in time.
+        """
         precondition = self._inverse(damping) if damping > self._rate else self._precondition
         evolves = np.ones(y.shape)
         for condition in self.gauge_conditions:
@@ -195,7 +203,7 @@ class WaveSolver:
         return state(scipy.sparse.linalg.gmres(operator, right, **how)[0])
 
     def _newton(self, y: np.ndarray, tolerance: float) -> tuple[np.ndarray, float]:
-        """The state, and its relative error.
+        """The state that Newton's method reaches from `y`, and its relative error.
 
         The residual is taken far below the tolerance, since a state can have a direction, such as
         the width of a flat top, that hardly changes it.
@@ -211,7 +219,7 @@ class WaveSolver:
             # Only a grid's slight pull on a pulse can need a step that also moves it along.
             steps = [in_place, step] if distance > _SAFETY * tolerance else [in_place]
             if not (better := self._better(y, distance, steps, error > tolerance)):
-                break  # Round-off may stop it short of its aim.
+                break  # Round-off may stop the iteration short of its aim.
             y, residual = better
             distance = self._distance(y, residual)
         if distance > tolerance or error > max(tolerance, _NEAR):
@@ -221,23 +229,28 @@ class WaveSolver:
     def _better(
         self, y: np.ndarray, distance: float, steps: list[np.ndarray], is_far: bool
     ) -> tuple[np.ndarray, np.ndarray] | None:
-        """The state and its residual after the longest part of any step that helps.
+        """The state and its residual after the longest part of any of `steps` that helps; or None.
 
         In a curved valley a good step raises the residual, and only the next ones lower it.
         """
-        for share, step in itertools.product(0.5 ** np.arange(7 if is_far else 1), steps):
-            there = y + share * step
+        for fraction, step in itertools.product(0.5 ** np.arange(7 if is_far else 1), steps):
+            moved = y + fraction * step
             for is_last in (False, False, True) if is_far and distance < _VALLEY else (True,):
-                residual = self.residual(there)
-                if self._distance(there, residual) < (1 - share / 4) * distance:
-                    return there, residual
+                residual = self.residual(moved)
+                if self._distance(moved, residual) < (1 - fraction / 4) * distance:
+                    return moved, residual
                 if not is_last and np.isfinite(residual).all():
-                    back = self._correction(there, residual)
-                    there = there + self.steady.without_symmetries(there, back)
+                    back = self._correction(moved, residual)
+                    moved = moved + self.steady.without_symmetries(moved, back)
         return None
 
     def _petviashvili(self, y: np.ndarray) -> np.ndarray:
-        """A fixed-point iteration, with a factor that undoes the growth of the amplitude."""
+        """Petviashvili's fixed-point iteration, whose factor undoes the growth of the amplitude.
+
+        With T(y) = y - L^-1 residual(y) for the linear part L, and p the measured degree of T in y:
+
+            y <- (<y, y> / <y, T(y)>)^(p / (p - 1)) T(y)
+        """
         inverse = self._inverse(0.0)
         for _ in range(_PETVIASHVILI_STEPS):
             image, larger = (x - inverse(self.residual(x)) for x in (y, 1.01 * y))
@@ -252,7 +265,7 @@ class WaveSolver:
         return y
 
     def _relaxed(self, y: np.ndarray) -> np.ndarray:
-        """Follows the equation in time. The steps lengthen as the change dies away."""
+        """Evolves `y` by implicit steps in time, which lengthen as the change dies away."""
         damping, residual = 10 * self._rate, self.residual(y)
         for _ in range(_TIME_STEPS):
             distance = self._distance(y, residual)
@@ -273,4 +286,4 @@ class DriftError(SolverError):
 
 
 class _LostError(Exception):
-    """One way to a solution has failed."""
+    """One attempt to reach a solution has failed."""
