@@ -18,13 +18,13 @@ from hinlri_tf.support.lazy import prepare_xla, tensorflow_imported, tf
 
 Engine = NativeEngine | ArrayEngine | XlaEngine
 
-# A GPU needs so many coefficients in a batch to be busy, and its start takes seconds, which only so
-# much counted work repays.
+# The fewest coefficients in a batch that keep a GPU busy, and the least counted work (in the unit
+# of `running/cost.py`) that repays the seconds which a GPU takes to start.
 _GPU_SIZE, _GPU_WORK = 2**17, 1e7
 
 
 def wants_gpu(size: int, work: Callable[[], float]) -> bool:
-    """Whether a batch of so many coefficients, with this counted work, should go to a GPU."""
+    """Whether a batch of `size` coefficients, whose counted work is `work()`, goes to a GPU."""
     device = os.environ.get("HINLRI_DEVICE", "").lower() or "auto"
     if device not in ("auto", "cpu", "gpu"):
         raise ValueError(f"HINLRI_DEVICE must be auto, cpu or gpu, not {device!r}")
@@ -47,7 +47,7 @@ def _has_driver() -> bool:
 
 
 @caching.by_size
-def _made(grid: Box, loop: Loop, gpu: bool) -> Engine:
+def _cached_engine(grid: Box, loop: Loop, gpu: bool) -> Engine:
     if gpu:
         return XlaEngine(loop)
     is_native = supports(grid.points(loop.equation.degree))
@@ -55,6 +55,6 @@ def _made(grid: Box, loop: Loop, gpu: bool) -> Engine:
 
 
 def get(loop: Loop, gpu: bool = False) -> Engine:
-    """The engine for a loop. It is kept, so that a loop is recorded or compiled only once."""
+    """The engine for `loop`, from a cache, so that a loop is recorded or compiled only once."""
     with cores.exclusive():
-        return _made(loop.grid, loop, gpu)
+        return _cached_engine(loop.grid, loop, gpu)

@@ -14,6 +14,7 @@ from hinlri_tf.equations import Equation
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Box, Operator, Tensor, ops
 
+# A safety factor for the next adaptive step, and the limits of that step's ratio to the last.
 _SAFETY, _LEAST_FACTOR, _LARGEST_FACTOR = 0.9, np.float64(0.2), np.float64(3)
 _ERROR_ORDER = 5  # The power of the step with which an attempt's own error estimate falls.
 _SHORTEST = 1e-13  # An adaptive step that shrinks past this has failed.
@@ -24,10 +25,10 @@ class Attempt(NamedTuple):
     """A step that is not yet accepted.
 
     Attributes:
-      state: The state after it.
-      length: Its length.
+      state: The state after the step.
+      length: The step's length, in units of tau.
       memory: What the controller keeps for the next step, if this one is accepted.
-      error: An estimate of its error, as coefficients.
+      error: An estimate of the step's error, as coefficients.
     """
 
     state: Tensor
@@ -37,7 +38,7 @@ class Attempt(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """The progress with the next step's length; and whether to accept an attempt, or to give up."""
+    """The progress with the next step's length, and whether to accept an attempt or to give up."""
 
     progress: Progress
     accepted: Tensor
@@ -45,7 +46,7 @@ class Verdict(NamedTuple):
 
 
 class FixedSteps(NamedTuple):
-    """Every step is tau. One that blows up ends the run."""
+    """The controller whose every step is tau. A step that blows up ends the run."""
 
     step: Operator
 
@@ -63,7 +64,7 @@ class FixedSteps(NamedTuple):
 
 
 class AdaptiveSteps(NamedTuple):
-    """The methods of `FixedSteps`, for a scheme that estimates the error of each step.
+    """The controller for a scheme that estimates its error, with the methods of `FixedSteps`.
 
     With e the error over the tolerance, the next step is 0.9 e^(-1/5) times the last, within limits
     (Hairer, Norsett and Wanner 1993, II.4). The memory is the nonlinear term at the present state.

@@ -11,11 +11,11 @@ from hinlri_tf.engines.native.program import Program, Row
 from hinlri_tf.engines.progress import Progress, StepParameters
 from hinlri_tf.spectral import Tensor, ops
 
-_NUMBERS = len(Progress._fields) - 1
+_NUMBERS = len(Progress._fields) - 1  # The fields of a `Progress` other than the state.
 
 
 class NativeEngine:
-    """The loop as a recorded program. Any number of threads may use it at once."""
+    """The engine that runs a loop as a recorded program. Many threads may use it at once."""
 
     def __init__(self, loop: Loop) -> None:
         self.loop = loop
@@ -30,7 +30,11 @@ class NativeEngine:
     def _saving(
         self, given: Stream, out: Stream, first: Tensor, stride: Tensor, rows: Tensor, *rest: Tensor
     ) -> Any:
-        """Gives the rows that were written, and the numbers of the progress."""
+        """The function that is recorded: it writes up to `rows` states, at the output times.
+
+        `rest` is the scalars of a `Progress` and then the `StepParameters`. The results are the
+        number of states that were written, and the scalars of the final progress.
+        """
         start, parameters = (
             Progress(given.read(), *rest[:_NUMBERS]),
             StepParameters(*rest[_NUMBERS:]),
@@ -59,8 +63,8 @@ class NativeEngine:
     ) -> Progress:
         """Advances to `goal`, `goal + stride` and so on, and saves each state in a row of `out`.
 
-        It returns early if a field fails, its grid is crowded, or the budget is spent. The states
-        are (batch, modes), and the rest of the progress is one number each, but for `failed`.
+        It returns early if a field fails or is under-resolved, or if the budget is spent. States
+        are (batch, modes). Each other field of the progress is one number, except for `failed`.
         """
         state = np.ascontiguousarray(start.state, complex)
         parameters = parameters if self.loop.conserve else parameters._replace(initial_state=0.0)
@@ -72,7 +76,7 @@ class NativeEngine:
 
 
 class ArrayEngine:
-    """The loop in NumPy, for shapes in two or three dimensions that have no native transform."""
+    """The engine that runs a loop in NumPy, for 2D and 3D shapes with no native transform."""
 
     def __init__(self, loop: Loop) -> None:
         self.loop = loop
@@ -86,7 +90,7 @@ class ArrayEngine:
         out: np.ndarray,
         threads: int = 1,
     ) -> Progress:
-        """As `NativeEngine.advance`."""
+        """Does what `NativeEngine.advance` does, on one thread."""
         now = Progress(start.state, *(np.full((1, 1), float(x)) for x in start[1:]))
         parameters = parameters._replace(tau=np.full((1, 1), parameters.tau))
         for index in range(len(out)):

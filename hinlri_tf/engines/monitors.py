@@ -17,7 +17,7 @@ from hinlri_tf.spectral import TAIL_START, Box, Tensor, abs2, ops
 SMALLEST_NORM = 1e-3
 TINY = np.float64(1e-280)  # Added to a divisor that may be zero.
 _GROWTH = 3.0  # A run has blown up if a mass that should be kept has grown by this factor.
-_OVERFLOW = np.float64(1e120)
+_OVERFLOW = np.float64(1e120)  # Any run has blown up if its mass passes this.
 
 
 class Measures(NamedTuple):
@@ -25,8 +25,8 @@ class Measures(NamedTuple):
 
     Attributes:
       power: |c|^2 for each coefficient.
-      mass: The sum of that over all modes.
-      tail_mass: The sum over the outermost modes.
+      mass: The sum of `power` over all modes.
+      tail_mass: The sum of `power` over the outermost modes.
       scale: The mass against which errors and tails are measured. See `SMALLEST_NORM`.
       tail: `tail_mass` over `scale`.
     """

@@ -15,7 +15,7 @@ class Progress(NamedTuple):
       clock: The time, in units of the step tau.
       steps: The number of steps that were tried, with any rejected ones.
       tail: The largest fraction of the mass that has been in the grid's outermost modes.
-      under_resolved: 1 once that fraction has passed `StepParameters.tail_limit`.
+      under_resolved: 1 once the spectral tail has passed `StepParameters.tail_limit`.
       failed: 1 once the solution has blown up, or an adaptive step has shrunk to nothing.
       next_step: The next adaptive step, in units of tau, which is the longest allowed.
       shortest_step: The shortest adaptive step so far that the error has called for.
@@ -41,7 +41,7 @@ class StepParameters(NamedTuple):
     Attributes:
       tau: The step, in the equation's time.
       initial_mass: The mass at the start of the run.
-      initial_state: The state then, if its invariants are to be restored after each step.
+      initial_state: The state at the start, if its invariants are to be restored after each step.
       budget: The value of `Progress.steps` at which to pause.
       tail_limit: The fraction of the mass that the outermost modes may hold.
       tolerance: The relative error that is allowed to one adaptive step.

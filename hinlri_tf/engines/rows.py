@@ -10,7 +10,7 @@ from hinlri_tf.engines.native.program import Program, Row
 from hinlri_tf.spectral import Tensor, ops
 from hinlri_tf.support import cores, resources
 
-_PIECE = 2**17  # Numbers in one job.
+_PIECE = 2**17  # The entries of the output that one job fills, unless a single row has more.
 
 
 @functools.lru_cache(maxsize=8)
@@ -28,7 +28,7 @@ def _program(function: Callable[..., Tensor], rows: tuple[Row, ...]) -> Program:
 def fill(
     out: np.ndarray, function: Callable[..., Tensor], *arrays: np.ndarray, workers: int | None
 ) -> None:
-    """Sets each row of `out` to the function of that row of the arrays. All are contiguous."""
+    """Sets `out[i]` to `function` of row i of each of `arrays`. Every array must be contiguous."""
     rows = tuple(Row(x.shape[-1], np.iscomplexobj(x), streamed=True) for x in (out, *arrays))
     program, count = _program(function, rows), max(1, _PIECE // out.shape[-1])
     threads = resources.team(out.size, workers) if len(out) == 1 else 1

@@ -15,14 +15,14 @@ import numpy as np
 from hinlri_tf.spectral import Tensor
 from hinlri_tf.support.lazy import tf
 
-_LARGE = 2**12  # Entries.
-_SAMPLED = 1021  # Every so many entries tell most arrays apart.
+_LARGE = 2**12  # The fewest entries of an array that becomes an argument.
+_SAMPLED = 1021  # The stride of the entries that are hashed, which tell most arrays apart.
 _state = threading.local()
 
 
 @contextlib.contextmanager
 def arrays_as_arguments() -> Iterator[None]:
-    """For the time of the block, and in this thread. Equal arrays become one argument."""
+    """Within the block, and in this thread, large arrays become arguments. Equal ones share one."""
     _register()
     outer = getattr(_state, "captured", None)
     _state.captured = {} if outer is None else outer
@@ -34,7 +34,10 @@ def arrays_as_arguments() -> Iterator[None]:
 
 @functools.cache
 def _register() -> None:
-    """TensorFlow's public function for this refuses arrays, so `tests/test_xla.py` watches it."""
+    """Makes TensorFlow try `_converted` first whenever it turns a NumPy array into a tensor.
+
+    The public registration refuses arrays. `tests/test_xla.py` checks that the internal one works.
+    """
     from tensorflow.python.framework import tensor_conversion_registry as registry
 
     registry.register_tensor_conversion_function_internal(np.ndarray, _converted, priority=-1)
@@ -51,7 +54,7 @@ def _converted(x: np.ndarray, dtype: Any = None, name: Any = None, as_ref: bool 
 
 
 def _captured(x: np.ndarray) -> list[Tensor]:
-    """An array's real part and any imaginary part. A SavedModel is slow to write complex ones."""
+    """The real and any imaginary part of `x`, since a SavedModel writes complex tensors slowly."""
     similar = _state.captured.setdefault((x.shape, x.dtype, x.flat[::_SAMPLED].tobytes()), [])
     for other, tensors in similar:
         if other is x or np.array_equal(other, x):

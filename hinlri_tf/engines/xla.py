@@ -12,15 +12,18 @@ from hinlri_tf.spectral import Tensor, ops
 from hinlri_tf.support.errors import DeviceError
 from hinlri_tf.support.lazy import prepare_xla, tf
 
-# A loop that may stop makes a GPU wait for the host. So it takes a fixed count of steps between two
-# looks: enough for so many coefficients, up to a limit.
+# Each test of whether to stop makes a GPU wait for the host. So a block of steps is taken between
+# two tests: `_BLOCK_WORK` over the number of coefficients, but at most `_LONGEST_BLOCK`.
 _BLOCK_WORK, _LONGEST_BLOCK = 2**22, 32
 
 
 def fixed_steps(
     loop: Loop, c: Tensor, origin: Tensor, tau: Tensor, steps: Tensor, stagger: Tensor = 0.0
 ) -> Progress:
-    """So many steps of `tau` on tensors, for use inside a traced function."""
+    """Takes `steps` steps of `tau` from the states `c`, for use inside a traced function.
+
+    `origin` holds the states at the start of the run, which set the initial mass and invariants.
+    """
     with arrays_as_arguments():
         return _steps(loop, StepParameters(tau, 0.0, stagger=stagger), None, 1, c, origin, steps)
 
@@ -43,7 +46,7 @@ def _steps(
 
 
 def signature(loop: Loop) -> list[Tensor]:
-    """The arguments of `fixed_steps` from the state to the steps."""
+    """The `tf.TensorSpec`s of the arguments `c`, `origin`, `tau` and `steps` of `fixed_steps`."""
     state = tf.TensorSpec([None, loop.grid.size], tf.complex128)
     return [state, state, tf.TensorSpec([1, 1], tf.float64), tf.TensorSpec([], tf.float64)]
 
@@ -52,9 +55,9 @@ class Compiled:
     """A loop as two functions under XLA. Neither is compiled again for another step or count.
 
     Attributes:
-      multipliers: From tau and the stagger, it makes all that a step needs of them.
-      steps: From the state, the origin and a count, it takes the steps. The multipliers are the
-        tensors that it has captured, which are replaced before each call.
+      multipliers: The function of tau and the stagger that gives the arrays which depend on them.
+      steps: The function of the state, the initial state and a count that takes the steps. The
+        multipliers are tensors that it has captured, which are replaced before each call.
     """
 
     def __init__(self, loop: Loop, block: int) -> None:
@@ -70,9 +73,10 @@ class Compiled:
 
         with arrays_as_arguments():
             self.multipliers = compiled(multipliers).get_concrete_function(tau, number)
-        self._lock, self._for_step = threading.Lock(), functools.lru_cache(maxsize=2)(self._made)
+        self._lock, self._for_step = threading.Lock(), functools.lru_cache(maxsize=2)(self._bound)
 
-    def _made(self, tau: float, stagger: float) -> list[Tensor]:
+    def _bound(self, tau: float, stagger: float) -> list[Tensor]:
+        """The tensors that `steps` must capture in order to step with this `tau` and `stagger`."""
         made = iter(self.multipliers(np.full((1, 1), tau), np.float64(stagger)))
         return [next(made) if tf.is_symbolic_tensor(x) else x for x in self._captured]
 
@@ -85,7 +89,7 @@ class Compiled:
 
 
 class XlaEngine:
-    """The loop under XLA."""
+    """The engine that runs a loop under XLA, on a whole batch at once."""
 
     def __init__(self, loop: Loop) -> None:
         prepare_xla()
@@ -100,7 +104,7 @@ class XlaEngine:
         out: np.ndarray,
         threads: int = 1,
     ) -> Progress:
-        """As `NativeEngine.advance`. The parameters must have its origin."""
+        """Like `NativeEngine.advance`, but needs `initial_state` and ignores `tail_limit`."""
         try:
             return self._advance(start, parameters, goal, stride, out)
         except tf.errors.OpError as error:
@@ -109,14 +113,14 @@ class XlaEngine:
     def _advance(
         self, now: Progress, parameters: StepParameters, goal: float, stride: float, out: np.ndarray
     ) -> Progress:
-        """The state stays on the device from one saved time to the next."""
-        state, origin = tf.constant(now.state), tf.constant(parameters.initial_state)
+        """Does the work of `advance`. The state stays on the device between output times."""
+        state, initial = tf.constant(now.state), tf.constant(parameters.initial_state)
         longest = min(max(_BLOCK_WORK // now.state.size, 1), _LONGEST_BLOCK)
         for index in range(len(out)):
             output = goal + index * stride
             while (left := min(output - now.clock, parameters.budget - now.steps)) > 0:
                 block = longest if left >= longest else 1
-                end = self.compiled(block)(state, origin, parameters, left - left % block)
+                end = self.compiled(block)(state, initial, parameters, left - left % block)
                 state, now = end.state, _joined(now, end)
                 if np.any(now.failed):
                     break
@@ -127,7 +131,7 @@ class XlaEngine:
 
 
 def _joined(before: Progress, batch: Progress) -> Progress:
-    """The progress after that of a batch, in single numbers but for the fields that failed."""
+    """Adds the progress of a `batch` to `before`, in scalars. Only `failed` is kept per member."""
     taken = float(np.min(batch.clock))
     largest = {
         name: max(getattr(before, name), float(np.max(getattr(batch, name))))

@@ -24,7 +24,7 @@ Shape = tuple[int, ...]  # The points on each axis.
 
 @dataclasses.dataclass(frozen=True)
 class Box:
-    """A product of axes, of which only the last may be real."""
+    """A grid: the product of `axes`, of which only the last may be real, for `fields` fields."""
 
     axes: tuple[Axis, ...]
     fields: int = 1
@@ -32,14 +32,14 @@ class Box:
 
     @classmethod
     def of(cls, shape: Shape, real: bool, fields: int = 1, holds_time: bool = False) -> "Box":
-        """The modes |k| < N / 2 that samples of this shape determine."""
+        """The grid of the modes |k| < N / 2 that samples of `shape` determine."""
         last = len(shape) - 1
         axes = (Axis((n - 1) // 2, real and i == last) for i, n in enumerate(shape))
         return _box(tuple(axes), fields, holds_time)
 
     @classmethod
     def collocated(cls, shape: Shape, real: bool) -> "Box":
-        """All modes of such samples, with products on the same points."""
+        """The grid of all modes of samples of `shape`, with products formed on the same points."""
         return cls.of(shape, real).on(shape)
 
     @property
@@ -49,12 +49,12 @@ class Box:
 
     @property
     def real(self) -> bool:
-        """Whether the fields are."""
+        """Whether the fields are real."""
         return self.axes[-1].real
 
     @functools.cached_property
     def shape(self) -> Shape:
-        """Of one field's modes."""
+        """The number of stored coefficients on each axis, for one field."""
         return tuple(axis.size for axis in self.axes)
 
     @functools.cached_property
@@ -64,11 +64,11 @@ class Box:
 
     @property
     def wavenumbers(self) -> tuple[np.ndarray, ...]:
-        """Those of each axis, shaped to broadcast."""
+        """The wavenumbers of each axis, shaped to broadcast against each other."""
         return np.ix_(*(axis.k for axis in self.axes))
 
     def flat(self, values: Tensor) -> np.ndarray:
-        """Values that broadcast over one field's modes, as a row."""
+        """`values`, broadcast over one field's modes and flattened to a row."""
         return np.broadcast_to(values, self.shape).ravel()
 
     def _over_state(self, values: np.ndarray) -> np.ndarray:
@@ -79,42 +79,42 @@ class Box:
 
     @functools.cached_property
     def multiplicity(self) -> np.ndarray:
-        """How many modes each entry of a state stands for."""
+        """How many modes each entry of a state stands for: 2 if it implies -k, 0 for the time."""
         last = self.axes[-1]
         return self._over_state(np.where(self.real & (last.k % (last.kmax + 1) != 0), 2.0, 1.0))
 
     @functools.cached_property
     def shells(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct values of `k_over_kmax` in rising order, and each mode's index in them."""
-        reaches = [np.abs(axis.k) / (axis.kmax + 1) for axis in self.axes]
-        levels = np.unique(np.concatenate(reaches))
-        places = (levels.searchsorted(x).astype(np.min_scalar_type(levels.size)) for x in reaches)
-        return levels, self._over_state(functools.reduce(np.maximum, np.ix_(*places)))
+        ratios = [np.abs(axis.k) / (axis.kmax + 1) for axis in self.axes]
+        levels = np.unique(np.concatenate(ratios))
+        indices = (levels.searchsorted(x).astype(np.min_scalar_type(levels.size)) for x in ratios)
+        return levels, self._over_state(functools.reduce(np.maximum, np.ix_(*indices)))
 
     @property
     def k_over_kmax(self) -> np.ndarray:
-        """How far out each mode lies on any axis: 0 for the mean, and about 1 at the top."""
-        levels, places = self.shells
-        return np.asarray(levels[places])
+        """For each entry of a state, the largest |k| / (kmax + 1) over the axes, from 0 to 1."""
+        levels, indices = self.shells
+        return np.asarray(levels[indices])
 
     def beyond(self, k_over_kmax: float) -> np.ndarray:
-        """Which modes lie further out."""
-        levels, places = self.shells
-        return places >= int(levels.searchsorted(k_over_kmax, "right"))
+        """A mask of the entries of a state whose modes lie further out than `k_over_kmax`."""
+        levels, indices = self.shells
+        return indices >= int(levels.searchsorted(k_over_kmax, "right"))
 
     def total(self, density: Tensor) -> Tensor:
-        """The sum over all modes of a real density that is even in k. Keeps the axis."""
+        """The sum over all modes of a real `density` that is even in k, with shape (..., 1)."""
         weighted = density * self.multiplicity if self.real or self.holds_time else density
         return ops.reduce_sum(weighted, axis=-1, keepdims=True)
 
     def mass(self, c: Tensor) -> Tensor:
-        """The mean of |u|^2. Keeps the axis."""
+        """The mean of |u|^2 for the states `c`, summed over the fields, with shape (..., 1)."""
         if isinstance(c, np.ndarray) and not self.real and not self.holds_time:
             return squared_norm(c)[..., None]
         return self.total(abs2(c))
 
     def split(self, c: Tensor) -> tuple[list[Tensor], Tensor]:
-        """Each field of a state, and its time or None."""
+        """The modes of each field in the states `c`, and their time, or None if they hold none."""
         size = math.prod(self.shape)
         if size == self.size:
             return [c], None
@@ -122,7 +122,7 @@ class Box:
         return fields, ops.real(c[..., -1:]) if self.holds_time else None
 
     def join(self, fields: list[Tensor], time: Tensor) -> Tensor:
-        """The inverse of `split`."""
+        """The states that hold `fields` and, if the grid holds one, `time`. It undoes `split`."""
         if self.holds_time:
             fields = [*fields, ops.zeros_like(fields[0][..., :1]) + ops.as_complex(time)]
         return ops.concat(fields, axis=-1) if fields[1:] else fields[0]
@@ -132,7 +132,7 @@ class Box:
         return tuple(axis.points(degree) for axis in self.axes)
 
     def to_physical(self, c: Tensor, points: Shape) -> Tensor:
-        """Samples of one field, as a row."""
+        """The samples on the shape `points`, as a flat row, of one field with the modes `c`."""
         if isinstance(c, np.ndarray) and points[1:]:
             return self._arrays_to_physical(c, points)
         if ops.is_tensor(c) and (points[1:] or (self.real and self.is_collocated)):
@@ -143,7 +143,7 @@ class Box:
         return c
 
     def to_spectral(self, u: Tensor, points: Shape = ()) -> Tensor:
-        """The modes of one field, from a row of samples. One dimension needs no `points`."""
+        """The modes of one field from `u`, its flat samples on the shape `points` (unless 1D)."""
         if isinstance(u, np.ndarray) and points[1:]:
             return self._arrays_to_spectral(u, points)
         if ops.is_tensor(u) and points[1:]:
@@ -169,7 +169,7 @@ class Box:
         return Box.collocated(points, self.real)._moved(c.reshape(*u.shape[:-1], -1), self)
 
     def _moved(self, c: np.ndarray, other: "Box") -> np.ndarray:
-        """A copy of one field's modes, on another grid."""
+        """A copy of one field's modes `c` on the grid `other`, cut or padded with zeros."""
         lead = c.shape[:-1]
         given, moved = c.reshape(*lead, *self.shape), np.zeros((*lead, *other.shape), complex)
         for part in itertools.product(*map(Axis.shared, self.axes, other.axes)):
@@ -184,12 +184,12 @@ class Box:
 
     @property
     def of_one_field(self) -> "Box":
-        """The same modes, for one field and no time."""
+        """The grid of these modes, for one field and no time."""
         return _box(self.axes, 1, False)
 
     @property
     def fully_padded(self) -> "Box":
-        """The same modes but for N / 2, with products that are free of aliasing."""
+        """The grid of these modes, without any mode N / 2, whose products are free of aliasing."""
         return self._with(axis.with_kmax(axis.kmax) for axis in self.axes)
 
     def with_kmax(self, kmax: int) -> "Box":
@@ -197,21 +197,21 @@ class Box:
         return self._with(axis.with_kmax(kmax) for axis in self.axes)
 
     def along(self, index: int, kmax: int) -> "Box":
-        """The modes up to `kmax` that vary along one axis alone."""
+        """The grid with the modes up to `kmax` on the axis `index`, and the mean on the others."""
         return self._with(
             axis.with_kmax(kmax if i == index else 0) for i, axis in enumerate(self.axes)
         )
 
     def widened(self, factor: float) -> "Box":
-        """The grid with so many times the modes on each axis."""
+        """The grid with `factor` times the modes on each axis."""
         return self._with(axis.with_kmax(math.ceil(factor * (axis.kmax + 1))) for axis in self.axes)
 
     def on(self, points: Shape) -> "Box":
-        """The modes that these points hold, with products on those points."""
+        """This grid cut to the modes that the shape `points` resolves, with products on it."""
         return self._with(axis.on(n) for axis, n in zip(self.axes, points, strict=True))
 
     def padded_by(self, factor: float, shape: Shape) -> "Box":
-        """`on` so many times the points of a shape, or on a few more that transform quickly."""
+        """This grid `on` the shape `factor` * `shape`, rounded up to sizes that transform fast."""
         if factor == 1:
             return self.on(shape)
         multiple = 4 if shape[1:] else 16
@@ -226,18 +226,18 @@ class Box:
         own = tuple(2 * axis.kmax + 2 for axis in self.axes)
         if own[1:]:
             grids = (
-                self.padded_by(share, own) for share in (1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2, 3 / 4)
+                self.padded_by(ratio, own) for ratio in (1 / 8, 3 / 16, 1 / 4, 3 / 8, 1 / 2, 3 / 4)
             )
             return [grid for grid in dict.fromkeys(grids) if grid.fraction_of(self) < 1]
-        sizes = [128, 256, *(share << power for power in range(8, 24) for share in (2, 3))]
+        sizes = [128, 256, *(base << power for power in range(8, 24) for base in (2, 3))]
         return [self.on((size,)) for size in sizes if size < own[0]]
 
     def fraction_of(self, whole: "Box") -> float:
-        """The reach, on a wider grid, at which this one ends."""
+        """The `k_over_kmax` of the grid `whole` at which this grid ends, least over the axes."""
         return min((a.kmax + 1) / (b.kmax + 1) for a, b in zip(self.axes, whole.axes, strict=True))
 
     def resize(self, c: Tensor, other: "Box") -> Tensor:
-        """Moves a state to another grid, dropping modes or adding zeros."""
+        """Moves the states `c` to the grid `other`, dropping modes or adding zeros."""
         if self.shape == other.shape:
             return c
         fields, time = self.split(c)
@@ -247,7 +247,7 @@ class Box:
         return other.join([axis.resize(field, target) for field in fields], time)
 
     def shift(self, c: np.ndarray, distances: Iterable[float]) -> None:
-        """Makes contiguous states those of u(x + distances), in place. The period is 2 pi."""
+        """Replaces u(x) by u(x + distances) in the contiguous states `c`. The period is 2 pi."""
         phases = [np.exp(1j * d * axis.k) for axis, d in zip(self.axes, distances, strict=True)]
         size = self.size - self.holds_time
         fields = c[..., :size].reshape(*c.shape[:-1], self.fields, *self.shape)
@@ -259,7 +259,7 @@ class Box:
 
     @property
     def kmax(self) -> int:
-        """The highest mode."""
+        """The highest wavenumber of the first axis."""
         return self.axes[0].kmax
 
     @property
@@ -279,19 +279,19 @@ class Box:
 
     @functools.cached_property
     def nonzero(self) -> np.ndarray:
-        """1 on every mode but the mean."""
+        """An array that is 0 for the mean and 1 for every other mode."""
         return (self.k != 0).astype(np.float64)
 
     def mean(self, c: Tensor) -> Tensor:
-        """The coefficient c_0. Keeps the axis."""
+        """The mean c_0 of the field with the modes `c`, with shape (..., 1)."""
         return c[..., :1]
 
     def antiderivative(self, c: Tensor) -> Tensor:
-        """Divides by ik and removes the mean."""
+        """The modes `c` divided by ik, with the mean set to zero."""
         return c * (-1j * self.inverse_k)
 
     def spread(self, values: Tensor) -> Tensor:
-        """Lays values given for |k| = 0 ... top over a whole state."""
+        """Lays `values`, given for |k| = 0 ... kmax, over every mode and field of a state."""
         one = values if self.real else ops.concat([values, values[..., :0:-1]], axis=-1)
         return self.join([one] * self.fields, None)
 

@@ -14,7 +14,7 @@ def abs2(z: Tensor) -> Tensor:
 
 
 def squared_norm(z: np.ndarray) -> np.ndarray:
-    """The sum of |z|^2 over the last axis, with no array in between and none of BLAS's threads."""
+    """The sum of |z|^2 over the last axis, with no temporary array and none of BLAS's threads."""
     parts = (z.real, z.imag) if np.iscomplexobj(z) else (z,)
     return np.asarray(sum(np.einsum("...i,...i", part, part) for part in parts))
 
@@ -53,7 +53,10 @@ def cexp(z: Tensor) -> Tensor:
 
 
 def phis(z: Tensor, count: int) -> list[Tensor]:
-    """phi_0(z) = exp(z) up to phi_count(z): a series near zero, and the recurrence elsewhere."""
+    """The list of phi_n(z) = sum over j of z^j / (j + n)! for n = 0 ... `count`; phi_0 is exp.
+
+    The series is used for |z| < 1, and elsewhere phi_n = (phi_(n-1) - 1 / (n - 1)!) / z.
+    """
     small = abs2(z) < 1
     near, far = ops.where(small, z, ops.zeros_like(z)), ops.where(small, ops.ones_like(z), z)
     series = [ops.zeros_like(near)]
@@ -68,10 +71,10 @@ def phis(z: Tensor, count: int) -> list[Tensor]:
 
 
 def to_real_vector(z: Tensor) -> Tensor:
-    """The real and imaginary parts side by side, as the input of a network."""
+    """The real and imaginary parts of `z` side by side, as the input of a network."""
     return ops.concat([ops.real(z), ops.imag(z)], axis=-1)
 
 
 def from_real_vector(x: Tensor) -> Tensor:
-    """The inverse of `to_real_vector`."""
+    """The complex array whose real and imaginary parts are the two halves of `x`'s last axis."""
     return ops.make_complex(*ops.split(x, 2, axis=-1))

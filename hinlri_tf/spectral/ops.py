@@ -20,7 +20,7 @@ Tensor = Any  # A NumPy array, a tf.Tensor or a `Symbolic`.
 Operator = Callable[[Tensor], Tensor]
 Operation = Callable[..., Any]
 
-_TENSOR, _SYMBOLIC = 1, 2
+_TENSOR, _SYMBOLIC = 1, 2  # The backends other than NumPy, which is 0. In a nest, the highest wins.
 _COPIED = 2**14  # A real array of more entries is made complex in the graph, and not by a copy.
 
 
@@ -31,7 +31,7 @@ class Symbolic:
 
 
 @functools.cache  # The check itself takes longer than most of NumPy's operations.
-def _side_of(kind: type) -> int:
+def _backend_of(kind: type) -> int:
     if issubclass(kind, Symbolic):
         return _SYMBOLIC
     if tensorflow_imported() and issubclass(kind, tf.Tensor | tf.Variable):
@@ -39,28 +39,35 @@ def _side_of(kind: type) -> int:
     return 0
 
 
-def _side(value: Any) -> int:
+def _backend(value: Any) -> int:
     kind: Any = type(value)
-    return max(map(_side, value), default=0) if issubclass(kind, (list, tuple)) else _side_of(kind)
+    return (
+        max(map(_backend, value), default=0)
+        if issubclass(kind, (list, tuple))
+        else _backend_of(kind)
+    )
 
 
 def is_known(value: Any) -> bool:
     """Whether a value, or a nest of lists and tuples, holds only numbers and arrays."""
-    return not _side(value)
+    return not _backend(value)
 
 
 def is_tensor(value: Any) -> bool:
-    """Whether a value is TensorFlow's."""
-    return _side(value) == _TENSOR
+    """Whether `value` is a TensorFlow tensor or variable, or a nest that holds one."""
+    return _backend(value) == _TENSOR
 
 
-def _either(name: str, on_arrays: Operation, on_tensors: Operation | None = None) -> Operation:
-    """An operation from its sides. `name` finds the recorded one, and by default TensorFlow's."""
+def _dispatch(name: str, on_arrays: Operation, on_tensors: Operation | None = None) -> Operation:
+    """An operation that calls `on_arrays`, `on_tensors` or a recorded one, as suits its inputs.
+
+    `name` is TensorFlow's function, the default `on_tensors`. Its last part names the recorded one.
+    """
 
     def operation(*arguments: Any, **keywords: Any) -> Any:
         for argument in arguments:
-            if type(argument) is not np.ndarray and (side := _side(argument)):
-                if side == _SYMBOLIC:
+            if type(argument) is not np.ndarray and (backend := _backend(argument)):
+                if backend == _SYMBOLIC:
                     return Symbolic.operations[name.rpartition(".")[2]](*arguments, **keywords)
                 return (on_tensors or operator.attrgetter(name)(tf))(*arguments, **keywords)
         return on_arrays(*arguments, **keywords)
@@ -68,11 +75,11 @@ def _either(name: str, on_arrays: Operation, on_tensors: Operation | None = None
     return operation
 
 
-# These avoid the detour through float32 that `tf.cast` takes.
-as_real = _either(
+# These two conversions avoid the detour through float32 that `tf.cast` takes.
+as_real = _dispatch(
     "identity", lambda x: np.asarray(x, np.float64), lambda x: tf.convert_to_tensor(x, tf.float64)
 )
-as_complex = _either(
+as_complex = _dispatch(
     "as_complex",
     lambda x: np.asarray(x, np.complex128),
     lambda x: x if x.dtype.is_complex else tf.complex(x, np.float64(0)),
@@ -80,22 +87,22 @@ as_complex = _either(
 
 
 def scale(factor: Tensor, z: Tensor) -> Tensor:
-    """A real factor times a real or complex value."""
-    if _side(z) == _TENSOR:
+    """`factor` * `z` for a real factor and a real or complex z, which TensorFlow would not mix."""
+    if _backend(z) == _TENSOR:
         if z.dtype.is_complex and np.size(factor if is_known(factor) else 0) > _COPIED:
             factor = tf.convert_to_tensor(factor)
         return z * (as_complex(factor) if z.dtype.is_complex else factor)
-    if _side(factor) == _TENSOR and np.iscomplexobj(z):
+    if _backend(factor) == _TENSOR and np.iscomplexobj(z):
         return as_complex(factor) * z
     return factor * z
 
 
 def is_complex(x: Tensor) -> bool:
     """Whether a value is of a complex type."""
-    side = _side(x)
-    if side == _SYMBOLIC:
+    backend = _backend(x)
+    if backend == _SYMBOLIC:
         return bool(x.is_complex)
-    return bool(x.dtype.is_complex if side else np.iscomplexobj(x))
+    return bool(x.dtype.is_complex if backend else np.iscomplexobj(x))
 
 
 def prepared(function: Callable[[Tensor], Tensor], tau: Tensor) -> Tensor:
@@ -103,15 +110,18 @@ def prepared(function: Callable[[Tensor], Tensor], tau: Tensor) -> Tensor:
 
     It suits work that is done once for a step size, on whole matrices. `tau` must be the run's.
     """
-    recorded = _side(tau) == _SYMBOLIC
+    recorded = _backend(tau) == _SYMBOLIC
     return Symbolic.operations["prepared"](function, tau) if recorded else function(tau)
 
 
 def read(weight: Any, like: Tensor) -> Tensor:
-    """A weight. One of Keras is its variable beside a tensor, and otherwise its present value."""
+    """The value of `weight`, an array or a Keras variable, for use in a formula with `like`.
+
+    A variable stays one if `like` is a tensor. Otherwise its present value is taken, by `prepared`.
+    """
     if isinstance(weight, np.ndarray):
         return weight
-    if _side(like) == _TENSOR:
+    if _backend(like) == _TENSOR:
         return weight.value
     return prepared(lambda _: weight.value.numpy(), like)
 
@@ -127,7 +137,7 @@ def _pad_end(x: np.ndarray, count: int) -> np.ndarray:
 
 
 def _along(x: Tensor, shape: tuple[int, ...], axis: int, function: Operation) -> Tensor:
-    """Applies a function of rows along one axis of arrays of `shape` that lie flat in rows."""
+    """Applies `function` along one `axis` of the arrays of `shape` that lie flat in rows of `x`."""
     size, inner, lead = shape[axis], math.prod(shape[axis + 1 :]), x.shape[:-1]
     y = transpose(function(transpose(reshape(x, [-1, size, inner]), [0, 2, 1])), [0, 2, 1])
     if None in list(lead):  # The size of a tensor's batch may be unknown.
@@ -136,7 +146,10 @@ def _along(x: Tensor, shape: tuple[int, ...], axis: int, function: Operation) ->
 
 
 def _piecewise(x: np.ndarray, starts: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Polynomials that each hold from a start on. A row is a centre and falling powers' weights."""
+    """Evaluates at `x` the piecewise polynomial whose piece i holds from `starts[i]` on.
+
+    `rows[i]` is a centre a, and then the coefficients of the powers of x - a, highest first.
+    """
     row = rows[starts[1:].searchsorted(x, "right")]
     return _horner(x, list(np.moveaxis(row, -1, 0)))
 
@@ -159,6 +172,7 @@ def _correlate(table: Tensor, line: Tensor, values: Tensor) -> Tensor:
 
 
 def _windows(line: Tensor, count: int, size: int) -> Tensor:
+    """The sliding windows w[..., p, j] = line[..., p + j], for p < `count` and j < `size`."""
     if is_known(line):
         return np.lib.stride_tricks.sliding_window_view(line, size, -1)
     if count > size:
@@ -180,64 +194,64 @@ def _while_loop(
     return state
 
 
-absolute = _either("abs", np.abs)
-square = _either("square", np.square)
-sqrt = _either("sqrt", np.sqrt)
-rsqrt = _either("math.rsqrt", lambda x: 1 / np.sqrt(x))
-exp = _either("exp", np.exp)
-log = _either("math.log", np.log)
-sin = _either("sin", np.sin)
-cos = _either("cos", np.cos)
+absolute = _dispatch("abs", np.abs)
+square = _dispatch("square", np.square)
+sqrt = _dispatch("sqrt", np.sqrt)
+rsqrt = _dispatch("math.rsqrt", lambda x: 1 / np.sqrt(x))
+exp = _dispatch("exp", np.exp)
+log = _dispatch("math.log", np.log)
+sin = _dispatch("sin", np.sin)
+cos = _dispatch("cos", np.cos)
 # `tf.tanh` has a gradient in Python, of which every load of a SavedModel would warn.
-tanh = _either("tanh", np.tanh, lambda x: tf.raw_ops.Tanh(x=x))
-atan2 = _either("atan2", np.arctan2)
-erf = _either("math.erf", scipy.special.erf)
-sigmoid = _either("sigmoid", scipy.special.expit)
-softplus = _either("nn.softplus", functools.partial(np.logaddexp, 0))
-relu = _either("nn.relu", functools.partial(np.maximum, 0))
-minimum = _either("minimum", np.minimum)
-maximum = _either("maximum", np.maximum)
-equal = _either("equal", np.equal)
-where = _either("where", np.where)
-cast = _either("cast", lambda x, dtype: x.astype(dtype))
+tanh = _dispatch("tanh", np.tanh, lambda x: tf.raw_ops.Tanh(x=x))
+atan2 = _dispatch("atan2", np.arctan2)
+erf = _dispatch("math.erf", scipy.special.erf)
+sigmoid = _dispatch("sigmoid", scipy.special.expit)
+softplus = _dispatch("nn.softplus", functools.partial(np.logaddexp, 0))
+relu = _dispatch("nn.relu", functools.partial(np.maximum, 0))
+minimum = _dispatch("minimum", np.minimum)
+maximum = _dispatch("maximum", np.maximum)
+equal = _dispatch("equal", np.equal)
+where = _dispatch("where", np.where)
+cast = _dispatch("cast", lambda x, dtype: x.astype(dtype))
 
-real = _either("math.real", np.real)
-imag = _either("math.imag", np.imag)
-conj = _either("math.conj", np.conj)
-make_complex = _either("complex", _complex)
+real = _dispatch("math.real", np.real)
+imag = _dispatch("math.imag", np.imag)
+conj = _dispatch("math.conj", np.conj)
+make_complex = _dispatch("complex", _complex)
 
 # Give `keepdims` by name.
-reduce_sum = _either("reduce_sum", np.sum)
-reduce_mean = _either("reduce_mean", np.mean)
-reduce_max = _either("reduce_max", np.max)
-reduce_any = _either("reduce_any", np.any)
-reduce_all = _either("reduce_all", np.all)
-cumsum = _either("cumsum", np.cumsum)
-matmul = _either("matmul", np.matmul)
-eigh = _either("linalg.eigh", np.linalg.eigh)
+reduce_sum = _dispatch("reduce_sum", np.sum)
+reduce_mean = _dispatch("reduce_mean", np.mean)
+reduce_max = _dispatch("reduce_max", np.max)
+reduce_any = _dispatch("reduce_any", np.any)
+reduce_all = _dispatch("reduce_all", np.all)
+cumsum = _dispatch("cumsum", np.cumsum)
+matmul = _dispatch("matmul", np.matmul)
+eigh = _dispatch("linalg.eigh", np.linalg.eigh)
 
-zeros_like = _either("zeros_like", np.zeros_like)
-ones_like = _either("ones_like", np.ones_like)
-reshape = _either("reshape", np.reshape)
-transpose = _either("transpose", np.transpose)
-stack = _either("stack", np.array)
-unstack = _either("unstack", list)
-concat = _either("concat", np.concatenate)
-split = _either("split", np.split)
-pad_end = _either(
+zeros_like = _dispatch("zeros_like", np.zeros_like)
+ones_like = _dispatch("ones_like", np.ones_like)
+reshape = _dispatch("reshape", np.reshape)
+transpose = _dispatch("transpose", np.transpose)
+stack = _dispatch("stack", np.array)
+unstack = _dispatch("unstack", list)
+concat = _dispatch("concat", np.concatenate)
+split = _dispatch("split", np.split)
+pad_end = _dispatch(
     "pad_end", _pad_end, lambda x, n: tf.pad(x, [[0, 0]] * (len(x.shape) - 1) + [[0, n]])
 )
 
-fft = _either("signal.fft", scipy.fft.fft)
-ifft = _either("signal.ifft", scipy.fft.ifft)
-rfft = _either("signal.rfft", scipy.fft.rfft)
-irfft = _either("irfft", scipy.fft.irfft, lambda c, points: tf.signal.irfft(c, [points]))
+fft = _dispatch("signal.fft", scipy.fft.fft)
+ifft = _dispatch("signal.ifft", scipy.fft.ifft)
+rfft = _dispatch("signal.rfft", scipy.fft.rfft)
+irfft = _dispatch("irfft", scipy.fft.irfft, lambda c, points: tf.signal.irfft(c, [points]))
 
-correlate = _either("correlate", _correlate, _correlate)
-gather = _either("gather", lambda x, i: x[..., i], lambda x, i: tf.gather(x, i, axis=-1))
-piecewise = _either("piecewise", _piecewise, _piecewise_tensor)
-along = _either("along", _along, _along)
-cond = _either("cond", lambda test, then, otherwise: then() if test else otherwise())
-while_loop = _either("while_loop", _while_loop)
-stop_gradient = _either("identity", lambda x: x, lambda x: tf.stop_gradient(x))
-ensure_shape = _either("identity", lambda x, shape: x, lambda x, s: tf.ensure_shape(x, s))
+correlate = _dispatch("correlate", _correlate, _correlate)
+gather = _dispatch("gather", lambda x, i: x[..., i], lambda x, i: tf.gather(x, i, axis=-1))
+piecewise = _dispatch("piecewise", _piecewise, _piecewise_tensor)
+along = _dispatch("along", _along, _along)
+cond = _dispatch("cond", lambda test, then, otherwise: then() if test else otherwise())
+while_loop = _dispatch("while_loop", _while_loop)
+stop_gradient = _dispatch("identity", lambda x: x, lambda x: tf.stop_gradient(x))
+ensure_shape = _dispatch("identity", lambda x, shape: x, lambda x, s: tf.ensure_shape(x, s))

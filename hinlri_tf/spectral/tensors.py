@@ -1,7 +1,7 @@
 """Transforms of TensorFlow's tensors over all axes of a grid at once, as a GPU does them best.
 
-A field is a flat row, as everywhere else. `axes` are those of its modes, and `whole` those of all
-modes of the points.
+A field is a flat row, as everywhere else. `axes` are the axes of its modes, and `whole` the axes
+that hold every mode of the sample points.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ from hinlri_tf.support.lazy import tf
 
 
 def to_physical(c: Tensor, axes: Sequence[Axis], whole: Sequence[Axis]) -> Tensor:
-    """The samples of coefficients."""
+    """The flat samples, on the points of `whole`, of the coefficients `c` on `axes`."""
     points = _points(whole)
     modes = _resized(tf.reshape(c, [-1, *(axis.size for axis in axes)]), axes, whole)
     if whole[-1].real:
@@ -30,7 +30,7 @@ def to_physical(c: Tensor, axes: Sequence[Axis], whole: Sequence[Axis]) -> Tenso
 
 
 def to_spectral(u: Tensor, axes: Sequence[Axis], whole: Sequence[Axis]) -> Tensor:
-    """The coefficients of samples."""
+    """The coefficients on `axes` of the flat samples `u` on the points of `whole`."""
     points = _points(whole)
     samples = tf.reshape(u, [-1, *points])
     if whole[-1].real:
@@ -55,7 +55,7 @@ def _as_rows(x: Tensor, like: Tensor) -> Tensor:
 
 
 def _resized(c: Tensor, source: Sequence[Axis], target: Sequence[Axis]) -> Tensor:
-    """Coefficients (batch, *modes) on other axes, with modes dropped or zeros added."""
+    """Moves `c` (batch, *modes) from the axes `source` to `target`, cut or padded with zeros."""
     for index, (old, new) in enumerate(zip(source, target, strict=True), 1):
         if old.shared(new) != [slice(None)]:
             front, *back = (c[(slice(None),) * index + (part,)] for part in old.shared(new))
@@ -68,7 +68,7 @@ def _resized(c: Tensor, source: Sequence[Axis], target: Sequence[Axis]) -> Tenso
 def _hermitian(c: Tensor, last: Axis) -> Tensor:
     """Makes c(-k) = conj(c(k)) where both are stored: at the last axis's modes 0 and N / 2.
 
-    A CPU's real transform ignores the rest, but cuFFT's result is undefined if there is any.
+    A CPU's real transform ignores any part that breaks this, but cuFFT's result is then undefined.
     """
 
     def symmetric(plane: Tensor) -> Tensor:
@@ -79,8 +79,8 @@ def _hermitian(c: Tensor, last: Axis) -> Tensor:
             )
         return ops.scale(0.5, plane + tf.math.conj(mirrored))
 
-    kmax = [symmetric(c[..., -1:])] if last.has_nyquist else []
-    return tf.concat([symmetric(c[..., :1]), c[..., 1 : last.kmax + 1], *kmax], -1)
+    nyquist = [symmetric(c[..., -1:])] if last.has_nyquist else []
+    return tf.concat([symmetric(c[..., :1]), c[..., 1 : last.kmax + 1], *nyquist], -1)
 
 
 @functools.cache
@@ -98,5 +98,5 @@ def _register_gradients() -> None:
         return ops.scale(copies / math.prod(points), tf.signal.rfft3d(gradient)), None
 
     for name, gradient in (("RFFT3D", of_forward), ("IRFFT3D", of_inverse)):
-        with contextlib.suppress(KeyError):  # The program may have its own.
+        with contextlib.suppress(KeyError):  # The user's program may have registered its own.
             tf.RegisterGradient(name)(gradient)

@@ -1,1 +1,4 @@
-"""The native CPU engine: a step is recorded once, and replayed by compiled kernels."""
+"""The native CPU engine: a step is recorded once, and replayed by compiled kernels.
+
+docs/native_engine.md follows a step through these files, and defines their terms.
+"""

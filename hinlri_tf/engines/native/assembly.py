@@ -1,4 +1,4 @@
-"""From a tape to the words that the machine runs."""
+"""Assembles a tape into the 64-bit words that the interpreter kernel runs."""
 
 import struct
 from collections.abc import Iterable
@@ -15,33 +15,35 @@ from hinlri_tf.engines.native.placement import Placement
 from hinlri_tf.engines.native.regions import Region
 from hinlri_tf.engines.native.tape import Entry, Tape, pitch
 
-_WORTH_SHARING = 2**13  # Entries of a row.
+_WORTH_SHARING = 2**13  # Threads share a region only if it has a row of this many entries or more.
 
 
 def aligned(size: int) -> np.ndarray:
-    """Zeros that start on a vector's boundary."""
+    """An array of `size` zeros whose address is a multiple of the size of a vector."""
     memory = np.zeros(size + LANES)
     start = -memory.ctypes.data // 8 % LANES
     return memory[start : start + size]
 
 
 class Assembly:
-    """The instructions that make `results` and have a tape's effects.
+    """The program that computes `results` and has the side effects of `tape`.
 
     Attributes:
-      words: With the addresses in the workspace counted from 0.
-      movable: The indices of those addresses. The others point to the constants, which it holds.
-      places: Where each input and result lies in the workspace...
-      workspace: ...and the words of that, and of each thread's `scratch`.
-      shares: Whether threads could share any of its work.
+      words: The instructions, with addresses in the workspace counted from 0.
+      movable: The indices in `words` of those addresses, to which a workspace's own must be added.
+        The addresses of constants are absolute, and this object keeps their memory alive.
+      places: The offset in the workspace of each input and result.
+      workspace: The size of the workspace, in words.
+      scratch: The size of each thread's scratch, in words.
+      shares: Whether more threads than one are worth starting.
     """
 
     def __init__(self, tape: Tape, results: list[Entry], machine: Machine) -> None:
         listed, homes = instructions.of(tape, results)
-        steps = regions.gathered(listed, homes)
+        schedule = regions.gathered(listed, homes)
         inputs = [node for node in tape.root if node.kind == "input"]
-        placement = Placement(steps, homes, inputs, results)
-        encoder = _Encoder(tape, steps, placement, machine)
+        placement = Placement(schedule, homes, inputs, results)
+        encoder = _Encoder(tape, schedule, placement, machine)
         self.words, self.movable = np.array([*encoder.words, 0]), np.array(encoder.movable, int)
         self.places = {node: placement.shared[placement.row(node)] for node in (*inputs, *results)}
         self.workspace, self.scratch = placement.workspace, encoder.body + placement.scratch
@@ -49,32 +51,36 @@ class Assembly:
 
 
 class _Encoder:
-    """Turns each word into a number."""
+    """Turns each kernel name, node and number of the instructions into a 64-bit integer."""
 
     def __init__(
-        self, tape: Tape, steps: list[Region | Instruction], placement: Placement, machine: Machine
+        self,
+        tape: Tape,
+        schedule: list[Region | Instruction],
+        placement: Placement,
+        machine: Machine,
     ) -> None:
         self.placement, self.machine, self.shares = placement, machine, False
         self.words, self.movable = list[int](), list[int]()
         self.constants: dict[Entry, tuple[int, np.ndarray]] = {}
         bodies = {
-            step: [w for x in step.instructions for w in step.words(x, tape.one)]
-            for step in steps
-            if isinstance(step, Region)
+            item: [w for x in item.instructions for w in item.words(x, tape.one)]
+            for item in schedule
+            if isinstance(item, Region)
         }
         # A thread's scratch starts with its copy of a region's body.
         self.body = pitch(max(map(len, bodies.values()), default=0))
         labels, jumps = {}, []
-        for step in steps:
-            if isinstance(step, Region):
-                self._region(step, [*bodies[step], 0])
-            elif step.kind == "label":
-                labels[step.words] = len(self.words)
-            elif step.kind == "jump":
-                jumps.append((len(self.words), step.words))
-                self._add(("jump", 0, *step.reads))
+        for item in schedule:
+            if isinstance(item, Region):
+                self._region(item, [*bodies[item], 0])
+            elif item.kind == "label":
+                labels[item.words] = len(self.words)
+            elif item.kind == "jump":
+                jumps.append((len(self.words), item.words))
+                self._add(("jump", 0, *item.reads))
             else:
-                self._add(step.words)
+                self._add(item.words)
         for index, label in jumps:
             self.words[index + 1] = labels[label] - index
 
@@ -99,7 +105,7 @@ class _Encoder:
         return not word.node or self.placement.row(word.node) in self.placement.private
 
     def _address(self, node: Entry | None, offset: int) -> int:
-        """That of the next word."""
+        """The address in bytes of an entry of `node`, which must be the next word appended."""
         if node is None:
             return 8 * (self.body + offset)
         row = self.placement.row(node)
@@ -116,7 +122,7 @@ class _Encoder:
         return self.constants[row][0] + 8 * offset
 
     def _region(self, region: Region, body: list[Any]) -> None:
-        """In the order that the kernel reads."""
+        """Appends the instruction of `region`, in the layout that `team.py` reads."""
         moves = {}
         for index, word in enumerate(body):
             if type(word) is Count:
@@ -125,7 +131,8 @@ class _Encoder:
                 moves[index] = (8 * word.stride, 8 * word.outer_stride, 0)
         (outer, across), longest = region.blocks, max(row.size for row in region.accesses)
         shared = longest >= _WORTH_SHARING
-        self.shares |= shared and bool(region.lines)  # One core would make other transforms alone.
+        # A transform outside a region runs on one thread, while any helpers would only wait.
+        self.shares |= shared and bool(region.lines)
         self._add(("region", len(body), len(moves), across, outer * across, int(shared)))
         self.movable.append(len(self.words))  # The team is at the start of the workspace.
         self.words.append(0)

@@ -43,29 +43,29 @@ class Value:
         return Value(self.code, self.code.fneg(self.ir))
 
     def like(self, other: Any) -> Any:
-        """Another value, or a Python number as a constant of this one's type."""
+        """`other` as an LLVM value. A Python number becomes a constant of this value's type."""
         return other.ir if isinstance(other, Value) else ir.Constant(self.ir.type, other)
 
     def test(self, relation: str, other: Any) -> Any:
-        """A comparison. It is false for NaN."""
+        """The condition `self relation other`, for a `relation` such as "<". NaN makes it false."""
         compare = self.code.icmp_signed if self.ir.type == INTEGER else self.code.fcmp_ordered
         return compare(relation, self.ir, self.like(other))
 
     def pick(self, condition: Any, then: Any, otherwise: Any) -> "Value":
-        """One of two values of this type."""
+        """`then` where `condition` holds, and else `otherwise`. This value only gives the type."""
         return Value(self.code, self.code.select(condition, self.like(then), self.like(otherwise)))
 
     def any(self, relation: str, other: Any) -> Any:
-        """Whether a comparison holds in any lane."""
+        """Whether `self relation other` holds in any lane."""
         bits = self.code.bitcast(self.test(relation, other), ir.IntType(self.ir.type.count))
         return self.code.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
 
     def at_most(self, other: Any) -> "Value":
-        """The lesser of two."""
+        """The lesser of this value and `other`."""
         return self.pick(self.test("<", other), self, other)
 
     def call(self, name: str, *others: Any) -> "Value":
-        """An intrinsic of LLVM, or on a single number a function of the C library."""
+        """name(self, *others), for an LLVM intrinsic or, on single numbers, a function of libm."""
         kind, module = self.ir.type, self.code.module
         if name.startswith("llvm"):
             name += ".f64" if kind == REAL else f".v{kind.count}f64"
@@ -87,35 +87,35 @@ class Value:
         return rest
 
     def shuffle(self, lanes: Sequence[int], other: "Value | None" = None) -> "Value":
-        """The chosen lanes of this vector and, numbered after them, of another."""
+        """The chosen `lanes` of this vector and `other`, whose lanes are numbered in turn."""
         mask = ir.Constant(ir.VectorType(_LANE, len(lanes)), list(lanes))
         return Value(self.code, self.code.shuffle_vector(self.ir, (other or self).ir, mask))
 
     def splat(self, lanes: int = LANES) -> "Value":
-        """A number in every lane."""
+        """A vector with this number in each of `lanes` lanes."""
         vector = self.code.insert_element(ir.Constant(VECTOR, None), self.ir, _LANE(0))
         return Value(self.code, vector).shuffle([0] * lanes)
 
     def lane(self, index: int) -> "Value":
-        """One number of a vector."""
+        """The number in lane `index` of this vector."""
         return Value(self.code, self.code.extract_element(self.ir, _LANE(index)))
 
     def real(self) -> "Value":
-        """An integer as a real number."""
+        """This integer as a real number."""
         return Value(self.code, self.code.sitofp(self.ir, REAL))
 
     def integer(self) -> "Value":
-        """A real number as an integer."""
+        """This real number as an integer, rounded towards zero."""
         return Value(self.code, self.code.fptosi(self.ir, INTEGER))
 
     def power_of_two(self) -> "Value":
-        """Two to each of a vector's whole numbers, from -1022 to 1023."""
+        """2^n for each lane n of this vector, which must be a whole number from -1022 to 1023."""
         code, bits = self.code, ir.VectorType(INTEGER, LANES)
-        biased = code.bitcast((self + (2.0**52 + 1023)).ir, bits)  # They end up in the low bits.
+        biased = code.bitcast((self + (2.0**52 + 1023)).ir, bits)  # n + 1023 is in the low bits.
         return Value(code, code.bitcast(code.shl(biased, ir.Constant(bits, 52)), VECTOR))
 
     def array(self, kind: Any = VECTOR) -> "Array":
-        """The memory at the address that this integer is."""
+        """The memory whose address is this integer."""
         return Array(self.code, self.code.inttoptr(self.ir, ADDRESS), kind)
 
 
@@ -126,7 +126,7 @@ def _halves(x: Any) -> tuple[Any, Any]:
 
 
 def transposed(vectors: Sequence[Value]) -> list[Value]:
-    """A square of vectors, with lanes and vectors exchanged. Each round swaps blocks of a size."""
+    """The transpose of a square matrix of `vectors`. Each round swaps sub-blocks of one size."""
     rows, size = list(vectors), len(vectors)
     for d in (1, 2, 4)[: size.bit_length() - 1]:
         low = [size + lane - d if lane & d else lane for lane in range(size)]
@@ -139,14 +139,14 @@ def transposed(vectors: Sequence[Value]) -> list[Value]:
 
 
 class Array:
-    """Memory, indexed in words. Each access takes a `kind`: a whole vector by default."""
+    """Memory, indexed in 64-bit words. An access moves one `kind`: a whole vector by default."""
 
     def __init__(self, code: ir.IRBuilder, address: Any, kind: Any = VECTOR) -> None:
         self.code, self.address, self.kind = code, address, kind
 
     @property
     def numbers(self) -> "Array":
-        """The same memory, a number at a time."""
+        """This memory, accessed one real number at a time."""
         return Array(self.code, self.address, REAL)
 
     def __add__(self, index: Value | int) -> "Array":
@@ -160,30 +160,30 @@ class Array:
         self.code.store(value.ir, (self + index).address, align=8)
 
     def prefetch(self, index: Value) -> None:
-        """Asks for memory that will soon be read to be brought into the second cache."""
+        """Asks for the word at `index`, soon to be read, to be brought into the level 2 cache."""
         module, name = self.code.module, "llvm.prefetch.p0"
         kind = ir.FunctionType(ir.VoidType(), [ADDRESS, _LANE, _LANE, _LANE])
         function = module.globals.get(name) or ir.Function(module, kind, name)
         self.code.call(function, [(self + index).address, _LANE(0), _LANE(2), _LANE(1)])
 
     def watch(self, index: int) -> Value:
-        """An integer that another thread may have changed."""
+        """Atomically reads the integer at `index`, which another thread may have changed."""
         address = (self + index).address
         return Value(self.code, self.code.load_atomic(address, "acquire", 8, typ=INTEGER))
 
     def change(self, index: int, how: str, value: Value) -> Value:
-        """Does "sub" or "xchg" to an integer, at once for all threads. Gives its earlier value."""
+        """Atomically does "sub" or "xchg" to the integer at `index`, and gives its old value."""
         old = self.code.atomic_rmw(how, (self + index).address, value.ir, "acq_rel")
         return Value(self.code, old)
 
 
 class Kernel:
-    """A kernel being written. Its methods take the operands in the order of the calls.
+    """A kernel being written, whose `integer`, `number` and `arrays` read the operands in order.
 
     Attributes:
       width: The numbers in one of the processor's registers. A kernel that needs many registers
-        takes each vector in parts of that...
-      register: ...which are of this kind.
+        takes each vector in parts of this width.
+      register: The LLVM type of a vector of `width` numbers.
       has_fma: Whether the processor has a fused multiply-add.
     """
 
@@ -206,15 +206,15 @@ class Kernel:
         return self._next(REAL)
 
     def arrays(self, count: int, kind: Any = VECTOR) -> list[Array]:
-        """The next operands, which are addresses."""
+        """The next `count` operands, which are addresses, as arrays of `kind`."""
         return [Array(self.code, self._next(ADDRESS).ir, kind) for _ in range(count)]
 
     def constant(self, value: float | list[float], kind: Any = VECTOR) -> Value:
-        """A constant."""
+        """`value` as a constant of the LLVM type `kind`."""
         return Value(self.code, ir.Constant(kind, value))
 
     def variable(self, first: Value) -> Array:
-        """A value that a loop may change, at index 0."""
+        """A cell that a loop may change. It starts as `first`, and is read and set at index 0."""
         with self.code.goto_entry_block():
             self.code.position_at_start(self.code.block)
             cell = Array(self.code, self.code.alloca(first.ir.type), first.ir.type)
@@ -224,7 +224,7 @@ class Kernel:
 
     @contextlib.contextmanager
     def loop(self, stop: Value, step: int = LANES) -> Iterator[Value]:
-        """Counts from 0 to below `stop`. It runs at least once."""
+        """Repeats the block for an index from 0 to below `stop`, and at least once."""
         code = self.code
         before, body = code.block, code.append_basic_block()
         code.branch(body)
@@ -239,7 +239,7 @@ class Kernel:
 
     @contextlib.contextmanager
     def as_long_as(self, condition: Callable[[], Any]) -> Iterator[None]:
-        """Repeats while a test holds."""
+        """Repeats the block while `condition()` holds."""
         code = self.code
         before, body, after = (code.append_basic_block() for _ in range(3))
         code.branch(before)

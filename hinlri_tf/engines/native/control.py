@@ -9,18 +9,20 @@ from hinlri_tf.engines.native.tape import Entry, Scaled, Tape
 
 
 def leaves(nest: Any) -> list[Any]:
-    """What a nest of tuples and lists holds."""
+    """The items of a `nest` of tuples and lists, as a flat list."""
     return [x for item in nest for x in leaves(item)] if isinstance(nest, tuple | list) else [nest]
 
 
 def rebuilt(nest: Any, function: Callable[[Any], Any]) -> Any:
-    """A nest of the same shape, with a function of each leaf."""
+    """A nest with the structure of `nest`, and with `function` applied to each leaf."""
     if not isinstance(nest, tuple | list):
         return function(nest)
     return getattr(nest, "_make", type(nest))(rebuilt(item, function) for item in nest)
 
 
 def _variables(tape: Tape, first: Any) -> Any:
+    """A nest of new variables, which are assigned the values in the nest `first`."""
+
     def like(x: Any) -> Recorded:
         x = lift(tape, x)
         return x.mapped(lambda _: Scaled(1.0, tape.new("variable", x.size)))
@@ -31,7 +33,7 @@ def _variables(tape: Tape, first: Any) -> Any:
 
 
 def _store(tape: Tape, variables: Any, values: Any) -> None:
-    """Assigns all at once: a value may be another of the variables."""
+    """Assigns `values` to `variables` all at once, since a value may be another variable."""
     moves: list[tuple[Entry, Entry]] = []
 
     def move(variable: Scaled, value: Scaled) -> None:
@@ -59,7 +61,7 @@ def while_loop(
     state: Sequence[Any],
     maximum_iterations: float = math.inf,
 ) -> Any:
-    """As `tf.while_loop`."""
+    """Records a loop with the meaning of `tf.while_loop`, and gives its final variables."""
     tape = next(x.tape for x in leaves(state) if isinstance(x, Recorded))
     limited, start, end = maximum_iterations < math.inf, object(), object()
     variables, count = both = _variables(tape, [state, [0.0] * limited])
@@ -74,7 +76,7 @@ def while_loop(
 
 
 def cond(test: Recorded, then: Callable[[], Any], otherwise: Callable[[], Any]) -> Any:
-    """As `tf.cond`, but `otherwise` is always evaluated."""
+    """Records a branch with the meaning of `tf.cond`, except that `otherwise` is always run."""
     tape, end = test.tape, object()
     result = _variables(tape, otherwise())
     _jump(tape, end, test)
@@ -92,14 +94,14 @@ class Stream:
         self.cursor = tape.new("input", 1)
 
     def read(self) -> Recorded:
-        """The next row, of shape (1, size)."""
+        """Records the reading of the next row, and gives it with the shape (1, size)."""
         tape, size = self.tape, self.size
         rows = [tape.new("variable", size) for _ in range(self.parts)]
         tape.new("effect", 0, (f"read_{self.parts}", size, self.cursor, *rows), self.cursor, *rows)
         return Recorded(tape, size, *([Scaled(1.0, row)] for row in rows))
 
     def write(self, x: Recorded) -> None:
-        """Fills the next row."""
+        """Records the writing of `x` to the next row."""
         rows = [part.item().row(self.size) for part in x.as_complex().parts[: self.parts]]
         words = (f"write_{self.parts}", self.size, self.cursor, *rows)
         self.tape.new("effect", 0, words, self.cursor, *rows)

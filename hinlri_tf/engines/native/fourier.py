@@ -9,6 +9,7 @@ from typing import NamedTuple
 from hinlri_tf.engines.native.builder import Array, Kernel, Value, transposed
 from hinlri_tf.engines.native.layout import LANES, RADICES
 
+# The shuffles that interleave the lower halves of two vectors, and the upper halves.
 _LOW, _HIGH = (
     [lane // 2 + half + LANES * (lane % 2) for lane in range(LANES)] for half in (0, LANES // 2)
 )
@@ -25,22 +26,22 @@ class Complex(NamedTuple):
         return Complex(self.re + other.re * sign, self.im + other.im * sign)
 
     def times(self, re: Value | float, im: Value | float) -> "Complex":
-        """The product with re + i im."""
+        """self * (re + i im)."""
         return Complex(self.re * re - self.im * im, self.re * im + self.im * re)
 
 
-def _quarter_turn(z: Complex) -> Complex:
+def _times_minus_i(z: Complex) -> Complex:
     return Complex(z.im, -z.re)
 
 
 def _dft(x: list[Complex]) -> list[Complex]:
-    """The transform of a few points: by symmetry if their number is prime, else Cooley-Tukey."""
+    """The DFT of a few points `x`: by symmetry if their number is prime, else by Cooley-Tukey."""
     n = len(x)
     if n == 2:
         return [x[0].plus(x[1]), x[0].plus(x[1], -1.0)]
     if p := next((p for p in (4, 2, 3) if n % p == 0 and p < n), None):
         inner = [_dft(x[j::p]) for j in range(p)]
-        outer = [_dft([_turn(inner[j][i], j * i, n) for j in range(p)]) for i in range(n // p)]
+        outer = [_dft([_twiddled(inner[j][i], j * i, n) for j in range(p)]) for i in range(n // p)]
         return [outer[i % (n // p)][i // (n // p)] for i in range(n)]
     pairs = range(1, (n + 1) // 2)
     sums, differences = ([x[j].plus(x[n - j], sign) for j in pairs] for sign in (1.0, -1.0))
@@ -51,17 +52,17 @@ def _dft(x: list[Complex]) -> list[Complex]:
         for j, angle in enumerate(angles):
             even = even.plus(sums[j], math.cos(angle))
             odd = odd.plus(differences[j], math.sin(angle)) if j else odd
-        y[i], y[n - i] = even.plus(_quarter_turn(odd)), even.plus(_quarter_turn(odd), -1.0)
+        y[i], y[n - i] = even.plus(_times_minus_i(odd)), even.plus(_times_minus_i(odd), -1.0)
     return y
 
 
-def _turn(z: Complex, part: int, whole: int) -> Complex:
-    """The product with exp(-2 pi i part / whole)."""
+def _twiddled(z: Complex, part: int, whole: int) -> Complex:
+    """z * exp(-2 pi i part / whole), with no multiplication for a multiple of a right angle."""
     if 4 * part % whole:
         root = cmath.exp(-2j * math.pi * part / whole)
         return z.times(root.real, root.imag)
     for _ in range(4 * part // whole % 4):
-        z = _quarter_turn(z)
+        z = _times_minus_i(z)
     return z
 
 
@@ -70,13 +71,18 @@ def _load(pair: list[Array], index: Value | int) -> Complex:
 
 
 def _pass(radix: int, last: bool, k: Kernel) -> None:
-    """y[q + s (radix p + j)] = w^(pj) DFT_j of x[q + s (p + m l)] over l, for q < s and p < m."""
+    """One pass from x to y, for q < s, p < m and j < radix, with w = exp(-2 pi i / (radix m)).
+
+        y[q + s (radix p + j)] = w^(p j) sum over l < radix of x[q + s (p + m l)] w^(m l j)
+
+    The `last` pass has m = 1, and so needs no factor w^(p j).
+    """
     m, s, (*rows, roots) = k.integer(), k.integer(), k.arrays(5, k.register)
     y, x = rows[:2], rows[2:]
     vectors, gap, zero = (s + (LANES - 1)) / LANES, s * m, s * 0
     highest = (vectors - 1) * LANES
     ps, qs = k.variable(zero), k.variable(highest)
-    # One loop over both: of two, LLVM would keep a running address for each of the rows.
+    # One loop covers p and q. With two loops, LLVM would keep a running address for each row.
     with k.loop(m * vectors, 1):
         # q falls, so that what the last vector writes past its end is then written over.
         p, q = ps[0], qs[0]
@@ -93,7 +99,7 @@ def _pass(radix: int, last: bool, k: Kernel) -> None:
 
 
 def _first_pass(k: Kernel) -> None:
-    """A pass of radix `LANES` for s = 1. Its vectors run over p, and are transposed to store."""
+    """`_pass` with radix `LANES` and s = 1. Vectors run over p, and are transposed to be stored."""
     m, _, (*rows, roots) = k.integer(), k.integer(), k.arrays(5, k.register)
     y, x = rows[:2], rows[2:]
     with k.loop(m, k.width) as p:
@@ -107,7 +113,11 @@ def _first_pass(k: Kernel) -> None:
 
 
 def _untangle(forward: bool, k: Kernel) -> None:
-    """Between a real row's transform and that of its even samples plus i times its odd ones."""
+    """Converts between a real row's transform and that of its even samples plus i times its odd.
+
+    With b = conj(x[half - k]), y[k] = x[k] + b + roots[k] (x[k] - b). `forward` gives twice the
+    real row's transform.
+    """
     half, y, x, roots = k.integer(), k.arrays(2), k.arrays(2), k.arrays(2)
     if forward:
         for part in x:
@@ -140,7 +150,7 @@ def _deinterleave(k: Kernel) -> None:
 
 
 def _store_some(k: Kernel, count: Value, stores: list[tuple[Array, Value]]) -> None:
-    """Stores so many lanes of each vector, or all. What lies beyond may be another thread's."""
+    """Stores at most `count` lanes of each vector. What lies beyond may be another thread's."""
     with k.code.if_else(count.test(">=", stores[0][1].ir.type.count)) as (whole, partial):
         with whole:
             for place, vector in stores:
@@ -153,7 +163,7 @@ def _store_some(k: Kernel, count: Value, stores: list[tuple[Array, Value]]) -> N
 
 
 def _columns(writes: bool, k: Kernel) -> None:
-    """Copies a bundle of `lanes` lines from or to an array in which they lie side by side."""
+    """Copies a bundle of `lanes` lines from an array's columns, or to them if it `writes`."""
     size, stride, lines, (bundle, array) = k.integer(), k.integer(), k.integer(), k.arrays(2)
     lanes = k.integer()
     with k.loop(size, 1) as i, k.loop(lines if writes else lanes) as j:
@@ -165,7 +175,7 @@ def _columns(writes: bool, k: Kernel) -> None:
 
 
 def _rows(writes: bool, k: Kernel) -> None:
-    """The same if each line is contiguous. Lanes past the last line repeat it."""
+    """Copies a bundle from an array's rows, or to them. Lanes past the last line repeat it."""
     size, stride, lines = k.integer(), k.integer(), k.integer()
     bundle, array = k.arrays(2, k.register)
     starts = [array + (lines - 1).at_most(lane) * stride for lane in range(LANES)]
@@ -182,7 +192,10 @@ def _rows(writes: bool, k: Kernel) -> None:
 
 
 def _two_real(forward: bool, k: Kernel) -> None:
-    """Between the transform z of a + ib, for two real bundles, and (twice) those of a and of b."""
+    """Converts between the transform z of a + ib and those of the real bundles a and b.
+
+    `forward` gives twice the latter: z[k] + conj(z[-k]) and -i (z[k] - conj(z[-k])).
+    """
     size, points, z, a, b = k.integer(), k.integer(), k.arrays(2), k.arrays(2), k.arrays(2)
     with k.loop(size, 1) as mode:
         i, mirror = mode * LANES, mode.pick(mode.test("==", 0), 0, points - mode) * LANES

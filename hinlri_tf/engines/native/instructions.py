@@ -1,4 +1,4 @@
-"""From a tape to instructions: sums are merged, unused rows dropped, and copies avoided."""
+"""Lowers a tape to instructions: sums are merged, unused rows dropped, and copies avoided."""
 
 import collections
 import dataclasses
@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 from hinlri_tf.engines.native.layout import MOST_TERMS
 from hinlri_tf.engines.native.tape import Entry, Monomial, Out, Tape
 
-_EFFECTS = ("store", "effect", "label", "jump", "input")
+_EFFECTS = ("store", "effect", "label", "jump", "input")  # Kinds that are kept even if unused.
 
 
 class Address(NamedTuple):
-    """A word that points into a row, or with None into the thread's scratch.
+    """An operand that points `offset` words into the row `node`, or for None into the scratch.
 
-    In a region it moves on from block to block, and from one line of blocks to the next.
+    In a region it moves by `stride` words from one block to the next, and by `outer_stride` from
+    one matrix of a transform to the next.
     """
 
     node: Entry | None
@@ -29,8 +30,9 @@ class Instruction:
     """A kernel and its operands.
 
     Attributes:
-      kind: That of a node. Sums, stores and the pieces of a join are maps too.
-      words: A map's or a total's second word is the size of its rows.
+      kind: As in `Entry.kind`. Sums, stores and the pieces of a join become maps.
+      words: The kernel's name and the operands, of which a map's or a total's first is the size of
+        its rows. A transform has its `Lines` here instead, and a label or a jump has the label.
     """
 
     kind: str
@@ -40,12 +42,12 @@ class Instruction:
 
 
 def owner(node: Entry) -> Entry:
-    """The row that a node is, or is a view of."""
+    """The row that `node` is a view of, or else `node` itself."""
     return node.content[0] if node.kind == "view" else node
 
 
 def _live(nodes: list[Entry], results: list[Entry]) -> tuple[list[Entry], dict[Entry, int]]:
-    """The nodes that matter, and how often each is used."""
+    """The `nodes` that the `results` or a side effect need, and how often each is used."""
     uses = collections.Counter(results)
     kept = []
     for node in reversed(nodes):
@@ -57,10 +59,10 @@ def _live(nodes: list[Entry], results: list[Entry]) -> tuple[list[Entry], dict[E
 
 
 def _merge(node: Entry, uses: dict[Entry, int]) -> None:
-    """Takes into a sum the sums that only it uses, as far as one kernel can hold them."""
+    """Expands in the sum `node` the sums that only it uses, as far as one kernel can hold them."""
     one = node.tape.one
 
-    def inner(term: Monomial, row: Entry) -> list[Monomial] | None:
+    def expanded(term: Monomial, row: Entry) -> list[Monomial] | None:
         if row.kind != "sum" or uses[row] > 1 or row.block is not node.block:
             return None
         others = tuple(other for other in term.rows if other is not row)
@@ -75,7 +77,7 @@ def _merge(node: Entry, uses: dict[Entry, int]) -> None:
     for index, term in enumerate(node.content):
         choice = [term]
         for row in term.rows:
-            if parts := inner(choice[0], row):
+            if parts := expanded(choice[0], row):
                 counts = [len(t.rows) for t in (*done, *parts, *node.content[index + 1 :])]
                 if counts.count(0) <= 1 and max(counts.count(1), counts.count(2)) <= MOST_TERMS:
                     choice = parts
@@ -93,7 +95,7 @@ def _sum(out: Entry, terms: Sequence[Monomial]) -> Instruction:
 
 
 def _product(first: Entry, second: Entry) -> Instruction | None:
-    """One instruction for two sums, if they are the parts of a complex product."""
+    """One instruction for two sums that are the parts of a complex product, or else None."""
     if second.kind != "sum" or len(first.content) != 2:
         return None
     terms = [*first.content, *second.content]
@@ -108,7 +110,7 @@ def _product(first: Entry, second: Entry) -> Instruction | None:
 
 
 def _pieces(node: Entry) -> Iterator[Instruction]:
-    """In order, since each runs on into the next."""
+    """The copies that fill a "join", in order, because each overruns into the next piece."""
     tape, start = node.tape, 0
     for factor, piece, size in node.content:
         term = (
@@ -119,12 +121,12 @@ def _pieces(node: Entry) -> Iterator[Instruction]:
 
 
 def _lowered(nodes: list[Entry], one: Entry) -> Iterator[Instruction]:
-    made = None
+    fused = None
     for node, following in itertools.pairwise([*nodes, one]):
         kind, rows = node.kind, (node, node.second) if node.second else (node,)
-        if kind == "sum" and node is not made:
+        if kind == "sum" and node is not fused:
             product = _product(node, following)
-            made = following if product else None
+            fused = following if product else None
             yield product or _sum(node, node.content)
         elif kind in ("call", "map", "total"):
             words = [rows[w.second] if type(w) is Out else w for w in node.content]
@@ -145,7 +147,11 @@ def _lowered(nodes: list[Entry], one: Entry) -> Iterator[Instruction]:
 def _without_stores(
     instructions: list[Instruction],
 ) -> tuple[list[Instruction], dict[Entry, Entry]]:
-    """A row is made in its variable if that is no longer needed by then, and otherwise copied."""
+    """The instructions with no stores, and `homes`, which maps rows to the variables they lie in.
+
+    A row is computed straight into its variable if the old value is no longer needed by then.
+    Otherwise the store becomes a copy.
+    """
     kept, homes = list[Instruction](), dict[Entry, Entry]()
     born, used = dict[Entry, int](), dict[Entry, int]()
     for index, instruction in enumerate(instructions):
@@ -166,7 +172,10 @@ def _without_stores(
 
 
 def of(tape: Tape, results: list[Entry]) -> tuple[list[Instruction], dict[Entry, Entry]]:
-    """Those that make `results` and have the tape's effects; and the variables that hold rows."""
+    """The instructions for the `results` and side effects of `tape`, and the rows' `homes`.
+
+    `homes` maps each row that is computed straight into a variable to that variable.
+    """
     nodes, uses = _live(tape.root, results)
     for node in nodes:
         if node.kind == "sum":

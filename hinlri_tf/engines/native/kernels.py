@@ -1,7 +1,7 @@
-"""The native engine's instructions, but for the transforms.
+"""The native engine's kernels, other than those of `fourier.py` and `team.py`.
 
-They act on rows of real numbers, a vector at a time, and run on past the end of a row into its
-slack. A condition is a row of zeros and ones.
+They act on rows of real numbers, a vector at a time, and overrun the end of a row into its
+padding. A condition is a row of zeros and ones. Each function here writes one kernel into `k`.
 """
 
 import functools
@@ -15,10 +15,11 @@ from hinlri_tf.engines.native import fourier, team
 from hinlri_tf.engines.native.builder import ADDRESS, INTEGER, KERNEL, REAL, Kernel, Value
 from hinlri_tf.engines.native.layout import LANES, MOST_TERMS
 
-# pi / 2 and log 2, as sums.
-_QUARTER = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
+# pi / 2 and log 2, each as a sum of doubles that is more precise than one double.
+_HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
 _LOG_TWO = (0.6931471805599453, 2.3190468138462996e-17)
 
+# For each entry-by-entry kernel, the number of rows that it reads, and its formula.
 _POINTWISE: dict[str, tuple[int, Callable[..., Value]]] = {
     "abs": (1, lambda a: a.call("llvm.fabs")),
     "sqrt": (1, lambda a: a.call("llvm.sqrt")),
@@ -31,7 +32,7 @@ _POINTWISE: dict[str, tuple[int, Callable[..., Value]]] = {
     "equal": (2, lambda a, b: a.pick(a.test("==", b), 1.0, 0.0)),
     "where": (3, lambda c, a, b: a.pick(c.test("!=", 0.0), a, b)),
 }
-_LIBRARY = {"log": 1, "tanh": 1, "erf": 1, "log1p": 1, "atan2": 2}
+_LIBRARY = {"log": 1, "tanh": 1, "erf": 1, "log1p": 1, "atan2": 2}  # libm's, with their arities.
 
 
 def _pointwise(count: int, function: Callable[..., Value], k: Kernel) -> None:
@@ -47,11 +48,12 @@ def _library(name: str, k: Kernel) -> None:
 
 
 def _weight(k: Kernel) -> Value:
+    """Reads a weight, which is a constant times the scalar at an address, into every lane."""
     return (k.number() * k.arrays(1, REAL)[0][0]).splat()
 
 
 def _sum(products: int, singles: int, k: Kernel) -> None:
-    """A weight, plus weighted products of two rows, plus weighted rows."""
+    """out = w + sum of w_i a_i b_i + sum of w_j c_j, with `products` and `singles` terms."""
     size, (out,), bias = k.integer(), k.arrays(1), _weight(k)
     terms = [(_weight(k), k.arrays(count)) for count in [2] * products + [1] * singles]
     with k.loop(size) as i:
@@ -62,7 +64,7 @@ def _sum(products: int, singles: int, k: Kernel) -> None:
 
 
 def _product(k: Kernel) -> None:
-    """Two weighted sums with the pattern of a complex product, from one reading of its rows."""
+    """re = w0 a c + w1 b d and im = w2 a d + w3 b c, as in (a + ib)(c + id), in one pass."""
     size, (re, im, a, b, c, d) = k.integer(), k.arrays(6)
     weights = [_weight(k) for _ in range(4)]
     with k.loop(size) as i:
@@ -72,7 +74,7 @@ def _product(k: Kernel) -> None:
 
 
 def _choose(k: Kernel) -> None:
-    """One of two rows, by a single condition."""
+    """Copies one of two rows, as a scalar condition decides."""
     size, (out, condition, then, otherwise) = k.integer(), k.arrays(4)
     then.address = k.code.select(
         condition.numbers[0].test("!=", 0.0), then.address, otherwise.address
@@ -82,7 +84,7 @@ def _choose(k: Kernel) -> None:
 
 
 def _cis(k: Kernel) -> None:
-    """Cosine and sine, by an exact reduction to a quarter turn and Taylor's series."""
+    """Cosine and sine, by an exact reduction of the angle modulo pi / 2 and Taylor's series."""
     size, (cosines, sines, angles) = k.integer(), k.arrays(3)
     with k.loop(size) as i:
         x = angles[i]
@@ -94,6 +96,7 @@ def _cis(k: Kernel) -> None:
 
 
 def _small_angle(x: Value) -> tuple[Value, Value]:
+    """cos(x) and sin(x) for |x| up to pi / 4, by Taylor's series."""
     square, odd, even = x * x, 1 / math.factorial(17), 1 / math.factorial(16)
     for power in range(14, 0, -2):
         sign = (-1) ** (power // 2)
@@ -103,19 +106,20 @@ def _small_angle(x: Value) -> tuple[Value, Value]:
 
 
 def _any_angle(x: Value, has_fma: bool) -> tuple[Value, Value]:
-    for turn in (4.0, 1.0):  # Whole turns first, so that no angle is too large.
-        count = (x * (2 / math.pi / turn)).call("llvm.rint")
-        for part in _QUARTER:
-            x = x.less_product(count, turn * part, has_fma)
-        if turn > 1:  # More is left only of an angle whose last digit is worth a turn.
+    """cos(x) and sin(x) for any x, from those of x - count pi / 2 with |count| <= 2."""
+    for quarters in (4.0, 1.0):  # Multiples of 2 pi go first, so that no angle is too large.
+        count = (x * (2 / math.pi / quarters)).call("llvm.rint")
+        for part in _HALF_PI:
+            x = x.less_product(count, quarters * part, has_fma)
+        if quarters > 1:  # More is left only if the angle's last digit is worth about 2 pi.
             x = x.pick(x.call("llvm.fabs").test(">", 3.9), 0.0, x)
-    (cosine, sine), far = _small_angle(x), count.call("llvm.fabs")
-    swap, sign = far.test("==", 1.0), x.pick(far.test("==", 2.0), -1.0, 1.0)
+    (cosine, sine), distance = _small_angle(x), count.call("llvm.fabs")
+    swap, sign = distance.test("==", 1.0), x.pick(distance.test("==", 2.0), -1.0, 1.0)
     return x.pick(swap, -count * sine, sign * cosine), x.pick(swap, count * cosine, sign * sine)
 
 
 def _exp(k: Kernel) -> None:
-    """A power of two times Taylor's series. The power is in two factors, which cannot overflow."""
+    """exp(x) = 2^n exp(x - n log 2), by Taylor's series. 2^n is two factors, against overflow."""
     size, (out, row) = k.integer(), k.arrays(2)
     with k.loop(size) as i:
         x = row[i]
@@ -130,7 +134,7 @@ def _exp(k: Kernel) -> None:
 
 
 def _reduce(count: int, start: float, join: Callable[[Value, Value], Value], k: Kernel) -> None:
-    """Joins the entries of a row, or of the product of two."""
+    """Reduces a row, or for `count` = 2 the product of two, with `join` from the value `start`."""
     size, (out, *rows) = k.integer(), k.arrays(1 + count)
     totals, lanes = [k.variable(k.constant(start)) for _ in range(4)], k.constant([*range(LANES)])
     with k.loop(size, 4 * LANES) as i:
@@ -158,7 +162,7 @@ def _reverse(k: Kernel) -> None:
 
 
 def _matvec(k: Kernel) -> None:
-    """A row times a matrix that is stored row by row."""
+    """A row of `length` entries times a (length, size) matrix that is stored row by row."""
     size, (out, row, matrix), length = k.integer(), k.arrays(3), k.integer()
     total = k.variable(k.constant(0.0))
     with k.loop(size) as i:
@@ -169,7 +173,7 @@ def _matvec(k: Kernel) -> None:
 
 
 def _correlate(parts: int, k: Kernel) -> None:
-    """As in `ops`, for a real or a complex line and values."""
+    """out[j] = sum over p of table[p, j] line[p + j] values[p], complex if `parts` is 2."""
     size, count, out, line = k.integer(), k.integer(), k.arrays(parts), k.arrays(parts)
     values, (table,) = k.arrays(parts, REAL), k.arrays(1)
     with k.loop(size) as j:
@@ -191,7 +195,7 @@ def _gather(k: Kernel) -> None:
 
 
 def _piecewise(k: Kernel) -> None:
-    """One number's piece, by bisection, and that piece's polynomial."""
+    """`ops.piecewise` of a scalar: finds its piece by bisection, and evaluates the polynomial."""
     (out, x, starts, rows), count, width = k.arrays(4, REAL), k.integer(), k.integer()
     low, high = k.variable(k.constant(0, INTEGER)), k.variable(count)
     with k.as_long_as(lambda: (high[0] - low[0]).test(">", 1)):
@@ -221,14 +225,14 @@ def _stream(parts: int, writes: bool, k: Kernel) -> None:
 
 
 def _jump(k: Kernel) -> None:
-    """Moves by so many words unless a condition holds."""
+    """Jumps by `distance` words if the condition is zero, and else goes to the next instruction."""
     distance, (condition,) = k.integer(), k.arrays(1, REAL)
     target = type(condition)(k.code, k.start) + distance
     k.code.ret(k.code.select(condition[0].test("!=", 0.0), k.following, target.address))
 
 
 def _run(k: Kernel) -> None:
-    """Executes instructions until one is zero. This is what Python calls."""
+    """The interpreter, which Python calls: it executes instructions until it meets a zero word."""
     here, more = k.variable(Value(k.code, k.start)), k.code.append_basic_block()
     k.code.branch(more)
     k.code.position_at_end(more)
@@ -241,7 +245,7 @@ def _run(k: Kernel) -> None:
 
 
 def module(width: int, has_fma: bool) -> ir.Module:
-    """Every kernel, by the name that instructions use, for registers of so many numbers."""
+    """The LLVM module of every kernel, for a processor whose registers hold `width` numbers."""
     partial, counts = functools.partial, range(MOST_TERMS + 1)
     kernels: dict[str, Callable[[Kernel], None]] = {
         **{name: partial(_pointwise, *entry) for name, entry in _POINTWISE.items()},
@@ -252,7 +256,7 @@ def module(width: int, has_fma: bool) -> ir.Module:
         **{f"total_{count}": partial(_reduce, count, 0.0, operator.add) for count in (1, 2)},
         **{f"correlate_{parts}": partial(_correlate, parts) for parts in (1, 2)},
         "largest": partial(_reduce, 1, -math.inf, _POINTWISE["maximum"][1]),
-        **{
+        **{  # These kernels are named after their functions.
             f.__name__[1:]: f
             for f in (
                 _product,

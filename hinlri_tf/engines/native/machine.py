@@ -17,15 +17,17 @@ import platformdirs
 
 from hinlri_tf.support import cores, files
 
+# The files that define the kernels. A change to any of them gives the cached code a new name.
 _SOURCES = ("builder.py", "fourier.py", "kernels.py", "layout.py", "machine.py", "team.py")
-_DIGEST = hashlib.sha256().digest_size
+_DIGEST = hashlib.sha256().digest_size  # The bytes of the checksum at the start of a cached file.
 
 
 class Machine:
-    """The loaded kernels.
+    """The compiled kernels, loaded into this process.
 
     Attributes:
-      run: Executes the instructions at an address. It releases Python's lock.
+      address: The function from a kernel's name to the address of its machine code.
+      run: The function that executes the instructions at an address. It releases the GIL.
     """
 
     def __init__(self) -> None:
@@ -49,7 +51,7 @@ class Machine:
 
 
 def _folders() -> Iterator[pathlib.Path]:
-    """Folders that only this user can write to, since what they hold is executed."""
+    """The cache folders that only this user can write to, since what they hold is executed."""
     user = os.getuid() if hasattr(os, "getuid") else None
     for find in (
         lambda: os.environ.get("HINLRI_CACHE") or platformdirs.user_cache_dir("hinlri"),
@@ -71,6 +73,7 @@ def _say(notice: str) -> None:
 
 
 def _cached(name: str, target: Any, features: list[str]) -> bytes:
+    """The kernels' object code, from the cached file `name` if that is intact, or compiled anew."""
     for folder in _folders():
         with contextlib.suppress(OSError):
             stored = (folder / name).read_bytes()
@@ -105,6 +108,6 @@ _load = functools.cache(Machine)
 
 
 def load() -> Machine:
-    """The one machine of this process."""
+    """The one `Machine` of this process. The first call loads or compiles the kernels."""
     with cores.exclusive():
         return _load()

@@ -1,4 +1,4 @@
-"""The recorded side of each operation in `ops`, as far as steps use it."""
+"""How each operation of `ops` is recorded on a tape, for the arguments that steps give it."""
 
 import functools
 import math
@@ -24,25 +24,26 @@ from hinlri_tf.engines.native.transforms import Rows
 from hinlri_tf.spectral.axis import Transform, fast_size
 
 
-def _alike(*arrays: Any) -> list[Recorded]:
-    """Recorded arrays that are all real or all complex."""
+def _same_type(*arrays: Any) -> list[Recorded]:
+    """`arrays` as recorded arrays, which are all made complex if any of them is."""
     lifted = lift_all(*arrays)
     return [x.as_complex() for x in lifted] if any(x.is_complex for x in lifted) else lifted
 
 
-def _joined(function: Callable[..., Any], size: int, arrays: list[Recorded]) -> Recorded:
+def _combined(function: Callable[..., Any], size: int, arrays: list[Recorded]) -> Recorded:
+    """Applies `function` to the real parts of `arrays`, and then to any imaginary parts."""
     parts = zip(*(x.parts for x in arrays), strict=True)
     return Recorded(arrays[0].tape, size, *(function(*part) for part in parts))
 
 
 def _stack(arrays: Sequence[Any]) -> Recorded:
-    lifted = _alike(*arrays)
-    return _joined(lambda *part: np.stack(part), common_size(*lifted), lifted)
+    lifted = _same_type(*arrays)
+    return _combined(lambda *part: np.stack(part), common_size(*lifted), lifted)
 
 
 def _concat(arrays: Sequence[Any], axis: int) -> Recorded:
     assert axis == -1
-    lifted = _alike(*arrays)
+    lifted = _same_type(*arrays)
     tape, size = lifted[0].tape, sum(x.size for x in lifted)
     if len(lifted) == 1:
         return lifted[0]
@@ -60,7 +61,7 @@ def _concat(arrays: Sequence[Any], axis: int) -> Recorded:
         joined = [join(*values) for values in zip(*(part.flat for part in parts), strict=True)]
         return np.array(joined).reshape(parts[0].shape)
 
-    return _joined(rows, size, lifted)
+    return _combined(rows, size, lifted)
 
 
 def _pad_end(x: Recorded, count: int) -> Recorded:
@@ -99,7 +100,7 @@ def _where(condition: Any, then: Any, otherwise: Any) -> Recorded:
         return Scaled(1.0, condition.tape.call(size, "choose", size, Out(), *rows, kind="map"))
 
     size = common_size(condition, *pair)
-    return _joined(functools.partial(each, choose, condition.re), size, _alike(*pair))
+    return _combined(functools.partial(each, choose, condition.re), size, _same_type(*pair))
 
 
 def _total(size: int, x: Scaled) -> Scaled:
@@ -126,6 +127,7 @@ def _reduce(
     axis: int | None = None,
     keepdims: bool = False,
 ) -> Recorded:
+    """Reduces `x`, with `along` for the entries of a row and `join` for two rows."""
     assert keepdims == (axis == -1)
     if axis in (None, -1):
         x = x.mapped(functools.partial(along, x.size), 1)
@@ -155,7 +157,7 @@ def _matmul(a: Any, b: Any) -> Recorded:
 
 def _correlate(*arrays: Any) -> Recorded:
     table, line, values = lift_all(*arrays)
-    tape, (line, values) = table.tape, _alike(line, values)
+    tape, (line, values) = table.tape, _same_type(line, values)
     size, outs = line.size + 1 - values.size, (Out(), Out(second=True))[: len(line.parts)]
     rows = [part.item().row(x.size) for x in (line, values, table) for part in x.parts]
     node = tape.call(size, f"correlate_{len(outs)}", size, values.size, *outs, *rows)
@@ -167,7 +169,7 @@ def _gather(x: Recorded, indices: np.ndarray) -> Recorded:
     return _by_row("gather", x, indices.size, x.tape.constant(indices.astype(float)))
 
 
-def _circular(index: int, x: Recorded) -> Recorded:
+def _cos_or_sin(index: int, x: Recorded) -> Recorded:
     def part(value: Scaled) -> Scaled:
         size = value.node.size
         angle = Scaled(abs(value.factor), value.node).row(size)
@@ -179,7 +181,7 @@ def _circular(index: int, x: Recorded) -> Recorded:
 
 
 def _transform(function: Callable[[Rows], Rows], x: Recorded, factor: float) -> Recorded:
-    """Applies a linear function of one or two nodes, which gives one or two."""
+    """`factor` times a linear `function` of each row of `x`, from and to its one or two parts."""
     results = []
     for values in zip(*(part.flat for part in x.parts), strict=True):
         shared = values[0].factor if values[0].factor == values[-1].factor != 0 else 1.0
@@ -246,6 +248,7 @@ def _piecewise(x: Recorded, starts: np.ndarray, rows: np.ndarray) -> Recorded:
 
 
 def _prepared(function: Callable[[np.ndarray], np.ndarray], like: Recorded) -> Recorded:
+    """Records `function(tau)` as an input of the tape of `like`, to be filled before each run."""
     tape = like.tape
     *lead, size = shape = function(tape.tau).shape
     node = tape.new("input", int(np.prod(shape)))
@@ -273,8 +276,8 @@ Recorded.operations.update(
     conj=Recorded.conj,
     square=lambda x: x * x,
     rsqrt=lambda x: 1 / pointwise("sqrt", x),
-    cos=functools.partial(_circular, 0),
-    sin=functools.partial(_circular, 1),
+    cos=functools.partial(_cos_or_sin, 0),
+    sin=functools.partial(_cos_or_sin, 1),
     sigmoid=lambda x: 1 / (1 + pointwise("exp", -x)),
     relu=_relu,
     softplus=lambda x: _relu(x) + pointwise("log1p", pointwise("exp", -pointwise("abs", x))),

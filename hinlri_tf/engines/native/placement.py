@@ -1,4 +1,4 @@
-"""A place in memory for each row, which others take over once it is no longer needed."""
+"""Gives each row a place in memory, which later rows reuse once the row is no longer needed."""
 
 import collections
 from collections.abc import Sequence
@@ -26,17 +26,18 @@ class _Arena:
 
 
 class Placement:
-    """Where the rows of a program lie, in words.
+    """Where the rows of a program lie, as offsets in 64-bit words.
 
     Attributes:
-      shared: The places in the workspace...
-      private: ...and in each thread's scratch, for a block of a row that never leaves its region.
-      scratch: The size of that.
+      shared: The offset of each row in the workspace, which all threads see.
+      private: The offset in a thread's scratch of each row that never leaves its region. Only one
+        block of such a row exists at a time.
+      scratch: The words of scratch that each thread needs for those blocks and for transforms.
     """
 
     def __init__(
         self,
-        steps: Sequence[Region | Instruction],
+        schedule: Sequence[Region | Instruction],
         homes: dict[Entry, Entry],
         inputs: list[Entry],
         results: list[Entry],
@@ -44,29 +45,29 @@ class Placement:
         self._arena, self._homes = _Arena(TEAM_WORDS), homes
         self.shared = {node: self._arena.take(node.size) for node in inputs}
         self.private, self.scratch = dict[Entry, int](), 0
-        self._dying = self._lifetimes(steps, {*inputs, *map(self.row, results)})
+        self._ending = self._lifetimes(schedule, {*inputs, *map(self.row, results)})
         self._index = 0
-        for step in steps:
-            if isinstance(step, Region):
-                self._place_region(step)
+        for item in schedule:
+            if isinstance(item, Region):
+                self._place_region(item)
             else:
-                self._place(step)
+                self._place(item)
 
     @property
     def workspace(self) -> int:
-        """Its size."""
+        """The size of the workspace, in words."""
         return self._arena.end
 
     def row(self, node: Entry) -> Entry:
-        """The row in whose memory a node lies."""
+        """The row in whose memory `node` lies."""
         node = owner(node)
         return self._homes.get(node, node)
 
     def _lifetimes(
-        self, steps: Sequence[Region | Instruction], lasting: set[Entry]
+        self, schedule: Sequence[Region | Instruction], lasting: set[Entry]
     ) -> dict[int, list[Entry]]:
-        """The rows that each instruction is the last to need."""
-        flat = (x for s in steps for x in (s.instructions if isinstance(s, Region) else (s,)))
+        """For each instruction's index, the rows that it is the last to need, but for `lasting`."""
+        flat = (x for s in schedule for x in (s.instructions if isinstance(s, Region) else (s,)))
         born, last, labels = dict[Entry, int](), dict[Entry, int](), dict[object, int]()
         for index, instruction in enumerate(flat):
             for node in instruction.writes:
@@ -79,22 +80,22 @@ class Placement:
             elif (
                 instruction.kind == "jump" and (start := labels.get(instruction.words)) is not None
             ):
-                # What a loop takes from before it must outlast it.
+                # A row that is written before a loop and read in it must last to the loop's end.
                 last.update({row: index for row in born if born[row] < start <= last[row]})
-        self._last, dying = last, collections.defaultdict[int, list[Entry]](list)
+        self._last, ending = last, collections.defaultdict[int, list[Entry]](list)
         for row in born:
             if row in lasting:
                 del last[row]
             else:
-                dying[last[row]].append(row)
-        return dying
+                ending[last[row]].append(row)
+        return ending
 
     def _next(self, instruction: Instruction) -> tuple[list[Entry], list[Entry]]:
-        """The rows that an instruction is the first to write, and those that end with it."""
+        """The rows that the next `instruction` is the first to write, and the last to need."""
         rows = map(self.row, instruction.writes)
         self._index += 1
         new = [row for row in rows if row not in self.shared and row not in self.private]
-        return new, self._dying.pop(self._index - 1, [])
+        return new, self._ending.pop(self._index - 1, [])
 
     def _place(self, instruction: Instruction) -> None:
         new, ended = self._next(instruction)
@@ -109,7 +110,7 @@ class Placement:
                 self._arena.give(row.size, self.shared[row])
 
     def _place_region(self, region: Region) -> None:
-        """A row takes over another's place here only if each block uses the same part of both."""
+        """Places a region's rows. One reuses another's place only if blocks cut both alike."""
         lines = [x.words.scratch for x in region.instructions if x.kind == "lines"]
         scratch, stop = _Arena(max(lines, default=0)), self._index + len(region.instructions)
         freed = collections.defaultdict[Access | None, list[Entry]](list)

@@ -14,8 +14,8 @@ from hinlri_tf.engines.native.control import Stream, leaves
 from hinlri_tf.engines.native.recorded import Recorded, lift
 from hinlri_tf.engines.native.tape import Entry, Scaled, Tape
 
-_KEPT_WORDS = 2**22  # A larger workspace is given back after each call.
-_PORTIONS = 2  # Of a region, for each thread. More would balance better, and share caches worse.
+_KEPT_WORDS = 2**22  # A workspace of more words is freed after each call, and not kept for reuse.
+_PORTIONS = 2  # A region's portions per thread. More would balance better, and use caches worse.
 
 
 class Row(NamedTuple):
@@ -36,7 +36,10 @@ class _Workspace:
 
 
 class Program:
-    """Records `function` for arguments described by `rows`. It returns a flat list of results."""
+    """A `function` of arguments described by `rows`, recorded once and called like a function.
+
+    A call returns a flat list of results, and may be given `threads` to share the work among.
+    """
 
     def __init__(self, function: Callable[..., Any], rows: Sequence[Row]) -> None:
         with _no_collection():
@@ -47,7 +50,7 @@ class Program:
         arguments = [_argument(tape, row) for row in rows]
         with np.errstate(all="ignore"):
             results = [lift(tape, x) for x in leaves(function(*arguments))]
-        outputs = [[_whole(part.item(), x.size) for part in x.parts] for x in results]
+        outputs = [[_own_row(part.item(), x.size) for part in x.parts] for x in results]
         built = assembly.Assembly(tape, leaves(outputs), self._machine)
 
         def span(node: Entry) -> slice:
@@ -64,7 +67,7 @@ class Program:
         self._assembly, self._idle = built, list[_Workspace]()
 
     def prepare(self, tau: float) -> list[np.ndarray]:
-        """What the function asked for with `ops.prepared`, for calls with this step."""
+        """The arrays that the function asked for with `ops.prepared`, for calls with step `tau`."""
         return [function(np.array([[tau]])).ravel() for _, function in self._prepared]
 
     def __call__(
@@ -124,7 +127,7 @@ class Program:
 
 @contextlib.contextmanager
 def _no_collection() -> Iterator[None]:
-    """A recording makes many objects and frees none, so looking for garbage would be in vain."""
+    """Suspends garbage collection, since a recording makes many objects and frees none."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -141,7 +144,8 @@ def _argument(tape: Tape, row: Row) -> Any:
     return Recorded(tape, row.size, *parts)
 
 
-def _whole(value: Scaled, size: int) -> Entry:
+def _own_row(value: Scaled, size: int) -> Entry:
+    """A node of `size` entries that holds `value` in the workspace, and is not a view."""
     node = value.row(size)
     return node.tape.sum(size, (1.0, node)) if node.kind in ("view", "constant") else node
 

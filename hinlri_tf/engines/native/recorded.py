@@ -1,7 +1,7 @@
-"""Arrays that record what is done to them.
+"""Arrays that record on a tape what is done to them.
 
-An array is one row for each index of its leading axes, and twice that if it is complex. NumPy does
-the broadcasting, stacking and indexing of those axes while recording, so they cost nothing later.
+An array is one row for each index of its leading axes, or two if it is complex. NumPy does the
+broadcasting, stacking and indexing of those axes while recording, so they cost nothing later.
 """
 
 import functools
@@ -16,7 +16,7 @@ from hinlri_tf.spectral import ops
 
 
 def each(function: Callable[..., Any], *arrays: Any, results: int = 1) -> Any:
-    """Applies a function to every row."""
+    """Applies `function` to the corresponding rows of `arrays`, which are arrays of `Scaled`."""
     return np.frompyfunc(function, len(arrays), results)(*arrays)
 
 
@@ -55,20 +55,20 @@ def _divide(a: "Recorded", b: "Recorded") -> "Recorded":
 
 
 def apply(kernel: str, *values: Scaled) -> Scaled:
-    """A kernel that acts entry by entry."""
+    """Records a call of the `kernel` that acts entry by entry on `values`, and gives its result."""
     tape, size = values[0].node.tape, max(value.node.size for value in values)
     rows = (value.row(size) for value in values)
     return Scaled(1.0, tape.call(size, kernel, size, Out(), *rows, kind="map"))
 
 
 def pointwise(kernel: str, *arrays: Any) -> "Recorded":
-    """`apply` to real arrays, of which at least one is recorded."""
+    """Records an entry-by-entry `kernel` on real `arrays`, of which at least one is recorded."""
     lifted = lift_all(*arrays)
     rows = each(functools.partial(apply, kernel), *(x.re for x in lifted))
     return Recorded(lifted[0].tape, common_size(*lifted), rows)
 
 
-def _part(value: Scaled, span: range) -> Scaled:
+def _sliced(value: Scaled, span: range) -> Scaled:
     node, size = value.node, len(span)
     if node.size > 1:
         node = node.tape.view(node, min(span[0], span[-1]), size)
@@ -82,7 +82,7 @@ class Recorded(ops.Symbolic):
 
     Attributes:
       size: The length of the last axis. A row may be a scalar that stands for all its entries.
-      parts: The rows of the real part and, if it is complex, of the imaginary part.
+      parts: The real and any imaginary part, each an array of `Scaled` rows over the leading axes.
     """
 
     __array_ufunc__ = None  # NumPy then leaves `array * recorded` to this class.
@@ -121,54 +121,56 @@ class Recorded(ops.Symbolic):
             return self.across(lambda part: part[key])
         span = range(self.size)[key[-1]]
         assert abs(span.step) == 1
-        return self.across(lambda part: part[key[:-1]]).mapped(lambda x: _part(x, span), len(span))
+        return self.across(lambda part: part[key[:-1]]).mapped(
+            lambda x: _sliced(x, span), len(span)
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """As for NumPy."""
+        """The lengths of the leading axes, and then `size`."""
         return (*self.re.shape, self.size)
 
     @property
     def real(self) -> "Recorded":
-        """As for NumPy."""
+        """The real part."""
         return Recorded(self.tape, self.size, self.re)
 
     @property
     def imag(self) -> "Recorded":
-        """As for NumPy."""
+        """The imaginary part, which is zero for a real array."""
         return Recorded(self.tape, self.size, self.parts[1]) if self.is_complex else self.filled(0)
 
     def conj(self) -> "Recorded":
-        """As for NumPy."""
+        """The complex conjugate."""
         return Recorded(self.tape, self.size, self.re, *(-part for part in self.parts[1:]))
 
     def as_complex(self) -> "Recorded":
-        """The same array, with an imaginary part."""
+        """This array as a complex one, with a zero imaginary part if it had none."""
         return Recorded(self.tape, self.size, self.re, self.imag.re)
 
     def filled(self, number: float) -> "Recorded":
-        """An array of the same shape and type that holds one number."""
+        """An array of this shape and type, with `number` in every entry."""
         values = (Scaled(x, self.tape.one) for x in (float(number), 0.0)[: len(self.parts)])
         return Recorded(self.tape, self.size, *(np.full(self.re.shape, x) for x in values))
 
     def across(self, function: Callable[[np.ndarray], Any]) -> "Recorded":
-        """A function of the leading axes."""
+        """Applies `function` to each of `parts`, so that it acts across the leading axes."""
         return Recorded(self.tape, self.size, *map(function, self.parts))
 
     def mapped(self, function: Callable[[Scaled], Scaled], size: int | None = None) -> "Recorded":
-        """A function of each row, which gives rows of `size`."""
+        """Applies `function` to each row. `size` is the new rows' length, if that changes."""
         return Recorded(self.tape, size or self.size, *(each(function, p) for p in self.parts))
 
 
 def common_size(*arrays: Recorded) -> int:
-    """The length to which last axes broadcast."""
+    """The length to which the last axes of `arrays` broadcast."""
     size = max(x.size for x in arrays)
     assert all(x.size in (1, size) for x in arrays), [x.shape for x in arrays]
     return size
 
 
 def lift(tape: Tape, x: Any) -> Recorded:
-    """A number or an array as constants on a tape."""
+    """`x` as a recorded array. A number or a NumPy array becomes constants on `tape`."""
     if isinstance(x, Recorded):
         return x
     if isinstance(x, int | float):
@@ -187,6 +189,6 @@ def lift(tape: Tape, x: Any) -> Recorded:
 
 
 def lift_all(*arrays: Any) -> list[Recorded]:
-    """Arrays, of which at least one is recorded, on that one's tape."""
+    """`arrays` as recorded arrays, on the tape of the first that is recorded already."""
     tape = next(x.tape for x in arrays if isinstance(x, Recorded))
     return [lift(tape, x) for x in arrays]

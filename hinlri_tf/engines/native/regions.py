@@ -1,7 +1,7 @@
 """Instructions on long rows, gathered into regions that are run block by block.
 
-What a region makes and uses up stays in the cache, and threads can share its blocks. The blocks do
-not depend on the threads, so neither does any result.
+A block is a piece of each row. A row that is written and used up within a region stays in the
+cache, and threads can share the blocks. Neither blocks nor results depend on the number of threads.
 """
 
 import collections
@@ -13,19 +13,22 @@ from hinlri_tf.engines.native.layout import LANES
 from hinlri_tf.engines.native.lines import Count, Lines
 from hinlri_tf.engines.native.tape import Entry
 
-_LONG = 2048  # A few longer rows would fill the fastest cache.
-_BLOCK = 512
+_LONG = 2048  # A row of more entries is long: a few such rows would fill the fastest cache.
+_BLOCK = 512  # The entries of a row in one block, in a region that has no transform.
 
 
 class Access(NamedTuple):
-    """Some entries of a row, and whether a block takes its own "run", its "columns" or "all"."""
+    """The entries `start:stop` of a row, as an instruction uses them.
+
+    By `pattern`, a block touches its own contiguous "run", its own "columns", or "all" of them.
+    """
 
     start: int
     stop: int
     pattern: str
 
     def clashes(self, other: "Access") -> bool:
-        """Whether one block could touch what another does, if it runs on to a vector's end."""
+        """Whether two blocks could touch one entry, since kernels run on to a vector's end."""
         if self == other and self.pattern != "all":
             return False
         return self.start < other._end and other.start < self._end
@@ -36,11 +39,11 @@ class Access(NamedTuple):
 
 
 class Region:
-    """Instructions that are run for one block after another.
+    """Instructions that are all run on one block before any is run on the next.
 
     Attributes:
-      lines: Its first transform, whose bundles are the blocks. Without one, rows are cut evenly.
-      accesses: For each row, how it is used, and whether it is written so.
+      lines: The first transform, whose lines set the blocks. Without one, rows are cut evenly.
+      accesses: For each row, every `Access` to it, with whether that access writes.
     """
 
     def __init__(self, homes: dict[Entry, Entry]) -> None:
@@ -51,7 +54,7 @@ class Region:
         self._homes = homes
 
     def uses(self, instruction: Instruction) -> Iterator[tuple[Entry, Access, bool]]:
-        """Each row that an instruction reads or writes."""
+        """Each row that `instruction` uses, with its `Access` and whether it is written."""
         for nodes, writes in ((instruction.reads, False), (instruction.writes, True)):
             for node in nodes:
                 pattern = "run" if node.size > 1 and _is_long(instruction) else "all"
@@ -62,7 +65,7 @@ class Region:
                 yield self._homes.get(row, row), Access(start, start + node.size, pattern), writes
 
     def clashes(self, instruction: Instruction) -> bool:
-        """Whether an instruction must wait for the end of all blocks."""
+        """Whether `instruction` must wait until the region has finished all of its blocks."""
         return any(
             (writes or written) and access.clashes(other)
             for row, access, writes in self.uses(instruction)
@@ -70,7 +73,7 @@ class Region:
         )
 
     def takes(self, instruction: Instruction) -> bool:
-        """Adds an instruction on long rows, if it can be cut into the same blocks."""
+        """Adds an `instruction` on long rows if it fits the same blocks. Returns whether it did."""
         lines, sizes = self.lines, self.sizes
         if instruction.kind != "lines":
             sizes = sizes | {instruction.words[1]}
@@ -94,19 +97,19 @@ class Region:
         return True
 
     def cut(self, size: int) -> Count:
-        """The entries of a row in each block."""
+        """How many entries of a row of `size` are in a usual block, and in the last."""
         each = self.lines.width * size // self.lines.inner if self.lines else _BLOCK
         return Count(each, (size - 1) % each + 1)
 
     @property
     def blocks(self) -> tuple[int, int]:
-        """How many lines of blocks there are, and how many in each."""
+        """The number of matrices, which is 1 without a transform, and of blocks in each."""
         if self.lines:
             return self.lines.outer, -(-self.lines.inner // self.lines.width)
         return 1, -(-max(self.sizes) // _BLOCK)
 
     def words(self, instruction: Instruction, one: Entry) -> list[Any]:
-        """Those of an instruction, for a block."""
+        """The words of `instruction` for one block. `one` is the tape's constant 1."""
         if instruction.kind == "lines":
             lines = instruction.words
             return list(
@@ -125,7 +128,10 @@ class Region:
         return [name, count, *map(moving, operands)]
 
     def closed(self) -> Iterator["Region | Instruction"]:
-        """It, with an entry for each block in place of each total; and then the whole totals."""
+        """Yields the region, and then an instruction to finish each of its reductions.
+
+        Within the region, each reduction is changed to write one partial result for each block.
+        """
         yield self
         for instruction in self.instructions:
             if instruction.kind == "total":
@@ -150,7 +156,10 @@ def _is_long(instruction: Instruction) -> bool:
 def gathered(
     instructions: list[Instruction], homes: dict[Entry, Entry]
 ) -> list[Region | Instruction]:
-    """Short instructions go before the region under way, if they can, so that it may go on."""
+    """The `instructions`, with those on long rows gathered into regions.
+
+    A short instruction is moved before the open region if it can be, so that the region may grow.
+    """
     done, region = list[Region | Instruction](), None
     for instruction in instructions:
         if _is_long(instruction):

@@ -1,7 +1,7 @@
-"""The record of a computation on rows of real numbers.
+"""The tape: the record of a computation on rows, which are 1D arrays of real numbers.
 
-Equal operations are recorded once. One that depends on nothing in a loop is placed before all
-loops, so a step's multipliers are made once for a run.
+Equal operations are recorded once. An operation that depends on no variable of a loop is placed
+before all loops, so a step's multipliers are computed once for a run.
 """
 
 import contextlib
@@ -15,18 +15,18 @@ from hinlri_tf.engines.native.layout import LANES
 
 
 def pitch(size: int) -> int:
-    """The words that a row takes, with the slack that kernels run on into."""
+    """The 64-bit words that a row of `size` entries takes, with padding for kernels to overrun."""
     return -(-size // LANES) * LANES + (LANES + 1) * LANES
 
 
 class Out(NamedTuple):
-    """In an instruction, the node's own row, or its second."""
+    """Stands, among an instruction's operands, for the row that it writes, or for the `second`."""
 
     second: bool = False
 
 
 class Monomial(NamedTuple):
-    """factor * scalar * the product of up to two rows."""
+    """One term of a sum: `factor` * `scalar` * the product of up to two `rows`."""
 
     factor: float
     scalar: "Entry"
@@ -35,15 +35,17 @@ class Monomial(NamedTuple):
 
 @dataclasses.dataclass(eq=False, slots=True)
 class Entry:
-    """A row, or a mark of the control flow. A row of size 1 is a scalar.
+    """A node of a tape: a row, or a mark of the control flow. A row of size 1 is a scalar.
 
     Attributes:
-      kind: "call", "map" and "total" hold an instruction: a map acts entry by entry, and a total
-        joins a row's entries. "sum" holds terms; "join" the pieces of a row; "lines" a transform
-        along an axis; "view" a node and an offset; "constant" an array. A "second" is the other
-        result of an instruction. An "input" is filled by the caller, and a "variable" by a "store".
-        "effect", "label" and "jump" give no row.
-      block: The list that it is recorded in: the tape's root, or the body of a loop or branch.
+      kind: What the node is, and so what its `content` holds:
+        "map", "total", "call": an instruction. A map acts entry by entry, a total reduces a row to
+          a scalar, and a call does anything else. A "second" is an instruction's other result.
+        "sum": monomials. "join": pieces to concatenate. "lines": a transform along an axis.
+        "view": a node and an offset into it. "constant": an array.
+        "input", "variable": nothing. The caller fills an input, and a "store" a variable.
+        "effect", "label", "jump": a stream's instruction, or a jump's target. These give no row.
+      block: The list that holds the node: the tape's root, or the body of a loop or branch.
     """
 
     tape: "Tape"
@@ -56,7 +58,7 @@ class Entry:
 
 
 class Scaled:
-    """A number times a node. Constant factors and signs therefore cost nothing."""
+    """A number times a node. Constant factors and signs are kept here, so they cost nothing."""
 
     __slots__ = ("factor", "node")
 
@@ -86,18 +88,18 @@ class Scaled:
         return Scaled(factor, a.tape.sum(max(a.size, b.size), (1.0, a, b)))
 
     def row(self, size: int) -> Entry:
-        """The value written out as a row of this size."""
+        """A node of `size` entries that holds this value, with the factor multiplied in."""
         if self.factor == 1 and self.node.size == size:
             return self.node
         return self.node.tape.sum(size, (self.factor, self.node))
 
 
 class Tape:
-    """Entrys in the order of execution.
+    """The nodes of a computation, in the order of execution.
 
     Attributes:
-      tau: The step that `prepared` functions are tried on, to learn their shapes.
-      prepared: Inputs, each with the function of the step that fills it.
+      tau: A trial step, on which the functions of `ops.prepared` are called to learn their shapes.
+      prepared: The inputs that `ops.prepared` made, each with the function of tau that fills it.
     """
 
     def __init__(self) -> None:
@@ -109,13 +111,13 @@ class Tape:
         self.one = self.new("constant", 1, np.ones(1))
 
     def new(self, kind: str, size: int = 0, content: Any = None, *inputs: Entry) -> Entry:
-        """Records a node here, whatever has been recorded before."""
+        """Appends a new node, even if an equal one has been recorded."""
         block = self.root if kind in ("constant", "input") else self.block
         block.append(node := Entry(self, kind, size, content, inputs, block))
         return node
 
     def pure(self, kind: str, size: int, content: Any, inputs: tuple[Entry, ...]) -> Entry:
-        """Records a node that is fixed by its content, unless it is known."""
+        """The node with this `content`, which has no side effect and is recorded only once."""
         if (node := self._known.get(key := (kind, size, content))) is None:
             block = self.root
             for given in inputs:
@@ -127,13 +129,13 @@ class Tape:
         return node
 
     def constant(self, row: np.ndarray) -> Entry:
-        """A row of known numbers."""
+        """The node that holds the known numbers `row`. Equal rows share one node."""
         if (node := self._known.get(key := row.tobytes())) is None:
             node = self._known[key] = self.new("constant", row.size, np.frombuffer(key))
         return node
 
     def sum(self, size: int, *products: tuple[Any, ...]) -> Entry:
-        """A sum of products, each a number and one or two nodes."""
+        """The node for a sum of `products`, each a tuple of a number and one or two nodes."""
         terms, inputs = [], []
         for factor, *nodes in products:
             scalar, rows = self.one, []
@@ -147,29 +149,29 @@ class Tape:
         return self.pure("sum", size, tuple(terms), tuple(inputs))
 
     def call(self, size: int, *words: Any, kind: str = "call") -> Entry:
-        """The row that an instruction makes. A word is a kernel, a number, a node or `Out`."""
+        """The row that an instruction writes. `words` are kernel name, numbers, nodes and `Out`."""
         return self.pure(kind, size, words, tuple(w for w in words if type(w) is Entry))
 
     def view(self, node: Entry, start: int, size: int) -> Entry:
-        """Part of a row."""
+        """The `size` entries of `node` from `start` on, without a copy."""
         if node.kind == "view":
             node, start = node.content[0], node.content[1] + start
         return node if size == node.size else self.pure("view", size, (node, start), (node,))
 
     def pair(self, first: Entry) -> tuple[Entry, Entry]:
-        """A node whose instruction makes two rows, and the second."""
+        """Both results, `first` and a second node, of an instruction that writes two rows."""
         first.second = self.pure("second", first.size, first, (first,))
         return first, first.second
 
     def release(self) -> None:
-        """Frees the constants now. Nodes refer to each other, and would wait for the collector."""
+        """Frees the constants at once. Nodes form cycles, and would wait for garbage collection."""
         self._known.clear()
         for node in self.root:
             node.content = None
 
     @contextlib.contextmanager
     def inner(self) -> Iterator[None]:
-        """Records a part that may run many times, or not at all."""
+        """Records the body of a loop or a branch, whose nodes may not be reused after it ends."""
         outer, known, self.block = self.block, len(self._known), []
         yield
         for key in list(self._known)[known:]:

@@ -1,7 +1,7 @@
 """The kernels that run a region block by block, on one thread or on a team of them.
 
-One thread runs the program. At a region it offers portions of the blocks, and takes them itself
-until none is left. So it never waits for a helper that has not begun a portion.
+The main thread runs the program. At a region it offers portions of the blocks to helper threads,
+and takes portions itself until none is left. So it never waits for a helper that has not begun one.
 """
 
 import os
@@ -15,10 +15,11 @@ _HEAD = 7  # The words of a region's instruction before its body.
 
 
 def _run_blocks(k: Kernel, region: Array, first: Value, stop: Value, scratch: Value) -> None:
-    """Runs a copy of the body for each block, after moving the words that depend on the block.
+    """Runs the blocks `first` to below `stop`, each by patching and running a copy of the body.
 
-    After the body come a word for each of its own, which is -1 for an address in the scratch, and
-    five for each that moves: its index, its value, its two strides and its change at a line's end.
+    The body is followed by one flag for each of its words, which is -1 for an address in the
+    scratch. Then come five words for each word that depends on the block: its index, its value, its
+    strides per block and per matrix, and its change in the last block of a matrix.
     """
     length, moves, across = region[1], region[2], region[3]
     body, copy = region + _HEAD, scratch.array(INTEGER)
@@ -50,8 +51,11 @@ def _take_portions(k: Kernel, team: Array, scratch: Value) -> None:
 
 
 def _region(k: Kernel) -> None:
-    """The operands: the lengths of the body and of its moves, the blocks in a line and in all,
-    whether they are worth sharing, and the team."""
+    """Runs every block of a region, with the team if that is worthwhile.
+
+    The operands are the length of the body, the number of its words that move, the blocks in a
+    matrix and in all, whether they are worth sharing, and the address of the team's words.
+    """
     length, moves, _, blocks, shared = (k.integer() for _ in range(5))
     (team,), region = k.arrays(1, INTEGER), Array(k.code, k.start, INTEGER)
     portions, scratch = team[layout.PORTIONS], team[layout.SCRATCH]
@@ -69,7 +73,7 @@ def _region(k: Kernel) -> None:
 
 
 def _help(k: Kernel) -> None:
-    """Takes portions until the team is dismissed."""
+    """A helper thread's whole program: it takes portions until the team is dismissed."""
     (team,), scratch = k.arrays(1, INTEGER), k.integer()
     with k.as_long_as(lambda: team.watch(layout.DISMISSED).test("==", 0)):
         with k.code.if_then(team.watch(layout.UNCLAIMED).test(">", 0)):
