@@ -31,3 +31,5 @@ nav:
       - corrector.md
       - benchmark.md
       - results.md
+  - For developers:
+      - native_engine.md
