@@ -9,7 +9,6 @@ Run it again to finish, or with more --members to extend it. The random field is
 
 import contextlib
 import pathlib
-import re
 import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -64,7 +63,7 @@ def _ensemble() -> "Ensemble":
     return Ensemble(
         call,
         {
-            name: read_table(x) if re.search(r"\.[A-Za-z]{3}$", x) else x
+            name: read_table(x) if keyword_flags.names_a_file(x) else x
             for name, x in spectra.items()
         },
         {name: keyword_flags.number("power", text) for name, text in powers.items()},

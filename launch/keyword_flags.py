@@ -45,6 +45,11 @@ def formulas(entries: list[str]) -> str | list[str]:
     return texts if texts[1:] and all("=" in text for text in texts) else "".join(texts[-1:])
 
 
+def names_a_file(text: str) -> bool:
+    """Whether a flag's value ends in a file's suffix, and so is no formula."""
+    return bool(re.search(r"\.([A-Za-z]{3}|h5|hdf5)$", text))
+
+
 def _pairs(flag: str, entries: list[str], kind: str = "VALUE") -> dict[str, str]:
     if malformed := [entry for entry in entries if "=" not in entry]:
         raise ValueError(f"--{flag} takes NAME={kind}, not {malformed[0]!r}")
@@ -114,7 +119,7 @@ def given(defaults: dict[str, Any]) -> dict[str, Any]:
     dimension = len(call["length"]) if isinstance(call.get("length"), list | tuple) else 1
     call["parameters"] = {
         name: read_field(text, dimension=dimension).u
-        if re.search(r"\.([A-Za-z]{3}|h5|hdf5)$", text)
+        if names_a_file(text)
         else number("parameters", text)
         for name, text in call.get("parameters", {}).items()
     }

@@ -8,7 +8,7 @@ import numpy as np
 from hinlri_tf.datasets import records
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
 from hinlri_tf.ensembles.members import Ensemble
-from hinlri_tf.fields.gaussian import Distribution, shape_noise
+from hinlri_tf.fields.gaussian import Distribution, power_law_field
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 
@@ -28,7 +28,7 @@ def relative(u, exact):
 
 def coefficients(grid, count=1, gamma=0.5, seed=0, mean=0.0):
     noise = np.random.default_rng(seed).standard_normal((count, grid.kmax, 2, 2))
-    c = np.stack([shape_noise(grid, part, gamma, 1.0) for part in noise])
+    c = np.stack([power_law_field(grid, part, gamma, 1.0) for part in noise])
     return c + (0 if grid.real else mean) * (grid.k == 0)
 
 

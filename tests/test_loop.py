@@ -120,7 +120,7 @@ def outputs_of(plan, c, grid, room=2**17):
 @pytest.mark.parametrize("local", [0.0, 1e-11])
 def test_uneven_times_are_met_exactly_wherever_the_pieces_end(local):
     times, c = np.array([0, 0.1, 0.2, 0.3, 0.55, 1]), modes({2: 0.5})
-    plan = Plan(SCHEMES["lawson5"], Schedule.of(times, 0.02), (GRID,), local=local)
+    plan = Plan(SCHEMES["lawson5"], Schedule.of(times, 0.02), (GRID,), step_tolerance=local)
     whole, in_pieces = (outputs_of(plan, c, GRID, room)[1] for room in (2**17, 0))
     assert np.array_equal(whole, in_pieces)
     assert relative(whole, c * np.exp(-4.25j * times[1:, None, None])) < 1e-9  # A plane wave.

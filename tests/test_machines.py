@@ -9,9 +9,10 @@ import time
 import numpy as np
 import pytest
 import tensorflow as tf
+import threadpoolctl
 import xarray
 
-from hinlri_tf import engines, load, solve
+from hinlri_tf import engines, load, solve, stationary
 from hinlri_tf.engines import xla
 from hinlri_tf.engines.native import machine
 from hinlri_tf.ensembles import folder
@@ -233,3 +234,12 @@ def test_the_cache_folder(tmp_path, monkeypatch, capsys):
     assert next(machine._folders()) == tmp_path / "k"
     (tmp_path / "k").chmod(0o775)
     assert next(machine._folders()) != tmp_path / "k" and "chmod go-w" in capsys.readouterr().err
+
+
+def test_a_wave_does_not_depend_on_the_threads_of_linear_algebra():
+    call = {"speed": 4, "length": 400, "origin": -200, "num_points": 16384}
+    found = []
+    for threads in (1, 2):
+        with threadpoolctl.threadpool_limits(threads, "blas"):
+            found.append(stationary("3*exp(-x^2)", "u_t + 6*u*u_x + u_xxx = 0", **call).u)
+    assert np.array_equal(*found)

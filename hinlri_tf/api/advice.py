@@ -78,11 +78,11 @@ def about_the_method(problem: Problem) -> str:
 def _about_held_modes(run: Run) -> Iterator[str]:
     problem, equation = run.problem, run.problem.equation
     if any(held.any() for held in equation.held(problem.grid)):
-        unmet = equation.unmet(problem.grid, np.concatenate([problem.state, run.state]))
-        if unmet > problem.tolerance:
+        violation = equation.violation(problem.grid, np.concatenate([problem.state, run.state]))
+        if violation > problem.tolerance:
             yield (
                 "the operator on the time derivative is zero for some modes, which keep their "
-                f"initial values, and the equation does not allow those (off by {unmet:.1e}): "
+                f"initial values, and the equation does not allow those (off by {violation:.1e}): "
                 "if it is a derivative in x, as in KP, take a field whose mean along x is zero"
             )
 
@@ -95,9 +95,9 @@ def _about_conditions(problem: Problem) -> Iterator[str]:
         found = np.broadcast_arrays(*reading(problem.samples, problem.times[:1, None]).values())
         # Where each term is zero, what is left is round-off beside the fields themselves.
         size = np.linalg.norm(found) + 1e-6 * np.linalg.norm(problem.samples) + 1e-300
-        if (unmet := np.linalg.norm(sum(found)) / size) > max(problem.tolerance, 1e-6):
+        if (violation := np.linalg.norm(sum(found)) / size) > max(problem.tolerance, 1e-6):
             yield (
-                f"the initial fields do not meet {tree.text} (off by {unmet:.1e}), and the run "
+                f"the initial fields do not meet {tree.text} (off by {violation:.1e}), and the run "
                 "keeps what they miss it by: start from fields that meet it"
             )
 

@@ -35,9 +35,9 @@ class Dataset:
         mine = [shard for shard in self.shards if shard["split"] == split]
         return {status: sum(shard[status] for shard in mine) for status in records.STATUSES}
 
-    def turns(self, split: str) -> list[int]:
+    def grid_indices(self, split: str) -> list[int]:
         """The indices in the split's `grids` of the grids with usable records, coarsest first."""
-        found = {(shard.num_points, shard.turn) for shard in self._usable(split)}
+        found = {(shard.num_points, shard.grid_index) for shard in self._usable(split)}
         if not found:
             raise ValueError(
                 f"no {split} field of {self.folder} is usable: "
@@ -52,14 +52,14 @@ class Dataset:
     def stream(self, split: str, grid_index: int = 0) -> tf.data.Dataset:
         """The usable records of a split on its grid number `grid_index`, in order."""
         grid = self.config.canonical.grid(self.config.split(split).grids[grid_index])
-        names = [shard.name for shard in self._usable(split) if shard.turn == grid_index]
+        names = [shard.name for shard in self._usable(split) if shard.grid_index == grid_index]
         stream = tf.data.TFRecordDataset([os.path.join(self.folder, name) for name in names])
         stream = stream.map(_traced(lambda serialized: records.parse(serialized, grid)))
         return stream.filter(_traced(lambda record: tf.equal(record["status"], "usable")))
 
     def arrays(self, split: str) -> dict[str, np.ndarray]:
         """All usable records of the validation or the test split, as arrays in memory."""
-        (index,) = self.turns(split)
+        (index,) = self.grid_indices(split)
         return dict(
             next(self.stream(split, index).batch(self.counts(split)["usable"]).as_numpy_iterator())
         )

@@ -18,7 +18,7 @@ from hinlri_tf.fields import gaussian
 from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Box
-from hinlri_tf.support.cores import side_by_side
+from hinlri_tf.support.cores import parallel_map
 from hinlri_tf.support.lazy import tf
 
 BLOCK = 8  # The number of fields that are solved together.
@@ -36,7 +36,7 @@ class Shard:
     num_points: int
     blocks: tuple[int, ...]
     size: int  # The number of records.
-    turn: int  # The index of the shard's grid in the split's `grids`.
+    grid_index: int  # The index of the shard's grid in the split's `grids`.
 
 
 def plan(config: DataConfig, blocks_per_shard: int) -> list[Shard]:
@@ -56,7 +56,7 @@ def plan(config: DataConfig, blocks_per_shard: int) -> list[Shard]:
 
 def write(config: DataConfig, folder: str, shard: Shard) -> None:
     """Draws and solves a shard's fields, and writes its file."""
-    blocks = side_by_side(lambda block: _block(config, shard, block, folder), shard.blocks)
+    blocks = parallel_map(lambda block: _block(config, shard, block, folder), shard.blocks)
     serialized = (record.serialize() for block in blocks for record in block)
     records.write(os.path.join(folder, shard.name), serialized)
 
@@ -129,7 +129,7 @@ def _block(config: DataConfig, shard: Shard, block: int, folder: str) -> list[re
     if shard.split == "train":
         # A block keeps to one octave, so that one reference step suits all its fields.
         centre = low + (high - low) * (block * _GOLDEN % 1)
-        centre = split.first_octave(shard.turn) + 0.5 if split.paired else centre
+        centre = split.first_octave(shard.grid_index) + 0.5 if split.paired else centre
         tau = 2.0 ** -np.clip(centre + spare[:, 0] - 0.5, low, high)
         latest = np.maximum(0, 1 - config.window * tau)
         # These fields may be strong, and longer steps in the lead-in would blow up.

@@ -66,7 +66,7 @@ class Monitors:
         """The largest tail of any one field over that field's own mass, whatever its unit."""
         if self.grid.fields == 1:
             return measures.tail
-        one, faintest = self.grid.of_one_field, self.equation.faintest_field
+        one, faintest = self.grid.of_one_field, self.equation.round_off_mass_fraction
         outermost, mass = one.beyond(TAIL_START).astype(float), measures.mass + TINY
         tails = [
             one.total(x * outermost) / (measures.scale * (one.total(x) / mass + faintest) + TINY)

@@ -37,4 +37,4 @@ def fill(
         part = [x[start : start + count] for x in (out, *arrays)]
         program(len(part[0]), *part, threads=threads)
 
-    cores.side_by_side(job, range(0, len(out), count), workers)
+    cores.parallel_map(job, range(0, len(out), count), workers)

@@ -118,7 +118,7 @@ def write(ensemble: Ensemble, folder: pathlib.Path, members: range) -> None:
                 block.add(ready, quantities.terms(ready.sums) if ready.sums else None)
 
     problem = ensemble.problem
-    cores.side_by_side(solve, members, resources.threads(problem.samples.size, problem.workers))
+    cores.parallel_map(solve, members, resources.threads(problem.samples.size, problem.workers))
     arrays = {f"sum of {key}": value for key, value in block.sums.items()} | {
         "peaks": block.peaks,
         "failure_times": [time for time, _ in block.failures],

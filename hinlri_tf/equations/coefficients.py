@@ -66,7 +66,7 @@ def unresolved_degree(tree: Node, is_resolved: Callable[[Node], bool]) -> int:
         return 0 if is_resolved(tree) else 1 if is_fixed else 2
     degrees = [unresolved_degree(part, is_resolved) for part in tree.parts]
     pairs = zip(degrees, tree.parts, strict=True)
-    varying = [degree for degree, part in pairs if not algebra.is_one_number(part)]
+    varying = [degree for degree, part in pairs if not algebra.is_uniform(part)]
     is_linear = tree.kind in ("+", "operator") or tree.value in ("conj", "real", "imag")
     if is_linear or not any(varying):
         return max(degrees)

@@ -101,7 +101,7 @@ class Equation:
             return self
         other = copy.copy(self)
         other.varying_dispersions, other.nonlinear_terms = varying_dispersions, nonlinear_terms
-        vars(other).pop("_kicks", None)
+        vars(other).pop("_split_flows", None)
         return other
 
     @functools.cached_property
@@ -130,7 +130,7 @@ class Equation:
         return (self.degree + 1) / 2
 
     @property
-    def faintest_field(self) -> float:
+    def round_off_mass_fraction(self) -> float:
         """The fraction of a state's mass under which one of its fields may be mere round-off.
 
         Only a linear part that couples the fields passes round-off from one to another.
@@ -230,7 +230,7 @@ class Equation:
         columns = zip(*self.linear(grid).forcing, strict=True)
         return [np.asarray(sum(abs(x) for x in column if x is not None) == 0) for column in columns]
 
-    def unmet(self, grid: Box, c: np.ndarray) -> float:
+    def violation(self, grid: Box, c: np.ndarray) -> float:
         """The largest relative residual of a formula in its `held` modes, for the states `c`."""
         (modes, time), system, one = grid.split(c), self.system, grid.of_one_field
         unknowns = linear.apply(self.linear(grid).basis, self.dispersed(grid, modes, time))
@@ -277,9 +277,9 @@ class Equation:
         return None if None in found else found  # type: ignore[return-value]
 
     @property
-    def nests(self) -> bool:
+    def has_nested_operator(self) -> bool:
         """Whether an operator acts on a product inside another product."""
-        return any(algebra.nests(term) for term in self.nonlinear_terms if term)
+        return any(algebra.has_nested_operator(term) for term in self.nonlinear_terms if term)
 
     @property
     def is_gauge_invariant(self) -> bool:

@@ -72,13 +72,13 @@ class Frame:
         return grid.padded_by(self.padding, self.points)
 
     @property
-    def keeps_nyquist(self) -> bool:
+    def is_canonical(self) -> bool:
         """Whether the mode N / 2 flows linearly beside the state."""
-        return self.equation.traits.keeps_nyquist
+        return self.equation.traits.is_canonical
 
     def step(self, dt: Tensor) -> Tensor:
         """The step in the equation's time for the caller's step `dt`, which may be negative."""
-        return ops.absolute(dt * self.time) if self.keeps_nyquist else dt
+        return ops.absolute(dt * self.time) if self.is_canonical else dt
 
     def encode(self, u: Tensor, dt: Tensor = 1.0, start: Tensor = 0.0) -> tuple[Tensor, Passive]:
         """The state and the passive parts of samples `u` (batch, unknowns * points).
@@ -99,7 +99,7 @@ class Frame:
         if modes[1:]:
             modes = linear.apply(self.equation.linear(grid).inverse, modes)
         c = grid.join(self.equation.dispersed(grid, modes, start, -1), start)
-        if not self.keeps_nyquist:
+        if not self.is_canonical:
             return c, ()
         nyquist = ops.reduce_sum(u * (self._nyquist / size), -1, keepdims=True)
         if not self.equation.traits.galilean:
@@ -111,7 +111,7 @@ class Frame:
 
         The caller's time `elapsed` broadcasts against (..., batch, 1), and has one sign.
         """
-        if not self.keeps_nyquist:
+        if not self.is_canonical:
             return self._samples(c)
         grid, traits, time = self.grid, self.equation.traits, as_real(elapsed) * self.time
         c = self._oriented(c, ops.reduce_sum(as_real(elapsed)))  # A time of 0 has no direction.

@@ -51,7 +51,7 @@ def _checked(tree: Node, system: System) -> Node:
     for node in algebra.walk(tree):
         if node.kind == "field" and node.value not in system.unknowns:
             node.fail("a state does not hold this time derivative: write it out from the equation")
-    if not algebra.is_one_number(tree):
+    if not algebra.is_uniform(tree):
         tree.fail("it must be one number: put it in integral, mean, max or min")
     return tree
 
@@ -156,7 +156,7 @@ def _has_a_kink(tree: Node) -> bool:
         return False
     if is_even_power and tree.parts[0].value == "abs":
         return _has_a_kink(tree.parts[0].parts[0])
-    is_local = tree.kind == "call" and not algebra.is_one_number(tree)
+    is_local = tree.kind == "call" and not algebra.is_uniform(tree)
     return (is_local and tree.value in _NOT_SMOOTH) or any(map(_has_a_kink, tree.parts))
 
 

@@ -44,7 +44,7 @@ class Source:
     @classmethod
     def of(cls, equation: Equation) -> "Source | None":
         """The stored form of an equation; None if its key alone says which it is."""
-        if equation.traits.is_shared:
+        if equation.traits.is_canonical:
             return None
         system = equation.system.typed or equation.system
         box = Box.of((max(_TABULATED, 4 * equation.grid(*equation.shape).kmax),), False)

@@ -170,7 +170,7 @@ class System:
     @functools.cached_property
     def nonlinear_terms(self) -> list[Node | None]:
         """Each formula's terms outside its linear part."""
-        return [algebra.add(parts.rest, parts.constant) for parts in self.parts]
+        return [algebra.add(parts.nonlinear, parts.constant) for parts in self.parts]
 
     @functools.cached_property
     def unknowns(self) -> list[Unknown]:

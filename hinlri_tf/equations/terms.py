@@ -90,7 +90,7 @@ class Terms(Evaluator):
         if node.value in (algebra.INTEGRAL, algebra.MEAN):
             mean = ops.reduce_mean(self._full(self(node.parts[0])), -1, keepdims=True)
             return mean * self.system.volume if node.value == algebra.INTEGRAL else mean
-        if not algebra.separate(node).rest:
+        if not algebra.separate(node).nonlinear:
             return self.box.to_physical(self.spectrum(node), self.points)
         # Operators inside a product need every mode of their argument, not only the grid's.
         chain = [node]

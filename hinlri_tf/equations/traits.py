@@ -30,8 +30,9 @@ class Traits:
     galilean: ClassVar[bool] = False  # Whether a mean only carries the field along.
     largest_norm: ClassVar[float] = 1.25  # The L2 norm up to which training fields are drawn.
     has_hamiltonian: ClassVar[bool] = False
-    is_shared: ClassVar[bool] = False  # Whether one equation serves all coefficients and boxes.
-    keeps_nyquist: ClassVar[bool] = False  # Whether the mode N / 2 flows linearly beside the state.
+    # Whether one rescaled equation serves all coefficients and boxes. Its mode N / 2 is then not
+    # part of the state, and flows linearly beside it.
+    is_canonical: ClassVar[bool] = False
     has_pointwise_flow: ClassVar[bool] = False  # Whether `pointwise_flow` can serve a splitting.
     # The factor of growth of the mass in one step that counts as failure. A formula may have gain.
     largest_growth: ClassVar[float] = 1e4
@@ -78,7 +79,7 @@ class Canonical(Traits):
     real: ClassVar[bool] = False
     default_dispersion: ClassVar[float] = 1.0
     largest_norm = 2.5
-    is_shared = keeps_nyquist = True
+    is_canonical = True
     # No accurate step grows the mass by this factor, and any step across a pole does.
     largest_growth = 3.0
 

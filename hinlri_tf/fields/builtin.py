@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hinlri_tf.equations import EQUATIONS, Frame, System, system_of
-from hinlri_tf.fields.gaussian import shape_noise
+from hinlri_tf.fields.gaussian import power_law_field
 from hinlri_tf.spectral import Box
 from hinlri_tf.support import checks, limits
 
@@ -60,7 +60,7 @@ def for_system(kind: str, system: System, num_points: int, seed: int, gamma: flo
     if kind == "rough":
         if abs(checks.number("gamma", gamma)) > 10:
             raise ValueError(f"gamma must be from -10 to 10, not {gamma}")
-        c = shape_noise(grid, rng.standard_normal((grid.kmax, 2, 2)), gamma, norm=1.0)
+        c = power_law_field(grid, rng.standard_normal((grid.kmax, 2, 2)), gamma, norm=1.0)
         return np.asarray(grid.to_physical(c, frame.shape))
     offset = x - rng.uniform(0.8, 1.2) * math.pi
     if kind == "step":

@@ -67,7 +67,7 @@ def with_variances(variances: np.ndarray, rng: np.random.Generator, real: bool) 
     return np.asarray(math.sqrt(2) * u.real if real else u)
 
 
-def shape_noise(grid: Box, normal: np.ndarray, gamma: float, norm: float) -> np.ndarray:
+def power_law_field(grid: Box, normal: np.ndarray, gamma: float, norm: float) -> np.ndarray:
     """The coefficients c_k = |k|^-(gamma + 1/2) xi_k, c_0 = 0, scaled to the L2 norm `norm`.
 
     `normal` holds the standard normal xi_k as (kmax, 2, 2): |k|, the sign of k, and the real and
@@ -84,9 +84,9 @@ def shaped(kind: str, grid: Box, normal: np.ndarray, gamma: float, peak: float) 
 
     The spectrum of "long_box" is flat up to the wavenumber `peak`, as that of a rough field in a
     longer box is. The spectrum of "sea" rises steeply to a maximum near `peak`. Both then fall by a
-    power. "steps" is piecewise constant. `normal` and `gamma` are as for `shape_noise`.
+    power. "steps" is piecewise constant. `normal` and `gamma` are as for `power_law_field`.
     """
-    c, k = shape_noise(grid, normal, gamma, 1.0), np.maximum(np.abs(grid.k), 1) / peak
+    c, k = power_law_field(grid, normal, gamma, 1.0), np.maximum(np.abs(grid.k), 1) / peak
     if kind == "long_box":
         c *= np.minimum(k, 1) ** (gamma + 0.5)
     elif kind == "sea":
@@ -126,7 +126,7 @@ def draw(grid: Box, distribution: Distribution, split: str, index: int, seed: in
     size = norm * math.sqrt(1 - fraction**2)
     kind = distribution.kinds[index % len(distribution.kinds)]
     if kind == "rough":
-        c = shape_noise(grid, normal, gamma, size)
+        c = power_law_field(grid, normal, gamma, size)
     else:
         c = size * shaped(kind, grid, normal, gamma, 2 * max(1, grid.kmax / 16) ** uniform[7])
     c += (grid.k == 0) * fraction * norm / math.sqrt(2 * math.pi) * np.exp(2j * np.pi * uniform[3])

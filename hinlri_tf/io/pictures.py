@@ -223,7 +223,7 @@ def _draw_observed(name: str, axes: Any, solution: Stored) -> None:
     first = np.atleast_2d(values[name])[0]
     for part in ("real", "imag")[: 1 + np.iscomplexobj(first)]:
         axes.plot(times, getattr(first, part), ".-" if times.size < 50 else "-", label=part)
-    _label(axes, f"{name}, good to {errors[name]:.0e}" if errors else name, "t", name)
+    _label(axes, f"{name}, good to {errors[name]:.0e}" if name in errors else name, "t", name)
 
 
 def _draw_invariants(axes: Any, solution: Stored) -> None:

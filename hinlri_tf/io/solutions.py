@@ -269,7 +269,7 @@ def _stored(fields: dict[str, np.ndarray], entries: dict[str, Any], record: Obse
     facts = {
         "equation": str(entries.get("equation", "")),
         "method": str(entries["method"]),
-        "choices": str(entries.get("choices", "none")).replace("none", ""),
+        "choices": str(entries.get("choices", "none")).removeprefix("none"),
         "dt": float(entries["dt"]),
         "steps": int(entries["steps"]),
         **{name: None if math.isnan(x) else x for name, x in numbers.items()},

@@ -63,12 +63,12 @@ def is_extreme(node: Node) -> bool:
     return node.kind == "call" and node.value in ("max", "min") and not node.parts[1:]
 
 
-def is_one_number(node: Node) -> bool:
+def is_uniform(node: Node) -> bool:
     """Whether a tree is the same at every point, as an integral over the box is."""
     if is_extreme(node) or (node.kind == "operator" and node.value in (INTEGRAL, MEAN)):
         return True
     is_local = node.kind == "field" or (node.kind == "name" and node.value != "t")
-    return not is_local and all(map(is_one_number, node.parts))
+    return not is_local and all(map(is_uniform, node.parts))
 
 
 def add(*terms: Node | None) -> Node | None:
@@ -109,7 +109,7 @@ class Parts(NamedTuple):
     constant: Node | None = None
     varying: Node | None = None
     linear: dict[Unknown, Node] = {}  # noqa: RUF012
-    rest: Node | None = None
+    nonlinear: Node | None = None
 
 
 def merged(maps: Sequence[dict[Any, Any]]) -> dict[Any, Any]:
@@ -144,7 +144,7 @@ def separate(node: Node) -> Parts:
         times(a.constant, b.constant),
         add(both, *(times(p.constant, q.varying) for p, q in pairs)),
         merged([{key: times(p.constant, s) for key, s in q.linear.items()} for p, q in pairs]),
-        add(both, *(times(p.constant, q.rest) for p, q in pairs)),
+        add(both, *(times(p.constant, q.nonlinear) for p, q in pairs)),
     )
 
 
@@ -186,7 +186,7 @@ def degree_for_padding(node: Node) -> float:
 
 
 @functools.lru_cache(maxsize=2**12)
-def nests(node: Node) -> bool:
+def has_nested_operator(node: Node) -> bool:
     """Whether an operator acts on a product inside another product, as in u*dx(abs(u)^2)."""
     outer = (x for x in walk(node) if x.kind != "+")
     factors = [part for x in outer for part in x.parts if degree(part) < degree(x)]
@@ -225,7 +225,7 @@ class Summand(NamedTuple):
     def symbol_on(self, unknown: Unknown) -> Node | None:
         """The symbol of the core, if that is constant operators on `unknown` alone; else None."""
         parts = separate(self.core)
-        is_plain = not parts.rest and not parts.constant and set(parts.linear) == {unknown}
+        is_plain = not parts.nonlinear and not parts.constant and set(parts.linear) == {unknown}
         return parts.linear[unknown] if is_plain and has(self.core, "operator") else None
 
 

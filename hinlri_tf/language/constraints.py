@@ -81,7 +81,7 @@ def _solution(trees: Sequence[Node], orders: Mapping[str, int]) -> dict[str, Nod
     """
     unknowns, parts = list(orders.items()), [algebra.separate(tree) for tree in trees]
     for unknown in unknowns:
-        is_linear = not any(x.rest and _holds(x.rest, [unknown]) for x in parts)
+        is_linear = not any(x.nonlinear and _holds(x.nonlinear, [unknown]) for x in parts)
         if not is_linear or not any(unknown in x.linear for x in parts):
             trees[0].fail(
                 f"{unknown[0]} must enter its constraint linearly, with constant coefficients"
@@ -109,7 +109,11 @@ def _rate_of_change(condition: Node, rates: Mapping[str, Node], orders: Mapping[
     parts = algebra.separate(condition)
     depends_on_t = ("name", "t") in algebra.leaves(condition)
     is_first_order = all(orders[name] == 1 and not order for name, order in parts.linear)
-    if depends_on_t or not is_first_order or (parts.rest and algebra.has(parts.rest, "field")):
+    if (
+        depends_on_t
+        or not is_first_order
+        or (parts.nonlinear and algebra.has(parts.nonlinear, "field"))
+    ):
         condition.fail(
             "a constraint for a pressure must be linear, with constant coefficients and no t, "
             "in fields of first order in time"

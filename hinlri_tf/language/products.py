@@ -82,7 +82,7 @@ class _WithSymbols(Expander):
 
 def _is_linear(node: Node) -> bool:
     parts = algebra.separate(node)
-    return not parts.rest and not parts.constant
+    return not parts.nonlinear and not parts.constant
 
 
 def _tidied(polynomial: Polynomial) -> Polynomial:

@@ -36,7 +36,7 @@ def default_config(equation: equations.Equation, source: equations.Source | None
         source=source,
         learns_nodes=True,
         # A formula has no shipped weights, so its calls with dt must keep their numbers.
-        stabilized=equation.traits.is_shared,
+        stabilized=equation.traits.is_canonical,
     )
 
 

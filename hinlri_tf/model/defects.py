@@ -16,7 +16,7 @@ from hinlri_tf.spectral import Box, Flow, Tensor, abs2, as_complex, fast_size, o
 Products = Callable[[Stage], list[Tensor]]
 
 
-def kdv_ends(equation: Equation, grid: Box, tau: Tensor) -> tuple[Flow, Products]:
+def kdv_boundary_terms(equation: Equation, grid: Box, tau: Tensor) -> tuple[Flow, Products]:
     """Builds the boundary terms of KdV's second-order defect, after two integrations by parts.
 
     The part of the defect that they leave is the time integral of the antiderivative of u^3.

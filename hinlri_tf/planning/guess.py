@@ -94,7 +94,7 @@ def _from_jumps(run: Run) -> float:
 def _from_the_last_mode(problem: Problem) -> float:
     """The error from the Nyquist modes k = N / 2, which take no part in products."""
     u, frame = problem.samples, problem.frame
-    if not problem.span or (frame.keeps_nyquist and frame.equation.is_linear):
+    if not problem.span or (frame.is_canonical and frame.equation.is_linear):
         return 0.0
     fields, fraction = u.reshape(len(u), -1, *frame.shape), 0.0
     mass = squared_norm(u) + 1e-300
@@ -103,7 +103,7 @@ def _from_the_last_mode(problem: Problem) -> float:
             lines = fields.swapaxes(axis, -1)
             nyquist = (lines[..., ::2] - lines[..., 1::2]).sum(-1).reshape(len(u), -1)
             fraction = max(fraction, math.sqrt(np.max(squared_norm(nyquist) / mass) / count))
-    if not frame.keeps_nyquist or fraction < 3 * _NEGLIGIBLE:
+    if not frame.is_canonical or fraction < 3 * _NEGLIGIBLE:
         return fraction
     # The mode flows linearly, and is off only by as much as the nonlinearity would change it.
     size = fraction * abs(frame.amplitude) * np.sqrt(mass / u.shape[-1])[:, None]

@@ -102,7 +102,7 @@ class Survey:
         if may_be_rough and is_allowed and forms.exists(equation):
             plain = self._method(SCHEMES["midpoint"])
             corrected = self._method(store.for_equation(equation).scheme, plain)
-            setup = 0.0 if equation.traits.is_shared else corrected.setup
+            setup = 0.0 if equation.traits.is_canonical else corrected.setup
             guesses = [x.work(x.first_steps, grid) for x in (corrected, found[0])]
             place = 0 if self.is_rough and setup + guesses[0] < guesses[1] else 1
             found[place:place] = [corrected, plain]

@@ -20,18 +20,18 @@ class Schedules(NamedTuple):
     """The schedules of a run and of a coarser run, whose output times are some of the finer's.
 
     Attributes:
-      meetings: For each time of `coarse`, its index in `fine`.
+      common_indices: For each time of `coarse`, its index in `fine`.
       pauses: The indices in `coarse` at which the trial may be abandoned, and the last index.
     """
 
     fine: Schedule
     coarse: Schedule
-    meetings: np.ndarray
+    common_indices: np.ndarray
     pauses: np.ndarray
 
     def ratio(self, errors_last: bool) -> float:
         """The coarser step over the finer: the mean if errors persist, and otherwise the least."""
-        counts = np.add.reduceat(self.fine.counts, self.meetings[:-1])
+        counts = np.add.reduceat(self.fine.counts, self.common_indices[:-1])
         if errors_last:
             return float(counts.sum() / self.coarse.counts.sum())
         return float(np.min(counts / self.coarse.counts))
@@ -103,12 +103,12 @@ def graded(problem: Problem, steps: float, ratio: float, breaks: np.ndarray) -> 
     return _with_a_coarser(fine, np.arange(times.size), ratio)
 
 
-def _with_a_coarser(fine: Schedule, meetings: np.ndarray, ratio: float) -> Schedules:
-    counts = np.add.reduceat(fine.counts, meetings[:-1])
+def _with_a_coarser(fine: Schedule, common_indices: np.ndarray, ratio: float) -> Schedules:
+    counts = np.add.reduceat(fine.counts, common_indices[:-1])
     fewer = np.array([fewer_steps(count, ratio) for count in counts.tolist()])
-    times = fine.times[meetings]
+    times = fine.times[common_indices]
     coarse = Schedule(times, fewer, np.abs(np.diff(times)) / fewer)
-    return Schedules(fine, coarse, meetings, np.array([fewer.size]))
+    return Schedules(fine, coarse, common_indices, np.array([fewer.size]))
 
 
 def _common_times(problem: Problem, fine: Schedule) -> np.ndarray:

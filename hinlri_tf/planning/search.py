@@ -44,7 +44,9 @@ class Tuning(NamedTuple):
     most_refinement: float = 8.0  # The largest factor on the steps from one trial to the next.
     blind_refinement: float = 3.0  # The factor on the steps after a trial that gave no error.
     advantage: float = 1.7  # The factor by which another trial must be cheaper to be preferred.
-    curiosity: float = 0.25  # The fraction of a trial's work that a probe or a forecast is worth.
+    probe_fraction: float = (
+        0.25  # The fraction of a trial's work that a probe or a forecast is worth.
+    )
 
 
 TUNING = Tuning()
@@ -163,7 +165,7 @@ class Search:
             is_new = probe == forecast or probe > advantage * before
             # A probe shows nothing until it has passed the time at which the leader missed.
             probed = method.work(max(missed_at * probe, LEAST_STEPS), grid)
-            is_cheap = TRIAL_WORK + method.setup + probed < self.tuning.curiosity * work
+            is_cheap = TRIAL_WORK + method.setup + probed < self.tuning.probe_fraction * work
             if is_new and is_cheap and probe >= max(method.least_steps, LEAST_STEPS):
                 return index, probe
         return 0, steps
@@ -179,7 +181,7 @@ class Search:
             anew = self.tuning.advantage * trial.work * fewer / same
             return (1 - trial.time_fraction) * trial.work < anew + 4 * TRIAL_WORK
         ahead = trial.method.work(self._needed_steps(trial), trial.grid)
-        is_cheap = trial.next_pause * trial.work + TRIAL_WORK < self.tuning.curiosity * ahead
+        is_cheap = trial.next_pause * trial.work + TRIAL_WORK < self.tuning.probe_fraction * ahead
         return is_cheap and not is_probe and trial.distance < _SMALL_DISTANCE
 
     def _forecast(self, trial: Trial) -> _Forecast | None:

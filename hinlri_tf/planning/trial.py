@@ -67,7 +67,7 @@ class Trial:
     ) -> None:
         self.survey, self.problem, self.method = survey, survey.problem, method
         self.run, coarse = (Run(self.problem, x) for x in self._plans(steps, cautious))
-        self.steps = steps if self.run.plan.local else self.run.plan.steps
+        self.steps = steps if self.run.plan.step_tolerance else self.run.plan.steps
         self.may_alias = self.run.plan.staggered is not None and not cautious
         self.outcome, self.measurements = Outcome.UNDER_WAY, list[Measurement]()
         self.time_fraction, self.distance, self.tail, self.growth = 0.0, 0.0, 0.0, 1.0
@@ -79,8 +79,8 @@ class Trial:
         indices = np.union1d(np.flatnonzero(is_saved | survey.timing.is_graded), pauses)
         self._times, self._is_saved = times[indices], is_saved[indices]
         self._pauses = indices.searchsorted(pauses)
-        meetings = self._schedules.meetings[indices], indices
-        self.pair = Pair(self.run, coarse, meetings, hold, _inspect)
+        common_indices = self._schedules.common_indices[indices], indices
+        self.pair = Pair(self.run, coarse, common_indices, hold, _inspect)
 
     def _plans(self, steps: float, cautious: bool) -> tuple[Plan, Plan]:
         """The plans of both runs. The coarser one's points are shifted, unless nothing aliases."""
@@ -108,7 +108,7 @@ class Trial:
         return fine, dataclasses.replace(
             fine,
             schedule=both.coarse,
-            local=local * ratio**scheme.order,
+            step_tolerance=local * ratio**scheme.order,
             staggered=None if shift is None else True,
             checks_observables=False,
         )
@@ -152,7 +152,7 @@ class Trial:
         self.field = int(distances.max(0).argmax())
         self.time = float([*times[distances.max(1) > problem.tolerance], times[-1]][0])
         taken, grid_index, tail, aliasing = self.pair.numbers[1 : pause + 1, :4].T
-        steps = taken[-1] / self.time_fraction if plan.local else plan.steps
+        steps = taken[-1] / self.time_fraction if plan.step_tolerance else plan.steps
         self.grid, self.tail = plan.grids[int(grid_index[-1])], tail[-1] / problem.tolerance
         self.work = survey.work(scheme, self.grid, steps)
         if self.distance > estimate.UNRELATED:
@@ -190,6 +190,6 @@ class Trial:
 def _inspect(run: Run, c: np.ndarray | None) -> tuple[float, ...]:
     """A run's steps, the index of its grid, its spectral tail, and the double aliasing of `c`."""
     whole, equation, aliasing = run.problem.grid, run.problem.equation, 0.0
-    if c is not None and equation.nests and run.grid != whole:
+    if c is not None and equation.has_nested_operator and run.grid != whole:
         aliasing = estimate.double_aliasing(equation, run.grid, whole.resize(c, run.grid))
     return run.steps, run.plan.grids.index(run.grid), run.whole_grid_tail, aliasing

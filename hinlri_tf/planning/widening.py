@@ -53,7 +53,11 @@ def grids(problem: Problem, narrower: list[Box], cautious: bool) -> Grids:
     """
     whole, equation, tolerance = problem.grid, problem.equation, problem.tolerance
     # Double aliasing is measured only where the equation is the same at every point.
-    if problem.conserve or problem.padding or (equation.nests and not equation.uniform):
+    if (
+        problem.conserve
+        or problem.padding
+        or (equation.has_nested_operator and not equation.uniform)
+    ):
         return {whole: math.inf}
     unpadded = whole.on(tuple(n if is_fast(n) else fast_size(n, 4) for n in problem.frame.points))
     narrower = [] if problem.on_gpu else narrower  # A run on a GPU keeps to one grid.

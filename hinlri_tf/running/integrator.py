@@ -78,7 +78,7 @@ class Integrator:
         self._time_scale, self._conserve, self._on_gpu = (
             time_scale,
             conserve,
-            on_gpu and not plan.local,
+            on_gpu and not plan.step_tolerance,
         )
         self.initial_mass, self.position = whole.mass(start), Position()
         self.progress = Progress(self._onto(self.grid, start), next_step=plan.first)
@@ -173,7 +173,7 @@ class Integrator:
             self.grid,
             self.plan.scheme,
             conserve=self._conserve,
-            is_adaptive=bool(self.plan.local),
+            is_adaptive=bool(self.plan.step_tolerance),
             may_stagger=self.plan.staggered is not None and not self.equation.uniform,
             is_narrow=self._is_narrow,
         ).at(self._segment.dt * self._time_scale)
@@ -186,7 +186,7 @@ class Integrator:
             initial_state=self._onto(self.grid, self._start) if needs_start else 0.0,
             budget=self.progress.steps + steps,
             tail_limit=[*plan.tail_limits, math.inf][self.position.grid] ** 2,
-            tolerance=plan.local,
+            tolerance=plan.step_tolerance,
             stagger=float(bool(plan.staggered)),
             start_time=plan.schedule.times[self._segment.first],
         )
@@ -208,5 +208,7 @@ class Integrator:
         position.next_dt = now.next_step * ended.dt
         if now.shortest_step < 1:
             position.shortest_dt = min(position.shortest_dt, now.shortest_step * ended.dt)
-        next_step = min(1.0, position.next_dt / self._segment.dt) if self.plan.local else 1.0
+        next_step = (
+            min(1.0, position.next_dt / self._segment.dt) if self.plan.step_tolerance else 1.0
+        )
         self.progress = now._replace(clock=0.0, next_step=next_step, shortest_step=1.0)

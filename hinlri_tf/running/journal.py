@@ -35,7 +35,7 @@ class Journal:
         """The path of the entry that the arrays and plain values in `definition` identify."""
         return self._digest(str(FORMAT_VERSION), definition)
 
-    def first_name(self, *definition: Any) -> pathlib.Path:
+    def name_in_version_1(self, *definition: Any) -> pathlib.Path:
         """The path of an entry in format version 1, whose digest also covered the problem."""
         problem = {name: x for name, x in self.problem.items() if name != settings.PROBES}
         return self._digest(f"1 {json.dumps(problem)}", definition)

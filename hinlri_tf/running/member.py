@@ -137,7 +137,7 @@ class Member:
         ):  # Format version 1.
             fixed = self.plan.scheme.name, problem.dt, 0.0, 0.0, None, True
             kept = entries.recall(
-                entries.first_name(problem.state[part], problem.times, part.start, 0, fixed)
+                entries.name_in_version_1(problem.state[part], problem.times, part.start, 0, fixed)
             )
         if kept is None:
             return

@@ -57,7 +57,7 @@ class Plan:
       grids: The grids that the run may pass through, narrowest first.
       tail_limits: For each grid, the fraction of the norm that its outermost modes may hold. The
         last grid may have no limit; if it has one, a run that passes that limit has failed.
-      local: The error allowed in each adaptive step, or 0 for fixed steps.
+      step_tolerance: The error allowed in each adaptive step, or 0 for fixed steps.
       first: The first adaptive step, as a fraction of the longest.
       graded: Whether the schedule has shorter steps where the formulas change quickly in time.
       staggered: Whether products are formed between the usual points, and so alias differently.
@@ -69,7 +69,7 @@ class Plan:
     schedule: Schedule
     grids: tuple[Box, ...]
     tail_limits: tuple[float, ...] = ()
-    local: float = 0.0
+    step_tolerance: float = 0.0
     first: float = 1.0
     graded: bool = False
     staggered: bool | None = None
@@ -92,7 +92,7 @@ class Plan:
     def definition(self) -> tuple[object, ...]:
         """The arrays and plain values that identify this plan in a journal."""
         grids = tuple(map(_GridName, self.grids))
-        parts = self.scheme.name, grids, self.tail_limits, self.local, self.staggered
+        parts = self.scheme.name, grids, self.tail_limits, self.step_tolerance, self.staggered
         return *self.schedule, *parts, *["checked"] * self.checks_observables
 
     @functools.cached_property

@@ -219,7 +219,7 @@ class Problem(Settings):
     @functools.cached_property
     def spectrum(self) -> Spectrum:
         """The spectrum of the initial state."""
-        return Spectrum(self.grid, self.state, self.equation.faintest_field)
+        return Spectrum(self.grid, self.state, self.equation.round_off_mass_fraction)
 
     @functools.cached_property
     def has_closed_form(self) -> bool:

@@ -102,7 +102,7 @@ class Run:
         """The longest step or, if they vary, the shortest, in the caller's time."""
         if not self.steps:
             return 0.0
-        if not self.plan.local:
+        if not self.plan.step_tolerance:
             return max(segment.dt for segment in self.plan.segments)
         shortest = (x.position.shortest_dt for x in self.integrators)
         return min(self.problem.span / self.steps, *shortest)
@@ -166,7 +166,7 @@ class Run:
         """The record for a solution or its file, with `fields`, each (batch, times, *shape)."""
         problem, grid = self.problem, self.grid
         whole, padding = problem.grid, problem.padding or self._padding
-        choices = ["varying steps"] if self.plan.local else []
+        choices = ["varying steps"] if self.plan.step_tolerance else []
         choices += ["graded steps"] if self.plan.graded else []
         if grid.fraction_of(whole) < 1:
             choices.append(f"{grid.size / whole.size:.0%} of the modes")

@@ -89,7 +89,11 @@ class Descent:
         felt = 1j * (steady.residual(faint) - steady.linear_part(faint)) / faint[0, 0]
         potential = self._sign * steady.samples(felt).real.reshape(len(y), -1)
         weights = shift / (shift + potential - potential.min(-1, keepdims=True))
-        roots, grid, shape = steady.kept / np.sqrt(shift + kinetic), steady.grid, steady.shape
+        roots, grid, shape = (
+            steady.nyquist_mask / np.sqrt(shift + kinetic),
+            steady.grid,
+            steady.shape,
+        )
 
         def precondition(vector: Tensor) -> Tensor:
             fields = []

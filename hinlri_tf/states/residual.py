@@ -81,7 +81,7 @@ class SteadyEquation:
       is_padded: Whether products are free of aliasing, rather than formed on the grid's points.
 
     Attributes:
-      kept: 0 for the modes N / 2, which would spoil the symmetry of k and -k, and 1 for the others.
+      nyquist_mask: 0 for the modes N / 2, which would spoil the symmetry of k and -k; else 1.
       given_motion: The `motion` for the speed and the frequencies of the ansatz.
       each: The counted work of one residual.
       one: The grid of a single field.
@@ -100,7 +100,7 @@ class SteadyEquation:
         self.meter, self.is_padded, self._work_before = meter, is_padded, meter.work
         self.grid = equation.grid(*shape) if is_padded else equation.grid(*shape).on(shape)
         self.one, unknowns = self.grid.of_one_field, equation.system.unknowns
-        self.kept = 1.0 * (self.one.k_over_kmax < 1)
+        self.nyquist_mask = 1.0 * (self.one.k_over_kmax < 1)
         self.frequencies = np.array([ansatz.frequencies.get(name, 0.0) for name, _ in unknowns])
         self.given_motion = self.motion(ansatz.speed, self.frequencies)
         self._residual = self.compiled(self._on_any_engine)
@@ -124,13 +124,13 @@ class SteadyEquation:
         names = self.equation.system.names
         return np.array([float(name not in self.equation.stays_real) for name in names])
 
-    def twisted(self, y: np.ndarray) -> np.ndarray:
+    def scrambled(self, y: np.ndarray) -> np.ndarray:
         """The state `y` with scrambled phases in its modes, as a real state hides many terms."""
         return np.asarray(y * np.exp(1j * np.arange(y.size).reshape(y.shape) ** 0.5))
 
     def is_gauge_invariant(self, y: np.ndarray, rates: np.ndarray) -> bool:
         """Whether the residual near `y` commutes with rotating the unknowns' phases at `rates`."""
-        y, rotation = self.twisted(y), np.exp(0.7j * rates[:, None])
+        y, rotation = self.scrambled(y), np.exp(0.7j * rates[:, None])
         residual = self.residual(y)
         return norm(self.residual(rotation * y) - rotation * residual) <= 1e-5 * norm(residual)
 
@@ -178,7 +178,9 @@ class SteadyEquation:
         c = grid.join(linear.apply(parts.inverse, unknowns), None)
         change = grid.split(equation.symbol(grid) * c + equation.nonlinear(grid, c))[0]
         terms = zip(linear.apply(parts.basis, change), self.given_motion, unknowns, strict=True)
-        return grid.join([scale(self.kept, rate + m * modes) for rate, m, modes in terms], None)
+        return grid.join(
+            [scale(self.nyquist_mask, rate + m * modes) for rate, m, modes in terms], None
+        )
 
     def residual(self, y: np.ndarray) -> np.ndarray:
         """R(y): the rate of change of `y`, in the frame that moves and rotates with the ansatz."""
@@ -199,7 +201,7 @@ class SteadyEquation:
         """A state, from each unknown's samples."""
         flat = samples.reshape(len(samples), -1)
         flat = flat.real if self.grid.real else flat + 0j
-        return np.ascontiguousarray(self.one.to_spectral(flat, self.shape) * self.kept)
+        return np.ascontiguousarray(self.one.to_spectral(flat, self.shape) * self.nyquist_mask)
 
     def samples(self, y: np.ndarray) -> np.ndarray:
         """The samples (unknowns, *shape) of the state `y`."""

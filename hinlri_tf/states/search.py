@@ -182,7 +182,7 @@ def _require_the_ansatz(steady: SteadyEquation, y: np.ndarray) -> None:
             "the equation changes when the phase of these fields turns, so it has no state "
             "with a frequency: leave out mass and frequency, and give any speed"
         )
-    y = steady.twisted(y)
+    y = steady.scrambled(y)
     residual = steady.residual(y)
     for rows in map(steady.rows_of, ansatz.masses):
         change = abs(dot(y[rows], residual[rows]))

@@ -18,6 +18,7 @@ import scipy.sparse.linalg
 
 from hinlri_tf.states import gauge_conditions
 from hinlri_tf.states.residual import NotConvergedError, SteadyEquation, dot, norm
+from hinlri_tf.support import cores
 from hinlri_tf.support.errors import SolverError
 
 Map = Callable[[np.ndarray], np.ndarray]
@@ -157,7 +158,7 @@ class WaveSolver:
         steady = self.steady
         allowed = patience * max(_PATIENCE, _LEAST_RESIDUALS * steady.each)
         self._deadline = steady.meter.work + allowed
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), cores.one_blas_thread():
             return self._newton(lead(y), tolerance)
 
     def _symmetries(self) -> tuple[str, ...]:

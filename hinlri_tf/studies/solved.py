@@ -57,7 +57,7 @@ class Solved:
                     np.save(temporary, end)
             return np.asarray(end)
 
-        return np.stack(cores.side_by_side(solve, self.c, self.threads))
+        return np.stack(cores.parallel_map(solve, self.c, self.threads))
 
     def errors(self, method: str | Scheme, steps: int) -> np.ndarray:
         """Each field's relative error at t = 1 after `steps` equal steps; NaN if it diverged."""

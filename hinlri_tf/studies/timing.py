@@ -26,14 +26,14 @@ def timed(job: Callable[[], T]) -> tuple[float, T]:
     return time.perf_counter() - start, result
 
 
-def in_turns(jobs: Sequence[Callable[[], object]], turns: int) -> np.ndarray:
+def shortest_times(jobs: Sequence[Callable[[], object]], turns: int) -> np.ndarray:
     """The shortest of `turns` times for each job. Jobs alternate, so a slow spell hits them all."""
     return np.asarray(np.min([[timed(job)[0] for job in jobs] for _ in range(turns)], axis=0))
 
 
 def seconds(job: Callable[[], object], repeats: int = 3) -> float:
     """The shortest wall time of `repeats` calls of `job`."""
-    return float(in_turns([job], repeats)[0])
+    return float(shortest_times([job], repeats)[0])
 
 
 def per_step(runs: Sequence[Callable[[int], object]], steps: int, turns: int) -> np.ndarray:
@@ -42,7 +42,7 @@ def per_step(runs: Sequence[Callable[[int], object]], steps: int, turns: int) ->
     Each run is a function of its number of steps. It is timed for 1 step and for 1 + `steps`.
     """
     jobs = [functools.partial(run, count) for run in runs for count in (1, 1 + steps)]
-    return np.asarray(np.diff(in_turns(jobs, turns))[::2] / steps)
+    return np.asarray(np.diff(shortest_times(jobs, turns))[::2] / steps)
 
 
 def cold(*arguments: str) -> tuple[float, int]:

@@ -1,6 +1,7 @@
 """Runs jobs in parallel. Threads last for one call only, so a forked process misses none."""
 
 import collections
+import contextlib
 import functools
 import os
 import threading
@@ -25,6 +26,23 @@ def _lock(process: int) -> "threading.RLock":
 def exclusive() -> "threading.RLock":
     """The lock for work that is done once for all threads. A forked process has its own."""
     return _lock(os.getpid())
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
+    """A context in which NumPy's and SciPy's linear algebra takes one thread.
+
+    Its threads spin while they wait, which makes many small products ten times slower on a busy
+    machine. They also make the round-off depend on the number of cores.
+    """
+    return _thread_pools().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (Only the libraries that are loaded are found.)
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController()
 
 
 def finish(
@@ -82,7 +100,7 @@ def finish(
     return results
 
 
-def side_by_side(job: Callable[[T], R], items: Iterable[T], workers: int | None = None) -> list[R]:
+def parallel_map(job: Callable[[T], R], items: Iterable[T], workers: int | None = None) -> list[R]:
     """The result of `job` for each of `items`, in order, computed on up to `workers` threads."""
 
     def whole(item: T) -> Job[R]:

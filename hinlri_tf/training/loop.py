@@ -14,7 +14,7 @@ from hinlri_tf.datasets.dataset import Dataset
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.spectral import Box, Tensor
 from hinlri_tf.support import files
-from hinlri_tf.support.cores import side_by_side
+from hinlri_tf.support.cores import parallel_map
 from hinlri_tf.support.errors import SolverError, StorageError
 from hinlri_tf.training import validation
 from hinlri_tf.training.config import TrainConfig
@@ -46,7 +46,7 @@ def batches(dataset: Dataset, config: TrainConfig, start: int) -> Iterator[tuple
 
     A batch is (the windows, their steps, the longest step that is trained on their grid).
     """
-    grid_indices, data = dataset.turns("train"), dataset.config
+    grid_indices, data = dataset.grid_indices("train"), dataset.config
     streams = [
         _shuffled(dataset.stream("train", index).repeat(), config.seed).batch(
             config.batch_size, drop_remainder=True
@@ -122,7 +122,10 @@ def fit(
 
     validate_at = set(np.linspace(0, config.steps, config.validations + 1).round().astype(int))
     start, skipped = int(state.step), 0
-    grid_indices, losses = dataset.turns("train"), dict[int, float]()  # The last loss on each grid.
+    grid_indices, losses = (
+        dataset.grid_indices("train"),
+        dict[int, float](),
+    )  # The last loss on each grid.
     if not start:
         state.benefit.assign(initial)
         log(np.int64(0), {"validation/benefit": np.float64(initial)})
@@ -159,7 +162,7 @@ def fit(
 
 def _first_states(dataset: Dataset) -> Iterator[tuple[Box, np.ndarray]]:
     """The start of every training window, in batches with their grid."""
-    for index in dataset.turns("train"):
+    for index in dataset.grid_indices("train"):
         grid = dataset.config.canonical.grid(dataset.config.train.grids[index])
         for batch in dataset.stream("train", index).batch(64):
             yield grid, batch["states"][:, 0]
@@ -167,9 +170,11 @@ def _first_states(dataset: Dataset) -> Iterator[tuple[Box, np.ndarray]]:
 
 def _compile(trainer: Trainer, dataset: Dataset) -> None:
     """Compiles each grid's gradient side by side, to use every core."""
-    firsts = itertools.islice(batches(dataset, trainer.config, 0), len(dataset.turns("train")))
+    firsts = itertools.islice(
+        batches(dataset, trainer.config, 0), len(dataset.grid_indices("train"))
+    )
     jobs = [functools.partial(trainer.gradients, *batch) for batch in firsts]
-    side_by_side(operator.call, jobs)
+    parallel_map(operator.call, jobs)
 
 
 def _copy(sources: list[tf.Variable], targets: list[tf.Variable]) -> None:

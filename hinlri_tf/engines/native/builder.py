@@ -74,7 +74,7 @@ class Value:
         )
         return Value(self.code, self.code.call(function, [self.ir, *map(self.like, others)]))
 
-    def less_product(self, count: "Value", factor: float, is_fused: bool) -> "Value":
+    def minus_product(self, count: "Value", factor: float, is_fused: bool) -> "Value":
         """self - count * factor for whole numbers `count`, with the product taken exactly.
 
         Without a fused instruction, both factors are split into halves of 26 bits (Dekker 1971).

@@ -110,7 +110,7 @@ def _any_angle(x: Value, has_fma: bool) -> tuple[Value, Value]:
     for quarters in (4.0, 1.0):  # Multiples of 2 pi go first, so that no angle is too large.
         count = (x * (2 / math.pi / quarters)).call("llvm.rint")
         for part in _HALF_PI:
-            x = x.less_product(count, quarters * part, has_fma)
+            x = x.minus_product(count, quarters * part, has_fma)
         if quarters > 1:  # More is left only if the angle's last digit is worth about 2 pi.
             x = x.pick(x.call("llvm.fabs").test(">", 3.9), 0.0, x)
     (cosine, sine), distance = _small_angle(x), count.call("llvm.fabs")
@@ -126,7 +126,7 @@ def _exp(k: Kernel) -> None:
         x = x.pick(x.test("<", -750.0), -750.0, x.pick(x.test(">", 750.0), 750.0, x))
         count = (x * (1 / _LOG_TWO[0])).call("llvm.rint")
         for part in _LOG_TWO:
-            x = x.less_product(count, part, k.has_fma)
+            x = x.minus_product(count, part, k.has_fma)
         series, half = k.constant(0.0), (count * 0.5).call("llvm.rint")
         for power in range(13, -1, -1):
             series = series * x + 1 / math.factorial(power)

@@ -10,7 +10,7 @@ from hinlri_tf.io.readers.roles import CHOICES, LAYOUTS, rises_evenly, role
 from hinlri_tf.support import limits
 
 
-class Wishes(NamedTuple):
+class ReadOptions(NamedTuple):
     """The keywords of `read_field`, and the list that gathers notices for its caller."""
 
     columns: str | None
@@ -21,8 +21,8 @@ class Wishes(NamedTuple):
 
 
 def named_columns(
-    values: np.ndarray, header: list[str] | None, wishes: Wishes
-) -> tuple[np.ndarray, list[str] | None, Wishes]:
+    values: np.ndarray, header: list[str] | None, wishes: ReadOptions
+) -> tuple[np.ndarray, list[str] | None, ReadOptions]:
     """The arguments of `from_table`, with only those columns that the caller chose by name.
 
     `wishes.key` names the field's column. `wishes.columns` may name that column and its axis, or
@@ -54,7 +54,7 @@ def named_columns(
 
 
 def from_table(
-    values: np.ndarray, names: list[str] | None, wishes: Wishes
+    values: np.ndarray, names: list[str] | None, wishes: ReadOptions
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The field in a table of `values`, (rows, columns), and its x or None."""
     (rows, width), columns = values.shape, wishes.columns
@@ -92,7 +92,7 @@ def from_table(
 
 
 def _from_columns(
-    values: np.ndarray, names: list[str], found: list[str | None], wishes: Wishes
+    values: np.ndarray, names: list[str], found: list[str | None], wishes: ReadOptions
 ) -> tuple[np.ndarray, np.ndarray | None]:
     # In a fibre, time is the field's axis. A column of time beside one of x is ignored.
     """The field and its x or None, from columns whose `names` have the roles `found`."""
@@ -124,7 +124,7 @@ def _from_columns(
     return roles.combined(parts, wishes.notices), x
 
 
-def one_time(u: np.ndarray, axis: int, wishes: Wishes) -> np.ndarray:
+def one_time(u: np.ndarray, axis: int, wishes: ReadOptions) -> np.ndarray:
     """The snapshot `wishes.snapshot` along `axis` of `u`, or all of `u` if none is asked for."""
     if wishes.snapshot is None:
         return u

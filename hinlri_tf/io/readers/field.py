@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from hinlri_tf.io.readers import array_files, period, text_cells, text_table
-from hinlri_tf.io.readers.columns import Wishes, from_table, named_columns, one_time
+from hinlri_tf.io.readers.columns import ReadOptions, from_table, named_columns, one_time
 from hinlri_tf.io.readers.named_arrays import from_arrays
 from hinlri_tf.support import checks, limits
 from hinlri_tf.support.files import PathLike
@@ -59,7 +59,7 @@ def read_field(
     file = pathlib.Path(path).expanduser()
     if snapshot is not None:
         snapshot = checks.count("snapshot", snapshot, -(2**31), 2**31)
-    wishes = Wishes(columns, key, snapshot, checks.count("dimension", dimension, 1, 3), [])
+    wishes = ReadOptions(columns, key, snapshot, checks.count("dimension", dimension, 1, 3), [])
     try:
         with np.errstate(all="ignore"):
             return _with_period(*_read(file, wishes), length, wishes)
@@ -69,7 +69,7 @@ def read_field(
         raise ValueError(f"cannot read {file}: {error.strerror}") from error
 
 
-def _read(file: pathlib.Path, wishes: Wishes) -> tuple[np.ndarray, np.ndarray | None]:
+def _read(file: pathlib.Path, wishes: ReadOptions) -> tuple[np.ndarray, np.ndarray | None]:
     """The field in `file`, and its x or None."""
     suffix, size = file.suffix.lower(), file.stat().st_size
     if suffix not in (*text_table.SUFFIXES, *array_files.READERS):
@@ -97,7 +97,7 @@ def _read(file: pathlib.Path, wishes: Wishes) -> tuple[np.ndarray, np.ndarray | 
 
 
 def _with_period(
-    u: np.ndarray, x: np.ndarray | None, length: float | None, wishes: Wishes
+    u: np.ndarray, x: np.ndarray | None, length: float | None, wishes: ReadOptions
 ) -> Field:
     """The `Field` of samples `u`, with its period and origin from `x` if the file has one."""
     u, notices = u.astype(complex if np.iscomplexobj(u) else float), wishes.notices

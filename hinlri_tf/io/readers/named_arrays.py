@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from hinlri_tf.io.readers import roles
-from hinlri_tf.io.readers.columns import Wishes, from_table, one_time
+from hinlri_tf.io.readers.columns import ReadOptions, from_table, one_time
 from hinlri_tf.io.readers.roles import LAYOUTS, rises_evenly, role
 from hinlri_tf.support import limits
 
@@ -13,7 +13,7 @@ _MAX_LISTED = 20  # The most names that an error message lists.
 
 
 def from_arrays(
-    arrays: dict[str, np.ndarray], others: dict[str, str], wishes: Wishes
+    arrays: dict[str, np.ndarray], others: dict[str, str], wishes: ReadOptions
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The field among `arrays`, and its x or None. `others` has the kind of each other entry."""
     arrays = {name: np.squeeze(array) for name, array in arrays.items() if array.size > 1}
@@ -65,8 +65,8 @@ def from_arrays(
 
 
 def _of_one_group(
-    arrays: dict[str, np.ndarray], wishes: Wishes
-) -> tuple[dict[str, np.ndarray], Wishes]:
+    arrays: dict[str, np.ndarray], wishes: ReadOptions
+) -> tuple[dict[str, np.ndarray], ReadOptions]:
     """Shortens each array's path in a file with groups to its last name, if those are distinct.
 
     If `wishes.key` names an array in a group, only that group's arrays and the axes x and t stay.
@@ -83,8 +83,8 @@ def _of_one_group(
 
 
 def _at_one_time(
-    arrays: dict[str, np.ndarray], used: list[str], wishes: Wishes
-) -> tuple[dict[str, np.ndarray], Wishes]:
+    arrays: dict[str, np.ndarray], used: list[str], wishes: ReadOptions
+) -> tuple[dict[str, np.ndarray], ReadOptions]:
     """Takes one time, by default the last, of the `used` arrays if they are (runs, times, *grid).
 
     This comes before the values are read, so that a large array can stay on the disk.
@@ -136,7 +136,7 @@ def _chosen(
 
 
 def _from_matrix(
-    u: np.ndarray, x: np.ndarray | None, t: np.ndarray | None, wishes: Wishes
+    u: np.ndarray, x: np.ndarray | None, t: np.ndarray | None, wishes: ReadOptions
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The matrix `u` with one field in each row, and its x. The axis that matches `x` is space."""
     if wishes.columns is None and x is not None and x.size in u.shape:

@@ -130,7 +130,7 @@ def is_data(cells: list[str]) -> bool:
     return all(value_of(cell) is not None for cell in cells if cell)
 
 
-def about_thousands(text: str) -> str:
+def thousands_hint(text: str) -> str:
     """A hint to end an error message with, or "" if `text` shows no thousands separator."""
     return "; if it has thousands separators, remove them" if _THOUSANDS.search(text) else ""
 
@@ -140,7 +140,7 @@ def numbers_of(row: int, cells: list[str], used: range) -> list[complex]:
     if len(cells) <= used[-1] or any(cell for j, cell in enumerate(cells) if j > used[-1]):
         raise ValueError(
             f"the rows are ragged: row {row} has {len(cells)} cells, not {used[-1] + 1}"
-            + about_thousands(",".join(cells))
+            + thousands_hint(",".join(cells))
         )
     values = []
     for column in used:
@@ -150,7 +150,7 @@ def numbers_of(row: int, cells: list[str], used: range) -> list[complex]:
             raise ValueError(f"{where} is an empty cell: every sample needs a value")
         if value is None:
             raise ValueError(
-                f"{where} holds {cell[:40]!r}, which is not a number{about_thousands(cell)}"
+                f"{where} holds {cell[:40]!r}, which is not a number{thousands_hint(cell)}"
             )
         if not np.isfinite(value):
             raise ValueError(f"{where} holds {cell[:40]!r}: NaN and infinite samples are refused")

@@ -9,12 +9,12 @@ from hinlri_tf.io.readers.roles import role
 from hinlri_tf.io.readers.text_cells import (
     STARTS_AS_NUMBER,
     Rows,
-    about_thousands,
     content_lines,
     find_delimiter,
     is_data,
     numbers_of,
     split,
+    thousands_hint,
 )
 from hinlri_tf.io.readers.text_header import header
 
@@ -112,7 +112,7 @@ def _parse(text: str, single_column: bool) -> TextTable:
     if start is None:
         raise ValueError(
             f"it holds no row of numbers (line {lines[-1][0]} is {lines[-1][1][:40]!r})"
-            + about_thousands(lines[-1][1])
+            + thousands_hint(lines[-1][1])
         )
     body = filled[start:]
     last = max(j for _, cells in body for j, cell in enumerate(cells) if cell)

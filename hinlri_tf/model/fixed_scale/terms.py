@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.model.defects import Products, kdv_ends, slow_waves
+from hinlri_tf.model.defects import Products, kdv_boundary_terms, slow_waves
 from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.forms.qnls import averaged
 from hinlri_tf.spectral import Box, Tensor, abs2, ops, scale
@@ -24,7 +24,7 @@ class Defect(NamedTuple):
 
 def _kdv(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: list[Tensor]) -> Products:
     """Builds KdV's two boundary terms, and a term for a fast wave in the slow field's square."""
-    flow, boundary = kdv_ends(equation, grid, tau)
+    flow, boundary = kdv_boundary_terms(equation, grid, tau)
     slow_flow = equation.flow(slow, tau)
     low, potential = (grid.resize(2 * f, slow) for f in filters)
 

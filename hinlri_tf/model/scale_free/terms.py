@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from hinlri_tf.equations import Equation
-from hinlri_tf.model.defects import commutator, kdv_ends, slow_waves
+from hinlri_tf.model.defects import commutator, kdv_boundary_terms, slow_waves
 from hinlri_tf.schemes import forms
 from hinlri_tf.schemes.forms import Stage
 from hinlri_tf.schemes.midpoint import Correction
@@ -39,7 +39,7 @@ def _third_order(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters:
 
 def _ends(equation: Equation, grid: Box, slow: Box, tau: Tensor, filters: Any) -> Correction:
     """Builds the sum of the two boundary terms of KdV's defect, which largely cancel."""
-    products = kdv_ends(equation, grid, tau)[1]
+    products = kdv_boundary_terms(equation, grid, tau)[1]
     return lambda stage: operator.add(*products(stage)[:2])
 
 

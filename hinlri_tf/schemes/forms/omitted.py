@@ -150,10 +150,10 @@ def _of_quadratic_terms(waves: Waves, modes: _Modes, k: np.ndarray) -> Iterator[
         return lambda tau: np.asarray(tau * shifts.second_order_weight(tau * mismatch))
 
     for path in shifts.resonant_paths(waves):
-        a, b, d, e, by_way_of = path
+        a, b, d, e, intermediates = path
         if not path.is_exchange(waves):
             m = _largest_pairs(modes[b], modes[d])
-            for c, (second, first) in by_way_of.items():
+            for c, (second, first) in intermediates.items():
                 both = shifts.strength(second, k, m) * shifts.strength(first, k - m, -m)
                 mismatch = at(waves.frequency(a), k) - at(waves.frequency(b), m)
                 mismatch = mismatch - at(waves.frequency(c), k - m)

@@ -97,14 +97,14 @@ class Path(NamedTuple):
     The path is resonant if e has the frequencies of a, and d has those of b~.
 
     Attributes:
-      by_way_of: The two couplings for each intermediate wave c.
+      intermediates: The two couplings for each intermediate wave c.
     """
 
     a: Wave
     b: Wave
     d: Wave
     e: Wave
-    by_way_of: _Intermediates
+    intermediates: _Intermediates
 
     def is_phase(self, waves: Waves) -> bool:
         """Whether e is a and d is b~, so that the path is one of `quadratic_phases`."""
@@ -138,8 +138,8 @@ def resonant_paths(waves: Waves) -> Iterator[Path]:
     )
     for (a, b), (d, e) in itertools.product(ends, starts):
         is_near = waves.are_alike(a, e) and waves.are_alike(b.partner, d)
-        if is_near and (by_way_of := _intermediates(driving_a, driving_c, (a, b), (d, e))):
-            yield Path(a, b, d, e, by_way_of)
+        if is_near and (intermediates := _intermediates(driving_a, driving_c, (a, b), (d, e))):
+            yield Path(a, b, d, e, intermediates)
 
 
 def _intermediates(
@@ -161,8 +161,8 @@ def quadratic_phases(waves: Waves, tau: Tensor) -> Iterator[tuple[Wave, Rate]]:
 
     driving_a, driving_c = quadratic_couplings(waves, False), quadratic_couplings(waves, True)
     for a, b in dict.fromkeys(key[:2] for key in driving_a):
-        if by_way_of := _intermediates(driving_a, driving_c, (a, b), (b.partner, a)):
-            path = Path(a, b, b.partner, a, by_way_of)
+        if intermediates := _intermediates(driving_a, driving_c, (a, b), (b.partner, a)):
+            path = Path(a, b, b.partner, a, intermediates)
             yield a, phase(b, _path_sum(waves, tau, path, np.real, float))
 
 
@@ -205,7 +205,7 @@ def _path_sum(waves: Waves, tau: Tensor, path: Path, part: Operator, kind: type)
         return added(
             second_order_weight(tau * (rate - at(waves.frequency(c), k - m)))
             * (halved * part(strength(second, k, m) * strength(first, k - m, -m)))
-            for c, (second, first) in path.by_way_of.items()
+            for c, (second, first) in path.intermediates.items()
         )
 
     ones: np.ndarray = np.ones(4 * kmax + 1, kind)

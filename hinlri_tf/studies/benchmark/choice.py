@@ -17,7 +17,7 @@ from hinlri_tf.planning.trial import Outcome, Trial
 from hinlri_tf.studies.base import Context, Report, relative
 from hinlri_tf.studies.benchmark import race
 from hinlri_tf.studies.catalogue import built_in, typed
-from hinlri_tf.studies.timing import in_turns
+from hinlri_tf.studies.timing import shortest_times
 from hinlri_tf.support.tables import Table
 
 METHODS = ("hinlri", "midpoint", "strang", "split4", "krogstad", "lawson4")
@@ -69,7 +69,7 @@ def _beside_the_fewest_steps(context: Context) -> tuple[Table, dict[str, float]]
                 steps = fewest_steps({"u0": u0, "equation": name}, truth, tolerance)
                 ours = functools.partial(solve, u0, name, tolerance=tolerance)
                 fewest = functools.partial(solve, u0, name, dt=1 / steps)
-                found, spent = ours(), in_turns([ours, fewest], 3)
+                found, spent = ours(), shortest_times([ours, fewest], 3)
                 rows.append([steps, found.steps, spent[0], spent[0] / spent[1]])
             steps, taken, seconds, ratio = np.exp(np.mean(np.log(rows), 0))
             table.add(name, tolerance, round(steps), round(taken), seconds, ratio)
@@ -97,7 +97,7 @@ def _beside_the_best_method(context: Context) -> Table:
         budget = 1.5 * search_work(call)
         rivals = [x for x in METHODS if search_work(call | {"method": x}, budget) < budget]
         jobs = [functools.partial(solve, **call, method=x) for x in (None, *rivals)]
-        found, (ours, *theirs) = jobs[0](), in_turns(jobs, 2)
+        found, (ours, *theirs) = jobs[0](), shortest_times(jobs, 2)
         best, spent = min(zip(rivals, theirs, strict=True), key=lambda x: x[1], default=("", ours))
         table.add(name, found.method, ours, best or "none", ours / spent)
     return table

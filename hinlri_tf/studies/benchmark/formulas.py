@@ -8,7 +8,7 @@ from hinlri_tf.studies import timing
 from hinlri_tf.studies.base import Context, Report, relative
 from hinlri_tf.studies.benchmark import race
 from hinlri_tf.studies.catalogue import Case
-from hinlri_tf.studies.catalogue.rough import PROBLEMS, STEEP
+from hinlri_tf.studies.catalogue.rough import HIGH_ORDER, PROBLEMS
 from hinlri_tf.support.tables import Cell, Table
 
 _OURS, _CLASSICAL = ("midpoint", "hinlri"), ("lawson4", "krogstad", "strang")
@@ -62,7 +62,7 @@ def _time_to_accuracy(context: Context) -> tuple[Table, dict[str, float]]:
     table = Table(f"Time to accuracy on rough fields, N = {points}", columns)
     for name in _names(context)[: context.pick(None, 1)]:
         case, other = (PROBLEMS[name].case(points, seed) for seed in _SEEDS[:2])
-        method, steps = ("midpoint", 12007) if name in STEEP else ("lawson4", 2**18)
+        method, steps = ("midpoint", 12007) if name in HIGH_ORDER else ("lawson4", 2**18)
         truth = case.after(context.pick(steps, 101), method)
         (lri, ours), (classical, theirs) = (
             _best(case, methods, truth, context.budget / 8) for methods in (_OURS, _CLASSICAL)

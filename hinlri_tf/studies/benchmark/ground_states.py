@@ -12,7 +12,7 @@ import scipy.fft
 from hinlri_tf.api.stationary import stationary
 from hinlri_tf.studies.base import Context, Report, relative
 from hinlri_tf.studies.benchmark import race
-from hinlri_tf.studies.timing import in_turns
+from hinlri_tf.studies.timing import shortest_times
 from hinlri_tf.support.tables import Table
 
 # The script's bias is measured at the step `_PROBE`, after the imaginary time `_SETTLED`.
@@ -63,7 +63,7 @@ def _row(dimension: int, points: int, length: float, strength: float, target: fl
     fields = itertools.islice(script(dt), round(3 * _SETTLED / dt))
     steps = next(i for i, u in enumerate(fields) if not i % 8 and relative(u, truth) <= target)
     call = functools.partial(ours, tolerance=target)
-    spent, theirs = in_turns([call, functools.partial(after, steps, dt)], 2)
+    spent, theirs = shortest_times([call, functools.partial(after, steps, dt)], 2)
     return [relative(call().u, truth) / target, spent, steps, theirs]
 
 

@@ -11,7 +11,7 @@ from hinlri_tf.ensembles import folder
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.studies.base import Context, Report
 from hinlri_tf.studies.benchmark import race
-from hinlri_tf.studies.timing import cold, in_turns
+from hinlri_tf.studies.timing import cold, shortest_times
 from hinlri_tf.support.tables import Table
 
 _WAVES = {"equation": "cnls", "dispersion": 0.5, "nonlinearity": 1, "length": 256, "t_final": 5}
@@ -34,7 +34,7 @@ def _over_a_batch(count: int, **given: Any) -> float:
         with tempfile.TemporaryDirectory() as place:
             folder.ensure(ensemble, count, place, 16)
 
-    ours, batch = in_turns([gather, functools.partial(solve, u0, **call)], 3)
+    ours, batch = shortest_times([gather, functools.partial(solve, u0, **call)], 3)
     return float(ours / batch)
 
 

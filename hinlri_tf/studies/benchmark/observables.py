@@ -45,7 +45,7 @@ def run(context: Context) -> Report:
         plain = functools.partial(solve, **call)
         observed = functools.partial(plain, observe=_OBSERVABLES, observe_times=samples + 1)
         first, second = plain(), observed()
-        without, spent = timing.in_turns([plain, observed], 2)
+        without, spent = timing.shortest_times([plain, observed], 2)
         table.add(name, f"`{second.method}`", first.steps, second.steps, spent / without)
     bars = {str(row[0]): float(row[-1]) for row in table.rows}
     return Report([table], race.bar_chart(bars, "Time with observables over time without"))

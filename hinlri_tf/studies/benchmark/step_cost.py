@@ -88,7 +88,7 @@ def _scaling() -> Table:
             functools.partial(solve, u0, name, 1, 1 / 500, method=method, snapshots=n)
             for n in (501, 2)
         ]
-        many, two = timing.in_turns(jobs, 9)
+        many, two = timing.shortest_times(jobs, 9)
         table.add(
             f"501 snapshots of 500 `{method}` steps, {name}",
             "2 snapshots",

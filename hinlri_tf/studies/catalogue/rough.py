@@ -36,13 +36,13 @@ class Rough(NamedTuple):
 
 # Equations with dispersion of high order, where resolving every phase is too costly for
 # any classical method.
-STEEP = {
+HIGH_ORDER = {
     "Benjamin": Rough("u_t + u*u_x + u_xxx/5 + 0.6*hilbert(u_xx) = 0", _REAL),
     "Kawahara": Rough("u_t + u*u_x + u_xxx/6 + u_xxxxx/3000 = 0", _REAL, points=128),
     "Third-order NLS": Rough("i*u_t + u_xx - i*u_xxx/25 = abs(u)^2*u", _COMPLEX, 3e-3),
     "mKdV": Rough("u_t + u^2*u_x + u_xxx/6 = 0", _REAL, 3e-3),
 }
-PROBLEMS = STEEP | {
+PROBLEMS = HIGH_ORDER | {
     "Boussinesq": Rough("u_tt = u_xx - u_xxxx - dx(u^2, 2)", _REAL | {"u_t": "0"}, 1e-4),
     "Zakharov": Rough(
         ["i*u_t + u_xx = n*u", "n_tt - n_xx = dx(abs(u)^2, 2)"],

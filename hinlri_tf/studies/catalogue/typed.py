@@ -193,7 +193,7 @@ def ten(s: float = 1.0) -> dict[str, Case]:
     }
 
 
-def five_more(s: float = 1.0) -> dict[str, Case]:
+def more_tuned(s: float = 1.0) -> dict[str, Case]:
     """Five more problems on which the solver was tuned. The factor `s` is as in `ten`."""
     lattice, beam = _Grid((192, 192), (8 * np.pi,) * 2), _Grid((48, 48, 48), (20, 20, 20))
     stripes, wave = _Grid((128, 128), (20 * np.pi,) * 2, True), _Grid((1024,), (80,), True)
@@ -300,8 +300,8 @@ def varying_dispersion(s: float = 1.0) -> dict[str, Case]:
 
 # The sets of problems, each under the title of its table in the benchmark.
 SETS = {
-    "Those on which the solver was tuned, at other fields and durations": ten,
-    "Five more on which it was tuned": five_more,
+    "Problems on which the solver was tuned, at other fields and durations": ten,
+    "Five more on which it was tuned": more_tuned,
     "Held back from the tuning": held_back,
     "Dispersion that varies in t": varying_dispersion,
 }

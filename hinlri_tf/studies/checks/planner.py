@@ -12,7 +12,7 @@ from hinlri_tf.studies.benchmark.choice import work_of
 from hinlri_tf.studies.catalogue import drawn
 from hinlri_tf.studies.checks.tolerance import reference
 from hinlri_tf.support import figures
-from hinlri_tf.support.cores import side_by_side
+from hinlri_tf.support.cores import parallel_map
 from hinlri_tf.support.tables import Table
 
 # Each number is varied by raising it to these powers, which keeps it on the same side of 1.
@@ -40,7 +40,7 @@ def run(context: Context) -> Report:
 
     seeds = context.pick(range(1000, 1150), (1009, 1010))
     with warnings.catch_warnings(action="ignore"):
-        work, errors = np.transpose(side_by_side(outcomes, seeds, context.threads))
+        work, errors = np.transpose(parallel_map(outcomes, seeds, context.threads))
     ratios, misses = np.exp(np.nanmean(np.log(work / work[0]), 1)), np.sum(errors > 1, 1)
     table = Table(
         f"Searches with one number moved, on {len(seeds)} cases",

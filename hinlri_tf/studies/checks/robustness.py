@@ -17,7 +17,7 @@ from hinlri_tf.spectral import Box, fast_size
 from hinlri_tf.studies.base import Context, Report, relative
 from hinlri_tf.studies.catalogue import points
 from hinlri_tf.support import figures
-from hinlri_tf.support.cores import side_by_side
+from hinlri_tf.support.cores import parallel_map
 from hinlri_tf.support.errors import SolverError
 from hinlri_tf.support.tables import Table
 
@@ -136,7 +136,7 @@ def run(context: Context) -> Report:
             _add(
                 wide,
                 name,
-                [x for some in side_by_side(job, wide_seeds, context.threads) for x in some],
+                [x for some in parallel_map(job, wide_seeds, context.threads) for x in some],
             )
     figures.label(plot, "Unseen fields", "percentile of runs", "hinlri's error / midpoint's")
     return Report([table, wide], figure)

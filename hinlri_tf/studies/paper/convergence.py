@@ -7,7 +7,7 @@ from hinlri_tf.fields import gaussian
 from hinlri_tf.studies.base import Context, Report, fitted_order, mean_and_spread
 from hinlri_tf.studies.paper import printed
 from hinlri_tf.support import figures, tables
-from hinlri_tf.support.cores import side_by_side
+from hinlri_tf.support.cores import parallel_map
 from hinlri_tf.support.tables import Table
 
 _METHODS = {
@@ -39,7 +39,7 @@ def _errors(
 def run(context: Context) -> Report:
     set_ups = {0.5: (16, (2, 3), 5)} if context.quick else _SET_UPS
     cases = [(name, *item) for name in _METHODS for item in set_ups.items()]
-    found = side_by_side(lambda case: _errors(context, *case), cases, context.threads)
+    found = parallel_map(lambda case: _errors(context, *case), cases, context.threads)
     figure, axes = figures.panels(len(_METHODS), len(set_ups))
     columns = [tables.step_text(p) for p in set_ups[0.5][1]]
     results = {

@@ -34,8 +34,8 @@ def _orders(
     steps = 2.0 ** -np.array(octaves)
     table = Table(
         f"Orders over steps 2^-{octaves[0]} to 2^-{octaves[-1]} on 4 fields (N = {num_points}, "
-        f"gamma = {_SMOOTH:g} or 0.5), and the share of the last rough error above |k| = 8",
-        ["Equation", "Method", "In theory", "Smooth data", "Rough data", "Share above 8"],
+        f"gamma = {_SMOOTH:g} or 0.5), and the fraction of the last rough error above |k| = 8",
+        ["Equation", "Method", "In theory", "Smooth data", "Rough data", "Fraction above 8"],
     )
     rough = {}
     for name, methods in _METHODS.items():

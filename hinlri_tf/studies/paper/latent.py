@@ -38,6 +38,6 @@ def run(context: Context) -> Report:
         plot,
         "Left (solid), and outside the band (dashed)",
         "K",
-        "share of the defect",
+        "fraction of the defect",
     )
     return Report([table], figure)
