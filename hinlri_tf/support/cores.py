@@ -34,7 +34,7 @@ def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
     Its threads spin while they wait, which makes many small products ten times slower on a busy
     machine. They also make the round-off depend on the number of cores.
     """
-    return _thread_pools().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 @functools.cache
