@@ -16,6 +16,7 @@ nav:
       - solving.md
       - equations.md
       - stationary.md
+      - fitting.md
       - long_runs.md
       - training.md
       - scale.md

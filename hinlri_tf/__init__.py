@@ -11,6 +11,7 @@ from hinlri_tf.support.errors import AccuracyWarning, SolverError
 from hinlri_tf.support.version import VERSION
 
 if TYPE_CHECKING:
+    from hinlri_tf.api.fit import fit
     from hinlri_tf.api.solution import Solution, load
     from hinlri_tf.api.solve import demo, solve
     from hinlri_tf.api.stationary import stationary
@@ -26,6 +27,7 @@ __all__ = [
     "SolverError",
     "Stepper",
     "demo",
+    "fit",
     "initial_field",
     "load",
     "read_field",
@@ -41,6 +43,7 @@ _MODULES = {
     "initial_field": "fields.builtin",
     "load": "api.solution",
     "read_field": "io.readers.field",
+    "fit": "api.fit",
     "demo": "api.solve",
     "solve": "api.solve",
     "stationary": "api.stationary",

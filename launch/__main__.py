@@ -8,6 +8,7 @@ from hinlri_tf import __version__
 COMMANDS = {
     "solve": "solve an equation from a file or a built-in field",
     "stationary": "find a ground state, a solitary wave or a steady state",
+    "fit": "find an equation's unknown numbers, functions and operators from data",
     "ensemble": "solve many random fields with Apache Beam, and gather their statistics",
     "gallery": "draw the demo of every preset equation",
     "train": "generate data, train a corrector and export it",

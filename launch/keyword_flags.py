@@ -50,7 +50,8 @@ def names_a_file(text: str) -> bool:
     return bool(re.search(r"\.([A-Za-z]{3}|h5|hdf5)$", text))
 
 
-def _pairs(flag: str, entries: list[str], kind: str = "VALUE") -> dict[str, str]:
+def pairs(flag: str, entries: list[str], kind: str = "VALUE") -> dict[str, str]:
+    """The texts of a flag's `entries`, each NAME=TEXT, by name."""
     if malformed := [entry for entry in entries if "=" not in entry]:
         raise ValueError(f"--{flag} takes NAME={kind}, not {malformed[0]!r}")
     return {name.strip(): value for name, _, value in (entry.partition("=") for entry in entries)}
@@ -64,7 +65,7 @@ def _times(flag: str, texts: list[str]) -> Any:
 def _tables(flag: str, entries: list[str]) -> dict[str, Any]:
     from hinlri_tf.io.readers.tables import read_table
 
-    return {name: read_table(path) for name, path in _pairs(flag, entries).items()}
+    return {name: read_table(path) for name, path in pairs(flag, entries).items()}
 
 
 class _Kind(NamedTuple):
@@ -83,13 +84,13 @@ _KINDS = {
     "number for each axis": _Kind(flags.DEFINE_list, numbers, " An input file's x gives it too."),
     "points": _Kind(flags.DEFINE_list, points, " A built-in field has 1024."),
     "times": _Kind(flags.DEFINE_list, _times),
-    "named values": _Kind(flags.DEFINE_list, _pairs, " As in nu=0.3,V=potential.npy."),
+    "named values": _Kind(flags.DEFINE_list, pairs, " As in nu=0.3,V=potential.npy,h=1-tanh(x)."),
     "named tables": _Kind(
-        flags.DEFINE_list, _tables, " As in D=table.csv: k, then value or re, im."
+        flags.DEFINE_list, _tables, " As in D=table.csv: the points, then value or re, im."
     ),
     "named formulas": _Kind(
         flags.DEFINE_multi_string,
-        lambda flag, entries: _pairs(flag, entries, "FORMULA"),
+        lambda flag, entries: pairs(flag, entries, "FORMULA"),
         " As in 'peak=max(abs(u))'.",
     ),
 }
@@ -120,6 +121,8 @@ def given(defaults: dict[str, Any]) -> dict[str, Any]:
     call["parameters"] = {
         name: read_field(text, dimension=dimension).u
         if names_a_file(text)
+        else text
+        if re.search(r"\b[xyzt]\b", text)
         else number("parameters", text)
         for name, text in call.get("parameters", {}).items()
     }

@@ -18,7 +18,7 @@ flags.adopt_module_key_flags(field_flags)
 _EQUATION = flags.DEFINE_multi_string(
     "equation",
     None,
-    "kdv, cnls, qnls, a preset or a formula; repeat it for a system.",
+    "kdv, cnls, qnls, a preset, a formula or the folder of a fit; repeat it for a system.",
     required=True,
 )
 _INITIAL = flags.DEFINE_multi_string(
@@ -32,8 +32,8 @@ keyword_flags.define([*keyword_flags.EQUATION_KEYWORDS, "num_points", "t_start",
 
 
 def inputs() -> list[str]:
-    """Every path that --input, --parameters or --operators may name."""
-    names = ("input", "parameters", "operators")
+    """Every path that --input, --parameters, --operators or --functions may name."""
+    names = ("input", "parameters", "operators", "functions")
     entries = [x for name in names for x in flags.FLAGS[name].value or []]
     return [
         os.path.expanduser(path)

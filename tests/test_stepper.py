@@ -1,5 +1,7 @@
 """The differentiable stepper."""
 
+import functools
+
 import keras
 import numpy as np
 import pytest
@@ -124,3 +126,55 @@ def test_a_formula_is_exported(equation, u0, keywords, tmp_path):
     path = np.squeeze(np.stack([*fields.values()], 1))
     assert relative(model.rollout(batch, np.float64(-0.02), np.int32(3))[0], path[-1]) < 1e-12
     assert relative(model.trajectory(batch, np.float64(-0.02), np.int32(3))[0], path) < 1e-12
+
+
+def gradient_and_difference(stepper, variable):
+    """A loss's derivative along a random change of a variable, by the tape and by differences."""
+    u0 = np.cos(np.arange(32) * np.pi / 16) + 0.3
+    change = np.random.default_rng(0).normal(size=variable.shape)
+
+    def loss():
+        return tf.reduce_sum(tf.math.real(stepper(u0, 3)) ** 3)
+
+    with tf.GradientTape() as tape:
+        value = loss()
+    slope = np.sum(tape.gradient(value, variable) * change)
+    variable.assign_add(1e-7 * change)
+    return slope, float(loss() - value) / 1e-7
+
+
+@pytest.mark.parametrize("method", ["krogstad", "strang"])
+def test_gradients_reach_an_array(method):
+    medium = tf.Variable(np.sin(np.arange(32) * np.pi / 8))
+    equation = "i*u_t + u_xx = V*u + abs(u)^2*u"
+    stepper = Stepper(equation, 32, 0.05, parameters={"V": medium}, method=method)
+    slope, difference = gradient_and_difference(stepper, medium)
+    assert slope == pytest.approx(difference, 1e-5) and abs(slope) > 1e-3
+
+
+def test_gradients_reach_a_variable_in_an_operator():
+    b = tf.Variable(0.2, dtype=tf.float64)
+    damping = {"D": lambda k: b * tf.abs(k) ** 1.5}
+    stepper = Stepper("u_t + u*u_x + D(u) = 0", 32, 0.05, operators=damping)
+    slope, difference = gradient_and_difference(stepper, b)
+    assert slope == pytest.approx(difference, 1e-5) and abs(slope) > 1e-3
+
+
+def test_gradients_reach_a_layer_and_its_saved_model_agrees(tmp_path):
+    keras.utils.set_random_seed(0)
+    dense = functools.partial(keras.layers.Dense, dtype="float64")
+    layer = keras.Sequential([keras.Input((2,), dtype="float64"), dense(4, "tanh"), dense(1)])
+    stepper = Stepper("u_t + u_xxx = f(u, sin(x))", 32, 0.05, functions={"f": layer})
+    slope, difference = gradient_and_difference(stepper, layer.weights[0].value)
+    assert slope == pytest.approx(difference, 1e-5) and abs(slope) > 1e-3
+    stepper.export(tmp_path / "model")
+    u0 = np.sin(np.arange(32) * np.pi / 16)[None]
+    model = tf.saved_model.load(str(tmp_path / "model"))
+    found = model.rollout(u0, np.float64(0.05), 3)
+    np.testing.assert_allclose(found, stepper(u0, 3), atol=1e-13)
+
+
+def test_a_layer_in_single_precision_is_refused():
+    layer = keras.layers.Dense(1, dtype="float32")
+    with pytest.raises(ValueError, match="layer f must give one float64"):
+        Stepper("u_t = f(u)", 16, 0.1, functions={"f": layer})(np.ones(16))

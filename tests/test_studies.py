@@ -299,6 +299,12 @@ def test_choice(context):
     assert dark["We chose"] == "krogstad" and dark["Best method"] in choice.METHODS
 
 
+def test_fitting(context):
+    (row,) = rows("fitting", context)
+    assert row["Relative error"] < 2e-3 and row["Misfit"] < 0.011
+    assert all(row["Worst, in errors"] < 4 for row in rows("fitting", context, 2))
+
+
 def test_ground_states(context):
     (row,) = rows("ground_states", context)
     assert row["Our error / target"] < 1 and row["The script's steps"] > 50

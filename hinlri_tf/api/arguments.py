@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from hinlri_tf.api import fitted
 from hinlri_tf.api.results import Result
 from hinlri_tf.equations import System, observables, system_of
 from hinlri_tf.equations.presets import PRESETS
+from hinlri_tf.equations.recognition import NAMES
 from hinlri_tf.io import solutions
+from hinlri_tf.language.names import substituted
 from hinlri_tf.running.keywords import EquationKeywords, Keywords, Settings, names_in
 from hinlri_tf.running.plan import Schedule
 from hinlri_tf.running.problem import Problem
@@ -27,7 +30,16 @@ _FEW_VALUES = 32  # A shorter array is more likely a list of cases than a record
 
 def system_in(call: Mapping[str, Any]) -> System:
     """The equation and the box in the arguments of `solve`."""
+    call = with_fit(call)
     return system_of(call.get("equation"), **{x: call.get(x) for x in names_in(EquationKeywords)})
+
+
+def with_fit(call: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The arguments, with the formulas, values and box of any fit that is their `equation`."""
+    equation: Any = call.get("equation")
+    if fitted.is_fit_folder(equation) and equation not in NAMES:
+        equation = fitted.read(equation)
+    return equation.arguments(call) if isinstance(equation, fitted.Fit) else call
 
 
 def problem_in(call: Mapping[str, Any]) -> Problem:
@@ -172,7 +184,7 @@ def _initial(u0: Any, system: System) -> tuple[dict[str, np.ndarray | str], bool
         if not isinstance(value, str):
             value, many = checks.samples(value, label, len(system.lengths))
             batched |= many
-        initial[name] = value
+        initial[name] = substituted(value, system.formulas) if isinstance(value, str) else value
     shapes = {x.shape for x in initial.values() if not isinstance(x, str)}
     if len(shapes) > 1:
         found = " and ".join(map(str, shapes))

@@ -35,6 +35,7 @@ def facts_of(system: System) -> dict[str, Any]:
         **system.coefficients,
         "parameters": {name: description.plain(x) for name, x in system.given.items()},
         "operators": sorted(system.operators),
+        **({"functions": sorted(system.functions)} if system.functions else {}),
     }
 
 
@@ -43,11 +44,11 @@ def write(
     scheme: Scheme,
     folder: files.PathLike,
     facts: dict[str, Any],
-    model: Any = None,
+    *models: Any,
 ) -> None:
     """Writes a SavedModel with the endpoints `rollout` and `trajectory`, each of (u0, dt, steps).
 
-    `facts` go into its metadata, and `model` holds any weights.
+    `facts` go into its metadata, and the Keras `models` hold any weights.
     """
     folder = files.expanded(folder)
     if not tf.io.gfile.exists(os.path.join(folder, "saved_model.pb")):
@@ -104,7 +105,7 @@ def write(
         tf.TensorSpec([], tf.int32, "steps"),
     ]
     archive = keras.export.ExportArchive()
-    if model is not None:
+    for model in models:
         archive.track(model)
     for endpoint in (rollout, trajectory):
         function = tf.function(endpoint, input_signature=specs, autograph=False)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hinlri_tf.api import fitted
 from hinlri_tf.api.results import Result, Stationary
 from hinlri_tf.io import netcdf, solutions
 from hinlri_tf.io.solutions import DRIFTS, Stored
@@ -122,13 +123,15 @@ class Solution(Result):
 
 
 def load(path: PathLike) -> Any:
-    """Reads a `Solution`, or a stationary state that was saved, from a .nc or a .npz file.
+    """Reads a `Solution` or a stationary state from a .nc or a .npz file, or a fit from its folder.
 
     Of a run that is not finished, it reads the times that are written, and says so in a warning.
 
     Raises:
       ValueError: The file is missing, damaged, no solution, or from a later release.
     """
+    if fitted.is_fit_folder(path):
+        return fitted.read(path)
     stored = solutions.read(path)
     return Stationary(stored) if stored.stationary else Solution(stored)
 

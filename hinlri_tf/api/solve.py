@@ -10,6 +10,7 @@ import numpy.typing as npt
 
 from hinlri_tf import planning
 from hinlri_tf.api import advice, arguments
+from hinlri_tf.api.fitted import Fit
 from hinlri_tf.api.results import Result
 from hinlri_tf.api.solution import Solution
 from hinlri_tf.equations.presets import PRESETS
@@ -32,7 +33,7 @@ _NOTICEABLE_WORK = 3e4  # Below this counted work, a quicker method is not worth
 @keywords.documented("solve")
 def solve(
     u0: npt.ArrayLike | Mapping[str, npt.ArrayLike] | Result | PathLike,
-    equation: str | Sequence[str],
+    equation: str | Sequence[str] | Fit,
     t_final: float | None = None,
     dt: float | None = None,
     **given: Any,
@@ -48,7 +49,8 @@ def solve(
         formula such as "2*sech(x)". For several fields, or for u_tt, a dict of these by name.
         Or an earlier `Solution`, a stationary state or their file: its last fields, with its box.
       equation: One of the three above, a preset's name, a formula such as
-        "u_t + u_xxx + 6*u^2*u_x = 0", or a list of formulas, one for each field.
+        "u_t + u_xxx + 6*u^2*u_x = 0", a list of formulas, one for each field, or a result
+        of `fit`.
       given: The other keywords, which `running/keywords.py` lists.
 
     Raises:

@@ -9,6 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from hinlri_tf.api import arguments
+from hinlri_tf.api.fitted import Fit
 from hinlri_tf.api.results import Result, Stationary
 from hinlri_tf.equations import System
 from hinlri_tf.io.solutions import Stored
@@ -28,7 +29,7 @@ _DEFAULT_TOLERANCE = 1e-8
 @keywords.documented("stationary")
 def stationary(
     guess: npt.ArrayLike | Mapping[str, npt.ArrayLike] | Result | PathLike,
-    equation: str | Sequence[str],
+    equation: str | Sequence[str] | Fit,
     *,
     mass: float | Mapping[str, float] | None = None,
     speed: float | str | None = None,

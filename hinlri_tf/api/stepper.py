@@ -5,12 +5,13 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import tensorflow as tf
 
 from hinlri_tf.api import arguments
+from hinlri_tf.api.fitted import Fit
+from hinlri_tf.api.traced_inputs import TracedInputs, double
 from hinlri_tf.engines.tracing import arrays_as_arguments
-from hinlri_tf.equations import Equation, Frame
+from hinlri_tf.equations import Frame, recognition
 from hinlri_tf.model import methods
 from hinlri_tf.running import keywords
 from hinlri_tf.spectral import Tensor, as_complex
@@ -23,9 +24,9 @@ from hinlri_tf.support.lazy import prepare_xla
 class Stepper:
     """Advances fields by steps of `dt`, inside a `tf.GradientTape`, a `tf.function` or a layer.
 
-    It runs the same step as `solve`, whose keywords it takes. Gradients flow to the field, and to
-    those `parameters` that are scalar variables or tensors; they need a classical method. The
-    gradient of n steps keeps n states in memory.
+    It runs the same step as `solve`, whose keywords it takes. Gradients flow to the field, and with
+    a classical method also to `parameters` that are variables or tensors, to variables inside
+    `operators`, and to Keras layers given as `functions`. The gradient of n steps keeps n states.
 
         stepper = Stepper("kdv", num_points=256, dt=2**-6)
         with tf.GradientTape() as tape:
@@ -35,7 +36,7 @@ class Stepper:
     @keywords.documented("Stepper")
     def __init__(
         self,
-        equation: str | Sequence[str],
+        equation: str | Sequence[str] | Fit,
         num_points: int | Sequence[int],
         dt: float,
         **given: Any,
@@ -44,24 +45,15 @@ class Stepper:
         keywords.require_known("Stepper", given)
         prepare_xla()  # The caller may compile it.
         method, model = given.get("method"), given.get("model")
-        named = checks.mapping("parameters", given.get("parameters"))
-        self._tensors = {name: x for name, x in named.items() if tf.is_tensor(_unwrapped(x))}
-        for name, x in self._tensors.items():
-            if x.shape != () or (tf.is_symbolic_tensor(x) and not isinstance(x, tf.Variable)):
-                raise ValueError(
-                    f"parameter {name} must be a number, or a scalar variable or eager tensor"
-                )
-        with tf.init_scope():
-            values = {**named, **{name: x.numpy() for name, x in self._tensors.items()}}
-        system = arguments.system_in(given | {"equation": equation, "parameters": values})
-        self._system = system.with_parameters({name: system.given[name] for name in self._tensors})
+        self._inputs = TracedInputs(arguments.with_fit(given | {"equation": equation}))
+        self._system = system = self._inputs.system()
         self._shape = checks.shape(num_points, len(system.lengths))
         arguments.warn_of_odd_arrays(system, [self._shape])
         self._dt, self._method = checks.number("dt", dt), (method, model)
         if self._dt == 0:
             raise ValueError("dt must not be 0; a negative one runs backwards")
         frame = Frame.of(self._system, self._shape, system.names)
-        if methods.resolve(frame.equation, method, model).low_regularity and self._tensors:
+        if methods.resolve(frame.equation, method, model).low_regularity and self._inputs.names:
             raise ValueError(
                 f"method {method!r} has no gradient in the parameters: take a classical one"
             )
@@ -85,8 +77,8 @@ class Stepper:
         if start is None and "t" in self._system.uses("name"):
             message = "the formula holds t, and this call starts at t = 0: give the time as start"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-        traced = {name: _double(_unwrapped(x)) for name, x in self._tensors.items()}
-        ends = self._traced(fields, traced, steps, _double(0.0 if start is None else start))
+        traced = self._inputs.tensors()
+        ends = self._traced(fields, traced, steps, double(0.0 if start is None else start))
         return (
             dict(zip(self._system.names, ends, strict=True)) if isinstance(u, Mapping) else ends[0]
         )
@@ -100,19 +92,21 @@ class Stepper:
         """
         from hinlri_tf.api import saved_model
 
-        system = self._system.with_parameters({n: x.numpy() for n, x in self._tensors.items()})
+        system = self._inputs.system()
         frame = Frame.of(system, self._shape, [] if real is False else system.names)
         if not frame.equation.real:
             frame = Frame.of(system, self._shape, [])
         scheme = methods.resolve(frame.equation, *self._method)
-        saved_model.write(frame, scheme, folder, saved_model.facts_of(system))
+        saved_model.write(
+            frame, scheme, folder, saved_model.facts_of(system), *self._inputs.layers.values()
+        )
 
     def _checked(self, u: Tensor) -> list[Tensor]:
         names, shape = self._system.names, self._shape
         named = u if isinstance(u, Mapping) else {names[0]: u}
         if set(named) != set(names):
             raise ValueError(f"u must be a dict with the fields {', '.join(names)}")
-        fields = [_double(named[name]) for name in names]
+        fields = [double(named[name]) for name in names]
         for x in fields:
             if x.shape.rank not in (len(shape), len(shape) + 1) or x.shape[-len(shape) :] != shape:
                 size = shape if shape[1:] else shape[0]
@@ -131,9 +125,9 @@ class Stepper:
         frame = Frame.of(system, self._shape, real)
         if frame.equation.real and len(real) < len(fields):
             raise ValueError(f"u is complex, but {frame.equation.name} needs a real field")
-        if set(traced) & system.uses("parameter"):
-            moved = system.with_parameters(traced)
-            frame = Frame(Equation(system, self._shape, real, traced_system=moved), self._shape)
+        if self._inputs.names and not system.coefficients:
+            equation = recognition.equation_of(system, self._shape, real)
+            frame = Frame(self._inputs.traced(equation, traced), self._shape)
         rows = [tf.reshape(x if frame.equation.real else as_complex(x), [-1, size]) for x in fields]
         c, passive = frame.encode(tf.concat(rows, -1), self._dt, start)
         u = frame.decode(self._steps(frame, c, steps), passive, steps * self._dt)
@@ -164,20 +158,3 @@ class Stepper:
             [tf.debugging.Assert(finite, [f"{scheme.failure}: shorten dt"])]
         ):
             return tf.identity(c)
-
-
-def _unwrapped(x: Any) -> Any:
-    """The TensorFlow variable behind a Keras variable, or else `x` itself."""
-    return x.value if type(x).__module__.startswith("keras") else x
-
-
-def _double(x: Any) -> Tensor:
-    """`x` as a tensor in double precision. A list of variables or tensors keeps its gradient."""
-    if isinstance(x, list | tuple) and any(tf.is_tensor(_unwrapped(y)) for y in tf.nest.flatten(x)):
-        parts = [_double(item) for item in x]
-        return tf.stack(
-            list(map(as_complex, parts)) if any(p.dtype.is_complex for p in parts) else parts
-        )
-    x = _unwrapped(x)
-    x = tf.convert_to_tensor(x if tf.is_tensor(x) else np.asarray(x))
-    return tf.cast(x, tf.complex128 if x.dtype.is_complex else tf.float64)

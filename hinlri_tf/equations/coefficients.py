@@ -59,7 +59,7 @@ def unresolved_degree(tree: Node, is_resolved: Callable[[Node], bool]) -> int:
     Unresolved coefficients can be band-limited if they do not depend on t, and each term is linear
     in them. An integral is a term of its own.
     """
-    if not algebra.has(tree, "name"):
+    if not algebra.has(tree, "name") or algebra.is_point_value(tree):
         return 0
     if not algebra.has(tree, "field", "operator"):
         is_fixed = {name for kind, name in algebra.leaves(tree) if kind == "name"} <= set(AXES)

@@ -1,9 +1,11 @@
 """The equation that schemes, engines and the solver work with."""
 
 import copy
+import dataclasses
 import functools
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -33,9 +35,9 @@ class Equation:
       shape: The points of the grid on which the properties of the operators are tested.
       starts_real: The names of the unknowns that are real at the start.
       traits: What is known of the equation beyond its formulas.
-      traced_system: The same system with tensors among its parameters, if they are to be used.
 
     Attributes:
+      traced_system: In the copy that `traced` makes, the system with its stand-ins.
       real: Whether all fields are real.
       stays_real: The names of the unknowns that are real at all times.
       degree: The degree of the nonlinear terms, which sets their padding.
@@ -53,14 +55,9 @@ class Equation:
         shape: Shape,
         starts_real: Collection[str],
         traits: Traits = _UNRECOGNIZED,
-        traced_system: System | None = None,
     ) -> None:
-        self.system, self.shape, self.traits, self.traced_system = (
-            system,
-            shape,
-            traits,
-            traced_system,
-        )
+        self.system, self.shape, self.traits = system, shape, traits
+        self.traced_system: System | None = None
         self.name, self.key = traits.name, traits.key
         self.degree = math.ceil(
             max([1, *(algebra.degree_for_padding(x) for x in system.nonlinear_terms if x)])
@@ -68,6 +65,7 @@ class Equation:
         self.uniform = not system.uses("name") - {"t"}
         self.is_nonautonomous = "t" in system.uses("name")
         self._stagger: Tensor = None
+        self._traced_linear: Callable[[Box], Linear]
         self._linear = caching.by_size(functools.partial(Linear.of, system, system))
 
         self._properties = properties = Properties(system, Box.of(shape, False))
@@ -124,6 +122,19 @@ class Equation:
         other._stagger = flag
         return other
 
+    def traced(self, parameters: Mapping[str, Tensor], others: Mapping[str, Any]) -> "Equation":
+        """A copy that takes some `parameters`, and the `others` of `System.traced`, as inputs.
+
+        Its properties stay those of this equation. It serves one trace or recording.
+        """
+        other, system = copy.copy(self), self.system
+        numbers = {**system.parameters, **parameters}
+        other.traced_system = dataclasses.replace(system, parameters=numbers, traced=others)
+        other._traced_linear = functools.cache(
+            functools.partial(Linear.of, other.traced_system, system)
+        )
+        return other
+
     @property
     def full_padding(self) -> float:
         """The factor on a grid's points that makes the products free of aliasing."""
@@ -148,11 +159,7 @@ class Equation:
 
     def linear(self, grid: Box) -> Linear:
         """The constant-coefficient linear part on `grid`, diagonalized mode by mode."""
-        return (
-            Linear.of(self.traced_system, self.system, grid)
-            if self.traced_system
-            else self._linear(grid)
-        )
+        return (self._traced_linear if self.traced_system else self._linear)(grid)
 
     def symbol(self, grid: Box) -> Tensor:
         """The rate at which the linear part changes each coefficient."""

@@ -19,7 +19,7 @@ from hinlri_tf.spectral import STAGGER, Box, Shape, Tensor, fast_size, ops
 
 _MOST_OBSERVABLES = 64
 _JUDGED = 16  # The points on each axis at which operators are judged to keep a field real.
-_NOT_SMOOTH = ("abs", "sign", "heaviside", "min", "max", "sqrt", "angle", "atan2")
+_NOT_SMOOTH = ("abs", "sign", "heaviside", "min", "max", "sqrt", "angle", "atan2", "floor", "mod")
 _POINTS_PER_WAVE = 16  # The points to a wavelength of the finest feature of a narrow weight.
 # If an integrand is not smooth, a check takes _CHECK_FACTOR times the points on each axis, up to
 # _CHEAP in all, by dimension. It band-limits a weight with _CHECK_QUADRATURE of the usual samples.
@@ -30,29 +30,34 @@ def parsed(texts: Mapping[str, Any], system: System) -> dict[str, Node]:
     """The tree of each observable in `texts`, whose value must be one number."""
     if len(texts) > _MOST_OBSERVABLES:
         raise ValueError(f"observe may have at most {_MOST_OBSERVABLES} formulas")
-    given = system.parameters, system.arrays, system.operators
-    resolve = names.Resolver(system.orders, len(system.lengths), *given, system.defined, True)
     trees = {}
     for name, text in texts.items():
         if not (isinstance(name, str) and name.isascii() and name.isidentifier()) or name == "t":
             raise ValueError(
                 f"{name!r} cannot be the name of an observable: take a word, but not t"
             )
-        try:
-            if not isinstance(text, str):
-                raise ValueError(f"it must be a formula, not {text!r}")
-            trees[name] = _checked(resolve(parse(text)), system)
-        except ValueError as error:
-            raise ValueError(f"observable {name}: {error}") from error
+        trees[name] = tree = resolved(text, system, f"observable {name}")
+        if not algebra.is_uniform(tree):
+            cause = "it must be one number: put it in integral, mean, max or min, or in at"
+            tree.fail(f"observable {name}: {cause}")
     return trees
 
 
-def _checked(tree: Node, system: System) -> Node:
-    for node in algebra.walk(tree):
-        if node.kind == "field" and node.value not in system.unknowns:
-            node.fail("a state does not hold this time derivative: write it out from the equation")
-    if not algebra.is_uniform(tree):
-        tree.fail("it must be one number: put it in integral, mean, max or min")
+def resolved(text: Any, system: System, label: str) -> Node:
+    """The tree of a formula in a system's fields. An error's message begins with `label`."""
+    given = system.parameters, system.arrays, system.operators, system.defined
+    resolve = names.Resolver(system.orders, len(system.lengths), *given, True, system.functions)
+    try:
+        if not isinstance(text, str):
+            raise ValueError(f"it must be a formula, not {text!r}")
+        tree = resolve(parse(names.substituted(text, system.formulas)))
+        for node in algebra.walk(tree):
+            if node.kind == "field" and node.value not in system.unknowns:
+                node.fail(
+                    "a state does not hold this time derivative: write it out from the equation"
+                )
+    except ValueError as error:
+        raise ValueError(f"{label}: {error}") from error
     return tree
 
 

@@ -12,6 +12,7 @@ from hinlri_tf.equations.system import System
 from hinlri_tf.language import algebra, functions, symmetries, values
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.polynomials import ExpansionError
+from hinlri_tf.language.user_functions import Named
 from hinlri_tf.language.values import Evaluator
 from hinlri_tf.spectral import Box
 
@@ -43,6 +44,7 @@ class Properties:
         """Whether nothing in the formulas can make a complex number of real ones."""
         numbers = [node.value for node in algebra.walk(*self.system.trees) if node.kind == "number"]
         numbers += self.system.parameters.values()
+        numbers += [f.numbers for f in self.system.functions.values() if f.is_complex]
         return not self._complex and not any(map(np.iscomplexobj, numbers))
 
     def is_real_valued(self, node: Node, real: Collection[str]) -> bool:
@@ -54,7 +56,9 @@ class Properties:
     def require_real_arguments(self, trees: Sequence[Node], real: Collection[str]) -> None:
         """Refuses a function of real numbers whose argument may be complex."""
         for node in algebra.walk(*trees):
-            is_for_reals = node.kind == "call" and node.value in functions.OF_REALS
+            is_for_reals = node.kind == "call" and (
+                node.value in functions.OF_REALS or isinstance(node.value, Named)
+            )
             if is_for_reals and not all(self.is_real_valued(x, real) for x in node.parts):
                 values.refuse_complex(node)
 

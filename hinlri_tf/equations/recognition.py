@@ -15,7 +15,8 @@ from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.equations.system import Recognized, System
 from hinlri_tf.equations.traits import NAMED, Canonical, Scaling
-from hinlri_tf.language import products
+from hinlri_tf.language import names, products, user_functions
+from hinlri_tf.language.parser import parse
 from hinlri_tf.spectral import Box, Shape
 from hinlri_tf.support import checks, cores
 
@@ -34,6 +35,7 @@ def system_of(
     nonlinearity: Any = None,
     parameters: Any = None,
     operators: Any = None,
+    functions: Any = None,
 ) -> System:
     """Checks these arguments of `solve`, and returns the `System` that they describe."""
     texts = [equation] if isinstance(equation, str) else equation
@@ -49,22 +51,45 @@ def system_of(
         )
     preset = PRESETS.get(label)
     lengths, origins = checks.box(length, origin, np.size(preset.length) if preset else None)
-    values = checks.parameters(parameters, len(lengths))
+    given = checks.mapping("parameters", parameters)
+    formulas = {name: _formula(name, x) for name, x in given.items() if isinstance(x, str)}
+    values = checks.parameters({k: x for k, x in given.items() if k not in formulas}, len(lengths))
+    named = checks.mapping("functions", functions).items()
+    made = {name: user_functions.checked(name, x) for name, x in named}
     operators = checks.mapping("operators", operators)
     if label in NAMED:
         if lengths[1:] or operators:
             raise ValueError(
                 f"{label} has one dimension and no operators: write the equation as a formula"
             )
-        return _named(NAMED[label], lengths, origins, values, dispersion, nonlinearity)
+        system = _named(NAMED[label], lengths, origins, values, dispersion, nonlinearity)
+        return dataclasses.replace(system, functions=made, formulas=formulas)
     if dispersion is not None or nonlinearity is not None:
         raise ValueError("dispersion and nonlinearity are for kdv, cnls and qnls: use parameters")
     if preset:
         texts = [preset.formulas] if isinstance(preset.formulas, str) else preset.formulas
         values = {**checks.parameters(preset.parameters, 1), **values}
         operators = {**preset.operators, **operators}
-    system = System.of(texts, lengths, origins, values, operators)
-    return dataclasses.replace(system, label=label, recognized=_recognized(system))
+    texts = [names.substituted(text, formulas) for text in texts]
+    values = {name: x for name, x in values.items() if name not in formulas}
+    system = System.of(texts, lengths, origins, values, operators, made)
+    return with_recognition(dataclasses.replace(system, label=label, formulas=formulas))
+
+
+def with_recognition(system: System) -> System:
+    """The system, marked with any built-in equation that it amounts to."""
+    return dataclasses.replace(system, recognized=_recognized(system))
+
+
+def _formula(name: str, text: str) -> str:
+    """The text of a parameter, once it is known to be one whole expression."""
+    try:
+        if name in names.RESERVED:
+            raise ValueError("that cannot be the name of a parameter")
+        parse(text)
+    except ValueError as error:
+        raise ValueError(f"parameter {name}: {error}") from error
+    return text
 
 
 @functools.cache
@@ -133,6 +158,7 @@ def equation_of(system: System, shape: Shape, starts_real: Collection[str]) -> E
     box = Box.of(shape, False)
     box = box.widened(2) if box.size < 2**18 else box
     tables = {name: system.multiplier(name, box) for name in system.operators}
+    tables |= {name: f.numbers for name, f in system.functions.items()}
     values = sorted({**system.parameters, **system.arrays, **tables}.items())
     digests = [
         (name, np.shape(x), hashlib.sha256(np.asarray(x).tobytes()).digest()) for name, x in values

@@ -47,6 +47,8 @@ class Source:
         if equation.traits.is_canonical:
             return None
         system = equation.system.typed or equation.system
+        if system.uses("function"):
+            raise ValueError("a corrector cannot be trained for an equation that has functions")
         box = Box.of((max(_TABULATED, 4 * equation.grid(*equation.shape).kmax),), False)
         tables = {name: np.fft.fftshift(system.multiplier(name, box)) for name in system.operators}
         numbers = sorted(system.parameters.items())

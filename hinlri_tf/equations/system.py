@@ -15,6 +15,7 @@ from hinlri_tf.language import algebra, constraints, functions, names
 from hinlri_tf.language.algebra import INTEGRAL, MEAN, Inverse, Parts, Unknown
 from hinlri_tf.language.parser import Node, parse
 from hinlri_tf.language.tables import Tabulated
+from hinlri_tf.language.user_functions import Named, UserFunction
 from hinlri_tf.language.values import AXES, Evaluator
 from hinlri_tf.spectral import Box, Shape, Tensor, ops
 
@@ -24,7 +25,7 @@ _ROUND_OFF = 1e-12  # A symbol under this fraction of its neighbours' values cou
 
 @functools.lru_cache(maxsize=64)
 def _structure(
-    texts: tuple[str, ...], dimension: int, *given: frozenset[str]
+    texts: tuple[str, ...], dimension: int, user_functions: frozenset[Named], *given: frozenset[str]
 ) -> tuple[dict[str, int], list[Node], dict[str, Node], list[Node]]:
     if not 0 < len(texts) <= MAX_FIELDS:
         raise ValueError(f"a system must have from 1 to {MAX_FIELDS} formulas, not {len(texts)}")
@@ -34,7 +35,8 @@ def _structure(
     if not evolving:
         trees[0].fail("it has no time derivative, such as u_t")
     orders = names.fields_of(evolving, taken)
-    resolve = names.Resolver(orders, dimension, given[0], given[1], given[2])
+    named = {x.name: x.function for x in user_functions}
+    resolve = names.Resolver(orders, dimension, given[0], given[1], given[2], functions=named)
     others = [tree for tree in trees if tree not in evolving]
     resolve.defined, conditions = constraints.solved(others, evolving, orders, resolve)
     return orders, [resolve(tree) for tree in evolving], resolve.defined, conditions
@@ -90,6 +92,9 @@ class System:
       typed: The system as the user typed it, if this one is its form in another coordinate.
       quadrature: If it is not 0, coefficients that a grid does not resolve are band-limited, with
         this fraction of the usual samples. See `coefficients.py`.
+      functions: The user's functions of real values.
+      formulas: The parameters that were given as text, which `texts` has in their place.
+      traced: Stand-ins for some arrays, operators and functions, whose values are not known yet.
     """
 
     texts: tuple[str, ...]
@@ -106,6 +111,9 @@ class System:
     recognized: Recognized | None = None
     typed: "System | None" = None
     quadrature: float = 0.0
+    functions: Mapping[str, UserFunction] = dataclasses.field(default_factory=dict)
+    formulas: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    traced: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     @classmethod
     def of(
@@ -115,15 +123,15 @@ class System:
         origins: tuple[float, ...],
         parameters: Mapping[str, Any],
         operators: Mapping[str, Any],
+        user_functions: Mapping[str, UserFunction] = {},
     ) -> "System":
         """Parses and checks the formulas `texts`; `parameters` holds NumPy numbers and arrays."""
-        for name in (*parameters, *operators):
-            if (
-                not isinstance(name, str)
-                or name in names.RESERVED
-                or (name in parameters and name in operators)
-            ):
-                raise ValueError(f"{name!r} cannot be the name of a parameter or an operator")
+        given = [*parameters, *operators, *user_functions]
+        for name in given:
+            if not isinstance(name, str) or name in names.RESERVED or given.count(name) > 1:
+                raise ValueError(
+                    f"{name!r} cannot be the name of a parameter or an operator, or of a function"
+                )
         arrays = {name: value for name, value in parameters.items() if value.ndim}
         numbers = {name: value[()] for name, value in parameters.items() if not value.ndim}
         made: dict[str, Any] = {
@@ -131,8 +139,11 @@ class System:
         }
         if len(lengths) > 1 and not all(map(callable, operators.values())):
             raise ValueError("an operator can be a table only in one dimension: give a function")
-        structure = _structure(tuple(texts), len(lengths), *map(frozenset, (numbers, arrays, made)))
+        named = frozenset(itertools.starmap(Named, user_functions.items()))
+        taken = map(frozenset, (numbers, arrays, made))
+        structure = _structure(tuple(texts), len(lengths), named, *taken)
         system = cls(tuple(texts), lengths, origins, numbers, arrays, made, *structure)
+        system = dataclasses.replace(system, functions=user_functions)
         system._check()
         return system
 
@@ -241,7 +252,7 @@ class System:
         return math.prod(self.lengths)
 
     def multiplier(self, operator: Any, box: Box) -> np.ndarray:
-        """What an operator multiplies each mode by, shaped to broadcast."""
+        """What an operator multiplies each mode by: shaped to broadcast, or a row if traced."""
         k = [
             2 * math.pi / length * n
             for length, n in zip(self.lengths, box.wavenumbers, strict=True)
@@ -258,6 +269,8 @@ class System:
             return self._inverse(operator, box)
         if operator == "hilbert":
             return -1j * np.sign(k[0])
+        if operator in self.traced:
+            return self.traced[operator](*map(box.flat, k))
         spacings = [2 * math.pi / length for length in self.lengths]
         return multipliers.evaluated(operator, self.operators[operator], k, spacings)
 
@@ -282,7 +295,8 @@ class System:
         """Whether an operator turns real fields into real ones, on the modes of a complex box."""
         if operator not in self.operators and not isinstance(operator, Inverse):
             return True
-        values = self.multiplier(operator, box)
+        nominal = dataclasses.replace(self, traced={}) if self.traced else self
+        values = nominal.multiplier(operator, box)
         mirrored = np.roll(np.flip(values), 1, tuple(range(values.ndim)))
         return bool(np.abs(values - mirrored.conj()).max() <= 1e-13 * np.abs(values).max())
 
@@ -297,4 +311,5 @@ class System:
         value = Evaluator(leaf)
         if node is None:
             return np.float64(0)
-        return value.once(node) if ops.is_known(list(self.parameters.values())) else value(node)
+        is_known = ops.is_known(list(self.parameters.values())) and not self.traced
+        return value.once(node) if is_known else value(node)

@@ -11,8 +11,9 @@ from hinlri_tf.equations.system import System
 from hinlri_tf.language import algebra, functions
 from hinlri_tf.language.algebra import Unknown
 from hinlri_tf.language.parser import Node
+from hinlri_tf.language.user_functions import Named
 from hinlri_tf.language.values import Evaluator
-from hinlri_tf.spectral import Box, Shape, Tensor, ops
+from hinlri_tf.spectral import STAGGER, Box, Shape, Tensor, ops, sinc
 
 
 class Terms(Evaluator):
@@ -61,8 +62,14 @@ class Terms(Evaluator):
     def _evaluate(self, node: Node) -> Tensor:
         if algebra.is_extreme(node):
             return self._leaf(node)
+        if algebra.is_point_value(node):
+            return self._at(*map(self, node.parts))
+        if isinstance(node.value, Named) and node.value.name in self.system.traced:
+            return self.system.traced[node.value.name](*(ops.real(self(x)) for x in node.parts))
         found = algebra.leaves(node)
-        if algebra.has(node, "name") and all(self._is_fixed(*leaf) for leaf in found):
+        if algebra.has(node, "name") and all(self._is_fixed(*x) for x in found):
+            if any(map(algebra.is_point_value, algebra.walk(node))):
+                return super()._evaluate(node)
             usual = coefficients.sampled(self.system, node, self.points, False)
             if self.stagger is None:
                 return usual
@@ -77,9 +84,28 @@ class Terms(Evaluator):
     def _is_fixed(self, kind: str, name: str) -> bool:
         if kind == "parameter":
             return ops.is_known(self.system.parameters[name])
-        return kind == "name" and name != "t"
+        return kind in ("name", "function") and name != "t" and name not in self.system.traced
+
+    def _at(self, samples: Tensor, *point: Tensor) -> Tensor:
+        """The trigonometric interpolant of `samples` at a point.
+
+        On an axis of N points, the sample at the angle a from the point has the weight
+        sin(N a / 2) / (N tan(a / 2)), with a sine in place of the tangent if N is odd.
+        """
+        system, weighted = self.system, self._full(samples)
+        places = system.coordinates(self.points, 0.0 if self.stagger is None else 1 / STAGGER)
+        for x, at, length, count in zip(
+            places.values(), point, system.lengths, self.points, strict=True
+        ):
+            turns = (np.broadcast_to(x, self.points).ravel() - ops.real(at)) * (1 / length)
+            half = (turns - ops.floor(turns + 0.5)) * np.pi
+            weights = sinc(half * float(count)) / sinc(half)
+            weighted = functions.times(weights if count % 2 else weights * ops.cos(half), weighted)
+        return ops.reduce_sum(weighted, -1, keepdims=True)
 
     def _leaf(self, node: Node) -> Tensor:
+        if node.kind == "name" and node.value in self.system.traced:
+            return self.system.traced[node.value](self.points)
         if node.kind in ("parameter", "name"):
             return self.time if node.kind == "name" else self.system.parameters[node.value]
         if node.kind == "field":
@@ -102,8 +128,9 @@ class Terms(Evaluator):
         )
         wide = Box.of(self.points, real)
         c = wide.to_spectral(inner if real else ops.as_complex(inner), self.points)
-        factor = math.prod(self.system.multiplier(x.value, wide) for x in chain)
-        return wide.to_physical(functions.times(wide.flat(factor), c), self.points)
+        factors = (wide.flat(self.system.multiplier(x.value, wide)) for x in chain)
+        factor = functools.reduce(functions.times, factors)
+        return wide.to_physical(functions.times(factor, c), self.points)
 
     def _largest(self, samples: Tensor) -> Tensor:
         return ops.reduce_max(samples, -1, keepdims=True)

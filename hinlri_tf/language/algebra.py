@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from hinlri_tf.language import values
 from hinlri_tf.language.parser import Node
+from hinlri_tf.language.user_functions import Named
 
 MAX_DEGREE = 9  # The largest `degree` that a term may have.
 
@@ -14,6 +15,7 @@ Unknown = tuple[str, int]  # A field's name, and the order of its time derivativ
 ONE = Node("number", 1.0)
 # The operators that keep only the mode 0. No user's operator can have such a name.
 INTEGRAL, MEAN = "<integral>", "<mean>"
+AT = "<at>"  # The call that gives a value at a point.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,10 +41,12 @@ def walk(*trees: Node) -> Iterator[Node]:
 
 @functools.lru_cache(maxsize=2**14)
 def leaves(node: Node) -> frozenset[tuple[str, Any]]:
-    """The kind and the value of each field, parameter, name and operator in a tree."""
+    """The kind and the value of each field, parameter, name, operator and user's function."""
     below = frozenset[Any]().union(*map(leaves, node.parts))
     if node.kind in ("field", "parameter", "name", "operator"):
         return below | {(node.kind, node.value)}
+    if isinstance(node.value, Named):
+        return below | {("function", node.value.name)}
     return below
 
 
@@ -63,9 +67,16 @@ def is_extreme(node: Node) -> bool:
     return node.kind == "call" and node.value in ("max", "min") and not node.parts[1:]
 
 
+def is_point_value(node: Node) -> bool:
+    """Whether a node is `at`: the value of its first part at the point that the others give."""
+    return node.kind == "call" and node.value == AT
+
+
 def is_uniform(node: Node) -> bool:
     """Whether a tree is the same at every point, as an integral over the box is."""
     if is_extreme(node) or (node.kind == "operator" and node.value in (INTEGRAL, MEAN)):
+        return True
+    if is_point_value(node):
         return True
     is_local = node.kind == "field" or (node.kind == "name" and node.value != "t")
     return not is_local and all(map(is_uniform, node.parts))

@@ -16,6 +16,7 @@ from numpy.polynomial import chebyshev
 from hinlri_tf.language import algebra
 from hinlri_tf.language.functions import FUNCTIONS
 from hinlri_tf.language.parser import Node
+from hinlri_tf.language.user_functions import Named
 from hinlri_tf.language.values import CONSTANTS, Evaluator
 
 Ranges = Mapping[str, tuple[float, float]]  # The first and the last value of each variable.
@@ -77,7 +78,7 @@ class Profile:
         value, found = self._evaluator({**through, variable: fractions}), [np.zeros(0)]
         for part in set(algebra.walk(self.node)):
             if variable in _names(part):
-                f = np.atleast_2d(np.real(value(part)))
+                f = _vanishing(part, value)
                 with np.errstate(all="ignore"):
                     line, i = np.nonzero((f[:, :-1] < 0) != (f[:, 1:] < 0))
                     between = f[line, i] / (f[line, i] - f[line, i + 1])
@@ -215,6 +216,18 @@ class Profile:
         return starts, np.hstack([starts[:, None] + halves, weights[:, ::-1]])
 
 
+def _vanishing(part: Node, value: Evaluator) -> np.ndarray:
+    """Lines (lines, points) that pass through zero where `part` does, jumps or peaks."""
+    lines = [value(part)]
+    if part.kind == "call":
+        first = np.real(value(part.parts[0]))
+        if part.value in ("floor", "mod"):
+            lines = [np.sin(np.pi * first / (value(part.parts[1]) if part.parts[1:] else 1))]
+        elif isinstance(part.value, Named):
+            lines += [first - level for level in part.value.function.landmarks]
+    return np.vstack(np.broadcast_arrays(*map(np.real, lines)))
+
+
 def _names(node: Node) -> set[str]:
     return {value for kind, value in algebra.leaves(node) if kind in ("name", "parameter")}
 
@@ -228,7 +241,9 @@ def terms(trees: Sequence[Node], numbers: Mapping[str, Any], ranges: Ranges) -> 
         is_multiple = node.kind == "*" and len(varying) == 1
         is_scaled = is_multiple or (node.kind == "/" and node.parts[1] not in varying)
         is_pointwise = not algebra.has(node, "field", "operator") and all(
-            x.value in FUNCTIONS for x in algebra.walk(node) if x.kind == "call"
+            x.value in FUNCTIONS or isinstance(x.value, Named)
+            for x in algebra.walk(node)
+            if x.kind == "call"
         )
         if not is_pointwise or _names(node) - known or node.kind == "+" or is_scaled:
             for part in varying:

@@ -118,6 +118,8 @@ OF_REALS = {
     "atan2": _of_reals(ops.atan2),
     "erf": _of_reals(ops.erf),
     "heaviside": _of_reals(lambda x: (1 + RESERVED["sign"](x)) / 2),
+    "floor": _of_reals(ops.floor),
+    "mod": _of_reals(lambda a, b: a - b * ops.floor(a / b)),
     "min": _of_reals(ops.minimum),
     "max": _of_reals(ops.maximum),
 }
@@ -138,4 +140,4 @@ FUNCTIONS = {
 
 def arguments(name: str) -> int:
     """The number of arguments that the function `name` takes."""
-    return 2 if name in ("atan2", "min", "max") else 1
+    return 2 if name in ("atan2", "min", "max", "mod") else 1

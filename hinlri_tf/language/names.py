@@ -9,13 +9,14 @@ and operators.
 import dataclasses
 import itertools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from hinlri_tf.language import algebra, functions, values
 from hinlri_tf.language.algebra import INTEGRAL, MEAN, has, is_extreme, leaves, number, walk
 from hinlri_tf.language.functions import FUNCTIONS
 from hinlri_tf.language.parser import Node
+from hinlri_tf.language.user_functions import Named, UserFunction
 from hinlri_tf.language.values import AXES, CONSTANTS
 
 MAX_ORDER = 12  # The highest order of a derivative in space.
@@ -83,7 +84,9 @@ class Resolver:
 
     Attributes:
       defined: The tree that replaces each field which a constraint defines.
-      observes: Whether the trees are observables, in which max and min may be over the box.
+      observes: Whether the trees are observables, in which max and min may be over the box,
+        and `at` may take the value at a point.
+      functions: The user's functions, by name.
     """
 
     fields: Collection[str]
@@ -93,6 +96,7 @@ class Resolver:
     operators: Collection[str]
     defined: dict[str, Node] = dataclasses.field(default_factory=dict)
     observes: bool = False
+    functions: Mapping[str, UserFunction] = dataclasses.field(default_factory=dict)
     _nodes: dict[Any, Node] = dataclasses.field(default_factory=dict)
 
     def _node(self, like: Node, kind: str, value: Any, *parts: Node) -> Node:
@@ -102,6 +106,11 @@ class Resolver:
     def __call__(self, node: Node) -> Node:
         if node.kind == "name":
             return self._name(node)
+        if node.kind == "call" and (function := self.functions.get(node.value)):
+            values.require_arguments(node, len(function.ranges) or len(node.parts))
+            return self._node(node, "call", Named(node.value, function), *map(self, node.parts))
+        if node.kind == "call" and node.value == "at" and "at" not in self.operators:
+            return self._at(node)
         if node.kind == "call" and (node.value not in FUNCTIONS or node.value in self.operators):
             return self._operator(node)
         if node.kind == "call" and not (self.observes and is_extreme(node)):
@@ -113,6 +122,28 @@ class Resolver:
                 node, "+", None, parts[0], self._node(node, "*", None, minus, parts[1])
             )
         return self._node(node, node.kind, node.value, *parts)
+
+    def _at(self, call: Node) -> Node:
+        """The tree of at(expression, x, ...), in which each field is interpolated on its own."""
+        if not self.observes:
+            call.fail(
+                "at is for observables: in an equation, take an integral with a narrow weight"
+            )
+        values.require_arguments(call, 1 + self.dimension)
+        expression, *point = map(self, call.parts)
+        if not all(map(algebra.is_uniform, point)):
+            call.fail("the point of at must be one number for each axis")
+
+        def moved(node: Node) -> Node:
+            if algebra.is_uniform(node):
+                return node
+            if node.kind == "name" and node.value in AXES:
+                return point[AXES.index(node.value)]
+            if node.kind in ("field", "name", "operator"):
+                return self._node(call, "call", algebra.AT, node, *point)
+            return self._node(node, node.kind, node.value, *map(moved, node.parts))
+
+        return moved(expression)
 
     def undefined(self, tree: Node) -> list[str]:
         """The names in `tree` that have no meaning yet, without suffixes such as _xx."""
@@ -196,3 +227,16 @@ def spread(node: Node) -> Node:
         return node
     ones = Node("^", None, (Node("name", "x"), Node("number", 0.0)))
     return algebra.times(node, ones) or node
+
+
+def substituted(text: str, formulas: Mapping[str, str], depth: int = 0) -> str:
+    """`text` with each name in `formulas` replaced by its formula, in brackets."""
+    if depth > len(formulas):
+        raise ValueError(f"the formulas of {', '.join(formulas)} must not refer to themselves")
+
+    def replaced(word: re.Match[str]) -> str:
+        if word[0] not in formulas:
+            return word[0]
+        return f"({substituted(formulas[word[0]], formulas, depth + 1)})"
+
+    return re.sub(r"(?<![\w.])[^\W\d]\w*", replaced, text) if formulas else text

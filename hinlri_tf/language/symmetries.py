@@ -9,6 +9,7 @@ from typing import Any
 from hinlri_tf.language import algebra
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.polynomials import Expander, Factor, Polynomial
+from hinlri_tf.language.user_functions import Named
 
 ZERO = Polynomial({})
 _bare_node = functools.lru_cache(maxsize=2**12)(Node)  # The cache makes equal nodes one object.
@@ -90,4 +91,6 @@ class WithNumbers(Expander):
         if kind == "operator" and isinstance(value, tuple):
             axis, order = value
             return functools.reduce(Polynomial.derivative, [axis] * order, parts[0])
+        if isinstance(value, Named):
+            return _variable(kind, value, int(value.function.is_complex), *parts)
         return _variable(kind, value, int(kind != "call" and value in self.complex_values), *parts)

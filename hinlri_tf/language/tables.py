@@ -47,10 +47,10 @@ class Tabulated:
     def __call__(self, x: np.ndarray) -> Any:
         if self.is_straight or not np.isfinite(self.values).all():
             return np.interp(x, self.points, self.values)
-        return ops.piecewise(np.clip(x, *self.points[[0, -1]]), self.points, self._cubics)
+        return ops.piecewise(np.clip(x, *self.points[[0, -1]]), self.points, self.cubics)
 
     @functools.cached_property
-    def _cubics(self) -> np.ndarray:
+    def cubics(self) -> np.ndarray:
         """The rows for `ops.piecewise`: each point, and the weights of the cubic from there on."""
         weights = _weights(self.points, self.values.real)
         if np.iscomplexobj(self.values):

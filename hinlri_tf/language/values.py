@@ -4,13 +4,14 @@ import difflib
 import functools
 import re
 from collections.abc import Callable, Iterable, Mapping
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from hinlri_tf.language import functions
 from hinlri_tf.language.functions import FUNCTIONS
 from hinlri_tf.language.parser import Node, parse
+from hinlri_tf.language.user_functions import Named, UserFunction
 from hinlri_tf.spectral import Tensor, abs2, ops
 
 CONSTANTS = {"i": np.complex128(1j), "pi": np.float64(np.pi), "\u03c0": np.float64(np.pi)}
@@ -23,7 +24,7 @@ def unknown(node: Node, known: Iterable[str]) -> NoReturn:
     name, known = node.value, sorted(known)
     hint = "if it is a parameter, give its value in parameters"
     if node.kind == "call":
-        hint = f"the functions are {', '.join(FUNCTIONS)}, and those in operators"
+        hint = f"the functions are {', '.join(FUNCTIONS)}, and those in functions and operators"
         hint = "a * is missing after it" if name in known else hint
     if node.kind == "name" and name in FUNCTIONS:
         hint = f"write {name}(...)"
@@ -40,12 +41,13 @@ def unknown(node: Node, known: Iterable[str]) -> NoReturn:
     node.fail(f"unknown {'function' if node.kind == 'call' else 'name'} {name[:30]!r}: {hint}")
 
 
-def require_arguments(call: Node) -> None:
-    """Refuses a call that has too few or too many arguments."""
-    count = functions.arguments(call.value)
+def require_arguments(call: Node, count: int = 0) -> None:
+    """Refuses a call that has not `count` arguments, or by default those of a built-in function."""
+    count = count or functions.arguments(call.value)
     if len(call.parts) != count:
         extra = "; over the box it is for observables" if call.value in ("min", "max") else ""
-        call.fail(f"{call.value} takes {'one argument' if count == 1 else 'two arguments'}{extra}")
+        wanted = {1: "one argument", 2: "two arguments"}.get(count, f"{count} arguments")
+        call.fail(f"{call.value} takes {wanted}{extra}")
 
 
 def refuse_complex(call: Node) -> NoReturn:
@@ -97,6 +99,8 @@ class Evaluator:
             if even and base.kind == "call" and base.value == "abs":  # This needs no root.
                 return functions.power(abs2(self(base.parts[0])), exponent / 2)
             return functions.power(self(base), exponent)
+        if isinstance(node.value, Named):
+            return node.value.function(*(ops.real(self(part)) for part in parts))
         if kind == "call" and node.value in FUNCTIONS:
             require_arguments(node)
             given = list(map(self, parts))
@@ -122,11 +126,17 @@ class Evaluator:
         return value
 
 
-def sample(text: str, names: Mapping[str, Tensor], volume: float | None = None) -> np.ndarray:
-    """The value of the formula `text` in `names`; `integral` and `mean` need the box's `volume`."""
+def sample(text: str, names: Mapping[str, Any], volume: float | None = None) -> np.ndarray:
+    """The value of the formula `text` in `names`; `integral` and `mean` need the box's `volume`.
+
+    `names` holds numbers and arrays, and the user's functions.
+    """
     names = {**CONSTANTS, **names}
 
     def leaf(node: Node) -> Tensor:
+        if node.kind == "call" and isinstance(function := names.get(node.value), UserFunction):
+            require_arguments(node, len(function.ranges))
+            return function(*(np.real(value(part)) for part in node.parts))
         if volume and node.kind == "call" and node.value in OVER_THE_BOX:
             require_arguments(node)
             return np.mean(value(node.parts[0])) * (volume if node.value == "integral" else 1)

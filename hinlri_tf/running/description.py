@@ -34,6 +34,8 @@ def describe(problem: Problem, **more: Any) -> dict[str, Any]:
         "nonlinearity": system.coefficients.get("nonlinearity"),
         **{f"parameter {name}": x for name, x in sorted(system.given.items())},
         **{f"operator {name}": system.multiplier(name, box) for name in sorted(system.operators)},
+        **{f"parameter {name}": text for name, text in sorted(system.formulas.items())},
+        **{f"function {name}": f.numbers for name, f in sorted(system.functions.items())},
         "num_points": list(problem.shape) or "auto",
         **{f"initial {name}": x for name, x in problem.initial.items()},
         **({"t_start": float(times[0])} if times[0] else {}),
@@ -49,6 +51,11 @@ def describe(problem: Problem, **more: Any) -> dict[str, Any]:
         **({"observe_times": problem.observe_times} if problem.observables else {}),
         **more,
     }
+    return with_probes(values)
+
+
+def with_probes(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Named values in a form that JSON holds, with the checksums by which they are compared."""
     return {name: plain(x) for name, x in values.items()} | _probes(values)
 
 

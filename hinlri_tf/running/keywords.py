@@ -19,7 +19,7 @@ Check = Callable[[str, Any], Any]  # From a keyword's name and value to the chec
 # A function that is told the method, the steps taken and the steps in all, for each run of a solve.
 Reporter = Callable[[str, int, int], None]
 
-_BOTH = ("stationary", "Stepper")
+_EVERY = ("stationary", "Stepper", "fit")
 
 
 class Keyword(NamedTuple):
@@ -29,7 +29,7 @@ class Keyword(NamedTuple):
       meaning: Its text in docstrings and in --help.
       flag: The kind of its flag, as `launch/keyword_flags.py` lists them; "" for none.
       check: Refuses a wrong value. Checks that need other keywords are in `api/arguments.py`.
-      also_for: The functions that take it beside `solve`: "stationary", "Stepper" or both.
+      also_for: The functions that take it beside `solve`: any of "stationary", "Stepper" and "fit".
       is_stored: Whether a file records the given value, and refuses to resume with another.
     """
 
@@ -99,12 +99,13 @@ class Settings:
         "Called several times a second with the method, the steps taken and the steps in all. With "
         "a tolerance there are several runs, and each counts from zero.",
         check=_reporter,
+        also_for=("fit",),
     )
     workers: int | None = _keyword(
         "The most cores to use; all by default. It does not change the result.",
         "count",
         lambda name, value: checks.count(name, value, 1, 2**16),
-        also_for=("stationary",),
+        also_for=("stationary", "fit"),
     )
 
 
@@ -115,26 +116,33 @@ class EquationKeywords:
     length: Any = _keyword(
         "The period, 2 pi by default; in two or three dimensions, one for each axis.",
         "number for each axis",
-        also_for=_BOTH,
+        also_for=_EVERY,
     )
     origin: Any = _keyword(
-        "The position of the first sample, 0 by default.", "number for each axis", also_for=_BOTH
+        "The position of the first sample, 0 by default.", "number for each axis", also_for=_EVERY
     )
     dispersion: Any = _keyword(
-        "The coefficient a of kdv, cnls or qnls; 1/6 for kdv, else 1.", "number", also_for=_BOTH
+        "The coefficient a of kdv, cnls or qnls; 1/6 for kdv, else 1.", "number", also_for=_EVERY
     )
     nonlinearity: Any = _keyword(
         "The coefficient b of kdv, cnls or qnls; -1 for cnls, where b > 0 focuses, else 1.",
         "number",
-        also_for=_BOTH,
+        also_for=_EVERY,
     )
     parameters: Any = _keyword(
-        "The numbers, or arrays on the grid, that formulas name.", "named values", also_for=_BOTH
+        "The numbers, arrays on the grid, or formulas in the coordinates and t that formulas name.",
+        "named values",
+        also_for=_EVERY,
     )
     operators: Any = _keyword(
         "The Fourier multipliers that formulas name: functions of k, or tables (k, values).",
         "named tables",
-        also_for=_BOTH,
+        also_for=_EVERY,
+    )
+    functions: Any = _keyword(
+        "The functions of a real value that formulas call, as tables (points, values).",
+        "named tables",
+        also_for=_EVERY,
     )
 
 
@@ -203,7 +211,7 @@ def names_in(kind: type) -> list[str]:
 
 
 def names_for(api_name: str) -> list[str]:
-    """The names of the keywords of `api_name`, which is "solve", "stationary" or "Stepper"."""
+    """The names of the keywords of `api_name`, such as "solve" or "Stepper"."""
     return [name for name, keyword in KEYWORDS.items() if api_name in ("solve", *keyword.also_for)]
 
 

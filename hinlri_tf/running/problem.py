@@ -136,7 +136,7 @@ class Problem(Settings):
             names = {
                 name: interpolate(x, shape) if x.ndim else x for name, x in system.given.items()
             }
-            names = {"t": self.times[0], **names, **system.coordinates(shape)}
+            names = {"t": self.times[0], **names, **system.coordinates(shape), **system.functions}
             u = values.sample(given, names, system.volume)
             return np.broadcast_to(u if u.imag.any() else u.real, (self.batch, *shape))
 

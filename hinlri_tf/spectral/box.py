@@ -69,7 +69,7 @@ class Box:
 
     def flat(self, values: Tensor) -> np.ndarray:
         """`values`, broadcast over one field's modes and flattened to a row."""
-        return np.broadcast_to(values, self.shape).ravel()
+        return np.broadcast_to(values, self.shape).ravel() if ops.is_known(values) else values
 
     def _over_state(self, values: np.ndarray) -> np.ndarray:
         if self.size == math.prod(self.shape):

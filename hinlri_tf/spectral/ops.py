@@ -20,7 +20,8 @@ Tensor = Any  # A NumPy array, a tf.Tensor or a `Symbolic`.
 Operator = Callable[[Tensor], Tensor]
 Operation = Callable[..., Any]
 
-_TENSOR, _SYMBOLIC = 1, 2  # The backends other than NumPy, which is 0. In a nest, the highest wins.
+# The backends other than NumPy, which is 0. In a nest, the highest wins.
+_TENSOR, _SYMBOLIC, _DUAL = 1, 2, 3
 _COPIED = 2**14  # A real array of more entries is made complex in the graph, and not by a copy.
 
 
@@ -30,10 +31,18 @@ class Symbolic:
     operations: ClassVar[dict[str, Operation]] = {}
 
 
+class Differentiated:
+    """A value with its derivatives, as in `tangents.py`. Its class holds the operations."""
+
+    operations: ClassVar[dict[str, Operation]] = {}
+
+
 @functools.cache  # The check itself takes longer than most of NumPy's operations.
 def _backend_of(kind: type) -> int:
     if issubclass(kind, Symbolic):
         return _SYMBOLIC
+    if issubclass(kind, Differentiated):
+        return _DUAL
     if tensorflow_imported() and issubclass(kind, tf.Tensor | tf.Variable):
         return _TENSOR
     return 0
@@ -67,8 +76,9 @@ def _dispatch(name: str, on_arrays: Operation, on_tensors: Operation | None = No
     def operation(*arguments: Any, **keywords: Any) -> Any:
         for argument in arguments:
             if type(argument) is not np.ndarray and (backend := _backend(argument)):
-                if backend == _SYMBOLIC:
-                    return Symbolic.operations[name.rpartition(".")[2]](*arguments, **keywords)
+                if backend >= _SYMBOLIC:
+                    kind = Differentiated if _backend(arguments) == _DUAL else Symbolic
+                    return kind.operations[name.rpartition(".")[2]](*arguments, **keywords)
                 return (on_tensors or operator.attrgetter(name)(tf))(*arguments, **keywords)
         return on_arrays(*arguments, **keywords)
 
@@ -100,7 +110,7 @@ def scale(factor: Tensor, z: Tensor) -> Tensor:
 def is_complex(x: Tensor) -> bool:
     """Whether a value is of a complex type."""
     backend = _backend(x)
-    if backend == _SYMBOLIC:
+    if backend >= _SYMBOLIC:
         return bool(x.is_complex)
     return bool(x.dtype.is_complex if backend else np.iscomplexobj(x))
 
@@ -155,7 +165,8 @@ def _piecewise(x: np.ndarray, starts: np.ndarray, rows: np.ndarray) -> np.ndarra
 
 
 def _piecewise_tensor(x: Tensor, starts: np.ndarray, rows: np.ndarray) -> Tensor:
-    index = tf.reduce_sum(tf.cast(x[..., None] >= starts[1:], tf.int32), -1)
+    found = tf.searchsorted(starts[1:], tf.reshape(x, [-1]), "right") if starts[1:].size else 0
+    index = tf.reshape(found, tf.shape(x)) if starts[1:].size else found
     return _horner(x, tf.unstack(tf.gather(rows, index), axis=-1))
 
 
@@ -196,6 +207,7 @@ def _while_loop(
 
 absolute = _dispatch("abs", np.abs)
 square = _dispatch("square", np.square)
+floor = _dispatch("floor", np.floor)
 sqrt = _dispatch("sqrt", np.sqrt)
 rsqrt = _dispatch("math.rsqrt", lambda x: 1 / np.sqrt(x))
 exp = _dispatch("exp", np.exp)

@@ -37,4 +37,5 @@ PARTS = {
     "step_cost": "step_cost",
     "large_grids": "large_grids",
     "long_runs": "long_runs",
+    "fitting": "fitting",
 }

@@ -22,6 +22,7 @@ _LOG_TWO = (0.6931471805599453, 2.3190468138462996e-17)
 # For each entry-by-entry kernel, the number of rows that it reads, and its formula.
 _POINTWISE: dict[str, tuple[int, Callable[..., Value]]] = {
     "abs": (1, lambda a: a.call("llvm.fabs")),
+    "floor": (1, lambda a: a.call("llvm.floor")),
     "sqrt": (1, lambda a: a.call("llvm.sqrt")),
     "divide": (2, operator.truediv),
     # NaN passes through these two, as in NumPy.
@@ -195,20 +196,23 @@ def _gather(k: Kernel) -> None:
 
 
 def _piecewise(k: Kernel) -> None:
-    """`ops.piecewise` of a scalar: finds its piece by bisection, and evaluates the polynomial."""
-    (out, x, starts, rows), count, width = k.arrays(4, REAL), k.integer(), k.integer()
-    low, high = k.variable(k.constant(0, INTEGER)), k.variable(count)
-    with k.as_long_as(lambda: (high[0] - low[0]).test(">", 1)):
-        middle = (low[0] + high[0]) / 2
-        is_past = x[0].test(">=", starts[middle])
-        low[0], high[0] = (
-            middle.pick(is_past, middle, low[0]),
-            middle.pick(is_past, high[0], middle),
-        )
-    row, total = rows + low[0] * width, k.variable(k.constant(0.0, REAL))
-    with k.loop(width - 1, 1) as i:
-        total[0] = total[0] * (x[0] - row[0]) + row[i + 1]
-    out[0] = total[0]
+    """`ops.piecewise`: finds each entry's piece by bisection, and evaluates its polynomial."""
+    size, (out, x, starts, rows) = k.integer(), k.arrays(4, REAL)
+    count, width, total = k.integer(), k.integer(), k.variable(k.constant(0.0, REAL))
+    low, high = k.variable(count), k.variable(count)
+    with k.loop(size, 1) as j:
+        low[0], high[0], total[0] = k.constant(0, INTEGER), count, k.constant(0.0, REAL)
+        with k.as_long_as(lambda: (high[0] - low[0]).test(">", 1)):
+            middle = (low[0] + high[0]) / 2
+            is_past = x[j].test(">=", starts[middle])
+            low[0], high[0] = (
+                middle.pick(is_past, middle, low[0]),
+                middle.pick(is_past, high[0], middle),
+            )
+        row = rows + low[0] * width
+        with k.loop(width - 1, 1) as i:
+            total[0] = total[0] * (x[j] - row[0]) + row[i + 1]
+        out[j] = total[0]
 
 
 def _stream(parts: int, writes: bool, k: Kernel) -> None:

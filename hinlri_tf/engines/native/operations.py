@@ -244,7 +244,7 @@ def _along(x: Recorded, shape: tuple[int, ...], index: int, transform: Transform
 
 def _piecewise(x: Recorded, starts: np.ndarray, rows: np.ndarray) -> Recorded:
     table = x.tape.constant(starts), x.tape.constant(rows.ravel()), *rows.shape
-    return x.mapped(lambda v: Scaled(1.0, x.tape.call(1, "piecewise", Out(), v.row(1), *table)))
+    return _by_row("piecewise", x, x.size, *table)
 
 
 def _prepared(function: Callable[[np.ndarray], np.ndarray], like: Recorded) -> Recorded:
@@ -274,6 +274,7 @@ Recorded.operations.update(
     real=lambda x: x.real,
     imag=lambda x: x.imag,
     conj=Recorded.conj,
+    floor=functools.partial(pointwise, "floor"),
     square=lambda x: x * x,
     rsqrt=lambda x: 1 / pointwise("sqrt", x),
     cos=functools.partial(_cos_or_sin, 0),

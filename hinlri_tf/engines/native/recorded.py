@@ -22,6 +22,8 @@ def each(function: Callable[..., Any], *arrays: Any, results: int = 1) -> Any:
 
 def _binary(method: Callable[[Any, Any], Any], swap: bool = False) -> Any:
     def operation(self: "Recorded", other: Any) -> Any:
+        if isinstance(other, ops.Differentiated):
+            return NotImplemented
         other = lift(self.tape, other)
         return method(other, self) if swap else method(self, other)
 

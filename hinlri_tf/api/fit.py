@@ -1,0 +1,251 @@
+"""`fit`: from a caller's data and an equation with unknown parts to a `Fit`."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.api import arguments, fitted
+from hinlri_tf.api.fitted import Fit
+from hinlri_tf.api.results import Result
+from hinlri_tf.equations import Equation, System, observables
+from hinlri_tf.fitting import data as measurements
+from hinlri_tf.fitting import verdict
+from hinlri_tf.fitting.data import Series
+from hinlri_tf.fitting.snapshots import Snapshots
+from hinlri_tf.fitting.stages import Fitting, Start
+from hinlri_tf.fitting.unknowns import Placeholder, Unknowns
+from hinlri_tf.language import algebra
+from hinlri_tf.language.networks import LearnedOperator, Network
+from hinlri_tf.language.parser import Node
+from hinlri_tf.running import description, keywords
+from hinlri_tf.running.journal import Journal
+from hinlri_tf.spectral import Box
+from hinlri_tf.support import checks, cores, files, locks, settings
+from hinlri_tf.support.errors import AccuracyWarning
+from hinlri_tf.support.files import PathLike
+
+
+@keywords.documented("fit")
+def fit(
+    data: Any,
+    equation: str | Sequence[str],
+    unknown: Mapping[str, float | str],
+    *,
+    u0: Any = None,
+    t_start: float | None = None,
+    measured: Mapping[str, str] | None = None,
+    output: PathLike | None = None,
+    **given: Any,
+) -> Fit:
+    """Finds the numbers, functions and operators with which an equation reproduces data.
+
+    Args:
+      data: A dict of the times "t" and each field's samples, as (times, *grid) or
+        (runs, times, *grid); a `Solution`, an xarray dataset or a file; or a list of these. NaN
+        marks a sample that was not measured. Coordinates "x", "y" and "z" give the box.
+      equation: A formula, a list of formulas, or a preset's name.
+      unknown: By name: a first guess for a real number; "function" for a function of whatever it is
+        called with; or "operator" for a Fourier multiplier.
+      u0: The initial fields as in `solve`, if they are known. Otherwise they are estimated too.
+      t_start: The time of `u0`, which is 0 by default.
+      measured: The formula of each quantity in the data that is not a field, as {"I": "abs(u)^2"}.
+      output: A folder to save the fit in. If the call is interrupted, the same call resumes there.
+      given: The keywords that `fit` shares with `solve`.
+
+    Raises:
+      ValueError: An argument is wrong.
+      SolverError: The equation blows up with these guesses.
+    """
+    keywords.require_known("fit", given)
+    checked, kinds = keywords.Keywords.of(given), _kinds(unknown)
+    sources = [_source(x) for x in (data if isinstance(data, list | tuple) else [data])]
+    if not sources:
+        raise ValueError("data must hold at least one run")
+    box = measurements.box_in(sources[0][0], checked.length)
+    system = _system(equation, kinds, box | {k: x for k, x in given.items() if x is not None})
+    trees = _measured(system, checks.mapping("measured", measured), kinds)
+    runs = [
+        run
+        for x, is_matlab in sources
+        for run in measurements.runs_in(x, list(trees), system.lengths, is_matlab)
+    ]
+    if len({(run.shape, *run.values) for run in runs}) > 1:
+        raise ValueError(
+            "all runs must hold the same quantities on the same grid: mark gaps with NaN"
+        )
+    trees = {name: trees[name] for name in runs[0].values}
+    checks.shape(runs[0].shape, len(system.lengths))
+    initial = None if u0 is None else _initial(u0, system, runs, t_start or 0.0)
+    if any(
+        run.times.size < 2 and not (initial and run.times.size and run.times[-1] > (t_start or 0))
+        for run in runs
+    ):
+        raise ValueError(
+            "each run needs measurements at two times or more, or u0 and one later time"
+        )
+    real = _starts_real(system, runs, trees, initial)
+    model = Equation(system, runs[0].shape, real)
+    snapshots = Snapshots(system, runs, trees, model.stays_real, model.real)
+    start = None
+    if initial:
+        rows = np.stack([u.reshape(len(u), -1) for u in initial.values()], 1)
+        start = Start(t_start or 0.0, snapshots.modes_of(rows))
+    training = Snapshots(
+        system, verdict.fitted_part(snapshots, start), trees, model.stays_real, model.real
+    )
+    unknowns = Unknowns(system, kinds, training, start and start.modes)
+
+    def report(misfit: float, done: float) -> None:
+        if checked.progress:
+            checked.progress(f"misfit {misfit:.1e}", round(100 * done), 100)
+
+    with locks.writing(output, is_folder=True), cores.one_blas_thread(), np.errstate(all="ignore"):
+        journal = None if output is None else _journal(output, snapshots, kinds, start)
+        fitting = Fitting(unknowns, training, start, checked.workers, report, journal)
+        found = verdict.of(fitting, fitting.run(), snapshots)
+        weights = fitting.weights
+        numbers = {name: float(x) for name, x in unknowns.of_kind(float, weights).items()}
+        result = Fit(
+            list(system.texts),
+            numbers,
+            found.errors,
+            unknowns.of_kind(Network, weights),
+            unknowns.of_kind(LearnedOperator, weights),
+            found.misfit,
+            found.held_out,
+            fitted.known_in(system, kinds),
+            found.shown,
+        )
+        if output is not None and journal:
+            result.save(output)
+            journal.discard()
+    for message in found.warnings:
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return result
+
+
+def _kinds(unknown: Any) -> dict[str, float | str]:
+    kinds = checks.mapping("unknown", unknown)
+    if not kinds:
+        raise ValueError('unknown must name something to find, as in {"a": 1.0, "f": "function"}')
+    for name, kind in kinds.items():
+        if isinstance(kind, str) and kind not in ("function", "operator"):
+            raise ValueError(
+                f'unknown {name} must be a first guess, "function" or "operator", not {kind!r}'
+            )
+    return {
+        k: x if isinstance(x, str) else checks.number(f"the guess for {k}", x)
+        for k, x in kinds.items()
+    }
+
+
+def _source(data: Any) -> tuple[Mapping[str, Any], bool]:
+    """The named arrays in one item of `data`, and whether they are from a MATLAB file."""
+    if isinstance(data, str | os.PathLike):
+        path = files.local(data, "data")
+        if path.suffix.lower() != ".nc":
+            return measurements.arrays_in(path), path.suffix.lower() == ".mat"
+        import xarray
+
+        try:
+            data = xarray.load_dataset(path, engine="h5netcdf", decode_times=False)
+        except (OSError, ValueError) as error:
+            raise ValueError(f"cannot read {path}: {error}") from error
+    if isinstance(data, Result):
+        return {**data._kept.fields, **data._kept.axes}, False
+    if hasattr(data, "data_vars"):
+        data = data.transpose(..., *(x for x in ("t", "time", *"xyz") if x in data.dims))
+        return {name: x.values for name, x in data.variables.items()}, False
+    if not isinstance(data, Mapping):
+        raise ValueError(
+            f"data must be a dict of t and the fields, a solution, a dataset or a file, "
+            f"not {type(data).__name__}"
+        )
+    return data, False
+
+
+def _system(equation: Any, kinds: Mapping[str, Any], given: dict[str, Any]) -> System:
+    """The formulas with the guesses, and with zero for each unknown function and operator."""
+    call = {
+        kind: dict(checks.mapping(kind, given.get(kind)))
+        for kind in ("parameters", "functions", "operators")
+    }
+    for name, kind in kinds.items():
+        if any(name in each for each in call.values()):
+            raise ValueError(f"{name} is both unknown and given: leave one out")
+        zeros = {"function": Placeholder(), "operator": lambda *k: 0 * k[0]}
+        call[f"{kind}s" if kind in zeros else "parameters"][name] = zeros.get(kind, kind)
+    system = arguments.system_in(given | call | {"equation": equation})
+    used = system.uses("parameter") | system.uses("function") | system.uses("operator")
+    if unused := [name for name in kinds if name not in used]:
+        remedy = ": write it as a formula" if system.coefficients else ""
+        raise ValueError(f"the equation does not hold {' or '.join(unused)}{remedy}")
+    return system
+
+
+def _measured(
+    system: System, texts: Mapping[str, Any], kinds: Mapping[str, Any]
+) -> dict[str, Node]:
+    """The tree of each quantity that the data may hold: those of `texts`, and then the fields."""
+    trees = {}
+    for name, text in {**texts, **{x: x for x in system.names if x not in texts}}.items():
+        trees[name] = tree = observables.resolved(text, system, f"measured {name}")
+        if not algebra.has(tree, "field") or algebra.is_uniform(tree):
+            raise ValueError(f"measured {name} must be a formula in the fields, point by point")
+        if {value for _, value in algebra.leaves(tree)} & set(kinds):
+            raise ValueError(f"measured {name} must not hold an unknown")
+    return trees
+
+
+def _initial(u0: Any, system: System, runs: list[Series], time: float) -> dict[str, np.ndarray]:
+    """Each unknown's known initial samples, (1 or runs, *grid)."""
+    shape = runs[0].shape
+    problem = arguments.problem_of(u0, system, t_start=time, t_final=time, num_points=shape)
+    if problem.batch not in (1, len(runs)):
+        raise ValueError(f"u0 must be one field, or one for each of the {len(runs)} runs")
+    if (first := min(run.times[0] for run in runs if run.times.size)) < time:
+        raise ValueError(
+            f"u0 is at t = {time:g}, after the data's first time {first:g}: give t_start"
+        )
+    return problem.sampled(shape)
+
+
+def _starts_real(
+    system: System,
+    runs: list[Series],
+    trees: Mapping[str, Node],
+    initial: Mapping[str, np.ndarray] | None,
+) -> set[str]:
+    """The names of the unknowns that nothing shows to be complex."""
+    real = {name for name in system.names if not initial or np.isrealobj(initial[name])}
+    for name, tree in trees.items():
+        if any(np.iscomplexobj(run.values[name]) for run in runs):
+            real -= {system.name_of(x) for kind, x in algebra.leaves(tree) if kind == "field"}
+    return real
+
+
+def _journal(
+    folder: PathLike, snapshots: Snapshots, kinds: Mapping[str, Any], start: Start | None
+) -> Journal:
+    """The journal in the `output` folder, which is refused if it was begun for another fit."""
+    system, box = snapshots.system, Box.of(snapshots.shape, False)
+    arrays = [x for run in snapshots.runs for x in (run.times, *run.values.values())]
+    values = {
+        "equation": list(system.texts),
+        "unknown": dict(kinds),
+        "length": list(system.lengths),
+        "origin": list(system.origins),
+        "measured": {name: tree.text for name, tree in snapshots.measured.items()},
+        "data": np.concatenate([np.nan_to_num(x, nan=math.pi).ravel() for x in arrays]),
+        "u0": start and np.append(start.modes, start.time),
+        **{f"parameter {name}": x for name, x in system.given.items()},
+        **{f"operator {name}": system.multiplier(name, box) for name in system.operators},
+        **{f"function {name}": x.numbers for name, x in system.functions.items()},
+    }
+    described = description.with_probes(values)
+    settings.require_same(folder, files.claim(folder, described), described)
+    return Journal(files.local(folder, "output") / "stages", described)

@@ -1,0 +1,167 @@
+"""All that a fit is to find, as one vector of weights."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hinlri_tf.equations import Equation, System, linear
+from hinlri_tf.fitting.snapshots import Snapshots
+from hinlri_tf.language import algebra
+from hinlri_tf.language.networks import LearnedOperator, Network, weighted
+from hinlri_tf.language.parser import Node
+from hinlri_tf.language.user_functions import Named, UserFunction
+from hinlri_tf.spectral import Box, Tensor, ops
+from hinlri_tf.spectral.tangents import Dual, chained, tangents_of, value_of
+
+# The amplitudes, over the strongest wave's, down to which the data show a mode, and find it strong.
+_SEEN, _ACTIVE = 1e-4, 0.03
+
+
+class Placeholder(UserFunction):
+    """The zero function of any arguments, which stands in until the data have been looked at."""
+
+    def __call__(self, *arguments: Tensor) -> Tensor:
+        return sum(x * 0.0 for x in arguments)
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return np.zeros(1)
+
+
+def calls_of(system: System, name: str, *others: Node) -> list[Node]:
+    """The calls of the user's function `name` in a system's formulas, and in `others`."""
+    nodes = dict.fromkeys(algebra.walk(*system.trees, *others))
+    return [x for x in nodes if isinstance(x.value, Named) and x.value.name == name]
+
+
+class Unknowns:
+    """The unknown parts of a system.
+
+    Args:
+      system: The formulas, with the guesses and with zero for each unknown function and operator.
+      kinds: By name, a guess or "function" or "operator".
+      snapshots: The data, which set the ranges of the functions and operators.
+      known: Any initial states that are known, (runs, unknowns, modes).
+
+    Attributes:
+      parts: By name: the guess, or the zero function or operator.
+      slices: Where each part's weights lie in the vector.
+      first: The weights to begin with.
+      groups: For each weight of a function or operator, a label that those of one expected size
+        share. It is -1 for a number.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        kinds: Mapping[str, Any],
+        snapshots: Snapshots,
+        known: np.ndarray | None,
+    ) -> None:
+        self._system, self.parts = system, dict[str, Any]()
+        self.slices, weights, groups = dict[str, slice](), list[float](), list[int]()
+        for name, kind in kinds.items():
+            if kind == "function":
+                part: Any = _network(system, name, snapshots, known)
+                values, labels = part.weights, part.groups
+            elif kind == "operator":
+                part = _operator(system, name, snapshots)
+                labels = part.features(*[np.ones(1)] * part.dimension)[1]
+                values = np.zeros(len(labels))
+            else:
+                part, values, labels = kind, [kind], None
+            self.parts[name], self.slices[name] = (
+                part,
+                slice(len(weights), len(weights) + len(values)),
+            )
+            groups += [-1] if labels is None else [len(weights) + x for x in labels]
+            weights += list(values)
+        self.first, self.groups = np.array(weights, float), np.array(groups)
+
+    def of_kind(self, kind: Any, weights: np.ndarray) -> dict[str, Any]:
+        """The parts that are a `float`, a `Network` or a `LearnedOperator`, with these weights."""
+        return {
+            name: weights[self.slices[name]][0]
+            if kind is float
+            else dataclasses.replace(part, weights=weights[self.slices[name]])
+            for name, part in self.parts.items()
+            if isinstance(part, kind)
+        }
+
+    def system(self, weights: np.ndarray) -> System:
+        """The formulas with these weights."""
+        old, found = self._system, functools.partial(self.of_kind, weights=weights)
+        parameters = {name: np.asarray(x) for name, x in (old.given | found(float)).items()}
+        operators, functions = (
+            old.operators | found(LearnedOperator),
+            {**old.functions, **found(Network)},
+        )
+        system = System.of(old.texts, old.lengths, old.origins, parameters, operators, functions)
+        return dataclasses.replace(system, label=old.label, formulas=old.formulas)
+
+    def traced(
+        self, equation: Equation, weights: Sequence[Tensor], seeds: Collection[int]
+    ) -> Equation:
+        """`equation` with `weights` as its inputs, and with tangents along the weights `seeds`."""
+        duals = [Dual(x, {j: 1.0}) if j in seeds else x for j, x in enumerate(weights)]
+        numbers, others = {}, dict[str, Any]()
+        for name, part in self.parts.items():
+            own = duals[self.slices[name]]
+            if isinstance(part, Network):
+                others[name] = functools.partial(_network_with_tangents, part, own)
+            elif isinstance(part, LearnedOperator):
+                others[name] = dataclasses.replace(part, weights=own)
+            else:
+                numbers[name] = own[0]
+        return equation.traced(numbers, others)
+
+
+def _network_with_tangents(network: Network, weights: list[Tensor], *arguments: Tensor) -> Tensor:
+    """A network's value, with tangents that cost no more for its having many units.
+
+    The partial derivatives in the arguments are found once, and serve every direction.
+    """
+    inputs = [
+        Dual(value_of(z), {i: 1.0}) if tangents_of(z) else value_of(z)
+        for i, z in enumerate(arguments)
+    ]
+    features = network.features(*inputs)
+    total = weighted(list(map(value_of, weights)), features)
+    parts = [(arguments[i], slope) for i, slope in tangents_of(total).items()]  # type: ignore[call-overload]
+    found = chained(value_of(total), *parts, *zip(weights, map(value_of, features), strict=True))
+    return found if found.tangents else found.value
+
+
+def _network(system: System, name: str, snapshots: Snapshots, known: np.ndarray | None) -> Network:
+    calls = calls_of(system, name)
+    if len({len(call.parts) for call in calls}) > 1:
+        calls[-1].fail(f"{name} must have the same number of arguments in every call")
+    ranges = np.array([[snapshots.range_of(x, known) for x in call.parts] for call in calls])
+    low, high = ranges[..., 0].min(0), ranges[..., 1].max(0)
+    for part, start, end in zip(calls[0].parts, low, high, strict=True):
+        if not end - start > 1e-12 * max(abs(start), abs(end)):
+            part.fail(f"this argument of {name} does not vary in the data: leave it out")
+    return Network.zero(low, high, is_profile=not any(algebra.has(x, "field") for x in calls))
+
+
+def _operator(system: System, name: str, snapshots: Snapshots) -> LearnedOperator:
+    # How the matrix of the linear part changes when the operator goes from 0 to 1.
+    box, one = Box.of((8,) * len(system.lengths), False), {name: lambda *k: 1 + 0 * k[0]}
+    systems = system, dataclasses.replace(system, operators=system.operators | one)
+    before, after = (linear.dense(linear.rates(x, box), math.prod(box.shape)) for x in systems)
+    changes = (after - before)[after != before]
+    units = changes / np.abs(changes)
+    is_rate = (
+        changes.size and np.allclose(units, units[0]) and len(system.unknowns) == len(system.orders)
+    )
+    is_rate = (
+        is_rate and not ops.as_real(np.abs((after - before) * (1 - np.eye(after.shape[1])))).any()
+    )
+    rate = complex(units[0]) if is_rate else 0j
+    is_general = not set(system.names) & set(snapshots.real)
+    k_seen, k_active = snapshots.k_above(_SEEN), snapshots.k_above(_ACTIVE)
+    return LearnedOperator(k_seen, 1.01 * k_active, rate, is_general, len(system.lengths))
