@@ -3,6 +3,8 @@ import os
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
+# Without cached bytecode, each command that a test starts would compile the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Most of the suite's time goes to compiling programs that run only briefly. The older emitters do
 # that a third faster, and leaving the machine code unoptimized saves a further sixth.
 os.environ.setdefault(
@@ -29,6 +31,7 @@ tf.config.set_logical_device_configuration(
 
 # Each process takes whole files. With the longest first, both end at about the same time.
 _LONGEST = ["training", "studies", "train_command", "commands", "docs", "dask", "stored", "engines"]
+_LONGEST += ["fit", "examples", "low_regularity"]
 
 
 def pytest_collection_modifyitems(items):

@@ -229,3 +229,8 @@ def test_the_command_fits_and_other_commands_take_its_folder(tmp_path):
     flags = "--equation=found", "--initial=cos(pi*x/10)", "--output=a.npz"
     assert finish(command("solve", *flags, cwd=tmp_path))[0] == 0
     assert is_true(load(tmp_path / "found")) and load(tmp_path / "a.npz").x[0] == -10
+
+
+def test_steps_suit_the_longest_of_uneven_intervals():
+    times = np.array([0, 0.01, 0.02, 2, 2.01, 4])
+    assert is_true(fit(DATA | {"t": times, "u": VISCOUS.runs(U0, times, 2e-3)}, BURGERS, GUESSES))

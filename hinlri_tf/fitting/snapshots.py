@@ -13,6 +13,7 @@ from hinlri_tf.fitting.data import Series
 from hinlri_tf.language.parser import Node
 from hinlri_tf.spectral import Box, Tensor, ops
 from hinlri_tf.spectral.tangents import Dual, tangents_of, value_of
+from hinlri_tf.support import cores
 
 _MOST_WAVES = 500  # The most plane waves that are fitted to an incomplete snapshot.
 _RELIABLE = 0.1  # The relative error up to which such a fit can start a window.
@@ -67,7 +68,7 @@ class Snapshots:
             self.scales[name] = math.sqrt(np.nanmean(np.abs(samples) ** 2)) or 1.0
         self.at = functools.cache(self._at)
         is_flat = self.k_over_tail < 0.6 * self._power[0][-1] and self.tail < 0.3
-        self.k_signal = self.k_over_tail if is_flat else math.inf
+        self.k_signal = self.k_over_tail if is_flat and not self._tail_persists() else math.inf
 
     def wavenumbers(self, grid: Box) -> np.ndarray:
         """|k| for each mode of `grid`, in the caller's units."""
@@ -129,7 +130,8 @@ class Snapshots:
             return np.nan_to_num(samples), int(not is_known.any()), float(not is_known.any())
         known = samples[is_known]
         waves = self.plane_waves(min(_MOST_WAVES, 1 + int(0.7 * known.size)))
-        q, r = np.linalg.qr(waves[:, is_known].T)
+        with cores.one_blas_thread():
+            q, r = np.linalg.qr(waves[:, is_known].T)
         weights = q.T @ known
         misses = known[:, None] - np.cumsum(q * weights, 1)
         errors = np.linalg.norm(misses / (1 + 1e-12 - np.cumsum(q * q, 1)), axis=0)
@@ -196,6 +198,13 @@ class Snapshots:
         """The data's relative noise if their outermost modes are noise, and otherwise more."""
         power = self._power[1]
         return math.sqrt(np.mean(power[-max(1, power.size // 4) :]) * math.prod(self.shape))
+
+    def _tail_persists(self) -> bool:
+        """Whether the outer modes keep their sizes over time, as waves do and noise does not."""
+        k = self.wavenumbers(self.grid)
+        sizes = np.abs(self.examined[0][..., k > k.max() / 2])
+        sizes = sizes - sizes.mean(-1, keepdims=True)
+        return bool(np.sum(sizes[1:] * sizes[:-1]) > 0.5 * np.sum(sizes[1:] ** 2))
 
     @functools.cached_property
     def noise(self) -> float:

@@ -22,7 +22,7 @@ from hinlri_tf.language.networks import LearnedOperator
 from hinlri_tf.planning.methods import Survey
 from hinlri_tf.running.journal import Journal
 from hinlri_tf.schemes import forms
-from hinlri_tf.spectral import Shape, axis_tails, outermost_tails
+from hinlri_tf.spectral import Box, Shape, axis_tails, outermost_tails
 from hinlri_tf.support.errors import SolverError
 
 # The counted work of one Jacobian in an early stage and in the last, and of one pass without it.
@@ -32,7 +32,7 @@ _LEAST_ERROR = 3e-11  # The least relative error that steps are asked for.
 _STEP_ERROR = 0.1  # The error of the steps, over the misfit.
 _JACOBIAN_ERROR = 1e-3  # The relative error of the runs that carry tangents.
 _ENOUGH = 1e-5, 1e-3  # The misfit that ends an early stage on all modes, and on the low ones.
-_LOST = 0.25  # The misfit from which a window is too long to linearize.
+_LOST = 0.5, 0.1  # The misfit of a window that is too long: with no other starts, and with them.
 _MOST_DIRECTIONS, _MOST_ENTRIES = 600, 3e7  # Of a window's start, and of the Jacobian of a window.
 _ROUGH = 1e-3  # The spectral tail from which data may need the low-regularity step.
 _POINTS = sorted(factor * 2**power for factor in (2, 3) for power in range(3, 20))
@@ -122,6 +122,9 @@ class Fitting:
         count = int(snapshots.grid.multiplicity @ (k <= snapshots.k_above(1e-12)))
         if estimate.waves:
             count = int(1.3 * estimate.waves) + 4 if estimate.is_reliable else max(count, 48)
+            if snapshots.k_signal < math.inf:  # Noise that is not fitted would pass for fast waves.
+                every = np.sort(snapshots.wavenumbers(Box.of(snapshots.shape, False)))
+                modes = modes * (k <= every[min(count, every.size) - 2])
         rows = (last + 1 - first) * math.prod(snapshots.shape) * len(modes)
         most = min(_MOST_DIRECTIONS, _MOST_ENTRIES / rows)
         modes = modes if estimate.is_reliable else self._estimated.get(run, modes)
@@ -193,11 +196,12 @@ class Fitting:
         """A grid and a step that solve `windows` to a relative `error`, as far as work allows.
 
         They are no coarser than `at`, and judged on |k| <= `cutoff`. The windows with the
-        largest and the steepest start stand for all.
+        largest start, the steepest start and the longest interval stand for all.
         """
         snapshots, flow = self.snapshots, self.flow
         k = snapshots.wavenumbers(snapshots.grid)
         sizes = [[np.linalg.norm(x.start * k**power) for x in windows] for power in (0, 1.5)]
+        sizes.append([np.diff(x.times).max() for x in windows])
         probes = [windows[index] for index in np.unique(np.argmax(sizes, 1))]
         seen = snapshots.examined[0] * (k <= snapshots.k_signal)
         starts = np.concatenate([seen, *(x.start[None] for x in probes)]).reshape(
@@ -392,11 +396,12 @@ class Fitting:
         if stage.size > snapshots.tail:  # The model predicts nothing of the outermost modes.
             snapshots.k_signal = snapshots.k_over_tail
             self.flow = self.flow if isinstance(self.flow, Classical) else self._flow()
+        is_noisy = snapshots.tail > 0.1 * stage.size > 1e-6
         # Data that give no further starts can be reached only by longer windows.
         restarts = len(list(self._spans(1))) > len(snapshots.runs)
         while length < longest:
             longer = early(min(length * (3 if restarts else 2), longest))
-            if longer.size > max(_LOST if restarts else 2 * _LOST, 1.5 * stage.size):
+            if longer.size > max(_LOST[restarts], 1.5 * stage.size):
                 break
             if (
                 restarts
@@ -407,7 +412,7 @@ class Fitting:
             length = min(length * (3 if restarts else 2), longest)
             stage = self._fitted(longer) if length < longest else stage
         is_incomplete = any(snapshots.at(x.run, x.compared[0]).waves for x in stage.windows)
-        is_free = is_incomplete or snapshots.tail > 0.1 * stage.size > 1e-6
+        is_free = is_incomplete or is_noisy
         spans = list(self._spans(length, is_free))
         windows = self._affordable(spans, _LAST_WORK, is_free)
         # A function gains more from all the runs than from a few whose starts are unknowns.

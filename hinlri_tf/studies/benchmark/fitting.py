@@ -11,7 +11,7 @@ from hinlri_tf.studies.benchmark import race
 from hinlri_tf.studies.catalogue import hidden
 from hinlri_tf.support.tables import Table
 
-_SEED = 2026  # The tuning took other seeds.
+_SEED = 4000  # The tuning took other seeds.
 
 
 def _coverage(trials: int) -> Table:

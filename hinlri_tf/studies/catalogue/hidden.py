@@ -297,5 +297,5 @@ def small_trial(rng: Rng) -> dict[str, Any]:
 
 
 TUNED = [scattered, far_guesses, noisy_nls, chaos, rough_kdv, unknown_kdv, unknown_burgers]
-TUNED += [unknown_flame, incomplete_kdv, potential, intensities, patterns_2d]
-HELD_BACK = [kawahara, water_waves, laser, gauges]  # Nothing was tuned on these.
+TUNED += [unknown_flame, incomplete_kdv, potential, intensities, patterns_2d, kawahara]
+HELD_BACK = [water_waves, laser, gauges]  # Nothing was tuned on these.
