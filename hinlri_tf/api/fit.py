@@ -15,8 +15,9 @@ from hinlri_tf.equations import Equation, System, observables
 from hinlri_tf.fitting import data as measurements
 from hinlri_tf.fitting import verdict
 from hinlri_tf.fitting.data import Series
+from hinlri_tf.fitting.layout import Start
 from hinlri_tf.fitting.snapshots import Snapshots
-from hinlri_tf.fitting.stages import Fitting, Start
+from hinlri_tf.fitting.stages import Fitting
 from hinlri_tf.fitting.unknowns import Placeholder, Unknowns
 from hinlri_tf.language import algebra
 from hinlri_tf.language.networks import LearnedOperator, Network

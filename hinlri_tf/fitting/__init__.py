@@ -2,6 +2,7 @@
 
 `data.py` holds the measurements, and `snapshots.py` estimates whole fields from them. `unknowns.py`
 lays all that is unknown out as one vector of weights. `flows.py` steps the equation with its
-derivatives, `windows.py` sets short runs against the data, `gauss_newton.py` finds the next
-weights, and `stages.py` leads from short windows to long ones.
+derivatives, at the grid and step of `resolution.py`. `layout.py` places short runs in the data, and
+`windows.py` compares them. `gauss_newton.py` finds the next weights, `stages.py` leads from short
+windows to long ones, and `verdict.py` judges the result.
 """

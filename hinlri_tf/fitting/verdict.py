@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinlri_tf.fitting.data import Series
+from hinlri_tf.fitting.layout import Layout, Start
 from hinlri_tf.fitting.snapshots import Snapshots
-from hinlri_tf.fitting.stages import Fitting, Stage, Start
+from hinlri_tf.fitting.stages import Fitting, Stage
 
 _HELD_OUT = 8  # One in so many runs or times is not fitted.
 _FAILED, _POOR = 0.3, 0.02  # The misfits that draw a warning always, and if they are not noise.
@@ -36,18 +37,20 @@ def fitted_part(snapshots: Snapshots, start: Start | None) -> list[Series]:
 def of(fitting: Fitting, last: Stage, everything: Snapshots) -> Verdict:
     """The verdict on a fit whose `last` stage is done. `everything` has the held-out data too."""
     errors, messages = _errors(fitting, last)
-    fitted, fitting.snapshots = fitting.snapshots.runs, everything
-    fitting.flow.snapshots = everything
+    fitted, layout = fitting.snapshots.runs, Layout(everything, fitting.layout.start)
+    everything.k_signal = fitting.snapshots.k_signal
     later = []
     for run, series in enumerate(everything.runs):
         first, end = fitted[run].times.size if run < len(fitted) else 0, series.times.size - 1
         before = [x for x in last.windows if x.run == run]
         if not first:
-            later.append(fitting.window(run, -1 if fitting.start else 0, end))
+            later.append(layout.window(run, -1 if layout.start else 0, end))
         elif first <= end and before:  # The run's last window goes on.
             times = np.append(before[-1].times, series.times[before[-1].compared[-1] + 1 :])
             later.append(before[-1]._replace(times=times, compared=range(first, end + 1)))
-    held_out = fitting.stage(later, max(0.1 * last.size, 1e-10)).size if later else None
+    held_out = (
+        fitting.stage(later, max(0.1 * last.size, 1e-10), data=everything).size if later else None
+    )
     shown = _shown(last)
     misses = np.nan_to_num(shown["model"] - shown["data"])
     # Noise is unrelated from one sample to the next, and a wrong model's misses are smooth.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hinlri_tf.fitting.flows import Flow, Resolution
+from hinlri_tf.fitting.snapshots import Snapshots
 from hinlri_tf.spectral import Box
 from hinlri_tf.spectral.tangents import Dual, tangents_of
 from hinlri_tf.support import cores
@@ -34,15 +35,15 @@ class Misfit:
     """The residuals of windows: the model less the data, with each quantity over its scale.
 
     Args:
+      snapshots: The data in which the windows lie.
       cutoff: The largest |k| of the residual that counts.
-      scales: The unit of each quantity's residual.
     """
 
     def __init__(
-        self, flow: Flow, cutoff: float, scales: dict[str, float], workers: int | None
+        self, flow: Flow, snapshots: Snapshots, cutoff: float, workers: int | None
     ) -> None:
-        self.flow, self.snapshots, self.cutoff = flow, flow.snapshots, cutoff
-        self.scales, self.workers = scales, workers
+        self.flow, self.snapshots, self.cutoff, self.workers = flow, snapshots, cutoff, workers
+        self.scales = flow.snapshots.scales
 
     def data(self, window: Window, name: str) -> np.ndarray:
         """The measured samples of a quantity in a window, as (times, points)."""
