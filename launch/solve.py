@@ -95,7 +95,7 @@ def _solve(call: dict[str, Any]) -> None:
         error = solution.observed_error.get(name)
         error_text = "" if error is None else f", estimated error {error:.1e}"
         print(f"{name} at t = {solution.observed_t[-1]:g}: {values.T[-1].flat[0]:.10g}{error_text}")
-    if asked is None and solution._kept.facts["grid_error"] is None:
+    if asked is None and solution._kept.metadata["grid_error"] is None:
         print("The grid's own error is not included: --grid_error estimates it.")
 
 

@@ -150,7 +150,7 @@ def test_a_system_in_a_plane_with_a_table_and_a_background(tmp_path, monkeypatch
     assert np.isrealobj(initial(ensemble, 1, "n")) and np.iscomplexobj(initial(ensemble, 1))
     np.testing.assert_allclose(held["spectrum"] @ held["modes"], held["power"])
     assert held["power"][0] == pytest.approx(1.01, abs=0.005) and held["power_n"][0] > 0.3
-    monkeypatch.setattr(Sink, "room", 0)
+    monkeypatch.setattr(Sink, "capacity", 0)
     np.testing.assert_allclose(
         run(ensemble, 6, tmp_path / "b")[0]["spectrum_n"], held["spectrum_n"], atol=1e-14
     )

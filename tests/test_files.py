@@ -107,7 +107,7 @@ def test_a_run_that_is_stopped_again_and_again_reaches_the_same_bits(name, tmp_p
     monkeypatch.setattr(integrator, "_PIECE", 150)
     monkeypatch.setattr(journal, "KEPT_EVERY", -1)
     for module in (member, pair):
-        monkeypatch.setattr(module, "BLOCK", 1)
+        monkeypatch.setattr(module, "BUFFER_SIZE", 1)
     call, advance, pieces = {**CALLS[name], "workers": 1}, NativeEngine.advance, []
 
     def mortal(self, *arguments):

@@ -108,11 +108,11 @@ def test_the_loop_pauses_at_its_budget():
     assert end.clock.item() == end.steps.item() == 4
 
 
-def outputs_of(plan, c, grid, room=2**17):
+def outputs_of(plan, c, grid, capacity=2**17):
     integrator, found = Integrator(NLS, grid, plan, c), []
     while integrator.position.output < len(plan.schedule.times) - 1:
         assert not integrator.has_failed
-        piece = integrator.advance(len(plan.schedule.times) - 1, room=room)
+        piece = integrator.advance(len(plan.schedule.times) - 1, capacity=capacity)
         found += [integrator.restored(c, piece.grid, grid) for c in piece.states]
     return integrator, np.array(found)
 
@@ -121,7 +121,7 @@ def outputs_of(plan, c, grid, room=2**17):
 def test_uneven_times_are_met_exactly_wherever_the_pieces_end(local):
     times, c = np.array([0, 0.1, 0.2, 0.3, 0.55, 1]), modes({2: 0.5})
     plan = Plan(SCHEMES["lawson5"], Schedule.of(times, 0.02), (GRID,), step_tolerance=local)
-    whole, in_pieces = (outputs_of(plan, c, GRID, room)[1] for room in (2**17, 0))
+    whole, in_pieces = (outputs_of(plan, c, GRID, capacity)[1] for capacity in (2**17, 0))
     assert np.array_equal(whole, in_pieces)
     assert relative(whole, c * np.exp(-4.25j * times[1:, None, None])) < 1e-9  # A plane wave.
 
@@ -130,7 +130,7 @@ def test_a_run_moves_to_a_wider_grid_when_its_spectrum_spreads():
     whole = NLS.grid(256)
     c = whole.to_spectral(4 * np.cos(points(256)) + 0j)[None]
     schedule, scheme = Schedule.of(np.array([0, 0.5]), 1e-3), SCHEMES["lawson4"]
-    widening = Plan(scheme, schedule, (whole.on((16,)), whole), tail_limits=(1e-9,))
+    widening = Plan(scheme, schedule, (whole.with_points((16,)), whole), tail_limits=(1e-9,))
     integrator, found = outputs_of(widening, c, whole)
     assert integrator.grid is whole and integrator.progress.steps == 500
     assert relative(found, outputs_of(Plan(scheme, schedule, (whole,)), c, whole)[1]) < 1e-8

@@ -92,13 +92,17 @@ def test_a_rollout_tells_two_exports_apart(tmp_path):
         roll_out(model, pattern, str(tmp_path / "first"), 1.0, 1)
     (result,) = roll_out(model, pattern, str(tmp_path / "second"), 1.0, 1)
     assert np.load(result) == pytest.approx(np.exp(-2))
-    facts = json.loads((tmp_path / "second" / "manifest.json").read_text())
-    assert (facts["length"], facts["parameters"], facts["method"]) == ([3], {"a": 2}, "etd1")
+    metadata = json.loads((tmp_path / "second" / "manifest.json").read_text())
+    assert (metadata["length"], metadata["parameters"], metadata["method"]) == (
+        [3],
+        {"a": 2},
+        "etd1",
+    )
 
     # A folder from before the digest goes on, unless the model is newer than it.
-    del facts["files"]
-    facts["fingerprint"] = facts.pop("sha256")
-    files.write_json(tmp_path / "second" / "settings.json", facts)
+    del metadata["files"]
+    metadata["fingerprint"] = metadata.pop("sha256")
+    files.write_json(tmp_path / "second" / "settings.json", metadata)
     roll_out(model, pattern, str(tmp_path / "second"), 1.0, 1)
     os.utime(tmp_path / "second" / "settings.json", (0, 0))
     with pytest.raises(ValueError, match="earlier export"):

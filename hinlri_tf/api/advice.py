@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hinlri_tf.equations.observables import Reading
+from hinlri_tf.equations.observables import Observables
 from hinlri_tf.io.solutions import Stored
 from hinlri_tf.language import algebra
 from hinlri_tf.language.tables import Tabulated
@@ -53,7 +53,7 @@ def warnings_for(run: Run, grid_guess: float, shown: Stored | None = None) -> It
                 "the equation amplifies its highest modes so much that round-off swamps them, and "
                 "no estimate sees that: check the sign of its highest derivative, and of t_final"
             )
-    yield from _about_held_modes(run)
+    yield from _about_frozen_modes(run)
     yield from _about_conditions(problem)
     yield from _about_the_observed(run)
     yield from _about_tables(run)
@@ -78,9 +78,9 @@ def about_the_method(problem: Problem) -> str:
     )
 
 
-def _about_held_modes(run: Run) -> Iterator[str]:
+def _about_frozen_modes(run: Run) -> Iterator[str]:
     problem, equation = run.problem, run.problem.equation
-    if any(held.any() for held in equation.held(problem.grid)):
+    if any(is_frozen.any() for is_frozen in equation.frozen_modes(problem.grid)):
         violation = equation.violation(problem.grid, np.concatenate([problem.state, run.state]))
         if violation > problem.tolerance:
             yield (
@@ -94,8 +94,8 @@ def _about_conditions(problem: Problem) -> Iterator[str]:
     """Warns if the initial fields break a constraint that a pressure keeps but cannot restore."""
     for tree in problem.system.conditions:
         terms = {str(i): x.whole or x.core for i, x in enumerate(algebra.summands(tree))}
-        reading = Reading(problem.system, terms, problem.shape, problem.real_fields)
-        found = np.broadcast_arrays(*reading(problem.samples, problem.times[:1, None]).values())
+        observables = Observables(problem.system, terms, problem.shape, problem.real_fields)
+        found = np.broadcast_arrays(*observables(problem.samples, problem.times[:1, None]).values())
         # Where each term is zero, what is left is round-off beside the fields themselves.
         size = np.linalg.norm(found) + 1e-6 * np.linalg.norm(problem.samples) + 1e-300
         if (violation := np.linalg.norm(sum(found)) / size) > max(problem.tolerance, 1e-6):
@@ -144,8 +144,8 @@ def _about_functions(run: Run, shown: Stored | None) -> Iterator[str]:
         name, function = call.value.name, call.value.function
         is_table = isinstance(function, TableFunction)
         trees = {str(index): part for index, part in enumerate(call.parts)}
-        reading = Reading(system, trees, problem.shape, problem.real_fields)
-        found = reading(samples, np.tile(times, problem.batch)[:, None]).values()
+        observables = Observables(system, trees, problem.shape, problem.real_fields)
+        found = observables(samples, np.tile(times, problem.batch)[:, None]).values()
         for values, (low, high) in zip(found, function.ranges, strict=False):
             least, most = np.min(values.real), np.max(values.real)
             if max(low - least, most - high) > (1e-6 if is_table else _BEYOND_THE_DATA) * (

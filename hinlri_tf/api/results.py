@@ -21,7 +21,7 @@ class Result:
 
     def __init__(self, stored: Stored) -> None:
         self.x, self.y, self.z = stored.axes["x"], stored.axes.get("y"), stored.axes.get("z")
-        self.equation: str = stored.facts["equation"]
+        self.equation: str = stored.metadata["equation"]
         self._kept = stored
 
     @property
@@ -46,7 +46,7 @@ class Result:
 
     @property
     def _grid_in_words(self) -> list[str]:
-        error, points = self._kept.facts["grid_error"], " x ".join(map(str, self._kept.shape))
+        error, points = self._kept.metadata["grid_error"], " x ".join(map(str, self._kept.shape))
         return [] if error is None else [f"grid error {error:.1e} on {points} points"]
 
 
@@ -89,12 +89,12 @@ class Stationary(Result):
         Raises:
           SolverError: The finer search failed, or the state is from a file that lacks this error.
         """
-        facts = self._kept.facts
-        if facts["grid_error"] is None:
+        metadata = self._kept.metadata
+        if metadata["grid_error"] is None:
             if self._measure is None:
                 raise SolverError("the file does not hold the grid's error")
-            facts["grid_error"] = self._measure()
-        return float(facts["grid_error"])
+            metadata["grid_error"] = self._measure()
+        return float(metadata["grid_error"])
 
     def summary(self) -> str:
         """The frequency, the speed, the mass and the errors that are known, in one line."""

@@ -25,7 +25,7 @@ METADATA = "assets.extra/hinlri.json"
 _LAZY = {"_noinline": True, "_tf_data_function": True}
 
 
-def facts_of(system: System) -> dict[str, Any]:
+def metadata_of(system: System) -> dict[str, Any]:
     """A SavedModel's metadata about its equation. An array is given as its shape and digest."""
     return {
         "equation": system.label or "; ".join(system.texts),
@@ -43,12 +43,12 @@ def write(
     frame: Frame,
     scheme: Scheme,
     folder: files.PathLike,
-    facts: dict[str, Any],
+    metadata: dict[str, Any],
     *models: Any,
 ) -> None:
     """Writes a SavedModel with the endpoints `rollout` and `trajectory`, each of (u0, dt, steps).
 
-    `facts` go into its metadata, and the Keras `models` hold any weights.
+    `metadata` go into its metadata, and the Keras `models` hold any weights.
     """
     folder = files.expanded(folder)
     if not tf.io.gfile.exists(os.path.join(folder, "saved_model.pb")):
@@ -66,7 +66,7 @@ def write(
 
         return scheme.switch(frame.equation, frame.grid, tau, run)
 
-    count = len(facts.get("fields", "u"))
+    count = len(metadata.get("fields", "u"))
     shape = [count, *frame.shape] if count > 1 else list(frame.shape)
 
     def checked(c: Tensor, origin: Tensor, dt: Tensor, steps: Tensor) -> Tensor:
@@ -119,7 +119,7 @@ def write(
         options = tf.saved_model.SaveOptions(experimental_custom_gradients=False)
         archive.write_out(plain, options=options, verbose=False)
         graphs.merge_repeats(plain)
-        described = {**facts, "method": scheme.name, "num_points": points}
+        described = {**metadata, "method": scheme.name, "num_points": points}
         files.write_json(f"{plain}/{METADATA}", {"format_version": FORMAT_VERSION, **described})
 
 
@@ -129,8 +129,11 @@ def export(model: HinLri, folder: files.PathLike, num_points: int = DEFAULT_POIN
     if source is None:
         traits = model.equation.traits
         system = system_of(traits.name, nonlinearity=traits.nonlinearity)
-        frame, facts = Frame(model.equation, shape), facts_of(system) | {"equation": traits.key}
+        frame, metadata = (
+            Frame(model.equation, shape),
+            metadata_of(system) | {"equation": traits.key},
+        )
     else:
         system, real = source.posed(shape[0])
-        frame, facts = Frame.of(system, shape, real), facts_of(system)
-    write(frame, model.scheme, folder, facts, model)
+        frame, metadata = Frame.of(system, shape, real), metadata_of(system)
+    write(frame, model.scheme, folder, metadata, model)

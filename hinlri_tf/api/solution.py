@@ -47,12 +47,12 @@ class Solution(Result):
         self.fields: dict[str, np.ndarray] = stored.fields
         self.u: np.ndarray = next(iter(stored.fields.values()))
         self.t = stored.axes["t"]
-        self.method: str = stored.facts["method"]
-        self.dt: float = stored.facts["dt"]
-        self.steps: int = stored.facts["steps"]
-        self.padding: float | None = stored.facts["padding"]
-        self.error_estimate: float | None = stored.facts["error_estimate"]
-        self.observed_t, self.observed, self.observed_error = stored.record
+        self.method: str = stored.metadata["method"]
+        self.dt: float = stored.metadata["dt"]
+        self.steps: int = stored.metadata["steps"]
+        self.padding: float | None = stored.metadata["padding"]
+        self.error_estimate: float | None = stored.metadata["error_estimate"]
+        self.observed_t, self.observed, self.observed_error = stored.observations
         # A copy of the problem has none of the arrays that were made for the run.
         self._problem = problem and problem.but(progress=None)
         self._guess, self._work = 1.0, math.inf  # The guessed grid error; the last run's work.
@@ -73,15 +73,15 @@ class Solution(Result):
         return self._measured_grid_error()
 
     def _measured_grid_error(self, **changes: Any) -> float:
-        facts = self._kept.facts
-        if facts["grid_error"] is None:
+        metadata = self._kept.metadata
+        if metadata["grid_error"] is None:
             if self._problem is None:
                 raise SolverError(
                     "the file does not hold the grid's error: run its command with --grid_error"
                 )
             problem = self._problem.but(shape=self._kept.shape, **changes)
-            facts["grid_error"] = grid.grid_error(problem, self._kept.batches, self._guess)
-        return float(facts["grid_error"])
+            metadata["grid_error"] = grid.grid_error(problem, self._kept.batches, self._guess)
+        return float(metadata["grid_error"])
 
     @property
     def mass_drift(self) -> np.ndarray | None:
@@ -95,9 +95,9 @@ class Solution(Result):
 
     def summary(self) -> str:
         """The method, the steps, the errors that are known and the drift, in one line."""
-        facts, steps = self._kept.facts, f"{self.steps} steps of {self.dt:.4g}"
-        if facts["choices"]:
-            steps += f" ({facts['choices']})"
+        metadata, steps = self._kept.metadata, f"{self.steps} steps of {self.dt:.4g}"
+        if metadata["choices"]:
+            steps += f" ({metadata['choices']})"
         parts = [f"{self.method}: {steps} to t = {self.t[-1]:g}"]
         if self.error_estimate is not None:
             parts.append(f"estimated error {self.error_estimate:.1e}")
@@ -141,7 +141,7 @@ def add_grid_error(solution: Solution, path: PathLike | None, budget: float = ma
 
     `budget` is the most counted work for each run. If that is too little, nothing is done.
     """
-    if solution._kept.facts["grid_error"] is not None or budget < 4 * solution._work:
+    if solution._kept.metadata["grid_error"] is not None or budget < 4 * solution._work:
         return
     try:
         if path is None or solution._problem is None:

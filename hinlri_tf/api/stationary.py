@@ -127,15 +127,21 @@ def _stored(problem: Problem, state: State, grid_error: float | None, by_name: b
         "mass": masses if by_name else sum(masses.values()),
         "residual": state.residual,
     }
-    facts = {"equation": system.label, "method": "stationary", "choices": "", "dt": 0.0, "steps": 0}
-    facts |= {"error_estimate": None, "grid_error": grid_error, "padding": 1.0}
+    metadata = {
+        "equation": system.label,
+        "method": "stationary",
+        "choices": "",
+        "dt": 0.0,
+        "steps": 0,
+    }
+    metadata |= {"error_estimate": None, "grid_error": grid_error, "padding": 1.0}
     axes = {name: x.ravel() for name, x in system.coordinates(problem.shape).items()}
     fields = {name: np.array(u[0]) for name, u in whole.items()}
     return Stored(
         fields,
         {"t": np.zeros(1)} | axes,
         {},
-        facts,
+        metadata,
         described,
         stationary=found,
         automatic_grid=is_automatic,

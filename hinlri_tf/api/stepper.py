@@ -98,7 +98,7 @@ class Stepper:
             frame = Frame.of(system, self._shape, [])
         scheme = methods.resolve(frame.equation, *self._method)
         saved_model.write(
-            frame, scheme, folder, saved_model.facts_of(system), *self._inputs.layers.values()
+            frame, scheme, folder, saved_model.metadata_of(system), *self._inputs.layers.values()
         )
 
     def _checked(self, u: Tensor) -> list[Tensor]:

@@ -7,7 +7,7 @@ import shutil
 from collections.abc import Callable
 
 from hinlri_tf.engines.cpu import ArrayEngine, NativeEngine
-from hinlri_tf.engines.loop import BLOCK, Loop
+from hinlri_tf.engines.loop import BUFFER_SIZE, Loop
 from hinlri_tf.engines.monitors import SMALLEST_NORM
 from hinlri_tf.engines.native.transforms import is_fast, supports
 from hinlri_tf.engines.progress import Progress, StepParameters

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.engines.loop import BLOCK, Loop
+from hinlri_tf.engines.loop import BUFFER_SIZE, Loop
 from hinlri_tf.engines.native.control import Stream
 from hinlri_tf.engines.native.program import Program, Row
 from hinlri_tf.engines.progress import Progress, StepParameters
@@ -46,7 +46,9 @@ class NativeEngine:
             out.write(now.state)
             return now, written + 1, (now.clock >= goal) & (written + 1 < rows)
 
-        if self.loop.grid.size > BLOCK:  # There is one row, and a loop would hold one more state.
+        if (
+            self.loop.grid.size > BUFFER_SIZE
+        ):  # There is one row, and a loop would hold one more state.
             now, written, _ = save(start, 0.0, 1.0)
         else:
             now, written, _ = ops.while_loop(lambda *state: state[2], save, (start, 0.0, 1.0))

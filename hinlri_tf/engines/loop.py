@@ -18,7 +18,9 @@ from hinlri_tf.schemes import Scheme
 from hinlri_tf.schemes.conserve import projection
 from hinlri_tf.spectral import Box, Tensor, ops
 
-BLOCK = 2**17  # The most coefficients of output states that are held at once, beyond one state.
+BUFFER_SIZE = (
+    2**17
+)  # The most coefficients of output states that are held at once, beyond one state.
 
 Controller = FixedSteps | AdaptiveSteps
 

@@ -20,10 +20,10 @@ def _band(
 
 def page(content: Content, path: files.PathLike) -> None:
     """Draws the first field's kurtosis, spectrum and two distributions, and any observables."""
-    data, facts = {name: x for name, (_, x) in content.variables.items()}, content.attributes
-    title = f"{textwrap.shorten(facts['equation'], 70)}: {facts['averaged']} members"
-    if facts["blown_up"]:
-        title += f", without {facts['blown_up']} that failed"
+    data, metadata = {name: x for name, (_, x) in content.variables.items()}, content.attributes
+    title = f"{textwrap.shorten(metadata['equation'], 70)}: {metadata['averaged']} members"
+    if metadata["blown_up"]:
+        title += f", without {metadata['blown_up']} that failed"
     observed = [key for key in data if key.startswith("observed_") and f"{key}_error" in data]
     figure, (kurtosis, spectrum, intensity, peak, *more) = figures.sheet(4 + len(observed), title)
     for axes, key in zip(more, observed, strict=True):

@@ -232,24 +232,24 @@ class Equation:
             totals = [[ops.zeros_like(modes[0]), *row] for row in totals]
         return grid.join(self.dispersed(grid, [sum(x[1:], x[0]) for x in totals], time, -1), 1.0)
 
-    def held(self, grid: Box) -> list[np.ndarray]:
+    def frozen_modes(self, grid: Box) -> list[np.ndarray]:
         """For each formula, a mask of the modes where the operator on its time derivative is 0."""
         columns = zip(*self.linear(grid).forcing, strict=True)
         return [np.asarray(sum(abs(x) for x in column if x is not None) == 0) for column in columns]
 
     def violation(self, grid: Box, c: np.ndarray) -> float:
-        """The largest relative residual of a formula in its `held` modes, for the states `c`."""
+        """The largest relative residual of a formula in its `frozen_modes`, for the states `c`."""
         (modes, time), system, one = grid.split(c), self.system, grid.of_one_field
         unknowns = linear.apply(self.linear(grid).basis, self.dispersed(grid, modes, time))
         terms, residuals = self._terms(grid, unknowns, time), []
-        for parts, nonlinear, held in zip(
-            system.parts, system.nonlinear_terms, self.held(grid), strict=True
+        for parts, nonlinear, is_frozen in zip(
+            system.parts, system.nonlinear_terms, self.frozen_modes(grid), strict=True
         ):
             changes = [terms.spectrum(nonlinear)] if nonlinear else []
             for unknown, y in zip(system.unknowns, unknowns, strict=True):
                 changes.append(system.symbol(parts.linear.get(unknown), one) * y)
             size = sum(map(one.mass, changes)) + 1e-300
-            residuals.append(math.sqrt(np.max(one.mass(sum(changes) * held) / size)))
+            residuals.append(math.sqrt(np.max(one.mass(sum(changes) * is_frozen) / size)))
         return max(residuals)
 
     def _mirror_damping(

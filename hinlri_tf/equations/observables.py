@@ -68,7 +68,7 @@ class Quadrature(NamedTuple):
     quadrature: float = 0.0
 
 
-class Reading:
+class Observables:
     """Evaluates `trees` on fields that are sampled on a grid of `shape`.
 
     Args:

@@ -215,12 +215,6 @@ class System:
             return {}
         return {"dispersion": known.dispersion, "nonlinearity": known.nonlinearity}
 
-    def with_parameters(self, values: Mapping[str, Any]) -> "System":
-        """The system with new parameter `values`, unless it is a built-in one given by name."""
-        if self.coefficients or not values:
-            return self
-        return dataclasses.replace(self, parameters={**self.parameters, **values}, recognized=None)
-
     def with_straight_tables(self) -> "System":
         """The system with straight lines between the points of its tables, as older runs had."""
         operators = {

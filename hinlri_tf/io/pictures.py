@@ -42,10 +42,10 @@ class _View(NamedTuple):
 
 
 def _view(solution: Stored) -> _View:
-    facts, (name, u) = solution.facts, next(iter(solution.fields.items()))
-    title = f"{textwrap.shorten(facts['equation'], 70)}, {facts['method']}, "
+    metadata, (name, u) = solution.metadata, next(iter(solution.fields.items()))
+    title = f"{textwrap.shorten(metadata['equation'], 70)}, {metadata['method']}, "
     title += f"N = {' x '.join(map(str, solution.shape))}"
-    title += "" if solution.stationary else f", {facts['steps']} steps"
+    title += "" if solution.stationary else f", {metadata['steps']} steps"
     if solution.batched:
         title, u = f"{title}, first of {len(u)} fields", u[0]
     modulus = np.abs(u)
@@ -136,7 +136,7 @@ def page(solution: Stored, path: files.PathLike | None = None) -> Figure:
         (True, _draw_spectrum),
         (is_complex and is_1d and count > 2, _draw_spectra),
         (count > 1, _draw_invariants),
-        *((True, functools.partial(_draw_observed, name)) for name in solution.record.values),
+        *((True, functools.partial(_draw_observed, name)) for name in solution.observations.values),
     ]
     panels = [draw for is_wanted, draw in wanted if is_wanted]
     if len(panels) == 5 and is_complex and is_1d:  # The phase fills the page.
@@ -219,7 +219,7 @@ def _draw_spectra(axes: Any, solution: Stored) -> None:
 
 
 def _draw_observed(name: str, axes: Any, solution: Stored) -> None:
-    times, values, errors = solution.record
+    times, values, errors = solution.observations
     first = np.atleast_2d(values[name])[0]
     for part in ("real", "imag")[: 1 + np.iscomplexobj(first)]:
         axes.plot(times, getattr(first, part), ".-" if times.size < 50 else "-", label=part)

@@ -21,13 +21,20 @@ DRIFTS = {"mass_drift": "mass", "hamiltonian_drift": "Hamiltonian"}  # Stored na
 
 OBSERVED, ERROR_OF = "observed_", "error_of_"  # Prefixes of observables' names in a file.
 
-_OPTIONAL = ("error_estimate", "grid_error", "padding")  # Facts that may be unknown.
-_NPZ_FACTS = ("method", "dt", "steps", "error_estimate", "grid_error")
-_LATER_FACTS = ("equation", "choices", "padding")  # Facts that an older .npz file lacks.
+_OPTIONAL = ("error_estimate", "grid_error", "padding")  # Metadata that may be unknown.
+_NPZ_METADATA = ("method", "dt", "steps", "error_estimate", "grid_error")
+_LATER_METADATA = ("equation", "choices", "padding")  # What an older .npz file lacks.
 # Entries that an older .npz file lacks, so that there a field may have one of these names.
-_LATER_IN_NPZ = (*_LATER_FACTS, "fields", "problem", "observables", "stationary", "automatic_grid")
+_LATER_IN_NPZ = (
+    *_LATER_METADATA,
+    "fields",
+    "problem",
+    "observables",
+    "stationary",
+    "automatic_grid",
+)
 # Reserved names. A field with one of them is stored as field_NAME.
-_TAKEN_IN_NPZ = {*"txyz", *_NPZ_FACTS, *DRIFTS, "file", "allow_pickle", *_LATER_IN_NPZ}
+_TAKEN_IN_NPZ = {*"txyz", *_NPZ_METADATA, *DRIFTS, "file", "allow_pickle", *_LATER_IN_NPZ}
 _TAKEN_IN_NETCDF = {"member", "saved", *DRIFTS}
 
 
@@ -68,9 +75,9 @@ class Stored:
       fields: Each field by name, as ([batch,] times, *grid).
       axes: The coordinates t and x, and any y and z.
       drifts: The drift of each invariant in `DRIFTS` that the equation has, as ([batch,] times).
-      facts: The equation, method, choices, dt and steps; and each of `_OPTIONAL`, or None.
+      metadata: The equation, method, choices, dt and steps; and each of `_OPTIONAL`, or None.
       problem: The settings that determine the solution. An older .npz file has none.
-      record: The observables.
+      observations: The observables.
       stationary: The frequency, speed, mass and residual, if the solution is a stationary state.
       automatic_grid: Whether the solver chose the grid.
       mapped_file: The file, if the fields are views of it and would change with it.
@@ -79,9 +86,9 @@ class Stored:
     fields: dict[str, Any]
     axes: dict[str, np.ndarray]
     drifts: dict[str, Any]
-    facts: dict[str, Any]
+    metadata: dict[str, Any]
     problem: dict[str, Any]
-    record: Observations = dataclasses.field(default_factory=Observations)
+    observations: Observations = dataclasses.field(default_factory=Observations)
     stationary: dict[str, Any] = dataclasses.field(default_factory=dict)
     automatic_grid: bool = False
     mapped_file: pathlib.Path | None = None
@@ -150,23 +157,23 @@ def content(stored: Stored, complete: bool = True) -> netcdf.Content:
         **{name: ((*member, "t"), drift) for name, drift in stored.drifts.items()},
         "saved": (member, np.full(batch, stored.axes["t"].size if complete else 0, np.int64)),
     }
-    for name, x in stored.record.arrays.items():
+    for name, x in stored.observations.arrays.items():
         variables[name] = ((*member[: x.ndim - 1], f"{OBSERVED}t"), x)
-    problem, facts = stored.problem, stored.facts
+    problem, metadata = stored.problem, stored.metadata
     shown = ("length", "origin", "dispersion", "nonlinearity", "tolerance")
     attributes = {
         "content": KIND,
         "format_version": FORMAT_VERSION,
         "source": f"hinlri-tf {VERSION}",
-        "equation": facts["equation"],
+        "equation": metadata["equation"],
         **{name: problem[name] for name in shown if problem.get(name) is not None},
         "problem": json.dumps(problem),
         "fields": " ".join(stored.fields),
-        "method": facts["method"],
-        "choices": facts["choices"] or "none",
-        "dt": facts["dt"],
-        "steps": facts["steps"],
-        **{name: math.nan if facts[name] is None else facts[name] for name in _OPTIONAL},
+        "method": metadata["method"],
+        "choices": metadata["choices"] or "none",
+        "dt": metadata["dt"],
+        "steps": metadata["steps"],
+        **{name: math.nan if metadata[name] is None else metadata[name] for name in _OPTIONAL},
         **_optional_attributes(stored),
         "complete": int(complete),
     }
@@ -176,7 +183,7 @@ def content(stored: Stored, complete: bool = True) -> netcdf.Content:
 def _optional_attributes(stored: Stored) -> dict[str, Any]:
     """The attributes that only some solutions have."""
     state = {"stationary": json.dumps(stored.stationary)} if stored.stationary else {}
-    return stored.record.attributes | state
+    return stored.observations.attributes | state
 
 
 def to_xarray(stored: Stored) -> Any:
@@ -208,9 +215,11 @@ def write(stored: Stored, path: files.PathLike) -> None:
         return
     fields = {"u": next(iter(stored.fields.values())), **stored.fields}
     arrays = {variable_of(name, _TAKEN_IN_NPZ): u for name, u in fields.items()}
-    arrays |= stored.axes | stored.drifts | stored.record.arrays | _optional_attributes(stored)
-    facts = {name: stored.facts[name] for name in (*_NPZ_FACTS, *_LATER_FACTS)}
-    arrays |= {name: x for name, x in facts.items() if x is not None}
+    arrays |= (
+        stored.axes | stored.drifts | stored.observations.arrays | _optional_attributes(stored)
+    )
+    metadata = {name: stored.metadata[name] for name in (*_NPZ_METADATA, *_LATER_METADATA)}
+    arrays |= {name: x for name, x in metadata.items() if x is not None}
     arrays |= {"fields": " ".join(stored.fields), "problem": json.dumps(stored.problem)}
     files.write_archive(path, arrays | ({"automatic_grid": True} if stored.automatic_grid else {}))
 
@@ -223,8 +232,8 @@ def read(path: files.PathLike, mapped: bool = False) -> Stored:
 
 def _read_netcdf(path: pathlib.Path, mapped: bool) -> Stored:
     with netcdf.opened(path, KIND, FORMAT_VERSION) as file:
-        facts, count = netcdf.attributes(file), int(np.min(file["saved"][...]))
-        if not facts["complete"]:
+        metadata, count = netcdf.attributes(file), int(np.min(file["saved"][...]))
+        if not metadata["complete"]:
             message = f"{path} is not finished: it holds {count} of {file['t'].shape[0]} times"
             warnings.warn(message, Notice, stacklevel=4)
         is_large = path.stat().st_size > limits.MAX_HELD_BYTES
@@ -235,12 +244,12 @@ def _read_netcdf(path: pathlib.Path, mapped: bool) -> Stored:
             return np.asarray(source[name][tuple(index)])
 
         arrays = {name: values(name) for name in (*"txyz", *DRIFTS) if name in file.variables}
-        names = {name: variable_of(name) for name in facts["fields"].split()}
+        names = {name: variable_of(name) for name in metadata["fields"].split()}
         fields = {name: values(x, on_disk if x in on_disk else file) for name, x in names.items()}
         arrays |= {name: values(name) for name in file.variables if name.startswith(OBSERVED)}
-        entries = facts | arrays
+        entries = metadata | arrays
         record = Observations.taken_from(entries)
-        stored = _stored(fields, entries, record if facts["complete"] else Observations())
+        stored = _stored(fields, entries, record if metadata["complete"] else Observations())
         return dataclasses.replace(stored, mapped_file=path.absolute() if on_disk else None)
 
 
@@ -266,7 +275,7 @@ def _read_npz(path: pathlib.Path) -> Stored:
 
 def _stored(fields: dict[str, np.ndarray], entries: dict[str, Any], record: Observations) -> Stored:
     numbers = {name: float(entries.get(name, math.nan)) for name in _OPTIONAL}
-    facts = {
+    metadata = {
         "equation": str(entries.get("equation", "")),
         "method": str(entries["method"]),
         "choices": str(entries.get("choices", "none")).removeprefix("none"),
@@ -278,4 +287,4 @@ def _stored(fields: dict[str, np.ndarray], entries: dict[str, Any], record: Obse
     drifts = {name: entries[name] for name in DRIFTS if name in entries}
     problem, state = (json.loads(str(entries.get(x, "{}"))) for x in ("problem", "stationary"))
     automatic = problem.get("num_points") == "auto" or "automatic_grid" in entries
-    return Stored(fields, axes, drifts, facts, problem, record, state, automatic)
+    return Stored(fields, axes, drifts, metadata, problem, record, state, automatic)

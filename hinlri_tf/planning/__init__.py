@@ -13,7 +13,9 @@ def solve_into(sink: Sink, problem: Problem) -> Run:
     """Chooses what `problem` leaves open, and delivers the run to `sink`. All solves call this."""
     try:
         sink.admit(problem)
-        run = search.planned(problem, sink.room) if problem.shape else grid.refined(problem, sink)
+        run = (
+            search.planned(problem, sink.capacity) if problem.shape else grid.refined(problem, sink)
+        )
         run.deliver(sink)
     except DeviceError as error:
         message = f"the GPU failed, so the CPU solves this; HINLRI_DEVICE=cpu skips it ({error})"

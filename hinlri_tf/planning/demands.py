@@ -57,7 +57,7 @@ def breaks(problem: Problem, accuracy: float) -> np.ndarray:
 
 def is_switched_on(problem: Problem, breaks: np.ndarray) -> bool:
     """Whether a field starts negligibly small, compared with what a source later drives it to."""
-    equation, grid = problem.equation, problem.grid.on(problem.frame.points)
+    equation, grid = problem.equation, problem.grid.with_points(problem.frame.points)
     if not equation.is_nonautonomous or equation.conservative:
         return False
     zeros, rates = grid.split(np.zeros((1, grid.size), complex))[0], [0.0]
@@ -107,7 +107,7 @@ def spectrum_in_the_medium(problem: Problem) -> Spectrum:
     equation, grid = problem.equation, problem.grid
     if equation.uniform:
         return problem.spectrum
-    unpadded = grid.on(problem.frame.points_for(problem.least_shape or problem.shape))
+    unpadded = grid.with_points(problem.frame.points_for(problem.least_shape or problem.shape))
     with np.errstate(all="ignore"):
         drive = equation.nonlinear(unpadded, grid.resize(problem.state, unpadded))
     drive = np.nan_to_num(np.abs(unpadded.resize(drive, grid)), posinf=0)

@@ -34,24 +34,24 @@ _NEAR_MISS = 10.0  # The largest grid is returned, with a warning, within this m
 def refined(problem: Problem, sink: Sink) -> Run:
     """A run on an automatic grid, whose total error meets the tolerance at the saved times."""
     first, is_smooth = shapes.first(problem)
-    posed, room = problem.but(shape=first), sink.room
+    posed, capacity = problem.but(shape=first), sink.capacity
     sink.admit(posed)
     if not is_smooth or posed.has_closed_form or posed.equation.is_linear:
-        return _on_ever_finer_grids(problem, first, is_smooth, room)
-    if run := _within_a_generous_grid(problem, first, room):
+        return _on_ever_finer_grids(problem, first, is_smooth, capacity)
+    if run := _within_a_generous_grid(problem, first, capacity):
         return run
     shape = _scouted(problem, first)
-    if shape != first and (run := _within_a_generous_grid(problem, shape, room)):
+    if shape != first and (run := _within_a_generous_grid(problem, shape, capacity)):
         return run
-    return _on_ever_finer_grids(problem, shape, is_smooth, room)
+    return _on_ever_finer_grids(problem, shape, is_smooth, capacity)
 
 
-def _capacity(problem: Problem, room: float = 0) -> float:
-    """How many coefficients a search may hold: the sink's `room`, or more if it has no journal."""
-    return max(room, 0 if problem.journal else limits.MAX_OUTPUT_SAMPLES / 4)
+def _held_capacity(problem: Problem, capacity: float = 0) -> float:
+    """The coefficients that a search may hold: the sink's `capacity`, or more with no journal."""
+    return max(capacity, 0 if problem.journal else limits.MAX_OUTPUT_SAMPLES / 4)
 
 
-def _within_a_generous_grid(problem: Problem, least: Shape, room: float) -> Run | None:
+def _within_a_generous_grid(problem: Problem, least: Shape, capacity: float) -> Run | None:
     """A run that stays well within a grid wider than `least`, or None if one search finds none.
 
     The coarser run of its trial is staggered, so the estimate includes what the grid aliased. What
@@ -63,7 +63,7 @@ def _within_a_generous_grid(problem: Problem, least: Shape, room: float) -> Run 
     if takes_every_mode or posed.tolerance < limits.MIN_TOLERANCE:
         return None
     try:
-        run = planned(posed, _capacity(posed, room))
+        run = planned(posed, _held_capacity(posed, capacity))
     except SolverError:
         return None
     run.grid_error = (run.estimate or 0.0) + shapes.CUT_OFF * run.largest_tail
@@ -112,7 +112,7 @@ def _scouted(problem: Problem, least: Shape) -> Shape:
         "there, as a shock or a collapse is. End the run before that, or give num_points"
     )
     cause = "the solution stops being resolved"
-    raise problem.error(cause, remedy, trial.time, trial.field, OutOfReachError)
+    raise problem.error(cause, remedy, trial.time, trial.member, OutOfReachError)
 
 
 def _looks_singular(outgrown: list[float], work: float) -> bool:
@@ -154,7 +154,7 @@ def _is_hopeless(last: list[_Refinement], goal: float, work: float) -> bool:
     return is_slow and work * factor ** (len(last[-1].shape) + 1) > _HOPELESS_WORK
 
 
-def _on_ever_finer_grids(problem: Problem, shape: Shape, is_smooth: bool, room: float) -> Run:
+def _on_ever_finer_grids(problem: Problem, shape: Shape, is_smooth: bool, capacity: float) -> Run:
     """The run on the first grid that agrees with the one before."""
     goal, times = problem.tolerance, problem.times[compared_times(problem)]
     strict = problem.but(tolerance=max(goal / 3, limits.MIN_TOLERANCE), asked=goal)
@@ -167,7 +167,7 @@ def _on_ever_finer_grids(problem: Problem, shape: Shape, is_smooth: bool, room: 
             shape=shape, budget=budget
         )
         try:
-            run = planned(posed, _capacity(posed, room))
+            run = planned(posed, _held_capacity(posed, capacity))
         except OutOfReachError:
             if not grids:
                 raise
@@ -228,7 +228,7 @@ def grid_error(problem: Problem, fields: Fields, guess: float) -> float:
     while True:
         check = _comparison(problem.but(shape=shape), tolerance)
         try:
-            fine = planned(check, _capacity(check))
+            fine = planned(check, _held_capacity(check))
             distance = float(Sample(fine).distances(coarse).max())
         except SolverError as error:
             cause = f"the grid's error cannot be estimated, because on a finer grid {error}"

@@ -119,7 +119,7 @@ class Survey:
 
         def work(steps: float, on: Box) -> float:
             on = grid if scheme.low_regularity else on
-            return self.work(scheme, on, max(steps, problem.output_times.size - 1))
+            return problem.work(scheme, on, max(steps, problem.output_times.size - 1))
 
         first, least, setup = self._accurate_steps(scheme), self.timing.least_steps, _RECORDING
         most = min(
@@ -168,11 +168,6 @@ class Survey:
         """Whether `scheme` is to take adaptive steps, set by its own estimate of their error."""
         return bool(scheme.attempt) and not self.problem.on_gpu and not self.timing.is_graded
 
-    def work(self, scheme: Scheme, grid: Box, steps: float) -> float:
-        """The counted work of a run of the whole batch, with `steps` steps on `grid`."""
-        problem = self.problem
-        return problem.batch * cost.of_run(problem.equation, grid, scheme, problem.duration, steps)
-
     def grids(self, scheme: Scheme, steps: float, cautious: bool = False) -> widening.Grids:
         """The grids of a run of `steps` steps, with their tail limits. See `widening.grids`."""
         problem, whole = self.problem, self.problem.grid
@@ -180,11 +175,11 @@ class Survey:
             return {whole: math.inf}
         if problem.least_shape or steps == math.inf:
             return widening.grids(problem, self._narrower, cautious)
-        kept = [whole.on(problem.frame.points)]
+        kept = [whole.with_points(problem.frame.points)]
         # A step that is stable only without the outer modes could not be passed back as `dt`.
         if scheme.family == "etd" or steps >= self.phases.resolving_steps() or not self._amplifies:
             for grid in reversed(self._narrower):
-                saving = self.work(scheme, kept[0], steps) - self.work(scheme, grid, steps)
+                saving = problem.work(scheme, kept[0], steps) - problem.work(scheme, grid, steps)
                 if _NARROW_TIME * saving > _RECORDING:
                     kept.insert(0, grid)
         return widening.grids(problem, kept[:-1], cautious)

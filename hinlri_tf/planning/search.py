@@ -52,15 +52,15 @@ class Tuning(NamedTuple):
 TUNING = Tuning()
 
 
-def planned(problem: Problem, room: float) -> Run:
-    """The run of a problem that has a grid. A search may hold `room` coefficients for the sink."""
+def planned(problem: Problem, capacity: float) -> Run:
+    """The run of a problem that has a grid. A search may hold `capacity` coefficients."""
     size, work = problem.state.size, functools.partial(_guessed_work, problem)
     if not problem.native and not problem.has_closed_form and engines.wants_gpu(size, work):
         problem = problem.but(on_gpu=True)
     if not problem.dt and not problem.has_closed_form:
         is_exact = problem.equation.takes_any_step(problem.grid)
         if problem.scheme or problem.observables or not is_exact:
-            return _passed(problem, trials_for(problem, room))
+            return _passed(problem, trials_for(problem, capacity))
     is_stepless = problem.has_closed_form and forms.exists(problem.equation)
     scheme = problem.scheme or (MIDPOINT if is_stepless else LAWSON4)
     schedule = Schedule.of(problem.output_times, problem.dt or problem.span or 1.0)
@@ -73,15 +73,15 @@ def _guessed_work(problem: Problem) -> float:
     """The counted work of the run with `dt`, or else of the first trial's two runs."""
     survey = Survey(problem)
     if problem.dt and problem.scheme:
-        return survey.work(problem.scheme, problem.grid, problem.span / problem.dt)
+        return problem.work(problem.scheme, problem.grid, problem.span / problem.dt)
     method = survey.methods()[0]
     return 2 * method.work(method.first_steps, next(iter(survey.grids(method.scheme, math.inf))))
 
 
-def trials_for(problem: Problem, room: float, tuning: Tuning = TUNING) -> list[Trial]:
+def trials_for(problem: Problem, capacity: float, tuning: Tuning = TUNING) -> list[Trial]:
     """The trials that a problem's search makes. The last has passed, if any has."""
     survey = Survey(problem)
-    hold = problem.times.size > 2 and problem.times.size * problem.state.size <= room
+    hold = problem.times.size > 2 and problem.times.size * problem.state.size <= capacity
 
     def begin(method: Method, steps: float, cautious: bool) -> Trial:
         return Trial(survey, method, steps, cautious, hold)
@@ -306,12 +306,12 @@ def _passed(problem: Problem, trials: list[Trial]) -> Run:
     if blows_up(trials):
         trial = max(trials, key=lambda trial: trial.growth)
         remedy = f"its norm grew {trial.growth:.3g} times; choose an earlier t_final"
-        raise problem.error("the solution blows up", remedy, trial.time, trial.field)
+        raise problem.error("the solution blows up", remedy, trial.time, trial.member)
     cause = f"an error of {problem.asked or problem.tolerance:g} is out of reach"
     remedy, time, field = "it would take too many steps; shorten t_final", problem.times[0], 0
     if trials:
         trial = max(trials, key=lambda trial: (round(trial.time_fraction, 1), trial.steps))
-        time, field = trial.time, trial.field
+        time, field = trial.time, trial.member
         remedy = (
             f"runs of {trial.steps:.0f} steps had parted by then, and got {trial.distance:.1e} "
             "apart; the solution may be chaotic or singular. "

@@ -57,7 +57,7 @@ class Trial:
       work: The counted work of the whole finer run, on `grid`.
       distance: The runs' largest relative distance so far.
       tail: The finer run's largest spectral tail on the whole grid, over the tolerance.
-      time, field: The time and the member at which a run failed. Otherwise, the time at which the
+      time, member: The time and the member at which a run failed. Otherwise, the time at which the
         runs were first a tolerance apart, and the member in which they are furthest apart.
       growth: The factor by which the norm of a run that failed had grown.
     """
@@ -72,7 +72,7 @@ class Trial:
         self.outcome, self.measurements = Outcome.UNDER_WAY, list[Measurement]()
         self.time_fraction, self.distance, self.tail, self.growth = 0.0, 0.0, 0.0, 1.0
         self.grid, self.work = self.run.grid, self.run.work(self.steps)
-        self.time, self.field = float(self.problem.times[0]), 0
+        self.time, self.member = float(self.problem.times[0]), 0
         times, pauses = self._schedules.coarse.times, self._schedules.pauses
         is_saved = np.isin(times, self.problem.output_times)
         # A driven field may be zero at every saved time, and its size shows only between them.
@@ -96,7 +96,7 @@ class Trial:
         if is_graded:
             both = schedules.graded(problem, steps, wide, survey.timing.breaks)
         else:
-            work = survey.work(scheme, grids[0], steps)
+            work = problem.work(scheme, grids[0], steps)
             both = schedules.even(problem, steps * first, wide, work)
         errors_last = problem.equation.conservative and not is_graded
         self._schedules, self._ratio = both, max(wide, both.ratio(errors_last))
@@ -124,7 +124,7 @@ class Trial:
         """Takes both runs to the next pause, or to a failure, and sets the outcome."""
         pause, self.time_fraction = int(self._pauses[len(self.measurements)]), self.next_pause
         if failure := self.pair.compare_up_to(pause, self.work):
-            self.time, self.field, self.growth, is_unresolved = failure
+            self.time, self.member, self.growth, is_unresolved = failure
             self.time_fraction = self.problem.time_fraction_at(failure.time)
             self.outcome = Outcome.UNRESOLVED if is_unresolved else Outcome.UNSTABLE
         else:
@@ -149,12 +149,12 @@ class Trial:
         times, is_saved = self._times[: pause + 1], self._is_saved[: pause + 1]
         distances = self._distances(pause)
         self.distance = max(float(distances.max()), estimate.ROUND_OFF)
-        self.field = int(distances.max(0).argmax())
+        self.member = int(distances.max(0).argmax())
         self.time = float([*times[distances.max(1) > problem.tolerance], times[-1]][0])
         taken, grid_index, tail, aliasing = self.pair.numbers[1 : pause + 1, :4].T
         steps = taken[-1] / self.time_fraction if plan.step_tolerance else plan.steps
         self.grid, self.tail = plan.grids[int(grid_index[-1])], tail[-1] / problem.tolerance
-        self.work = survey.work(scheme, self.grid, steps)
+        self.work = problem.work(scheme, self.grid, steps)
         if self.distance > estimate.UNRELATED:
             return Outcome.DIVERGED
         truncates = self.tail > 1 and not self.grid.is_collocated

@@ -36,7 +36,7 @@ def narrower(problem: Problem, change: float) -> list[Box]:
     if not problem.least_shape:
         needed = 0 if problem.equation.uniform or not grids else demands.points(problem, tail)
         return [grid for grid in grids if np.all(np.array(grid.points(1)) >= needed)]
-    first = whole.on(problem.frame.points_for(problem.least_shape))
+    first = whole.with_points(problem.frame.points_for(problem.least_shape))
     if any(isinstance(x, np.ndarray) for x in problem.initial.values()):
         grids.insert(0, first)  # Samples stay on their own grid, if that will do.
     least = max(
@@ -59,7 +59,9 @@ def grids(problem: Problem, narrower: list[Box], cautious: bool) -> Grids:
         or (equation.has_nested_operator and not equation.uniform)
     ):
         return {whole: math.inf}
-    unpadded = whole.on(tuple(n if is_fast(n) else fast_size(n, 4) for n in problem.frame.points))
+    unpadded = whole.with_points(
+        tuple(n if is_fast(n) else fast_size(n, 4) for n in problem.frame.points)
+    )
     narrower = [] if problem.on_gpu else narrower  # A run on a GPU keeps to one grid.
     if problem.least_shape:  # An automatic grid takes more points rather than padding.
         limit = (_CAUTIOUS_TAIL if cautious else _AUTOMATIC_TAIL) * tolerance

@@ -49,7 +49,7 @@ class File(Sink):
       journal: Where the runs for this file keep their positions.
     """
 
-    room, durable = 0, True
+    capacity, durable = 0, True
 
     def __init__(self, path: pathlib.Path, problem: Problem, stack: contextlib.ExitStack) -> None:
         self.path, self.problem, self._stack = path, problem, stack
@@ -91,9 +91,9 @@ class File(Sink):
     def begin(self, run: Stored) -> None:
         problem = self.problem
         self._start = problem.fields(problem.state[:, None], problem.times[:1])
-        wanted = {"shape": problem.shape, "method": run.facts["method"]}
+        wanted = {"shape": problem.shape, "method": run.metadata["method"]}
         if not problem.dt:  # Another release may have planned otherwise.
-            wanted["steps"] = run.facts["steps"]
+            wanted["steps"] = run.metadata["steps"]
         if any(self._begun.get(name) != value for name, value in wanted.items()):
             if self._begun:
                 message = f"{self.path} was begun with other steps or points, and starts again"
@@ -114,8 +114,8 @@ class File(Sink):
         }
         drifts = problem.frame.drifts(list(self._start.values()))
         blanks = {name: netcdf.Blank(lead, drift.dtype) for name, drift in drifts.items()}
-        facts = run.facts | {"dt": problem.dt or run.facts["dt"]}
-        blank = Stored(fields, run.axes, blanks, facts, self.journal.problem, run.record)
+        metadata = run.metadata | {"dt": problem.dt or run.metadata["dt"]}
+        blank = Stored(fields, run.axes, blanks, metadata, self.journal.problem, run.observations)
         netcdf.write(self.path, solutions.content(blank, complete=False))
 
     def take(self, part: slice, index: int, states: np.ndarray) -> None:
@@ -137,13 +137,13 @@ class File(Sink):
         return int(self._saved[part].min())
 
     def end(self, run: Stored) -> None:
-        for name, values in run.record.values.items():
+        for name, values in run.observations.values.items():
             self._filler.put_flat(solutions.OBSERVED + name, 0, values)
         self._filler.flush()
-        facts = run.facts
-        errors = {name: facts[name] for name in ("error_estimate", "grid_error")}
-        errors |= {solutions.ERROR_OF + name: x for name, x in run.record.errors.items()}
+        metadata = run.metadata
+        errors = {name: metadata[name] for name in ("error_estimate", "grid_error")}
+        errors |= {solutions.ERROR_OF + name: x for name, x in run.observations.errors.items()}
         errors = {name: math.nan if error is None else error for name, error in errors.items()}
         # A file of an earlier release has no place for the padding.
-        known = {name: facts[name] for name in ("dt", "steps", "padding") if name in self._begun}
+        known = {name: metadata[name] for name in ("dt", "steps", "padding") if name in self._begun}
         netcdf.amend(self.path, **known, **errors, complete=1)

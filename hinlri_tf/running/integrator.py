@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hinlri_tf import engines
-from hinlri_tf.engines import BLOCK, SMALLEST_NORM, Loop, Progress, StepParameters
+from hinlri_tf.engines import BUFFER_SIZE, SMALLEST_NORM, Loop, Progress, StepParameters
 from hinlri_tf.equations import Equation
 from hinlri_tf.running import cost
 from hinlri_tf.running.plan import Plan, Segment
@@ -81,7 +81,7 @@ class Integrator:
             on_gpu and not plan.step_tolerance,
         )
         self.initial_mass, self.position = whole.mass(start), Position()
-        self.progress = Progress(self._onto(self.grid, start), next_step=plan.first)
+        self.progress = Progress(self._onto(self.grid, start), next_step=plan.first_step)
 
     @property
     def grid(self) -> Box:
@@ -133,11 +133,11 @@ class Integrator:
             on.shift(c, [sign * math.tau / STAGGER / count for count in points])
         return c
 
-    def advance(self, goal: int, threads: int = 1, room: int = BLOCK) -> Outputs:
+    def advance(self, goal: int, threads: int = 1, capacity: int = BUFFER_SIZE) -> Outputs:
         """Takes one piece of steps towards the schedule's time with the index `goal`.
 
         Returns the states at the output times that the piece has passed. Beyond the first state,
-        they hold at most `room` coefficients.
+        they hold at most `capacity` coefficients.
         """
         position, segment, grid = self.position, self._segment, self.grid
         loop, shape, passed = (
@@ -148,7 +148,7 @@ class Integrator:
         work = cost.of_step(self.equation, grid, loop.scheme) * shape[0]
         steps = max(_PIECE * threads // work, _LEAST_TERMS // loop.scheme.cost, 1)
         parameters = self._parameters(1 + _GPU_SPEED * _PIECE // work if self._on_gpu else steps)
-        fitting = 1 + room // (shape[0] * self.whole.size)
+        fitting = 1 + capacity // (shape[0] * self.whole.size)
         most = min(segment.intervals - passed, goal - position.output, fitting)
         out, next_output = np.empty((most, *shape), complex), (passed + 1) * segment.stride
         self.progress = engines.get(loop, self._on_gpu).advance(

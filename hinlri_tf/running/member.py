@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf.engines import BLOCK, Progress
+from hinlri_tf.engines import BUFFER_SIZE, Progress
 from hinlri_tf.running import journal
 from hinlri_tf.running.integrator import Integrator, Outputs, Position
 from hinlri_tf.running.plan import Plan
@@ -16,7 +16,7 @@ from hinlri_tf.running.problem import Problem
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.support import cores
 
-_OBSERVING_BLOCK = 4 * BLOCK  # Coefficients per piece, as observations may be a step apart.
+_OBSERVING_BUFFER = 4 * BUFFER_SIZE  # Coefficients per piece, as observations may be a step apart.
 
 
 class Failure(NamedTuple):
@@ -24,13 +24,13 @@ class Failure(NamedTuple):
 
     Attributes:
       time: The time of the failure, in the caller's units.
-      field: The index of the member in its batch.
+      member: The index of the member in its batch.
       growth: The factor by which the member's norm had grown.
       is_under_resolved: Whether the member only outgrew its last grid, and did not blow up.
     """
 
     time: float
-    field: int
+    member: int
     growth: float
     is_under_resolved: bool = False
 
@@ -76,12 +76,12 @@ class Member:
         """
         integrator, has_journal = self.integrator, self.problem.journal is not None
         is_durable = any(sink.durable for sink in sinks)
-        room = _OBSERVING_BLOCK if self.problem.observables else BLOCK
+        capacity = _OBSERVING_BUFFER if self.problem.observables else BUFFER_SIZE
         if has_journal and not self._is_recalled:
             self._recall(sinks, is_durable)
             yield
         while integrator.position.output < goal and not integrator.has_failed:
-            outputs = integrator.advance(goal, threads(), room)
+            outputs = integrator.advance(goal, threads(), capacity)
             self._observe(outputs)
             for sink in sinks:
                 self._deliver(outputs, sink)

@@ -7,7 +7,7 @@ import numpy as np
 from hinlri_tf.engines import rows, supports
 from hinlri_tf.equations import Frame
 from hinlri_tf.equations.frame import Passive
-from hinlri_tf.equations.observables import Reading
+from hinlri_tf.equations.observables import Observables
 from hinlri_tf.spectral import Tensor, ops
 
 _MANY_TIMES = (
@@ -17,7 +17,7 @@ _MANY_TIMES = (
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Observer:
-    """Evaluates the observables of `reading` on states of `frame`.
+    """Evaluates the observables of `observables` on states of `frame`.
 
     Attributes:
       start: The run's first time.
@@ -26,13 +26,13 @@ class Observer:
 
     frame: Frame
     passive: Passive
-    reading: Reading
+    observables: Observables
     start: float
     count: int
 
     def _row(self, c: Tensor, elapsed: Tensor, *passive: Tensor, is_check: bool = False) -> Tensor:
         samples = self.frame.decode(c, passive, elapsed)
-        found = self.reading(samples, elapsed + self.start, is_check)
+        found = self.observables(samples, elapsed + self.start, is_check)
         zeros = ops.as_complex(0 * elapsed)
         return ops.concat([zeros + ops.as_complex(x) for x in found.values()], -1)
 
@@ -47,7 +47,7 @@ class Observer:
         given = [states.reshape(-1, size), np.repeat(times - self.start, batch)[:, None]]
         given += [np.tile(passive[part], (count, 1)) for passive in self.passive]
         if self.count >= _MANY_TIMES and supports(self.frame.shape) and not is_check:
-            found = np.empty((count * batch, len(self.reading.trees)), complex)
+            found = np.empty((count * batch, len(self.observables.trees)), complex)
             rows.fill(found, self._row, *map(np.ascontiguousarray, given), workers=1)
         else:
             with np.errstate(all="ignore"):

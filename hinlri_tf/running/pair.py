@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hinlri_tf.engines import BLOCK
+from hinlri_tf.engines import BUFFER_SIZE
 from hinlri_tf.running import journal
 from hinlri_tf.running.member import Failure
 from hinlri_tf.running.run import Run, advance
@@ -56,7 +56,7 @@ class Pair:
         """Advances to comparison `last`, or returns a failure. `work` is the whole finer run's."""
         work_per_time = work / len(self.norms)
         most = 1 + int(
-            min(BLOCK / self.fine.problem.state.size, _BETWEEN_COMPARISONS / work_per_time)
+            min(BUFFER_SIZE / self.fine.problem.state.size, _BETWEEN_COMPARISONS / work_per_time)
         )
         while self._compared < last:
             places = np.arange(self._compared + 1, min(last, self._compared + most) + 1)
@@ -101,8 +101,8 @@ class Pair:
         run.disagreement = self.numbers[:, self._width :].max(0) + quadrature
         run.largest = self.norms[:, 1, :, 0].max(axis=0) / abs(problem.frame.amplitude)
         if self._held:
-            run.held = self._held[0].states
-            run.held[:, 0] = problem.state
+            run.saved_states = self._held[0].states
+            run.saved_states[:, 0] = problem.state
         elif problem.times.size == 2:
-            run.held = np.stack([problem.state, run.state], axis=1)
+            run.saved_states = np.stack([problem.state, run.state], axis=1)
         return run

@@ -58,7 +58,7 @@ class Plan:
       tail_limits: For each grid, the fraction of the norm that its outermost modes may hold. The
         last grid may have no limit; if it has one, a run that passes that limit has failed.
       step_tolerance: The error allowed in each adaptive step, or 0 for fixed steps.
-      first: The first adaptive step, as a fraction of the longest.
+      first_step: The first adaptive step, as a fraction of the longest.
       graded: Whether the schedule has shorter steps where the formulas change quickly in time.
       staggered: Whether products are formed between the usual points, and so alias differently.
         False, unlike None, makes the run share its recorded loop with a staggered run.
@@ -70,7 +70,7 @@ class Plan:
     grids: tuple[Box, ...]
     tail_limits: tuple[float, ...] = ()
     step_tolerance: float = 0.0
-    first: float = 1.0
+    first_step: float = 1.0
     graded: bool = False
     staggered: bool | None = None
     checks_observables: bool = False
@@ -98,7 +98,7 @@ class Plan:
     @functools.cached_property
     def steps(self) -> int:
         """The number of steps in the run. For adaptive steps it is a guess."""
-        return round(self.schedule.counts.sum() / self.first)
+        return round(self.schedule.counts.sum() / self.first_step)
 
 
 class _GridName(NamedTuple):

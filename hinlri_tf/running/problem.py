@@ -12,10 +12,11 @@ from hinlri_tf import engines
 from hinlri_tf.engines import rows
 from hinlri_tf.equations import Equation, Frame, System
 from hinlri_tf.equations.frame import Passive
-from hinlri_tf.equations.observables import Reading
+from hinlri_tf.equations.observables import Observables
 from hinlri_tf.language import values
 from hinlri_tf.language.parser import Node
 from hinlri_tf.model import methods
+from hinlri_tf.running import cost
 from hinlri_tf.running.journal import Journal
 from hinlri_tf.running.keywords import Settings
 from hinlri_tf.running.observer import Observer
@@ -102,8 +103,8 @@ class Problem(Settings):
         def on(grid: Box) -> Observer:
             shape = grid.points(1) if is_guess and grid.fraction_of(whole) < 1 else frame.shape
             own = dataclasses.replace(frame, shape=shape, modes=grid)
-            reading = Reading(self.system, self.observables, shape, self.real_fields, ends)
-            return Observer(own, passive, reading, start, count)
+            observables = Observables(self.system, self.observables, shape, self.real_fields, ends)
+            return Observer(own, passive, observables, start, count)
 
         return on
 
@@ -202,6 +203,10 @@ class Problem(Settings):
         """The length of the run in the equation's time."""
         return self.span * abs(self.time_scale)
 
+    def work(self, scheme: Scheme, grid: Box, steps: float) -> float:
+        """The counted work of a run of the whole batch, with `steps` steps on `grid`."""
+        return self.batch * cost.of_run(self.equation, grid, scheme, self.duration, steps)
+
     @functools.cached_property
     def _encoded(self) -> tuple[np.ndarray, Passive]:
         return self.frame.encode(self.samples, self._direction, self.times[0])
@@ -229,8 +234,8 @@ class Problem(Settings):
         lifetimes = self.equation.lifetimes(self.grid, self.state)
         if lifetimes is not None and lifetimes.min() <= self.duration:
             time = self.time_at(lifetimes.min() / self.duration)
-            field = int(lifetimes.argmin())
-            raise self.error("the solution blows up", "choose an earlier t_final", time, field)
+            member = int(lifetimes.argmin())
+            raise self.error("the solution blows up", "choose an earlier t_final", time, member)
         return lifetimes is not None
 
     def closed_form(self, times: np.ndarray) -> np.ndarray:
@@ -291,8 +296,8 @@ class Problem(Settings):
         }
 
     @functools.cached_property
-    def _constraints(self) -> Reading:
-        return Reading(self.system, self.system.defined, self.shape, self.real_fields)
+    def _constraints(self) -> Observables:
+        return Observables(self.system, self.system.defined, self.shape, self.real_fields)
 
     @property
     def kinds(self) -> dict[str, type]:
@@ -333,13 +338,13 @@ class Problem(Settings):
         cause: str,
         remedy: str,
         time: float,
-        field: int,
+        member: int,
         kind: type[SolverError] = SolverError,
     ) -> SolverError:
-        """The exception for a solve that fails at `time`, in the member with the index `field`."""
-        which = f" in field {field}" if self.batched else ""
+        """The exception for a solve that fails at `time`, in the member with the index `member`."""
+        which = f" in field {member}" if self.batched else ""
         message = f"{cause}{which} at t = {time:.6g}: {remedy}"
-        return kind(message, float(time), field if self.batched else None)
+        return kind(message, float(time), member if self.batched else None)
 
 
 def _as_rows(fields: Fields, leading: int) -> np.ndarray:

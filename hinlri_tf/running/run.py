@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hinlri_tf.engines import BLOCK
+from hinlri_tf.engines import BUFFER_SIZE
 from hinlri_tf.io.solutions import Observations, Stored
-from hinlri_tf.running import cost
 from hinlri_tf.running.integrator import Integrator
 from hinlri_tf.running.member import Failure, Member
 from hinlri_tf.running.plan import Plan
@@ -32,7 +31,7 @@ class Run:
       estimate: The error of time stepping, if a search has shown it.
       grid_error: The error of the steps and the grid together, if the grid is automatic.
       largest: Each member's largest norm, (batch,), if a search has seen it.
-      held: The states (batch, times, modes) at the saved times, if a search has kept them.
+      saved_states: The states (batch, times, modes) at the saved times, if a search has kept them.
       disagreement: How far each observable was from a coarser run's and from its own check.
     """
 
@@ -41,7 +40,7 @@ class Run:
         self.estimate: float | None = None
         self.grid_error: float | None = None
         self.largest = np.zeros(problem.batch)
-        self.held: np.ndarray | None = None
+        self.saved_states: np.ndarray | None = None
         self.disagreement: np.ndarray | None = None
         self._start = problem.state
         self._rewind()
@@ -75,12 +74,12 @@ class Run:
             return {}
         order = np.argsort(times)
         values = self.observed_at(order[times.searchsorted(problem.observe_times, sorter=order)])
-        kinds = problem.observer(self.grid).reading.is_real.items()
+        kinds = problem.observer(self.grid).observables.is_real.items()
         return {
             name: (values.real if real else values)[..., i] for i, (name, real) in enumerate(kinds)
         }
 
-    def _record(self) -> Observations:
+    def _observations(self) -> Observations:
         """The observables with their times and, after a search, their estimated absolute errors."""
         problem, observed = self.problem, self.observed
         errors = {}
@@ -140,8 +139,8 @@ class Run:
         used = self.plan.grids.index(self.grid)
         grids, tail_limits = self.plan.grids[: used + 1], self.plan.tail_limits[:used]
         self._start = self.problem.grid.resize(self._start, problem.grid)
-        if self.held is not None:
-            self.held = self.problem.grid.resize(self.held, problem.grid)
+        if self.saved_states is not None:
+            self.saved_states = self.problem.grid.resize(self.saved_states, problem.grid)
         self.problem = problem
         self.plan = dataclasses.replace(self.plan, grids=grids, tail_limits=tail_limits)
         for member in self.members:
@@ -149,9 +148,7 @@ class Run:
 
     def work(self, steps: float) -> float:
         """The counted work of `steps` steps of the whole batch, on the run's present grid."""
-        problem = self.problem
-        each = cost.of_run(problem.equation, self.grid, self.plan.scheme, problem.duration, steps)
-        return problem.batch * each
+        return self.problem.work(self.plan.scheme, self.grid, steps)
 
     @property
     def _padding(self) -> float:
@@ -172,7 +169,7 @@ class Run:
             choices.append(f"{grid.size / whole.size:.0%} of the modes")
         elif padding != problem.equation.full_padding:
             choices.append("no padding" if padding == 1 else f"padding {padding:.3g}")
-        facts = {
+        metadata = {
             "equation": problem.system.label,
             "method": self.plan.scheme.name,
             "choices": ", ".join(choices),
@@ -184,7 +181,7 @@ class Run:
         }
         space = {name: x.ravel() for name, x in problem.system.coordinates(problem.shape).items()}
         fields = {name: u if problem.batched else u[0] for name, u in fields.items()}
-        return Stored(fields, {"t": problem.times} | space, {}, facts, {}, self._record())
+        return Stored(fields, {"t": problem.times} | space, {}, metadata, {}, self._observations())
 
     def deliver(self, sink: Sink, saved: np.ndarray | None = None) -> None:
         """Gives a sink the states at every saved time, or at those with the indices `saved`.
@@ -192,13 +189,13 @@ class Run:
         A search's run whose states were not held is made again, to the same bits, since a trial's
         states are worth nothing until it has passed.
         """
-        problem, held, exact = self.problem, self.held, self.problem.has_closed_form
+        problem, held, exact = self.problem, self.saved_states, self.problem.has_closed_form
         saved = np.arange(problem.times.size) if saved is None else saved
         sink.problem, sink.times = problem, problem.times[saved]
         sink.indices = self.saved_indices[saved]
         sink.begin(self.stored({}))
         known = saved if exact or held is not None else saved[:1]
-        count = 1 + BLOCK // problem.state.size
+        count = 1 + BUFFER_SIZE // problem.state.size
         for start in range(0, known.size, count):
             some = known[start : start + count]
             states = problem.closed_form(problem.times[some]) if held is None else held[:, some]
@@ -218,7 +215,7 @@ class Run:
         observer, everyone = problem.observer(problem.grid), slice(0, problem.batch)
         found = []
         for some in np.array_split(
-            times, min(times.size, 1 + times.size * problem.state.size // BLOCK)
+            times, min(times.size, 1 + times.size * problem.state.size // BUFFER_SIZE)
         ):
             states = problem.closed_form(some).swapaxes(0, 1)
             found.append([observer(states, some, everyone, is_check) for is_check in (False, True)])

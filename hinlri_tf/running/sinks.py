@@ -13,14 +13,14 @@ class Sink(abc.ABC):
     """Takes a run's states at some of its times, from any thread.
 
     Attributes:
-      room: How many coefficients a search may hold for this sink, so as not to make its run twice.
+      capacity: The coefficients that a search may hold for this sink, to spare a second pass.
       durable: Whether what the sink has taken outlasts a kill.
       problem: The problem of the run, with its grid. `Run.deliver` sets it, `times` and `indices`.
       times: The times at which the sink takes states.
       indices: The index of each of `times` in the run's schedule.
     """
 
-    room: float = 2**18
+    capacity: float = 2**18
     durable = False
     problem: Problem
     times: np.ndarray
@@ -66,7 +66,7 @@ class Memory(Sink):
       fields: Each field by name, as (batch, times, *shape).
     """
 
-    room = limits.MAX_OUTPUT_SAMPLES
+    capacity = limits.MAX_OUTPUT_SAMPLES
 
     def admit(self, problem: Problem) -> None:
         remedy = 'ask for fewer snapshots, split the batch, or give output="FILE.nc"'

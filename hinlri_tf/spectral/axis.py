@@ -48,7 +48,7 @@ class Axis:
         """The axis, real or complex like this one, that ends at `kmax` and is free of aliasing."""
         return Axis(kmax, self.real)
 
-    def on(self, points: int) -> "Axis":
+    def with_points(self, points: int) -> "Axis":
         """This axis cut to the modes that `points` points resolve, with products formed on them."""
         return Axis(min(self.kmax, (points - 1) // 2), self.real, points)
 

@@ -40,7 +40,7 @@ class Box:
     @classmethod
     def collocated(cls, shape: Shape, real: bool) -> "Box":
         """The grid of all modes of samples of `shape`, with products formed on the same points."""
-        return cls.of(shape, real).on(shape)
+        return cls.of(shape, real).with_points(shape)
 
     @property
     def is_collocated(self) -> bool:
@@ -206,16 +206,16 @@ class Box:
         """The grid with `factor` times the modes on each axis."""
         return self._with(axis.with_kmax(math.ceil(factor * (axis.kmax + 1))) for axis in self.axes)
 
-    def on(self, points: Shape) -> "Box":
+    def with_points(self, points: Shape) -> "Box":
         """This grid cut to the modes that the shape `points` resolves, with products on it."""
-        return self._with(axis.on(n) for axis, n in zip(self.axes, points, strict=True))
+        return self._with(axis.with_points(n) for axis, n in zip(self.axes, points, strict=True))
 
     def padded_by(self, factor: float, shape: Shape) -> "Box":
-        """This grid `on` the shape `factor` * `shape`, rounded up to sizes that transform fast."""
+        """This grid with products on `factor` * `shape` points, rounded up to fast sizes."""
         if factor == 1:
-            return self.on(shape)
+            return self.with_points(shape)
         multiple = 4 if shape[1:] else 16
-        return self.on(tuple(fast_size(math.ceil(factor * n), multiple) for n in shape))
+        return self.with_points(tuple(fast_size(math.ceil(factor * n), multiple) for n in shape))
 
     @functools.cached_property
     def narrower(self) -> list["Box"]:
@@ -230,7 +230,7 @@ class Box:
             )
             return [grid for grid in dict.fromkeys(grids) if grid.fraction_of(self) < 1]
         sizes = [128, 256, *(base << power for power in range(8, 24) for base in (2, 3))]
-        return [self.on((size,)) for size in sizes if size < own[0]]
+        return [self.with_points((size,)) for size in sizes if size < own[0]]
 
     def fraction_of(self, whole: "Box") -> float:
         """The `k_over_kmax` of the grid `whole` at which this grid ends, least over the axes."""

@@ -21,7 +21,9 @@ class GaugeCondition:
         self.steady, self.row, self.free, self._far = steady, row, free, None
         name = steady.equation.system.unknowns[row][0]
         (self.field,), one = steady.rows_of((name,)), steady.one
-        held = np.any(np.broadcast_arrays(*steady.equation.held(steady.grid), free)[:-1], 0)
+        is_frozen = np.any(
+            np.broadcast_arrays(*steady.equation.frozen_modes(steady.grid), free)[:-1], 0
+        )
         (u,) = steady.samples(guess[[self.field]])
         across = np.abs(u - np.median(u.real)).reshape(len(u), -1).max(1)
         far, width, flat = across.argmax() + len(u) // 2, len(u) // 16, _FLAT * across.max()
@@ -34,10 +36,10 @@ class GaugeCondition:
             (steady.ansatz.speed or "speed" in steady.ansatz.free)
             and is_pulse
             and is_plane
-            and not held.any()
+            and not is_frozen.any()
         ):
             self._far = far % len(u)
-        self.target = self.of(guess) * ~(held & (one.k_over_kmax > 0))
+        self.target = self.of(guess) * ~(is_frozen & (one.k_over_kmax > 0))
         if self._far is not None and np.abs(u[self._far]).max() < flat:
             self.target *= 0
 

@@ -98,7 +98,7 @@ class SteadyEquation:
     ) -> None:
         self.equation, self.shape, self.ansatz, self._workers = equation, shape, ansatz, workers
         self.meter, self.is_padded, self._work_before = meter, is_padded, meter.work
-        self.grid = equation.grid(*shape) if is_padded else equation.grid(*shape).on(shape)
+        self.grid = equation.grid(*shape) if is_padded else equation.grid(*shape).with_points(shape)
         self.one, unknowns = self.grid.of_one_field, equation.system.unknowns
         self.nyquist_mask = 1.0 * (self.one.k_over_kmax < 1)
         self.frequencies = np.array([ansatz.frequencies.get(name, 0.0) for name, _ in unknowns])

@@ -20,4 +20,4 @@ def of(equation: Equation) -> Form:
 
 def exists(equation: Equation) -> bool:
     """Whether the equation has a low-regularity form."""
-    return of(equation).holds()
+    return of(equation).applies()

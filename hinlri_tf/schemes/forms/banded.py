@@ -24,7 +24,7 @@ class BandedForm(Form):
 
     exact = False
 
-    def holds(self) -> bool:
+    def applies(self) -> bool:
         equation = self.equation
         if (
             equation.shape[1:]

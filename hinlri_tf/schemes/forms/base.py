@@ -30,7 +30,7 @@ class Form(abc.ABC):
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
 
-    def holds(self) -> bool:
+    def applies(self) -> bool:
         """Whether the equation is of the kind that this form was derived for."""
         return True
 
