@@ -10,6 +10,7 @@ MAX_HELD_BYTES = 2**28  # A NetCDF output that is larger is read from the disk a
 MAX_SNAPSHOTS = 10**6
 MAX_STEPS = 10**9
 MAX_FILE_BYTES = 2**29  # The most that is read or unpacked from a user's file of arrays.
+MAX_TEXT_BYTES = 2**28  # The largest text file that is read.
 MIN_TOLERANCE = 1e-13
 # With a tolerance, a search stops before a run that needs more steps times samples than this.
 MAX_SEARCH_WORK = 2**33

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from hinlri_tf.support import limits
-
-HDF5_SUFFIXES = (".h5", ".hdf5")
+from hinlri_tf.io.readers.roles import role
+from hinlri_tf.io.readers.user_file import HDF5_SUFFIXES, check_unpacked
 
 _NUMERIC = re.compile(r"double|single|logical|u?int\d+")
 # The exceptions that reading a damaged file can raise.
@@ -35,7 +34,7 @@ def _numpy(path: pathlib.Path) -> dict[str, np.ndarray]:
         if isinstance(loaded, np.ndarray):
             return {"u": np.array(loaded)}
         with loaded:
-            _check_size(sum(item.file_size for item in loaded.zip.infolist()))
+            check_unpacked(sum(item.file_size for item in loaded.zip.infolist()))
             return {name: np.asarray(loaded[name]) for name in loaded.files}
     except ValueError as error:
         if "object" in str(error).lower():
@@ -52,7 +51,7 @@ def _matlab(path: pathlib.Path) -> dict[str, np.ndarray | str]:
         found = {name: x for name, x in _hdf5(path).items() if "/" not in name}
         return {name: x if isinstance(x, str) else x.T for name, x in found.items()}
     numeric = {name: shape for name, shape, kind in variables if _NUMERIC.fullmatch(kind)}
-    _check_size(8 * sum(map(math.prod, numeric.values())))
+    check_unpacked(8 * sum(map(math.prod, numeric.values())))
     loaded = scipy.io.loadmat(path, variable_names=list(numeric))
     return {name: loaded[name] if name in numeric else kind for name, _, kind in variables}
 
@@ -83,15 +82,12 @@ def _hdf5(path: pathlib.Path) -> dict[str, np.ndarray | str]:
             elif item.ndim > 2 and item.dtype.kind in "fc" and (start := item.id.get_offset()):
                 found[name] = np.memmap(path, item.dtype, "r", start, item.shape)
             else:
-                _check_size(unpacked := unpacked + item.nbytes)
+                check_unpacked(unpacked := unpacked + item.nbytes)
                 x = np.asarray(item)
-                found[name] = x["real"] + 1j * x["imag"] if x.dtype.names == ("real", "imag") else x
+                parts = x.dtype.names or ()
+                is_complex = list(map(role, parts)) == ["re", "im"]
+                found[name] = x[parts[0]] + 1j * x[parts[1]] if is_complex else x
     return found
-
-
-def _check_size(size: int) -> None:
-    if size > limits.MAX_FILE_BYTES:
-        raise ValueError(f"it unpacks to more than the limit of {limits.MAX_FILE_BYTES} bytes")
 
 
 READERS: dict[str, Callable[[pathlib.Path], Mapping[str, np.ndarray | str]]] = {

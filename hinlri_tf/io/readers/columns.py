@@ -21,26 +21,26 @@ class ReadOptions(NamedTuple):
 
 
 def named_columns(
-    values: np.ndarray, header: list[str] | None, wishes: ReadOptions
+    values: np.ndarray, header: list[str] | None, options: ReadOptions
 ) -> tuple[np.ndarray, list[str] | None, ReadOptions]:
     """The arguments of `from_table`, with only those columns that the caller chose by name.
 
-    `wishes.key` names the field's column. `wishes.columns` may name that column and its axis, or
+    `options.key` names the field's column. `options.columns` may name that column and its axis, or
     the field's two parts.
     """
-    names, asked = header or [], [x.strip() for x in (wishes.columns or "-").split(",")]
+    names, asked = header or [], [x.strip() for x in (options.columns or "-").split(",")]
     indices = {re.sub(r"\s*[(\[].*", "", name): i for i, name in enumerate(names)}
     indices |= {name: i for i, name in enumerate(names)}
     by_lower_case = {name.lower(): i for name, i in indices.items()}
-    wanted = (name for name in (*asked, wishes.key or "") if name.lower() in by_lower_case)
+    wanted = (name for name in (*asked, options.key or "") if name.lower() in by_lower_case)
     indices = {name: by_lower_case[name.lower()] for name in wanted} | indices
-    if names and wishes.key and wishes.key not in indices:
-        wishes.notices.append(f"no column is named {wishes.key}, so the key was not used")
+    if names and options.key and options.key not in indices:
+        options.notices.append(f"no column is named {options.key}, so the key was not used")
     is_positional = len(asked) == values.shape[1] and all(x == "-" or role(x) for x in asked)
-    if is_positional or not wishes.columns or not set(asked) <= set(indices):
-        if wishes.columns or wishes.key not in indices:
-            return values, header, wishes
-        asked = [wishes.key]
+    if is_positional or not options.columns or not set(asked) <= set(indices):
+        if options.columns or options.key not in indices:
+            return values, header, options
+        asked = [options.key]
     chosen = {indices[name]: role(names[indices[name]]) and names[indices[name]] for name in asked}
     *first, last = chosen
     if not first and role(names[last]) != "power":
@@ -50,14 +50,14 @@ def named_columns(
     if not {"x", "t"} & {role(name or "") for name in chosen.values()}:
         chosen |= {i: x for i, x in enumerate(names) if role(x) in ("x", "t") and i not in chosen}
     labels = [name or "" for name in chosen.values()]
-    return values[:, list(chosen)], labels, wishes._replace(columns=None)
+    return values[:, list(chosen)], labels, options._replace(columns=None)
 
 
 def from_table(
-    values: np.ndarray, names: list[str] | None, wishes: ReadOptions
+    values: np.ndarray, names: list[str] | None, options: ReadOptions
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The field in a table of `values`, (rows, columns), and its x or None."""
-    (rows, width), columns = values.shape, wishes.columns
+    (rows, width), columns = values.shape, options.columns
     if columns in ("rows", "fields"):
         return values if columns == "rows" else values.T, None
     if columns is not None:
@@ -74,7 +74,7 @@ def from_table(
             raise ValueError(f"its only column is {names[0]!r}: the field is missing")
         return values[:, 0], None
     if any(found):
-        return _from_columns(values, names or [], found, wishes)
+        return _from_columns(values, names or [], found, options)
     if rows == 1:
         return values[0], None
     if width < limits.MIN_POINTS or (rows < limits.MIN_POINTS and rises_evenly(values[0])):
@@ -92,13 +92,13 @@ def from_table(
 
 
 def _from_columns(
-    values: np.ndarray, names: list[str], found: list[str | None], wishes: ReadOptions
+    values: np.ndarray, names: list[str], found: list[str | None], options: ReadOptions
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    # In a fibre, time is the field's axis. A column of time beside one of x is ignored.
     """The field and its x or None, from columns whose `names` have the roles `found`."""
+    # In a fibre, time is the field's axis. A column of time beside one of x is ignored.
     time = None if "x" in found else "x"
     found = [time if r == "t" else r for r in found]
-    if wishes.columns is None and len(found) == 2 and set(found) == {"x", None}:
+    if options.columns is None and len(found) == 2 and set(found) == {"x", None}:
         found[found.index(None)] = "u"
     # A modulus or a phase beside a whole field only repeats it.
     whole = {"re", "im"} <= set(found) or ("u" in found and "phase" not in found)
@@ -112,7 +112,7 @@ def _from_columns(
             f"the columns are named {', '.join(names)}: say which to take, as in key={names[-1]} "
             f"or {CHOICES}"
         )
-    if wishes.columns is None and "x" not in parts:
+    if options.columns is None and "x" not in parts:
         for number, (r, column) in enumerate(zip(found, values.T, strict=False), 1):
             is_row_counter = np.array_equal(column - column[0], np.arange(column.size))
             if r is None and rises_evenly(column) and not is_row_counter:
@@ -121,15 +121,15 @@ def _from_columns(
                     f"rename it, or give {CHOICES}"
                 )
     x = parts.pop("x")[1] if "x" in parts else None
-    return roles.combined(parts, wishes.notices), x
+    return roles.combined(parts, options.notices), x
 
 
-def one_time(u: np.ndarray, axis: int, wishes: ReadOptions) -> np.ndarray:
-    """The snapshot `wishes.snapshot` along `axis` of `u`, or all of `u` if none is asked for."""
-    if wishes.snapshot is None:
+def one_time(u: np.ndarray, axis: int, options: ReadOptions) -> np.ndarray:
+    """The snapshot `options.snapshot` along `axis` of `u`, or all of `u` if none is asked for."""
+    if options.snapshot is None:
         return u
     if u.ndim == 1:
         raise ValueError("it holds only one time: leave snapshot out")
-    if not -u.shape[axis] <= wishes.snapshot < u.shape[axis]:
-        raise ValueError(f"snapshot must be from 0 to {u.shape[axis] - 1}, not {wishes.snapshot}")
-    return np.array(np.moveaxis(u, axis, 0)[wishes.snapshot])
+    if not -u.shape[axis] <= options.snapshot < u.shape[axis]:
+        raise ValueError(f"snapshot must be from 0 to {u.shape[axis] - 1}, not {options.snapshot}")
+    return np.array(np.moveaxis(u, axis, 0)[options.snapshot])

@@ -2,17 +2,14 @@
 
 import dataclasses
 import pathlib
-import re
 
 import numpy as np
 
-from hinlri_tf.io.readers import array_files, period, text_cells, text_table
+from hinlri_tf.io.readers import array_files, period, text_table, user_file
 from hinlri_tf.io.readers.columns import ReadOptions, from_table, named_columns, one_time
 from hinlri_tf.io.readers.named_arrays import from_arrays
 from hinlri_tf.support import checks, limits
 from hinlri_tf.support.files import PathLike
-
-_MAX_TEXT_BYTES = 2**28
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -56,51 +53,31 @@ def read_field(
     Raises:
       ValueError: The file cannot be read, or could mean more than one thing.
     """
-    file = pathlib.Path(path).expanduser()
     if snapshot is not None:
         snapshot = checks.count("snapshot", snapshot, -(2**31), 2**31)
-    wishes = ReadOptions(columns, key, snapshot, checks.count("dimension", dimension, 1, 3), [])
-    try:
-        with np.errstate(all="ignore"):
-            return _with_period(*_read(file, wishes), length, wishes)
-    except ValueError as error:
-        raise ValueError(f"cannot read {file}: {error}") from error
-    except OSError as error:
-        raise ValueError(f"cannot read {file}: {error.strerror}") from error
+    options = ReadOptions(columns, key, snapshot, checks.count("dimension", dimension, 1, 3), [])
+    suffixes = [*array_files.READERS, *user_file.TEXT_SUFFIXES]
+    with user_file.reading(path, suffixes) as file, np.errstate(all="ignore"):
+        return _with_period(*_read(file, options), length, options)
 
 
-def _read(file: pathlib.Path, wishes: ReadOptions) -> tuple[np.ndarray, np.ndarray | None]:
+def _read(file: pathlib.Path, options: ReadOptions) -> tuple[np.ndarray, np.ndarray | None]:
     """The field in `file`, and its x or None."""
-    suffix, size = file.suffix.lower(), file.stat().st_size
-    if suffix not in (*text_table.SUFFIXES, *array_files.READERS):
-        pickled = "pickles are never loaded; " if suffix in (".pkl", ".pickle") else ""
-        raise ValueError(
-            f"{pickled}use one of {', '.join([*array_files.READERS, *text_table.SUFFIXES])}"
-        )
-    limit = _MAX_TEXT_BYTES if suffix in text_table.SUFFIXES else limits.MAX_FILE_BYTES
-    limit = size if suffix in array_files.HDF5_SUFFIXES else limit  # Its reader has its own.
-    if size > limit or not file.is_file():
-        raise ValueError(
-            f"it is over the limit of {limit} bytes" if size > limit else "it is not a file"
-        )
-    if suffix not in text_table.SUFFIXES:
-        return from_arrays(*array_files.read(file), wishes)
-    raw = file.read_bytes()
-    if re.match(rb"\x80[\x02-\x05]", raw):
-        raise ValueError("it is a pickle, and pickles are never loaded")
-    table = text_table.parse(text_cells.decode(raw), single_column=wishes.columns == "u")
-    wishes.notices.extend(table.notices)
-    if wishes.dimension > 1:
+    if file.suffix.lower() in array_files.READERS:
+        return from_arrays(*array_files.read(file), options)
+    table = text_table.read(file, single_column=options.columns == "u")
+    options.notices.extend(table.notices)
+    if options.dimension > 1:
         return table.values, None
-    u, x = from_table(*named_columns(table.values, table.names, wishes))
-    return one_time(u, 0, wishes), x
+    u, x = from_table(*named_columns(table.values, table.names, options))
+    return one_time(u, 0, options), x
 
 
 def _with_period(
-    u: np.ndarray, x: np.ndarray | None, length: float | None, wishes: ReadOptions
+    u: np.ndarray, x: np.ndarray | None, length: float | None, options: ReadOptions
 ) -> Field:
     """The `Field` of samples `u`, with its period and origin from `x` if the file has one."""
-    u, notices = u.astype(complex if np.iscomplexobj(u) else float), wishes.notices
+    u, notices = u.astype(complex if np.iscomplexobj(u) else float), options.notices
     if u.shape[-1] < limits.MIN_POINTS:
         raise ValueError(f"it has {u.shape[-1]} samples, and a field needs {limits.MIN_POINTS}")
     if x is None:

@@ -19,17 +19,9 @@ class Period(NamedTuple):
 
 def period(x: np.ndarray, u: np.ndarray, length: float | None) -> Period:
     """The period of fields `u`, (batch, N), at ascending `x`. A given `length` must match `x`."""
-    spacing, uncertainty = _spacing(x)
-    (open_length, open_digits), (span, span_digits) = (
-        _simplest(spacing * count, uncertainty) for count in (x.size, x.size - 1)
-    )
     if length is not None:
-        for candidate, repeats in ((open_length, False), (span, True)):
-            if abs(length - candidate) <= min(spacing / 4, uncertainty + 1e-4 * length):
-                return Period(length, repeats)
-        raise ValueError(
-            f"length={length:g} disagrees with x, which gives {open_length:g}: leave length out"
-        )
+        return Period(length, repeats_end(x, length))
+    (open_length, open_digits), (span, span_digits) = _candidates(x)
     field_range = np.abs(u - u[:, :1]).max(axis=-1)
     equal = bool(np.all(np.abs(u[:, -1] - u[:, 0]) <= _END_TOLERANCE * field_range))
     # Equal ends prove little for a pulse or a symmetric field, so the simpler period decides.
@@ -39,10 +31,27 @@ def period(x: np.ndarray, u: np.ndarray, length: float | None) -> Period:
     return Period(span if repeats else open_length, repeats)
 
 
+def repeats_end(x: np.ndarray, length: float) -> bool:
+    """Whether ascending `x` hold both ends of the period `length`, which must match them."""
+    spacing, uncertainty = _spacing(x)
+    (open_length, _), (span, _) = _candidates(x)
+    for candidate, repeats in ((open_length, False), (span, True)):
+        if abs(length - candidate) <= min(spacing / 4, uncertainty + 1e-4 * length):
+            return repeats
+    raise ValueError(
+        f"length={length:g} disagrees with x, which gives {open_length:g}: leave length out"
+    )
+
+
 def length_of(x: np.ndarray) -> float:
     """The period of equally spaced points `x` that leave out the right end."""
+    return _candidates(x)[0][0]
+
+
+def _candidates(x: np.ndarray) -> list[tuple[float, int]]:
+    """The `_simplest` period if `x` leave out the right end, and the one if they include it."""
     spacing, uncertainty = _spacing(x)
-    return _simplest(spacing * x.size, uncertainty)[0]
+    return [_simplest(spacing * count, uncertainty) for count in (x.size, x.size - 1)]
 
 
 def _spacing(x: np.ndarray) -> tuple[float, float]:

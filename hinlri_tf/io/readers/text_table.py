@@ -1,6 +1,7 @@
 """Reads a table of numbers from text, as people and spreadsheets write it."""
 
 import dataclasses
+import pathlib
 import re
 
 import numpy as np
@@ -10,6 +11,7 @@ from hinlri_tf.io.readers.text_cells import (
     STARTS_AS_NUMBER,
     Rows,
     content_lines,
+    decode,
     find_delimiter,
     is_data,
     numbers_of,
@@ -17,8 +19,6 @@ from hinlri_tf.io.readers.text_cells import (
     thousands_hint,
 )
 from hinlri_tf.io.readers.text_header import header
-
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 _MAX_POINTS = 2**22  # The most points that a field in a text file may have.
 _HEAD = 200  # The number of lines from which the format of a long table is learned.
@@ -35,14 +35,15 @@ class TextTable:
     first: int
 
 
-def parse(text: str, single_column: bool = False) -> TextTable:
-    """Finds the delimiter, the header and the numbers.
+def read(file: pathlib.Path, single_column: bool = False) -> TextTable:
+    """Finds the delimiter, the header and the numbers of a text `file`.
 
-    Args:
-      text: The file's content.
-      single_column: Whether the caller knows that there is one value to a row, so that a comma
-        is a decimal mark.
+    With `single_column`, the caller knows that a row has one value, so a comma is a decimal mark.
     """
+    raw = file.read_bytes()
+    if re.match(rb"\x80[\x02-\x05]", raw):
+        raise ValueError("it is a pickle, and pickles are never loaded")
+    text = decode(raw)
     _check_size(text)
     return _parse_plain(text, single_column) or _parse(text, single_column)
 
