@@ -107,3 +107,10 @@ def test_a_users_own_names_keep_their_meaning():
     own = {"parameters": {"mean": 2.0, "max": 0.5}, "operators": {"integral": lambda k: -(k**2)}}
     found = solve({"angle": "cos(x)"}, "angle_t = integral(angle) - mean*max*angle", **own)
     assert relative(found.u[-1], np.exp(-2) * np.cos(found.x)) < 1e-12
+
+
+def test_observing_a_defined_derivative_gives_its_error():
+    formulas = ["i*u_t + u_xx/2 + abs(u)^2*u = 0", "V = dx(u, 4)"]
+    found = solve("sech(x)", formulas, length=60, origin=-30, observe={"V": "at(V, 0)"})
+    error = np.abs(found.observed["V"] - 5 * np.exp(0.5j * found.observed_t)).max()
+    assert error < 3 * found.observed_error["V"] < 0.1

@@ -186,6 +186,16 @@ def test_a_weight_that_the_grid_does_not_resolve(text, exact, how):
     assert found.observed["a"][0] == pytest.approx(exact, rel=1e-6)
 
 
+@pytest.mark.parametrize("length", [40, (40, 1)])
+def test_the_error_of_a_width_covers_times_that_are_not_checked(length):
+    # The width is just over 8 cells, so a ninth point is inside it only at the second of 101 times.
+    half = 4.002 * 40 / 128
+    call = {"length": length, "origin": -20, "num_points": 128 if length == 40 else (128, 4)}
+    call |= {"observe": {"a": f"integral(heaviside(u - {math.exp(-(half**2))!r}))"}}
+    found = solve("exp(-(x + 0.003)^2)", "u_t + 0.3*u_x = 0", observe_times=101, **call)
+    assert 0.3 < np.abs(found.observed["a"] - 2 * half).max() < found.observed_error["a"] < 0.7
+
+
 def test_a_window_in_two_dimensions():
     disc = {"a": "integral(heaviside(1 - x^2 - y^2)*abs(u)^2)"}
     box = {"length": (16, 16), "origin": -8, "tolerance": 1e-6}

@@ -99,7 +99,7 @@ def _band_limited(system: System, node: Node, points: Shape, offset: float) -> n
 
     everywhere = np.ix_(*map(np.arange, fine))
     samples = np.array(np.broadcast_to(at([everywhere[i] for i in axes]), fine))
-    cells = np.nonzero(_beside_a_jump(samples, axes))
+    cells = np.nonzero(np.any([jumps(samples, axis) > 0 for axis in axes], 0))
     if cells[0].size:
         j = np.arange(max(budget // cells[0].size, 8)) + 0.5
         within = [j / j.size, *(np.outer(_IRRATIONAL, j) % 1)]
@@ -108,12 +108,11 @@ def _band_limited(system: System, node: Node, points: Shape, offset: float) -> n
     return resample(samples, coarse)
 
 
-def _beside_a_jump(samples: np.ndarray, axes: list[int]) -> np.ndarray:
-    """A mask of the samples whose second difference is far larger than those two cells away."""
-    found, noise = np.zeros(samples.shape, bool), 1e-9 * np.abs(samples).max()
-    for axis in axes:
-        second = np.abs(np.roll(samples, 1, axis) - 2 * samples + np.roll(samples, -1, axis))
-        found |= (
-            second > 4 * np.maximum(np.roll(second, 2, axis), np.roll(second, -2, axis)) + noise
-        )
-    return found
+def jumps(samples: np.ndarray, axis: int) -> np.ndarray:
+    """The size of a jump along `axis` at the two samples beside it, and 0 at the other samples.
+
+    A jump shows as a second difference that is far larger than those two cells away.
+    """
+    second = np.abs(np.roll(samples, 1, axis) - 2 * samples + np.roll(samples, -1, axis))
+    nearby = np.maximum(np.roll(second, 2, axis), np.roll(second, -2, axis))
+    return np.where(second > 4 * nearby + 1e-9 * np.abs(samples).max(), second, 0.0)

@@ -1,5 +1,6 @@
 """Formulas that are evaluated on a solution: numbers to record, and the fields of constraints."""
 
+import copy
 import dataclasses
 import functools
 import math
@@ -19,7 +20,8 @@ from hinlri_tf.spectral import STAGGER, Box, Shape, Tensor, fast_size, ops
 
 _MOST_OBSERVABLES = 64
 _JUDGED = 16  # The points on each axis at which operators are judged to keep a field real.
-_NOT_SMOOTH = ("abs", "sign", "heaviside", "min", "max", "sqrt", "angle", "atan2", "floor", "mod")
+_JUMPING = ("sign", "heaviside", "angle", "atan2", "floor", "mod")
+_NOT_SMOOTH = (*_JUMPING, "abs", "min", "max", "sqrt")
 _POINTS_PER_WAVE = 16  # The points to a wavelength of the finest feature of a narrow weight.
 # If an integrand is not smooth, a check takes _CHECK_FACTOR times the points on each axis, up to
 # _CHEAP in all, by dimension. It band-limits a weight with _CHECK_QUADRATURE of the usual samples.
@@ -62,7 +64,7 @@ def resolved(text: Any, system: System, label: str) -> Node:
 
 
 class Quadrature(NamedTuple):
-    """A rule for evaluating a tree: the points, and the value of `System.quadrature`."""
+    """A rule for evaluating a tree: its points, and the value that `System.quadrature` takes."""
 
     points: Shape
     quadrature: float = 0.0
@@ -101,14 +103,27 @@ class Observables:
         }
 
     def __call__(self, samples: Tensor, time: Tensor, is_check: bool = False) -> dict[str, Tensor]:
-        """Each tree's value for `samples` (batch, unknowns * points), staggered if `is_check`."""
+        """Each tree's value for `samples` (batch, unknowns * points), or with `is_check` its check.
+
+        A check takes other points, so its distance from the value shows the value's error. Where a
+        jump moves between the points, the two can agree by chance while the error at other times is
+        a whole cell. So the check then stays as far from the value as the jumps can take that.
+        """
         size = math.prod(self.shape)
         fields = [samples[:, i * size : (i + 1) * size] for i in range(len(self.system.unknowns))]
-        terms = functools.cache(functools.partial(self._terms, fields, time, is_check))
-        found = {name: terms(self._rules[name][is_check])(x) for name, x in self.trees.items()}
+        terms = functools.cache(functools.partial(self._terms, fields, time))
+        found = {}
+        for name, tree in self.trees.items():
+            rule = self._rules[name][is_check]
+            found[name] = x = terms(is_check, rule)(tree)
+            if is_check and _has_a_moving_jump(tree):
+                usual = self._rules[name][0]
+                value = terms(False, usual)(tree)
+                bound = np.abs(terms(True, rule).with_jump_errors(usual.points)(tree) - x)
+                found[name] = np.where(np.abs(x - value) < bound, value + bound, x)
         return {name: ops.real(x) if self.is_real[name] else x for name, x in found.items()}
 
-    def _terms(self, fields: list[Tensor], time: Tensor, is_check: bool, rule: Quadrature) -> Terms:
+    def _terms(self, fields: list[Tensor], time: Tensor, is_check: bool, rule: Quadrature) -> Any:
         system, box, points = self._systems[rule], self._box, rule.points
         modes = _Modes(system, fields, functools.partial(box.to_spectral, points=self.shape))
         if is_check:
@@ -117,10 +132,8 @@ class Observables:
         if is_check or points != self.shape:
             fields = [box.to_physical(modes[unknown], points) for unknown in system.unknowns]
         kind, stagger = (_Check, np.float64(1)) if is_check else (Terms, None)
-        terms, pairs = (
-            kind(system, box, points, modes, time, stagger),
-            zip(system.names, fields, strict=True),
-        )
+        terms = kind(system, box, points, modes, time, stagger)
+        pairs = zip(system.names, fields, strict=True)
         terms.take([ops.real(u) if name in self.real else u for name, u in pairs])
         return terms
 
@@ -165,8 +178,38 @@ def _has_a_kink(tree: Node) -> bool:
     return (is_local and tree.value in _NOT_SMOOTH) or any(map(_has_a_kink, tree.parts))
 
 
+def _has_a_moving_jump(tree: Node) -> bool:
+    """Whether an integrand can jump at a place that depends on a field or on the time."""
+    return any(
+        algebra.has(x, "field") or ("name", "t") in algebra.leaves(x)
+        for x in algebra.walk(tree)
+        if x.kind == "call" and x.value in _JUMPING and not algebra.is_uniform(x)
+    )
+
+
 class _Check(Terms):
     """Terms whose max and min are refined by a parabola through three points on each axis."""
+
+    _coarse: Shape = ()
+
+    def with_jump_errors(self, coarse: Shape) -> "_Check":
+        """These terms, with each integral raised by the most that jumps cost on `coarse` points."""
+        other = copy.copy(self)
+        other._known, other._coarse = {}, coarse
+        return other
+
+    def _leaf(self, node: Node) -> Tensor:
+        value = super()._leaf(node)
+        if not self._coarse or node.value not in (algebra.INTEGRAL, algebra.MEAN):
+            return value
+        # A jump of size J between N points moves their mean by up to J / (2 N). It shows as two
+        # second differences of size J. The errors along a curved edge cancel, so on each axis
+        # only the jumps count that are left in the mean over the other axes.
+        samples, error = np.reshape(self._full(self(node.parts[0])), (-1, *self.points)), 0.0
+        for axis, count in enumerate(self._coarse, 1):
+            lines = samples.mean(tuple(set(range(1, samples.ndim)) - {axis}))
+            error += coefficients.jumps(lines, 1).sum(1, keepdims=True) / (4 * count)
+        return value + error * (self.system.volume if node.value == algebra.INTEGRAL else 1)
 
     def _largest(self, samples: np.ndarray) -> np.ndarray:
         values = np.reshape(samples, (-1, *self.points))
