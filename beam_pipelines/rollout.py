@@ -38,15 +38,11 @@ def _load(folder: str, digest: str) -> Any:
 
 def _read(path: str, settings: dict[str, Any]) -> tuple[np.ndarray, bool]:
     """A file's fields as the model takes them, and whether they were a batch."""
-    spec = (
-        _load(settings["saved_model"], settings["sha256"])
-        .signatures["rollout"]
-        .structured_input_signature[1]["u0"]
-    )
+    model = _load(settings["saved_model"], settings["sha256"])
+    spec = model.signatures["rollout"].structured_input_signature[1]["u0"]
     shape = tuple(spec.shape[1:])
     try:
-        with tf.io.gfile.GFile(path, "rb") as file:
-            u = np.load(io.BytesIO(file.read()), allow_pickle=False)
+        u = np.load(io.BytesIO(files.read_bytes(path)), allow_pickle=False)
         if shape[1:]:  # Checked as rows, since an axis of fields is shorter than a grid's may be.
             if np.shape(u)[-len(shape) :] != shape:
                 raise ValueError(f"the model takes fields of shape {shape}, not {np.shape(u)}")
@@ -54,12 +50,9 @@ def _read(path: str, settings: dict[str, Any]) -> tuple[np.ndarray, bool]:
         u, batched = checks.samples(u)
         if u.shape[-1] != math.prod(shape):
             raise ValueError(f"the model takes {shape[0]} samples, not {u.shape[-1]}")
-        u = (
-            u.astype(complex)
-            if spec.dtype.is_complex
-            else checks.real_part(u, settings["equation"])
-        )
-    except (ValueError, EOFError, tf.errors.OpError, SyntaxError, tokenize.TokenError) as error:
+        is_complex = spec.dtype.is_complex
+        u = u.astype(complex) if is_complex else checks.real_part(u, settings["equation"])
+    except (ValueError, EOFError, OSError, SyntaxError, tokenize.TokenError) as error:
         raise ValueError(f"cannot use {path}: {error}") from error
     return u.reshape(-1, *shape), batched
 
@@ -83,7 +76,7 @@ def _roll(settings: dict[str, Any], output: str, path: str) -> None:
 
 def _matches(pattern: str) -> list[str]:
     """The files that match `pattern`, whose leading part is literal as far as that path exists."""
-    if "://" in pattern:
+    if files.is_url(pattern):
         return sorted(tf.io.gfile.glob(pattern))
     path = pathlib.Path(pattern)
     fixed = next(part for part in (path, *path.parents) if part.exists())

@@ -29,18 +29,16 @@ def main(_: list[str]) -> None:
         raise ValueError("give --output=DIR")
     output = _OUTPUT.value or store.locate(folder or "").parent / "saved_model"
     keywords = keyword_flags.given({"model": folder})
-    if label in (None, *common.EQUATIONS) and not {"length", "method", "dispersion"} & set(
-        keywords
-    ):
+    is_canonical = not {"length", "method", "dispersion"} & set(keywords)
+    if label in (None, *common.EQUATIONS) and is_canonical:
         model = model_flags.load()
         export(model, output, points)
         label = model.equation.key
     elif label is None:
         raise ValueError("give --equation with --length, --dispersion or --method")
     else:
-        Stepper(keyword_flags.formulas([label]), points, 1.0, **keywords).export(
-            output, real=_REAL.value
-        )
+        stepper = Stepper(keyword_flags.formulas([label]), points, 1.0, **keywords)
+        stepper.export(output, real=_REAL.value)
     print(f"Wrote {output}: {label} on {points} points.")
 
 

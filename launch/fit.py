@@ -7,6 +7,8 @@ hinlri fit --data=run.nc --equation='u_t = D(u) + f(u, u_x)' --unknown=D=operato
 The folder --output can then be given to other commands as their --equation.
 """
 
+from typing import Any
+
 from absl import flags
 
 from hinlri_tf.running import keywords
@@ -44,10 +46,9 @@ def main(_: list[str]) -> None:
         name: text if text in ("function", "operator") else keyword_flags.number("unknown", text)
         for name, text in keyword_flags.pairs("unknown", _UNKNOWN.value).items()
     }
-    is_named = any("=" in text for text in _INITIAL.value)
-    u0 = (
-        keyword_flags.pairs("initial", _INITIAL.value) if is_named else "".join(_INITIAL.value[-1:])
-    )
+    u0: Any = "".join(_INITIAL.value[-1:])
+    if any("=" in text for text in _INITIAL.value):
+        u0 = keyword_flags.pairs("initial", _INITIAL.value)
     with common.progress_bar() as progress:
         found = hinlri_tf.fit(
             _DATA.value,

@@ -19,7 +19,7 @@ _MASS = flags.DEFINE_list("mass", None, "The integral of |u|^2: a total, or as i
 _FREQUENCY = flags.DEFINE_list(
     "frequency", None, "One for all fields, or as in u=-1,v=-2; or free."
 )
-_SPEED = flags.DEFINE_list("speed", None, "That of the wave, along x; or free, to find it too.")
+_SPEED = flags.DEFINE_list("speed", None, "The wave's speed along x; or free, to find it too.")
 keyword_flags.define(keywords.names_for("stationary"))
 
 

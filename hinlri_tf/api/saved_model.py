@@ -48,7 +48,7 @@ def write(
 ) -> None:
     """Writes a SavedModel with the endpoints `rollout` and `trajectory`, each of (u0, dt, steps).
 
-    `metadata` go into its metadata, and the Keras `models` hold any weights.
+    `metadata` go into the file `METADATA`, and the Keras `models` hold any weights.
     """
     folder = files.expanded(folder)
     if not tf.io.gfile.exists(os.path.join(folder, "saved_model.pb")):
@@ -129,10 +129,8 @@ def export(model: HinLri, folder: files.PathLike, num_points: int = DEFAULT_POIN
     if source is None:
         traits = model.equation.traits
         system = system_of(traits.name, nonlinearity=traits.nonlinearity)
-        frame, metadata = (
-            Frame(model.equation, shape),
-            metadata_of(system) | {"equation": traits.key},
-        )
+        frame = Frame(model.equation, shape)
+        metadata = metadata_of(system) | {"equation": traits.key}
     else:
         system, real = source.posed(shape[0])
         frame, metadata = Frame.of(system, shape, real), metadata_of(system)

@@ -94,19 +94,14 @@ def _ansatz(system: System, mass: Any, speed: Any, frequency: Any) -> Ansatz:
     for name, value in (("mass", mass), ("frequency", frequency)):
         if isinstance(value, Mapping) and set(value) != set(fields):
             raise ValueError(f"{name} must be a number, or a dict with one for {', '.join(fields)}")
-    masses = (
-        {(name,): mass[name] for name in fields} if isinstance(mass, Mapping) else {fields: mass}
-    )
+    groups = {} if mass is None else {fields: mass}
+    if isinstance(mass, Mapping):
+        groups = {(name,): mass[name] for name in fields}
     if not isinstance(frequency, Mapping):
         frequency = {} if frequency is None else dict.fromkeys(fields, frequency)
-    return Ansatz(
-        speed,
-        {name: checks.number("frequency", x) for name, x in frequency.items()},
-        {}
-        if mass is None
-        else {k: checks.number("mass", x, positive=True) for k, x in masses.items()},
-        free,
-    )
+    frequencies = {name: checks.number("frequency", x) for name, x in frequency.items()}
+    masses = {names: checks.number("mass", x, positive=True) for names, x in groups.items()}
+    return Ansatz(speed, frequencies, masses, free)
 
 
 def _stored(problem: Problem, state: State, grid_error: float | None, by_name: bool) -> Stored:
@@ -119,22 +114,15 @@ def _stored(problem: Problem, state: State, grid_error: float | None, by_name: b
     rows = {name: steady.rows_of((name,)) for name in system.orders}
     masses = {name: steady.mass(state.y[row]) for name, row in rows.items()}
     frequencies = {name: float(state.frequencies[row][0]) for name, row in rows.items()}
+    largest = float(max(state.frequencies, key=abs))
     found = {
-        "frequency": frequencies
-        if by_name
-        else float(state.frequencies[np.abs(state.frequencies).argmax()]),
+        "frequency": frequencies if by_name else largest,
         "speed": state.speed,
         "mass": masses if by_name else sum(masses.values()),
         "residual": state.residual,
     }
-    metadata = {
-        "equation": system.label,
-        "method": "stationary",
-        "choices": "",
-        "dt": 0.0,
-        "steps": 0,
-    }
-    metadata |= {"error_estimate": None, "grid_error": grid_error, "padding": 1.0}
+    metadata = {"equation": system.label, "method": "stationary", "choices": "", "dt": 0.0}
+    metadata |= {"steps": 0, "error_estimate": None, "grid_error": grid_error, "padding": 1.0}
     axes = {name: x.ravel() for name, x in system.coordinates(problem.shape).items()}
     fields = {name: np.array(u[0]) for name, u in whole.items()}
     return Stored(

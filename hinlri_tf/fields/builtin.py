@@ -67,6 +67,5 @@ def for_system(kind: str, system: System, num_points: int, seed: int, gamma: flo
         u = (np.abs(offset) < rng.uniform(0.35, 0.65) * math.pi).astype(float)
     else:
         u = np.exp(-((offset / max(rng.uniform(0.05, 0.15), x[1] / 2)) ** 2) / 2)
-    return (u / math.sqrt(2 * math.pi * np.mean(u**2))).astype(
-        float if frame.equation.real else complex
-    )
+    u /= math.sqrt(2 * math.pi * np.mean(u**2))
+    return u if frame.equation.real else u.astype(complex)

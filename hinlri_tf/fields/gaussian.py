@@ -38,11 +38,8 @@ class Distribution:
     @classmethod
     def wide(cls, equation: Equation) -> "Distribution":
         """The distribution that fixed-scale correctors are trained on."""
-        return cls(
-            (-0.5, 1.5),
-            (0.25, equation.traits.largest_norm),
-            0.0 if equation.traits.galilean else 0.7,
-        )
+        traits = equation.traits
+        return cls((-0.5, 1.5), (0.25, traits.largest_norm), 0.0 if traits.galilean else 0.7)
 
     @classmethod
     def mixed(cls, equation: Equation) -> "Distribution":

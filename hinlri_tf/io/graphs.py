@@ -8,17 +8,8 @@ from hinlri_tf.support import files
 
 # The operations that tracing repeats most. None has an effect beyond its result.
 _PURE = {"Const", "Mul", "AddV2", "Sub", "RealDiv", "Neg", "Complex", "Conj", "Real", "Imag"}
-_PURE |= {
-    "Sin",
-    "Cos",
-    "Equal",
-    "SelectV2",
-    "OnesLike",
-    "StridedSlice",
-    "ConcatV2",
-    "Pack",
-    "Shape",
-}
+_PURE |= {"Sin", "Cos", "Equal", "SelectV2", "OnesLike"}
+_PURE |= {"StridedSlice", "ConcatV2", "Pack", "Shape"}
 
 
 def merge_repeats(folder: str) -> None:

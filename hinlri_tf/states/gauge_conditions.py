@@ -21,23 +21,17 @@ class GaugeCondition:
         self.steady, self.row, self.free, self._far = steady, row, free, None
         name = steady.equation.system.unknowns[row][0]
         (self.field,), one = steady.rows_of((name,)), steady.one
-        is_frozen = np.any(
-            np.broadcast_arrays(*steady.equation.frozen_modes(steady.grid), free)[:-1], 0
-        )
+        is_frozen = np.zeros(free.shape, bool)
+        for modes in steady.equation.frozen_modes(steady.grid):
+            is_frozen = is_frozen | modes
         (u,) = steady.samples(guess[[self.field]])
         across = np.abs(u - np.median(u.real)).reshape(len(u), -1).max(1)
         far, width, flat = across.argmax() + len(u) // 2, len(u) // 16, _FLAT * across.max()
-        is_pulse = (
-            np.abs(np.diff(u.take([far - width, far, far + width], 0, mode="wrap"), axis=0)).max()
-            < flat
-        )
+        far_samples = u.take([far - width, far, far + width], 0, mode="wrap")
+        is_pulse = np.abs(np.diff(far_samples, axis=0)).max() < flat
         is_plane = np.array_equal(free, one.flat(one.wavenumbers[0] == 0))
-        if (
-            (steady.ansatz.speed or "speed" in steady.ansatz.free)
-            and is_pulse
-            and is_plane
-            and not is_frozen.any()
-        ):
+        travels = steady.ansatz.speed or "speed" in steady.ansatz.free
+        if travels and is_pulse and is_plane and not is_frozen.any():
             self._far = far % len(u)
         self.target = self.of(guess) * ~(is_frozen & (one.k_over_kmax > 0))
         if self._far is not None and np.abs(u[self._far]).max() < flat:
@@ -56,9 +50,8 @@ def of(steady: SteadyEquation, guess: np.ndarray) -> list[GaugeCondition]:
     """A gauge condition for each unknown whose residual vanishes in some modes for every state."""
     rng, k_over_kmax = np.random.default_rng(0), steady.one.k_over_kmax
     noise = steady.modes(rng.standard_normal((len(guess), *steady.shape)))
-    probe = (
-        noise * (k_over_kmax <= max(0.05, k_over_kmax[k_over_kmax > 0].min())) * np.abs(guess).max()
-    )
+    is_low = k_over_kmax <= max(0.05, k_over_kmax[k_over_kmax > 0].min())
+    probe = noise * is_low * np.abs(guess).max()
     sizes = np.abs(steady.residual(guess * (k_over_kmax < 0.2) + probe))
     free = ~steady.matrix.any(-1).T & (sizes <= 1e-9 * sizes.max())
     return [

@@ -85,15 +85,13 @@ class Descent:
         steady, kinetic, shift = self.steady, self._kinetic, self._shift
         if steady.equation.uniform:
             return lambda vector: vector / (shift + kinetic)
+        # A faint uniform field feels the potential, and no nonlinear term.
         faint = 1e-9 * norm(y) * (steady.one.k_over_kmax == 0) * np.ones_like(y)
         felt = 1j * (steady.residual(faint) - steady.linear_part(faint)) / faint[0, 0]
         potential = self._sign * steady.samples(felt).real.reshape(len(y), -1)
         weights = shift / (shift + potential - potential.min(-1, keepdims=True))
-        roots, grid, shape = (
-            steady.nyquist_mask / np.sqrt(shift + kinetic),
-            steady.grid,
-            steady.shape,
-        )
+        roots = steady.nyquist_mask / np.sqrt(shift + kinetic)
+        grid, shape = steady.grid, steady.shape
 
         def precondition(vector: Tensor) -> Tensor:
             fields = []

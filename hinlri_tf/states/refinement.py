@@ -9,13 +9,12 @@ from hinlri_tf.planning import shapes
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import Shape
 from hinlri_tf.states.residual import NotConvergedError, norm
-from hinlri_tf.states.search import State, StateSearch
+from hinlri_tf.states.search import ROUGH_TOLERANCE, State, StateSearch
 from hinlri_tf.states.waves import DriftError
 from hinlri_tf.support.errors import SolverError
 
 UNRESOLVED = 0.03  # The spectral tail past which a state is an artefact of the grid.
-_ROUGH_TOLERANCE = 1e-3  # The tolerance on a grid that may yet prove too coarse.
-# The most counted work (a few seconds) on one grid while the error falls slowly or the state is
+# The most counted work (about a second) on one grid while the error falls slowly or the state is
 # under-resolved; and the work after which an iteration that fails is not tried on a finer grid.
 _DOUBTFUL_WORK, _FAILED_WORK = 1e6, 5e5
 _RETRIES = 4  # The most finer grids on which a failed iteration is tried again.
@@ -35,20 +34,18 @@ def found(search: StateSearch) -> tuple[State, float | None]:
     try:
         return _found(search)
     except DriftError as error:
+        # The search is repeated with the motion free, so that the message can state it.
         state = _found(StateSearch(search.problem, search.ansatz._replace(free=error.free)))[0]
     steady, offsets = state.steady, state.frequencies - state.steady.frequencies
-    motions = {
-        "speed": (
-            state.speed,
-            steady.motion(state.speed - search.ansatz.speed, 0 * offsets),
-        ),
-        "frequency": (max(state.frequencies, key=abs), steady.motion(0.0, offsets)),
+    values = {"speed": state.speed, "frequency": max(state.frequencies, key=abs)}
+    sizes = {
+        "speed": norm(steady.motion(state.speed - search.ansatz.speed, 0 * offsets) * state.y),
+        "frequency": norm(steady.motion(0.0, offsets) * state.y),
     }
-    sizes = {name: norm(change * state.y) for name, (_, change) in motions.items()}
     wrong = [name for name, size in sizes.items() if size > 1e-4 * max(sizes.values())]
     raise SolverError(
         "the state near this guess has "
-        + " and ".join(f"the {name} {motions[name][0]:.9g}" for name in wrong)
+        + " and ".join(f"the {name} {values[name]:.9g}" for name in wrong)
         + ", and none with those given was found: pass "
         + " and ".join(f'{name}="free"' for name in wrong)
     )
@@ -57,7 +54,7 @@ def found(search: StateSearch) -> tuple[State, float | None]:
 def _found(search: StateSearch) -> tuple[State, float | None]:
     problem = search.problem
     if not problem.shape:
-        shape = shapes.first(problem.but(tolerance=_ROUGH_TOLERANCE))[0]
+        shape = shapes.first(problem.but(tolerance=ROUGH_TOLERANCE))[0]
         return _refined(search, shape if problem.system.arrays else shapes.finer(shape))
     state = search.from_the_guess(problem.shape, problem.tolerance)
     if state.tails.max() > UNRESOLVED:
@@ -118,7 +115,7 @@ def _resolved(search: StateSearch, shape: Shape) -> State:
     Aliasing lets a spike of one point have less energy than any real state. So once a grid has
     failed, products are padded, and the search starts from the guess again.
     """
-    goal, state = max(search.tolerance, _ROUGH_TOLERANCE), None
+    goal, state = max(search.tolerance, ROUGH_TOLERANCE), None
     is_padded, may_collapse, failures = False, bool(search.ansatz.masses), 0
     while True:
         finer, spent = shapes.finer(shape), search.work

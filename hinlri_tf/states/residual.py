@@ -40,7 +40,7 @@ class Ansatz(NamedTuple):
     free: tuple[str, ...] = ()
 
     @property
-    def turns(self) -> bool:
+    def rotates(self) -> bool:
         """Whether the phase of any field rotates in time."""
         return bool(self.masses or any(self.frequencies.values()) or "frequency" in self.free)
 
@@ -77,13 +77,13 @@ class SteadyEquation:
     """The steady equation R(U) = 0 on a grid of `shape`, for states `y` (unknowns, modes).
 
     Args:
-      meter: Adds up the work of each residual, with that of the iteration round it.
+      meter: Adds up the work of each residual, with that of the iteration that calls it.
       is_padded: Whether products are free of aliasing, rather than formed on the grid's points.
 
     Attributes:
       nyquist_mask: 0 for the modes N / 2, which would spoil the symmetry of k and -k; else 1.
       given_motion: The `motion` for the speed and the frequencies of the ansatz.
-      each: The counted work of one residual.
+      work_per_residual: The counted work of one residual.
       one: The grid of a single field.
     """
 
@@ -104,7 +104,8 @@ class SteadyEquation:
         self.frequencies = np.array([ansatz.frequencies.get(name, 0.0) for name, _ in unknowns])
         self.given_motion = self.motion(ansatz.speed, self.frequencies)
         self._residual = self.compiled(self._on_any_engine)
-        self.each = _OVERHEAD + cost.of_step(equation, self.grid, LAWSON1) + 0.03 * self.grid.size
+        one_step = cost.of_step(equation, self.grid, LAWSON1)
+        self.work_per_residual = _OVERHEAD + one_step + 0.03 * self.grid.size
 
     @property
     def work(self) -> float:
@@ -138,17 +139,13 @@ class SteadyEquation:
     def _symmetries(self) -> list[np.ndarray]:
         """The multipliers that generate translation along each axis and phase rotation, if any."""
         shifts = [self.one.flat(1j * k) for k in self.one.wavenumbers if self.equation.uniform]
-        return shifts + ([1j * self.relative_frequencies[:, None]] if self.ansatz.turns else [])
+        return shifts + ([1j * self.relative_frequencies[:, None]] if self.ansatz.rotates else [])
 
     def without_symmetries(self, y: np.ndarray, change: np.ndarray) -> np.ndarray:
         """A small `change` of the state `y`, less what only translates `y` or rotates its phase."""
         for tangent in (multiplier * y for multiplier in self._symmetries):
-            change = (
-                change
-                - dot(tangent, change)
-                / (dot(tangent, tangent) + 1e-20 * dot(y, y) or 1.0)
-                * tangent
-            )
+            square = dot(tangent, tangent) + 1e-20 * dot(y, y) or 1.0
+            change = change - dot(tangent, change) / square * tangent
         return change
 
     def aligned(self, y: np.ndarray, guess: np.ndarray) -> np.ndarray:
@@ -184,7 +181,7 @@ class SteadyEquation:
 
     def residual(self, y: np.ndarray) -> np.ndarray:
         """R(y): the rate of change of `y`, in the frame that moves and rotates with the ansatz."""
-        self.meter.work += self.each
+        self.meter.work += self.work_per_residual
         return np.asarray(self._residual(y))
 
     @functools.cached_property

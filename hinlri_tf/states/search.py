@@ -17,9 +17,9 @@ from hinlri_tf.states.residual import Ansatz, Meter, SteadyEquation, dot, norm
 from hinlri_tf.states.waves import WaveSolver
 from hinlri_tf.support.errors import SolverError
 
-_ROUGH_TOLERANCE = 1e-3  # For a first state on half the points, and for `least_shape`.
+ROUGH_TOLERANCE = 1e-3  # The tolerance on a grid that may yet prove too coarse.
 _LARGE = 2**16  # From this many modes on, a ground state is first found on half the points.
-_SHRINKING, _SHRUNK_TOLERANCE = 1e6, 1e-3  # For `collapses`: the box's shrinking, and a tolerance.
+_SHRINKING = 1e6  # The factor by which `collapses` shrinks the box.
 _NOTHING = 1e-5  # The fraction of a norm that counts as zero.
 
 
@@ -93,7 +93,7 @@ class StateSearch:
     @functools.cached_property
     def least_shape(self) -> Shape:
         """The points that hold every lattice and bump in the formulas."""
-        return shapes.at_least(3 * demands.modes(self.problem, _ROUGH_TOLERANCE)[0] + 1)
+        return shapes.at_least(3 * demands.modes(self.problem, ROUGH_TOLERANCE)[0] + 1)
 
     def unresolved_degree(self, shape: Shape) -> int:
         """The largest `coefficients.unresolved_degree` of the formulas on a grid of `shape`."""
@@ -109,7 +109,7 @@ class StateSearch:
     def _steady_equation(self, shape: Shape, real: list[str], is_padded: bool) -> SteadyEquation:
         ansatz, system = self.ansatz, self._system(shape)
         equation = recognition.equation_of(system, shape, real)
-        if equation.real and ansatz.turns:
+        if equation.real and ansatz.rotates:
             equation = recognition.equation_of(system, shape, [])
         frequencies = {k: x for k, x in ansatz.frequencies.items() if k not in equation.stays_real}
         ansatz = ansatz._replace(frequencies=frequencies)
@@ -131,8 +131,8 @@ class StateSearch:
             # A ground state starts from that on half the points, if those hold it.
             with contextlib.suppress(SolverError):
                 half = shapes.at_least(np.divide(shape, 2))
-                state = self.from_the_guess(half, max(tolerance, _ROUGH_TOLERANCE))
-                if state.tails.max() < 10 * _ROUGH_TOLERANCE:
+                state = self.from_the_guess(half, max(tolerance, ROUGH_TOLERANCE))
+                if state.tails.max() < 10 * ROUGH_TOLERANCE:
                     guess = steady.modes(resample(state.samples, shape))
         return _solved(steady, guess, tolerance)
 
@@ -155,7 +155,7 @@ class StateSearch:
             self.problem.but(system=dataclasses.replace(system, **box)), self.ansatz
         )
         try:
-            again = small.moved(state, state.shape, _SHRUNK_TOLERANCE, is_padded=True)
+            again = small.moved(state, state.shape, ROUGH_TOLERANCE, is_padded=True)
         except (SolverError, ValueError):
             return False
         later = np.sum(np.abs(again.samples) ** 2, 0)
@@ -169,7 +169,7 @@ class StateSearch:
 def _require_the_ansatz(steady: SteadyEquation, y: np.ndarray) -> None:
     """Refuses an equation that has no solutions with the ansatz, judging by the guess `y`."""
     system, ansatz = steady.equation.system, steady.ansatz
-    if not ansatz.turns:
+    if not ansatz.rotates:
         return
     if not np.isfinite(steady.residual(y)).all():
         raise SolverError("the equation has no value at the guess: try another")

@@ -39,11 +39,8 @@ class WaveSolver:
     """Solves a steady equation whose ansatz gives no masses, from a guess."""
 
     def __init__(self, steady: SteadyEquation, guess: np.ndarray) -> None:
-        self.steady, self.guess, self.gauge_conditions = (
-            steady,
-            guess,
-            gauge_conditions.of(steady, guess),
-        )
+        self.steady, self.guess = steady, guess
+        self.gauge_conditions = gauge_conditions.of(steady, guess)
         others = steady.residual(guess) - steady.linear_part(guess)
         # The shift keeps modes that resonate with the ansatz from swamping the others.
         self._rate = norm(others) / norm(guess) if guess.any() else 1.0
@@ -156,7 +153,7 @@ class WaveSolver:
     ) -> tuple[np.ndarray, float]:
         """Newton's method from `lead(y)`, within the fraction `patience` of the usual work."""
         steady = self.steady
-        allowed = patience * max(_PATIENCE, _LEAST_RESIDUALS * steady.each)
+        allowed = patience * max(_PATIENCE, _LEAST_RESIDUALS * steady.work_per_residual)
         self._deadline = steady.meter.work + allowed
         with np.errstate(all="ignore"), cores.one_blas_thread():
             return self._newton(lead(y), tolerance)

@@ -1,4 +1,4 @@
-"""The exceptions and the warning that the package raises."""
+"""The exceptions and the warnings that the package raises."""
 
 
 class SolverError(RuntimeError):
