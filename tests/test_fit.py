@@ -12,7 +12,6 @@ import tensorflow as tf
 import xarray
 
 from hinlri_tf import AccuracyWarning, Stepper, fit, load, solve
-from hinlri_tf.fitting import stages
 from hinlri_tf.language.networks import LearnedOperator
 from hinlri_tf.studies.catalogue import hidden, points
 from tests.helpers import STORED, command, finish, relative
@@ -131,21 +130,23 @@ def test_an_equation_that_cannot_follow_the_data_says_so():
         fit(DATA, "u_t = b*u_xxx", {"b": 0.1})
 
 
-def test_an_interrupted_fit_resumes_to_the_same_numbers(tmp_path, monkeypatch):
-    whole, resumed = [], []
+KILLED = """
+import os, signal, hinlri_tf
+kill = lambda misfit, done, total: done > 40 and os.kill(os.getpid(), signal.SIGKILL)
+hinlri_tf.fit("run.npz", {!r}, {!r}, output="found", progress=kill)
+"""
+
+
+def test_a_killed_fit_resumes_to_the_same_numbers(tmp_path):
+    whole, resumed, folder = [], [], tmp_path / "found"
     expected = fit(DATA, BURGERS, GUESSES, progress=lambda *report: whole.append(report))
-    iterated = stages.Fitting._iterated
-
-    def killed(self, stage, is_last):
-        return 1 / 0 if is_last else iterated(self, stage, is_last)
-
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(stages.Fitting, "_iterated", killed)
-        fit(DATA, BURGERS, GUESSES, output=tmp_path)
+    np.savez(tmp_path / "run.npz", **DATA)
+    program = [sys.executable, "-c", KILLED.format(BURGERS, GUESSES)]
+    assert subprocess.run(program, cwd=tmp_path).returncode == -9
     with pytest.raises(ValueError, match="unknown"):
-        fit(DATA, BURGERS, {"a": 3, "b": 1}, output=tmp_path)
-    found = fit(DATA, BURGERS, GUESSES, output=tmp_path, progress=lambda *x: resumed.append(x))
-    assert found.parameters == expected.parameters == load(tmp_path).parameters
+        fit(DATA, BURGERS, {"a": 3, "b": 1}, output=folder)
+    found = fit(DATA, BURGERS, GUESSES, output=folder, progress=lambda *x: resumed.append(x))
+    assert found.parameters == expected.parameters == load(folder).parameters
     assert 0 < len(resumed) < len(whole) and resumed == whole[-len(resumed) :]
 
 
@@ -234,3 +235,8 @@ def test_the_command_fits_and_other_commands_take_its_folder(tmp_path):
 def test_steps_suit_the_longest_of_uneven_intervals():
     times = np.array([0, 0.01, 0.02, 2, 2.01, 4])
     assert is_true(fit(DATA | {"t": times, "u": VISCOUS.runs(U0, times, 2e-3)}, BURGERS, GUESSES))
+
+
+def test_a_few_long_intervals_do_not_lead_into_a_false_minimum():
+    problem = hidden.kawahara(np.random.default_rng(4000))
+    assert problem.error(fit(**problem.call)) < 1e-3

@@ -8,6 +8,7 @@ import pytest
 import tensorflow as tf
 
 from hinlri_tf import Stepper, initial_field, solve
+from hinlri_tf.spectral import ops
 from tests.helpers import relative
 
 pytestmark = pytest.mark.filterwarnings("ignore:the grid of")
@@ -141,6 +142,41 @@ def gradient_and_difference(stepper, variable):
     slope = np.sum(tape.gradient(value, variable) * change)
     variable.assign_add(1e-7 * change)
     return slope, float(loss() - value) / 1e-7
+
+
+@pytest.mark.parametrize(
+    ("equation", "method"),
+    [
+        ("u_t + p*u_xxx + p^2*u*u_x + D(u) = f(u, V)", "midpoint"),
+        ("i*u_t + p*u_xx + i*D(u) = V*u + p*abs(u)^2*u", "hinlri"),
+    ],
+)
+def test_low_regularity_steps_follow_their_variables(equation, method):
+    x = np.arange(80) * np.pi / 40
+    u0, weights = initial_field("rough", "kdv", 80), np.cos(3 * x)
+    layer = keras.layers.Dense(1, "tanh", False, "ones", dtype="float64")
+
+    def stepper(p):
+        given = {"parameters": {"p": p, "V": medium}, "functions": {"f": layer}}
+        operators = {"D": lambda k: ops.scale(p * k * np.abs(k), 1j + 0 * k)}
+        return Stepper(equation, 80, 0.02, method=method, operators=operators, **given)
+
+    def loss(advance):
+        return tf.reduce_sum(tf.math.real(advance(u0, 2)) * weights)
+
+    p, medium = tf.Variable(0.2, dtype=tf.float64), tf.Variable(np.sin(x))
+    advance = stepper(p)
+    with tf.GradientTape() as tape:
+        value = loss(advance)
+    slopes = tape.gradient(value, [p, medium])
+    for variable, slope in zip([p, medium], slopes, strict=True):
+        change = np.random.default_rng(0).normal(size=variable.shape)
+        before = loss(advance)
+        variable.assign_add(1e-8 * change)
+        assert np.sum(slope * change) == pytest.approx(float(loss(advance) - before) / 1e-8, 1e-4)
+    p.assign(0.21)
+    medium = medium.numpy()
+    assert relative(advance(u0, 2), stepper(0.21)(u0, 2)) < 1e-9
 
 
 @pytest.mark.parametrize("method", ["krogstad", "strang"])

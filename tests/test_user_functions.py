@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hinlri_tf import AccuracyWarning, solve, stationary
+from hinlri_tf import AccuracyWarning, initial_field, solve, stationary
 from hinlri_tf.api.arguments import problem_in
 from hinlri_tf.engines.native.program import Program, Row
 from hinlri_tf.language.functions import FUNCTIONS, OF_REALS, arguments
@@ -135,3 +135,22 @@ def test_a_recorded_nonlinear_term_carries_its_derivative():
     (found,) = Program(tangent, [Row(grid.size, True)] * 2)(c, change)
     after, before = (problem.equation.nonlinear(grid, c + h * change) for h in (1e-7, -1e-7))
     assert relative(found, (after - before) / 2e-7) < 1e-6
+
+
+def test_a_run_that_leaves_a_table_and_comes_back_is_warned():
+    call = {"u0": {"u": "0", "u_t": "2*cos(x)"}, "equation": "u_tt = u_xx - f(u)", "num_points": 16}
+    call |= {"t_final": np.pi, "dt": 0.05, "periodic": True}
+    solve(**call, functions={"f": ([-3, 3], [0, 0])})
+    with pytest.warns(AccuracyWarning, match="between the saved times, f is called beyond"):
+        solve(**call, functions={"f": ([-1, 1], [0, 0])})
+
+
+@pytest.mark.filterwarnings("ignore:the grid of")
+@pytest.mark.parametrize("method", ["midpoint", "hinlri"])
+def test_a_function_sits_in_the_low_regularity_step(method):
+    z, u0 = np.linspace(-9, 9, 200), initial_field("rough", "kdv", 128)
+    call = {"u0": u0, "equation": "u_t + u*u_x + u_xxx/6 = f(u)", "t_final": 0.5}
+    call["functions"] = {"f": (z, -0.3 * np.tanh(z))}
+    exact = solve(**call, dt=5e-5, method="lawson4").u[-1]
+    ours, classical = (solve(**call, dt=0.0075, method=x).u[-1] for x in (method, "krogstad"))
+    assert relative(ours, exact) < relative(classical, exact) / 10

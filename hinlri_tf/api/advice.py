@@ -9,7 +9,7 @@ from hinlri_tf.equations.observables import Observables
 from hinlri_tf.io.solutions import Stored
 from hinlri_tf.language import algebra
 from hinlri_tf.language.tables import Tabulated
-from hinlri_tf.language.user_functions import Named, TableFunction
+from hinlri_tf.language.user_functions import TableFunction
 from hinlri_tf.planning import demands, shapes
 from hinlri_tf.planning.methods import Survey
 from hinlri_tf.running.problem import Fields, Problem
@@ -22,7 +22,6 @@ _NOTICEABLE = 1e-3  # A smaller error draws no warning.
 _DRIVE_ACCURACY = 1e-2  # The accuracy to which a fixed step is expected to follow a drive.
 _LARGEST_CHANGE = 0.5  # The largest relative nonlinear change in one step that draws no warning.
 _LARGEST_DRIFT = 0.02  # The largest relative gain of a conserved mass that draws no warning.
-_BEYOND_THE_DATA = 0.1  # The fraction of its range by which a learned function may be extrapolated.
 _ILL_POSED = 25.0  # The log of the outermost modes' growth past which an equation is ill-posed.
 # Weights on four samples each side of the box's ends: for the jump, and that in slope per spacing.
 _JUMP_AND_KINK = np.array([[0, 0, 0.5, -1.5, 1.5, -0.5, 0, 0], [0, -1, 3, -2, -2, 3, -1, 0]]).T
@@ -57,7 +56,7 @@ def warnings_for(run: Run, grid_guess: float, shown: Stored | None = None) -> It
     yield from _about_conditions(problem)
     yield from _about_the_observed(run)
     yield from _about_tables(run)
-    yield from _about_functions(run, shown)
+    yield from list(_about_functions(run, shown)) or _about_functions_between_saved_times(run)
     if problem.dt and run.steps:
         yield from _about_the_step(run, shown)
         yield from _about_missing_resonances(run)
@@ -133,14 +132,15 @@ def _about_tables(run: Run) -> Iterator[str]:
 def _about_functions(run: Run, shown: Stored | None) -> Iterator[str]:
     """Warns if, at a saved time, a function is called outside its table or its fit's data."""
     problem, system = run.problem, run.problem.system
-    calls = [x for x in dict.fromkeys(algebra.walk(*system.trees)) if isinstance(x.value, Named)]
-    if not calls:
+    if not system.calls:
         return
-    states, times = np.stack([problem.state, run.state], 1), problem.times[[0, -1]]
-    fields = problem.unknowns_in(shown.batches) if shown else problem.fields(states, times)
-    times = shown.axes["t"] if shown else times
+    if shown:
+        times, fields = shown.axes["t"], problem.unknowns_in(shown.batches)
+    else:
+        times = problem.times[[0, -1]]
+        fields = problem.fields(np.stack([problem.state, run.state], 1), times)
     samples = np.hstack([np.reshape(u, (problem.batch * times.size, -1)) for u in fields.values()])
-    for call in calls:
+    for call in system.calls:
         name, function = call.value.name, call.value.function
         is_table = isinstance(function, TableFunction)
         trees = {str(index): part for index, part in enumerate(call.parts)}
@@ -148,21 +148,25 @@ def _about_functions(run: Run, shown: Stored | None) -> Iterator[str]:
         found = observables(samples, np.tile(times, problem.batch)[:, None]).values()
         for values, (low, high) in zip(found, function.ranges, strict=False):
             least, most = np.min(values.real), np.max(values.real)
-            if max(low - least, most - high) > (1e-6 if is_table else _BEYOND_THE_DATA) * (
-                high - low
-            ):
-                known, cause = (
-                    ("its table covers", "keeps its end values: extend the table")
-                    if is_table
-                    else (
-                        "the data that it was fitted to cover",
-                        "is a guess: fit it to data that reach further",
-                    )
-                )
+            beyond = max(low - least, most - high) / (high - low)
+            if beyond > function.leeway:
+                known, cause = "its table covers", "keeps its end values: extend the table"
+                if not is_table:
+                    known = "the data that it was fitted to cover"
+                    cause = "is a guess: fit it to data that reach further"
                 yield (
                     f"{name} is called with values from {least:.4g} to {most:.4g}, but {known} "
                     f"only {low:.4g} to {high:.4g}. Beyond that it {cause}"
                 )
+
+
+def _about_functions_between_saved_times(run: Run) -> Iterator[str]:
+    if max(x.progress.extrapolation for x in run.integrators) > 1:
+        names = " or ".join(sorted(run.problem.system.uses("function")))
+        yield (
+            f"between the saved times, {names} is called beyond the range of its table or of its "
+            "data, where it is a guess: save more snapshots to see where, and extend that range"
+        )
 
 
 def _about_the_grid(run: Run, grid_guess: float, threshold: float) -> Iterator[str]:

@@ -1,7 +1,6 @@
 """`fit`: from a caller's data and an equation with unknown parts to a `Fit`."""
 
 import math
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -68,11 +67,15 @@ def fit(
         raise ValueError("data must hold at least one run")
     box = measurements.box_in(sources[0][0], checked.length)
     system = _system(equation, kinds, box | {k: x for k, x in given.items() if x is not None})
+    for arrays, _ in sources[1:]:
+        origin = measurements.box_in(arrays, checked.length).get("origin", system.origins)
+        if not np.allclose(origin, box.get("origin", origin), 0, 1e-6 * min(system.lengths)):
+            raise ValueError(f"all runs must have one origin, not {box['origin']} and {origin}")
     trees = _measured(system, checks.mapping("measured", measured), kinds)
     runs = [
         run
-        for x, is_matlab in sources
-        for run in measurements.runs_in(x, list(trees), system.lengths, is_matlab)
+        for x, is_unordered in sources
+        for run in measurements.runs_in(x, list(trees), system.lengths, is_unordered)
     ]
     if len({(run.shape, *run.values) for run in runs}) > 1:
         raise ValueError(
@@ -145,28 +148,10 @@ def _kinds(unknown: Any) -> dict[str, float | str]:
 
 
 def _source(data: Any) -> tuple[Mapping[str, Any], bool]:
-    """The named arrays in one item of `data`, and whether they are from a MATLAB file."""
-    if isinstance(data, str | os.PathLike):
-        path = files.local(data, "data")
-        if path.suffix.lower() != ".nc":
-            return measurements.arrays_in(path), path.suffix.lower() == ".mat"
-        import xarray
-
-        try:
-            data = xarray.load_dataset(path, engine="h5netcdf", decode_times=False)
-        except (OSError, ValueError) as error:
-            raise ValueError(f"cannot read {path}: {error}") from error
+    """The named arrays in one item of `data`, and whether their axes have no set order."""
     if isinstance(data, Result):
         return {**data._kept.fields, **data._kept.axes}, False
-    if hasattr(data, "data_vars"):
-        data = data.transpose(..., *(x for x in ("t", "time", *"xyz") if x in data.dims))
-        return {name: x.values for name, x in data.variables.items()}, False
-    if not isinstance(data, Mapping):
-        raise ValueError(
-            f"data must be a dict of t and the fields, a solution, a dataset or a file, "
-            f"not {type(data).__name__}"
-        )
-    return data, False
+    return measurements.named_arrays(data)
 
 
 def _system(equation: Any, kinds: Mapping[str, Any], given: dict[str, Any]) -> System:

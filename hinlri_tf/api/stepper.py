@@ -24,9 +24,9 @@ from hinlri_tf.support.lazy import prepare_xla
 class Stepper:
     """Advances fields by steps of `dt`, inside a `tf.GradientTape`, a `tf.function` or a layer.
 
-    It runs the same step as `solve`, whose keywords it takes. Gradients flow to the field, and with
-    a classical method also to `parameters` that are variables or tensors, to variables inside
-    `operators`, and to Keras layers given as `functions`. The gradient of n steps keeps n states.
+    It runs the same step as `solve`, whose keywords it takes. Gradients flow to the field, to
+    `parameters` that are variables or tensors, to variables inside `operators`, and to Keras layers
+    given as `functions`. The gradient of n steps keeps n states.
 
         stepper = Stepper("kdv", num_points=256, dt=2**-6)
         with tf.GradientTape() as tape:
@@ -53,10 +53,7 @@ class Stepper:
         if self._dt == 0:
             raise ValueError("dt must not be 0; a negative one runs backwards")
         frame = Frame.of(self._system, self._shape, system.names)
-        if methods.resolve(frame.equation, method, model).low_regularity and self._inputs.names:
-            raise ValueError(
-                f"method {method!r} has no gradient in the parameters: take a classical one"
-            )
+        methods.resolve(frame.equation, method, model)  # A wrong one is refused at once.
         # Not compiled by XLA here: a caller's tape could not reach into a compiled loop.
         self._traced = tf.function(arrays_as_arguments()(self._advance), autograph=False)
 
@@ -139,10 +136,10 @@ class Stepper:
         ]
 
     def _steps(self, frame: Frame, start: Tensor, steps: int) -> Tensor:
-        scheme = methods.resolve(frame.equation, *self._method)
+        scheme = methods.resolve(frame.equation.nominal, *self._method)
         tau = tf.constant([[frame.step(self._dt)]], tf.float64)
         step = scheme.switch(
-            frame.equation,
+            frame.equation.nominal,
             frame.grid,
             tau,
             lambda program: program.build(frame.equation, frame.grid, tau),

@@ -1,4 +1,4 @@
-"""Monitors: they watch each step for a blow-up, and for a grid that is too coarse.
+"""Monitors: they watch each step for a blow-up, a coarse grid, and functions out of range.
 
 The *mass* is the mean of |u|^2. The *spectral tail* is the part of it in a grid's outermost modes.
 """
@@ -29,6 +29,7 @@ class Measures(NamedTuple):
       tail_mass: The sum of `power` over the outermost modes.
       scale: The mass against which errors and tails are measured. See `SMALLEST_NORM`.
       tail: `tail_mass` over `scale`.
+      extrapolation: The value of `Equation.extrapolation`.
     """
 
     power: Tensor
@@ -36,6 +37,7 @@ class Measures(NamedTuple):
     tail_mass: Tensor
     scale: Tensor
     tail: Tensor
+    extrapolation: Tensor
 
 
 class Monitors:
@@ -51,7 +53,8 @@ class Monitors:
         mass = self.grid.total(power)
         tail_mass = ops.reduce_sum(power * self._outermost, -1, keepdims=True)
         scale = mass + SMALLEST_NORM**2 * peak_mass + TINY
-        return Measures(power, mass, tail_mass, scale, tail_mass / scale)
+        extrapolation = self.equation.extrapolation(self.grid, state)
+        return Measures(power, mass, tail_mass, scale, tail_mass / scale, extrapolation)
 
     def is_sound(self, mass: Tensor, mass_before: Tensor, initial_mass: Tensor) -> Tensor:
         """Whether a step has left a mass that is finite, and that the equation could have given."""
@@ -85,4 +88,5 @@ def with_peaks(now: Progress, measures: Measures, is_taken: Tensor) -> Progress:
         tail=peak(now.tail, measures.tail),
         peak_mass=peak(now.peak_mass, measures.mass),
         peak_tail_mass=peak(now.peak_tail_mass, measures.tail_mass),
+        extrapolation=peak(now.extrapolation, measures.extrapolation),
     )

@@ -21,6 +21,7 @@ class Progress(NamedTuple):
       shortest_step: The shortest adaptive step so far that the error has called for.
       peak_mass: The largest mass so far.
       peak_tail_mass: The largest mass so far in the outermost modes.
+      extrapolation: The largest value so far of `Equation.extrapolation`.
     """
 
     state: Tensor
@@ -33,6 +34,7 @@ class Progress(NamedTuple):
     shortest_step: Tensor = 1.0
     peak_mass: Tensor = 0.0
     peak_tail_mass: Tensor = 0.0
+    extrapolation: Tensor = 0.0
 
 
 class StepParameters(NamedTuple):

@@ -135,7 +135,7 @@ def _joined(before: Progress, batch: Progress) -> Progress:
     taken = float(np.min(batch.clock))
     largest = {
         name: max(getattr(before, name), float(np.max(getattr(batch, name))))
-        for name in ("tail", "peak_mass", "peak_tail_mass")
+        for name in ("tail", "peak_mass", "peak_tail_mass", "extrapolation")
     }
     # The field that failed first is the one to report.
     failed = batch.failed.numpy() * (batch.clock.numpy() == taken)

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from hinlri_tf.equations.traits import Traits
 from hinlri_tf.language import algebra, functions, products
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.polynomials import Product
-from hinlri_tf.spectral import Box, Flow, Operator, Shape, Tensor, abs2, cis, ops, scale
+from hinlri_tf.spectral import Box, Flow, Operator, Shape, Tensor, abs2, as_row, cis, ops, scale
 from hinlri_tf.support import caching
 
 _UNRECOGNIZED = Traits()
@@ -58,6 +58,7 @@ class Equation:
     ) -> None:
         self.system, self.shape, self.traits = system, shape, traits
         self.traced_system: System | None = None
+        self._untraced: Equation | None = None
         self.name, self.key = traits.name, traits.key
         self.degree = math.ceil(
             max([1, *(algebra.degree_for_padding(x) for x in system.nonlinear_terms if x)])
@@ -128,12 +129,17 @@ class Equation:
         Its properties stay those of this equation. It serves one trace or recording.
         """
         other, system = copy.copy(self), self.system
-        numbers = {**system.parameters, **parameters}
+        numbers, other._untraced = {**system.parameters, **parameters}, self
         other.traced_system = dataclasses.replace(system, parameters=numbers, traced=others)
         other._traced_linear = functools.cache(
             functools.partial(Linear.of, other.traced_system, system)
         )
         return other
+
+    @property
+    def nominal(self) -> "Equation":
+        """The equation with numbers in place of any stand-ins of `traced`."""
+        return self._untraced or self
 
     @property
     def full_padding(self) -> float:
@@ -252,6 +258,20 @@ class Equation:
             residuals.append(math.sqrt(np.max(one.mass(sum(changes) * is_frozen) / size)))
         return max(residuals)
 
+    def extrapolation(self, grid: Box, c: Tensor) -> Tensor:
+        """How far the states `c` take a user's function out of its range, over its `leeway`."""
+        found: Tensor = np.float64(0)
+        for call in (x for x in self.system.calls if algebra.has(x, "field")):
+            (modes, time), function = grid.split(c), call.value.function
+            unknowns = linear.apply(self.linear(grid).basis, self.dispersed(grid, modes, time))
+            terms = self._terms(grid, unknowns, time)
+            for part, (low, high) in zip(call.parts, function.ranges, strict=False):
+                distance = ops.absolute(ops.real(terms(part)) - (low + high) / 2)
+                if algebra.has(part, "field"):
+                    beyond = ops.reduce_max(distance, -1, keepdims=True) / (high - low) - 0.5
+                    found = ops.maximum(beyond / function.leeway, found)
+        return found
+
     def _mirror_damping(
         self, grid: Box, modes: list[Tensor], unknowns: list[Tensor]
     ) -> list[Tensor]:
@@ -272,16 +292,42 @@ class Equation:
         points = grid.points(self.degree)
         return Terms(self.traced_system or self.system, grid, points, named, time, self._stagger)
 
-    def coefficient(self, grid: Box, node: Node) -> np.ndarray:
+    def coefficient(self, grid: Box, node: Node) -> Tensor:
         """A tree with no field and no time, sampled at the points where products are formed."""
-        points = grid.points(self.degree)
-        return np.broadcast_to(Terms(self.system, grid, points, {}, None)(node), math.prod(points))
+        points, system = grid.points(self.degree), self.traced_system or self.system
+        return as_row(Terms(system, grid, points, {}, None)(node), math.prod(points))
+
+    @functools.cached_property
+    def _polynomial_terms(self) -> list[Node | None]:
+        """Each formula's nonlinear terms, with 0 for every user's function of the fields."""
+        return [term and products.without_functions(term) for term in self.nonlinear_terms]
 
     @functools.cached_property
     def term_products(self) -> list[dict[Product, Node]] | None:
-        """Each formula's nonlinear terms as `products.products`; None if one is no such sum."""
-        found = [products.products(term) if term else {} for term in self.nonlinear_terms]
+        """Each formula's nonlinear terms but for its `sampled_terms`, as `products.products`.
+
+        It is None if one is no such sum.
+        """
+        found = [products.products(term) if term else {} for term in self._polynomial_terms]
         return None if None in found else found  # type: ignore[return-value]
+
+    @functools.cached_property
+    def sampled_terms(self) -> list[Node | None]:
+        """What the user's functions of the fields add to each formula's nonlinear terms."""
+        return [
+            None if part is term else algebra.add(term, algebra.times(Node("number", -1.0), part))
+            for term, part in zip(self.nonlinear_terms, self._polynomial_terms, strict=True)
+        ]
+
+    def sampled_rates(self, grid: Box, modes: list[Tensor]) -> Iterator[list[Tensor]]:
+        """The parts of N that `term_products` lack, each with a rate or None for every field."""
+        parts = self.linear(grid)
+        unknowns = linear.apply(parts.basis, modes)
+        if parts.leftover:
+            yield linear.apply(parts.leftover, unknowns)
+        if any(self.sampled_terms):
+            terms = self._terms(grid, unknowns, None)
+            yield linear.apply(parts.forcing, [x and terms.spectrum(x) for x in self.sampled_terms])
 
     @property
     def has_nested_operator(self) -> bool:
@@ -292,7 +338,8 @@ class Equation:
     def is_gauge_invariant(self) -> bool:
         """Whether, by `term_products`, a solution times a constant phase is again a solution."""
         charges = (sum(f.side for f in p) for each in self.term_products or [] for p in each)
-        return not self.real and all(charge == 1 for charge in charges)
+        is_known = not self.real and not any(self.sampled_terms)
+        return is_known and all(charge == 1 for charge in charges)
 
     @functools.cached_property
     def powers(self) -> dict[tuple[int, int], Node]:

@@ -241,6 +241,11 @@ class System:
         return {value for k, value in found if k == kind}
 
     @property
+    def calls(self) -> list[Node]:
+        """The formulas' calls of the user's functions."""
+        return [x for x in dict.fromkeys(algebra.walk(*self.trees)) if isinstance(x.value, Named)]
+
+    @property
     def volume(self) -> float:
         """The volume of the box."""
         return math.prod(self.lengths)

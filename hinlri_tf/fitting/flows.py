@@ -1,39 +1,29 @@
-"""Steps an equation through a window of times, with the derivatives of its solution.
+"""Steps an equation through a window of times, with the derivatives of its solution."""
 
-A flow takes and gives each unknown's modes on the data's grid, whatever grid it steps on.
-"""
-
-import abc
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf import planning
 from hinlri_tf.engines.native.control import Stream
 from hinlri_tf.engines.native.program import Program, Row
-from hinlri_tf.equations import Equation, linear, recognition
+from hinlri_tf.equations import Equation, linear
 from hinlri_tf.fitting.snapshots import Snapshots
 from hinlri_tf.fitting.unknowns import Unknowns
-from hinlri_tf.model import store
+from hinlri_tf.planning.methods import Survey
 from hinlri_tf.running import cost
 from hinlri_tf.running.plan import Plan, Schedule
 from hinlri_tf.running.problem import Problem
-from hinlri_tf.running.sinks import Memory
-from hinlri_tf.schemes import SCHEMES
+from hinlri_tf.schemes import SCHEMES, forms
 from hinlri_tf.spectral import Box, Shape, Tensor, ops
 from hinlri_tf.spectral.tangents import Dual, tangents_of, value_of
 from hinlri_tf.support import cores
-from hinlri_tf.support.errors import SolverError
 
 _WEIGHTS_AT_ONCE, _STATES_AT_ONCE = 24, 12  # The most tangents that one recorded program carries.
 _UNIT_WORK = 0.004  # The counted work of one unit of a network at one point.
-_NUDGE, _RESPONSE = (
-    1e-6,
-    1e-5,
-)  # A finite difference's relative step, and the most it should change.
+_ROUGH = 1e-3  # The spectral tail from which data may need the low-regularity step.
 
 Job = Callable[[], np.ndarray]  # Gives modes (rows, times, unknowns, modes).
 
@@ -45,56 +35,44 @@ class Resolution(NamedTuple):
     dt: float
 
 
-class Flow(abc.ABC):
-    """The solutions of the equation with given weights. One that blows up is NaN."""
+class Flow:
+    """The solutions of the equation with given weights. One that blows up is NaN.
 
-    order: int  # The power of the step with which the error falls.
+    Its step is recorded once for a grid, with the weights as inputs. Starts are modes on the data's
+    grid, and solutions are modes on the grid that is stepped.
+
+    Attributes:
+      scheme: The low-regularity step, if there is one and the data need it; or else Krogstad's.
+      order: The power of the step with which the error falls.
+    """
 
     def __init__(self, unknowns: Unknowns, snapshots: Snapshots, weights: np.ndarray) -> None:
         self.unknowns, self.snapshots = unknowns, snapshots
-        system = unknowns.system(weights)
-        self.equation = Equation(system, snapshots.shape, snapshots.real)
+        self.equation = Equation(unknowns.system(weights), snapshots.shape, snapshots.real)
+        self.scheme = SCHEMES["midpoint" if self._is_rough() else "krogstad"]
+        self.order = 1 if self.scheme.low_regularity else self.scheme.order
+        self._program = functools.cache(self._recorded)
+
+    def _is_rough(self) -> bool:
+        snapshots, system = self.snapshots, self.equation.system
+        is_wide = snapshots.k_signal == math.inf and snapshots.tail > _ROUGH
+        if not is_wide or not forms.exists(self.equation):
+            return False
+        samples = snapshots.grid.to_physical(snapshots.at(0, 0).modes, snapshots.shape)
+        initial: dict[str, np.ndarray | str] = {
+            name: (u.real if name in snapshots.real else u)[None]
+            for name, u in zip(system.names, samples, strict=True)
+        }
+        times = snapshots.runs[0].times
+        problem = Problem(system, initial, False, times, snapshots.shape, 1e-4, {}, np.zeros(0))
+        return Survey(problem).is_rough
 
     def grid(self, shape: Shape) -> Box:
         """The modes of one field on `shape` points."""
         return Box.of(shape, self.equation.real)
 
-    @abc.abstractmethod
     def work(self, at: Resolution, times: np.ndarray, tangents: int) -> float:
-        """The counted work of a run through `times` with so many `tangents`."""
-
-    @abc.abstractmethod
-    def solved(
-        self, at: Resolution, weights: np.ndarray, start: np.ndarray, times: np.ndarray
-    ) -> np.ndarray:
-        """The modes (times, unknowns, modes) on `grid(at.shape)`, from `start` at `times[0]`."""
-
-    @abc.abstractmethod
-    def tangents(
-        self,
-        at: Resolution,
-        weights: np.ndarray,
-        start: np.ndarray,
-        times: np.ndarray,
-        directions: np.ndarray,
-    ) -> list[Job]:
-        """Jobs that give the derivatives of `solved`: in each weight, then along `directions`.
-
-        Each of `directions` is a change of `start`.
-        """
-
-
-class Classical(Flow):
-    """Krogstad's or Lawson's steps, recorded once with the weights as inputs and exact tangents."""
-
-    order = 4
-
-    def __init__(self, unknowns: Unknowns, snapshots: Snapshots, weights: np.ndarray) -> None:
-        super().__init__(unknowns, snapshots, weights)
-        self.scheme = SCHEMES["krogstad"]
-        self._program = functools.cache(self._recorded)
-
-    def work(self, at: Resolution, times: np.ndarray, tangents: int) -> float:
+        """The counted work of a run through `times` with a number of `tangents`."""
         grid, steps = self.equation.grid(*at.shape), Schedule.of(times, at.dt).counts.sum()
         units = sum(getattr(x, "bias", np.zeros(0)).size for x in self.unknowns.parts.values())
         network = 4 * _UNIT_WORK * units * math.prod(grid.points(self.equation.degree))
@@ -153,6 +131,7 @@ class Classical(Flow):
     def solved(
         self, at: Resolution, weights: np.ndarray, start: np.ndarray, times: np.ndarray
     ) -> np.ndarray:
+        """The modes (times, unknowns, modes) on `grid(at.shape)`, from `start` at `times[0]`."""
         return np.asarray(self._run(at, weights, start[None], times, range(0))[0])
 
     def tangents(
@@ -163,6 +142,11 @@ class Classical(Flow):
         times: np.ndarray,
         directions: np.ndarray,
     ) -> list[Job]:
+        """Jobs that give the derivatives of `solved`: in each weight, then along `directions`.
+
+        Each of `directions` is a change of `start`.
+        """
+
         def job(seeds: range, changes: np.ndarray) -> np.ndarray:
             rows = np.zeros((1 + (len(seeds) or _STATES_AT_ONCE), *start.shape), complex)
             rows[0], rows[1 : 1 + len(changes)] = start, changes
@@ -170,97 +154,7 @@ class Classical(Flow):
 
         chunks = np.array_split(np.arange(weights.size), -(-weights.size // _WEIGHTS_AT_ONCE))
         jobs = [functools.partial(job, range(x[0], x[-1] + 1), directions[:0]) for x in chunks]
-        firsts = range(0, len(directions), _STATES_AT_ONCE)
-        return [
-            *jobs,
-            *(
-                functools.partial(job, range(0), directions[i : i + _STATES_AT_ONCE])
-                for i in firsts
-            ),
-        ]
-
-
-class LowRegularity(Flow):
-    """The low-regularity step on the data's own grid, for rough fields.
-
-    That step is derived from the coefficients' values, so its tangents are finite differences.
-    """
-
-    order = 1
-
-    def __init__(self, unknowns: Unknowns, snapshots: Snapshots, weights: np.ndarray) -> None:
-        super().__init__(unknowns, snapshots, weights)
-        self._system = functools.lru_cache(maxsize=2 * weights.size + 2)(
-            lambda weights: recognition.with_recognition(unknowns.system(np.array(weights)))
-        )
-        problem = self.problem(weights, snapshots.at(0, 0).modes[None], snapshots.runs[0].times)
-        self._stepped = problem.equation
-        self._method = "hinlri" if store.is_shipped(problem.equation) else "midpoint"
-
-    def problem(self, weights: np.ndarray, starts: np.ndarray, times: np.ndarray) -> Problem:
-        """The problem of the batch `starts` (members, unknowns, modes)."""
-        snapshots, system = self.snapshots, self._system(tuple(weights))
-        samples = snapshots.grid.to_physical(starts, snapshots.shape).reshape(
-            *starts.shape[:2], *snapshots.shape
-        )
-        initial = {
-            name: u.real if name in snapshots.real else u
-            for name, u in zip(system.names, samples.swapaxes(0, 1), strict=True)
-        }
-        return Problem(
-            system, initial, True, times, snapshots.shape, 1e-4, {}, np.zeros(0), workers=1
-        )
-
-    def work(self, at: Resolution, times: np.ndarray, tangents: int) -> float:
-        steps, grid = Schedule.of(times, at.dt).counts.sum(), self._stepped.grid(*at.shape)
-        each = cost.of_run(self._stepped, grid, SCHEMES["midpoint"], 1.0, steps)
-        return each * (1 + tangents) * (4 if self._method == "hinlri" else 1)
-
-    def _run(
-        self, at: Resolution, weights: np.ndarray, starts: np.ndarray, times: np.ndarray
-    ) -> np.ndarray:
-        memory, size = Memory(), (len(starts), times.size, -1)
-        try:
-            problem = self.problem(weights, starts, times).but(
-                dt=at.dt, method=self._method, native=True
-            )
-            planning.solve_into(memory, problem)
-        except (SolverError, ValueError):
-            return np.full((len(starts), times.size, *starts.shape[1:]), np.nan, complex)
-        fields = [memory.fields[name].reshape(size) for name in problem.system.names]
-        return self.snapshots.modes_of(np.stack(fields, 2))
-
-    def solved(
-        self, at: Resolution, weights: np.ndarray, start: np.ndarray, times: np.ndarray
-    ) -> np.ndarray:
-        return np.asarray(self._run(at, weights, start[None], times)[0])
-
-    def tangents(
-        self,
-        at: Resolution,
-        weights: np.ndarray,
-        start: np.ndarray,
-        times: np.ndarray,
-        directions: np.ndarray,
-    ) -> list[Job]:
-        def in_a_weight(index: int) -> np.ndarray:
-            unit, step = np.arange(weights.size) == index, _NUDGE * (abs(weights[index]) or 1.0)
-            base = self._run(at, weights, start[None], times)
-            for _ in range(2):  # The phases of fast modes can need a far smaller step.
-                change = self._run(at, weights + step * unit, start[None], times) - base
-                response, derivative = np.linalg.norm(change) / np.linalg.norm(base), change / step
-                if not response > _RESPONSE:
-                    break
-                step *= 0.1 ** math.ceil(math.log10(response / _RESPONSE))
-            return np.asarray(derivative)
-
-        def along(changes: np.ndarray) -> np.ndarray:
-            step = _NUDGE * np.linalg.norm(start) / np.linalg.norm(changes[0])
-            found = self._run(
-                at, weights, np.concatenate([start[None], start + step * changes]), times
-            )
-            return np.asarray((found[1:] - found[0]) / step)
-
-        chunks: Sequence[np.ndarray] = np.array_split(directions, 4) if len(directions) else []
-        jobs = [functools.partial(in_a_weight, index) for index in range(weights.size)]
-        return [*jobs, *(functools.partial(along, x) for x in chunks if len(x))]
+        for first in range(0, len(directions), _STATES_AT_ONCE):
+            changes = directions[first : first + _STATES_AT_ONCE]
+            jobs.append(functools.partial(job, range(0), changes))
+        return list(jobs)

@@ -88,6 +88,11 @@ class Layout:
                 later = range(last + are_apart, end)
                 first = next((i for i in later if self.snapshots.at(run, i).is_reliable), end)
 
+    def duration(self, run: int, first: int, last: int) -> float:
+        """The time that a window of `spans` lasts."""
+        times = self.snapshots.runs[run].times
+        return float(times[last] - (self.start.time if self.start and first < 0 else times[first]))
+
     def first_length(self) -> int:
         """The fewest intervals in which the fields change by a tenth, and so by more than noise."""
         series = self.snapshots.runs[0]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hinlri_tf.fitting.flows import Classical, Flow, Resolution
+from hinlri_tf.fitting.flows import Flow, Resolution
 from hinlri_tf.fitting.windows import Misfit, Window
 from hinlri_tf.spectral import Shape, axis_tails, outermost_tails
 
@@ -29,7 +29,7 @@ def needed(
     flow, snapshots = misfit.flow, misfit.flow.snapshots
     k, probes = snapshots.wavenumbers(snapshots.grid), _hardest(flow, windows)
     largest = shape = _largest_shape(flow, misfit.cutoff)
-    if isinstance(flow, Classical):
+    if not flow.scheme.low_regularity:
         fields = [
             snapshots.examined[0] * (k <= snapshots.k_signal),
             *(x.start[None] for x in probes),
@@ -72,7 +72,7 @@ def _hardest(flow: Flow, windows: Sequence[Window]) -> list[Window]:
 def _largest_shape(flow: Flow, cutoff: float) -> Shape:
     """The data's points, or fewer if they hold all modes that act on those under `cutoff`."""
     snapshots = flow.snapshots
-    k = max(2 * cutoff, snapshots.k_above(0.03)) if isinstance(flow, Classical) else math.inf
+    k = math.inf if flow.scheme.low_regularity else max(2 * cutoff, snapshots.k_active)
     return _at_least([k * length / math.pi for length in snapshots.system.lengths], snapshots.shape)
 
 

@@ -18,6 +18,7 @@ from hinlri_tf.support import cores
 _MOST_WAVES = 500  # The most plane waves that are fitted to an incomplete snapshot.
 _RELIABLE = 0.1  # The relative error up to which such a fit can start a window.
 _EXAMINED = 48  # The number of snapshots whose spectra stand for all.
+_STRONG = 0.03  # The least amplitude of a strong mode, over that of the strongest wave.
 _STANDS_OUT = 1.5  # The power of a mode that is more than noise, over that of the noise.
 
 
@@ -189,9 +190,8 @@ class Snapshots:
         shells = np.rint(self.wavenumbers(self.grid) / spacing).astype(int)
         counts = np.bincount(shells)
         is_used = counts > 0
-        return spacing * np.flatnonzero(is_used), np.bincount(shells, power)[is_used] / counts[
-            is_used
-        ]
+        means = np.bincount(shells, power)[is_used] / counts[is_used]
+        return spacing * np.flatnonzero(is_used), means
 
     @property
     def tail(self) -> float:
@@ -225,6 +225,11 @@ class Snapshots:
         """The largest |k| of a mode with this `fraction` of the strongest wave's amplitude."""
         k, power = self._power
         return min(float(k[1:][power[1:] >= fraction**2 * power[1:].max()].max()), self.k_signal)
+
+    @property
+    def k_active(self) -> float:
+        """The largest |k| of a mode that is strong in the data."""
+        return self.k_above(_STRONG)
 
     @property
     def k_typical(self) -> float:

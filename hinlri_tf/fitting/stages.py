@@ -14,16 +14,14 @@ from collections.abc import Callable
 import numpy as np
 
 from hinlri_tf.fitting import resolution
-from hinlri_tf.fitting.flows import Classical, Flow, LowRegularity, Resolution
+from hinlri_tf.fitting.flows import Flow, Resolution
 from hinlri_tf.fitting.gauss_newton import Linearized
 from hinlri_tf.fitting.layout import Layout, Start
 from hinlri_tf.fitting.snapshots import Snapshots
 from hinlri_tf.fitting.unknowns import Unknowns
 from hinlri_tf.fitting.windows import Misfit, Window
 from hinlri_tf.language.networks import LearnedOperator
-from hinlri_tf.planning.methods import Survey
 from hinlri_tf.running.journal import Journal
-from hinlri_tf.schemes import forms
 from hinlri_tf.support.errors import SolverError
 
 # The counted work of one Jacobian in an early stage and in the last.
@@ -32,9 +30,9 @@ _EARLY_ITERATIONS, _LAST_ITERATIONS = 12, 20
 _LEAST_ERROR = 3e-11  # The least relative error that steps are asked for.
 _STEP_ERROR = 0.1  # The error of the steps, over the misfit.
 _JACOBIAN_ERROR = 1e-3  # The relative error of the runs that carry tangents.
-_ENOUGH = 1e-5, 1e-3  # The misfit that ends an early stage on all modes, and on the low ones.
-_LOST = 0.5, 0.1  # The misfit of a window that is too long: with no other starts, and with them.
-_ROUGH = 1e-3  # The spectral tail from which data may need the low-regularity step.
+_ENOUGH, _ENOUGH_ON_LOW_MODES = 1e-5, 1e-3  # The misfit that ends an early stage.
+_LOST, _LOST_WITHOUT_RESTARTS = 0.1, 0.5  # The misfit of a window that is too long.
+_UNEVEN = 1.2  # The first stages leave out windows that last longer than this times the median.
 
 
 @dataclasses.dataclass
@@ -78,20 +76,7 @@ class Fitting:
         self.flow = self._flow()
 
     def _flow(self) -> Flow:
-        """The low-regularity flow if there is one and the data need it; else the classical."""
-        snapshots, given = self.snapshots, (self.unknowns, self.snapshots, self.weights)
-        flow = Classical(*given)
-        if (
-            snapshots.k_signal == math.inf
-            and snapshots.tail > _ROUGH
-            and forms.exists(flow.equation)
-        ):
-            rough = LowRegularity(*given)
-            problem = rough.problem(
-                self.weights, snapshots.at(0, 0).modes[None], snapshots.runs[0].times
-            )
-            return rough if Survey(problem).is_rough else flow
-        return flow
+        return Flow(self.unknowns, self.snapshots, self.weights)
 
     def evaluated(self, stage: Stage, weights: np.ndarray, windows: list[Window]) -> Stage:
         """`stage` with other `weights` and `windows`."""
@@ -158,7 +143,7 @@ class Fitting:
     def _iterated(self, stage: Stage, is_last: bool) -> Stage:
         """The stage after Gauss-Newton iterations, which move `weights` and the windows' starts."""
         count, damping = stage.misfit.sizes(stage.windows)[0], 0.0
-        cutoff = stage.misfit.cutoff
+        enough = _ENOUGH if stage.misfit.cutoff == math.inf else _ENOUGH_ON_LOW_MODES
         # The steps' error must stay under the standard errors, which fall as 1 / sqrt(count).
         has_numbers = is_last and (self.unknowns.groups < 0).any()
         fraction = min(_STEP_ERROR, 0.2 / math.sqrt(count)) if has_numbers else _STEP_ERROR
@@ -191,7 +176,7 @@ class Fitting:
             gain, stage, self.weights = stage.squares - trial.squares, trial, weights
             if gain < max(negligible * stage.squares, 0.1 * problem.variance) and damping < 1e-2:
                 break
-            if stage.size < (10 * _LEAST_ERROR if is_last else _ENOUGH[cutoff < math.inf]):
+            if stage.size < (10 * _LEAST_ERROR if is_last else enough):
                 break
             damping = damping / 30 if damping > 1e-6 else 0.0
         return stage
@@ -205,10 +190,8 @@ class Fitting:
         name = self._journal and self._journal.name(next(self._stages))
         if self._journal and name and (kept := self._journal.recall(name)):
             starts, (dt, *numbers) = kept
-            self.weights, shape = (
-                np.array(numbers[: self.weights.size]),
-                numbers[self.weights.size :],
-            )
+            weights, shape = np.split(numbers, [self.weights.size])
+            self.weights = weights
             stage.fine = Resolution(tuple(map(int, shape)), float(dt))
             windows = [
                 x._replace(start=start) for x, start in zip(stage.windows, starts, strict=True)
@@ -227,44 +210,52 @@ class Fitting:
         self._done += (1 - self._done) / 5
         return stage
 
+    def _early(self, length: int, cutoff: float = math.inf, duration: float = math.inf) -> Stage:
+        """A cheap stage of windows of `length` intervals, which last `duration` at most."""
+        spans = [x for x in self.layout.spans(length) if self.layout.duration(*x) <= duration]
+        return self.stage(self._affordable(spans, _EARLY_WORK), _JACOBIAN_ERROR, cutoff)
+
+    def _on_short_windows(self, length: int) -> Stage:
+        """Fits windows of `length` intervals: the low modes first, and the briefest windows."""
+        durations = [self.layout.duration(*x) for x in self.layout.spans(length)]
+        duration = _UNEVEN * float(np.median(durations))
+        # A learned operator can be trusted only a little beyond the modes that it was fitted to.
+        has_operator = bool(self.unknowns.of_kind(LearnedOperator, self.weights))
+        cutoff = self.snapshots.k_typical * 1.01
+        while cutoff < self.snapshots.k_above(1e-3):
+            if (stage := self._early(length, cutoff, duration)).size > _ENOUGH_ON_LOW_MODES:
+                self._fitted(stage)
+            cutoff *= 1.4 if has_operator else 2
+        while duration < max(durations):
+            self._fitted(self._early(length, duration=duration))
+            duration *= 2
+        return self._fitted(self._early(length))
+
+    def _lengthened(self, stage: Stage, length: int) -> tuple[Stage, int]:
+        """Fits ever longer windows while they follow the data; returns the last, and its length."""
+        runs = self.snapshots.runs
+        longest = max(run.times.size for run in runs) - 1 + bool(self.layout.start)
+        # Data that give no further starts can be reached only by longer windows.
+        restarts = len(list(self.layout.spans(1))) > len(runs)
+        factor, lost = (3, _LOST) if restarts else (2, _LOST_WITHOUT_RESTARTS)
+        while length < longest:
+            longer = self._early(min(factor * length, longest))
+            work = self.flow.work(stage.fine, longer.windows[0].times, self.weights.size)
+            if longer.size > max(lost, 1.5 * stage.size) or (restarts and work > 3 * _LAST_WORK):
+                break
+            length = min(factor * length, longest)
+            stage = self._fitted(longer) if length < longest else stage
+        return stage, length
+
     def run(self) -> Stage:
         """Makes every stage, and returns the last."""
         snapshots, length = self.snapshots, self.layout.first_length()
-        longest = max(run.times.size for run in snapshots.runs) - 1 + bool(self.layout.start)
-
-        def early(length: int, cutoff: float = math.inf) -> Stage:
-            return self.stage(
-                self._affordable(list(self.layout.spans(length)), _EARLY_WORK),
-                _JACOBIAN_ERROR,
-                cutoff,
-            )
-
-        # A learned operator can be trusted only a little beyond the modes that it was fitted to.
-        has_operator = bool(self.unknowns.of_kind(LearnedOperator, self.weights))
-        cutoff = snapshots.k_typical * 1.01
-        while cutoff < snapshots.k_above(1e-3):
-            if (stage := early(length, cutoff)).size > _ENOUGH[True]:
-                self._fitted(stage)
-            cutoff *= 1.4 if has_operator else 2
-        stage = self._fitted(early(length))
+        stage = self._on_short_windows(length)
         if stage.size > snapshots.tail:  # The model predicts nothing of the outermost modes.
             snapshots.k_signal = snapshots.k_over_tail
-            self.flow = self.flow if isinstance(self.flow, Classical) else self._flow()
+            self.flow = self._flow() if self.flow.scheme.low_regularity else self.flow
         is_noisy = snapshots.tail > 0.1 * stage.size > 1e-6
-        # Data that give no further starts can be reached only by longer windows.
-        restarts = len(list(self.layout.spans(1))) > len(snapshots.runs)
-        while length < longest:
-            longer = early(min(length * (3 if restarts else 2), longest))
-            if longer.size > max(_LOST[restarts], 1.5 * stage.size):
-                break
-            if (
-                restarts
-                and self.flow.work(stage.fine, longer.windows[0].times, self.weights.size)
-                > 3 * _LAST_WORK
-            ):
-                break
-            length = min(length * (3 if restarts else 2), longest)
-            stage = self._fitted(longer) if length < longest else stage
+        stage, length = self._lengthened(stage, length)
         is_incomplete = any(snapshots.at(x.run, x.compared[0]).waves for x in stage.windows)
         is_free = is_incomplete or is_noisy
         spans = list(self.layout.spans(length, is_free))

@@ -12,13 +12,11 @@ from hinlri_tf.equations import Equation, System, linear
 from hinlri_tf.fitting.snapshots import Snapshots
 from hinlri_tf.language import algebra
 from hinlri_tf.language.networks import LearnedOperator, Network, weighted
-from hinlri_tf.language.parser import Node
-from hinlri_tf.language.user_functions import Named, UserFunction
-from hinlri_tf.spectral import Box, Tensor, ops
+from hinlri_tf.language.user_functions import UserFunction
+from hinlri_tf.spectral import Box, Tensor
 from hinlri_tf.spectral.tangents import Dual, chained, tangents_of, value_of
 
-# The amplitudes, over the strongest wave's, down to which the data show a mode, and find it strong.
-_SEEN, _ACTIVE = 1e-4, 0.03
+_SEEN = 1e-4  # The amplitude, over the strongest wave's, down to which the data show a mode.
 
 
 class Placeholder(UserFunction):
@@ -30,12 +28,6 @@ class Placeholder(UserFunction):
     @property
     def numbers(self) -> np.ndarray:
         return np.zeros(1)
-
-
-def calls_of(system: System, name: str, *others: Node) -> list[Node]:
-    """The calls of the user's function `name` in a system's formulas, and in `others`."""
-    nodes = dict.fromkeys(algebra.walk(*system.trees, *others))
-    return [x for x in nodes if isinstance(x.value, Named) and x.value.name == name]
 
 
 class Unknowns:
@@ -74,10 +66,8 @@ class Unknowns:
                 values = np.zeros(len(labels))
             else:
                 part, values, labels = kind, [kind], None
-            self.parts[name], self.slices[name] = (
-                part,
-                slice(len(weights), len(weights) + len(values)),
-            )
+            self.parts[name] = part
+            self.slices[name] = slice(len(weights), len(weights) + len(values))
             groups += [-1] if labels is None else [len(weights) + x for x in labels]
             weights += list(values)
         self.first, self.groups = np.array(weights, float), np.array(groups)
@@ -96,10 +86,8 @@ class Unknowns:
         """The formulas with these weights."""
         old, found = self._system, functools.partial(self.of_kind, weights=weights)
         parameters = {name: np.asarray(x) for name, x in (old.given | found(float)).items()}
-        operators, functions = (
-            old.operators | found(LearnedOperator),
-            {**old.functions, **found(Network)},
-        )
+        operators = old.operators | found(LearnedOperator)
+        functions = {**old.functions, **found(Network)}
         system = System.of(old.texts, old.lengths, old.origins, parameters, operators, functions)
         return dataclasses.replace(system, label=old.label, formulas=old.formulas)
 
@@ -137,7 +125,7 @@ def _network_with_tangents(network: Network, weights: list[Tensor], *arguments: 
 
 
 def _network(system: System, name: str, snapshots: Snapshots, known: np.ndarray | None) -> Network:
-    calls = calls_of(system, name)
+    calls = [x for x in system.calls if x.value.name == name]
     if len({len(call.parts) for call in calls}) > 1:
         calls[-1].fail(f"{name} must have the same number of arguments in every call")
     ranges = np.array([[snapshots.range_of(x, known) for x in call.parts] for call in calls])
@@ -153,15 +141,12 @@ def _operator(system: System, name: str, snapshots: Snapshots) -> LearnedOperato
     box, one = Box.of((8,) * len(system.lengths), False), {name: lambda *k: 1 + 0 * k[0]}
     systems = system, dataclasses.replace(system, operators=system.operators | one)
     before, after = (linear.dense(linear.rates(x, box), math.prod(box.shape)) for x in systems)
-    changes = (after - before)[after != before]
-    units = changes / np.abs(changes)
-    is_rate = (
-        changes.size and np.allclose(units, units[0]) and len(system.unknowns) == len(system.orders)
-    )
-    is_rate = (
-        is_rate and not ops.as_real(np.abs((after - before) * (1 - np.eye(after.shape[1])))).any()
-    )
+    change = after - before
+    units = change[change != 0] / np.abs(change[change != 0])
+    is_diagonal = not np.any(change * (1 - np.eye(change.shape[1])))
+    is_first_order = len(system.unknowns) == len(system.orders)
+    is_rate = units.size and is_diagonal and is_first_order and np.allclose(units, units[0])
     rate = complex(units[0]) if is_rate else 0j
     is_general = not set(system.names) & set(snapshots.real)
-    k_seen, k_active = snapshots.k_above(_SEEN), snapshots.k_above(_ACTIVE)
-    return LearnedOperator(k_seen, 1.01 * k_active, rate, is_general, len(system.lengths))
+    k_seen, k_active = snapshots.k_above(_SEEN), 1.01 * snapshots.k_active
+    return LearnedOperator(k_seen, k_active, rate, is_general, len(system.lengths))

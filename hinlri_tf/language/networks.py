@@ -58,6 +58,8 @@ class Network(UserFunction):
       weights: One for each monomial, and then one for each unit.
     """
 
+    leeway = 0.1
+
     low: np.ndarray
     high: np.ndarray
     exponents: np.ndarray

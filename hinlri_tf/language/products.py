@@ -12,6 +12,7 @@ from hinlri_tf.language import algebra
 from hinlri_tf.language.algebra import ONE, Unknown, applied, has, merged
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.polynomials import Expander, ExpansionError, Factor, Polynomial, Product
+from hinlri_tf.language.user_functions import Named
 
 _MOST_PRODUCTS = 16  # The most terms that multiplying out one product may give.
 
@@ -33,6 +34,17 @@ def products(node: Node) -> dict[Product, Node] | None:
         return _tidied(_WithSymbols()(node)).terms
     except ExpansionError:
         return None
+
+
+def without_functions(node: Node) -> Node | None:
+    """A tree without its terms that hold a user's function of the fields; itself if it has none."""
+    if not any(isinstance(x.value, Named) and has(x, "field") for x in algebra.walk(node)):
+        return node
+    parts = [without_functions(part) for part in node.parts]
+    if node.kind in ("+", "*"):
+        return algebra.add(*parts) if node.kind == "+" else algebra.times(*parts)
+    is_linear = node.kind == "operator" or (node.kind == "/" and parts[1] is node.parts[1])
+    return applied(node, parts[0]) if is_linear else None
 
 
 class _Symbolic(Polynomial):

@@ -19,6 +19,8 @@ _LANDMARKS = 16  # The most points of a table that are looked at for narrow feat
 class UserFunction(abc.ABC):
     """A function of real arguments, written in `ops` so that every engine evaluates it."""
 
+    leeway = 1e-6  # The fraction of one of its `ranges` by which a run may leave that unwarned.
+
     @abc.abstractmethod
     def __call__(self, *arguments: Tensor) -> Tensor:
         """The values, point by point, for arguments that broadcast against each other."""

@@ -30,7 +30,7 @@ def refinement(
       spread: 0 for Gauss's nodes, and up to 1 for more evenly spaced ones.
     """
     times, weights, mixing = _spread(*_gauss(nodes), spread)
-    forward = cis(times[:, None, None] * tau * equation.symbol(grid).imag)
+    forward = cis(times[:, None, None] * tau * ops.imag(equation.symbol(grid)))
     backward = scale(tau, ops.conj(forward))
     ramp, form = as_complex(times[:, None, None]), forms.of(equation)
     increment = form.increment(grid, tau) if form.exact else None

@@ -5,6 +5,7 @@ from hinlri_tf.spectral.box import Box, Shape
 from hinlri_tf.spectral.flow import Flow
 from hinlri_tf.spectral.functions import (
     abs2,
+    as_row,
     cexp,
     cis,
     from_real_vector,

@@ -19,6 +19,11 @@ def squared_norm(z: np.ndarray) -> np.ndarray:
     return np.asarray(sum(np.einsum("...i,...i", part, part) for part in parts))
 
 
+def as_row(values: Tensor, size: int) -> Tensor:
+    """One value or `size` values, as `size` values. A traced row has a leading axis too."""
+    return np.broadcast_to(values, size) if ops.is_known(values) else values * np.ones((1, size))
+
+
 def cis(x: Tensor) -> Tensor:
     """exp(ix) for real x."""
     return ops.make_complex(ops.cos(x), ops.sin(x))

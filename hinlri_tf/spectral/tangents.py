@@ -92,6 +92,9 @@ class Dual(ops.Differentiated):
     def __rtruediv__(self, other: Any) -> "Dual":
         return _multiply(_inverse(self), other)
 
+    def __pow__(self, power: int) -> "Dual":
+        return functools.reduce(_multiply, [self] * power)
+
     def __getitem__(self, key: Any) -> "Dual":
         return _linear(operator.getitem, self, key)
 
@@ -131,6 +134,17 @@ def _atan2(y: Any, x: Any) -> Dual:
     return chained(ops.atan2(a, b), (y, b * inverse), (x, -a * inverse))
 
 
+def _multilinear(function: ops.Operation, *arguments: Any) -> Dual:
+    """Applies a `function` that is linear in each of its `arguments` alone."""
+    values, terms = list(map(value_of, arguments)), []
+    for index, argument in enumerate(arguments):
+        before, after = values[:index], values[index + 1 :]
+        if isinstance(argument, Dual):
+            tangents = {key: function(*before, t, *after) for key, t in argument.tangents.items()}
+            terms.append((Dual(function(*values), tangents), None))
+    return chained(function(*values), *terms)
+
+
 def _piecewise(x: Dual, starts: np.ndarray, rows: np.ndarray) -> Dual:
     slopes = np.hstack([rows[:, :1], rows[:, 1:-1] * np.arange(rows.shape[1] - 2, 0, -1)])
     value, slope = (ops.piecewise(x.value, starts, table) for table in (rows, slopes))
@@ -168,6 +182,11 @@ Dual.operations.update(
     minimum=lambda a, b: _where(value_of(a) <= value_of(b), a, b),
     maximum=lambda a, b: _where(value_of(a) >= value_of(b), a, b),
     atan2=_atan2,
+    correlate=functools.partial(_multilinear, ops.correlate),
+    split=lambda x, count, axis: [
+        x[..., part[0] : part[-1] + 1] for part in np.split(np.arange(x.shape[-1]), count)
+    ],
+    equal=lambda a, b: ops.equal(value_of(a), value_of(b)),
     piecewise=_piecewise,
     floor=lambda x: ops.floor(x.value),
     zeros_like=lambda x: ops.zeros_like(x.value),

@@ -48,14 +48,12 @@ class ScaleFree(Corrector):
         self._rule: Weight = np.array(BandRule())
         if config.learns_nodes:
             self._rule = scope.weight("nodes.rule", self._rule, trainable=False)
-        self._schemes, self._cached_bands = (
-            functools.cache(self._scheme),
-            functools.lru_cache(32)(bands.by_step),
-        )
+        self._schemes = functools.cache(self._scheme)
+        self._cached_bands = functools.lru_cache(32)(bands.by_step)
         self.scheme = Scheme(
             LEARNED,
             self._any_step,
-            2,
+            order=2,
             has_traced_weights=has_traced_weights,
             programs=self._programs,
         )
@@ -75,30 +73,27 @@ class ScaleFree(Corrector):
     def _scheme(self, band: Band | None, kmax: int) -> Scheme:
         """The corrected step on `band`, for a grid up to `kmax`. With None it is uncorrected."""
         if band is None:
-            return Scheme(LEARNED, self.iteration.build, 2)
+            return Scheme(LEARNED, self.iteration.build, order=2)
         layers = band.nodes * (self.config.sweeps + (self.equation.degree == 2))
         # Fitted to the native engine: the layers with their mixing, and the base steps.
         cost = layers * (1 + band.nodes / 40) / forms.of(self.equation).cost
         base, fraction = 8 + sum(term.cost for term in self.terms), (band.kmax + 1) / (kmax + 1)
         cost = 8 + cost if band.kmax == kmax else base + (base + cost) * fraction**1.1
-        build = functools.partial(self.step, band=band)
-        has_traced_weights = self.scheme.has_traced_weights
         return Scheme(
             LEARNED,
-            build,
-            2,
+            functools.partial(self.step, band=band),
+            order=2,
             cost=cost,
             overhead=layers,
-            has_traced_weights=has_traced_weights,
+            has_traced_weights=self.scheme.has_traced_weights,
             band=band.kmax,
         )
 
     def _any_step(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:
         """Builds the step with the band that serves `tau`, which may be a traced tensor."""
         if ops.is_known(tau):
-            return self.scheme.at(equation, grid, float(np.abs(tau).max())).build(
-                equation, grid, tau
-            )
+            program = self.scheme.at(equation, grid, float(np.abs(tau).max()))
+            return program.build(equation, grid, tau)
         return lambda c: self.scheme.switch(
             equation, grid, tau, lambda program: program.build(equation, grid, tau)(c)
         )
@@ -164,7 +159,7 @@ class ScaleFree(Corrector):
     def _heads(self, equation: Equation, grid: Box, tau: Tensor, band: Band) -> Correction:
         """Builds the sum of the latent and grid heads, for a band narrower than the grid."""
         latent = grid.with_kmax(band.kmax)
-        values = ops.prepared(functools.partial(self._filters, equation, grid, band), tau)
+        values = ops.prepared(functools.partial(self._filters, equation.nominal, grid, band), tau)
         filters = ops.unstack(grid.spread(values))
         inlet, outlet, *inner = (grid.resize(f, latent) for f in filters)
         head = self._grid_head(equation, grid, tau, band, filters[2:])

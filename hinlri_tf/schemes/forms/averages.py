@@ -3,8 +3,7 @@
 Centred in the step, each interaction is weighted by the sinc of half its phase. Those that involve
 a wavenumber up to `BAND` are summed one by one, in O(BAND N). The others are a plain product of
 fields from which the fast modes are filtered, so that the step still converges on any field.
-See docs/method.md, "Any equation". Below, s(r) = sinc(tau r / 2), and `out` is the frequency of the
-driven wave, as a row (see `line.py`).
+See docs/method.md, "Any equation". Below, s(r) = sinc(tau r / 2), and `out` is the driven wave.
 """
 
 import itertools
@@ -13,21 +12,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hinlri_tf.language.functions import times
 from hinlri_tf.schemes.forms import resonances
 from hinlri_tf.schemes.forms.line import BAND, Line, added, at, band_sum, kmax_of, wavenumbers
-from hinlri_tf.spectral import Box, Shape, Tensor, ops, scale, sinc
+from hinlri_tf.schemes.forms.waves import STATIC, Wave, Waves
+from hinlri_tf.spectral import Box, Tensor, ops, scale, sinc
 
 
 class Sum(NamedTuple):
     """A factor of a product, as a sum of waves.
 
     Attributes:
-      frequencies: The frequency of each wave, as a row.
       samples: If the factor is a coefficient in x, its samples. It has more modes than the grid.
     """
 
-    frequencies: list[np.ndarray]
-    samples: np.ndarray | None = None
+    waves: list[Wave]
+    samples: Tensor = None
 
 
 Rows = list[Tensor]  # The modes of each wave of a `Sum`.
@@ -35,24 +35,34 @@ Average = Callable[..., Tensor]  # From the `Rows` of each factor to the compute
 
 
 class Averages:
-    """Builds averages of products over a step `tau`, for one field's grid and product `points`."""
+    """Builds averages of products of `waves` over a step `tau`."""
 
-    def __init__(self, grid: Box, points: Shape, tau: Tensor) -> None:
-        self.grid, self.points, self.tau, self.line = grid, points, tau, Line.of(grid)
+    def __init__(self, waves: Waves, tau: Tensor) -> None:
+        self.waves, self.tau = waves, tau
+        self.grid, self.points, self.line = waves.grid, waves.points, waves.line
 
-    def weight(self, phase: np.ndarray) -> Tensor:
+    def _frequency(self, wave: Wave, k: np.ndarray) -> Tensor:
+        return at(self.waves.frequency(wave), k)
+
+    def weight(self, phase: Tensor) -> Tensor:
         """s = sinc(tau phase / 2): the mean over the step of a wave of frequency `phase`."""
         return sinc(self.tau * (phase / 2))
 
-    def _pairs(self, out: np.ndarray, a: Sum, b: Sum, k: np.ndarray, width: int) -> Average:
+    def _pairs(self, out: Wave, a: Sum, b: Sum, k: np.ndarray, width: int) -> Average:
         """Builds the sums over |m| <= width of s(out_k - w^a_m - w^b_(k-m)) a_m b_(k-m), at `k`."""
 
-        def of(first: np.ndarray, second: np.ndarray) -> Average:
+        def of(first: Wave, second: Wave) -> Average:
             return band_sum(
-                lambda k, m: self.weight(at(out, k) - at(first, m) - at(second, k - m)), k, width
+                lambda k, m: self.weight(
+                    self._frequency(out, k)
+                    - self._frequency(first, m)
+                    - self._frequency(second, k - m)
+                ),
+                k,
+                width,
             )
 
-        sums = list(itertools.starmap(of, itertools.product(a.frequencies, b.frequencies)))
+        sums = list(itertools.starmap(of, itertools.product(a.waves, b.waves)))
         return lambda x, y: added(
             total(*rows) for total, rows in zip(sums, itertools.product(x, y), strict=True)
         )
@@ -60,12 +70,12 @@ class Averages:
     def _filtered(self, factor: Sum, low: int = -1, power: int = 1) -> Callable[[Rows], Tensor]:
         """Builds a factor's samples, filtered by s(w_k)^power and without the modes |k| <= low."""
         if factor.samples is not None:
-            spectrum = np.fft.fft(factor.samples)
-            spectrum[wavenumbers(low) if low >= 0 else []] = 0
-            fixed = np.fft.ifft(spectrum)
-            return lambda _: fixed.real if self.grid.real else fixed
+            (count,) = self.points
+            is_kept = 1.0 * (np.abs(np.fft.fftfreq(count, 1 / count)) > low + 0.5)
+            fixed = ops.ifft(ops.fft(ops.as_complex(factor.samples)) * is_kept)
+            return lambda _: ops.real(fixed) if self.grid.real else fixed
         is_high = 1.0 * (np.abs(self.line.k) > low)
-        filters = [self._filter(omega, power) * is_high for omega in factor.frequencies]
+        filters = [self._filter(wave, power) * is_high for wave in factor.waves]
 
         def samples(rows: Rows) -> Tensor:
             c = added(scale(f, self.line.part(x)) for f, x in zip(filters, rows, strict=True))
@@ -73,23 +83,25 @@ class Averages:
 
         return samples
 
-    def _filter(self, omega: np.ndarray, power: int = 1) -> Tensor:
-        return self.weight(at(omega, self.line.k)) ** power
+    def _filter(self, wave: Wave, power: int = 1) -> Tensor:
+        return self.weight(self._frequency(wave, self.line.k)) ** power
 
     def _computed(self, samples: Tensor) -> Tensor:
         """The computed modes (`Line.k`) of a field's samples."""
         c = self.grid.to_spectral(samples)
         return c if self.grid.real else self.line.unfold(c)
 
-    def linear(self, out: np.ndarray, a: Sum) -> Average:
+    def linear(self, out: Wave, a: Sum) -> Average:
         """Builds the average of one factor: the sum over its waves of s(out_k - w^a_k) a_k."""
         k = self.line.k
-        weights = [self.weight(at(out, k) - at(omega, k)) for omega in a.frequencies]
+        weights = [
+            self.weight(self._frequency(out, k) - self._frequency(wave, k)) for wave in a.waves
+        ]
         return lambda x: added(
             scale(weight, self.line.part(row)) for weight, row in zip(weights, x, strict=True)
         )
 
-    def quadratic(self, out: np.ndarray, a: Sum, b: Sum) -> Average:
+    def quadratic(self, out: Wave, a: Sum, b: Sum) -> Average:
         """Builds the average of two factors, of which only `a` may be a coefficient.
 
         It is the sum over m and over the waves of s(out_k - w^a_m - w^b_(k-m)) a_m b_(k-m).
@@ -112,15 +124,16 @@ class Averages:
 
         return total
 
-    def _far(self, out: np.ndarray, a: Sum, b: Sum) -> Average:
+    def _far(self, out: Wave, a: Sum, b: Sum) -> Average:
         """Builds the part of `quadratic` in which k, m and k - m all lie outside the band.
 
         A single wave does not resonate with itself there. Between different waves, the interactions
         nearest to resonance are summed exactly, and a sharper filter keeps the others from seeming
         resonant.
         """
-        is_alone = all(np.array_equal(out, omega) for omega in a.frequencies + b.frequencies)
-        power, waves = 1 if is_alone else 2, itertools.product(a.frequencies, b.frequencies)
+        nominal = self.waves.nominal.frequency
+        is_alone = all(np.array_equal(nominal(out), nominal(x)) for x in a.waves + b.waves)
+        power, waves = 1 if is_alone else 2, itertools.product(a.waves, b.waves)
         left, right = (self._filtered(factor, BAND, power) for factor in (a, b))
         out_filter = self._filter(out, power)
         resonant = [None if is_alone else self._resonant(out, *pair) for pair in waves]
@@ -132,32 +145,33 @@ class Averages:
 
         return total
 
-    def _resonant(self, out: np.ndarray, first: np.ndarray, second: np.ndarray) -> Average | None:
+    def _resonant(self, out: Wave, first: Wave, second: Wave) -> Average | None:
         """Builds what the filtered product lacks of the nearly resonant interactions, if any."""
-        rows, is_used = resonances.far(out, first, second, self.line.k)
+        omega_k, omega_m, omega_n = map(self.waves.nominal.frequency, (out, first, second))
+        rows, is_used = resonances.far(omega_k, omega_m, omega_n, self.line.k)
         if not len(rows):
             return None
         k, m, is_used = np.tile(self.line.k, len(rows)), rows.ravel(), is_used.ravel()
-        rates = at(out, k), at(first, m), at(second, k - m)
+        rates = self._frequency(out, k), self._frequency(first, m), self._frequency(second, k - m)
         filtered = self.weight(rates[0]) * self.weight(rates[1]) * self.weight(rates[2])
         weight = (self.weight(rates[0] - rates[1] - rates[2]) - filtered**2) * (1.0 * is_used)
 
         def total(x: Tensor, y: Tensor) -> Tensor:
-            terms = ops.gather(x, m + kmax_of(first)) * ops.gather(y, k - m + kmax_of(second))
+            terms = ops.gather(x, m + kmax_of(x)) * ops.gather(y, k - m + kmax_of(y))
             return added(ops.split(scale(weight, terms), len(rows), -1))
 
         return total
 
-    def cubic(self, out: np.ndarray, factors: list[Sum], is_real: bool) -> Average:
+    def cubic(self, out: Wave, factors: list[Sum], is_real: bool) -> Average:
         """Builds the average of three factors, by averaging the first two to a potential.
 
         The potential acts on the third as a wave of frequency 0. `is_real` says that it is real.
         """
         a, b, c = factors
         band = Line(min(BAND, 2 * self.line.kmax), is_real)
-        static, wide = np.zeros(2 * band.kmax + 1), Box.of((4 * self.line.kmax + 1,), is_real)
-        potential = self._pairs(static, a, b, band.k, self.line.kmax)
-        near = self._pairs(out, Sum([static]), c, self.line.k, band.kmax)
+        wide = Box.of((4 * self.line.kmax + 1,), is_real)
+        potential = self._pairs(STATIC, a, b, band.k, self.line.kmax)
+        near = self._pairs(out, Sum([STATIC]), c, self.line.k, band.kmax)
         filtered, out_filter = list(map(self._filtered, factors)), self._filter(out)
 
         def total(*rows: Rows) -> Tensor:
@@ -169,7 +183,7 @@ class Averages:
 
         return total
 
-    def beyond(self, out: np.ndarray, coefficient: np.ndarray, factors: list[Sum]) -> Average:
+    def beyond(self, out: Wave, coefficient: Tensor, factors: list[Sum]) -> Average:
         """Builds what `coefficient` scatters back onto the grid from a product's higher modes."""
         filtered, out_filter = list(map(self._filtered, factors)), self._filter(out)
 
@@ -178,6 +192,6 @@ class Averages:
             for other in others:
                 u = u * other
             outside = u - self.grid.to_physical(self.grid.to_spectral(u), self.points)
-            return scale(out_filter, self._computed(outside * coefficient))
+            return scale(out_filter, self._computed(times(outside, coefficient)))
 
         return total

@@ -20,18 +20,17 @@ _PROBE = 32  # The size of the grid on which `cost` and `lacks_resonances` are f
 
 
 class BandedForm(Form):
-    """The general form: each term is averaged over the step against each wave that it drives."""
+    """The general form: each term is averaged over the step against each wave that it drives.
+
+    A term with a user's function of the fields is no product of waves. It is taken at the middle
+    of the step, and a corrector resolves it in time on its band.
+    """
 
     exact = False
 
     def applies(self) -> bool:
-        equation = self.equation
-        if (
-            equation.shape[1:]
-            or equation.is_nonautonomous
-            or equation.traced_system
-            or equation.is_linear
-        ):
+        equation = self.equation.nominal
+        if equation.shape[1:] or equation.is_nonautonomous or equation.is_linear:
             return False
         found = equation.term_products
         if found is None or equation.symbol(equation.grid(*equation.shape)).real.any():
@@ -40,17 +39,18 @@ class BandedForm(Form):
 
     @functools.cached_property
     def cost(self) -> float:  # type: ignore[override]
-        waves = Waves(self.equation, self.equation.grid(_PROBE))
+        waves = Waves(self.equation.nominal, self.equation.grid(_PROBE))
         tables = 0
         for term in waves.terms:
             sizes = [len(waves.amplitudes(factor)) for factor in term.factors]
             orders = len(set(term.factors)) if len(sizes) == 2 else len(sizes) // 3
             tables += len(term.couplings) * (orders * math.prod(sizes[-2:]) + 2 * bool(term.outer))
-        return 1.3 * max(tables, 0.5)
+        return 1.3 * max(tables + any(self.equation.sampled_terms) / 2, 0.5)
 
     def increment(self, grid: Box, tau: Tensor) -> Operator:
-        waves, half = Waves(self.equation, grid), self.equation.propagator(grid, tau, 0.5)
-        averages, parts = Averages(waves.grid, waves.points, tau), self.equation.linear(grid)
+        equation, waves = self.equation, Waves(self.equation, grid)
+        half, back = (equation.propagator(grid, tau, fraction) for fraction in (0.5, -0.5))
+        averages = Averages(waves, tau)
         driven = [
             (wave, scale(tau, waves.line.part(g)), _averaged(waves, averages, term, wave), term)
             for term in waves.terms
@@ -60,7 +60,9 @@ class BandedForm(Form):
         exchanges = list(shifts.cubic_rates(waves, averages, itself=False))
         exchanges += shifts.coefficient_rates(waves, averages)
         exchanges += shifts.quadratic_exchanges(waves, tau)
-        shifted = [(a, scale(tau, -1j * rate)) for a, rate in shifts.mean_frequencies(waves)]
+        shifted = [
+            (a, -1j * ops.as_complex(tau * rate)) for a, rate in shifts.mean_frequencies(waves)
+        ]
 
         def increment(w: Tensor) -> Tensor:
             fields = grid.split(half * w)[0]
@@ -73,17 +75,16 @@ class BandedForm(Form):
             changes += [(a, rate(modes) * waves.line.part(modes[c])) for a, c, rate in exchanges]
             changes += [(a, rate * waves.line.part(modes[a])) for a, rate in shifted]
             totals = waves.fields(changes, ops.zeros_like(fields[0]))
-            if parts.leftover:
-                more = linear.apply(parts.leftover, linear.apply(parts.basis, fields))
-                pairs = zip(totals, more, strict=True)
-                totals = [x if y is None else x + scale(tau, y) for x, y in pairs]
-            return ops.conj(half) * grid.join(totals, None)
+            for rates in equation.sampled_rates(grid, fields):
+                pairs = zip(totals, rates, strict=True)
+                totals = [x if rate is None else x + scale(tau, rate) for x, rate in pairs]
+            return back * grid.join(totals, None)
 
         return increment
 
     def shift(self, grid: Box, tau: Tensor) -> Operator | None:
         waves = Waves(self.equation, grid)
-        averages = Averages(waves.grid, waves.points, tau)
+        averages = Averages(waves, tau)
         phases = list(shifts.quadratic_phases(waves, tau))
         rates = [(a, rate) for a, _, rate in shifts.cubic_rates(waves, averages, itself=True)]
         fixed = [(a, tau * rate) for a, rate in shifts.mean_frequencies(waves)]
@@ -116,18 +117,18 @@ class BandedForm(Form):
         return omitted.four_wave(Waves(equation, grid), fields, 1.0)(1.0) > 1e-9
 
 
-def _averaged(waves: Waves, averages: Averages, term: Term, driven: Wave) -> Average:
-    """Builds the average over the step of one term, against the frequency of the wave `driven`.
+def _averaged(waves: Waves, averages: Averages, term: Term, out: Wave) -> Average:
+    """Builds the average over the step of one term, against the frequency of the wave `out`.
 
-    An outer coefficient acts on the average of the fields' product, as if that were `driven`.
+    An outer coefficient acts on the average of the fields' product, as if that were `out`.
     """
 
     @functools.cache
     def sum_of(factor: Factor) -> Sum:
         samples = waves.samples(factor) if is_coefficient(factor) else None
-        return Sum(list(map(waves.frequency, waves.amplitudes(factor))), samples)
+        return Sum(list(waves.amplitudes(factor)), samples)
 
-    out, factors = waves.frequency(driven), list(map(sum_of, term.factors))
+    factors = list(map(sum_of, term.factors))
     if len(factors) == 3:
         a, b, _ = term.factors
         is_real = waves.grid.real or (a.node is b.node and a.side != b.side)

@@ -25,9 +25,10 @@ def wavenumbers(kmax: int) -> np.ndarray:
     return np.arange(-kmax, kmax + 1)
 
 
-def at(row: np.ndarray, k: np.ndarray) -> np.ndarray:
+def at(row: Tensor, k: np.ndarray) -> Tensor:
     """A row's values at the wavenumbers `k`, which are 0 beyond its ends."""
-    return np.asarray(np.pad(row, 1).take(k + kmax_of(row) + 1, mode="clip"))
+    end = kmax_of(row) + 1
+    return ops.gather(window(row, -end, 2 * end + 1), np.clip(k, -end, end) + end)
 
 
 def window(row: Tensor, first: int, size: int) -> Tensor:

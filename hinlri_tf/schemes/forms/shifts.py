@@ -41,7 +41,7 @@ from hinlri_tf.spectral import Operator, Tensor, abs2, ops, scale
 
 Rate = Callable[[dict[Wave, Tensor]], Tensor]  # From every wave's modes to tau times a rate, by k.
 _Weights = Callable[[np.ndarray, np.ndarray], Tensor]  # A function of k and m.
-_Coupling = list[tuple[np.ndarray, np.ndarray, np.ndarray]]  # g(k, m) = sum of p(k) q(m) r(k - m).
+_Coupling = list[tuple[Tensor, Tensor, Tensor]]  # g(k, m) = sum of p(k) q(m) r(k - m).
 _Couplings = dict[tuple[Wave, ...], _Coupling]  # Each g^abc, under (a, b, c).
 _Intermediates = dict[Wave, tuple[_Coupling, _Coupling]]  # g^abc and g^cde, under c.
 
@@ -58,9 +58,13 @@ def second_order_weight(x: Tensor) -> Tensor:
 
 def _resonant_couplings(waves: Waves, term: Term) -> Amplitudes:
     """How a term drives each wave. Of a coefficient that multiplies it, only the mean resonates."""
-    mean = waves.samples(term.outer).mean() if term.outer else 1.0
-    is_nothing = term.outer and abs(mean) < 1e-13 * np.abs(waves.samples(term.outer)).max()
-    return {} if is_nothing else {wave: mean * row for wave, row in term.couplings.items()}
+    if not term.outer:
+        return term.couplings
+    samples = waves.samples(term.outer)
+    mean = ops.reduce_mean(ops.as_complex(samples), -1, keepdims=True)
+    if ops.is_known(mean) and np.abs(mean) < 1e-13 * np.abs(samples).max():
+        return {}
+    return {wave: mean * row for wave, row in term.couplings.items()}
 
 
 def quadratic_couplings(waves: Waves, with_conjugates: bool) -> _Couplings:
@@ -81,11 +85,11 @@ def strength(coupling: _Coupling, k: np.ndarray, m: np.ndarray) -> Tensor:
     return added(at(g, k) * at(x, m) * at(y, k - m) for g, x, y in coupling)
 
 
-def mean_frequencies(waves: Waves) -> Iterator[tuple[Wave, np.ndarray]]:
+def mean_frequencies(waves: Waves) -> Iterator[tuple[Wave, Tensor]]:
     """For each wave, the rate at which the mean of a coefficient in x rotates its modes' phases."""
     for (a, b, c), coupling in quadratic_couplings(waves, False).items():
         if b == STATIC and c == a:
-            yield a, strength(coupling, waves.line.k, 0 * waves.line.k).imag
+            yield a, ops.imag(strength(coupling, waves.line.k, 0 * waves.line.k))
 
 
 # Quadratic terms resonate at second order, where two interactions follow each other.
@@ -163,7 +167,7 @@ def quadratic_phases(waves: Waves, tau: Tensor) -> Iterator[tuple[Wave, Rate]]:
     for a, b in dict.fromkeys(key[:2] for key in driving_a):
         if intermediates := _intermediates(driving_a, driving_c, (a, b), (b.partner, a)):
             path = Path(a, b, b.partner, a, intermediates)
-            yield a, phase(b, _path_sum(waves, tau, path, np.real, float))
+            yield a, phase(b, _path_sum(waves, tau, path, ops.real, float))
 
 
 def quadratic_exchanges(waves: Waves, tau: Tensor) -> Iterator[tuple[Wave, Wave, Rate]]:
@@ -181,7 +185,7 @@ def quadratic_exchanges(waves: Waves, tau: Tensor) -> Iterator[tuple[Wave, Wave,
 
     for path in resonant_paths(waves):
         if path.is_exchange(waves):
-            parts = (_path_sum(waves, tau, path, part, complex) for part in (np.real, np.imag))
+            parts = (_path_sum(waves, tau, path, part, complex) for part in (ops.real, ops.imag))
             yield path.a, path.e, rate(path, *parts)
 
 
@@ -300,7 +304,7 @@ def _sum_over_slow_modes(waves: Waves, b: Wave, parts: list[_Weights]) -> Rate:
 
 def cubic_couplings(
     waves: Waves,
-) -> Iterator[tuple[Wave, np.ndarray, Amplitudes, Amplitudes, Amplitudes]]:
+) -> Iterator[tuple[Wave, Tensor, Amplitudes, Amplitudes, Amplitudes]]:
     """Each driven wave and its coupling, the potential's factors in both orders, and the third."""
     for term in (term for term in waves.terms if len(term.factors) == 3):
         *pair, last = map(waves.amplitudes, term.factors)
@@ -335,7 +339,7 @@ def _cubic_sum(
     factor: Tensor,
     e: Wave,
     b: Wave,
-    amplitude: np.ndarray,
+    amplitude: Tensor,
     other: Amplitudes,
 ) -> Rate | None:
     """Builds factor * sum over d, m of (1 - s^2) z^d_-m z^b_m; None if no d pairs off with b.
@@ -344,8 +348,9 @@ def _cubic_sum(
     factorizes, so the sum is one over all m with this s, and a correction within the band.
     """
     line = waves.line
-    paired = {d: row[::-1] * amplitude * waves.match(b, d.partner) for d, row in other.items()}
-    paired = {d: row for d, row in paired.items() if row.any()}
+    matches = {d: 1.0 * mask for d in other if (mask := waves.match(b, d.partner)).any()}
+    paired = {d: other[d][..., ::-1] * amplitude * mask for d, mask in matches.items()}
+    paired = {d: row for d, row in paired.items() if not ops.is_known(row) or row.any()}
     if not paired:
         return None
     omega_e, omega_b, width = waves.frequency(e), waves.frequency(b), min(BAND, 2 * line.kmax)

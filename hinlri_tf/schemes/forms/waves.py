@@ -15,7 +15,7 @@ from hinlri_tf.language import algebra
 from hinlri_tf.language.polynomials import Factor, Product
 from hinlri_tf.language.products import as_factor, is_coefficient
 from hinlri_tf.schemes.forms.line import Line, added, wavenumbers
-from hinlri_tf.spectral import Box, Tensor, ops
+from hinlri_tf.spectral import Box, Tensor, as_row, ops
 
 _ROUND_OFF = 1e-13  # Relative amplitudes and frequency differences below this count as zero.
 # Few modes of two waves resonate if their frequencies differ by over this fraction of the largest.
@@ -35,7 +35,7 @@ class Wave(NamedTuple):
 
 
 STATIC = Wave(None)  # The wave of the coefficients in x.
-Amplitudes = dict[Wave, np.ndarray]  # A quantity's weight on each wave, mode by mode, as rows.
+Amplitudes = dict[Wave, Tensor]  # A quantity's weight on each wave, mode by mode, as rows.
 
 
 class Term(NamedTuple):
@@ -58,33 +58,43 @@ def mirrored(row: Tensor) -> Tensor:
 
 
 class Waves:
-    """The waves of an equation on a grid, and its nonlinear `terms` as products of them."""
+    """The waves of an equation on a grid, and its nonlinear `terms` as products of them.
+
+    Attributes:
+      nominal: The waves of `Equation.nominal`, whose rows are NumPy arrays. Whatever decides the
+        shape of a step, such as which waves resonate, is read from those.
+    """
 
     def __init__(self, equation: Equation, grid: Box) -> None:
         self.equation, self.grid, self.line = equation, grid.of_one_field, Line.of(grid)
         self.points, parts = grid.points(equation.degree), equation.linear(grid)
-        self._order = _order(parts, grid.k.size)
-        self._symbols = [self.line.unfold(x) for x in linear.apply(self._order, parts.symbols)]
+        self.nominal: Waves = Waves(equation.nominal, grid) if equation.traced_system else self
+        self._order = _order(equation.nominal.linear(grid), grid.k.size)
+        self._symbols = [self._row(x) for x in linear.apply(self._order, parts.symbols)]
         identity = [
             [1.0 if i == j else None for j in range(grid.fields)] for i in range(grid.fields)
         ]
         self._basis = [self._rows(row) for row in parts.basis or identity]
         self._forcing = [self._rows(column) for column in zip(*parts.forcing, strict=True)]
         self.amplitudes = functools.cache(self._amplitudes)
+        self.frequency = functools.cache(self._frequency)
         self.terms = list(self._terms())
 
     def _rows(self, entries: list[Tensor] | tuple[Tensor, ...]) -> Amplitudes:
         """The amplitude of each wave, from `entries`: a value or None for each field of a state."""
         rows = enumerate(linear.apply(self._order, entries))
         found = {Wave(index): self._row(x) for index, x in rows if x is not None}
+        if not ops.is_known(list(found.values())):
+            return found
         least = _ROUND_OFF * np.max(np.abs(list(found.values())), 0)
         return {wave: row for wave, row in found.items() if np.any(np.abs(row) > least)}
 
-    def _row(self, values: Tensor) -> np.ndarray:
-        return np.asarray(self.line.unfold(np.broadcast_to(values + 0j, self.grid.size)))
+    def _row(self, values: Tensor) -> Tensor:
+        """A number, or values in the grid's layout, as a complex row."""
+        return self.line.unfold(ops.as_complex(as_row(values, self.grid.size)))
 
     def _terms(self) -> Iterator[Term]:
-        system = self.equation.system
+        system = self.equation.traced_system or self.equation.system
         for forcing, found in zip(self._forcing, self.equation.term_products or [], strict=True):
             for product, symbol in found.items():
                 multiplier = self._row(system.symbol(symbol, self.grid))
@@ -100,25 +110,26 @@ class Waves:
                 else:
                     yield Term(couplings, _density_first(fields), outer)
 
-    def frequency(self, wave: Wave) -> np.ndarray:
+    def _frequency(self, wave: Wave) -> Tensor:
         """The dispersion relation omega(k) of `wave`, as a row."""
         if wave.branch is None:
             return np.zeros(4 * self.grid.kmax + 1)
-        omega = -self._symbols[wave.branch].imag
-        return np.asarray(-omega[::-1] if wave.is_conjugate else omega)
+        omega = -ops.imag(self._symbols[wave.branch])
+        return -omega[..., ::-1] if wave.is_conjugate else omega
 
-    def samples(self, coefficient: Factor) -> np.ndarray:
+    def samples(self, coefficient: Factor) -> Tensor:
         """The samples of a coefficient in x, at the points where the equation forms products."""
         return self.equation.coefficient(self.grid, coefficient.node)
 
     def _amplitudes(self, factor: Factor, conjugates: bool = False) -> Amplitudes:
         """A factor as a sum of waves. `conjugates` adds a real field's conjugate waves."""
         if is_coefficient(factor):
-            spectrum = np.fft.fft(self.samples(factor), norm="forward")
-            return {STATIC: spectrum.take(wavenumbers(2 * self.grid.kmax), mode="wrap")}
+            (count,) = self.points
+            spectrum = ops.fft(ops.as_complex(self.samples(factor))) / count
+            return {STATIC: ops.gather(spectrum, wavenumbers(2 * self.grid.kmax) % count)}
         if factor.side < 0:
             return conjugated(self.amplitudes(as_factor(factor.node), conjugates))
-        system, found = self.equation.system, Amplitudes()
+        system, found = self.equation.traced_system or self.equation.system, Amplitudes()
         for unknown, symbol in algebra.separate(factor.node).linear.items():
             multiplier = self._row(system.symbol(symbol, self.grid))
             for wave, row in self._of_unknown(system.unknowns.index(unknown), conjugates).items():
@@ -141,13 +152,13 @@ class Waves:
         """A mask of the modes at which two waves have one frequency. No branch matches `STATIC`."""
         if (a == STATIC) != (b == STATIC):
             return np.zeros(1, bool)
-        return np.isclose(self.frequency(a), self.frequency(b), _ROUND_OFF, 0)
+        return np.isclose(self.nominal.frequency(a), self.nominal.frequency(b), _ROUND_OFF, 0)
 
     def are_alike(self, a: Wave, b: Wave) -> bool:
         """Whether two waves' frequencies differ by far less than they range over."""
         if STATIC in (a, b):
             return a == b
-        first, second = self.frequency(a), self.frequency(b)
+        first, second = map(self.nominal.frequency, (a, b))
         return bool(np.abs(first - second).max() <= _ALIKE * np.abs(first).max())
 
     def modes(self, fields: list[Tensor]) -> dict[Wave, Tensor]:
