@@ -22,7 +22,7 @@ class Verified(NamedTuple):
 
     Attributes:
       kind: The rows of the summary that it belongs to, with ", " between them.
-      error: The true error, or NaN if the solver refused the case.
+      error: The true error, or NaN if the solver refused the case or the reference failed.
       stated: The error that was asked for, or that the solver stated.
       warned: The text of its accuracy warnings.
     """
@@ -50,7 +50,7 @@ def verified(
     warned = " ".join(str(w.message) for w in caught or [] if w.category is AccuracyWarning)
     with warnings.catch_warnings(action="ignore"):
         error, stated = (np.nan, np.nan) if found is None else errors(found)
-    return Verified(kind, error if np.isfinite(error) else np.nan, stated, warned, seconds)
+    return Verified(kind, error, stated, warned, seconds)
 
 
 def for_seeds(case: Callable[[int], T], seeds: Iterable[int], context: Context) -> list[T]:
