@@ -3,7 +3,7 @@
 import importlib
 import importlib.util
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -142,6 +142,11 @@ def names_for(s: Semidiscrete) -> list[str]:
     return ["strang"] if s.area else [x for x in SCRIPTS if s.nonlinear_flow or x != "strang"]
 
 
+def rkstiff_class(method: str) -> Any:
+    """rkstiff's solver class of the name `method`, such as "IF4"."""
+    return getattr(importlib.import_module(f"rkstiff.{method.lower()}"), method)
+
+
 class OverBudget(Exception):
     """An adaptive method has used up its evaluations."""
 
@@ -153,17 +158,14 @@ def adaptive(s: Semidiscrete, method: str, epsilon: float, budget: float) -> np.
     """
     from rkstiff.solveras import SolverConfig
 
-    c, t_final, linear, f, _, _, samples, *_ = s
-
     def counted(c: np.ndarray) -> np.ndarray:
         nonlocal budget
         if (budget := budget - 1) < 0:
             raise OverBudget
-        return f(c) * t_final
+        return s.nonlinear(c) * s.t_final
 
     # Time is counted in units of the whole run, since rkstiff's limits on the step are absolute.
-    make = getattr(importlib.import_module(f"rkstiff.{method.lower()}"), method)
-    solver = make(
-        linear * t_final, counted, config=SolverConfig(epsilon=epsilon), loglevel="CRITICAL"
+    solver = rkstiff_class(method)(
+        s.linear * s.t_final, counted, config=SolverConfig(epsilon=epsilon), loglevel="CRITICAL"
     )
-    return samples(solver.evolve(c, 0.0, 1.0, store_data=False))
+    return s.samples(solver.evolve(s.c, 0.0, 1.0, store_data=False))

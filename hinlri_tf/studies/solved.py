@@ -1,5 +1,6 @@
 """Fields with their solutions at t = 1. Long runs are kept on disk, for the studies to share."""
 
+import dataclasses
 import hashlib
 import pathlib
 
@@ -16,6 +17,7 @@ from hinlri_tf.support import cores, files
 _WORTH_KEEPING = 1024  # A run of this many steps or more is cached on disk.
 
 
+@dataclasses.dataclass(eq=False)
 class Solved:
     """Initial coefficients `c`, (fields, modes), and their reference solution `truth` at t = 1.
 
@@ -23,23 +25,17 @@ class Solved:
     after changing a scheme.
     """
 
-    def __init__(
-        self,
-        cache: pathlib.Path,
-        threads: int,
-        equation: Equation,
-        grid: Box,
-        c: np.ndarray,
-        octave: int,
-    ) -> None:
-        self.cache = cache
-        self.threads = threads
-        self.equation = equation
-        self.grid = grid
-        self.c = c
-        scheme, steps = references.choose(equation, grid, 1.0, 2**octave)
+    cache: pathlib.Path
+    threads: int
+    equation: Equation
+    grid: Box
+    c: np.ndarray
+    octave: int
+
+    def __post_init__(self) -> None:
+        scheme, steps = references.choose(self.equation, self.grid, 1.0, 2**self.octave)
         # On a small grid, the steps that resolve every phase are too few for the nonlinearity.
-        self.truth = self.final(scheme, max(steps, 2**octave // 8))
+        self.truth = self.final(scheme, max(steps, 2**self.octave // 8))
 
     def final(self, method: str | Scheme, steps: int) -> np.ndarray:
         """The coefficients at t = 1 after `steps` equal steps, or NaN for a field that fails."""

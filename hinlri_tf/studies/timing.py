@@ -1,4 +1,4 @@
-"""Wall times. Every study and every part of the benchmark takes its times here."""
+"""The wall times that the studies and the benchmark report."""
 
 import functools
 import subprocess

@@ -71,15 +71,10 @@ class Lipschitz:
 
     def _on_sphere(self, c: Tensor) -> Tensor:
         """The fields `c`, less any mean that only advects them, scaled to the norm `self.norm`."""
-        c = (
-            scale(self.grid.nonzero, tf.convert_to_tensor(c))
-            if self.model.equation.traits.galilean
-            else c
-        )
-        return scale(
-            self.norm / tf.sqrt(2 * math.pi * self.grid.mass(c) + np.float64(1e-200)),
-            tf.convert_to_tensor(c),
-        )
+        c = tf.convert_to_tensor(c)
+        if self.model.equation.traits.galilean:
+            c = scale(self.grid.nonzero, c)
+        return scale(self.norm / tf.sqrt(2 * math.pi * self.grid.mass(c) + np.float64(1e-200)), c)
 
     def measured(self, c: np.ndarray, octave: int) -> float:
         """The largest quotient at the fields `c`, scaled to `self.norm`, toward one another."""

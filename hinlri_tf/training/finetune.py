@@ -6,6 +6,7 @@ import functools
 import numpy as np
 
 from hinlri_tf.datasets import shards
+from hinlri_tf.datasets.config import SPLITS
 from hinlri_tf.equations import Equation, Frame
 from hinlri_tf.fields.builtin import initial_field
 from hinlri_tf.model import untrained
@@ -19,8 +20,6 @@ from hinlri_tf.support.tables import Table
 from hinlri_tf.training import validation
 from hinlri_tf.training.config import TrainConfig
 from hinlri_tf.training.trainer import Trainer
-
-HELD_OUT = 8  # The number of fields for calibration, and also of those for the report.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +45,7 @@ class FinetuneConfig:
 
 def family(kind: str, equation: Equation, num_points: int, config: FinetuneConfig) -> np.ndarray:
     """Canonical coefficients of enough built-in fields to train, calibrate and report on."""
-    count = config.fields + 2 * HELD_OUT
+    count = config.fields + 2 * shards.BLOCK  # The most that `shards.own_rows` holds out.
     seeds = np.random.default_rng(config.seed).integers(2**32, size=count)
     u = np.stack([initial_field(kind, equation.name, num_points, seed=seed) for seed in seeds])
     return np.asarray(Frame(equation, (num_points,)).encode(u)[0])
@@ -58,8 +57,7 @@ def _split(equation: Equation, grid: Box, c: np.ndarray) -> tuple[np.ndarray, ..
     With fewer than three fields, their states at t = 1 and t = 2 stand in for the held-out ones.
     """
     if len(c) >= 3:
-        held = min(HELD_OUT, max(1, len(c) // 5))
-        return c[: -2 * held], c[-2 * held : -held], c[-held:]
+        return tuple(c[shards.own_rows(len(c), split)] for split in SPLITS)
     advance = functools.partial(rollout, equation, grid, MIDPOINT)
     later = advance(c, 2.0**-8, 2**8)
     return c, later, advance(later, 2.0**-8, 2**8)
@@ -74,10 +72,10 @@ def finetune(model: HinLri, grid: Box, c: np.ndarray, config: FinetuneConfig) ->
     equation, rng = model.equation, np.random.default_rng(config.seed)
     training = TrainConfig(config.steps, unroll=config.unroll, learning_rate=config.learning_rate)
     sources, *held = _split(equation, grid, c)
-    octaves = range(config.octaves[0], config.octaves[1] + 1)
+    low, high = config.octaves
+    octaves = range(low, high + 1)
     tuning, testing = (validation.HeldOut.solved(equation, grid, part, octaves) for part in held)
     # A scale-free model compiles each band anew, so only its first and last octave are tuned.
-    low, high = config.octaves
     fixed, first_octaves = not model.architecture.scale_free, np.full(config.fields, low)
     first_octaves[1::2] = low if fixed else max(low, high - 1)
     tau = 2.0 ** -rng.uniform(first_octaves, high if fixed else np.minimum(first_octaves + 1, high))

@@ -122,10 +122,8 @@ def fit(
 
     validate_at = set(np.linspace(0, config.steps, config.validations + 1).round().astype(int))
     start, skipped = int(state.step), 0
-    grid_indices, losses = (
-        dataset.grid_indices("train"),
-        dict[int, float](),
-    )  # The last loss on each grid.
+    grid_indices = dataset.grid_indices("train")
+    losses: dict[int, float] = {}  # The last loss on each grid.
     if not start:
         state.benefit.assign(initial)
         log(np.int64(0), {"validation/benefit": np.float64(initial)})

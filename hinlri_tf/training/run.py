@@ -49,10 +49,8 @@ def claim(config: RunConfig, workdir: pathlib.Path) -> None:
 
 def device_names() -> str:
     """The devices that training will use."""
-    return (
-        ", ".join(d.name.removeprefix("/device:") for d in tf.config.list_logical_devices("GPU"))
-        or "CPU"
-    )
+    gpus = tf.config.list_logical_devices("GPU")
+    return ", ".join(gpu.name.removeprefix("/device:") for gpu in gpus) or "CPU"
 
 
 def train_model(
@@ -78,18 +76,16 @@ def train_model(
             loop.fit(trainer, data, HeldOut.of(data, "validation"), pathlib.Path(plain), progress)
         store.save(model, workdir)
         if trainer.replicas == 1:
-            return model  # Its rollouts are recorded already.
+            return model  # Its steps are recorded already, and a loaded copy's would not be.
     return store.load(workdir)
 
 
 def finish(model: HinLri, workdir: pathlib.Path, data: dataset.Dataset) -> Table:
     """Exports the model, writes its report, and returns the held-out errors."""
-    drawn = not (model.architecture.source or data.config.test.distribution.own)
-    saved_model.export(
-        model,
-        workdir / "saved_model",
-        saved_model.DEFAULT_POINTS if drawn else data.config.test.grids[0],
-    )
+    # A user's own formula or fields are exported on the grid that they were tested on.
+    is_own = model.architecture.source or data.config.test.distribution.own
+    num_points = data.config.test.grids[0] if is_own else saved_model.DEFAULT_POINTS
+    saved_model.export(model, workdir / "saved_model", num_points)
     held_out = HeldOut.of(data, "test")
     table = report.error_table(model, held_out, data.config.test.grids[0])
     report.write(table, held_out, workdir / "report")

@@ -68,10 +68,7 @@ def pose(
         rate = frame.equation.nonlinear_rate(
             frame.grid, _typical(frame.grid) if own is None else own
         )
-        first = min(
-            10,
-            max(4, math.ceil(math.log2(duration * rate.max() / _MOST_CHANGE + 1e-9))),
-        )
+        first = min(10, max(4, math.ceil(math.log2(duration * rate.max() / _MOST_CHANGE + 1e-9))))
         octaves = first, first + data.train.octaves[1] - data.train.octaves[0]
     splits = {}
     for key in SPLITS:
@@ -94,8 +91,8 @@ def pose(
 def units(system: System, fields: list[np.ndarray]) -> dict[str, Any]:
     """The scales between a user's variables and those of the records. See `docs/formats.md`."""
     frame = Frame.of(system, (32,), system.names)
-    found: dict[str, Any] = {"length": system.lengths[0], "time": frame.time}
-    found |= {"amplitude": frame.amplitude}
+    found: dict[str, Any]
+    found = {"length": system.lengths[0], "time": frame.time, "amplitude": frame.amplitude}
     if fields and frame.equation.traits.galilean:
         means = np.concatenate([np.atleast_2d(u).real.mean(-1) for u in fields])
         found["means"] = {x: means[shards.own_rows(means.size, x)].tolist() for x in SPLITS}

@@ -102,7 +102,8 @@ class Trainer:
 
     def _gradients(self, states: Tensor, tau: Tensor, band: Band) -> tuple[Tensor, list[Tensor]]:
         # One compiled call keeps one core busy, so a CPU takes two that run side by side.
-        parts = 2 if self.on_cpu and states.shape[0] % (2 * self.replicas) == 0 else 1
+        side_by_side = self.on_cpu and not tf.config.functions_run_eagerly()
+        parts = 2 if side_by_side and states.shape[0] % (2 * self.replicas) == 0 else 1
         pieces = list(
             zip(*(tf.split(x, parts * self.replicas) for x in (states, tau)), strict=True)
         )

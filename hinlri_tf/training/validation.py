@@ -39,32 +39,21 @@ class HeldOut:
         equation, config = dataset.config.canonical, dataset.config.split(split)
         states = dataset.arrays(split)["states"]
         octaves = range(config.octaves[0], config.octaves[1] + 1)
-        return cls(
-            equation,
-            equation.grid(config.grids[0]),
-            states[:, 0],
-            states[:, -1],
-            octaves,
-            dataset.config.duration,
-        )
+        grid = equation.grid(config.grids[0])
+        return cls(equation, grid, states[:, 0], states[:, -1], octaves, dataset.config.duration)
 
     @classmethod
     def solved(
-        cls,
-        equation: Equation,
-        grid: Box,
-        c: np.ndarray,
-        octaves: Sequence[int],
-        duration: float = 1.0,
+        cls, equation: Equation, grid: Box, c: np.ndarray, octaves: Sequence[int]
     ) -> "HeldOut":
-        """Solves the fields `c`, and keeps those for which an accurate reference can be made."""
-        reference = finals(equation, grid, c, max(octaves), duration, 256)
+        """Solves the fields `c` to t = 1, and keeps those that get an accurate reference."""
+        reference = finals(equation, grid, c, max(octaves), refinement=256)
         if not reference.usable.any():
             raise SolverError(
                 "the held-out fields blow up or have no accurate reference: scale them down"
             )
         states = reference.states[reference.usable]
-        return cls(equation, grid, states[:, 0], states[:, 1], octaves, duration)
+        return cls(equation, grid, states[:, 0], states[:, 1], octaves)
 
     def solve(self, scheme: Scheme, octave: int) -> np.ndarray:
         """The fields' coefficients at the time `duration`, after 2^octave steps of `scheme`."""
@@ -82,9 +71,9 @@ class HeldOut:
         """The relative error of each field's final state in `ends`; NaN where it blew up."""
         return distance(self.grid, ends, self.final)
 
-    def mean_errors(self, scheme: Scheme) -> list[float]:
-        """A scheme's mean error over the fields, at each of `octaves`."""
-        return [float(self.errors(self.solve(scheme, p)).mean()) for p in self.octaves]
+    def mean_errors(self, scheme: Scheme, octaves: Sequence[int] = ()) -> list[float]:
+        """A scheme's mean error over the fields at each of `octaves`; by default `self.octaves`."""
+        return [float(self.errors(self.solve(scheme, p)).mean()) for p in octaves or self.octaves]
 
     def ratios(self, ends: np.ndarray, base: np.ndarray) -> np.ndarray:
         """The errors of `ends` over those of `base`, on the fields that the base step solves."""

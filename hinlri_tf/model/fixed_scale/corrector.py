@@ -46,7 +46,7 @@ class FixedScale(Corrector):
         self.networks, self.base_scheme = config.heads, _base_scheme(self.iteration)
         self.scheme = schemes.Scheme(
             schemes.LEARNED,
-            lambda *arguments: self.step(*arguments),
+            self.step,
             self.base_scheme.order,
             cost=14.0,
             overhead=250.0,

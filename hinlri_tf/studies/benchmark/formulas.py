@@ -52,7 +52,9 @@ def _best(
             continue
         solver = functools.partial(case.after, method=method)
         found += [(method, run) for run in race.sweep(solver, truth, case.target, budget)]
-    return min(found, key=lambda x: (max(np.nan_to_num(x[1].error, nan=9), case.target), x[1][2]))
+    return min(
+        found, key=lambda x: (max(np.nan_to_num(x[1].error, nan=9), case.target), x[1].seconds)
+    )
 
 
 def _time_to_accuracy(context: Context) -> tuple[Table, dict[str, float]]:

@@ -1,4 +1,4 @@
-"""Other solvers of the same problems, for the benchmark. They need the `bench` extra.
+"""Other solvers of the same problems, for the benchmark. Most need the `bench` extra.
 
 Each is a function of samples u0 and a number of steps, and returns the samples at t = 1.
 """
@@ -24,13 +24,11 @@ def _system(name: str, u0: np.ndarray, padded: bool) -> scripts.Semidiscrete:
 
 def rkstiff(method: str, name: str, u0: np.ndarray, steps: int) -> np.ndarray:
     """rkstiff's fixed-step IF4 or ETD4 on our Galerkin system, with SciPy's transforms."""
-    c, _, linear, nonlinear, _, _, samples, *_ = _system(name, u0, padded=True)
-    solver = getattr(importlib.import_module(f"rkstiff.{method.lower()}"), method)(
-        linear, nonlinear
-    )
+    system = _system(name, u0, padded=True)
+    c, solver = system.c, scripts.rkstiff_class(method)(system.linear, system.nonlinear)
     for _ in range(steps):  # Its own `evolve` can take one step too many.
         c = solver.step(c, 1 / steps)
-    return samples(c)
+    return system.samples(c)
 
 
 @functools.cache

@@ -19,6 +19,7 @@ _SETS = {
 
 
 def _script(case: Case, truth: np.ndarray, longest: float) -> race.Rival:
+    """The best script with its time, which is the shortest of four runs if the first is brief."""
     if not (best := race.best_script(case, truth, longest)):
         return race.Rival("none in time", longest, False)
     spent = timing.seconds(best[1], 1)

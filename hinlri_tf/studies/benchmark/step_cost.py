@@ -21,10 +21,10 @@ from hinlri_tf.support import figures, resources
 from hinlri_tf.support.tables import Table
 
 
-def _transforms(equation: Equation, grid: Box, batch: int) -> Callable[[int], None]:
+def _transforms(equation: Equation, grid: Box) -> Callable[[int], None]:
     """A function of a step count that makes only the FFTs of `midpoint` steps, in scipy.fft."""
     step = tf.function(MIDPOINT.build(equation, grid, np.array([[0.1]])), autograph=False)
-    graph = step.get_concrete_function(tf.TensorSpec([batch, grid.size], tf.complex128)).graph
+    graph = step.get_concrete_function(tf.TensorSpec([1, grid.size], tf.complex128)).graph
     jobs = [
         functools.partial(
             getattr(scipy.fft, op.type.lower()),
@@ -50,7 +50,7 @@ def _overheads(names: list[str], num_points: int) -> Table:
         equation, grid = EQUATIONS[name], EQUATIONS[name].grid(num_points)
         c = gaussian.sample(grid, 1)
         run = functools.partial(rollout, equation, grid, MIDPOINT, c, 2.0**-6)
-        step, bare = timing.per_step([run, _transforms(equation, grid, 1)], 128, 8)
+        step, bare = timing.per_step([run, _transforms(equation, grid)], 128, 8)
         table.add(name, 1e6 * step, step / bare)
     return table
 

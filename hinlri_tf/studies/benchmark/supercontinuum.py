@@ -65,10 +65,8 @@ def run(context: Context) -> Report:
     8192 points that alone puts us 5e-4 from the script, whatever our steps.
     """
     points, metres, steps = context.pick((8192, 0.15, 24000), (1024, 1e-3, 200))
-    is_installed, u0 = (
-        importlib.util.find_spec("gnlse"),
-        100 / np.cosh(_times(points) / 0.0284) + 0j,
-    )
+    is_installed = importlib.util.find_spec("gnlse")
+    u0 = 100 / np.cosh(_times(points) / 0.0284) + 0j
     operators = _gnlse_operators(points) if is_installed else {}
     case = typed.supercontinuum(u0[None], metres, points, **operators)
     truth, check = (scripts.etdrk4(case.systems()[False], n)[0] for n in (steps, 2 * steps // 3))

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from hinlri_tf.support.tables import Table
 
 _UNSEEN = 0.97  # The factor on the fields and the durations. The solver was tuned at others.
 _ROUNDS, _LONGEST = 3, 20.0  # The rounds of timing, and a rival's time limit in seconds.
+_QUICK = ("kuramoto_sivashinsky", "taper")  # The problems of the quick form.
 _FRESH = itertools.count(1)
 
 
@@ -25,7 +27,7 @@ def _fresh(case: Case) -> dict[str, Any]:
     return case.call | {"length": lengths, "tolerance": case.target}
 
 
-def _round(case: Case, script: Any) -> list[float]:
+def _round(case: Case, script: Callable[[], np.ndarray]) -> list[float]:
     """One round of five timings on `case`, in seconds.
 
     In order: `script`; our call after a brief one on another field; our call with nothing recorded;
@@ -33,7 +35,9 @@ def _round(case: Case, script: Any) -> list[float]:
     """
     warmed, cold = _fresh(case), _fresh(case)
     other = {name: 0.98 * u for name, u in case.call["u0"].items()}
-    functools.partial(solve, **warmed)(u0=other, t_final=0.05 * case.call["t_final"])
+    brief: dict[str, Any] = {"u0": other, "t_final": 0.05 * case.call["t_final"]}
+    solve(**warmed | brief)
+    jobs: list[Callable[[], object]]
     jobs = [script, *(functools.partial(solve, **call) for call in (warmed, cold, cold))]
     spent = [timed(job)[0] for job in jobs]
     if not case.formula:
@@ -78,8 +82,8 @@ def run(context: Context) -> Report:
     peer = Table("Beside XMDS2", ["Problem", "Its best", "Seconds", "Its time / ours"])
     tables, bars = list[Table](), dict[str, float]()
     for title, source in typed.SETS.items():
-        table, cases = Table(title, columns), source(_UNSEEN)
-        names = [name for name in cases if not context.quick or name in ("microcomb", "taper")]
+        table, cases = Table(title, columns), source(context.pick(_UNSEEN, 0.7))
+        names = [name for name in cases if not context.quick or name in _QUICK]
         ratios = {x: _race(x, cases[x], context, [table, extras, peer]) for x in names}
         if ratios:
             table.add("Geometric mean", *[""] * 5, race.geometric_mean(ratios.values()))

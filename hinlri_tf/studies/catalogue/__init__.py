@@ -1,7 +1,8 @@
-"""The problems that the studies and the benchmark solve. Each is a `Case`.
+"""The problems that the studies and the benchmark solve.
 
 `built_in.py` has problems for KdV and NLS, and `drawn.py` draws more of those from a seed.
-`typed.py` has other equations in one to three dimensions, and `rough.py` has rough data.
+`typed.py` has other equations in one to three dimensions, and `rough.py` has rough data. Each of
+those problems is a `Case`. `hidden.py` has equations with unknown parts, for `fit` to recover.
 """
 
 import math
@@ -59,3 +60,8 @@ def points(count: int, length: float) -> np.ndarray:
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     """A random number from `low` to `high` whose logarithm is uniformly distributed."""
     return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def short_number(rng: np.random.Generator, low: float, high: float) -> float:
+    """A `log_uniform` number from `low` to `high`, rounded to two digits to stand in a formula."""
+    return float(f"{log_uniform(rng, low, high):.2g}")

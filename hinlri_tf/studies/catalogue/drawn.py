@@ -20,10 +20,8 @@ Rng = np.random.Generator
 def _rough(rng: Rng, norms: tuple[float, float] = (0.25, 3.0), most_points: int = 256) -> Draw:
     equation = list(CANONICAL.values())[rng.integers(4)]
     kind = str(rng.choice(["rough", "step", "pulse"], p=[0.7, 0.2, 0.1]))
-    count, gamma = (
-        int(rng.choice([45, 96, 160, most_points])),
-        rng.choice([-0.5, 0, 0.5, 0.5, 1, 1.5, 3]),
-    )
+    count = int(rng.choice([45, 96, 160, most_points]))
+    gamma = rng.choice([-0.5, 0, 0.5, 0.5, 1, 1.5, 3])
     norm = min(log_uniform(rng, *norms), math.inf if equation.conservative else 2.5)
     u0 = norm * initial_field(
         kind, equation.name, count, seed=int(rng.integers(2**32)), gamma=gamma

@@ -89,10 +89,8 @@ class _Grid:
     def trapped(self, shape: str, trap: str, g: float, t_final: float) -> Case:
         """A condensate in the potential `trap`, which starts as `shape` scaled to unit mass."""
         norm = math.sqrt(power(self.sample(shape)).mean() * math.prod(self.lengths))
-        potential, equation = (
-            self.sample(trap),
-            f"i*u_t + laplacian(u)/2 = {trap}*u + {g}*abs(u)^2*u",
-        )
+        potential = self.sample(trap)
+        equation = f"i*u_t + laplacian(u)/2 = {trap}*u + {g}*abs(u)^2*u"
         problem = f"{shape}/{norm!r}", equation, t_final, 1e-4, -0.5j * self.k2
         return self.schrodinger(*problem, phase_rate=lambda u: -potential - g * power(u))
 

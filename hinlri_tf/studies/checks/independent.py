@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hinlri_tf.studies import scripts
-from hinlri_tf.studies.catalogue import log_uniform, points
+from hinlri_tf.studies.catalogue import points
+from hinlri_tf.studies.catalogue import short_number as _number
 
 Rng = np.random.Generator
 # The nonlinear terms, from the samples u, the points x, and a function `by(symbol, u)` that applies
@@ -42,11 +43,6 @@ class Posed(NamedTuple):
     initial: Callable[[np.ndarray], Any] | None = None
     before: dict[str, Any] | None = None
     is_rough: bool = False
-
-
-def _number(rng: Rng, low: float, high: float) -> float:
-    """A log-uniform random number from `low` to `high`, rounded to two digits."""
-    return float(f"{log_uniform(rng, low, high):.2g}")
 
 
 def _resized(c: np.ndarray, count: int) -> np.ndarray:
@@ -159,7 +155,7 @@ def _nested_model(rng: Rng) -> Model:
 
 def _call(
     rng: Rng, model: Model, u0: Any, length: float, t_final: float, least_tolerance: float
-) -> Any:
+) -> dict[str, Any]:
     """The arguments of `solve`, with random snapshots and a tolerance of up to 0.01."""
     return {
         "u0": u0,

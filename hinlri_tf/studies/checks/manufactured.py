@@ -4,6 +4,7 @@ The solution is chosen first, as a sum of waves and bumps with known derivatives
 gets the source term that makes this exact: its own left side, evaluated at the solution.
 """
 
+import functools
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from hinlri_tf.language import parser
+from hinlri_tf.studies.catalogue import short_number
 
 T = TypeVar("T")
 # Maps letters such as "xxt" to the formula of that derivative. A result of "" means zero.
@@ -35,6 +37,7 @@ class _Draw:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
+        self.number = functools.partial(short_number, rng)
         self.axes = "xyz"[: rng.choice([1, 2, 3], p=[0.8, 0.16, 0.04])]
         self.kind = self.any_of(["dissipative", "dispersive", "Schrödinger", "second order"])
         self.fields = self.any_of(["u", "u", "uv"])
@@ -46,10 +49,6 @@ class _Draw:
 
     def any_of(self, options: Sequence[T]) -> T:
         return options[int(self.rng.integers(len(options)))]
-
-    def number(self, low: float, high: float) -> float:
-        """A log-uniform random number from `low` to `high`, rounded to two digits."""
-        return float(f"{math.exp(self.rng.uniform(math.log(low), math.log(high))):.2g}")
 
     def wavenumber(self, fine: bool) -> float:
         mode = int(

@@ -21,13 +21,13 @@ _POWERS = (0.6, 1.6)
 
 def _outcome(seed: int, tuning: Tuning, truth: np.ndarray) -> tuple[float, float]:
     """The counted work of a search on the case of `seed`, and its error over the tolerance."""
-    p = drawn.case(seed)[1]
-    problem = problem_in(p.call | {"tolerance": p.target})
+    case = drawn.case(seed)[1]
+    problem = problem_in(case.call | {"tolerance": case.target})
     trials = trials_for(problem, 0, tuning)
     if work_of(trials) == math.inf:
         return math.nan, math.inf
     u = problem.fields(trials[-1].run.state[:, None], problem.times[-1:])["u"][0, 0]
-    return work_of(trials), relative(u, truth) / p.target
+    return work_of(trials), relative(u, truth) / case.target
 
 
 def run(context: Context) -> Report:

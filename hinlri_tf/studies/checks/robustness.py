@@ -133,10 +133,7 @@ def run(context: Context) -> Report:
     for name in context.pick(list(WIDE), ["kdv"]):
         job = functools.partial(wide_ratios, name, scale=context.pick(1.0, 0.1))
         with warnings.catch_warnings(action="ignore"):
-            _add(
-                wide,
-                name,
-                [x for some in parallel_map(job, wide_seeds, context.threads) for x in some],
-            )
+            by_seed = parallel_map(job, wide_seeds, context.threads)
+        _add(wide, name, [row for rows in by_seed for row in rows])
     figures.label(plot, "Unseen fields", "percentile of runs", "hinlri's error / midpoint's")
     return Report([table, wide], figure)

@@ -79,10 +79,8 @@ def _plane(rng: Rng) -> KnownState:
         state = f"{(rate / math.pi) ** 0.25!r}*exp(-{rate!r}*{axis}^2/2)"
         return f"{rate**2!r}*{axis}^2/2", state, 15 / math.sqrt(rate)
 
-    (a, u, length_x), (b, v, length_y) = (
-        _well(rng, "x") if rng.random() < 0.5 else harmonic("x"),
-        harmonic("y"),
-    )
+    a, u, length_x = _well(rng, "x") if rng.random() < 0.5 else harmonic("x")
+    b, v, length_y = harmonic("y")
     return _trapped(rng, "xy", f"{a} + {b}", f"{u}*{v}", [length_x, length_y])
 
 

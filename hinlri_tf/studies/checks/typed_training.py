@@ -33,7 +33,7 @@ def run(context: Context) -> Report:
         data = dataset.ensure(config.data, folder / "data")
         trained, test = training.train_model(config, folder, data), HeldOut.of(data, "test")
         schemes = MIDPOINT, model.build(config.model).scheme, trained.scheme
-        rows = [[test.errors(test.solve(x, p)).mean() for x in schemes] for p in test.octaves]
+        rows = list(zip(*map(test.mean_errors, schemes), strict=True))
         counts = [2**p for p in test.octaves]
         for count, (plain, untrained, learned) in zip(counts, rows, strict=True):
             table.add(name, count, plain, untrained, learned, plain / learned, untrained / learned)

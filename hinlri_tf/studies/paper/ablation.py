@@ -60,7 +60,7 @@ def run(context: Context) -> Report:
         else:
             model = bench.train(variant[0], **variant[1])[0]
             scheme, updates = model.scheme, bench.updates(model.architecture)
-        errors = [bench.test.errors(bench.test.solve(scheme, p)).mean() for p in octaves]
+        errors = bench.test.mean_errors(scheme, octaves)
         table.add(name, updates, *errors, fitted_order(octaves, errors))
     figure, (plot,) = figures.panels(1, 1)
     figure.set_size_inches(8, 5)

@@ -2,8 +2,6 @@
 
 import functools
 
-import numpy as np
-
 from hinlri_tf.fields import gaussian
 from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes import SCHEMES
@@ -20,9 +18,8 @@ def run(context: Context) -> Report:
     training += bench.data_seconds
     equation, octave = model.equation, context.pick(6, 2)
     sizes, middle = context.pick(((512, 1024, 2048, 4096), 1024), ((16, 32), 16))
-    methods = {name: SCHEMES[name] for name in ("res1", "midpoint", "implicit")} | {
-        "hinlri": model.scheme
-    }
+    methods = {name: SCHEMES[name] for name in ("res1", "midpoint", "implicit")}
+    methods["hinlri"] = model.scheme
     times = Table(
         f"KdV: milliseconds per step of 2^-{octave}, one field, warm",
         ["Method", *(f"N = {n}" for n in sizes)],
@@ -37,8 +34,8 @@ def run(context: Context) -> Report:
         ]
         row = timing.per_step(runs, 2**octave, 7)
         per_step[name] = row[sizes.index(middle)]
-        times.add(name, *(1e3 * t for t in row))
-        plot.loglog(sizes, 1e3 * np.array(row), "o-", label=name)
+        times.add(name, *(1e3 * row))
+        plot.loglog(sizes, 1e3 * row, "o-", label=name)
     plot.set_xscale("log", base=2)
     figures.label(plot, "KdV: time per step", "N", "milliseconds")
 

@@ -10,7 +10,7 @@ from hinlri_tf.api.solve import solve
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.schemes import SCHEMES
-from hinlri_tf.studies.base import Context, Report, fitted_order
+from hinlri_tf.studies.base import Context, Report, fitted_order, relative
 from hinlri_tf.studies.timing import seconds
 from hinlri_tf.support import figures, tables
 from hinlri_tf.support.tables import Table
@@ -92,9 +92,8 @@ def _factorized(c: np.ndarray, k: np.ndarray, omega: np.ndarray, tau: float) -> 
     J = U(-tau) (U(tau) f)^2 - f^2, where f_k = c_k / k and U is the linear flow.
     """
     flow, f = np.exp(-1j * tau * omega), c / np.where(k == 0, np.inf, k)
-    squares = np.fft.ifft(np.fft.fft([flow * f, f], 2 * k.size + 2) ** 2)[:, k.size // 2 :][
-        :, : k.size
-    ]
+    convolved = np.fft.ifft(np.fft.fft([flow * f, f], 2 * k.size + 2) ** 2)
+    squares = convolved[:, k.size // 2 : k.size // 2 + k.size]
     return (squares[0] / flow - squares[1]) * (k != 0)
 
 
@@ -117,7 +116,7 @@ def _rigidity(num_points: int, plot: Any) -> Table:
                 for f in (_direct, _factorized)
             ]
             exact, fast = (job() for job in jobs)
-            errors.append(float(np.linalg.norm(fast - exact) / np.linalg.norm(exact)))
+            errors.append(relative(fast, exact))
         table.add(points, *errors, seconds(jobs[0]) / seconds(jobs[1]))
         plot.loglog(sizes[1:], errors[1:], "o-", label=f"N = {points}")
     figures.label(plot, "A perturbed resonance identity", "eps", "relative error of the increment")

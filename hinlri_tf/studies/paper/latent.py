@@ -28,16 +28,12 @@ def run(context: Context) -> Report:
         for size in sizes:
             model = bench.train({**changes, "latent_modes": size})[0]
             ratios = diagnostics.defect_ratio(model, test.grid, test.final, octave)
-            error = test.errors(test.solve(model.scheme, octave)).mean()
+            (error,) = test.mean_errors(model.scheme, [octave])
             table.add(name, size, *ratios, diagnostics.norm_product(model), error)
         rows = table.rows[-len(sizes) :]
         (line,) = plot.plot(sizes, [row[2] for row in rows], "o-", label=name)
         plot.plot(sizes, [row[3] for row in rows], "--", color=line.get_color())
     plot.set_xscale("log", base=2)
-    figures.label(
-        plot,
-        "Left (solid), and outside the band (dashed)",
-        "K",
-        "fraction of the defect",
-    )
+    title = "Left (solid), and outside the band (dashed)"
+    figures.label(plot, title, "K", "fraction of the defect")
     return Report([table], figure)

@@ -17,9 +17,8 @@ def run(context: Context) -> Report:
     octave, finest = context.pick((6, 15), (2, 4))
     table = Table(
         f"Relative L2 error at T = 1 and step 2^-{octave}, for one field cut off at each N. "
-        "The grid's "
-        f"errors are distances from the solution at N = {sizes[-1]}: over all its modes, "
-        "and over those kept",
+        f"The grid's errors are distances from the solution at N = {sizes[-1]}: "
+        "over all its modes, and over those kept",
         ["Equation", "N", *_METHODS, "Grid, all modes", "Grid, kept modes"],
     )
     figure, axes = figures.panels(1, len(EQUATIONS))

@@ -1,7 +1,7 @@
 """FNO, DeepONet and a PINN against the corrected solver, given the same data and wall time."""
 
 import functools
-import time
+import statistics
 
 import keras
 import numpy as np
@@ -15,12 +15,12 @@ from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.running.rollout import distance, rollout
 from hinlri_tf.schemes.lawson import LAWSON4
 from hinlri_tf.schemes.midpoint import MIDPOINT
-from hinlri_tf.studies.base import Context, Report
+from hinlri_tf.studies.base import Context, Report, relative
 from hinlri_tf.studies.surrogates.base import Surrogate
 from hinlri_tf.studies.surrogates.deeponet import DeepONet
 from hinlri_tf.studies.surrogates.fno import FNO
 from hinlri_tf.studies.surrogates.pinn import PINN
-from hinlri_tf.studies.timing import seconds
+from hinlri_tf.studies.timing import seconds, timed
 from hinlri_tf.support import figures, files
 from hinlri_tf.support.tables import Table
 from hinlri_tf.training import run as training
@@ -50,10 +50,7 @@ def trial(
     """
     tests = tests[:1] if isinstance(model, PINN) else tests
     updates = model.train_for(tests if isinstance(model, PINN) else paths, budget)
-    errors = np.linalg.norm(model.final(tests[:, 0]) - tests[:, -1], axis=-1) / np.linalg.norm(
-        tests[:, -1], axis=-1
-    )
-    return float(errors.mean()), updates
+    return statistics.fmean(map(relative, model.final(tests[:, 0]), tests[:, -1])), updates
 
 
 def run(context: Context) -> Report:
@@ -66,12 +63,11 @@ def run(context: Context) -> Report:
     folder = context.folder / "cache" / "surrogates"
     data = dataset.ensure(DataConfig("cnls", train, held, test, window=steps), folder / "data")
     files.remove(str(folder / "run"))  # Train afresh, since that time sets the budget.
-    start = time.perf_counter()
     config = RunConfig(
         data.config, ModelConfig("cnls"), TrainConfig(updates, unroll=steps, validations=1)
     )
-    ours = training.train_model(config, folder / "run", data)
-    budget = context.pick(time.perf_counter() - start, 0.1)
+    spent, ours = timed(lambda: training.train_model(config, folder / "run", data))
+    budget = context.pick(spent, 0.1)
 
     held_out = HeldOut.of(data, "test")
     windows = np.stack([record["states"] for record in data.stream("train")])
@@ -112,7 +108,7 @@ def run(context: Context) -> Report:
     table.add("linear flow", 0, 0, *linear, "", "")
     parameters = sum(int(np.prod(weight.shape)) for weight in ours.trainable_variables)
     for scheme, size, made in ((MIDPOINT, 0, 0), (ours.scheme, parameters, updates)):
-        errors = (held_out.errors(held_out.solve(scheme, p)).mean() for p in (octave, finest))
+        errors = held_out.mean_errors(scheme, (octave, finest))
         advance = functools.partial(
             rollout, _CNLS, grid, scheme, held_out.initial[:1], 1 / steps, steps
         )

@@ -2,9 +2,9 @@
 
 import dataclasses
 import hashlib
-import os
-import time
-from typing import Any
+import pathlib
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from hinlri_tf.datasets import dataset
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
@@ -12,10 +12,13 @@ from hinlri_tf.fields.gaussian import Distribution
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.studies.base import Context
+from hinlri_tf.studies.timing import timed
 from hinlri_tf.support import files
 from hinlri_tf.training import run
 from hinlri_tf.training.config import RunConfig, TrainConfig, learning_rate_for
 from hinlri_tf.training.validation import HeldOut
+
+T = TypeVar("T")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,9 +39,9 @@ class Workbench:
             SplitConfig(n, (points,), octaves, Distribution()) for n in sizes
         )
         config = DataConfig("kdv", train, validation, test, window=context.pick(16, 2))
-        folder, start = context.folder / "cache" / "variants", time.perf_counter()
-        data = dataset.ensure(config, folder / "data")
-        return cls(context, data, HeldOut.of(data, "test"), _timed(folder / "data.json", start))
+        folder = context.folder / "cache" / "variants"
+        data, spent = _timed(folder / "data.json", lambda: dataset.ensure(config, folder / "data"))
+        return cls(context, data, HeldOut.of(data, "test"), spent)
 
     @property
     def description(self) -> str:
@@ -63,18 +66,14 @@ class Workbench:
             architecture,
             TrainConfig(self.updates(architecture), validations=1, **settings),
         )
-        folder = (
-            self.context.folder
-            / "cache"
-            / "variants"
-            / hashlib.sha256(repr(config).encode()).hexdigest()[:12]
-        )
-        start = time.perf_counter()
-        return run.train_model(config, folder, self.data), _timed(folder / "time.json", start)
+        digest = hashlib.sha256(repr(config).encode()).hexdigest()[:12]
+        folder = self.context.folder / "cache" / "variants" / digest
+        return _timed(folder / "time.json", lambda: run.train_model(config, folder, self.data))
 
 
-def _timed(path: files.PathLike, start: float) -> float:
-    """The seconds since `start`, which the first call stores at `path` and later calls read."""
-    if not os.path.exists(path):
-        files.write_json(path, time.perf_counter() - start)
-    return float(files.read_json(path))
+def _timed(path: pathlib.Path, job: Callable[[], T]) -> tuple[T, float]:
+    """The result of the cached `job`, and the seconds of its first run, as stored at `path`."""
+    spent, result = timed(job)
+    if not path.exists():
+        files.write_json(path, spent)
+    return result, float(files.read_json(path))

@@ -69,14 +69,12 @@ class Surrogate(keras.Model, abc.ABC):
 
         data, rng = to_channels(paths), np.random.default_rng(0)
         start, updates = time.perf_counter(), 0
-        while (
-            budget_fraction := (updates if by_updates else time.perf_counter() - start) / budget
-        ) < 1 or not updates:
-            warm_up = min(1.0, (updates + 1) / 20)
-            optimizer.learning_rate = (
-                warm_up * self.learning_rate * (1 + math.cos(math.pi * budget_fraction)) / 2
-            )
+        while True:
+            spent = updates if by_updates else time.perf_counter() - start
+            if updates and spent >= budget:
+                return updates
+            rate = min(1.0, (updates + 1) / 20) * self.learning_rate  # A linear warm-up.
+            optimizer.learning_rate = rate * (1 + math.cos(math.pi * (spent / budget))) / 2
             if not np.isfinite(update(*map(tf.constant, self.draw(data, rng)))):
                 raise FloatingPointError(f"the loss of {type(self).__name__} is not finite")
             updates += 1
-        return updates
