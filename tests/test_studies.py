@@ -204,6 +204,11 @@ def test_a_summary_counts_misses_warnings_and_refusals(context):
     assert found["all"] == (3, 1, 1.0, 1.5, 1, 1)
 
 
+def test_an_infinite_error_is_the_worst_and_no_refusal():
+    cases = [trust.verified("a", lambda: 0, lambda _, x=x: (x, 2.0)) for x in (1.0, 1.0, np.inf)]
+    assert trust.summary("", cases).tables[0].rows[-1][1:-1] == (3, 2, 0.5, np.inf, 0, 0)
+
+
 def test_the_time_of_a_step_leaves_out_the_setup_and_a_slow_spell(monkeypatch):
     now, delays = [0.0], iter([50, 70, 0, 0, 0, 0, 90, 20])
     monkeypatch.setattr(timing, "time", types.SimpleNamespace(perf_counter=lambda: now[0]))
@@ -346,6 +351,6 @@ def test_surrogates_have_the_papers_sizes():
 def test_surrogates_learn_an_easy_problem(build):
     keras.utils.set_random_seed(0)
     model, paths = build(), easy_paths(16, 2, 64)
-    model.learning_rate = 5e-3
-    model.train_for(paths, 1500, by_updates=True)
-    assert relative(model.final(paths[:1, 0]), paths[:1, -1]) < 0.2
+    model.learning_rate = 1e-2
+    model.train_for(paths, 300, by_updates=True)
+    assert relative(model.final(paths[:1, 0]), paths[:1, -1]) < 0.1

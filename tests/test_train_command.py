@@ -13,10 +13,11 @@ from hinlri_tf import SolverError, initial_field, solve
 from hinlri_tf.api import saved_model
 from hinlri_tf.datasets import dataset
 from hinlri_tf.equations import EQUATIONS
-from hinlri_tf.model import store
+from hinlri_tf.model import build, store
 from hinlri_tf.support.errors import StorageError
 from hinlri_tf.support.settings import override
 from hinlri_tf.training import run
+from hinlri_tf.training.validation import HeldOut
 from tests.helpers import command, finish, relative
 
 TRAIN = [
@@ -75,6 +76,13 @@ def test_the_run_is_complete_and_beats_midpoint(workdir):
     report = workdir / "report" / "errors.csv"
     plain, learned = np.loadtxt(report, delimiter=",", skiprows=1, usecols=(2, 4), unpack=True)
     assert np.min(plain / learned) > 1.1
+
+
+def test_the_trained_filters_beat_the_first_ones_on_the_test_fields(workdir):
+    trained, test = store.load(workdir), HeldOut.of(dataset.load(workdir / "data"), "test")
+    first = build(trained.architecture)
+    gains = np.divide(test.mean_errors(first.scheme), test.mean_errors(trained.scheme))
+    assert gains.mean() > 1.005  # The smoke preset learns little, and no training would give 1.
 
 
 def test_tensorboard_has_the_first_weights_and_a_loss_for_each_grid(workdir):
@@ -146,7 +154,7 @@ def test_beam_rolls_files_through_a_saved_model(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:the grid of")
-def test_a_formula_is_trained_on_a_users_fields_and_exported(tmp_path):
+def test_a_formula_and_a_users_fields_give_a_model_and_its_export(tmp_path):
     formula = "i*u_t + u_xx - i*e*u_xxx = abs(u)^2*u"
     u0 = np.stack([initial_field("rough", "cnls", 24, seed=seed) for seed in range(6)])
     np.save(tmp_path / "fields.npy", u0)

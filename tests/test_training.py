@@ -15,9 +15,10 @@ from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 from hinlri_tf.spectral import as_real
 from hinlri_tf.training import finetune, loop
-from hinlri_tf.training.config import TrainConfig
+from hinlri_tf.training.config import PAPER_MODEL, TrainConfig
 from hinlri_tf.training.loss import window_norm
 from hinlri_tf.training.trainer import Trainer
+from hinlri_tf.training.validation import HeldOut
 from tests.helpers import coefficients, perturbed_model, tiny_data
 
 QNLS = EQUATIONS["qnls"]
@@ -37,6 +38,22 @@ def trainer():
         perturbed_model("qnls", 0.01, norm_bound=1.0, **SMALL),
         TrainConfig(40, unroll=2, learning_rate=0.03),
     )
+
+
+@pytest.fixture
+def new_trainer(trainer):
+    """Makes a `Trainer` of a `SMALL` model that has its gradient compiled already.
+
+    The compiled function takes the weights as arguments, so it serves every model of one shape.
+    """
+
+    def make(model, config):
+        made = Trainer(model, config)
+        assert config.unroll == trainer.config.unroll and config.loss == trainer.config.loss
+        made.compiled = trainer.compiled
+        return made
+
+    return make
 
 
 def test_bourgain_norm_is_its_definition():
@@ -63,6 +80,14 @@ def test_updates_lower_the_loss_within_the_norm_bound(trainer, batch):
     for _ in range(40):
         losses.append(trainer.update(*batch))
         assert max(trainer.model.spectral_norms().values()) <= 1 + 1e-12
+    assert losses[-1] < losses[0] - 0.3
+
+
+def test_updates_lower_the_loss_of_the_papers_model(batch):
+    model = HinLri(ModelConfig("qnls", **PAPER_MODEL))
+    model.corrector.prepare(HeldOut.solved(QNLS, GRID, batch[0][:, 0], [3, 5]))
+    trainer = Trainer(model, TrainConfig(10, unroll=1, learning_rate=3e-3))
+    losses = [trainer.update(*batch) for _ in range(10)]
     assert losses[-1] < losses[0] - 0.3
 
 
@@ -103,23 +128,17 @@ def test_filters_that_barely_help_are_not_kept(gain, is_kept, tmp_path, monkeypa
     assert np.array_equal(weight.numpy(), start) != is_kept
 
 
-def test_two_devices_give_the_update_of_one(batch):
-    results = []
-    for strategy in (
-        tf.distribute.get_strategy(),
-        tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"]),
-    ):
-        with strategy.scope():
-            model = perturbed_model("qnls", norm_bound=1.0, **SMALL)
-        trainer = Trainer(model, TrainConfig(4, unroll=2), strategy)
+def test_two_devices_give_the_update_of_one(new_trainer, batch):
+    config, results = TrainConfig(4, unroll=2), []
+    strategy = tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"])
+    plain = perturbed_model("qnls", norm_bound=1.0, **SMALL)
+    with strategy.scope():
+        mirrored = perturbed_model("qnls", norm_bound=1.0, **SMALL)
+    for trainer in (new_trainer(plain, config), Trainer(mirrored, config, strategy)):
         gradients = trainer.gradients(*batch)[1]
         trainer.apply(gradients)
-        results.append(
-            [
-                np.concatenate([np.ravel(x) for x in part])
-                for part in (gradients, model.get_weights())
-            ]
-        )
+        parts = gradients, trainer.model.get_weights()
+        results.append([np.concatenate([np.ravel(x) for x in part]) for part in parts])
     assert trainer.replicas == 2 and np.abs(results[0][0]).max() > 1e-3
     np.testing.assert_allclose(results[1][0], results[0][0], rtol=0, atol=1e-10)
     np.testing.assert_allclose(results[1][1], results[0][1], rtol=0, atol=1e-8)
@@ -195,7 +214,8 @@ def test_double_precision_operations_have_gpu_kernels(traced):
 
 
 @pytest.mark.parametrize("count", [1, 12])
-def test_finetuning_helps_on_held_out_fields(count):
+def test_finetuning_helps_on_held_out_fields(count, new_trainer, monkeypatch):
+    monkeypatch.setattr(finetune, "Trainer", new_trainer)
     model = HinLri(ModelConfig("qnls", **SMALL))
     config = finetune.FinetuneConfig(
         steps=20, fields=8, octaves=(4, 5), learning_rate=0.02, unroll=2
