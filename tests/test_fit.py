@@ -159,6 +159,7 @@ def test_a_learned_equation_solves_other_fields(learned):
     other = 0.7 * np.sin(np.pi * X / 5 + 1)
     found = solve(other, learned, 2, snapshots=9, tolerance=1e-6, periodic=True)
     np.testing.assert_allclose(found.x, X)
+    assert learned.functions["f"].exponents.min() == 2  # D and dx make lower powers redundant.
     assert relative(found.u, VISCOUS.runs(other, T, 2e-3)) < 1e-3
 
 

@@ -41,7 +41,8 @@ class Layout:
             later = range(int(times.searchsorted(self.start.time, "right")), last + 1)
             modes = self.start.modes[run % len(self.start.modes)]
             return Window(run, np.append(self.start.time, times[later]), later, modes, none)
-        estimate, modes = snapshots.at(run, first), snapshots.denoised(run, first)
+        estimate = snapshots.at(run, first)
+        modes = snapshots.without_noise(estimate.modes)
         if estimate.is_reliable and not is_free:
             return Window(run, times[first : last + 1], range(first + 1, last + 1), modes, none)
         k = snapshots.wavenumbers(snapshots.grid)

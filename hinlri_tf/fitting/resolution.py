@@ -31,7 +31,7 @@ def needed(
     largest = shape = _largest_shape(flow, misfit.cutoff)
     if not flow.scheme.low_regularity:
         fields = [
-            snapshots.examined[0] * (k <= snapshots.k_signal),
+            snapshots.without_noise(snapshots.examined[0]),
             *(x.start[None] for x in probes),
         ]
         tails = axis_tails(snapshots.grid, np.concatenate(fields).reshape(-1, k.size))

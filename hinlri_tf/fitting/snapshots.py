@@ -238,16 +238,14 @@ class Snapshots:
         summed = np.cumsum(power[1:] * k[1:] ** (len(self.shape) - 1))
         return float(k[1:][summed.searchsorted(summed[-1] / 3)])
 
-    def denoised(self, run: int, index: int) -> np.ndarray:
-        """The modes of `at`, without those that are only noise."""
-        return np.asarray(
-            self.at(run, index).modes * (self.wavenumbers(self.grid) <= self.k_signal)
-        )
+    def without_noise(self, modes: np.ndarray) -> np.ndarray:
+        """`modes`, with 0 for those that are only noise in the data."""
+        return np.asarray(modes * (self.wavenumbers(self.grid) <= self.k_signal))
 
     def range_of(self, tree: Node, known: np.ndarray | None = None) -> tuple[float, float]:
         """The least and the largest value of a tree on the data, and on the states `known`."""
         modes, times = self.examined
-        modes = modes * (self.wavenumbers(self.grid) <= self.k_signal)
+        modes = self.without_noise(modes)
         if known is not None:
             modes, times = np.concatenate([modes, known]), np.append(times, [times[0]] * len(known))
         values = ops.real(self.terms(list(modes.swapaxes(0, 1)), times)(tree))

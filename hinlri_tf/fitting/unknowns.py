@@ -17,6 +17,8 @@ from hinlri_tf.spectral import Box, Tensor
 from hinlri_tf.spectral.tangents import Dual, chained, tangents_of, value_of
 
 _SEEN = 1e-4  # The amplitude, over the strongest wave's, down to which the data show a mode.
+_COMPARED = 6  # The number of snapshots on which the effects of the weights are compared.
+_REDUNDANT = 1e-8  # A feature whose own effect is this fraction of the largest adds nothing.
 
 
 class Placeholder(UserFunction):
@@ -54,23 +56,60 @@ class Unknowns:
         snapshots: Snapshots,
         known: np.ndarray | None,
     ) -> None:
-        self._system, self.parts = system, dict[str, Any]()
-        self.slices, weights, groups = dict[str, slice](), list[float](), list[int]()
+        self._system, self.parts = system, dict[str, Any](kinds)
         for name, kind in kinds.items():
             if kind == "function":
-                part: Any = _network(system, name, snapshots, known)
-                values, labels = part.weights, part.groups
+                self.parts[name] = _network(system, name, snapshots, known)
             elif kind == "operator":
-                part = _operator(system, name, snapshots)
-                labels = part.features(*[np.ones(1)] * part.dimension)[1]
-                values = np.zeros(len(labels))
+                self.parts[name] = _operator(system, name, snapshots)
+        self._lay_out()
+        if self.of_kind(Network, self.first):
+            self._drop_redundant_powers(snapshots)
+            self._lay_out()
+
+    def _lay_out(self) -> None:
+        self.slices, weights, groups = dict[str, slice](), list[float](), list[int]()
+        for name, part in self.parts.items():
+            start = len(weights)
+            if isinstance(part, float):
+                weights.append(part)
+                groups.append(-1)
             else:
-                part, values, labels = kind, [kind], None
-            self.parts[name] = part
-            self.slices[name] = slice(len(weights), len(weights) + len(values))
-            groups += [-1] if labels is None else [len(weights) + x for x in labels]
-            weights += list(values)
+                groups += [start + label for label in part.groups]
+                weights += [0.0] * len(part.groups)
+            self.slices[name] = slice(start, len(weights))
         self.first, self.groups = np.array(weights, float), np.array(groups)
+
+    def _drop_redundant_powers(self, snapshots: Snapshots) -> None:
+        """Takes from each function any constant or first power that adds nothing to the equation.
+
+        In D(u) + dx(f(u)), a constant in f has no effect, and a first power is a part of D. Nothing
+        would keep their weights from growing large, which brings round-off and stiffness.
+        """
+        rates = self._rates(snapshots)
+        operators = self.of_kind(LearnedOperator, self.first)
+        others = np.vstack([0 * rates[:1], *(rates[self.slices[name]] for name in operators)]).T
+        for name, network in self.of_kind(Network, self.first).items():
+            own = rates[self.slices[name]].T
+            sizes = np.linalg.norm(own - others @ np.linalg.lstsq(others, own)[0], axis=0)
+            is_kept = (
+                sizes[: len(network.exponents)] > _REDUNDANT * np.linalg.norm(own, axis=0).max()
+            )
+            exponents = network.exponents[is_kept | (network.exponents.sum(1) > 1)]
+            weights = np.zeros(len(exponents) + network.bias.size)
+            self.parts[name] = dataclasses.replace(network, exponents=exponents, weights=weights)
+
+    def _rates(self, snapshots: Snapshots) -> np.ndarray:
+        """For each weight, a real row of what it adds to the rates of change of a few snapshots."""
+        equation = Equation(self.system(self.first), snapshots.shape, snapshots.real)
+        grid, (modes, times) = equation.grid(*snapshots.shape), snapshots.examined
+        some = np.unique(np.linspace(0, times.size - 1, _COMPARED).astype(int))
+        fields = list(snapshots.without_noise(modes[some]).swapaxes(0, 1))
+        c = grid.join(linear.apply(equation.linear(grid).inverse, fields), times[some, None])
+        traced = self.traced(equation, list(self.first), range(self.first.size))
+        tangents = tangents_of(traced.symbol(grid) * c + traced.nonlinear(grid, c))
+        rows = [np.ravel(tangents.get(index, 0 * c)) for index in range(self.first.size)]
+        return np.array(rows).view(float)
 
     def of_kind(self, kind: Any, weights: np.ndarray) -> dict[str, Any]:
         """The parts that are a `float`, a `Network` or a `LearnedOperator`, with these weights."""

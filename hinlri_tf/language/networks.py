@@ -146,6 +146,11 @@ class LearnedOperator:
     dimension: int
     weights: Any = ()
 
+    @property
+    def groups(self) -> list[int]:
+        """A label for each weight, as in `Network`."""
+        return self.features(*[np.ones(1)] * self.dimension)[1]
+
     def features(self, *k: np.ndarray) -> tuple[list[np.ndarray], list[int]]:
         """The features at the wavenumbers `k` of each axis, and their labels as in `Network`."""
         s = [np.asarray(x, float) / self.k_seen for x in np.broadcast_arrays(*k)]
