@@ -66,12 +66,13 @@ def write(
 
         return scheme.switch(frame.equation, frame.grid, tau, run)
 
+    traced = advance.get_concrete_function()  # Otherwise each endpoint would trace it again.
     count = len(metadata.get("fields", "u"))
     shape = [count, *frame.shape] if count > 1 else list(frame.shape)
 
     def checked(c: Tensor, origin: Tensor, dt: Tensor, steps: Tensor) -> Tensor:
         steps = tf.cast(steps, tf.float64)
-        end = advance(c, origin, tf.reshape(frame.step(dt), [1, 1]), steps)
+        end = traced(c, origin, tf.reshape(frame.step(dt), [1, 1]), steps)
         message = ["steps must be >= 0 and the solution must stay finite; steps taken:", end.clock]
         with tf.control_dependencies(
             [tf.debugging.Assert(tf.reduce_all(tf.equal(end.clock, steps)), message)]
