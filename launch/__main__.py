@@ -12,7 +12,7 @@ COMMANDS = {
     "ensemble": "solve many random fields with Apache Beam, and gather their statistics",
     "gallery": "draw the demo of every preset equation",
     "train": "generate data, train a corrector and export it",
-    "generate": "write a dataset with Apache Beam",
+    "generate": "write trajectories, or a corrector's training data, with Apache Beam",
     "evaluate": "report a model's errors and diagnostics",
     "finetune": "adapt a model to your own fields",
     "export": "write a model as a SavedModel",

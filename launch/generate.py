@@ -1,27 +1,11 @@
-"""Writes a dataset with Apache Beam. Run it again to finish one that was interrupted.
+"""Writes a dataset: trajectories with --members, and otherwise a corrector's training data."""
 
-hinlri generate --equation=qnls --output=DIR [-- BEAM_OPTIONS]
-"""
-
-from absl import flags
-
-from launch import common, data_flags
-
-flags.adopt_module_key_flags(data_flags)
-_OUTPUT = flags.DEFINE_string("output", None, "The dataset's folder or URL.", required=True)
-
-
-def main(beam_arguments: list[str]) -> None:
-    from beam_pipelines.generate import generate
-    from hinlri_tf.datasets.dataset import stored_config
-
-    stored = stored_config(_OUTPUT.value)
-    config, user_fields = data_flags.run_config(not stored or stored.train.paired, stored)
-    blocks, units = data_flags.BLOCKS.value, data_flags.units()
-    data_flags.print_counts(
-        generate(config.data, _OUTPUT.value, beam_arguments, blocks, user_fields, units)
-    )
-
+import re
+import runpy
+import sys
 
 if __name__ == "__main__":
-    common.run(main, takes_beam_options=True)
+    # The two have flags of one name with different meanings, so only one is imported.
+    has_members = any(re.match(r"--?members\b", argument) for argument in sys.argv[1:])
+    module = "launch.trajectories" if has_members else "launch.training_data"
+    runpy.run_module(module, run_name="__main__", alter_sys=True)

@@ -68,6 +68,38 @@ def _tables(flag: str, entries: list[str]) -> dict[str, Any]:
     return {name: read_table(path) for name, path in pairs(flag, entries).items()}
 
 
+def _values(flag: str, text: str) -> Any:
+    """The numbers that `text` gives: A:B:COUNT evenly from A to B, or A,B,... as listed."""
+    import numpy as np
+
+    parts = text.split(":")
+    if not parts[1:]:
+        return [number(flag, x) for x in text.split(",")]
+    if len(parts) != 3 or not parts[2].strip().isdecimal():
+        raise ValueError(f"--{flag} takes a range as FIRST:LAST:COUNT, not {text!r}")
+    return np.linspace(number(flag, parts[0]), number(flag, parts[1]), int(parts[2]))
+
+
+def _sweeps(flag: str, entries: list[str]) -> dict[str, Any]:
+    """Each parameter's values; or a `Range` to draw them from, where the text is LOW:HIGH."""
+    from hinlri_tf.api.members import Range
+
+    entries = [x for entry in entries for x in re.split(r",(?=\s*\w+\s*=)", entry)]
+    return {
+        name: Range(*(number(flag, x) for x in text.split(":")))
+        if text.count(":") == 1
+        else _values(flag, text)
+        for name, text in pairs(flag, entries).items()
+    }
+
+
+def _events(flag: str, entries: list[str]) -> list[tuple[Any, str]]:
+    if malformed := [entry for entry in entries if "@" not in entry]:
+        raise ValueError(f"--{flag} takes FORMULA@TIMES, not {malformed[0]!r}")
+    parts = (entry.rpartition("@") for entry in entries)
+    return [(_values(flag, times), formula) for formula, _, times in parts]
+
+
 class _Kind(NamedTuple):
     """A kind of flag: absl's function that defines it, its reader, and what --help adds."""
 
@@ -87,6 +119,18 @@ _KINDS = {
     "named values": _Kind(flags.DEFINE_list, pairs, " As in nu=0.3,V=potential.npy,h=1-tanh(x)."),
     "named tables": _Kind(
         flags.DEFINE_list, _tables, " As in D=table.csv: the points, then value or re, im."
+    ),
+    "named words": _Kind(
+        flags.DEFINE_list, lambda flag, x: pairs(flag, x, "KIND"), " As in eta=real."
+    ),
+    "named ranges": _Kind(
+        flags.DEFINE_multi_string,
+        _sweeps,
+        " As in nu=0.1,0.2; nu=0:1:11 for evenly spaced values; or nu=0:1 to draw one for each of "
+        "--members. Repeat it for several.",
+    ),
+    "events": _Kind(
+        flags.DEFINE_multi_string, _events, " As in 'u = 2*u @ 1,2' or 'u = 2*u @ 80:800:10'."
     ),
     "named formulas": _Kind(
         flags.DEFINE_multi_string,

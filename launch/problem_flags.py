@@ -26,7 +26,9 @@ _INITIAL = flags.DEFINE_multi_string(
     None,
     "rough, step, pulse, soliton or a formula in x; NAME=... for each of several fields.",
 )
-SEED = flags.DEFINE_integer("seed", 0, "Picks the built-in field, or an ensemble's members.")
+SEED = flags.DEFINE_integer(
+    "seed", 0, "Picks the built-in field, the noise, and any drawn members."
+)
 _GAMMA = flags.DEFINE_float("gamma", 0.5, "The roughness of --initial=rough.")
 keyword_flags.define([*keyword_flags.EQUATION_KEYWORDS, "num_points", "t_start", "t_final"])
 
@@ -43,9 +45,16 @@ def inputs() -> list[str]:
     ]
 
 
+def system_in(call: dict[str, Any]) -> "System":
+    """The equation and the box in the arguments `call`, with the first values of any sweep."""
+    from hinlri_tf.api import arguments, members
+
+    values = members.values_of(call.get("sweep", {}), SEED.value, 0)
+    return arguments.system_in(members.with_values(call, values))
+
+
 def arguments(optional_fields: bool = False, needs_an_end: bool = True) -> dict[str, Any]:
     """The arguments of `solve` that the flags give. A preset with no field gives its demo."""
-    from hinlri_tf.api.arguments import system_in
     from hinlri_tf.api.solve import demo_arguments
     from hinlri_tf.equations.presets import PRESETS
 
@@ -55,6 +64,7 @@ def arguments(optional_fields: bool = False, needs_an_end: bool = True) -> dict[
     if "dt" not in flags.FLAGS or flags.FLAGS.dt is not None:  # A demo's tolerance is for a run.
         demo.pop("tolerance", None)
     call = keyword_flags.given(demo)
+    call |= {"seed": SEED.value} if "noise" in call else {}
     earlier = _earlier_solution()
     if earlier:
         return _continued(call, *earlier, needs_an_end)
@@ -99,7 +109,7 @@ def _continued(
     time, is_netcdf = float(earlier.t[index]), path.lower().endswith(".nc")
     moved = {} if is_netcdf or "origin" not in call else {"origin": call.pop("origin")}
     call = arguments.with_box_of(earlier, call) | moved
-    system, notice = arguments.system_in(call), f"took the snapshot at t = {time:g} of {path}"
+    system, notice = system_in(call), f"took the snapshot at t = {time:g} of {path}"
     if is_netcdf:
         if "t_final" not in call and not earlier._kept.stationary and needs_an_end:
             raise ValueError(f"--t_final must be given to go on from t = {time:g}")
@@ -111,7 +121,6 @@ def _continued(
 
 
 def _with_fields(call: dict[str, Any], system: "System") -> dict[str, Any]:
-    from hinlri_tf.api.arguments import system_in
     from hinlri_tf.fields.builtin import KINDS, for_system
 
     names, dimension = system.names, len(system.lengths)

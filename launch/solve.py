@@ -42,6 +42,7 @@ def _snapshots(call: dict[str, Any]) -> int:
     samples = max(map(np.size, fields))
     if formulas:
         samples = max(samples, math.prod(np.broadcast_to(points, dimension).tolist()))
+    samples *= call.get("members") or max(map(len, call.get("sweep", {}).values()), default=1)
     most = max(1, min(_PICTURE_INTERVALS, 2**24 // (samples * len(fields))))
     span = call.get("t_final", 1.0) - call.get("t_start", 0.0)
     ratio = abs(span / call["dt"]) if call.get("dt") else 0.0
@@ -53,9 +54,12 @@ def _snapshots(call: dict[str, Any]) -> int:
 
 
 def main(_: list[str]) -> None:
+    from hinlri_tf.api import members
     from hinlri_tf.support import locks
 
     call = problem_flags.arguments()
+    if "sweep" in call:
+        call["sweep"] = members.drawn(call["sweep"], problem_flags.SEED.value, call.get("members"))
     if not (OUTPUT.value or PLOT.value or _ANIMATION.value or "observe" in call):
         raise ValueError("give --output=FILE.npz (or .nc), --plot=FILE.png or both")
     output_flags.check((PLOT, [*output_flags.PAGES, ".gif"]), (_ANIMATION, [".gif"]))
@@ -75,7 +79,9 @@ def _solve(call: dict[str, Any]) -> None:
         solution = hinlri_tf.solve(
             **call,
             output=streamed,
-            progress=lambda method, done, total: progress(done, total, f"steps of {method}"),
+            progress=lambda method, done, total: progress(
+                done, total, method if method == "members" else f"steps of {method}"
+            ),
         )
 
     def save() -> None:
@@ -95,7 +101,8 @@ def _solve(call: dict[str, Any]) -> None:
         error = solution.observed_error.get(name)
         error_text = "" if error is None else f", estimated error {error:.1e}"
         print(f"{name} at t = {solution.observed_t[-1]:g}: {values.T[-1].flat[0]:.10g}{error_text}")
-    if asked is None and solution._kept.metadata["grid_error"] is None:
+    has_grid_error = set(call.get("noise", {}).values()) <= {"uniform"}
+    if asked is None and has_grid_error and solution._kept.metadata["grid_error"] is None:
         print("The grid's own error is not included: --grid_error estimates it.")
 
 

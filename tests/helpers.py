@@ -5,10 +5,10 @@ import sys
 
 import numpy as np
 
-from hinlri_tf.datasets import records
 from hinlri_tf.datasets.config import DataConfig, SplitConfig
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.fields.gaussian import Distribution, power_law_field
+from hinlri_tf.io import tfrecords
 from hinlri_tf.model.config import ModelConfig
 from hinlri_tf.model.network import HinLri
 
@@ -72,7 +72,7 @@ def finish(process):
 
 def all_records(data):
     paths = [os.path.join(data.folder, shard["name"]) for shard in data.shards]
-    return sorted(record for path in paths for record in records.read(path))
+    return sorted(record for path in paths for record in tfrecords.read(path))
 
 
 def last_fields(solution):

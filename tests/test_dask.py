@@ -17,6 +17,8 @@ from beam_pipelines import ensemble, runners
 from beam_pipelines.generate import generate
 from beam_pipelines.rollout import roll_out
 from hinlri_tf import Stepper
+from hinlri_tf.api.members import Range
+from hinlri_tf.ensembles.members import Ensemble
 from tests.helpers import ROOT, all_records, tiny_data, waves
 
 
@@ -72,6 +74,13 @@ def test_same_records_as_the_local_runner_when_a_worker_dies(cluster, tmp_path):
         cluster, lambda: generate(config, folder, options(cluster), 1), folder, "train-*"
     )
     assert all_records(remote) == all_records(generate(config, tmp_path / "local"))
+
+
+def test_same_noisy_trajectories_as_the_local_runner(cluster, tmp_path):
+    call = {"u0": {}, "equation": "u_t = a*u_xx + eta", "num_points": 8, "noise": {"eta": "real"}}
+    members = Ensemble(call | {"dt": 0.1}, {}, {}, sweep={"a": Range(1, 2)})
+    remote = ensemble.write(members, 6, tmp_path / "dask", options(cluster), 2)
+    assert remote == ensemble.write(members, 6, tmp_path / "local", shard_size=2)
 
 
 def test_same_rollouts_as_the_local_runner(cluster, tmp_path):

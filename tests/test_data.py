@@ -12,10 +12,11 @@ import tensorflow as tf
 
 from beam_pipelines.generate import generate
 from hinlri_tf import solve
-from hinlri_tf.datasets import dataset, records, references, shards
+from hinlri_tf.datasets import dataset, references, shards
 from hinlri_tf.datasets.config import SplitConfig
 from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
+from hinlri_tf.io import tfrecords
 from hinlri_tf.running.rollout import distance, rollout
 from hinlri_tf.schemes import SCHEMES
 from hinlri_tf.support.errors import StorageError
@@ -113,7 +114,7 @@ def test_a_damaged_shard_is_named(folder, damage):
     path, other = (folder / shard.name for shard in shards.plan(tiny_data(), 1)[:2])
     content = path.read_bytes()
     if damage == "short":
-        records.write(str(path), list(records.read(str(path)))[:-1])
+        tfrecords.write(str(path), list(tfrecords.read(str(path)))[:-1])
     else:
         flipped = content[:500] + bytes([content[500] ^ 1]) + content[501:]
         path.write_bytes(

@@ -174,6 +174,24 @@ def test_any_text_is_solved_or_refused(text, start):
             ).all()
 
 
+NOISY_WORDS = [*"uxt2()+-*/^", "eta", "xi", "eta_x", "eta_t", "u_t", "sin", "conj", "mean", "dx"]
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.sampled_from([*NOISY_WORDS, "eta*", "*xi", "u*", "+ u"]), max_size=6).map(" ".join),
+    st.sampled_from(["real", "complex", "uniform"]),
+    st.sampled_from(["equation", "event", "whole event"]),
+)
+@pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
+def test_any_text_with_noise_or_in_an_event_is_solved_or_refused(text, kind, place):
+    equation = "u_t = eta + xi" + f" + {text}" * (place == "equation")
+    event = {"equation": "u = u", "event": f"u = {text}"}.get(place, text)
+    call = {"noise": {"eta": kind, "xi": "uniform"}, "events": [(1e-3, event)], "num_points": 8}
+    with contextlib.suppress(ValueError, SolverError):
+        assert np.isfinite(solve(U[::8].real, equation, 1e-3, 1e-3, **call).u).all()
+
+
 @pytest.mark.parametrize(
     ("equation", "message"),
     [

@@ -33,15 +33,8 @@ def warnings_for(run: Run, grid_guess: float, shown: Stored | None = None) -> It
 
     It looks at the run's first and last states, and at any snapshots in `shown`.
     """
-    problem, shape = run.problem, run.problem.shape
-    threshold = max(_NOTICEABLE, 0 if problem.dt else 10 * problem.tolerance)
-    if not shape[1:] and repeats_endpoint(problem.samples[:, : shape[0]]):
-        yield (
-            "the last sample of u0 equals the first: if both ends of the period are present, "
-            "drop the last (np.linspace(..., endpoint=False))"
-        )
-    elif shown and not problem.periodic:
-        yield from _about_the_box(problem.unknowns_in(shown.batches), threshold)
+    problem = run.problem
+    yield from quick_warnings_for(run, shown)
     if problem.equation.damped:
         growth = (
             problem.time_scale
@@ -54,13 +47,30 @@ def warnings_for(run: Run, grid_guess: float, shown: Stored | None = None) -> It
             )
     yield from _about_frozen_modes(run)
     yield from _about_conditions(problem)
-    yield from _about_the_observed(run)
     yield from _about_tables(run)
-    yield from list(_about_functions(run, shown)) or _about_functions_between_saved_times(run)
     if problem.dt and run.steps:
         yield from _about_the_step(run, shown)
         yield from _about_missing_resonances(run)
-    yield from _about_the_grid(run, grid_guess, threshold)
+    yield from _about_the_grid(run, grid_guess, _threshold(problem))
+
+
+def _threshold(problem: Problem) -> float:
+    """The error that draws a warning."""
+    return max(_NOTICEABLE, 0 if problem.dt else 10 * problem.tolerance)
+
+
+def quick_warnings_for(run: Run, shown: Stored | None) -> Iterator[str]:
+    """Yields those of `warnings_for` that need no evaluation of the equation."""
+    problem, shape = run.problem, run.problem.shape
+    if not shape[1:] and repeats_endpoint(problem.samples[:, : shape[0]]):
+        yield (
+            "the last sample of u0 equals the first: if both ends of the period are present, "
+            "drop the last (np.linspace(..., endpoint=False))"
+        )
+    elif shown and not problem.periodic and not problem.system.white_noises:
+        yield from _about_the_box(problem.unknowns_in(shown.batches), _threshold(problem))
+    yield from _about_the_observed(run)
+    yield from list(_about_functions(run, shown)) or _about_functions_between_saved_times(run)
 
 
 def about_the_method(problem: Problem) -> str:
@@ -177,6 +187,8 @@ def _about_the_grid(run: Run, grid_guess: float, threshold: float) -> Iterator[s
                 f"the grid of {points} points is the finest within the limits, and its error may "
                 f"be {run.grid_error:.1e}: take a smaller box"
             )
+    elif problem.system.white_noises:  # The grid is part of the model.
+        return
     elif np.any((needed := 2 * demands.modes(problem, threshold)[0] + 1) > problem.shape):
         yield (
             f"the grid of {points} points is too coarse for the formulas, which have a feature "

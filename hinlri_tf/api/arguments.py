@@ -31,7 +31,8 @@ _FEW_VALUES = 32  # A shorter array is more likely a list of cases than a record
 def system_in(call: Mapping[str, Any]) -> System:
     """The equation and the box in the arguments of `solve`."""
     call = with_fit(call)
-    return system_of(call.get("equation"), **{x: call.get(x) for x in names_in(EquationKeywords)})
+    names = (*names_in(EquationKeywords), "noise", "events")
+    return system_of(call.get("equation"), **{name: call.get(name) for name in names})
 
 
 def with_fit(call: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -59,9 +60,9 @@ def warn_of_odd_arrays(system: System, shapes: Sequence[Shape], batch: int = 1) 
     """Warns of an array parameter that fits none of the grids `shapes`, if the caller gave any."""
     for name, x in system.arrays.items():
         if any(shapes) and x.shape not in shapes:
-            meant = "a record in time, write it as a formula in t"
+            meant = "a record in time, give it in functions and call it with t"
             if len(x) == batch or len(x) < _FEW_VALUES:
-                meant = "a value for each of several runs, solve once for each"
+                meant = "a value for each of several runs, give it in sweep"
             message = (
                 f"parameter {name} has shape {x.shape}, unlike the grid {max(shapes)}, and is "
                 f"taken as a profile in space over the whole box. If it is {meant}; if it is a "
@@ -84,6 +85,15 @@ def problem_of(u0: Any, system: System, **keywords: Any) -> Problem:
     shape = _shape(given, system, initial)
     settings = {name: getattr(given, name) for name in names_in(Settings)}
     settings["dt"] = dt
+    if system.driving_noises and times[-1] < times[0]:
+        raise ValueError("an equation with noise cannot be run backwards")
+    if system.has_white_products:
+        # Cutting off a product's higher modes would change the drift of Stratonovich's rule, and
+        # a splitting would change it in another way than the other methods.
+        if given.padding not in (None, 1):
+            raise ValueError("products with white noise are formed without padding: leave it out")
+        settings["padding"] = 1.0
+    settings["event_times"] = _event_times(system, np.union1d(times, observe_times))
     return Problem(
         system, initial, batched, times, shape, tolerance, trees, observe_times, **settings
     )
@@ -95,9 +105,15 @@ def _shape(given: Keywords, system: System, initial: dict[str, np.ndarray | str]
     if num_points is None:
         shapes = [x.shape[1:] for x in initial.values() if not isinstance(x, str)]
         shapes += [x.shape for x in system.arrays.values()]
-        num_points = next(iter(shapes), DEFAULT_POINTS[dimension] if given.dt else "auto")
+        has_default = given.dt and not system.white_noises
+        num_points = next(iter(shapes), DEFAULT_POINTS[dimension] if has_default else "auto")
     if not (isinstance(num_points, str) and num_points == "auto"):
         return checks.shape(num_points, dimension)
+    if system.white_noises:
+        raise ValueError(
+            f"the noise {system.white_noises[0]} is white in x, so the grid is part of the model: "
+            "give num_points as a number"
+        )
     if given.dt:
         raise ValueError('num_points="auto" needs tolerance, not dt')
     return ()
@@ -230,6 +246,22 @@ def _observe_times(given: Any, saved: np.ndarray) -> np.ndarray:
         times = _nearest(times, np.array(given, float))
     near = _nearest(saved, times)
     return np.where(np.abs(near - times) <= 1e-12 * np.abs(saved).max(), near, times)
+
+
+def _event_times(system: System, outputs: np.ndarray) -> list[np.ndarray]:
+    """Each event's times. One within round-off of an output time or of another becomes that."""
+    found, same = [], 1e-12 * np.abs(outputs).max()
+    for event in system.events:
+        near = _nearest(outputs, event.times)
+        times = np.where(np.abs(near - event.times) <= same, near, event.times)
+        if (outside := times[(times < outputs[0]) | (times > outputs[-1])]).size:
+            raise ValueError(
+                f"the event {event.texts[0]} at t = {outside[0]:.12g} lies outside the run, which "
+                f"is from {outputs[0]:g} to {outputs[-1]:g}"
+            )
+        found.append(times)
+        outputs = np.union1d(outputs, times)
+    return found
 
 
 def _nearest(among: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """`fit`: from a caller's data and an equation with unknown parts to a `Fit`."""
 
 import math
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from hinlri_tf.api import arguments, fitted
 from hinlri_tf.api.fitted import Fit
 from hinlri_tf.api.results import Result
+from hinlri_tf.api.solution import load
 from hinlri_tf.equations import Equation, System, observables
 from hinlri_tf.fitting import data as measurements
 from hinlri_tf.fitting import verdict
@@ -18,6 +20,7 @@ from hinlri_tf.fitting.layout import Start
 from hinlri_tf.fitting.snapshots import Snapshots
 from hinlri_tf.fitting.stages import Fitting
 from hinlri_tf.fitting.unknowns import Placeholder, Unknowns
+from hinlri_tf.io import trajectories
 from hinlri_tf.language import algebra
 from hinlri_tf.language.networks import LearnedOperator, Network
 from hinlri_tf.language.parser import Node
@@ -45,8 +48,9 @@ def fit(
 
     Args:
       data: A dict of the times "t" and each field's samples, as (times, *grid) or
-        (runs, times, *grid); a `Solution`, an xarray dataset or a file; or a list of these. NaN
-        marks a sample that was not measured. Coordinates "x", "y" and "z" give the box.
+        (runs, times, *grid); a `Solution`, an xarray dataset, a file or a dataset's folder; or a
+        list of these. NaN marks a sample that was not measured. Coordinates "x", "y" and "z" give
+        the box.
       equation: A formula, a list of formulas, or a preset's name.
       unknown: By name: a first guess for a real number; "function" for a function of whatever it is
         called with; or "operator" for a Fourier multiplier.
@@ -62,10 +66,15 @@ def fit(
     """
     keywords.require_known("fit", given)
     checked, kinds = keywords.Keywords.of(given), _kinds(unknown)
-    sources = [_source(x) for x in (data if isinstance(data, list | tuple) else [data])]
+    items = data if isinstance(data, list | tuple) else [data]
+    items = [load(x) if trajectories.is_dataset(x) else x for x in items]
+    sources, swept = list(map(_source, items)), _swept(items, equation, kinds, checked.parameters)
     if not sources:
         raise ValueError("data must hold at least one run")
     box = measurements.box_in(sources[0][0], checked.length)
+    given["parameters"] = checks.mapping("parameters", checked.parameters) | {
+        k: x[0] for k, x in swept.items()
+    }
     system = _system(equation, kinds, box | {k: x for k, x in given.items() if x is not None})
     for arrays, _ in sources[1:]:
         origin = measurements.box_in(arrays, checked.length).get("origin", system.origins)
@@ -76,6 +85,10 @@ def fit(
         run
         for x, is_unordered in sources
         for run in measurements.runs_in(x, list(trees), system.lengths, is_unordered)
+    ]
+    runs = [
+        run._replace(parameters={name: x[index] for name, x in swept.items()})
+        for index, run in enumerate(runs)
     ]
     if len({(run.shape, *run.values) for run in runs}) > 1:
         raise ValueError(
@@ -121,7 +134,7 @@ def fit(
             unknowns.of_kind(LearnedOperator, weights),
             found.misfit,
             found.held_out,
-            fitted.known_in(system, kinds),
+            fitted.known_in(system, kinds | swept),
             found.shown,
         )
         if output is not None and journal:
@@ -152,6 +165,20 @@ def _source(data: Any) -> tuple[Mapping[str, Any], bool]:
     if isinstance(data, Result):
         return {**data._kept.fields, **data._kept.axes}, False
     return measurements.named_arrays(data)
+
+
+def _swept(
+    items: Sequence[Any], equation: Any, kinds: Mapping[str, Any], given: Any
+) -> dict[str, Any]:
+    """Each run's values of the swept parameters that the equation names and the call does not."""
+    sweeps = [x._kept.sweep if isinstance(x, Result) else {} for x in items]
+    words = set(re.findall(r"\w+", str(equation))) - {*kinds, *checks.mapping("parameters", given)}
+    found = {}
+    for name in sorted(words & {name for sweep in sweeps for name in sweep}):
+        if not all(name in x and x[name].ndim == 1 and np.isrealobj(x[name]) for x in sweeps):
+            raise ValueError(f"every run needs one real value of the swept parameter {name}")
+        found[name] = np.concatenate([x[name] for x in sweeps])
+    return found
 
 
 def _system(equation: Any, kinds: Mapping[str, Any], given: dict[str, Any]) -> System:
@@ -227,6 +254,10 @@ def _journal(
         "origin": list(system.origins),
         "measured": {name: tree.text for name, tree in snapshots.measured.items()},
         "data": np.concatenate([np.nan_to_num(x, nan=math.pi).ravel() for x in arrays]),
+        **{
+            f"sweep of {x}": [float(run.parameters[x]) for run in snapshots.runs]
+            for x in snapshots.runs[0].parameters
+        },
         "u0": start and np.append(start.modes, start.time),
         **{f"parameter {name}": x for name, x in system.given.items()},
         **{f"operator {name}": system.multiplier(name, box) for name in system.operators},

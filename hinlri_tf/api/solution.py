@@ -3,13 +3,14 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hinlri_tf.api import fitted
 from hinlri_tf.api.results import Result, Stationary
-from hinlri_tf.io import netcdf, solutions
+from hinlri_tf.io import netcdf, solutions, trajectories
 from hinlri_tf.io.solutions import DRIFTS, Stored
 from hinlri_tf.planning import grid
 from hinlri_tf.running import description, file_sink
@@ -39,10 +40,20 @@ class Solution(Result):
       observed: Each observable by name, (times,) or (batch, times).
       observed_t: The times of the observables.
       observed_error: With `tolerance`, the largest estimated absolute error of each observable.
+      sweep: Each swept parameter's values, with the members on the first axis.
+      failed: For each member of a batch, whether it failed and is NaN from then on; or None.
     """
 
-    def __init__(self, stored: Stored, problem: Problem | None = None) -> None:
-        """For the solver's own use. A solution that was loaded has no `problem`."""
+    def __init__(
+        self,
+        stored: Stored,
+        problem: Problem | None = None,
+        measure: Callable[[], float] | None = None,
+    ) -> None:
+        """For the solver's own use. One that was loaded has no `problem`, nor do many members.
+
+        For those, `measure` finds the grid's error.
+        """
         super().__init__(stored)
         self.fields: dict[str, np.ndarray] = stored.fields
         self.u: np.ndarray = next(iter(stored.fields.values()))
@@ -53,9 +64,16 @@ class Solution(Result):
         self.padding: float | None = stored.metadata["padding"]
         self.error_estimate: float | None = stored.metadata["error_estimate"]
         self.observed_t, self.observed, self.observed_error = stored.observations
+        self.sweep, self._measure = stored.sweep, measure
+        self.failed = stored.failed if stored.failed.size else None
+        if self.failed is None and stored.batched:
+            self.failed = np.zeros(len(self.u), bool)
         # A copy of the problem has none of the arrays that were made for the run.
         self._problem = problem and problem.but(progress=None)
         self._guess, self._work = 1.0, math.inf  # The guessed grid error; the last run's work.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_measure": None}
 
     def __repr__(self) -> str:
         return f"<Solution of {self.equation} by {self.method}, {self.steps} steps>"
@@ -74,6 +92,8 @@ class Solution(Result):
 
     def _measured_grid_error(self, **changes: Any) -> float:
         metadata = self._kept.metadata
+        if metadata["grid_error"] is None and self._measure:
+            metadata["grid_error"] = self._measure()
         if metadata["grid_error"] is None:
             if self._problem is None:
                 raise SolverError(
@@ -102,7 +122,10 @@ class Solution(Result):
         if self.error_estimate is not None:
             parts.append(f"estimated error {self.error_estimate:.1e}")
         parts += self._grid_in_words
-        parts += [f"{DRIFTS[name]} drift {x.max():.1e}" for name, x in self._stored.drifts.items()]
+        drifts = self._stored.drifts.items()
+        parts += [f"{DRIFTS[name]} drift {np.nanmax(x):.1e}" for name, x in drifts]
+        if self._kept.failed.any():
+            parts.append(f"{self._kept.failed.sum()} of {len(self.u)} members failed")
         return ", ".join(parts)
 
     def animate(self, path: PathLike) -> None:
@@ -116,8 +139,7 @@ class Solution(Result):
         """All that the solution's file would hold. A solve in memory gets its drifts here."""
         if self._problem is None or self._kept.problem:
             return self._kept
-        problem = self._problem.but(shape=self._kept.shape)
-        drifts = problem.frame.drifts(list(problem.unknowns_in(self._kept.fields).values()))
+        drifts = self._problem.but(shape=self._kept.shape).drifts(self._kept.fields)
         described = description.describe(self._problem)
         return dataclasses.replace(self._kept, drifts=drifts, problem=described)
 
@@ -125,6 +147,7 @@ class Solution(Result):
 def load(path: PathLike) -> Any:
     """Reads a `Solution` or a stationary state from a .nc or a .npz file, or a fit from its folder.
 
+    A dataset of trajectories is read from its folder as one batched `Solution`.
     Of a run that is not finished, it reads the times that are written, and says so in a warning.
 
     Raises:
@@ -132,7 +155,7 @@ def load(path: PathLike) -> Any:
     """
     if fitted.is_fit_folder(path):
         return fitted.read(path)
-    stored = solutions.read(path)
+    stored = trajectories.read(path) if trajectories.is_dataset(path) else solutions.read(path)
     return Stationary(stored) if stored.stationary else Solution(stored)
 
 
@@ -145,7 +168,9 @@ def add_grid_error(solution: Solution, path: PathLike | None, budget: float = ma
         return
     try:
         if path is None or solution._problem is None:
-            solution._measured_grid_error(budget=budget)
+            error = solution._measured_grid_error(budget=budget)
+            if path is not None:
+                netcdf.amend(path, grid_error=error)
             return
         with file_sink.opened(path, solution._problem) as file:
             error = solution._measured_grid_error(budget=budget, journal=file.journal)

@@ -1,6 +1,5 @@
 """`solve`: from a caller's field and equation to a `Solution`."""
 
-import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,25 +7,19 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from hinlri_tf import planning
-from hinlri_tf.api import advice, arguments
+from hinlri_tf.api import advice, many, single
 from hinlri_tf.api.fitted import Fit
+from hinlri_tf.api.members import Members
 from hinlri_tf.api.results import Result
 from hinlri_tf.api.solution import Solution
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.io import solutions
-from hinlri_tf.io.solutions import Stored
-from hinlri_tf.planning.guess import grid_guess
-from hinlri_tf.running import file_sink, keywords
-from hinlri_tf.running.problem import Problem
-from hinlri_tf.running.run import Run
-from hinlri_tf.running.sinks import Memory
+from hinlri_tf.running import keywords
 from hinlri_tf.support import locks
 from hinlri_tf.support.errors import AccuracyWarning, Notice
 from hinlri_tf.support.files import PathLike
 
-# The most samples and times read from a file for warnings. Each time also maps the pages around it.
-_SAMPLES_LOOKED_AT, _TIMES_LOOKED_AT = 2**22, 33
+_FEW_PATHS = 16  # More paths of noise are taken to be for means.
 _NOTICEABLE_WORK = 3e4  # Below this counted work, a quicker method is not worth a notice.
 
 
@@ -58,44 +51,31 @@ def solve(
       SolverError: The solution blew up, a step failed, or the tolerance is out of reach.
     """
     keywords.require_known("solve", given)
-    call, output = (
-        {"u0": u0, "equation": equation, "t_final": t_final, "dt": dt},
-        given.get("output"),
-    )
-    problem = arguments.problem_in(call | given)
+    call = {"u0": u0, "equation": equation, "t_final": t_final, "dt": dt} | given
+    members, output = Members(call), given.get("output")
+    is_streamed = output is not None and solutions.is_netcdf(output)
+    if (
+        members.count > _FEW_PATHS
+        and members.first.system.driving_noises
+        and dt is None
+        and given.get("tolerance") is None
+    ):
+        notice = "the default tolerance along each path of noise takes very many steps"
+        warnings.warn(f"{notice}: for means, give dt or tolerance=1e-2", Notice, stacklevel=2)
     with locks.writing(output):
-        solution, run, shown = _solved(problem, output)
-    if run:
-        solution._guess, solution._work = grid_guess(run), run.work(run.steps)
-        for message in advice.warnings_for(run, solution._guess, shown):
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        if members.count:
+            return many.solved(members, output)
+        result = single.solved(members.first, output if is_streamed else None)
+        solution = Solution(result.stored, result.problem)
+        if output is not None and not is_streamed:
+            solution.save(output)
+    for message in result.warnings():
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    if run := result.run:
+        solution._guess, solution._work = result.grid_guess, run.work(run.steps)
         if solution._work > _NOTICEABLE_WORK and (notice := advice.about_the_method(run.problem)):
             warnings.warn(notice, Notice, stacklevel=2)
     return solution
-
-
-def _solved(problem: Problem, output: PathLike | None) -> tuple[Solution, Run | None, Stored]:
-    """The solution, its run (None if its file was finished), and the snapshots for the warnings."""
-    run = None
-    if output is not None and solutions.is_netcdf(output):
-        with file_sink.opened(output, problem) as file:
-            if file.notice:
-                warnings.warn(file.notice, Notice, stacklevel=3)
-            problem = file.problem
-            if not file.finished:
-                run = planning.solve_into(file, problem.but(journal=file.journal))
-            stored = solutions.read(output, mapped=True)
-            shown = stored.thinned(min(stored.times_within(_SAMPLES_LOOKED_AT), _TIMES_LOOKED_AT))
-    else:
-        memory = Memory()
-        run = planning.solve_into(memory, problem)
-        stored = shown = dataclasses.replace(
-            run.stored(memory.fields), automatic_grid=not problem.shape
-        )
-    solution = Solution(stored, problem.but(native=run.problem.native) if run else problem)
-    if output is not None and not solutions.is_netcdf(output):
-        solution.save(output)
-    return solution, run, shown
 
 
 def demo_arguments(name: str) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import tensorflow as tf
 from hinlri_tf.datasets import records, shards
 from hinlri_tf.datasets.config import DataConfig
 from hinlri_tf.datasets.shards import Shard
+from hinlri_tf.io import tfrecords
 from hinlri_tf.support import cores, files, locks, settings
 from hinlri_tf.support.errors import StorageError
 
@@ -113,7 +114,7 @@ def _completed(
     entries = {shard.name: _inspect(folder, shard) for shard in planned if shard not in absent}
     for entry in expected:
         if entries.get(entry["name"], entry) != entry:
-            raise records.damaged(
+            raise tfrecords.damaged(
                 os.path.join(folder, entry["name"]), "it differs from the manifest"
             )
     if missing or not expected or before | header != before:
@@ -172,11 +173,11 @@ def _inspect(folder: str, shard: shards.Shard) -> dict[str, Any]:
     """Reads a whole shard, and returns its entry in the manifest."""
     path = os.path.join(folder, shard.name)
     digest, statuses = hashlib.sha256(), collections.Counter[str]()
-    for serialized in records.read(path):
+    for serialized in tfrecords.read(path):
         digest.update(serialized)
         statuses[records.status(serialized)] += 1
     if statuses.total() != shard.size:
-        raise records.damaged(path, f"it holds {statuses.total()} of {shard.size} records")
+        raise tfrecords.damaged(path, f"it holds {statuses.total()} of {shard.size} records")
     counts = {status: statuses[status] for status in records.STATUSES}
     place = {"name": shard.name, "split": shard.split, "num_points": shard.num_points}
     return {**place, **counts, "sha256": digest.hexdigest()}

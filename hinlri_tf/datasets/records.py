@@ -1,14 +1,11 @@
 """The TFRecord format of one field and its reference trajectory."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
 
 import numpy as np
 import tensorflow as tf
 
 from hinlri_tf.spectral import Box, Tensor
-from hinlri_tf.support import files
-from hinlri_tf.support.errors import StorageError
 
 STATUSES = ("usable", "blown_up", "inaccurate")
 # tf.train.Example has float32 only, so float64 values are stored as little-endian bytes.
@@ -55,21 +52,6 @@ def parse(serialized: Tensor, grid: Box) -> dict[str, Tensor]:
     return {**example, **dict(zip(_SCALARS, scalars, strict=True))}
 
 
-def write(path: str, serialized: Iterable[bytes]) -> None:
-    """Writes a TFRecord file, which appears only once it is whole."""
-    with files.replacing(path) as temporary, tf.io.TFRecordWriter(temporary) as writer:
-        for record in serialized:
-            writer.write(record)
-
-
-def read(path: str) -> Iterator[bytes]:
-    """The serialized records of a file, each checked against its checksum."""
-    try:
-        yield from tf.data.TFRecordDataset(path).as_numpy_iterator()
-    except tf.errors.OpError as error:
-        raise damaged(path, error.message) from error
-
-
 def status(serialized: bytes) -> str:
     """The status of a serialized record."""
     return str(
@@ -78,8 +60,3 @@ def status(serialized: bytes) -> str:
         .bytes_list.value[0]
         .decode()
     )
-
-
-def damaged(path: str, cause: str) -> StorageError:
-    """The error for a shard that is not as it was written."""
-    return StorageError(f"shard {path} is damaged ({cause}): delete it and run again to remake it")

@@ -15,6 +15,7 @@ from hinlri_tf.datasets import records, references
 from hinlri_tf.datasets.config import SPLITS, DataConfig
 from hinlri_tf.equations import Equation
 from hinlri_tf.fields import gaussian
+from hinlri_tf.io import tfrecords
 from hinlri_tf.running.rollout import rollout
 from hinlri_tf.schemes.midpoint import MIDPOINT
 from hinlri_tf.spectral import Box
@@ -58,7 +59,7 @@ def write(config: DataConfig, folder: str, shard: Shard) -> None:
     """Draws and solves a shard's fields, and writes its file."""
     blocks = parallel_map(lambda block: _block(config, shard, block, folder), shard.blocks)
     serialized = (record.serialize() for block in blocks for record in block)
-    records.write(os.path.join(folder, shard.name), serialized)
+    tfrecords.write(os.path.join(folder, shard.name), serialized)
 
 
 def windows(

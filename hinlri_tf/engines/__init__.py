@@ -1,11 +1,13 @@
 """Where a step runs: native CPU code, or TensorFlow on a GPU."""
 
+import dataclasses
 import functools
 import importlib.util
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
+from hinlri_tf.engines.controllers import noise_sizes
 from hinlri_tf.engines.cpu import ArrayEngine, NativeEngine
 from hinlri_tf.engines.loop import BUFFER_SIZE, Loop
 from hinlri_tf.engines.monitors import SMALLEST_NORM
@@ -46,15 +48,22 @@ def _has_driver() -> bool:
     return bool(shutil.which("nvidia-smi") and importlib.util.find_spec("nvidia"))
 
 
+@dataclasses.dataclass(frozen=True)
+class _Key:
+    """A loop, which compares equal to any other with its `Loop.identity`."""
+
+    identity: Hashable
+    loop: Loop = dataclasses.field(compare=False)
+
+
 @caching.by_size
-def _cached_engine(grid: Box, loop: Loop, gpu: bool) -> Engine:
-    if gpu:
-        return XlaEngine(loop)
-    is_native = supports(grid.points(loop.equation.degree))
-    return NativeEngine(loop) if is_native else ArrayEngine(loop)
+def _cached_engine(grid: Box, key: _Key, gpu: bool) -> Engine:
+    return XlaEngine(key.loop) if gpu else NativeEngine(key.loop)
 
 
 def get(loop: Loop, gpu: bool = False) -> Engine:
     """The engine for `loop`, from a cache, so that a loop is recorded or compiled only once."""
+    if not gpu and not supports(loop.grid.points(loop.equation.degree)):
+        return ArrayEngine(loop)
     with cores.exclusive():
-        return _cached_engine(loop.grid, loop, gpu)
+        return _cached_engine(loop.grid, _Key(loop.identity, loop), gpu)

@@ -11,8 +11,9 @@ import numpy as np
 from hinlri_tf.engines.monitors import TINY
 from hinlri_tf.engines.progress import Progress, StepParameters
 from hinlri_tf.equations import Equation
+from hinlri_tf.language.algebra import Unknown
 from hinlri_tf.schemes import Scheme
-from hinlri_tf.spectral import Box, Operator, Tensor, ops
+from hinlri_tf.spectral import Box, Operator, Tensor, abs2, ops, scale
 
 # A safety factor for the next adaptive step, and the limits of that step's ratio to the last.
 _SAFETY, _LEAST_FACTOR, _LARGEST_FACTOR = 0.9, np.float64(0.2), np.float64(3)
@@ -45,10 +46,11 @@ class Verdict(NamedTuple):
     failed: Tensor
 
 
-class FixedSteps(NamedTuple):
+class FixedSteps:
     """The controller whose every step is tau. A step that blows up ends the run."""
 
-    step: Operator
+    def __init__(self, step: Operator) -> None:
+        self.step = step
 
     def first_memory(self, state: Tensor) -> tuple[Tensor, ...]:
         """The memory before the first step."""
@@ -58,9 +60,57 @@ class FixedSteps(NamedTuple):
         """The next step towards the clock's value `goal`."""
         return Attempt(self.step(now.state), 1.0)
 
-    def verdict(self, now: Progress, attempt: Attempt, is_sound: Tensor, scale: Tensor) -> Verdict:
-        """Judges an attempt. `is_sound` says that it has not blown up; `scale` is its mass."""
+    def verdict(self, now: Progress, attempt: Attempt, is_sound: Tensor, mass: Tensor) -> Verdict:
+        """Judges an attempt. `is_sound` says that it has not blown up; `mass` sets the scale."""
         return Verdict(now, is_sound, ~is_sound)
+
+
+def noise_sizes(equation: Equation, grid: Box) -> list[int]:
+    """The sizes of the parts of a row of noise: a state's kick, and then each noise's modes."""
+    system, modes = equation.system, grid.of_one_field.size
+    sizes = [1 if system.noise[x] == "uniform" else modes for x in system.multiplicative_noises]
+    return [grid.size * system.has_additive_noise, *sizes]
+
+
+class NoisySteps(FixedSteps):
+    """Fixed steps, each with a row of noise.
+
+    Multiplicative noise is constant during a step, which gives Stratonovich's rule (Wong and Zakai
+    1965). Additive noise is a kick Z, which has been integrated against the linear flow E already.
+    The step is c -> step(c + a Z) + (1 - E a) Z, with a = conj(E) / (1 + |E|^2). That is exact for
+    a linear equation, and lets the nonlinear terms see half of the kick unless it is damped away.
+    """
+
+    def __init__(
+        self, equation: Equation, grid: Box, scheme: Scheme, parameters: StepParameters
+    ) -> None:
+        self._equation, self._grid, self._parameters = equation, grid, parameters
+        self._modes: dict[Unknown, Tensor] = {}  # Those of each noise, in the present step.
+        super().__init__(scheme.build(equation.with_noise(self._modes_on), grid, parameters.tau))
+        flow = equation.propagator(grid, parameters.tau)
+        self._after = 1 / (1 + abs2(flow))
+        self._before = scale(self._after, ops.conj(flow))
+
+    def _modes_on(self, grid: Box) -> dict[Unknown, Tensor]:
+        return {key: self._grid.of_one_field.resize(x, grid) for key, x in self._modes.items()}
+
+    def attempt(self, now: Progress, goal: Tensor, memory: tuple[Tensor, ...]) -> Attempt:
+        """The next step. `memory` holds its row of noise."""
+        equation, grid, row = self._equation, self._grid, memory[0]
+        ends = np.cumsum([0, *noise_sizes(equation, grid)]).tolist()
+        for name, start, stop in zip(
+            equation.system.multiplicative_noises, ends[1:], ends[2:], strict=False
+        ):
+            missing = grid.of_one_field.size - (stop - start)
+            part = row[..., start:stop]
+            self._modes[name, 0] = ops.pad_end(part, missing) if missing else part
+        if not ends[1]:
+            return Attempt(self.step(now.state), 1.0)
+        kick = row[..., : ends[1]]
+        if equation.varying_dispersions:
+            middle = grid.split(now.state)[1] + self._parameters.tau / 2
+            kick = grid.join(equation.dispersed(grid, grid.split(kick)[0], middle, -1), 0.0)
+        return Attempt(self.step(now.state + self._before * kick) + scale(self._after, kick), 1.0)
 
 
 class AdaptiveSteps(NamedTuple):
@@ -86,8 +136,8 @@ class AdaptiveSteps(NamedTuple):
         )
         return Attempt(state, length, (term,), error)
 
-    def verdict(self, now: Progress, attempt: Attempt, is_sound: Tensor, scale: Tensor) -> Verdict:
-        squared_error = self.grid.mass(attempt.error) / (self.parameters.tolerance**2 * scale)
+    def verdict(self, now: Progress, attempt: Attempt, is_sound: Tensor, mass: Tensor) -> Verdict:
+        squared_error = self.grid.mass(attempt.error) / (self.parameters.tolerance**2 * mass)
         squared_error = ops.where(is_sound, squared_error, np.float64(1e10))
         factor = _SAFETY * ops.exp(-0.5 / _ERROR_ORDER * ops.log(squared_error + TINY))
         wanted = attempt.length * ops.minimum(ops.maximum(factor, _LEAST_FACTOR), _LARGEST_FACTOR)

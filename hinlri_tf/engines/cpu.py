@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hinlri_tf.engines.controllers import noise_sizes
 from hinlri_tf.engines.loop import BUFFER_SIZE, Loop
 from hinlri_tf.engines.native.control import Stream
 from hinlri_tf.engines.native.program import Program, Row
@@ -20,7 +21,11 @@ class NativeEngine:
     def __init__(self, loop: Loop) -> None:
         self.loop = loop
         state = Row(loop.grid.size, is_complex=True)
-        parameters = StepParameters(Row(), Row(), state if loop.conserve else Row(), *[Row()] * 5)
+        values = Row(loop.equation.input_values.size)
+        self._noise_size = sum(noise_sizes(loop.equation, loop.grid))
+        noise = Row(self._noise_size, is_complex=True, streamed=True) if self._noise_size else Row()
+        initial = state if loop.conserve else Row()
+        parameters = StepParameters(Row(), Row(), initial, *[Row()] * 5, values, noise)  # type: ignore[call-arg]
         streams = [state._replace(streamed=True)] * 2
         self._program = Program(self._saving, [*streams, *[Row()] * (3 + _NUMBERS), *parameters])
         self._prepare = self._program.prepare
@@ -35,10 +40,10 @@ class NativeEngine:
         `rest` is the scalars of a `Progress` and then the `StepParameters`. The results are the
         number of states that were written, and the scalars of the final progress.
         """
-        start, parameters = (
-            Progress(given.read(), *rest[:_NUMBERS]),
-            StepParameters(*rest[_NUMBERS:]),
-        )
+        start = Progress(given.read(), *rest[:_NUMBERS])
+        *inputs, noise = rest[_NUMBERS:]
+        next_noise = (lambda now: noise.read()) if self._noise_size else None
+        parameters = StepParameters(*inputs)._replace(noise=next_noise)
 
         def save(now: Progress, written: Tensor, _: Tensor) -> tuple[Tensor, ...]:
             goal = first + written * stride
@@ -70,6 +75,10 @@ class NativeEngine:
         """
         state = np.ascontiguousarray(start.state, complex)
         parameters = parameters if self.loop.conserve else parameters._replace(initial_state=0.0)
+        values = self.loop.equation.input_values if parameters.values is None else parameters.values
+        parameters = parameters._replace(
+            values=values, noise=parameters.noise if self._noise_size else 0.0
+        )
         arguments = state, out, goal, stride, len(out), *start[1:], *parameters
         written, *numbers = self._program(
             *arguments, prepared=self._prepare(parameters.tau), threads=threads
@@ -94,7 +103,11 @@ class ArrayEngine:
     ) -> Progress:
         """Does what `NativeEngine.advance` does, on one thread."""
         now = Progress(start.state, *(np.full((1, 1), float(x)) for x in start[1:]))
-        parameters = parameters._replace(tau=np.full((1, 1), parameters.tau))
+        parameters = parameters._replace(tau=np.full((1, 1), parameters.tau), values=None)
+        if (rows := parameters.noise) is not None:
+            parameters = parameters._replace(
+                noise=lambda now: rows[(now.steps[0] - start.steps).astype(int)]
+            )
         for index in range(len(out)):
             with np.errstate(all="ignore"):
                 now = self.loop(now, parameters, goal + index * stride)

@@ -5,16 +5,17 @@ monitors (`monitors.py`) measure the result. All are written in `ops`, with no P
 value, so the members of a batch that have to wait or stop are masked by `ops.where`.
 """
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hinlri_tf.engines.controllers import AdaptiveSteps, FixedSteps
+from hinlri_tf.engines.controllers import AdaptiveSteps, FixedSteps, NoisySteps
 from hinlri_tf.engines.monitors import Monitors, with_peaks
 from hinlri_tf.engines.progress import Progress, StepParameters
 from hinlri_tf.equations import Equation
-from hinlri_tf.schemes import Scheme
+from hinlri_tf.schemes import Scheme, forms
 from hinlri_tf.schemes.conserve import projection
 from hinlri_tf.spectral import Box, Tensor, ops
 
@@ -23,6 +24,11 @@ BUFFER_SIZE = (
 )  # The most coefficients of output states that are held at once, beyond one state.
 
 Controller = FixedSteps | AdaptiveSteps
+
+
+@functools.lru_cache(maxsize=32)
+def _form_decisions(equation: Equation, grid: Box) -> Hashable:
+    return forms.of(equation).decisions(grid)
 
 
 class Loop(NamedTuple):
@@ -48,11 +54,28 @@ class Loop(NamedTuple):
         """The loop to run with a step of `tau`. A corrected scheme has one for each band."""
         return self._replace(scheme=self.scheme.at(self.equation, self.grid, tau))
 
+    @property
+    def identity(self) -> Hashable:
+        """Is equal for loops that one recording serves, given each one's `input_values`."""
+        equation, scheme = self.equation, self.scheme
+        if scheme.band and not scheme.key:  # A trained corrector belongs to its own equation.
+            return self
+        decisions = [equation.decisions(self.grid, scheme.family == "splitting")]
+        if scheme.low_regularity and equation.inputs:
+            decisions.append(_form_decisions(equation, self.grid))
+        return equation.structure, scheme.key or scheme, self.grid, *self[3:], *decisions
+
+    def _traced(self, parameters: StepParameters) -> Equation:
+        values = parameters.values
+        return self.equation if values is None else self.equation.with_input_values(values)
+
     def controller(self, parameters: StepParameters) -> Controller:
         """The controller of a run. For fixed steps, this builds the step's multipliers."""
-        equation = self.equation
+        equation = self._traced(parameters)
         if self.may_stagger:
             equation = equation.staggered(parameters.stagger)
+        if equation.system.driving_noises:
+            return NoisySteps(equation, self.grid, self.scheme, parameters)
         if self.is_adaptive:
             return AdaptiveSteps(equation, self.grid, self.scheme, parameters)
         return FixedSteps(self.scheme.build(equation, self.grid, parameters.tau))
@@ -73,7 +96,7 @@ class Loop(NamedTuple):
           controller: The controller, if it has been built already.
           block: The steps between two tests of whether any member is still active.
         """
-        grid, monitors = self.grid, Monitors(self.equation, self.grid)
+        grid, monitors = self.grid, Monitors(self._traced(parameters), self.grid)
         control = controller or self.controller(parameters)
         project = self.conserve and projection(self.equation, grid, parameters.initial_state)
         # If no step is ever taken back, a state may overwrite the one before it.
@@ -84,7 +107,8 @@ class Loop(NamedTuple):
             return (now.clock < goal) & (now.steps < parameters.budget) & (has_stopped < 1)
 
         def advance(now: Progress, mass: Tensor, *memory: Tensor) -> tuple[Tensor, ...]:
-            active, attempt = is_active(now), control.attempt(now, goal, memory)
+            given = (parameters.noise(now),) if parameters.noise else memory
+            active, attempt = is_active(now), control.attempt(now, goal, given)
             measures = monitors.measure(attempt.state, now.peak_mass)
             is_sound = monitors.is_sound(measures.mass, mass, parameters.initial_mass)
             now, accepted, failed = control.verdict(now, attempt, is_sound, measures.scale)

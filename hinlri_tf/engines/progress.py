@@ -1,6 +1,6 @@
 """What the loop of `loop.py` carries from step to step, and what it is given for a whole run."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,6 +49,9 @@ class StepParameters(NamedTuple):
       tolerance: The relative error that is allowed to one adaptive step.
       stagger: 1 if the fields are shifted by part of a cell, as in `Equation.staggered`.
       start_time: The time at which the clock was 0, for a non-autonomous equation.
+      values: The equation's `input_values`, or None to take those that it was made with.
+      noise: The rows that `controllers.NoisySteps` takes. An engine is given them as an array
+        (steps, entries), and gives the loop a function from the `Progress` to the next row.
     """
 
     tau: Tensor
@@ -59,3 +62,5 @@ class StepParameters(NamedTuple):
     tolerance: Tensor = 0.0
     stagger: Tensor = 0.0
     start_time: Tensor = 0.0
+    values: Tensor = None
+    noise: Any = None

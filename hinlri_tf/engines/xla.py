@@ -5,6 +5,7 @@ import threading
 
 import numpy as np
 
+from hinlri_tf.engines.controllers import noise_sizes
 from hinlri_tf.engines.loop import Controller, Loop
 from hinlri_tf.engines.progress import Progress, StepParameters
 from hinlri_tf.engines.tracing import arrays_as_arguments
@@ -36,7 +37,14 @@ def _steps(
     c: Tensor,
     origin: Tensor,
     steps: Tensor,
+    noise: Tensor = None,
 ) -> Progress:
+    def next_noise(now: Progress) -> Tensor:
+        index = tf.minimum(tf.cast(now.steps[0], tf.int32), tf.shape(noise)[0] - 1)
+        return tf.ensure_shape(tf.gather(noise, index), [1, noise.shape[1]])
+
+    if loop.equation.system.driving_noises:
+        parameters = parameters._replace(noise=next_noise)
     zeros = ops.zeros_like(ops.real(c[:, :1]))
     start = Progress(c, *[zeros] * (len(Progress._fields) - 1))
     parameters = parameters._replace(
@@ -55,37 +63,46 @@ class Compiled:
     """A loop as two functions under XLA. Neither is compiled again for another step or count.
 
     Attributes:
-      multipliers: The function of tau and the stagger that gives the arrays which depend on them.
-      steps: The function of the state, the initial state and a count that takes the steps. The
-        multipliers are tensors that it has captured, which are replaced before each call.
+      multipliers: The function of tau, the stagger and the equation's inputs that gives the arrays
+        which depend on them.
+      steps: The function of the state, the initial state, a count and the noise that takes the
+        steps. It has captured the multipliers, which are replaced before each call.
     """
 
     def __init__(self, loop: Loop, block: int) -> None:
         state, origin, tau, number = signature(loop)
+        values = tf.TensorSpec(loop.equation.input_values.shape, tf.float64)
+        noise = tf.TensorSpec([None, sum(noise_sizes(loop.equation, loop.grid))], tf.complex128)
         compiled = functools.partial(tf.function, jit_compile=True, autograph=False)
 
-        def multipliers(tau: Tensor, stagger: Tensor) -> list[Tensor]:
-            parameters = StepParameters(tau, 0.0, stagger=stagger)
+        def multipliers(tau: Tensor, stagger: Tensor, values: Tensor) -> list[Tensor]:
+            parameters = StepParameters(tau, 0.0, stagger=stagger, values=values)
             steps = functools.partial(_steps, loop, parameters, loop.controller(parameters), block)
-            self.steps = compiled(lambda *x: steps(*x)).get_concrete_function(state, origin, number)
+            traced = compiled(lambda *x: steps(*x))
+            self.steps = traced.get_concrete_function(state, origin, number, noise)
             self._captured = self.steps.captured_inputs
             return list(filter(tf.is_symbolic_tensor, self._captured))
 
         with arrays_as_arguments():
-            self.multipliers = compiled(multipliers).get_concrete_function(tau, number)
+            self.multipliers = compiled(multipliers).get_concrete_function(tau, number, values)
         self._lock, self._for_step = threading.Lock(), functools.lru_cache(maxsize=2)(self._bound)
+        self._own_values = loop.equation.input_values
 
-    def _bound(self, tau: float, stagger: float) -> list[Tensor]:
-        """The tensors that `steps` must capture in order to step with this `tau` and `stagger`."""
-        made = iter(self.multipliers(np.full((1, 1), tau), np.float64(stagger)))
+    def _bound(self, tau: float, stagger: float, *values: float) -> list[Tensor]:
+        """The tensors that `steps` must capture in order to step with these arguments."""
+        made = iter(self.multipliers(np.full((1, 1), tau), np.float64(stagger), np.array([values])))
         return [next(made) if tf.is_symbolic_tensor(x) else x for x in self._captured]
 
     def __call__(
         self, state: Tensor, origin: Tensor, parameters: StepParameters, steps: float
     ) -> Progress:
+        values = self._own_values if parameters.values is None else parameters.values
+        noise = np.zeros((1, 0), complex) if parameters.noise is None else parameters.noise
         with self._lock:  # The two runs of an estimate have different steps.
-            self.steps.set_external_captures(self._for_step(parameters.tau, parameters.stagger))
-            return Progress(*self.steps(state, origin, tf.constant(steps, tf.float64)))
+            captured = self._for_step(parameters.tau, parameters.stagger, *values[0])
+            self.steps.set_external_captures(captured)
+            count = tf.constant(steps, tf.float64)
+            return Progress(*self.steps(state, origin, count, tf.constant(noise)))
 
 
 class XlaEngine:
@@ -116,10 +133,17 @@ class XlaEngine:
         """Does the work of `advance`. The state stays on the device between output times."""
         state, initial = tf.constant(now.state), tf.constant(parameters.initial_state)
         longest = min(max(_BLOCK_WORK // now.state.size, 1), _LONGEST_BLOCK)
+        first, rows = now.steps, parameters.noise
+        if rows is not None:  # XLA compiles anew for each number of rows, so there are few.
+            rows = np.resize(rows, (2 ** len(rows).bit_length(), rows.shape[1]))
         for index in range(len(out)):
             output = goal + index * stride
             while (left := min(output - now.clock, parameters.budget - now.steps)) > 0:
                 block = longest if left >= longest else 1
+                if rows is not None:
+                    parameters = parameters._replace(
+                        noise=np.roll(rows, round(first - now.steps), 0)
+                    )
                 end = self.compiled(block)(state, initial, parameters, left - left % block)
                 state, now = end.state, _joined(now, end)
                 if np.any(now.failed):

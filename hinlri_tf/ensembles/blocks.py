@@ -13,9 +13,13 @@ from hinlri_tf.api import advice
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.ensembles.statistics import Quantities, Sums
 from hinlri_tf.planning.guess import grid_guess
+from hinlri_tf.running.plan import Schedule
+from hinlri_tf.running.run import Run
 from hinlri_tf.running.sinks import Sink
 from hinlri_tf.support import cores, files, resources
 from hinlri_tf.support.errors import SolverError, StorageError
+
+_CHECKED = 8  # With noise, so many first members, and then one in so many, are solved twice.
 
 
 @dataclasses.dataclass
@@ -100,9 +104,25 @@ def _solve(ensemble: Ensemble, quantities: Quantities, number: int, advise: bool
     except SolverError as error:
         return Block(peaks=[np.nan], failures=[(error.time or 0.0, str(error))])
     measured |= {f"observed {name}": x[0] for name, x in run.observed.items()}
+    if problem.system.noise and (number < _CHECKED or not number % _CHECKED):
+        measured |= _changes(run, quantities, measured)
     peak = quantities.scale * measured[f"peak {quantities.names[0]}"].max()
     messages = list(advice.warnings_for(run, grid_guess(run))) if advise else []
     return Block(measured, [peak], [], messages, np.nan if run.estimate is None else run.estimate)
+
+
+def _changes(run: Run, quantities: Quantities, measured: Sums) -> Sums:
+    """What steps of half the length change in a member's `measured` values, on the same path."""
+    (times, counts, lengths), sink = run.plan.schedule, _Measuring(quantities)
+    halved, local = Schedule(times, 2 * counts, lengths / 2), run.plan.step_tolerance / 2
+    finer = Run(run.problem, dataclasses.replace(run.plan, schedule=halved, step_tolerance=local))
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            finer.deliver(sink)
+    except SolverError:
+        return {}
+    observed = {f"observed {name}": x[0] for name, x in finer.observed.items()}
+    return quantities.changes(measured, sink.taken | observed)
 
 
 def write(ensemble: Ensemble, folder: pathlib.Path, members: range) -> None:

@@ -13,7 +13,7 @@ from hinlri_tf.ensembles import blocks
 from hinlri_tf.ensembles.members import Ensemble
 from hinlri_tf.ensembles.statistics import Quantities
 from hinlri_tf.io import netcdf
-from hinlri_tf.support import checks, cores, files, locks, settings
+from hinlri_tf.support import checks, cores, files, limits, locks, settings
 from hinlri_tf.support.errors import AccuracyWarning, Notice, SolverError, StorageError
 from hinlri_tf.support.version import VERSION
 
@@ -48,7 +48,8 @@ def ensure(
 ) -> Gathered:
     """Solves any of the first `count` members not yet stored, in blocks of `size`, and sums all."""
     folder = files.local(location, "--output")
-    count = checks.count("members", count, 1, 10**9 - 1)
+    count = checks.count("members", count, 1, limits.MAX_MEMBERS)
+    ensemble.require_values_for(count)
     quantities, first = Quantities(ensemble), ensemble.member(0)
     # Asking for the scheme refuses a wrong method before anything is written.
     if first.scheme and (notice := advice.about_the_method(first)):
@@ -93,6 +94,9 @@ def _summed(
         ),
         "failure_time": (("member",), failure_times, "when the member failed, if it did"),
     }
+    for name in (ensemble := quantities.ensemble).sweep:
+        values = np.array([ensemble.values(number)[name] for number in range(count)])
+        variables[f"sweep_{name}"] = ("member",), values, f"the member's value of {name}"
     attributes = {
         "content": KIND,
         "format_version": FORMAT_VERSION,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hinlri_tf.api import arguments
+from hinlri_tf.api import arguments, members
 from hinlri_tf.equations import Frame
 from hinlri_tf.fields import gaussian
 from hinlri_tf.language import values
@@ -28,6 +28,7 @@ class Ensemble:
       spectra: For each random field, a formula in k or a table (k, values).
       powers: For each random field, the expected mean of |u|^2.
       real: Whether the random fields are real. With None, each is if the equation keeps it real.
+      sweep: For each swept parameter, the members' values or a `Range` to draw them from.
     """
 
     call: dict[str, Any]
@@ -35,6 +36,7 @@ class Ensemble:
     powers: dict[str, float]
     seed: int = 0
     real: bool | None = None
+    sweep: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -42,7 +44,8 @@ class Ensemble:
     @functools.cached_property
     def problem(self) -> Problem:
         """The problem whose initial fields are the backgrounds, without any random part."""
-        call, system = dict(self.call), arguments.system_in(self.call)
+        call = members.with_values(self.call | {"seed": self.seed}, self.values(0))
+        system = arguments.system_in(call)
         if unmatched := {*self.spectra, *self.powers, *call["u0"]} - set(system.names):
             raise ValueError(
                 f"the equation has no field {unmatched.pop()}; it has {', '.join(system.names)}"
@@ -55,7 +58,7 @@ class Ensemble:
         problem = arguments.problem_in(call)
         if problem.batched:
             raise ValueError("the field that the members are added to must be one, not a batch")
-        checks.count("seed", self.seed, 0, 2**63)
+        members.require_used(problem, self.sweep)
         dimension = len(system.lengths)
         return problem.but(
             shape=problem.shape or (arguments.DEFAULT_POINTS[dimension],) * dimension
@@ -144,7 +147,7 @@ class Ensemble:
 
     def fields(self, member: int) -> dict[str, np.ndarray]:
         """A member's initial fields, as (1, *shape). The seed and `member` alone fix the draw."""
-        fields = dict(self.background)
+        fields = dict(self._posed(member).sampled(self.shape) if self.sweep else self.background)
         for index, name in enumerate(fields):
             if name in self.variances:
                 rng = np.random.default_rng([self.seed, member, index])
@@ -154,7 +157,24 @@ class Ensemble:
 
     def member(self, number: int) -> Problem:
         """The problem of member `number`, to be solved on one core."""
-        return self.problem.but(initial=self.fields(number), workers=1)
+        return self._posed(number).but(initial=self.fields(number), workers=1, member=number)
+
+    def _posed(self, number: int) -> Problem:
+        """`problem` with the parameters of the member `number`."""
+        if not self.sweep:
+            return self.problem
+        call = members.with_values(self.call, self.values(number))
+        return self.problem.but(system=arguments.system_in(call))
+
+    def values(self, number: int) -> dict[str, Any]:
+        """The swept parameters' values for the member `number`."""
+        return members.values_of(self.sweep, checks.count("seed", self.seed, 0, 2**63), number)
+
+    def require_values_for(self, count: int) -> None:
+        """Refuses a sweep that lists values for other than `count` members."""
+        for name, x in self.sweep.items():
+            if not isinstance(x, members.Range) and len(x) != count:
+                raise ValueError(f"the sweep of {name} has {len(x)} values for {count} members")
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -163,6 +183,8 @@ class Ensemble:
         for name, x in self.spectra.items():
             more[f"spectrum of {name}"] = x if isinstance(x, str) else np.stack(x)
             more[f"power of {name}"] = float(self.powers.get(name, 1.0))
+        for name, x in self.sweep.items():
+            more[f"sweep of {name}"] = list(x) if isinstance(x, members.Range) else np.array(x)
         return more
 
     def describe(self) -> dict[str, Any]:

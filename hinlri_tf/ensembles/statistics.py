@@ -7,7 +7,7 @@ from the scatter between members, for which sums and sums of squares are enough.
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -18,7 +18,17 @@ Sums = dict[str, np.ndarray]  # Arrays over time, by a key such as "spectrum u".
 
 # The histograms' bins per octave of |u|^2, and their range in octaves from its initial mean.
 _PER_OCTAVE, _LOWEST, _HIGHEST = 8, -14, 12
+_CHANGE = "change of "  # The prefix of the keys of what shorter steps change.
 _BINS = _PER_OCTAVE * (_HIGHEST - _LOWEST)
+
+
+class _Mean(NamedTuple):
+    """A statistic's dimensions and meaning, its values, and their standard errors."""
+
+    over: tuple[str, ...]
+    meaning: str
+    mean: np.ndarray
+    error: np.ndarray
 
 
 class Quantities:
@@ -26,7 +36,7 @@ class Quantities:
 
     Attributes:
       scale: The unit in which |u|^2 is measured: the first field's expected mean at the start, or
-        the largest field's if that is 0.
+        the largest field's if that is 0, or else 1.
       k: The wavenumber of each shell of the spectrum.
       modes: The number of modes in each shell.
     """
@@ -38,7 +48,7 @@ class Quantities:
             name: np.mean(np.abs(u) ** 2) + np.sum(ensemble.variances.get(name, 0))
             for name, u in ensemble.background.items()
         }
-        self.scale = float(means[self.names[0]] or max(means.values()))
+        self.scale = float(means[self.names[0]] or max(means.values()) or 1.0)
         # In more dimensions, the modes are gathered in shells as wide as the coarsest spacing.
         spacing = 2 * math.pi / min(ensemble.problem.system.lengths)
         shells = np.rint(ensemble.k.ravel() / spacing).astype(int)
@@ -101,16 +111,24 @@ class Quantities:
             yield f"squared {key}", (value * value.conj()).real
         for name in self.names:
             yield f"product {name}", measured[f"moments {name}"].prod(-1)
-            yield f"peaks {name}", 1.0 * (self._bins(measured[f"peak {name}"]) == np.arange(_BINS))
+            yield f"peaks {name}", self._peak_bin(measured, name)
+
+    def _peak_bin(self, measured: Sums, name: str) -> np.ndarray:
+        return 1.0 * (self._bins(measured[f"peak {name}"]) == np.arange(_BINS))
+
+    def changes(self, measured: Sums, finer: Sums) -> Sums:
+        """More measurements of a member: what shorter steps, which gave `finer`, have changed."""
+        found = {key: finer[key] - x for key, x in measured.items()}
+        for name in self.names:
+            found[f"peaks {name}"] = self._peak_bin(finer, name) - self._peak_bin(measured, name)
+            found[f"product {name}"] = found[f"moments {name}"].prod(-1)
+        return {"checked": np.ones(()), **{_CHANGE + key: x for key, x in found.items()}}
 
     def variables(self, sums: Sums, count: int) -> dict[str, tuple[tuple[str, ...], Any, str]]:
         """The statistics of `count` members, each as (dimensions, values, meaning).
 
-        A standard error is sqrt(V / (count - 1)), where V is the variance among the members. The
-        kurtosis is m4 / m2^2, for the ensemble's means m4 of |u|^4 and m2 of |u|^2. If a member's
-        own two means have variances V4 and V2 and covariance C, linearizing the ratio gives
-
-            V = (V4 - 2 s C + s^2 V2) / m2^4,   s = 2 m4 / m2.
+        With noise, each has the error from the steps too. Halving the steps changes some members by
+        a mean of d. If errors fall at first order, they are 2 d, and d's own error is added.
         """
         edges, widths = self.edges, np.diff(self.edges)
         shells = self._occupied > 0
@@ -121,48 +139,70 @@ class Quantities:
             "intensity": (("intensity",), edges[:-1] + widths / 2, "|u|^2 at the middle of a bin"),
             "bin_width": (("intensity",), widths, "the width of a bin of |u|^2"),
         }
+        if self.ensemble.problem.observables:
+            found["observed_t"] = ("observed_t",), self.ensemble.problem.observe_times, "time"
+        checked = int(sums.get("checked", 0))
+        changes = self._means(sums, count, _CHANGE, checked) if checked else {}
+        for key, (over, meaning, mean, error) in self._means(sums, count, "", count).items():
+            found[key] = over, mean, meaning
+            found[f"{key}_error"] = over, error, f"the standard error of {key}"
+            if changes:
+                bound = 2 * (np.abs(changes[key].mean) + np.nan_to_num(changes[key].error))
+                found[f"{key}_step_error"] = over, bound, f"the error of {key} from the time steps"
+        return found
+
+    def _means(self, sums: Sums, members: int, prefix: str, count: int) -> dict[str, _Mean]:
+        """The means over `count` of all `members`, of the sums whose keys have the `prefix`.
+
+        A standard error is sqrt(V / (count - 1)), where V is the variance among the members. The
+        kurtosis is m4 / m2^2, for the ensemble's means m4 of |u|^4 and m2 of |u|^2. If a member's
+        own two means have variances V4 and V2 and covariance C, linearizing the ratio gives
+
+            V = (V4 - 2 s C + s^2 V2) / m2^4,   s = 2 m4 / m2.
+        """
+        found, shells, per_width = {}, self._occupied > 0, 1 / np.diff(self.edges)
+
+        def moments(key: str) -> tuple[np.ndarray, np.ndarray]:
+            mean = sums[prefix + key] / count
+            # A member's peak is 1 in one bin, and so is its own square.
+            squares = sums.get(f"squared {prefix}{key}", sums[prefix + key])
+            return mean, squares / count - np.abs(mean) ** 2
 
         def add(key: str, over: tuple[str, ...], unit: Any, meaning: str, *moments: Any) -> None:
-            """Adds a statistic and its standard error. `moments` are its mean and variance."""
-            key = key if name == self.names[0] else f"{key}_{name}"
             error = np.sqrt(np.maximum(moments[1], 0) / (count - 1 or np.nan))
-            found[key] = ("t", *over), unit * moments[0], meaning
-            found[f"{key}_error"] = ("t", *over), unit * error, f"the standard error of {key}"
+            found[key] = _Mean(over, meaning, unit * moments[0], unit * error)
 
-        def moments(key: str) -> np.ndarray:
-            mean = sums[f"{key} {name}"] / count
-            return np.array([mean, sums[f"squared {key} {name}"] / count - mean**2])
-
-        peak = "a member's largest |u|^2"
-        density = "the probability density of"
-        bins = ("intensity",)
+        peak, density, bins = (
+            "a member's largest |u|^2",
+            "the probability density of",
+            ("t", "intensity"),
+        )
         for name in self.names:
-            (second, fourth), (second_variance, fourth_variance) = moments("moments").swapaxes(1, 2)
-            with np.errstate(all="ignore"):  # A field that is zero has no kurtosis.
-                slope = 2 * fourth / second
-                covariance = sums[f"product {name}"] / count - second * fourth
-                linearized = fourth_variance - 2 * slope * covariance + slope**2 * second_variance
-                kurtosis = fourth / second**2, linearized / second**4
-            peaks = sums[f"peaks {name}"] / count
-            spectrum, shell_factor = (
-                moments("spectrum")[..., shells],
-                self.modes[shells] / self._occupied[shells],
+            tag = "" if name == self.names[0] else f"_{name}"
+            (second, fourth), (second_variance, fourth_variance) = (
+                x.T for x in moments(f"moments {name}")
             )
-            add("spectrum", ("k",), shell_factor, "the mean of |c_k|^2", *spectrum)
-            add("power", (), self.scale, "the mean of |u|^2", second, second_variance)
-            add("kurtosis", (), 1.0, "<|u|^4> / <|u|^2>^2", *kurtosis)
-            add("intensity_pdf", bins, 1 / widths, f"{density} |u|^2", *moments("intensity"))
-            add("peak", (), self.scale, f"the mean of {peak}", *moments("peak")[..., 0])
-            add("peak_pdf", bins, 1 / widths, f"{density} {peak}", peaks, peaks * (1 - peaks))
-        return found | self._observed(sums, count)
-
-    def _observed(self, sums: Sums, count: int) -> dict[str, tuple[tuple[str, ...], Any, str]]:
-        problem, found = self.ensemble.problem, dict[str, Any]()
-        for name, tree in problem.observables.items():
-            key, mean = f"observed_{name}", sums[f"observed {name}"] / count
-            variance = np.maximum(sums[f"squared observed {name}"] / count - np.abs(mean) ** 2, 0)
-            error = np.sqrt(variance / (count - 1 or np.nan))
-            found["observed_t"] = ("observed_t",), problem.observe_times, "time"
-            found[key] = ("observed_t",), mean, f"the mean of {tree.text}"
-            found[f"{key}_error"] = ("observed_t",), error, f"the standard error of {key}"
+            m2, m4 = (sums[f"moments {name}"] / members).T
+            with np.errstate(all="ignore"):  # A field that is zero has no kurtosis.
+                slope, covariance = 2 * m4 / m2, moments(f"product {name}")[0] - second * fourth
+                linearized = fourth_variance - 2 * slope * covariance + slope**2 * second_variance
+                kurtosis = (fourth - slope * second if prefix else m4) / m2**2, linearized / m2**4
+            spectrum = (x[:, shells] for x in moments(f"spectrum {name}"))
+            per_mode = self.modes[shells] / self._occupied[shells]
+            add(f"spectrum{tag}", ("t", "k"), per_mode, "the mean of |c_k|^2", *spectrum)
+            add(f"power{tag}", ("t",), self.scale, "the mean of |u|^2", second, second_variance)
+            add(f"kurtosis{tag}", ("t",), 1.0, "<|u|^4> / <|u|^2>^2", *kurtosis)
+            add(
+                f"intensity_pdf{tag}",
+                bins,
+                per_width,
+                f"{density} |u|^2",
+                *moments(f"intensity {name}"),
+            )
+            largest = (x[:, 0] for x in moments(f"peak {name}"))
+            add(f"peak{tag}", ("t",), self.scale, f"the mean of {peak}", *largest)
+            add(f"peak_pdf{tag}", bins, per_width, f"{density} {peak}", *moments(f"peaks {name}"))
+        for name, tree in self.ensemble.problem.observables.items():
+            meaning = f"the mean of {tree.text}"
+            add(f"observed_{name}", ("observed_t",), 1.0, meaning, *moments(f"observed {name}"))
         return found

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from hinlri_tf.equations.system import System
 from hinlri_tf.equations.terms import Terms
 from hinlri_tf.equations.traits import Traits
 from hinlri_tf.language import algebra, functions, products
+from hinlri_tf.language.algebra import Unknown
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.polynomials import Product
 from hinlri_tf.spectral import Box, Flow, Operator, Shape, Tensor, abs2, as_row, cis, ops, scale
@@ -46,6 +47,8 @@ class Equation:
       conservative: Whether the mass is conserved.
       varying_dispersions: The terms of time-dependent dispersion, once `between` has found them.
       nonlinear_terms: Each formula's terms outside the linear part and `varying_dispersions`.
+      inputs: The names of the parameters that a recorded step takes as inputs.
+      structure: Is equal for equations that differ only in the values of their `inputs`.
       largest_growth: The factor of growth of the mass in one step that counts as failure.
     """
 
@@ -59,6 +62,9 @@ class Equation:
         self.system, self.shape, self.traits = system, shape, traits
         self.traced_system: System | None = None
         self._untraced: Equation | None = None
+        self.inputs: tuple[str, ...] = ()
+        self.structure: Hashable = self
+        self._noise: Callable[[Box], Mapping[Unknown, Tensor]] = self._no_noise
         self.name, self.key = traits.name, traits.key
         self.degree = math.ceil(
             max([1, *(algebra.degree_for_padding(x) for x in system.nonlinear_terms if x)])
@@ -72,14 +78,12 @@ class Equation:
         self._properties = properties = Properties(system, Box.of(shape, False))
         self.real = set(system.names) <= set(starts_real) and properties.is_real()
         self.stays_real = set(system.names) if self.real else properties.stays_real(starts_real)
-        properties.require_real_arguments(system.trees, self.stays_real)
+        properties.require_real_arguments([*system.trees, *system.event_trees], self.stays_real)
         parts = self._linear(self.grid(*shape))
         self.damped = any(np.ptp(s.real) > 1e-12 * np.abs(s).max() for s in parts.symbols)
         self.conservative = properties.keeps_mass(parts, self.stays_real)
-        self.varying_dispersions, self.nonlinear_terms = (
-            list[dispersion.VaryingDispersion](),
-            system.nonlinear_terms,
-        )
+        self.varying_dispersions = list[dispersion.VaryingDispersion]()
+        self.nonlinear_terms = system.nonlinear_terms
         self.between = functools.lru_cache(maxsize=4)(self._between)
         unbounded = self.is_linear or properties.is_driven()
         self.largest_growth = math.inf if unbounded else traits.largest_growth
@@ -100,6 +104,7 @@ class Equation:
             return self
         other = copy.copy(self)
         other.varying_dispersions, other.nonlinear_terms = varying_dispersions, nonlinear_terms
+        other.inputs, other.structure = (), other
         vars(other).pop("_split_flows", None)
         return other
 
@@ -137,6 +142,35 @@ class Equation:
         return other
 
     @property
+    def input_values(self) -> np.ndarray:
+        """The real and the imaginary part of each of `inputs`, in one row that is never empty."""
+        values = [self.system.parameters[name] for name in self.inputs]
+        return np.array([values or [0]], complex).view(float)
+
+    def with_input_values(self, row: Tensor) -> "Equation":
+        """The equation with a traced `row` in place of its `input_values`."""
+        traced = {}
+        for index, name in enumerate(self.inputs):
+            re, im = (row[..., i : i + 1] for i in (2 * index, 2 * index + 1))
+            is_complex = np.iscomplexobj(self.system.parameters[name])
+            traced[name] = ops.make_complex(re, im) if is_complex else re
+        return self.traced(traced, {}) if traced else self
+
+    def decisions(self, grid: Box, is_split: bool) -> Hashable:
+        """What else a step on `grid` reads from the values of `inputs`, beside the `structure`."""
+        flows = self._split_flows if is_split and self.inputs else None
+        return self._has_mirror_growth(grid), *(x.keeps_modulus for x in flows or [])
+
+    def with_noise(self, modes: Callable[[Box], Mapping[Unknown, Tensor]]) -> "Equation":
+        """A copy whose nonlinear terms call `modes` for those of each noise on a field's grid."""
+        other = copy.copy(self)
+        other._noise = modes
+        return other
+
+    def _no_noise(self, grid: Box) -> Mapping[Unknown, Tensor]:
+        return {(name, 0): np.zeros((1, grid.size), complex) for name in self.system.noise}
+
+    @property
     def nominal(self) -> "Equation":
         """The equation with numbers in place of any stand-ins of `traced`."""
         return self._untraced or self
@@ -161,7 +195,8 @@ class Equation:
 
     def takes_any_step(self, grid: Box) -> bool:
         """Whether one step of `lawson4` is exact, however long."""
-        return not any(self.nonlinear_terms) and self.linear(grid).nilpotent
+        is_free = not any(self.nonlinear_terms) and not self.system.driving_noises
+        return is_free and self.linear(grid).nilpotent
 
     def linear(self, grid: Box) -> Linear:
         """The constant-coefficient linear part on `grid`, diagonalized mode by mode."""
@@ -231,7 +266,7 @@ class Equation:
             ]
         if parts.leftover:
             changes.append(linear.apply(parts.leftover, unknowns))
-        if grid.real and grid.axes[1:]:
+        if self._has_mirror_growth(grid):
             changes.append(self._mirror_damping(grid, modes, unknowns))
         totals = [[x for x in row if x is not None] for row in zip(*changes, strict=True)]
         if not self.powers or (0, 0) in self.powers:  # A source has no axis for a batch.
@@ -272,6 +307,10 @@ class Equation:
                     found = ops.maximum(beyond / function.leeway, found)
         return found
 
+    def _has_mirror_growth(self, grid: Box) -> bool:
+        has_mirrors = grid.real and len(grid.axes) > 1
+        return has_mirrors and any(x.real.max() > 0 for x in self._linear(grid).symbols)
+
     def _mirror_damping(
         self, grid: Box, modes: list[Tensor], unknowns: list[Tensor]
     ) -> list[Tensor]:
@@ -279,9 +318,8 @@ class Equation:
 
         In two or three dimensions, one plane of modes holds both c_k and its conjugate c_-k.
         """
-        growth = np.max([s.real.clip(0) for s in self._linear(grid).symbols], axis=0) + 0j
-        if not growth.any():
-            return [None] * grid.fields
+        rates = map(ops.real, self.linear(grid).symbols)
+        growth = ops.as_complex(functools.reduce(ops.maximum, rates, np.float64(0)))
         points = grid.points(self.degree)
         projected = [grid.to_spectral(grid.to_physical(y, points), points) for y in unknowns]
         projected = linear.apply(self.linear(grid).inverse, projected)
@@ -289,6 +327,7 @@ class Equation:
 
     def _terms(self, grid: Box, unknowns: list[Tensor], time: Tensor) -> Terms:
         named = dict(zip(self.system.unknowns, unknowns, strict=True))
+        named |= self._noise(grid.of_one_field)
         points = grid.points(self.degree)
         return Terms(self.traced_system or self.system, grid, points, named, time, self._stagger)
 
@@ -299,8 +338,8 @@ class Equation:
 
     @functools.cached_property
     def _polynomial_terms(self) -> list[Node | None]:
-        """Each formula's nonlinear terms, with 0 for every user's function of the fields."""
-        return [term and products.without_functions(term) for term in self.nonlinear_terms]
+        """Each formula's nonlinear terms, with 0 for each noise and function of the fields."""
+        return [x and products.polynomial_part(x, self.system.noise) for x in self.nonlinear_terms]
 
     @functools.cached_property
     def term_products(self) -> list[dict[Product, Node]] | None:
@@ -313,7 +352,7 @@ class Equation:
 
     @functools.cached_property
     def sampled_terms(self) -> list[Node | None]:
-        """What the user's functions of the fields add to each formula's nonlinear terms."""
+        """What noises and the user's functions of the fields add to each nonlinear term."""
         return [
             None if part is term else algebra.add(term, algebra.times(Node("number", -1.0), part))
             for term, part in zip(self.nonlinear_terms, self._polynomial_terms, strict=True)
@@ -345,7 +384,7 @@ class Equation:
     def powers(self) -> dict[tuple[int, int], Node]:
         """The symbols by (p, q), if one field has N = sum of symbol * u^p conj(u)^q; else empty."""
         term = self.system.nonlinear_terms[0]
-        if term is None or len(self.system.unknowns) > 1:
+        if term is None or len(self.system.unknowns) > 1 or self.system.multiplicative_noises:
             return {}
         return products.powers(term)
 

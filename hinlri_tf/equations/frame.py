@@ -49,7 +49,7 @@ class Frame:
         if known and (known.by_name or starts_real or not known.traits.real):
             traits, time, amplitude = recognition.scaling_of(system)
             return cls(recognition.canonical(traits), shape, time, amplitude)
-        if found := coordinate_map.of(system):
+        if not (system.noise or system.events) and (found := coordinate_map.of(system)):
             equation = recognition.equation_of(found.system, (found.points(*shape),), starts_real)
             return cls(equation, shape, coordinate_map=found)
         return cls(recognition.equation_of(system, shape, starts_real), shape)

@@ -27,6 +27,7 @@ class Properties:
         self.system, self._box = system, box
         self._number = Evaluator(lambda node: system.parameters[node.value])
         self._complex = {name for name, x in system.arrays.items() if np.iscomplexobj(x)}
+        others += tuple(system.event_trees)
         operators = {x for tree in others for kind, x in algebra.leaves(tree) if kind == "operator"}
         operators |= system.uses("operator")
         self._complex |= {x for x in operators if not system.keeps_real(x, box)}
@@ -36,16 +37,22 @@ class Properties:
         fields = {
             x for x in (*system.uses("field"), *system.unknowns) if system.name_of(x) not in real
         }
+        fields -= {(name, 0) for name in system.noise}
+        fields |= {(name, 0) for name, kind in system.noise.items() if kind == "complex"}
         # A field's highest time derivative is real if the field stays so.
         fields -= {(name, order) for name, order in system.orders.items() if name in real}
         return symmetries.WithNumbers(self._number, self._complex | fields)
 
     def is_real(self) -> bool:
         """Whether nothing in the formulas can make a complex number of real ones."""
-        numbers = [node.value for node in algebra.walk(*self.system.trees) if node.kind == "number"]
+        nodes = algebra.walk(*self.system.trees, *self.system.event_trees)
+        numbers = [node.value for node in nodes if node.kind == "number"]
         numbers += self.system.parameters.values()
         numbers += [f.numbers for f in self.system.functions.values() if f.is_complex]
-        return not self._complex and not any(map(np.iscomplexobj, numbers))
+        has_complex_noise = "complex" in self.system.noise.values()
+        return (
+            not self._complex and not has_complex_noise and not any(map(np.iscomplexobj, numbers))
+        )
 
     def is_real_valued(self, node: Node, real: Collection[str]) -> bool:
         """Whether a tree is real, given that the unknowns named in `real` are."""
@@ -70,9 +77,13 @@ class Properties:
                 name for name, order in system.unknowns if system.name_of((name, order)) not in real
             }
             for tree, parts in zip(system.trees, system.parts, strict=True):
-                driven = {name for name, order in parts.linear if order == system.orders[name]}
+                driven = {name for name, order in parts.linear if order == system.orders.get(name)}
                 if driven - lost and not self._is_real_equation(tree, real):
                     lost |= driven
+            for event in system.events:
+                lost |= {
+                    x[0] for x, tree in event.trees.items() if not self.is_real_valued(tree, real)
+                }
             kept = {system.name_of(x) for x in system.unknowns if x[0] not in lost}
             if kept == real:
                 return real
@@ -87,7 +98,7 @@ class Properties:
 
     def is_driven(self) -> bool:
         """Whether a field can grow by any factor: from zero, or by a varying coefficient."""
-        if self.system.uses("name"):
+        if self.system.uses("name") or self.system.noise:
             return True
 
         def at_zero(node: Node) -> Any:
@@ -101,6 +112,8 @@ class Properties:
     def keeps_mass(self, linear: Linear, real: Collection[str]) -> bool:
         """Whether the integral of |u|^2, summed over the fields, is constant."""
         factors = _uncoupled(linear)
+        if self.system.events or self.system.has_additive_noise:
+            return False
         if factors is None or any(symbol.real.any() for symbol in linear.symbols):
             return False
         expand = self._expander(real)

@@ -7,15 +7,17 @@ import hashlib
 import math
 import re
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hinlri_tf.equations import inputs
 from hinlri_tf.equations.equation import Equation
 from hinlri_tf.equations.presets import PRESETS
 from hinlri_tf.equations.system import Recognized, System
 from hinlri_tf.equations.traits import NAMED, Canonical, Scaling
-from hinlri_tf.language import names, products, user_functions
+from hinlri_tf.language import algebra, names, products, user_functions
+from hinlri_tf.language.noise import checked as checked_noise
 from hinlri_tf.language.parser import parse
 from hinlri_tf.spectral import Box, Shape
 from hinlri_tf.support import checks, cores
@@ -27,6 +29,14 @@ _MOST_KEPT = 16  # The size of _KEPT, the cache of `equation_of`.
 _COMPARED = (32,)  # The points on which a formula is compared with the named equations.
 
 
+class _Digest(NamedTuple):
+    """What tells a parameter's, an operator's or a function's values from others."""
+
+    name: str
+    shape: Shape
+    digest: bytes
+
+
 def system_of(
     equation: Any,
     length: Any = None,
@@ -36,6 +46,8 @@ def system_of(
     parameters: Any = None,
     operators: Any = None,
     functions: Any = None,
+    noise: Any = None,
+    events: Any = None,
 ) -> System:
     """Checks these arguments of `solve`, and returns the `System` that they describe."""
     texts = [equation] if isinstance(equation, str) else equation
@@ -57,13 +69,17 @@ def system_of(
     named = checks.mapping("functions", functions).items()
     made = {name: user_functions.checked(name, x) for name, x in named}
     operators = checks.mapping("operators", operators)
+    noises = checked_noise(noise)
     if label in NAMED:
-        if lengths[1:] or operators:
+        if lengths[1:] or (operators and not events):
             raise ValueError(
                 f"{label} has one dimension and no operators: write the equation as a formula"
             )
         system = _named(NAMED[label], lengths, origins, values, dispersion, nonlinearity)
-        return dataclasses.replace(system, functions=made, formulas=formulas)
+        system = dataclasses.replace(system, functions=made, formulas=formulas, noise=noises)
+        if operators:
+            system = dataclasses.replace(system, operators=System.callables(operators, lengths))
+        return _completed(system, events)
     if dispersion is not None or nonlinearity is not None:
         raise ValueError("dispersion and nonlinearity are for kdv, cnls and qnls: use parameters")
     if preset:
@@ -72,13 +88,24 @@ def system_of(
         operators = {**preset.operators, **operators}
     texts = [names.substituted(text, formulas) for text in texts]
     values = {name: x for name, x in values.items() if name not in formulas}
-    system = System.of(texts, lengths, origins, values, operators, made)
-    return with_recognition(dataclasses.replace(system, label=label, formulas=formulas))
+    system = System.of(texts, lengths, origins, values, operators, made, noises)
+    return _completed(dataclasses.replace(system, label=label, formulas=formulas), events)
 
 
-def with_recognition(system: System) -> System:
-    """The system, marked with any built-in equation that it amounts to."""
-    return dataclasses.replace(system, recognized=_recognized(system))
+def _completed(system: System, events: Any) -> System:
+    """The system with its `events`, and marked with any built-in equation that it amounts to.
+
+    A canonical equation is scaled, and keeps some modes out of its state, so it takes no events.
+    """
+    if events is not None:
+        system = system.with_events(events)
+    trees = (*system.trees, *system.event_trees)
+    for name in system.noise:
+        if not any(("field", (name, 0)) in algebra.leaves(tree) for tree in trees):
+            raise ValueError(f"neither the equation nor an event holds the noise {name}")
+    if system.events or system.noise:
+        return dataclasses.replace(system, recognized=None)
+    return dataclasses.replace(system, recognized=system.recognized or _recognized(system))
 
 
 def _formula(name: str, text: str) -> str:
@@ -129,7 +156,7 @@ def _recognized(system: System) -> Recognized | None:
     own_operators = [x for x in system.uses("operator") - {"laplacian"} if not isinstance(x, tuple)]
     if system.lengths[1:] or system.unknowns[1:] or system.uses("name") or own_operators:
         return None
-    if not (system.nonlinear_terms[0] and products.powers(system.nonlinear_terms[0])):
+    if not (term := system.nonlinear_terms[0]) or len(products.powers(term)) != 1:
         return None
     typed = equation_of(system, _COMPARED, [])
     grid = typed.grid(*_COMPARED)
@@ -161,17 +188,38 @@ def equation_of(system: System, shape: Shape, starts_real: Collection[str]) -> E
     tables |= {name: f.numbers for name, f in system.functions.items()}
     values = sorted({**system.parameters, **system.arrays, **tables}.items())
     digests = [
-        (name, np.shape(x), hashlib.sha256(np.asarray(x).tobytes()).digest()) for name, x in values
+        _Digest(name, np.shape(x), hashlib.sha256(np.asarray(x).tobytes()).digest())
+        for name, x in values
     ]
-    posed = system.texts, system.lengths, system.origins, system.quadrature
-    key = (*posed, shape, frozenset(starts_real), *digests)
+    posed = system.texts, system.lengths, system.origins, system.quadrature, *system.noise.items()
+    key = (
+        *posed,
+        *(text for x in system.events for text in x.texts),
+        shape,
+        frozenset(starts_real),
+        *digests,
+    )
     with cores.exclusive():
-        made = _KEPT.pop(key, None) or Equation(system, shape, starts_real)
+        made = _KEPT.pop(key, None) or _with_inputs(Equation(system, shape, starts_real), key)
         made.system.operators.update(system.operators)  # The old functions may have changed since.
         _KEPT[key] = made
         if len(_KEPT) > _MOST_KEPT:
             _KEPT.popitem(last=False)
     return made
+
+
+def _with_inputs(equation: Equation, key: tuple[Any, ...]) -> Equation:
+    """`equation`, with its `inputs`, and a `structure` that is its `key` without those."""
+    system = equation.system
+    equation.inputs = inputs.names_of(system, equation.shape)
+    # Parameters that only events, observables or the initial fields use are no part of a step.
+    constants = (system.uses("parameter") | system.uses("name")) - set(equation.inputs)
+    left_out = {*system.parameters, *system.arrays} - constants
+    kept = [x for x in key if not (isinstance(x, _Digest) and x.name in left_out)]
+    kinds = [np.iscomplexobj(system.parameters[name]) for name in equation.inputs]
+    properties = equation.real, frozenset(equation.stays_real), equation.conservative
+    equation.structure = (*kept, *kinds, *properties, equation.largest_growth)
+    return equation
 
 
 def scaling_of(system: System) -> Scaling:

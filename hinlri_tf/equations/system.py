@@ -11,8 +11,9 @@ import numpy as np
 
 from hinlri_tf.equations import multipliers
 from hinlri_tf.equations.traits import Canonical
-from hinlri_tf.language import algebra, constraints, functions, names
+from hinlri_tf.language import algebra, constraints, events, functions, names, noise
 from hinlri_tf.language.algebra import INTEGRAL, MEAN, Inverse, Parts, Unknown
+from hinlri_tf.language.events import Event
 from hinlri_tf.language.parser import Node, parse
 from hinlri_tf.language.tables import Tabulated
 from hinlri_tf.language.user_functions import Named, UserFunction
@@ -37,8 +38,12 @@ def _structure(
     orders = names.fields_of(evolving, taken)
     named = {x.name: x.function for x in user_functions}
     resolve = names.Resolver(orders, dimension, given[0], given[1], given[2], functions=named)
+    resolve.noises = given[3]
     others = [tree for tree in trees if tree not in evolving]
     resolve.defined, conditions = constraints.solved(others, evolving, orders, resolve)
+    for tree in (*resolve.defined.values(), *conditions):
+        if noise.names_in(tree, given[3]):
+            tree.fail("noise must be in a formula with a time derivative, and not in a constraint")
     return orders, [resolve(tree) for tree in evolving], resolve.defined, conditions
 
 
@@ -94,6 +99,8 @@ class System:
         this fraction of the usual samples. See `coefficients.py`.
       functions: The user's functions of real values.
       formulas: The parameters that were given as text, which `texts` has in their place.
+      noise: The kind of each noise: "real", "complex" or "uniform".
+      events: The formulas that replace fields at given times.
       traced: Stand-ins for some arrays, operators and functions, whose values are not known yet.
     """
 
@@ -113,6 +120,8 @@ class System:
     quadrature: float = 0.0
     functions: Mapping[str, UserFunction] = dataclasses.field(default_factory=dict)
     formulas: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    noise: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    events: Sequence[Event] = ()
     traced: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     @classmethod
@@ -124,28 +133,61 @@ class System:
         parameters: Mapping[str, Any],
         operators: Mapping[str, Any],
         user_functions: Mapping[str, UserFunction] = {},
+        noises: Mapping[str, str] = {},
     ) -> "System":
         """Parses and checks the formulas `texts`; `parameters` holds NumPy numbers and arrays."""
-        given = [*parameters, *operators, *user_functions]
+        given = [*parameters, *operators, *user_functions, *noises]
         for name in given:
             if not isinstance(name, str) or name in names.RESERVED or given.count(name) > 1:
                 raise ValueError(
-                    f"{name!r} cannot be the name of a parameter or an operator, or of a function"
+                    f"{name!r} cannot be the name of a parameter or an operator, or of a function "
+                    "or a noise"
                 )
         arrays = {name: value for name, value in parameters.items() if value.ndim}
         numbers = {name: value[()] for name, value in parameters.items() if not value.ndim}
-        made: dict[str, Any] = {
-            name: f if callable(f) else _tabulated(name, f) for name, f in operators.items()
-        }
-        if len(lengths) > 1 and not all(map(callable, operators.values())):
-            raise ValueError("an operator can be a table only in one dimension: give a function")
+        made = cls.callables(operators, lengths)
         named = frozenset(itertools.starmap(Named, user_functions.items()))
-        taken = map(frozenset, (numbers, arrays, made))
+        taken = map(frozenset, (numbers, arrays, made, noises))
         structure = _structure(tuple(texts), len(lengths), named, *taken)
         system = cls(tuple(texts), lengths, origins, numbers, arrays, made, *structure)
-        system = dataclasses.replace(system, functions=user_functions)
+        system = dataclasses.replace(system, functions=user_functions, noise=noises)
         system._check()
         return system
+
+    @staticmethod
+    def callables(operators: Mapping[str, Any], lengths: Sequence[float]) -> dict[str, Any]:
+        """A caller's `operators` for a box of these `lengths`, each as a function of k."""
+        if len(lengths) > 1 and not all(map(callable, operators.values())):
+            raise ValueError("an operator can be a table only in one dimension: give a function")
+        return {name: f if callable(f) else _tabulated(name, f) for name, f in operators.items()}
+
+    def with_events(self, given: Any) -> "System":
+        """The system with a caller's `events`."""
+        known = self.parameters, self.arrays, self.operators, self.defined
+        resolve = names.Resolver(self.orders, len(self.lengths), *known, functions=self.functions)
+        resolve.noises = self.noise
+
+        def sides(text: str) -> tuple[Node, ...]:
+            left, right = map(resolve, parse(names.substituted(text, self.formulas), True).parts)
+            noise.require_linear(right, self.white_noises)
+            return left, right
+
+        return dataclasses.replace(self, events=events.parsed(given, self.unknowns, sides))
+
+    @property
+    def event_trees(self) -> list[Node]:
+        """The right sides of all events."""
+        return [tree for event in self.events for tree in event.trees.values()]
+
+    @property
+    def white_noises(self) -> list[str]:
+        """The names of the noises that are white in x."""
+        return [name for name, kind in self.noise.items() if kind != "uniform"]
+
+    @functools.cached_property
+    def driving_noises(self) -> list[str]:
+        """The names of the noises that the formulas hold, and not only the events."""
+        return [name for name in self.noise if (name, 0) in self.uses("field")]
 
     def _check(self) -> None:
         constants = Evaluator(lambda node: self.parameters[node.value])
@@ -161,6 +203,7 @@ class System:
                 constant = node.kind == "/" and not algebra.has(node.parts[1], "field", "name")
                 if constant and not constants.finite(node.parts[1]):
                     node.fail("it divides by zero")
+            noise.require_linear(tree, self.noise)
             algebra.degree(tree)
             while nonlinear and (
                 highest := algebra.leaves(nonlinear) & {("field", x) for x in self.orders.items()}
@@ -215,6 +258,29 @@ class System:
             return {}
         return {"dispersion": known.dispersion, "nonlinearity": known.nonlinearity}
 
+    @property
+    def has_additive_noise(self) -> bool:
+        """Whether a formula has a noise with a constant coefficient."""
+        return any(name in self.noise for parts in self.parts for name, _ in parts.linear)
+
+    @functools.cached_property
+    def multiplicative_noises(self) -> list[str]:
+        """The names of the noises that the nonlinear terms hold, with a field or a coefficient."""
+        return [x for x in self.noise if any(noise.names_in(t, [x]) for t in self.nonlinear_terms)]
+
+    @property
+    def has_white_products(self) -> bool:
+        """Whether a noise that is white in x multiplies a field."""
+        products = (
+            x for term in self.nonlinear_terms if term for x in algebra.walk(term) if x.kind == "*"
+        )
+        unknowns = {("field", unknown) for unknown in self.unknowns}
+        return any(
+            noise.names_in(a, self.white_noises) and unknowns & algebra.leaves(b)
+            for x in products
+            for a, b in (x.parts, x.parts[::-1])
+        )
+
     def with_straight_tables(self) -> "System":
         """The system with straight lines between the points of its tables, as older runs had."""
         operators = {
@@ -237,8 +303,11 @@ class System:
 
     def uses(self, kind: str) -> set[Any]:
         """The values of the formulas' leaves of one `kind`, such as the operators that they use."""
-        found = frozenset[Any]().union(*map(algebra.leaves_within_inverses, self.trees))
-        return {value for k, value in found if k == kind}
+        return {value for k, value in self._leaves if k == kind}
+
+    @functools.cached_property
+    def _leaves(self) -> frozenset[tuple[str, Any]]:
+        return frozenset[Any]().union(*map(algebra.leaves_within_inverses, self.trees))
 
     @property
     def calls(self) -> list[Node]:

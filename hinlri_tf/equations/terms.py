@@ -23,7 +23,7 @@ class Terms(Evaluator):
       system: The formulas.
       box: The modes of each field.
       points: The number of points on each axis.
-      modes: Each unknown's coefficients.
+      modes: The coefficients of each unknown, and of each noise.
       time: The time, (batch, 1), if the formulas need it.
       stagger: 1 if the points are staggered, 0 if not, and None if they never are.
     """
@@ -44,6 +44,8 @@ class Terms(Evaluator):
 
     def field(self, unknown: Unknown) -> Tensor:
         """An unknown's samples."""
+        if self.system.noise.get(unknown[0]) == "uniform":
+            return ops.real(self.modes[unknown][..., :1])
         if unknown not in self._fields:
             self._fields[unknown] = self.box.to_physical(self.modes[unknown], self.points)
         return self._fields[unknown]
@@ -54,7 +56,8 @@ class Terms(Evaluator):
 
     def of_samples(self, fields: list[Tensor]) -> "Terms":
         """A `Terms` with the same points and time for other `fields`, given as samples alone."""
-        other = Terms(self.system, self.box, self.points, {}, self.time, self.stagger)
+        noises = {key: x for key, x in self.modes.items() if key[0] in self.system.noise}
+        other = Terms(self.system, self.box, self.points, noises, self.time, self.stagger)
         other.take(fields)
         other._known = {n: x for n, x in self._known.items() if not algebra.has(n, "field")}
         return other

@@ -25,10 +25,12 @@ class Series(NamedTuple):
     Attributes:
       times: The times of its snapshots, in rising order.
       values: The samples of each measured quantity, as (times, *grid).
+      parameters: The known parameters whose values differ from run to run.
     """
 
     times: np.ndarray
     values: dict[str, np.ndarray]
+    parameters: Mapping[str, float] = {}
 
     @property
     def shape(self) -> Shape:
@@ -37,7 +39,8 @@ class Series(NamedTuple):
 
     def until(self, stop: int) -> "Series":
         """The run without the snapshots from the index `stop` on."""
-        return Series(self.times[:stop], {name: x[:stop] for name, x in self.values.items()})
+        values = {name: x[:stop] for name, x in self.values.items()}
+        return self._replace(times=self.times[:stop], values=values)
 
 
 def named_arrays(data: Any) -> tuple[Mapping[str, Any], bool]:

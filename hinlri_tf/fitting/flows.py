@@ -103,7 +103,9 @@ class Flow:
             return list(ops.while_loop(lambda left, *_: left > 0, one_interval, [count, *rows])[:1])
 
         states = [Row(grid.size, is_complex=True, streamed=True)] * 2
-        return Program(steps, [*states, *[Row()] * (3 + self.unknowns.first.size)])
+        return Program(
+            steps, [*states, *[Row()] * (3 + self.unknowns.first.size + len(self.unknowns.swept))]
+        )
 
     def _run(
         self,
@@ -152,7 +154,8 @@ class Flow:
             rows[0], rows[1 : 1 + len(changes)] = start, changes
             return self._run(at, weights, rows, times, seeds)[1 : 1 + (len(seeds) or len(changes))]
 
-        chunks = np.array_split(np.arange(weights.size), -(-weights.size // _WEIGHTS_AT_ONCE))
+        count = self.unknowns.first.size
+        chunks = np.array_split(np.arange(count), math.ceil(count / _WEIGHTS_AT_ONCE))
         jobs = [functools.partial(job, range(x[0], x[-1] + 1), directions[:0]) for x in chunks]
         for first in range(0, len(directions), _STATES_AT_ONCE):
             changes = directions[first : first + _STATES_AT_ONCE]

@@ -44,6 +44,7 @@ class Unknowns:
     Attributes:
       parts: By name: the guess, or the zero function or operator.
       slices: Where each part's weights lie in the vector.
+      swept: The known parameters that differ by run. `traced` takes them after the weights.
       first: The weights to begin with.
       groups: For each weight of a function or operator, a label that those of one expected size
         share. It is -1 for a number.
@@ -62,6 +63,7 @@ class Unknowns:
                 self.parts[name] = _network(system, name, snapshots, known)
             elif kind == "operator":
                 self.parts[name] = _operator(system, name, snapshots)
+        self.swept = list(snapshots.runs[0].parameters)
         self._lay_out()
         if self.of_kind(Network, self.first):
             self._drop_redundant_powers(snapshots)
@@ -135,7 +137,8 @@ class Unknowns:
     ) -> Equation:
         """`equation` with `weights` as its inputs, and with tangents along the weights `seeds`."""
         duals = [Dual(x, {j: 1.0}) if j in seeds else x for j, x in enumerate(weights)]
-        numbers, others = {}, dict[str, Any]()
+        numbers = dict(zip(self.swept, weights[self.first.size :], strict=False))
+        others: dict[str, Any] = {}
         for name, part in self.parts.items():
             own = duals[self.slices[name]]
             if isinstance(part, Network):

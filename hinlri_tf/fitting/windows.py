@@ -102,12 +102,18 @@ class Misfit:
         flat = (np.ascontiguousarray(x).reshape(len(x), -1).view(float) for x in rows)
         return np.hstack(list(flat)), outside
 
+    def _inputs(self, weights: np.ndarray, window: Window) -> np.ndarray:
+        """`weights`, and then the values of the parameters of the window's own run."""
+        return np.append(weights, list(self.snapshots.runs[window.run].parameters.values()))
+
     def solved(
         self, at: Resolution, weights: np.ndarray, windows: Sequence[Window]
     ) -> list[np.ndarray]:
         """Each window's solution, as (times, unknowns, modes)."""
         return cores.parallel_map(
-            lambda x: self.flow.solved(at, weights, x.start, x.times), windows, self.workers
+            lambda x: self.flow.solved(at, self._inputs(weights, x), x.start, x.times),
+            windows,
+            self.workers,
         )
 
     def squares(
@@ -138,7 +144,7 @@ class Misfit:
         def of(pair: tuple[Window, np.ndarray]) -> np.ndarray:
             window, solution = pair
             jobs = self.flow.tangents(
-                coarse, weights, window.start, window.times, window.directions
+                coarse, self._inputs(weights, window), window.start, window.times, window.directions
             )
             found = cores.parallel_map(lambda job: job(), jobs, self.workers if is_shared else 1)
             with np.errstate(all="ignore"):

@@ -1,6 +1,7 @@
 """Pictures of a solution: one page, or an animation.
 
-Both show the first field of the first member of a batch. In three dimensions a page shows the
+Both show the first field of one member of a batch: the first that did not fail.
+ In three dimensions a page shows the
 field's three middle planes, and an animation shows the middle plane normal to z.
 """
 
@@ -13,6 +14,7 @@ import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 
+from hinlri_tf.io import member_panels
 from hinlri_tf.io.solutions import DRIFTS, Stored
 from hinlri_tf.support import figures, files
 
@@ -41,13 +43,21 @@ class _View(NamedTuple):
     windows: dict[str, slice]
 
 
+def _shown_member(solution: Stored) -> int:
+    return int(solution.failed.argmin()) if solution.failed.size else 0
+
+
 def _view(solution: Stored) -> _View:
     metadata, (name, u) = solution.metadata, next(iter(solution.fields.items()))
     title = f"{textwrap.shorten(metadata['equation'], 70)}, {metadata['method']}, "
     title += f"N = {' x '.join(map(str, solution.shape))}"
     title += "" if solution.stationary else f", {metadata['steps']} steps"
     if solution.batched:
-        title, u = f"{title}, first of {len(u)} fields", u[0]
+        index = _shown_member(solution)
+        which = (
+            f"member {index} of {len(u)}" if solution.failed.size else f"first of {len(u)} fields"
+        )
+        title, u = f"{title}, {which}", np.nan_to_num(u[index])
     modulus = np.abs(u)
     windows = {"xyz"[axis - 1]: _window(modulus, axis) for axis in range(1, u.ndim)}
     if np.iscomplexobj(u):
@@ -136,8 +146,12 @@ def page(solution: Stored, path: files.PathLike | None = None) -> Figure:
         (True, _draw_spectrum),
         (is_complex and is_1d and count > 2, _draw_spectra),
         (count > 1, _draw_invariants),
-        *((True, functools.partial(_draw_observed, name)) for name in solution.observations.values),
     ]
+    names, has_members = solution.observations.values, solution.failed.size > 1
+    if has_members:
+        wanted += [(True, functools.partial(member_panels.draw, x)) for x in names or [None]]
+    else:
+        wanted += [(True, functools.partial(_draw_observed, name)) for name in names]
     panels = [draw for is_wanted, draw in wanted if is_wanted]
     if len(panels) == 5 and is_complex and is_1d:  # The phase fills the page.
         panels.insert(2, _draw_phase)
@@ -233,7 +247,7 @@ def _draw_invariants(axes: Any, solution: Stored) -> None:
         figures.label(axes, f"Mean of |{name}|²", "t", f"mean of |{name}|²", False)
         return
     for name, values in solution.drifts.items():
-        drift = np.maximum(np.atleast_2d(values)[0, 1:], 1e-17)
+        drift = np.maximum(np.atleast_2d(values)[_shown_member(solution), 1:], 1e-17)
         axes.semilogy(solution.axes["t"][1:], drift, ".-", label=DRIFTS[name], markersize=3)
     figures.label(axes, "Drift of the invariants", "t", "relative drift", legend=False)
     axes.legend(fontsize="small")

@@ -5,7 +5,7 @@ import json
 import math
 import pathlib
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from hinlri_tf.support.version import VERSION
 KIND, FORMAT_VERSION = "HIN-LRI solution", 1
 DRIFTS = {"mass_drift": "mass", "hamiltonian_drift": "Hamiltonian"}  # Stored name: label in plots.
 
+_SWEPT, _FAILED = "sweep_", "member_failed"  # The prefix of a swept parameter, and the failures.
 OBSERVED, ERROR_OF = "observed_", "error_of_"  # Prefixes of observables' names in a file.
 
 _OPTIONAL = ("error_estimate", "grid_error", "padding")  # Metadata that may be unknown.
@@ -81,6 +82,8 @@ class Stored:
       stationary: The frequency, speed, mass and residual, if the solution is a stationary state.
       automatic_grid: Whether the solver chose the grid.
       mapped_file: The file, if the fields are views of it and would change with it.
+      sweep: Each swept parameter's values, with the members on the first axis.
+      failed: If each member was solved alone, whether it failed. Otherwise it is empty.
     """
 
     fields: dict[str, Any]
@@ -92,6 +95,8 @@ class Stored:
     stationary: dict[str, Any] = dataclasses.field(default_factory=dict)
     automatic_grid: bool = False
     mapped_file: pathlib.Path | None = None
+    sweep: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    failed: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0, bool))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -159,6 +164,8 @@ def content(stored: Stored, complete: bool = True) -> netcdf.Content:
     }
     for name, x in stored.observations.arrays.items():
         variables[name] = ((*member[: x.ndim - 1], f"{OBSERVED}t"), x)
+    for name, x in _member_arrays(stored, "").items():
+        variables[name] = (("member", *(f"{name}_{axis}" for axis in "xyz"[: x.ndim - 1])), x)
     problem, metadata = stored.problem, stored.metadata
     shown = ("length", "origin", "dispersion", "nonlinearity", "tolerance")
     attributes = {
@@ -175,6 +182,7 @@ def content(stored: Stored, complete: bool = True) -> netcdf.Content:
         "steps": metadata["steps"],
         **{name: math.nan if metadata[name] is None else metadata[name] for name in _OPTIONAL},
         **_optional_attributes(stored),
+        **({"coordinates": " ".join(_swept_names(stored.sweep, ""))} if stored.sweep else {}),
         "complete": int(complete),
     }
     return netcdf.Content(variables, attributes, {"saved": "how many of the times are written"})
@@ -183,7 +191,29 @@ def content(stored: Stored, complete: bool = True) -> netcdf.Content:
 def _optional_attributes(stored: Stored) -> dict[str, Any]:
     """The attributes that only some solutions have."""
     state = {"stationary": json.dumps(stored.stationary)} if stored.stationary else {}
-    return stored.observations.attributes | state
+    members = {"swept_parameters": " ".join(stored.sweep) or "-"} if stored.failed.size else {}
+    return stored.observations.attributes | state | members
+
+
+def _swept_names(sweep: Iterable[str], prefix: str) -> dict[str, str]:
+    """Each swept parameter, by its name in a file. That has the `prefix`, or one that frees it."""
+    return {
+        (prefix or _SWEPT * (name in (*_TAKEN_IN_NETCDF, _FAILED))) + name: name for name in sweep
+    }
+
+
+def _member_arrays(stored: Stored, prefix: str) -> dict[str, np.ndarray]:
+    """The swept parameters and the failures of members that were solved alone, as in a file."""
+    swept = {key: stored.sweep[name] for key, name in _swept_names(stored.sweep, prefix).items()}
+    return swept | {_FAILED: stored.failed.astype(np.int8)} if stored.failed.size else {}
+
+
+def _members_in(entries: dict[str, Any], take: Callable[[str], Any], prefix: str) -> dict[str, Any]:
+    """The `sweep` and `failed` of a file with these `entries`, whose arrays `take` gives."""
+    if "swept_parameters" not in entries:
+        return {}
+    names = _swept_names(str(entries.pop("swept_parameters")).strip("-").split(), prefix)
+    return {"sweep": {name: take(key) for key, name in names.items()}, "failed": take(_FAILED) > 0}
 
 
 def to_xarray(stored: Stored) -> Any:
@@ -194,7 +224,8 @@ def to_xarray(stored: Stored) -> Any:
         return xarray.open_dataset(stored.mapped_file, engine="h5netcdf")
     variables, attributes, notes = content(stored)
     scalars = {name: x[0] for name, x in attributes.items() if isinstance(x, list) and not x[1:]}
-    dataset = xarray.Dataset(variables, attrs=attributes | scalars)
+    coordinates = attributes.pop("coordinates", "").split()
+    dataset = xarray.Dataset(variables, attrs=attributes | scalars).set_coords(coordinates)
     for name, note in notes.items():
         dataset[name].attrs["long_name"] = note
     return dataset
@@ -218,6 +249,7 @@ def write(stored: Stored, path: files.PathLike) -> None:
     arrays |= (
         stored.axes | stored.drifts | stored.observations.arrays | _optional_attributes(stored)
     )
+    arrays |= _member_arrays(stored, _SWEPT)
     metadata = {name: stored.metadata[name] for name in (*_NPZ_METADATA, *_LATER_METADATA)}
     arrays |= {name: x for name, x in metadata.items() if x is not None}
     arrays |= {"fields": " ".join(stored.fields), "problem": json.dumps(stored.problem)}
@@ -250,7 +282,10 @@ def _read_netcdf(path: pathlib.Path, mapped: bool) -> Stored:
         entries = metadata | arrays
         record = Observations.taken_from(entries)
         stored = _stored(fields, entries, record if metadata["complete"] else Observations())
-        return dataclasses.replace(stored, mapped_file=path.absolute() if on_disk else None)
+        members = _members_in(entries, values, "")
+        return dataclasses.replace(
+            stored, mapped_file=path.absolute() if on_disk else None, **members
+        )
 
 
 def _read_npz(path: pathlib.Path) -> Stored:
@@ -261,11 +296,15 @@ def _read_npz(path: pathlib.Path) -> Stored:
             if name in entries and entries[name].ndim:
                 entries[f"field_{name}"] = entries.pop(name)
         fields, record = {"u": entries["u"]}, Observations.taken_from(entries)
+        members = _members_in(entries, entries.pop, _SWEPT)
         for key in (key for key in entries if key not in _TAKEN_IN_NPZ):
             name = key.removeprefix("field_")
             fields[name if name in _TAKEN_IN_NPZ else key] = entries[key]
         fields = {name: fields[name] for name in str(entries.get("fields", "")).split()} or fields
-        return _stored(fields, {key: entries[key] for key in _TAKEN_IN_NPZ & set(entries)}, record)
+        stored = _stored(
+            fields, {key: entries[key] for key in _TAKEN_IN_NPZ & set(entries)}, record
+        )
+        return dataclasses.replace(stored, **members)
     except files.DAMAGE as error:
         cause = f"it is no solution, for it lacks {error}" if isinstance(error, KeyError) else error
         raise StorageError(

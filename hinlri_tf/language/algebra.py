@@ -50,6 +50,7 @@ def leaves(node: Node) -> frozenset[tuple[str, Any]]:
     return below
 
 
+@functools.lru_cache(maxsize=2**12)
 def leaves_within_inverses(node: Node) -> frozenset[tuple[str, Any]]:
     """The `leaves` of a tree, and of the symbols inside its `Inverse` operators."""
     matrices = (value.matrix for _, value in leaves(node) if isinstance(value, Inverse))

@@ -87,6 +87,7 @@ class Resolver:
       observes: Whether the trees are observables, in which max and min may be over the box,
         and `at` may take the value at a point.
       functions: The user's functions, by name.
+      noises: The names of the noises, which become fields with no time derivative.
     """
 
     fields: Collection[str]
@@ -97,6 +98,7 @@ class Resolver:
     defined: dict[str, Node] = dataclasses.field(default_factory=dict)
     observes: bool = False
     functions: Mapping[str, UserFunction] = dataclasses.field(default_factory=dict)
+    noises: Collection[str] = ()
     _nodes: dict[Any, Node] = dataclasses.field(default_factory=dict)
 
     def _node(self, like: Node, kind: str, value: Any, *parts: Node) -> Node:
@@ -157,6 +159,7 @@ class Resolver:
         return [
             *self.fields,
             *self.defined,
+            *self.noises,
             *self.parameters,
             *self.arrays,
             *CONSTANTS,
@@ -170,7 +173,7 @@ class Resolver:
             return self._node(node, "number", CONSTANTS[name].item())
         if name in self.parameters:
             return self._node(node, "parameter", name)
-        fields = {*self.fields, *self.defined}
+        fields = {*self.fields, *self.defined, *self.noises}
         if name not in fields and name in self._known:
             return self._node(node, "name", name)
         match = _DERIVATIVE.fullmatch(name)

@@ -7,8 +7,9 @@ product is a tree that is linear in the fields, or its conjugate, or a coefficie
 import dataclasses
 import functools
 import math
+from collections.abc import Collection
 
-from hinlri_tf.language import algebra
+from hinlri_tf.language import algebra, noise
 from hinlri_tf.language.algebra import ONE, Unknown, applied, has, merged
 from hinlri_tf.language.parser import Node
 from hinlri_tf.language.polynomials import Expander, ExpansionError, Factor, Polynomial, Product
@@ -36,11 +37,15 @@ def products(node: Node) -> dict[Product, Node] | None:
         return None
 
 
-def without_functions(node: Node) -> Node | None:
-    """A tree without its terms that hold a user's function of the fields; itself if it has none."""
-    if not any(isinstance(x.value, Named) and has(x, "field") for x in algebra.walk(node)):
+def polynomial_part(node: Node, noises: Collection[str]) -> Node | None:
+    """A tree without its terms that hold a noise, or a user's function of the fields.
+
+    It is the tree itself if that has no such term.
+    """
+    calls = (x for x in algebra.walk(node) if isinstance(x.value, Named) and has(x, "field"))
+    if not noise.names_in(node, noises) and not any(calls):
         return node
-    parts = [without_functions(part) for part in node.parts]
+    parts = [polynomial_part(part, noises) for part in node.parts]
     if node.kind in ("+", "*"):
         return algebra.add(*parts) if node.kind == "+" else algebra.times(*parts)
     is_linear = node.kind == "operator" or (node.kind == "/" and parts[1] is node.parts[1])
@@ -118,6 +123,7 @@ def _tidied_term(product: Product, symbol: Node) -> tuple[list[Factor], Node]:
     return factors, symbol
 
 
+@functools.lru_cache(maxsize=2**12)
 def powers(node: Node) -> dict[tuple[int, int], Node]:
     """The symbols by (p, q) of a tree that is a sum of symbol * u^p conj(u)^q; otherwise empty."""
     found = []

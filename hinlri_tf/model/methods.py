@@ -27,6 +27,11 @@ def resolve(equation: Equation, method: Any, model: Any) -> Scheme:
             raise ValueError(
                 f"model is only used by method 'hinlri', not by {method!r}: leave one out"
             )
+    if equation.system.multiplicative_noises and scheme.order == 1 and scheme.family != "splitting":
+        raise ValueError(
+            f"{scheme.name} is of first order, and would read the noise by Ito's rule and not by "
+            "Stratonovich's: take another method"
+        )
     if equation.is_linear and scheme.low_regularity:  # Such a step assumes a nonlinear term.
         return dataclasses.replace(LAWSON1, name=scheme.name)
     return scheme

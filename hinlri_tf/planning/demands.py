@@ -22,6 +22,7 @@ _PROBED_TIMES = 7  # The number of times at which `is_switched_on` evaluates the
 # The accuracy of `breaks`, over the tolerance. A jump takes dozens of pieces, whose errors add up.
 _PIECE_ACCURACY = 1e-2
 _PIECE_STEPS = 8  # The fewest steps for each piece of `breaks`.
+_MOST_NOISY_PIECES = 2**10  # With noise, no piece counts as a smaller part of the run than this.
 _SIGN_CHANGE_STEPS = 4  # The fewest steps for each sign change of a time-dependent dispersion.
 _GRADING_GAIN = 4  # Steps are graded if equal ones would be more numerous by this factor.
 # The least fraction of a formula's norm that counts. Evaluation can leave nearly as much round-off.
@@ -90,6 +91,8 @@ def in_time(problem: Problem) -> Timing:
         return Timing(found, False, 2.0)
     pieces, equal = found.size - 1, 1 / np.diff(found).min()
     is_graded = equal > max(_GRADING_GAIN * pieces, FEW_PIECES) or is_switched_on(problem, found)
+    if problem.system.driving_noises:  # Its steps are equal, and of first order in any case.
+        is_graded, equal = False, min(equal, _MOST_NOISY_PIECES)
     sign_changes = max(
         (varying.sign_changes for varying in equation.varying_dispersions), default=0
     )
@@ -140,6 +143,8 @@ def modes(problem: Problem, *sizes: float) -> np.ndarray:
     terms = _terms(problem, formulas, problem.times[:1])
     if problem.system.uses("name"):
         terms += _terms(problem, problem.system.trees, problem.times)
+    for event, times in zip(problem.system.events, problem.event_times, strict=True):
+        terms += _terms(problem, list(event.trees.values()), times) if times.size else []
     dimension = len(problem.system.lengths)
     points = max(_LINE_POINTS[dimension], 2 ** (2 * max(problem.shape, default=1)).bit_length())
     found = np.zeros((len(sizes), dimension), int)

@@ -23,12 +23,17 @@ SAFETY = 1.2  # On top of the factor that the argument of `margin` gives.
 # SHARED_BIAS times that of the modes which only the finer run follows. In all it is taken as at
 # most MOST_SHARED_BIAS times the distance of the runs.
 SHARED_BIAS, MOST_SHARED_BIAS = 0.4, 10.0
+# Along a path, errors fall at first order, or at order 1/2 if several noises multiply the fields.
+# They scatter widely, so less is relied on.
+_ADDITIVE_ORDER, _MULTIPLICATIVE_ORDER, _NONCOMMUTING_ORDER = 0.6, 0.5, 0.35
 ROUND_OFF = 2e-15  # No relative distance of two runs counts as less than this.
 UNRELATED = 0.3  # Runs further apart than this say nothing about the error.
 
 
 def highest_order(equation: Equation) -> float:
-    """The highest order that any method reaches: 2 if the dispersion jumps in time, or else inf."""
+    """The highest order of any method: 1 with noise, 2 if the dispersion jumps, or else inf."""
+    if equation.system.driving_noises:
+        return 1
     return math.inf if all(x.is_smooth for x in equation.varying_dispersions) else 2
 
 
@@ -45,6 +50,10 @@ def trusted_order(
       resolution: The number of steps, over the fewest at which no mode resonates. Up to `CONTRAST`,
         the truncation is only a part of the error of a second-order splitting.
     """
+    if noises := equation.system.driving_noises:
+        if not equation.system.multiplicative_noises:
+            return _ADDITIVE_ORDER
+        return _NONCOMMUTING_ORDER if noises[1:] else _MULTIPLICATIVE_ORDER
     if scheme.low_regularity or scheme.order == 1:
         return scheme.order / 2  # Rough data halves the order.
     if scheme.family == "splitting" and truncates:

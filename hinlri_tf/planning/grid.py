@@ -36,7 +36,8 @@ def refined(problem: Problem, sink: Sink) -> Run:
     first, is_smooth = shapes.first(problem)
     posed, capacity = problem.but(shape=first), sink.capacity
     sink.admit(posed)
-    if not is_smooth or posed.has_closed_form or posed.equation.is_linear:
+    is_plain = is_smooth and not problem.system.noise
+    if not is_plain or posed.has_closed_form or posed.equation.is_linear:
         return _on_ever_finer_grids(problem, first, is_smooth, capacity)
     if run := _within_a_generous_grid(problem, first, capacity):
         return run
@@ -218,6 +219,10 @@ def grid_error(problem: Problem, fields: Fields, guess: float) -> float:
 
     `guess` is the expected distance, which sets the first tolerance of the finer solve.
     """
+    if problem.system.white_noises:
+        raise SolverError(
+            "with noise that is white in x the grid is part of the model, and has no error"
+        )
     coarse = np.stack([fields[x][:, compared_times(problem)] for x in problem.system.orders], 2)
     needed = 3 * demands.modes(problem, _LOOSEST / 10)[0]
     shape = shapes.at_least(np.maximum(shapes.finer(problem.shape), needed))

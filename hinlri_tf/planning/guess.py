@@ -18,10 +18,10 @@ _FINER = 8  # A coefficient that is not resolved on this many times the points h
 def grid_guess(run: Run) -> float:
     """The relative error from a run's grid, to within a small factor in most cases.
 
-    It is 0 for an automatic grid, whose error is known already.
+    It is 0 for an automatic grid, whose error is known already, and if noise is white in x.
     """
     problem = run.problem
-    if run.grid_error is not None:
+    if run.grid_error is not None or problem.system.white_noises:
         return 0.0
     if not run.steps:
         return _from_the_last_mode(problem)

@@ -10,7 +10,7 @@ import numpy as np
 from hinlri_tf.model import store
 from hinlri_tf.planning import demands, estimate, widening
 from hinlri_tf.planning.phases import Phases
-from hinlri_tf.planning.schedules import LEAST_STEPS, TRIAL_WORK
+from hinlri_tf.planning.schedules import LEAST_STEPS, NESTED_RATIO, TRIAL_WORK
 from hinlri_tf.running import cost
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.schemes import LEARNED, SCHEMES, Scheme, forms
@@ -95,6 +95,8 @@ class Survey:
         is_limited = self.is_rough or estimate.highest_order(equation) < math.inf
         schemes = [SCHEMES[name] for name in (_FOR_PHASES if is_limited else _FOR_ACCURACY)]
         found = [self._method(x) for x in [x for x in schemes if x.supports(equation)][:2]]
+        if equation.system.multiplicative_noises:  # Every method has the error of the noise's mean.
+            return found[:1]
         if not is_limited and equation.splits and self._excites_fast_modes:
             found.sort(key=lambda x: x.work(x.first_steps, grid))
         may_be_rough = self.is_rough or not equation.uniform  # It may meet a rough medium later.
@@ -138,6 +140,9 @@ class Survey:
             off = min(2.0, self.change * fastest / bulk) * self.phases.fading
             tail = problem.tolerance / (estimate.SAFETY * off + 1e-300)
             least = max(least, self.phases.turns(problem.spectrum.extent(min(tail, 1.0))))
+        if set(problem.system.multiplicative_noises) & set(problem.system.white_noises):
+            # A step's mean of the noise hardly drives a mode that is faster than the step.
+            least = max(least, problem.duration * np.abs(equation.symbol(grid)).max() / math.pi)
         resolving = 0.0
         if not scheme.low_regularity and not self.varies(scheme):
             first, resolving = max(first, self._periods), estimate.LEAST_RATIO * self._resolving
@@ -153,6 +158,8 @@ class Survey:
 
     def step_ratio(self, scheme: Scheme, steps: float = math.inf) -> float:
         """The coarser run's step over the finer's, lowered if that stops the coarser resonating."""
+        if self.problem.system.driving_noises:
+            return NESTED_RATIO
         order = estimate.trusted_order(self.problem.equation, scheme)
         ratio = estimate.step_ratio(min(order, self.order_in_the_medium(steps)))
         resolved = 1.001 * steps / self._resolving
@@ -166,7 +173,10 @@ class Survey:
 
     def varies(self, scheme: Scheme) -> bool:
         """Whether `scheme` is to take adaptive steps, set by its own estimate of their error."""
-        return bool(scheme.attempt) and not self.problem.on_gpu and not self.timing.is_graded
+        is_fixed = (
+            self.problem.on_gpu or self.timing.is_graded or self.problem.system.driving_noises
+        )
+        return bool(scheme.attempt) and not is_fixed
 
     def grids(self, scheme: Scheme, steps: float, cautious: bool = False) -> widening.Grids:
         """The grids of a run of `steps` steps, with their tail limits. See `widening.grids`."""

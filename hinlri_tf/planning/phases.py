@@ -24,6 +24,8 @@ class Phases:
         np.maximum.at(self._largest, shell_of_mode, self._of_each_mode())
         np.maximum.accumulate(self._largest, out=self._largest)
         self.damping = max(problem.time_scale, 0.0) * problem.equation.least_damping(problem.grid)
+        if problem.system.events or problem.system.noise:  # They may restore what is damped.
+            self.damping = 0.0
         self.fading = math.exp(-self.damping * abs(problem.times[1] - problem.times[0]))
 
     def _of_each_mode(self) -> np.ndarray:
@@ -44,7 +46,7 @@ class Phases:
     @functools.cached_property
     def _modes(self) -> tuple[np.ndarray, np.ndarray]:
         """Each mode's phase, and the mass that it has left at the first saved time."""
-        power = power_of(self.problem.grid, self.problem.state)
+        power = power_of(self.problem.grid, self.problem.amplitudes)
         return self._of_each_mode(), self.fading**2 * power
 
     def unresolved(self, scheme: Scheme, steps: float, ratio: float) -> float:

@@ -13,6 +13,8 @@ TRIAL_WORK = 1500.0  # What Python spends on a trial, in the units of `running/c
 # This many steps between two common times allow coprime counts near the wanted ratio.
 LEAST_STEPS = 12
 _OBSERVED_TIMES = 32  # About how often observables are compared, beside any saved times.
+NESTED_RATIO = 4  # With noise, each step of the coarser run is this many of the finer.
+_NOISY_COMPARISONS = 32  # With noise the distance is random, so its largest of this many counts.
 FEW_PIECES = 32  # Up to this many pieces between `demands.breaks` count as few.
 
 
@@ -67,17 +69,43 @@ def even(problem: Problem, steps: float, ratio: float, work: float) -> Schedules
     segments = np.maximum(wanted * fractions, 1).astype(int)
     # A coarser run can stop at every saved time only if the finer takes two steps to each.
     is_sparse = problem.equation.conservative or times.size >= 2 * problem.times.size - 1
-    least = 1 if is_sparse and times.size > 2 else 2
+    least = 1 if is_sparse and times.size > 2 and not problem.stops.size else 2
     counts = np.maximum(np.ceil(steps * fractions / segments - 1e-9), least).astype(int)
     for count in np.unique(counts[counts >= min(LEAST_STEPS, steps)])[::-1].tolist():
         counts[counts == count] = _coprime_count(count, ratio)
-    ends = np.append(0, np.cumsum(segments))
-    times = np.interp(np.arange(ends[-1] + 1), ends, times)
-    lengths = np.abs(np.diff(problem.output_times)) / (counts * segments)
-    fine = Schedule(times, np.repeat(counts, segments), np.repeat(lengths, segments))
+    fine = _cut(times, segments, counts)
     both = _with_a_coarser(fine, _common_times(problem, fine), ratio)
+    return _with_pauses(problem, both, wanted)
+
+
+def nested(problem: Problem, steps: float, work: float) -> Schedules:
+    """The schedules for `steps` steps or up to twice as many, which follow one path of noise.
+
+    Each interval has a power of 2 for its count, since halving a step keeps the path.
+    """
+    times = problem.output_times
+    fractions = np.diff(problem.time_fraction_at(times))
+    counts, segments = (
+        2 ** np.ceil(np.log2(total * fractions) - 1e-6).clip(0).astype(int)
+        for total in (steps / NESTED_RATIO, _NOISY_COMPARISONS)
+    )
+    coarse = _cut(times, segments, np.maximum(counts // segments, 1))
+    fine = Schedule(coarse.times, NESTED_RATIO * coarse.counts, coarse.lengths / NESTED_RATIO)
+    both = Schedules(fine, coarse, np.arange(fine.times.size), np.zeros(0))
+    return _with_pauses(problem, both, min(work / TRIAL_WORK, 1 / PAUSES[2]))
+
+
+def _cut(times: np.ndarray, segments: np.ndarray, counts: np.ndarray) -> Schedule:
+    """The schedule that cuts each interval into its equal `segments`, of `counts` steps each."""
+    ends, lengths = np.append(0, np.cumsum(segments)), np.abs(np.diff(times)) / (counts * segments)
+    cuts = np.interp(np.arange(ends[-1] + 1), ends, times)
+    return Schedule(cuts, np.repeat(counts, segments), np.repeat(lengths, segments))
+
+
+def _with_pauses(problem: Problem, both: Schedules, most: float) -> Schedules:
+    """`both` with the pauses near those `PAUSES` that are at least about 1 / `most`."""
     passed = problem.time_fraction_at(both.coarse.times[1:])
-    nearest = [1 + np.abs(np.log(passed / x)).argmin() for x in (*PAUSES, 1) if x * wanted > 0.5]
+    nearest = [1 + np.abs(np.log(passed / x)).argmin() for x in (*PAUSES, 1) if x * most > 0.5]
     return both._replace(pauses=np.unique([*nearest, passed.size]))
 
 
@@ -123,7 +151,8 @@ def _common_times(problem: Problem, fine: Schedule) -> np.ndarray:
     elif fine.counts.min() >= LEAST_STEPS:
         return np.arange(ends.size)
     some = ends[np.unique(ends // spacing, return_index=True)[1]]
-    needed = ends[[0, -1] if problem.equation.conservative else np.isin(fine.times, problem.times)]
+    shared = np.append(problem.times, problem.stops)
+    needed = ends[[0, -1] if problem.equation.conservative else np.isin(fine.times, shared)]
     after = needed.searchsorted(some).clip(1)
     clear = (some <= needed[after] - spacing) & (some >= needed[after - 1] + spacing // 2)
     return ends.searchsorted(np.union1d(needed, some[clear]))

@@ -74,7 +74,9 @@ class Trial:
         self.grid, self.work = self.run.grid, self.run.work(self.steps)
         self.time, self.member = float(self.problem.times[0]), 0
         times, pauses = self._schedules.coarse.times, self._schedules.pauses
-        is_saved = np.isin(times, self.problem.output_times)
+        is_saved = np.isin(times, self.problem.output_times) | bool(
+            self.problem.system.driving_noises
+        )
         # A driven field may be zero at every saved time, and its size shows only between them.
         indices = np.union1d(np.flatnonzero(is_saved | survey.timing.is_graded), pauses)
         self._times, self._is_saved = times[indices], is_saved[indices]
@@ -93,10 +95,12 @@ class Trial:
         # A corrector's error can depend on its band alone, so the two runs must not share a band.
         tau = problem.duration / steps
         wide = max(ratio, 1.05 * scheme.longest_in_band(problem.equation, problem.grid, tau) / tau)
-        if is_graded:
+        work = problem.work(scheme, grids[0], steps)
+        if problem.system.driving_noises:
+            both, wide = schedules.nested(problem, steps, work), ratio
+        elif is_graded:
             both = schedules.graded(problem, steps, wide, survey.timing.breaks)
         else:
-            work = problem.work(scheme, grids[0], steps)
             both = schedules.even(problem, steps * first, wide, work)
         errors_last = problem.equation.conservative and not is_graded
         self._schedules, self._ratio = both, max(wide, both.ratio(errors_last))

@@ -56,6 +56,7 @@ def grids(problem: Problem, narrower: list[Box], cautious: bool) -> Grids:
     if (
         problem.conserve
         or problem.padding
+        or problem.system.noise
         or (equation.has_nested_operator and not equation.uniform)
     ):
         return {whole: math.inf}

@@ -6,6 +6,7 @@ result depends on where it ends.
 
 import dataclasses
 import math
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from hinlri_tf import engines
 from hinlri_tf.engines import BUFFER_SIZE, SMALLEST_NORM, Loop, Progress, StepParameters
 from hinlri_tf.equations import Equation
 from hinlri_tf.running import cost
+from hinlri_tf.running.noise import Increments
 from hinlri_tf.running.plan import Plan, Segment
-from hinlri_tf.spectral import STAGGER, Box
+from hinlri_tf.spectral import STAGGER, TAIL_START, Box
 
 _PIECE = 1e5  # The counted work of a piece: about the time that Ctrl-C has to wait.
 _LEAST_TERMS = 32  # The fewest nonlinear terms that a piece evaluates. Its ends cost about three.
@@ -62,6 +64,8 @@ class Integrator:
       time_scale: The equation's time per unit of the schedule's. It is negative if the steps are.
       conserve: Whether to restore the invariants after every step.
       on_gpu: Whether to take TensorFlow's engine.
+      noise: Gives the rows of noise, if the equation has any.
+      events: By an index in the schedule, the map of the states on `whole` at that time.
     """
 
     def __init__(
@@ -73,13 +77,13 @@ class Integrator:
         time_scale: float = 1.0,
         conserve: bool = False,
         on_gpu: bool = False,
+        noise: Increments | None = None,
+        events: Mapping[int, Callable[[np.ndarray], np.ndarray]] = {},
     ) -> None:
         self.equation, self.whole, self.plan, self._start = equation, whole, plan, start
-        self._time_scale, self._conserve, self._on_gpu = (
-            time_scale,
-            conserve,
-            on_gpu and not plan.step_tolerance,
-        )
+        self._time_scale, self._conserve = time_scale, conserve
+        self._on_gpu = on_gpu and not plan.step_tolerance
+        self._noise, self._events, self._event_indices = noise, events, np.sort([*events, math.inf])
         self.initial_mass, self.position = whole.mass(start), Position()
         self.progress = Progress(self._onto(self.grid, start), next_step=plan.first_step)
 
@@ -140,17 +144,12 @@ class Integrator:
         they hold at most `capacity` coefficients.
         """
         position, segment, grid = self.position, self._segment, self.grid
-        loop, shape, passed = (
-            self._loop(),
-            self.progress.state.shape,
-            position.output - segment.first,
-        )
-        work = cost.of_step(self.equation, grid, loop.scheme) * shape[0]
-        steps = max(_PIECE * threads // work, _LEAST_TERMS // loop.scheme.cost, 1)
-        parameters = self._parameters(1 + _GPU_SPEED * _PIECE // work if self._on_gpu else steps)
-        fitting = 1 + capacity // (shape[0] * self.whole.size)
-        most = min(segment.intervals - passed, goal - position.output, fitting)
+        loop, shape = self._loop(), self.progress.state.shape
+        event = self._event_indices[self._event_indices.searchsorted(position.output, "right")]
+        passed, fitting = position.output - segment.first, 1 + capacity // self._start.size
+        most = min(segment.intervals - passed, int(min(goal, event)) - position.output, fitting)
         out, next_output = np.empty((most, *shape), complex), (passed + 1) * segment.stride
+        parameters = self._piece(loop, threads, (passed + most) * segment.stride)
         self.progress = engines.get(loop, self._on_gpu).advance(
             self.progress, parameters, next_output, segment.stride, out, threads
         )
@@ -159,6 +158,8 @@ class Integrator:
         position.output += count
         if self.progress.under_resolved and grid is not self.plan.grids[-1]:
             self._widen()
+        if position.output == event and not self.has_failed:
+            outputs = self._after_an_event(outputs)
         if position.output == segment.first + segment.intervals and not self.has_failed:
             self._begin_the_next_segment()
         return outputs
@@ -178,6 +179,18 @@ class Integrator:
             is_narrow=self._is_narrow,
         ).at(self._segment.dt * self._time_scale)
 
+    def _piece(self, loop: Loop, threads: int, last: int) -> StepParameters:
+        """The parameters of the next piece, which ends at the clock's value `last` or before."""
+        work = cost.of_step(self.equation, self.grid, loop.scheme) * len(self._start)
+        least = max(_LEAST_TERMS // loop.scheme.cost, 1)
+        steps = max(_PIECE * (_GPU_SPEED if self._on_gpu else threads) // work, least)
+        if not self._noise:
+            return self._parameters(steps)
+        steps = min(steps, last - self.progress.clock, max(BUFFER_SIZE // self.grid.size, least))
+        parameters = self._parameters(steps)
+        rows = self._noise(int(self.progress.steps), int(steps), parameters.tau)
+        return parameters._replace(noise=rows)
+
     def _parameters(self, steps: float) -> StepParameters:
         plan, needs_start = self.plan, self._conserve or self._on_gpu
         return StepParameters(
@@ -185,11 +198,36 @@ class Integrator:
             initial_mass=self.initial_mass,
             initial_state=self._onto(self.grid, self._start) if needs_start else 0.0,
             budget=self.progress.steps + steps,
-            tail_limit=[*plan.tail_limits, math.inf][self.position.grid] ** 2,
+            tail_limit=self._tail_limit**2,
             tolerance=plan.step_tolerance,
             stagger=float(bool(plan.staggered)),
             start_time=plan.schedule.times[self._segment.first],
+            values=self.equation.input_values,
         )
+
+    def _after_an_event(self, outputs: Outputs) -> Outputs:
+        """Applies the event at the last of `outputs`, and moves to a grid that holds its result."""
+        position, states = self.position, self.restored(outputs.states, outputs.grid, self.whole)
+        states[-1] = c = self._events[position.output](self.state)
+        while not (is_held := self._holds(c)) and self.grid is not self.plan.grids[-1]:
+            position.grid += 1
+            self.progress = self.progress._replace(tail=0.0, peak_tail_mass=0.0)
+        states = self._onto(self.grid, states)
+        self.progress = self.progress._replace(state=states[-1], under_resolved=float(not is_held))
+        return Outputs(outputs.first, states, self.grid)
+
+    def _holds(self, c: np.ndarray) -> bool:
+        """Whether in the states `c` on the whole grid, no field passes the present tail limit."""
+        grid, whole, one = self.grid, self.whole, self.whole.of_one_field
+        if self._tail_limit == math.inf:
+            return True
+        tail = c - grid.resize(whole.resize(c, grid) * ~grid.beyond(TAIL_START), whole)
+        pairs = zip(whole.split(tail)[0], whole.split(c)[0], strict=True)
+        return all(np.all(one.mass(a) <= self._tail_limit**2 * one.mass(b)) for a, b in pairs)
+
+    @property
+    def _tail_limit(self) -> float:
+        return [*self.plan.tail_limits, math.inf][self.position.grid]
 
     def _widen(self) -> None:
         """Moves to the plan's next grid. A step that was taken back is not counted."""

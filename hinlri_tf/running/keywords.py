@@ -12,6 +12,8 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from hinlri_tf.support import checks, limits
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -48,6 +50,18 @@ def _padding(name: str, value: Any) -> float:
     if not 1 <= (padding := checks.number(name, value)) <= limits.MAX_PADDING:
         raise ValueError(f"padding must be from 1 to {limits.MAX_PADDING}, not {padding:g}")
     return padding
+
+
+def _sweep(name: str, value: Any) -> dict[str, np.ndarray]:
+    found = {}
+    for key, given in checks.mapping(name, value).items():
+        try:
+            found[key] = x = np.array(given)
+        except ValueError as error:
+            raise ValueError(f"the sweep of {key} must hold arrays of one shape") from error
+        if x.dtype.kind not in "biufc" or not x.ndim or not x.size or not np.isfinite(x).all():
+            raise ValueError(f"the sweep of {key} must be a list of finite numbers, or of arrays")
+    return {key: x.astype(np.result_type(x, float)) for key, x in found.items()}
 
 
 def _reporter(name: str, value: Any) -> Any:
@@ -100,6 +114,12 @@ class Settings:
         "a tolerance there are several runs, and each counts from zero.",
         check=_reporter,
         also_for=("fit",),
+    )
+    seed: int = _keyword(
+        "Fixes the noise, together with each member's number. It is 0 by default.",
+        check=lambda name, value: checks.count(name, value, 0, 2**63),
+        also_for=("fit",),
+        default=0,
     )
     workers: int | None = _keyword(
         "The most cores to use; all by default. It does not change the result.",
@@ -183,6 +203,25 @@ class Keywords(Settings, EquationKeywords):
     )
     observe_times: Any = _keyword(
         "How often to record those numbers, or a list of times; by default the saved ones.", "times"
+    )
+    noise: Any = _keyword(
+        "The kind of each white noise that formulas name: real, complex, or uniform for one that "
+        "is real and the same at every point. It is read by Stratonovich's rule.",
+        "named words",
+    )
+    events: Any = _keyword(
+        "Pairs (times, formulas). At those times, each formula such as u = 2*u replaces a field.",
+        "events",
+    )
+    sweep: Any = _keyword(
+        "For some parameters, one value for each member: numbers, or arrays on the grid.",
+        "named ranges",
+        _sweep,
+    )
+    members: int | None = _keyword(
+        "The number of members. Each has its own path of the noise.",
+        "count",
+        lambda name, value: checks.count(name, value, 1, limits.MAX_MEMBERS),
     )
     output: Any = _keyword(
         "A .nc file, which takes the snapshots as they come, and which the same call resumes. Past "

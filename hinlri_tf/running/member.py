@@ -1,6 +1,7 @@
 """One member of a run: its integrator's states go to the observables, the sinks and the journal."""
 
 import dataclasses
+import functools
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -45,7 +46,13 @@ class Member:
 
     def __init__(self, problem: Problem, plan: Plan, part: slice, start: np.ndarray) -> None:
         self.problem, self.plan, self.part = problem, plan, part
-        options = problem.time_scale, problem.conserve, problem.on_gpu
+        times, moments = plan.schedule.times, np.concatenate([[], *problem.event_times])
+        events = {
+            int(index): functools.partial(problem.after_events, time=times[index])
+            for index in (np.flatnonzero(np.isin(times, moments)) if moments.size else ())
+        }
+        noise = problem.increments(plan.schedule)
+        options = problem.time_scale, problem.conserve, problem.on_gpu, noise, events
         self.integrator = Integrator(problem.equation, problem.grid, plan, start[part], *options)
         self._is_recalled, self._kept_at = False, time.monotonic()
         rows = plan.schedule.times.size + plan.checks_observables

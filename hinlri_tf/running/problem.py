@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from hinlri_tf.equations.observables import Observables
 from hinlri_tf.language import values
 from hinlri_tf.language.parser import Node
 from hinlri_tf.model import methods
-from hinlri_tf.running import cost
+from hinlri_tf.running import brownian, cost, events
 from hinlri_tf.running.journal import Journal
 from hinlri_tf.running.keywords import Settings
+from hinlri_tf.running.noise import Increments, sources
 from hinlri_tf.running.observer import Observer
+from hinlri_tf.running.plan import Schedule
 from hinlri_tf.schemes import Scheme
 from hinlri_tf.spectral import Box, Shape, Spectrum, interpolate, resample
 from hinlri_tf.support import checks
@@ -44,6 +46,9 @@ class Problem(Settings):
       tolerance: The error to reach. With `dt` it is the default, and does not set the step.
       observables: The tree of each number to record.
       observe_times: The observables' times. One within round-off of a saved time equals that time.
+      event_times: The times of each of the system's events.
+      member: The number of the member, which picks the path of any noise.
+      path_times: The output times of the problem that this one is a part of, which shape that path.
       asked: The caller's tolerance, if `tolerance` is only a part of it.
       budget: The most counted work that one run of a search may take.
       journal: Where runs keep their position, if they can be resumed.
@@ -61,6 +66,9 @@ class Problem(Settings):
     tolerance: float
     observables: dict[str, Node]
     observe_times: np.ndarray
+    event_times: Sequence[np.ndarray] = ()
+    member: int = 0
+    path_times: np.ndarray | None = None
     asked: float | None = None
     budget: float = math.inf
     journal: Journal | None = None
@@ -74,14 +82,77 @@ class Problem(Settings):
 
     def at(self, times: np.ndarray, **changes: Any) -> "Problem":
         """A copy of the problem with the saved times `times`, no observables, and `changes`."""
-        return self.but(times=times, observables={}, observe_times=np.zeros(0), **changes)
+        changes |= {"observables": {}, "observe_times": np.zeros(0), "path_times": self._path_times}
+        return self.but(times=times, **changes)
+
+    def until(self, last: float) -> "Problem":
+        """The first part of the problem, up to its output time `last`, which it saves too."""
+        times, observed = (
+            x[(x - last) * self._direction <= 0] for x in (self.times, self.observe_times)
+        )
+        times = times if times[-1] == last and times[1:].size else np.append(times, last)
+        observables = self.observables if observed.size else {}
+        return self.but(
+            times=times,
+            observe_times=observed,
+            observables=observables,
+            path_times=self._path_times,
+        )
+
+    @property
+    def _path_times(self) -> np.ndarray:
+        return self.output_times if self.path_times is None else self.path_times
+
+    @functools.cached_property
+    def stops(self) -> np.ndarray:
+        """The times beside the saved ones at which every run must end a step, in rising order."""
+        times = [*self.event_times, np.zeros(0)]
+        if self.system.driving_noises:
+            times.append(self.observe_times if self.path_times is None else self.path_times)
+        first, last = sorted(self.times[[0, -1]])
+        return np.unique(np.concatenate([x[(first <= x) & (x <= last)] for x in times]))
 
     @functools.cached_property
     def output_times(self) -> np.ndarray:
-        """The saved times and those of the observables, in the order of the run."""
-        if not self.observables or not self.span:
+        """The saved times, those of the observables and the `stops`, in the order of the run."""
+        if not (self.observables or self.stops.size) or not self.span:
             return self.times
-        return np.union1d(self.times, self.observe_times)[:: int(self._direction)]
+        times = np.concatenate([self.times, self.observe_times, self.stops])
+        return np.unique(times)[:: int(self._direction)]
+
+    def _seed(self, name: str, time: float, event: int = -1) -> np.random.SeedSequence:
+        """The seed of a noise from the start `time` on, or in one `event` at that time."""
+        bits = int(np.float64(time + 0.0).view(np.uint64))
+        key = self.member, list(self.system.noise).index(name), event + 1, *divmod(bits, 2**32)
+        return np.random.SeedSequence(self.seed, spawn_key=key)
+
+    def increments(self, schedule: Schedule) -> Increments | None:
+        """The noise of a run with the steps of `schedule`; None if the formulas have none."""
+        if not self.system.driving_noises or not self.span:
+            return None
+        times = self._path_times
+        places = schedule.times.searchsorted(times[times < schedule.times[-1]])
+        counts = np.add.reduceat(schedule.counts, places).tolist()
+        counts += [1] * (times.size - 1 - len(counts))
+        seeds = {name: self._seed(name, times[0]) for name in self.system.driving_noises}
+        steps = brownian.tree(tuple(np.diff(times).tolist()), tuple(counts))
+        return Increments(self.equation, self.grid, steps, seeds)
+
+    def after_events(self, c: np.ndarray, time: float, frame: Frame | None = None) -> np.ndarray:
+        """The states `c` on the whole grid, after any events at `time`."""
+        frame = frame or self.frame
+        for index, (event, times) in enumerate(
+            zip(self.system.events, self.event_times, strict=True)
+        ):
+            if time in times:
+                seeds = functools.partial(self._seed, time=time, event=index)
+                c = events.applied(event, frame.equation, frame.grid, c, time, seeds)
+                if not np.isfinite(c).all():
+                    cause = f"the event {'; '.join(event.texts)} gives no finite value"
+                    raise self.error(
+                        cause, "it may divide by zero", time, int(np.isfinite(c).all(1).argmin())
+                    )
+        return c
 
     @functools.cached_property
     def checked_times(self) -> np.ndarray:
@@ -160,9 +231,10 @@ class Problem(Settings):
             > 1e50
         ):
             raise ValueError("u0 is too large for double precision: change the units")
-        if equation.real:
-            return frame, checks.real_part(u, equation.name)
-        return frame, u.astype(complex, copy=False)
+        u = checks.real_part(u, equation.name) if equation.real else u.astype(complex, copy=False)
+        if any((start := self.times[0]) in times for times in self.event_times):
+            u = frame.decode(self.after_events(frame.encode(u, 1.0, start)[0], start, frame))
+        return frame, u
 
     @property
     def frame(self) -> Frame:
@@ -222,9 +294,17 @@ class Problem(Settings):
         return np.asarray(self.grid.mass(self.state))
 
     @functools.cached_property
+    def amplitudes(self) -> np.ndarray:
+        """The initial state or, with additive noise, the sizes of its modes with what that adds."""
+        if not self.system.has_additive_noise:
+            return self.state
+        added = (x.variances(self.duration) for x in sources(self.equation, self.grid).values())
+        return np.sqrt(np.abs(self.state) ** 2 + sum(added) + 0j)
+
+    @functools.cached_property
     def spectrum(self) -> Spectrum:
-        """The spectrum of the initial state."""
-        return Spectrum(self.grid, self.state, self.equation.round_off_mass_fraction)
+        """The spectrum of `amplitudes`."""
+        return Spectrum(self.grid, self.amplitudes, self.equation.round_off_mass_fraction)
 
     @functools.cached_property
     def has_closed_form(self) -> bool:
@@ -258,9 +338,10 @@ class Problem(Settings):
             equation, self.method if chosen else methods.classical(equation), self.model
         )
         if scheme.low_regularity:
-            raise ValueError(
-                f"{scheme.name} needs products that are free of aliasing: leave padding out"
-            )
+            remedy = "leave padding out"
+            if self.system.has_white_products:
+                remedy = "those with white noise are not, so take a classical method"
+            raise ValueError(f"{scheme.name} needs products that are free of aliasing: {remedy}")
         return scheme
 
     @property
@@ -321,6 +402,10 @@ class Problem(Settings):
         found = self._constraints(_as_rows(fields, 2), times)
         size = (times.size, math.prod(self.shape))
         return fields | {name: np.broadcast_to(u, size).reshape(shape) for name, u in found.items()}
+
+    def drifts(self, fields: Fields) -> dict[str, np.ndarray]:
+        """The drift of each invariant, for `fields` ([batch,] times, *shape)."""
+        return self.frame.drifts(list(self.unknowns_in(fields).values()))
 
     def unknowns_in(self, fields: Fields) -> Fields:
         """The unknowns among `fields`, without the fields that constraints define."""

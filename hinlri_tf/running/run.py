@@ -206,6 +206,8 @@ class Run:
             self._rewind()
             advance([(self, self.plan.schedule.times.size - 1, [sink])])
         if self.failure:
+            with np.errstate(all="ignore"):  # NumPy can name a coefficient that has no value.
+                problem.equation.nonlinear(problem.grid, problem.state[:1])
             remedy = "shorten dt, or give tolerance to tell a blow-up from a step that is too long"
             raise problem.error(self.plan.scheme.failure, remedy, *self.failure[:2])
         sink.end(self.stored({}))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ class Scheme:
       has_traced_weights: Whether the scheme's weights can change, as in training.
       attempt: The step with an estimate of its own error, if the scheme has one.
       band: The highest mode up to which a corrector resolves the step in time; 0 if there is none.
+      key: Is equal for corrected steps that can share a recording, whatever their parameters.
       programs: For a scheme that runs different code at different steps: lists the variants as
         pairs (the longest step served, the variant), from the shortest steps up.
     """
@@ -47,6 +48,7 @@ class Scheme:
     has_traced_weights: bool = False
     attempt: Attempt | None = None
     band: int = 0
+    key: Hashable = None
     programs: Callable[[Equation, Box], list[tuple[float, "Scheme"]]] | None = None
 
     def at(self, equation: Equation, grid: Box, tau: float) -> "Scheme":

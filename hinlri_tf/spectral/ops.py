@@ -109,6 +109,8 @@ def scale(factor: Tensor, z: Tensor) -> Tensor:
 
 def is_complex(x: Tensor) -> bool:
     """Whether a value is of a complex type."""
+    if isinstance(x, np.ndarray | np.generic):
+        return x.dtype.kind == "c"
     backend = _backend(x)
     if backend >= _SYMBOLIC:
         return bool(x.is_complex)

@@ -8,6 +8,7 @@ MAX_BATCH_SAMPLES = 2**25  # Fields times points.
 MAX_OUTPUT_SAMPLES = 2**27  # Fields times snapshots times points: 2 GiB if complex.
 MAX_HELD_BYTES = 2**28  # A NetCDF output that is larger is read from the disk as it is used.
 MAX_SNAPSHOTS = 10**6
+MAX_MEMBERS = 10**9 - 1
 MAX_STEPS = 10**9
 MAX_FILE_BYTES = 2**29  # The most that is read or unpacked from a user's file of arrays.
 MAX_TEXT_BYTES = 2**28  # The largest text file that is read.

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from llvmlite import ir
 
-from hinlri_tf.engines.native import fourier, team
+from hinlri_tf.engines.native import fourier, team, variates
 from hinlri_tf.engines.native.builder import ADDRESS, INTEGER, KERNEL, REAL, Kernel, Value
 from hinlri_tf.engines.native.layout import LANES, MOST_TERMS
 
@@ -31,6 +31,8 @@ _POINTWISE: dict[str, tuple[int, Callable[..., Value]]] = {
     "less": (2, lambda a, b: a.pick(a.test("<", b), 1.0, 0.0)),
     "less_equal": (2, lambda a, b: a.pick(a.test("<=", b), 1.0, 0.0)),
     "equal": (2, lambda a, b: a.pick(a.test("==", b), 1.0, 0.0)),
+    "uniform": (2, variates.uniform),
+    "exponential": (2, variates.exponential),
     "where": (3, lambda c, a, b: a.pick(c.test("!=", 0.0), a, b)),
 }
 _LIBRARY = {"log": 1, "tanh": 1, "erf": 1, "log1p": 1, "atan2": 2}  # libm's, with their arities.

@@ -18,7 +18,15 @@ import platformdirs
 from hinlri_tf.support import cores, files
 
 # The files that define the kernels. A change to any of them gives the cached code a new name.
-_SOURCES = ("builder.py", "fourier.py", "kernels.py", "layout.py", "machine.py", "team.py")
+_SOURCES = (
+    "builder.py",
+    "fourier.py",
+    "kernels.py",
+    "layout.py",
+    "machine.py",
+    "team.py",
+    "variates.py",
+)
 _DIGEST = hashlib.sha256().digest_size  # The bytes of the checksum at the start of a cached file.
 
 

@@ -73,12 +73,14 @@ class ScaleFree(Corrector):
     def _scheme(self, band: Band | None, kmax: int) -> Scheme:
         """The corrected step on `band`, for a grid up to `kmax`. With None it is uncorrected."""
         if band is None:
-            return Scheme(LEARNED, self.iteration.build, order=2)
+            return Scheme(LEARNED, self.iteration.build, order=2, key=self.iteration)
         layers = band.nodes * (self.config.sweeps + (self.equation.degree == 2))
         # Fitted to the native engine: the layers with their mixing, and the base steps.
         cost = layers * (1 + band.nodes / 40) / forms.of(self.equation).cost
         base, fraction = 8 + sum(term.cost for term in self.terms), (band.kmax + 1) / (kmax + 1)
         cost = 8 + cost if band.kmax == kmax else base + (base + cost) * fraction**1.1
+        # Its filters are all 1. Those of a trained model depend on the parameters' values.
+        is_untrained_formula = not self.config.source and not self.equation.traits.is_canonical
         return Scheme(
             LEARNED,
             functools.partial(self.step, band=band),
@@ -87,6 +89,7 @@ class ScaleFree(Corrector):
             overhead=layers,
             has_traced_weights=self.scheme.has_traced_weights,
             band=band.kmax,
+            key=(band, self.config) if is_untrained_formula else None,
         )
 
     def _any_step(self, equation: Equation, grid: Box, tau: Tensor) -> Operator:

@@ -1,12 +1,14 @@
 """The low-regularity form of any undamped waves in one dimension, with up to cubic terms."""
 
 import functools
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
 from hinlri_tf.equations import linear
+from hinlri_tf.language import algebra
 from hinlri_tf.language.polynomials import Factor
 from hinlri_tf.language.products import is_coefficient
 from hinlri_tf.schemes.forms import omitted, shifts
@@ -22,8 +24,8 @@ _PROBE = 32  # The size of the grid on which `cost` and `lacks_resonances` are f
 class BandedForm(Form):
     """The general form: each term is averaged over the step against each wave that it drives.
 
-    A term with a user's function of the fields is no product of waves. It is taken at the middle
-    of the step, and a corrector resolves it in time on its band.
+    A term with a noise or a user's function of the fields is no product of waves. It is taken at
+    the middle of the step, and a corrector resolves it in time on its band.
     """
 
     exact = False
@@ -46,6 +48,23 @@ class BandedForm(Form):
             orders = len(set(term.factors)) if len(sizes) == 2 else len(sizes) // 3
             tables += len(term.couplings) * (orders * math.prod(sizes[-2:]) + 2 * bool(term.outer))
         return 1.3 * max(tables + any(self.equation.sampled_terms) / 2, 0.5)
+
+    def decisions(self, grid: Box) -> Hashable:
+        """Which waves resonate; or the frequencies, if the step picks single resonances by them."""
+        system = self.equation.system
+        symbols = [x for parts in system.parts for x in parts.linear.values()]
+        if not any(
+            ("parameter", x) in algebra.leaves(y) for x in self.equation.inputs for y in symbols
+        ):
+            return ()
+        waves = Waves(self.equation, grid)
+        every = [Wave(index, side) for index in range(grid.fields) for side in (False, True)]
+        pairs = list(itertools.combinations(every, 2))
+        is_alone = all(np.array_equal(*map(waves.frequency, pair)) for pair in pairs)
+        has_pairs = any(len(term.factors) == 2 or term.outer for term in waves.terms)
+        if has_pairs and not (is_alone and self.equation.uniform):
+            return np.array([waves.frequency(wave) for wave in every]).tobytes()
+        return is_alone, *((waves.match(*x).tobytes(), waves.are_alike(*x)) for x in pairs)
 
     def increment(self, grid: Box, tau: Tensor) -> Operator:
         equation, waves = self.equation, Waves(self.equation, grid)

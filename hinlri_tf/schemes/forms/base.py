@@ -1,7 +1,7 @@
 """What a low-regularity step needs to know of an equation."""
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,10 @@ class Form(abc.ABC):
     def applies(self) -> bool:
         """Whether the equation is of the kind that this form was derived for."""
         return True
+
+    def decisions(self, grid: Box) -> Hashable:
+        """What the step on `grid` reads from the values of the equation's `inputs`."""
+        return ()
 
     @abc.abstractmethod
     def increment(self, grid: Box, tau: Tensor) -> Operator:
