@@ -17,6 +17,7 @@ nav:
       - equations.md
       - stationary.md
       - fitting.md
+      - many_runs.md
       - long_runs.md
       - training.md
       - scale.md

@@ -22,9 +22,9 @@ def quick_commands(code):
     return [
         line[1:]
         for line in lines
-        if line[1:2] in (["solve"], ["export"], ["stationary"])
+        if line[1:2] in (["solve"], ["export"], ["stationary"], ["generate"])
         and line[0].endswith("hinlri")
-        and not any(word.startswith("--model=runs/") for word in line)
+        and not any(word.startswith(("--model=runs/", "--train_fields")) for word in line)
     ]
 
 

@@ -15,7 +15,7 @@ from hinlri_tf.equations import EQUATIONS
 from hinlri_tf.fields import gaussian
 from hinlri_tf.studies import NAMES, scripts, timing
 from hinlri_tf.studies.base import Context, execute, measure
-from hinlri_tf.studies.benchmark import choice, peers, race
+from hinlri_tf.studies.benchmark import choice, many_runs, peers, race
 from hinlri_tf.studies.catalogue import built_in
 from hinlri_tf.studies.checks import trust
 from hinlri_tf.studies.paper.surrogates import easy_paths
@@ -308,6 +308,18 @@ def test_fitting(context):
     (row,) = rows("fitting", context)
     assert row["Relative error"] < 2e-3 and row["Misfit"] < 0.011
     assert all(row["Worst, in errors"] < 4 for row in rows("fitting", context, 2))
+
+
+def test_the_scripts_for_many_runs_solve_our_problems():
+    for _, ours, script, _ in many_runs._microcombs(2, 0.5):
+        assert relative(script(), ours().u[:, -1]) < 2e-3
+    for _, ours, script, _ in (many_runs._condensate(16, 100), many_runs._link(2, 128)):
+        assert np.linalg.norm(script()) == pytest.approx(np.linalg.norm(ours().u[:, -1]), 0.03)
+
+
+def test_paths(context):
+    *_, total = rows("paths", context)
+    assert total["Within it"] == total["Cases"] == 3 and total["Worst"] > 1e-3
 
 
 def test_ground_states(context):

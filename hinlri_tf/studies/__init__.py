@@ -21,6 +21,7 @@ NAMES = {
     "generated": "checks",
     "states": "checks",
     "observed": "checks",
+    "paths": "checks",
 }
 
 # The module in `benchmark/` of each part of the benchmark, which also has `run(context)`.
@@ -38,4 +39,5 @@ PARTS = {
     "large_grids": "large_grids",
     "long_runs": "long_runs",
     "fitting": "fitting",
+    "many_runs": "many_runs",
 }

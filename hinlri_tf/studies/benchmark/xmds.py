@@ -1,10 +1,12 @@
-"""XMDS2 (Dennis, Hope and Johnsson 2013) on three of the typed problems, if it is installed."""
+"""XMDS2 (Dennis, Hope and Johnsson 2013) on some typed and noisy problems, if it is installed."""
 
 import pathlib
 import re
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -44,11 +46,86 @@ _SCRIPT = """<simulation xmds-version="2"><name>{method}</name>
   <moments>re im</moments><dependencies>field</dependencies>
   <![CDATA[re = u.Re(); im = u.Im();]]></sampling_group></output></simulation>
 """
+_NOISY_SCRIPT = """<simulation xmds-version="2"><name>paths</name>
+<features><auto_vectorise/><fftw plan="measure"/><benchmark/></features>
+<geometry><propagation_dimension>t</propagation_dimension><transverse_dimensions>
+  <dimension name="x" lattice="{count}" domain="(-{half}, {half})"/>
+</transverse_dimensions></geometry>
+<driver name="multi-path" paths="{members}"/>
+<noise_vector name="noise" kind="{kind}" type="complex" method="dsfmt" seed="1 2 3">
+  <components>eta</components></noise_vector>
+<vector name="field" type="complex"><components>u</components>
+  <initialisation kind="hdf5"><filename>start.h5</filename></initialisation></vector>
+<vector name="trap" type="real"><components>V</components>
+  <initialisation><![CDATA[V = {potential};]]></initialisation></vector>
+<sequence><sequence cycles="{spans}">
+  <integrate algorithm="RK4" interval="{span}" steps="{steps}">
+    <operators><operator kind="ip" constant="yes"><operator_names>L</operator_names>
+        <![CDATA[L = {symbol};]]></operator>
+      <integration_vectors>field</integration_vectors><dependencies>{needs}</dependencies>
+      <![CDATA[du_dt = L[u] + ({terms});]]></operators></integrate>
+  {event}</sequence></sequence>
+<output format="hdf5" filename="end.xsil"><sampling_group initial_sample="yes" basis="x(0)">
+  <moments>mass</moments><dependencies>field</dependencies>
+  <![CDATA[mass = mod2(u);]]></sampling_group></output>
+</simulation>
+"""
+
+
+class Noisy(NamedTuple):
+    """A problem in one dimension, as in `PROBLEMS`. Its noise eta is in `event`, if it has one."""
+
+    u0: np.ndarray
+    length: float
+    symbol: str
+    potential: str
+    terms: str
+    event: str = ""
 
 
 def is_installed() -> bool:
     """Whether the command `xmds2` is on the path."""
     return bool(shutil.which("xmds2"))
+
+
+def _write_start(folder: pathlib.Path, u0: np.ndarray, lengths: Sequence[float]) -> None:
+    with h5py.File(folder / "start.h5", "w") as file:
+        file["uR"], file["uI"] = u0.real, u0.imag
+        for index, (axis, count, length) in enumerate(zip("xyz", u0.shape, lengths, strict=False)):
+            file[axis] = (np.arange(count) / count - 0.5) * length
+            file[axis].make_scale(axis)
+            for part in ("uR", "uI"):
+                file[part].dims[index].attach_scale(file[axis])
+
+
+def _timed(folder: pathlib.Path, name: str, text: str) -> float:
+    """Compiles the script `text`, and returns the shorter of two times that its program reports."""
+    (folder / f"{name}.xmds").write_text(text)
+    subprocess.run(["xmds2", f"{name}.xmds"], cwd=folder, check=True, capture_output=True)
+    times = []
+    for _ in range(2):
+        done = subprocess.run(
+            [folder / name], cwd=folder, check=True, capture_output=True, text=True
+        )
+        times += re.findall(r"Time elapsed for simulation is: (\S+)", done.stdout + done.stderr)
+    return min(map(float, times))
+
+
+def paths(model: Noisy, members: int, span: float, steps: int, spans: int = 1) -> float:
+    """The seconds for `members` paths of `spans` stretches, each of `steps` steps of RK4."""
+    event = f"<filter><dependencies>field noise</dependencies><![CDATA[{model.event}]]></filter>"
+    sizes = {"count": model.u0.size, "half": model.length / 2, "members": members}
+    text = _NOISY_SCRIPT.format(
+        **model._asdict() | sizes | {"event": event if model.event else ""},
+        kind="gaussian" if model.event else "wiener",
+        needs="trap" if model.event else "trap noise",
+        span=span,
+        steps=steps,
+        spans=spans,
+    )
+    with tempfile.TemporaryDirectory() as place:
+        _write_start(pathlib.Path(place), model.u0, [model.length])
+        return _timed(pathlib.Path(place), "paths", text)
 
 
 def _run(
@@ -60,13 +137,7 @@ def _run(
     """
     u0, threads = case.call["u0"]["u"], resources.cores() if case.call["length"][1:] else 1
     sides = list(zip("xyz", u0.shape, case.call["length"], strict=False))
-    with h5py.File(folder / "start.h5", "w") as file:
-        file["uR"], file["uI"] = u0.real, u0.imag
-        for index, (axis, count, length) in enumerate(sides):
-            file[axis] = (np.arange(count) / count - 0.5) * length
-            file[axis].make_scale(axis)
-            for part in ("uR", "uI"):
-                file[part].dims[index].attach_scale(file[axis])
+    _write_start(folder, u0, case.call["length"])
     symbol, potential, terms = PROBLEMS[name]
     text = _SCRIPT.format(
         method=method,
@@ -84,16 +155,9 @@ def _run(
         potential=potential,
         terms=terms,
     )
-    (folder / f"{method}.xmds").write_text(text)
-    subprocess.run(["xmds2", f"{method}.xmds"], cwd=folder, check=True, capture_output=True)
-    times = []
-    for _ in range(2):
-        done = subprocess.run(
-            [folder / method], cwd=folder, check=True, capture_output=True, text=True
-        )
-        times += re.findall(r"Time elapsed for simulation is: (\S+)", done.stdout + done.stderr)
+    seconds = _timed(folder, method, text)
     with h5py.File(folder / "end.h5") as file:
-        return min(map(float, times)), file["1/re"][...] + 1j * file["1/im"][...]
+        return seconds, file["1/re"][...] + 1j * file["1/im"][...]
 
 
 def best(name: str, case: Case, truth: np.ndarray, longest: float) -> Rival:
