@@ -172,11 +172,9 @@ class Quantities:
             error = np.sqrt(np.maximum(moments[1], 0) / (count - 1 or np.nan))
             found[key] = _Mean(over, meaning, unit * moments[0], unit * error)
 
-        peak, density, bins = (
-            "a member's largest |u|^2",
-            "the probability density of",
-            ("t", "intensity"),
-        )
+        peak = "a member's largest |u|^2"
+        density = "the probability density of"
+        bins = ("t", "intensity")
         for name in self.names:
             tag = "" if name == self.names[0] else f"_{name}"
             (second, fourth), (second_variance, fourth_variance) = (

@@ -85,11 +85,9 @@ class Frame:
 
         The samples are at the time `start`, and the run goes in the direction of `dt`.
         """
-        grid, size, u = (
-            self.grid,
-            math.prod(self.shape),
-            u if self.amplitude == 1 else u * self.amplitude,
-        )
+        grid = self.grid
+        size = math.prod(self.shape)
+        u = u if self.amplitude == 1 else u * self.amplitude
         fields = [u[:, i * size : (i + 1) * size] for i in range(grid.fields)]
         if self.coordinate_map:
             fields = [

@@ -75,10 +75,8 @@ class Network(UserFunction):
             directions, offsets = np.ones((1, 1)), 40 if is_profile else 16
         elif count == 2:
             angles = np.arange(0, 1, 1 / (8 if is_profile else 4)) * np.pi
-            directions, offsets = (
-                np.array([np.cos(angles), np.sin(angles)]),
-                12 if is_profile else 6,
-            )
+            directions = np.array([np.cos(angles), np.sin(angles)])
+            offsets = 12 if is_profile else 6
         else:
             others = np.random.default_rng(0).normal(size=(count, 4))
             directions, offsets = np.hstack([np.eye(count), others]), 4

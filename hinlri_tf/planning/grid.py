@@ -189,10 +189,8 @@ def _on_ever_finer_grids(problem: Problem, shape: Shape, is_smooth: bool, capaci
         tails = outermost_tails(posed.grid, np.concatenate([posed.state, run.state]))
         axes = (tails > goal) | (bool(grids) and tails >= tails.max() / 10)
         candidates = (shapes.finer(shape, x, shapes.LEAST_FINER) for x in (axes, False))
-        before, shape = (
-            sample.fields,
-            next((x for x in candidates if shapes.is_affordable(posed, x)), ()),
-        )
+        before = sample.fields
+        shape = next((x for x in candidates if shapes.is_affordable(posed, x)), ())
         if not shape and is_strict and grids and grids[-1].distance < _NEAR_MISS * goal:
             return run  # With a warning.
     if not grids:

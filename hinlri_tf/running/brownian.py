@@ -202,10 +202,8 @@ class Path:
         self._tree, self._bridge = steps, bridge
         self._keys = (seed.generate_state(2, np.uint64) >> 11).astype(float).tolist()
         self._kept: dict[int, tuple[int, np.ndarray]] = {}  # By depth, the last split and halves.
-        nothing, halves = (
-            np.zeros((1, bridge.size), complex),
-            np.empty((1, 2, bridge.size), complex),
-        )
+        nothing = np.zeros((1, bridge.size), complex)
+        halves = np.empty((1, 2, bridge.size), complex)
         bridge.split(nothing, np.zeros(1), self._keys, (steps.duration, 0.0), halves)
         self._whole = halves[:, 0]
 

@@ -107,10 +107,8 @@ class _GridName(NamedTuple):
     grid: Box
 
     def __repr__(self) -> str:
-        grid, text = (
-            self.grid,
-            "Axis(top={0.kmax!r}, real={0.real!r}, fixed_points={0.fixed_points!r})",
-        )
+        grid = self.grid
+        text = "Axis(top={0.kmax!r}, real={0.real!r}, fixed_points={0.fixed_points!r})"
         axes = ", ".join(map(text.format, grid.axes)) + "," * (len(grid.axes) == 1)
         return f"Box(axes=({axes}), fields={grid.fields!r}, timed={grid.holds_time!r})"
 

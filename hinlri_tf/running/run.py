@@ -247,10 +247,8 @@ def advance(wanted: Sequence[tuple[Run, int, Sequence[Sink]]]) -> None:
     jobs = [(member, goal, sinks) for run, goal, sinks in wanted for member in run.members]
     is_small = reported.work(reported.plan.steps) < _WORTH_THREADS
     workers = 1 if is_small else problem.workers or resources.cores()
-    at_once, unfinished = (
-        resources.threads(problem.samples.shape[1], workers),
-        set(range(len(jobs))),
-    )
+    at_once = resources.threads(problem.samples.shape[1], workers)
+    unfinished = set(range(len(jobs)))
     if math.prod(reported.grid.points(problem.equation.degree)) > _MOST_POINTS_SHARED:
         at_once = 1
 

@@ -207,10 +207,8 @@ def _piecewise(k: Kernel) -> None:
         with k.as_long_as(lambda: (high[0] - low[0]).test(">", 1)):
             middle = (low[0] + high[0]) / 2
             is_past = x[j].test(">=", starts[middle])
-            low[0], high[0] = (
-                middle.pick(is_past, middle, low[0]),
-                middle.pick(is_past, high[0], middle),
-            )
+            low[0] = middle.pick(is_past, middle, low[0])
+            high[0] = middle.pick(is_past, high[0], middle)
         row = rows + low[0] * width
         with k.loop(width - 1, 1) as i:
             total[0] = total[0] * (x[j] - row[0]) + row[i + 1]

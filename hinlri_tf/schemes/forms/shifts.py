@@ -136,10 +136,8 @@ def resonant_paths(waves: Waves) -> Iterator[Path]:
         ]
         for key, coupling in driving_a.items()
     }
-    ends, starts = (
-        dict.fromkeys(k[:2] for k in driving_a),
-        dict.fromkeys(k[1:] for k in driving_c),
-    )
+    ends = dict.fromkeys(k[:2] for k in driving_a)
+    starts = dict.fromkeys(k[1:] for k in driving_c)
     for (a, b), (d, e) in itertools.product(ends, starts):
         is_near = waves.are_alike(a, e) and waves.are_alike(b.partner, d)
         if is_near and (intermediates := _intermediates(driving_a, driving_c, (a, b), (d, e))):

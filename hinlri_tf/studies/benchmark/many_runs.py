@@ -85,10 +85,8 @@ def _condensate(members: int, steps: int) -> Row:
     }
 
     def batch(some: slice) -> np.ndarray:
-        rng, u = (
-            np.random.default_rng(some.start),
-            np.zeros((some.stop - some.start, count), complex),
-        )
+        rng = np.random.default_rng(some.start)
+        u = np.zeros((some.stop - some.start, count), complex)
         flow, trap = np.exp(-(0.05 + 1j) * dt * k**2 / 2), x * x / 2 - 20
         for _ in range(steps):
             u *= np.exp(-(0.05 + 1j) * dt * (trap + 0.1 * scripts.power(u)))

@@ -170,10 +170,8 @@ def chaos(rng: Rng) -> Hidden:
 
 def rough_kdv(rng: Rng) -> Hidden:
     """Rough KdV with 1 % of noise, from guesses that are 25 % off."""
-    u, times = (
-        [initial_field("rough", "kdv", 256, seed=int(rng.integers(2**31)))],
-        np.arange(9) / 32,
-    )
+    u = [initial_field("rough", "kdv", 256, seed=int(rng.integers(2**31)))]
+    times = np.arange(9) / 32
     for _ in times[1:]:
         how: dict[str, Any] = {"dispersion": 1 / 6, "nonlinearity": 1, "padded": True}
         u.append(scripts.lawson(scripts.built_in(u[-1], "kdv", times[1], math.tau, **how), 5000))
@@ -244,10 +242,8 @@ def patterns_2d(rng: Rng) -> Hidden:
 
 def kawahara(rng: Rng) -> Hidden:
     """Kawahara's three coefficients, with 0.5 % of noise and a third of the samples lost."""
-    model, times = (
-        _advected(50, lambda k: 1j * (k**3 - 0.4 * k**5)),
-        np.sort(rng.uniform(0, 12, 25)),
-    )
+    model = _advected(50, lambda k: 1j * (k**3 - 0.4 * k**5))
+    times = np.sort(rng.uniform(0, 12, 25))
     u = _noisy(rng, model.runs(1.5 * _smooth(rng, 1, 192, 5)[0], times, 1e-3), 5e-3)
     u[rng.random(u.shape) < 1 / 3] = np.nan
     equation, guesses = "u_t + a*u*u_x + b*u_xxx + c*dx(u, 5) = 0", {"a": 1.5, "b": 0.6, "c": 0.2}
