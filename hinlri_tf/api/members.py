@@ -23,10 +23,8 @@ from hinlri_tf.support import checks, cores, resources
 
 T = TypeVar("T")
 
-_COEFFICIENTS = (
-    "dispersion",
-    "nonlinearity",
-)  # The keywords that are a named equation's parameters.
+# The keywords that are a named equation's parameters.
+_COEFFICIENTS = ("dispersion", "nonlinearity")
 
 
 class Range(NamedTuple):

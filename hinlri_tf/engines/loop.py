@@ -19,9 +19,8 @@ from hinlri_tf.schemes import Scheme, forms
 from hinlri_tf.schemes.conserve import projection
 from hinlri_tf.spectral import Box, Tensor, ops
 
-BUFFER_SIZE = (
-    2**17
-)  # The most coefficients of output states that are held at once, beyond one state.
+# The most coefficients of output states that are held at once, beyond one state.
+BUFFER_SIZE = 2**17
 
 Controller = FixedSteps | AdaptiveSteps
 

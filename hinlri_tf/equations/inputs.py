@@ -18,7 +18,7 @@ _SAFE_CALLS = ("exp", "sin", "cos", "sech", "cosh", "sinh", "tanh", "erf", "abs"
 
 def names_of(system: System, shape: Shape) -> tuple[str, ...]:
     """The names of the parameters that can be inputs, for a system on `shape` points."""
-    if math.prod(shape) > _MOST_POINTS or system.typed:
+    if math.prod(shape) > _MOST_POINTS:
         return ()
     deciding = map(algebra.leaves_within_inverses, _deciding_parts(system))
     constants = {leaf for leaves in deciding for leaf in leaves}

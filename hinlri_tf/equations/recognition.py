@@ -211,6 +211,8 @@ def equation_of(system: System, shape: Shape, starts_real: Collection[str]) -> E
 def _with_inputs(equation: Equation, key: tuple[Any, ...]) -> Equation:
     """`equation`, with its `inputs`, and a `structure` that is its `key` without those."""
     system = equation.system
+    if system.typed:  # A change of coordinate has worked the parameters into its coefficients.
+        return equation
     equation.inputs = inputs.names_of(system, equation.shape)
     # Parameters that only events, observables or the initial fields use are no part of a step.
     constants = (system.uses("parameter") | system.uses("name")) - set(equation.inputs)

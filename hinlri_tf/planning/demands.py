@@ -13,11 +13,8 @@ from hinlri_tf.planning.schedules import FEW_PIECES
 from hinlri_tf.running.problem import Problem
 from hinlri_tf.spectral import TAIL_START, Box, Spectrum
 
-_LINE_POINTS = {
-    1: 2**14,
-    2: 2**12,
-    3: 2**10,
-}  # By dimension: the points at which an axis is examined.
+# By dimension: the points at which an axis is examined.
+_LINE_POINTS = {1: 2**14, 2: 2**12, 3: 2**10}
 _PROBED_TIMES = 7  # The number of times at which `is_switched_on` evaluates the sources.
 # The accuracy of `breaks`, over the tolerance. A jump takes dozens of pieces, whose errors add up.
 _PIECE_ACCURACY = 1e-2

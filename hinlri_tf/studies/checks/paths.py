@@ -67,7 +67,8 @@ def _drawn(seed: int) -> tuple[str, dict[str, Any]]:
 def verified(seed: int) -> trust.Verified:
     """Solves the case of `seed`, and compares its true error with its tolerance."""
     kind, call = _drawn(seed)
-    tolerance = 10 ** np.random.default_rng([seed, 6]).uniform(-2.7, -1.5)
+    tightest = -2.7 if len(call["noise"]) == 1 else -2.0  # Two noises take the square of the steps.
+    tolerance = 10 ** np.random.default_rng([seed, 6]).uniform(tightest, -1.5)
 
     def errors(found: Solution) -> tuple[float, float]:
         halvings = np.ceil(np.log2(max(_FINER * found.steps, _LEAST_STEPS) / (found.t.size - 1)))
