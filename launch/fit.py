@@ -34,6 +34,7 @@ _INITIAL = flags.DEFINE_multi_string(
 )
 _OUTPUT = flags.DEFINE_string("output", None, "The folder for the fit. The same command resumes.")
 _PLOT = flags.DEFINE_string("plot", None, "A .png, .pdf or .svg page to draw.")
+flags.DEFINE_integer("seed", 0, "As for the other commands. Every seed gives the same fit.")
 keyword_flags.define([*keywords.names_for("fit"), "t_start"])
 
 

@@ -182,9 +182,8 @@ def test_every_engine_follows_the_same_path(monkeypatch):
     monkeypatch.setattr(engines, "supports", lambda shape: False)
     assert relative(solve(**call).u, native.u) < 1e-12
     monkeypatch.setattr(engines, "wants_gpu", lambda *_: True)
-    monkeypatch.setattr(
-        xla.Compiled, "__new__", lambda cls, *x: made.append(x) or object.__new__(cls)
-    )
+    compiled = xla.Compiled
+    monkeypatch.setattr(xla, "Compiled", lambda *x: made.append(x) or compiled(*x))
     assert relative(solve(**call, workers=1).u, native.u) < 1e-12 and len(made) == 1
 
 

@@ -317,6 +317,11 @@ def test_the_scripts_for_many_runs_solve_our_problems():
         assert np.linalg.norm(script()) == pytest.approx(np.linalg.norm(ours().u[:, -1]), 0.03)
 
 
+def test_many_runs(context):
+    assert [row["Script's time / ours"] > 0 for row in rows("many_runs", context)] == [True] * 4
+    assert all(row["hinlri"] > 0 and row["We chose"] for row in rows("many_runs", context, 2))
+
+
 def test_paths(context):
     *_, total = rows("paths", context)
     assert total["Within it"] == total["Cases"] == 3 and total["Worst"] > 1e-3

@@ -58,7 +58,8 @@ def fit(
       t_start: The time of `u0`, which is 0 by default.
       measured: The formula of each quantity in the data that is not a field, as {"I": "abs(u)^2"}.
       output: A folder to save the fit in. If the call is interrupted, the same call resumes there.
-      given: The keywords that `fit` shares with `solve`.
+      given: The keywords that `fit` shares with `solve`. A fit has no noise and always starts from
+        the same weights, so every `seed` gives the same result.
 
     Raises:
       ValueError: An argument is wrong.

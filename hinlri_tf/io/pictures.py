@@ -211,12 +211,9 @@ def _draw_spectrum(axes: Any, solution: Stored) -> None:
     k, amplitudes = _spectra(solution, u[list(ends)])
     shown = np.iscomplexobj(u) | (k > 0)
     for amplitude, label in zip(amplitudes, ends.values(), strict=True):
-        axes.plot(
-            k[shown],
-            np.maximum(amplitude, 1e-18 * amplitudes.max())[shown],
-            linewidth=0.9,
-            label=label,
-        )
+        floor = 1e-18 * amplitudes.max()
+        if amplitude.max() >= floor:  # A field that is zero has no spectrum to show.
+            axes.plot(k[shown], np.maximum(amplitude, floor)[shown], linewidth=0.9, label=label)
     axes.set(xscale="linear" if np.iscomplexobj(u) else "log", yscale="log")
     _label(axes, "Spectrum along x", "wavenumber k", "|c_k|")
 
