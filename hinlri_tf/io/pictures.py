@@ -210,10 +210,11 @@ def _draw_spectrum(axes: Any, solution: Stored) -> None:
     u, ends = _view(solution).u, _end_times(solution)
     k, amplitudes = _spectra(solution, u[list(ends)])
     shown = np.iscomplexobj(u) | (k > 0)
+    floor = 1e-18 * amplitudes.max()
     for amplitude, label in zip(amplitudes, ends.values(), strict=True):
-        floor = 1e-18 * amplitudes.max()
-        if amplitude.max() >= floor:  # A field that is zero has no spectrum to show.
-            axes.plot(k[shown], np.maximum(amplitude, floor)[shown], linewidth=0.9, label=label)
+        is_zero = amplitude.max() < floor  # Then nothing is drawn, but the colours stay in order.
+        values = amplitude * np.nan if is_zero else np.maximum(amplitude, floor)
+        axes.plot(k[shown], values[shown], linewidth=0.9, label=label)
     axes.set(xscale="linear" if np.iscomplexobj(u) else "log", yscale="log")
     _label(axes, "Spectrum along x", "wavenumber k", "|c_k|")
 
