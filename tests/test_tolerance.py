@@ -149,3 +149,16 @@ def test_a_search_with_varying_steps_never_repeats_a_trial():
     u0 = np.cos(np.pi * points(256, 2))
     found = solve(u0, "kdv", 3.6 / np.pi, method="lawson5", progress=report, **physics)
     assert found.error_estimate < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("d", "f"), [(126 / 31, 61 / 31), (102 / 31, 107 / 62), (90 / 31, 49 / 31)]
+)
+def test_two_runs_that_settle_on_the_same_wrong_state_do_not_pass(d, f):
+    # The pulse dies, but with steps of 0.1 it becomes a soliton on which any two runs agree.
+    u0 = 0.5 + 2 / np.cosh(6 * np.linspace(-np.pi, np.pi, 256, endpoint=False)) + 0j
+    cavity = "u_t = -(1 + i*d)*u + 0.04*i*u_xx + i*abs(u)^2*u + f"
+    call = {"parameters": {"d": d, "f": f}, "padding": 1, "periodic": True}
+    truth = solve(u0, cavity, 20, 0.005, **call).u[-1]
+    assert np.ptp(np.abs(truth)) < 1e-5
+    assert relative(solve(u0, cavity, 20, tolerance=3e-5, **call).u[-1], truth) < 3e-5

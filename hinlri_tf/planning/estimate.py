@@ -27,6 +27,9 @@ SHARED_BIAS, MOST_SHARED_BIAS = 0.4, 10.0
 # They scatter widely, so less is relied on.
 _ADDITIVE_ORDER, _MULTIPLICATIVE_ORDER, _NONCOMMUTING_ORDER = 0.6, 0.5, 0.35
 ROUND_OFF = 2e-15  # No relative distance of two runs counts as less than this.
+# Only a small error can be trusted to fade. After a larger distance than this, both runs may have
+# settled on the same wrong state, such as a soliton that should have died.
+MAY_FADE = 0.03
 UNRELATED = 0.3  # Runs further apart than this say nothing about the error.
 
 

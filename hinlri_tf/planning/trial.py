@@ -135,16 +135,21 @@ class Trial:
             self.outcome = self._measure(pause)
 
     def _distances(self, pause: int) -> np.ndarray:
-        """The relative distances (times, members) at output times and at `pause`; elsewhere 0."""
+        """The relative distances (times, members) up to `pause`, weighted by how much they count.
+
+        Between saved times, a distance of `estimate.MAY_FADE` counts as one of the tolerance.
+        """
         problem, is_saved = self.problem, self._is_saved[: pause + 1]
         distances, norms = self.pair.norms[: pause + 1].swapaxes(0, 1)
         # A time derivative may stay zero, and is then measured against its field.
         least = norms[..., :1].max(axis=0) / np.array([1, problem.span])[: norms.shape[-1]]
         distances = relative(distances, norms, least).max(-1)
-        distances[:-1][~is_saved[:-1]] = 0
+        weight = min(problem.tolerance / estimate.MAY_FADE, 1)
+        distances[:-1][~is_saved[:-1]] *= weight
         if not is_saved[-1]:  # The error at this pause may fade before the next saved time.
             ahead = problem.span * (problem.time_fraction_at(problem.times) - self.time_fraction)
-            distances[-1] *= math.exp(-self.survey.phases.damping * ahead[ahead > 0].min())
+            fading = math.exp(-self.survey.phases.damping * ahead[ahead > 0].min())
+            distances[-1] *= max(fading, weight)
         return np.asarray(distances)
 
     def _measure(self, pause: int) -> Outcome:
