@@ -47,9 +47,7 @@ class Tuning(NamedTuple):
     most_refinement: float = 8.0  # The largest factor on the steps from one trial to the next.
     blind_refinement: float = 3.0  # The factor on the steps after a trial that gave no error.
     advantage: float = 1.7  # The factor by which another trial must be cheaper to be preferred.
-    probe_fraction: float = (
-        0.25  # The fraction of a trial's work that a probe or a forecast is worth.
-    )
+    probe_fraction: float = 0.25  # The part of a trial's work that a probe or a forecast is worth.
 
 
 TUNING = Tuning()
@@ -98,6 +96,14 @@ class _Forecast(NamedTuple):
     method: Method
     steps: float
     missed_at: float = 1.0
+
+
+class _Miss(NamedTuple):
+    """An earlier trial's steps, whether its runs were near, and the order of the error since."""
+
+    steps: float
+    was_near: bool
+    order: float
 
 
 @dataclasses.dataclass
@@ -157,11 +163,9 @@ class Search:
 
     def _has_lost_its_order(self, trial: Trial) -> bool:
         """Whether a high-order splitting has shown a low order, since its products are cut off."""
-        earlier, method = self._earlier(trial)[-1:], trial.method
-        if not (earlier and trial.truncates and method.scheme.family == "splitting"):
-            return False
-        seen = _seen_order(earlier[0], trial)
-        return seen is not None and seen < 2 < method.order
+        method, last = trial.method, self._last_miss(trial)
+        is_cut_off = trial.truncates and method.scheme.family == "splitting"
+        return is_cut_off and last is not None and last.order < 2 < method.order
 
     def _lead_with_a_rival(self, grid: Box) -> None:
         """Puts the leader last, if a classical rival looks cheaper on `grid`."""
@@ -233,6 +237,13 @@ class Search:
         """The other trials of the method of `trial` that needed more steps."""
         return [x for x in self._missed if x.method == trial.method and x is not trial]
 
+    def _last_miss(self, trial: Trial) -> _Miss | None:
+        """The last of the earlier trials, if it and `trial` show an order between them."""
+        for earlier in self._earlier(trial)[-1:]:
+            if (order := _seen_order(earlier, trial)) is not None:
+                return _Miss(earlier.steps, earlier.distance < _SMALL_DISTANCE, order)
+        return None
+
     def _will_miss(self, trial: Trial) -> bool:
         """Whether a trial's error is past the tolerance, or would get there by growing slowly."""
         if trial.outcome != Outcome.UNDER_WAY:
@@ -246,12 +257,10 @@ class Search:
         if trial.outcome.is_failure:
             factor = tuning.blind_refinement
         else:
-            for earlier in self._earlier(trial)[-1:]:
+            if (last := self._last_miss(trial)) and last.was_near:
                 # The further apart two trials are, the more their order is worth.
-                seen = _seen_order(earlier, trial)
-                weight = 2 * abs(math.log(trial.steps / earlier.steps))
-                if seen is not None and earlier.distance < _SMALL_DISTANCE:
-                    order = (order + weight * seen) / (1 + weight)
+                weight = 2 * abs(math.log(trial.steps / last.steps))
+                order = (order + weight * last.order) / (1 + weight)
             now, error = trial.measurements[-1]
             order = np.clip(order, _LEAST_ORDER, method.order)
             factor = (max(error / now**tuning.growth, 1) / tuning.aim) ** (1 / order)
@@ -270,13 +279,12 @@ class Search:
 
     def _has_stalled(self, trial: Trial) -> bool:
         """Whether more steps have not helped, though the error is small or nothing resonates."""
-        earlier = self._earlier(trial)[-1:]
-        if not earlier or (seen := _seen_order(earlier[0], trial)) is None:
+        if not (last := self._last_miss(trial)):
             return False
-        is_resolved = earlier[0].steps >= trial.method.resolving_steps
+        is_resolved = last.steps >= trial.method.resolving_steps
         if is_resolved and any(trial.tail > x.error for x in trial.measurements[-1:]):
-            return seen < _SUSPECT_ORDER
-        return abs(seen) < _STALLED_ORDER and (is_resolved or earlier[0].distance < _SMALL_DISTANCE)
+            return last.order < _SUSPECT_ORDER
+        return abs(last.order) < _STALLED_ORDER and (is_resolved or last.was_near)
 
     def _is_hopeless(self, trial: Trial) -> bool:
         """Whether the solution blows up, the grid is in doubt, or round-off is all that is left."""
