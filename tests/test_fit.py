@@ -147,6 +147,12 @@ def test_an_equation_that_cannot_follow_the_data_says_so():
         fit(DATA, "u_t = b*u_xxx", {"b": 0.1})
 
 
+def test_a_missing_term_shows_in_two_snapshots_of_sixteen_points():
+    few = {"t": T[::8], "x": X[::3], "u": DATA["u"][::8, ::3]}
+    with pytest.warns(AccuracyWarning, match="failed to follow the data"):
+        assert fit(few, "u_t = b*u_xx", {"b": 0.4}).misfit < 0.3
+
+
 KILLED = """
 import os, signal, hinlri_tf
 kill = lambda misfit, done, total: done > 40 and os.kill(os.getpid(), signal.SIGKILL)

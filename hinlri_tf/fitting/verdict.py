@@ -13,7 +13,8 @@ from hinlri_tf.fitting.stages import Fitting, Stage
 
 _HELD_OUT = 8  # One in so many runs or times is not fitted.
 _FAILED, _POOR = 0.3, 0.02  # The misfits that draw a warning always, and if they are not noise.
-_CHANCE = 4.0  # A correlation counts from so many standard deviations of independent noise.
+_SMOOTH = 0.5  # Misses whose neighbours are more correlated than this are not noise.
+_CHANCE = 4.0  # A lesser correlation counts from so many standard deviations of independent noise.
 _SHOWN_TIMES, _SHOWN_POINTS = 200, 512
 
 
@@ -54,7 +55,7 @@ def of(fitting: Fitting, last: Stage, everything: Snapshots) -> Verdict:
     held_out = (
         fitting.stage(later, max(0.1 * last.size, 1e-10), data=everything).size if later else None
     )
-    if last.size > _FAILED or (last.size > _POOR and smooth > 0.5):
+    if last.size > _FAILED or (last.size > _POOR and smooth > _SMOOTH):
         messages.append(
             f"the fit has failed to follow the data: its misfit of {last.size:.1e} is more than "
             "noise. The guesses may be too far off, or the equation may lack a term, which an "
@@ -72,15 +73,15 @@ def _smooth_fraction(misses: np.ndarray) -> float:
     """The fraction of the power of `misses`, as (times, points), that is smooth in x.
 
     Independent noise is unrelated from one sample to the next, while a wrong model's misses are
-    smooth, and so is filtered noise. So this is the correlation of neighbours, unless chance
-    could give as much.
+    smooth, and so is filtered noise. So this is the correlation of neighbours, unless it is
+    slight and chance could give as much.
     """
     is_known = np.isfinite(misses[:, 1:] * misses[:, :-1])
     left, right = misses[:, :-1][is_known], misses[:, 1:][is_known]
     products = (left * right.conj()).real
-    if products.sum() <= _CHANCE * np.linalg.norm(products):
-        return 0.0
-    return float(products.sum() / np.linalg.norm(left) / np.linalg.norm(right))
+    power = float(np.linalg.norm(left) * np.linalg.norm(right))
+    least = min(_CHANCE * float(np.linalg.norm(products)), _SMOOTH * power)
+    return float(products.sum() / power) if products.sum() > least else 0.0
 
 
 def _errors(fitting: Fitting, last: Stage, smooth: float) -> tuple[dict[str, float], list[str]]:
