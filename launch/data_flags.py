@@ -65,8 +65,8 @@ def units() -> dict[str, Any]:
 def run_config(scale_free: bool, stored: "DataConfig | None" = None) -> tuple["RunConfig", Any]:
     """The preset with the data flags applied, and the coefficients of the user's fields or None.
 
-    `stored` settings may be from a release with other defaults. The result keeps their range of
-    steps, and any linear interpolation in an operator's table.
+    `stored` settings may be from a release with other defaults. The result keeps their training
+    grids, their range of steps, and any linear interpolation in an operator's table.
     """
     from hinlri_tf.datasets.config import SPLITS
     from hinlri_tf.support.settings import override
@@ -87,6 +87,8 @@ def run_config(scale_free: bool, stored: "DataConfig | None" = None) -> tuple["R
     grids = _whole_numbers(_GRIDS, "128,256")
     if grids and config.data.train.paired and not grids[1:]:
         grids *= len(config.data.train.grids)
+    if stored and not (grids or _POINTS.value or fields):
+        grids = stored.train.grids
     data = override(
         config.data,
         seed=SEED.value,

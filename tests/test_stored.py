@@ -93,6 +93,17 @@ def test_the_command_of_a_second_run_keeps_the_defaults_of_its_release(tmp_path)
     assert "other settings (training.steps" in err and ";" not in err
 
 
+def test_the_command_of_a_run_keeps_the_grids_that_it_began_on(tmp_path):
+    config, _ = task.pose(system_in({"equation": "qnls"}), "default", True, [])
+    stored = dataclasses.asdict(config) | {"format_version": 4}
+    assert stored["data"]["train"]["grids"] == (512, 256)
+    stored["data"]["train"]["grids"] = 128, 256
+    (tmp_path / "config.json").write_text(json.dumps(stored))
+    flags = ["--equation=qnls", f"--workdir={tmp_path}", "--steps=7"]
+    _, _, err = finish(command("train", *flags))
+    assert "other settings (training.steps" in err and ";" not in err
+
+
 @pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
 def test_a_saved_model_gives_its_models_numbers():
     u0 = initial_field("rough", "qnls", 16)[None]

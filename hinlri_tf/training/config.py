@@ -94,10 +94,12 @@ def _scale_free(name: str, equation: Equation) -> RunConfig:
     mixed, benchmark = Distribution.mixed(equation), Distribution()
     source = Source.of(equation)
     model = default_config(equation, source)
-    # On the last grid and octave the band is most of the grid, where other filters are needed.
-    train = SplitConfig(128, (128, 256), (4, 8), mixed, paired=True)
+    # The filters must meet a band that is a small part of its grid, as on the first grid and
+    # octave, and one that is most of it, as on the last. The first is half of the test's grid.
+    points = 256 if source else 1024
+    train = SplitConfig(128, (points // 2, 256), (4, 8), mixed, paired=True)
     validation = SplitConfig(16, (256,), (4, 7), mixed)
-    test = SplitConfig(8, (256 if source else 1024,), (4, 6), benchmark)
+    test = SplitConfig(8, (points,), (4, 6), benchmark)
     training = TrainConfig(100, learning_rate=1e-2, loss="l2", validations=2)
     if name == "smoke":
         train = SplitConfig(32, (64,), (4, 5), benchmark, paired=True)
