@@ -73,7 +73,7 @@ def _config(scale_free: bool, begun: "DataConfig | None" = None) -> tuple["RunCo
     stored = dataset.stored_config(_DATA.value) if _DATA.value else None
     paired = stored and stored.train.paired
     config, user_fields = data_flags.run_config(scale_free and paired is not False, stored or begun)
-    data = data_flags.run_config(True)[0].data if paired and not scale_free else config.data
+    data = data_flags.run_config(True, stored)[0].data if paired and not scale_free else config.data
     heads, seed = None if _HEADS.value is None else tuple(_HEADS.value), data_flags.SEED.value
     model = override(config.model, heads=heads, seed=seed, **{f.name: f.value for f in _MODEL})
     rate = learning_rate_for(model, config.training.learning_rate)

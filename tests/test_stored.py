@@ -17,6 +17,7 @@ from hinlri_tf.api.arguments import system_in
 from hinlri_tf.api.saved_model import export
 from hinlri_tf.datasets import dataset
 from hinlri_tf.model import store
+from hinlri_tf.support import files
 from hinlri_tf.training import run, task
 from tests.helpers import STORED, VERSION_1, command, finish, relative, waves
 
@@ -102,6 +103,17 @@ def test_the_command_of_a_run_keeps_the_grids_that_it_began_on(tmp_path):
     flags = ["--equation=qnls", f"--workdir={tmp_path}", "--steps=7"]
     _, _, err = finish(command("train", *flags))
     assert "other settings (training.steps" in err and ";" not in err
+
+
+@pytest.mark.parametrize("model", [[], ["--latent_modes=16"]])
+def test_a_dataset_keeps_its_grids_for_either_corrector(tmp_path, model):
+    config, _ = task.pose(system_in({"equation": "qnls"}), "default", True, [])
+    stored = {"format_version": 3, "blocks_per_shard": 4, "config": dataclasses.asdict(config.data)}
+    stored["config"]["train"]["grids"] = 128, 256
+    (tmp_path / files.SETTINGS).write_text(json.dumps(stored))
+    flags = ["--equation=qnls", f"--data={tmp_path}", f"--workdir={tmp_path / 'run'}", *model]
+    _, _, err = finish(command("train", *flags, "--test_fields=7"))
+    assert "other settings (test.fields is 8, not 7)" in err
 
 
 @pytest.mark.filterwarnings("ignore::hinlri_tf.AccuracyWarning")
